@@ -1,0 +1,3 @@
+"""Stock assessment models."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Predators and economics."""
+
+__all__: list[str] = []

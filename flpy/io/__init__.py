@@ -1,0 +1,3 @@
+"""Other programs' file formats."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""Compiled functions on plain arrays, with lanes on the last axis."""

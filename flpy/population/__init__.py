@@ -1,0 +1,3 @@
+"""Recruitment, equilibrium, projection and life history."""
+
+__all__: list[str] = []
