@@ -1,3 +1,5 @@
 """Other programs' file formats."""
 
-__all__: list[str] = []
+from flpy.io.read import read_stock
+
+__all__ = ["read_stock"]

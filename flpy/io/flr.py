@@ -1,0 +1,205 @@
+"""FLR's classes, taken from parsed R objects."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.errors import InputError
+from flpy.core.labels import refuse_where, tidy
+from flpy.core.slots import AT_AGE, SLOTS
+from flpy.io.contents import FLR_SLOTS, StockData, blaming
+from flpy.io.rstream import MAX_NODES, RObject, read_objects
+from flpy.io.source import warn
+
+QUANT_DIMENSIONS = ("age", "year", "unit", "season", "area", "iter")
+MISSING_CODES = (-1, -9, -99, -999, -9999)
+ROUNDING = 1e-9
+
+# An object is known by its slots, so that subclasses and old versions of a class are found too.
+_SIGNATURES = {
+    "stock": ("stock.n", "catch.n", "harvest", "m"),
+    "index": ("index", "range"),
+    "recruitment": ("rec", "ssb"),
+}
+
+
+def kind_of(item: RObject) -> str | None:
+    """``stock``, ``index``, ``recruitment``, or None for anything else."""
+    for kind, slots in _SIGNATURES.items():
+        if all("dim" in item[slot].attributes for slot in slots if slot != "range"):
+            return kind
+    return None
+
+
+def _walk(objects: dict[str, RObject]) -> Iterator[tuple[tuple[str, ...], RObject]]:
+    """Every object that flpy reads, however deep in lists and slots, with the names down to it."""
+    pending = [((name,), item) for name, item in reversed(objects.items())]
+    seen = set()
+    while pending and len(seen) < MAX_NODES:
+        route, item = pending.pop()
+        if id(item) in seen:
+            continue
+        seen.add(id(item))
+        if kind_of(item):
+            yield route, item
+        elif len(route) < 8:
+            inside = [*item.items(), *item.attributes.items()]
+            pending += [
+                ((*route, name), part)
+                for name, part in reversed(inside)
+                if part.children or part.attributes
+            ]
+
+
+class Workspace:
+    """The stocks, indices and recruitment objects of one R file."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._objects = read_objects(path)
+        self._found = list(_walk(self._objects))
+
+    def of_kind(self, kind: str) -> list[tuple[tuple[str, ...], RObject]]:
+        """The objects of one kind, each with the names that lead to it."""
+        return [(route, item) for route, item in self._found if kind_of(item) == kind]
+
+    def named(self, kind: str) -> dict[str, RObject]:
+        """The objects of one kind, each under its shortest unambiguous name."""
+        found = self.of_kind(kind)
+        short = [
+            (item["name"].text or route[-1]) if route[-1].isdigit() else route[-1]
+            for route, item in found
+        ]
+        named: dict[str, RObject] = {}
+        for name, (route, item) in zip(short, found, strict=True):
+            key = name if short.count(name) == 1 else "$".join(route)
+            named[f"{key} ({len(named) + 1})" if key in named else key] = item
+        return named
+
+    def matching(self, kind: str, name: str | None) -> dict[str, RObject]:
+        """The objects that a name picks: by key, by R's path, by a list above, or by own name."""
+        named = self.named(kind)
+        if not named:
+            raise self.lacks(kind)
+        if name is None or name in named:
+            return named if name is None else {name: named[name]}
+        routes = [route for route, _ in self.of_kind(kind)]
+        return {
+            key: item
+            for (key, item), route in zip(named.items(), routes, strict=True)
+            if name.strip() in (*route, "$".join(route), item["name"].text.strip())
+        }
+
+    def lacks(self, kind: str) -> InputError:
+        """The error for a file without the kind of object that is wanted."""
+        wanted = {"stock": "FLStock", "index": "FLIndex", "recruitment": "FLSR"}.get(kind, kind)
+        held = [
+            f"{name} ({item['class'].text or 'no class'})"
+            for name, item in list(self._objects.items())[:12]
+        ]
+        readers = {
+            "stock": "read_stock",
+            "index": "read_indices",
+            "recruitment": "read_recruitment",
+        }
+        others = [reader for other, reader in readers.items() if self.of_kind(other)]
+        return InputError(
+            f"{self.path} holds no {wanted}, only {', '.join(held) or 'an empty workspace'}. "
+            + (f"Try {' or '.join(others)}. " if others else "")
+            + f'In R, make an {wanted} and save it alone with saveRDS(x, "x.rds").'
+        )
+
+
+def _axis(dimension: str, names: list[str], size: int) -> list[str] | np.ndarray:
+    if dimension == "iter" or len(names) != size:
+        if dimension in ("age", "year"):
+            raise InputError(f"its {dimension}s have no names. Set its dimnames in R.")
+        return np.arange(1, size + 1)
+    if dimension not in ("age", "year"):
+        return names
+    if not all(re.fullmatch(r"\s*-?\d{1,6}\s*\+?", name) for name in names):
+        raise InputError(f"its {dimension}s are {', '.join(names[:4])}, not whole numbers.")
+    return np.array([int(name.rstrip("+")) for name in names])
+
+
+def quant(name: str, item: RObject, *, by_age: bool) -> xr.DataArray:
+    """An FLQuant, without the dimensions that it does not use."""
+    shape = item["dim"].numbers
+    sound = shape.size in (5, 6) and bool((shape >= 1).all() and (shape % 1 == 0).all())
+    with blaming(name):
+        if not sound or math.prod(map(int, shape)) != item.numbers.size:
+            raise InputError("it is not a valid FLQuant. Check it in R with validObject().")
+        sizes = dict(zip(QUANT_DIMENSIONS, map(int, shape), strict=False))
+        names = dict(zip(sizes, (part.strings for part in item["dimnames"].children), strict=False))
+        first = item["dimnames"]["names"].text
+        if by_age and first.lower() in ("len", "length"):
+            raise InputError("it is by length, and flpy needs ages. Convert it to ages in R.")
+        if not by_age and sizes["age"] > 1:
+            raise InputError(f"it should be a total for each year, but has {sizes['age']} ages.")
+        kept = [d for d, n in sizes.items() if n > 1 or d == "year" or (d == "age" and by_age)]
+        coords = {d: _axis(d, names.get(d, []), sizes[d]) for d in kept}
+        for dimension, labels in coords.items():
+            if len(set(labels)) < len(labels):
+                raise InputError(f"it has the same {dimension} twice. Mend its dimnames in R.")
+    values = item.numbers.reshape([sizes[d] for d in kept], order="F")
+    units = item["units"].text.strip()
+    attrs = {} if units in ("", "NA") else {"units": units}
+    array = xr.DataArray(values, coords, kept, attrs=attrs)
+    return tidy(name, array.sortby([d for d in ("age", "year") if d in kept]))
+
+
+def clean(name: str, array: xr.DataArray, source: str, maximum: float = np.inf) -> xr.DataArray:
+    """The array without rounding errors past its limits, or marks that stand for missing."""
+    values = array.values.copy()
+    values[(values < 0) & (values > -ROUNDING)] = 0
+    values[(values > maximum) & (values < maximum + 1e-6)] = maximum
+    marks = np.isinf(values) | np.isin(values, MISSING_CODES)
+    if marks.any():
+        try:
+            refuse_where(name, array, marks, f"{marks.sum()} such values are read as missing.")
+        except InputError as first:
+            warn(f"{source}: {first}")
+        values[marks] = np.nan
+    return array.copy(data=values)
+
+
+def _range(item: RObject) -> dict[str, float]:
+    pairs = zip(item["range"]["names"].strings, item["range"].numbers, strict=False)
+    return {key: float(value) for key, value in pairs if np.isfinite(value)}
+
+
+def stock_data(item: RObject, source: str) -> StockData:
+    """The contents of an FLStock."""
+    with blaming(source):
+        if item["stock.n"]["dimnames"].items()[:1] and _is_total(item["stock.n"]):
+            raise InputError("it has biomass but no ages, and flpy's stocks are by age.")
+        slots = {
+            slot: clean(slot, quant(slot, item[name], by_age=slot in AT_AGE), source, limit.maximum)
+            for (slot, name), limit in zip(FLR_SLOTS.items(), SLOTS.values(), strict=True)
+            if item[name].numbers.size
+        }
+    for slot in ("m", "mat", "m_spwn", "harvest_spwn"):
+        if slot in slots:
+            slots[slot].attrs = {}
+    limits = _range(item)
+    data = StockData(source, slots, item["name"].text.strip(), item["desc"].text, from_flr=True)
+    if "minfbar" in limits and "maxfbar" in limits:
+        data.fbar_ages = int(limits["minfbar"]), int(limits["maxfbar"])
+    data.plusgroup = "plusgroup" in limits
+    oldest = slots["stock_n"]["age"].values[-1] if "stock_n" in slots else None
+    if data.plusgroup and limits["plusgroup"] != oldest:
+        warn(
+            f"{source} gives its plus group as {limits['plusgroup']:g}, but its oldest age is "
+            f"{oldest}, which is taken as the plus group. If it is not one, give plusgroup=False."
+        )
+    return data
+
+
+def _is_total(item: RObject) -> bool:
+    """Whether an FLQuant's first dimension is a single label that is not an age."""
+    names = [part.strings for part in item["dimnames"].children[:1]]
+    return bool(names) and len(names[0]) == 1 and not names[0][0].strip().isdigit()

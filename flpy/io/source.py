@@ -1,0 +1,106 @@
+"""Opening other people's files: limits on size, encodings, and where a fault lies."""
+
+import codecs
+import math
+import os
+import re
+import warnings
+from pathlib import Path
+
+from flpy.core.errors import InputError, InputWarning
+
+PathLike = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 2**28
+MAX_EXPANDED_BYTES = 2**30
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+
+
+def warn(message: str) -> None:
+    """Report an oddity that does not stop the job."""
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def fault(source: object, line: int, message: str) -> InputError:
+    """The error for something wrong on one line of a file."""
+    return InputError(f"{source}, line {line}: {message}")
+
+
+def quote(text: str) -> str:
+    """Text from a file, cut short enough for a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def existing(path: PathLike) -> Path:
+    """The path of a file or folder that is there."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the path of a file or folder, not {type(path).__name__}.")
+    found = Path(os.path.expanduser(path))
+    if not os.path.exists(found):
+        raise InputError(f"{found}: no such file or folder.")
+    if not (found.is_file() or found.is_dir()):
+        raise InputError(f"{found} is not an ordinary file. Save the data to a file first.")
+    return found
+
+
+def read_bytes(path: Path, count: int) -> bytes:
+    """The start of a file."""
+    try:
+        with path.open("rb") as file:
+            return file.read(min(count, path.stat().st_size))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:2000]
+    if 3 * start[1::2].count(0) > len(start):
+        return "utf-16-le"
+    if 3 * start[::2].count(0) > len(start):
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(data, final=data[-1:] < b"\x80")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_text(path: Path, *, start: int | None = None) -> str:
+    """A file's text, or that of its first ``start`` bytes, with every line ending in ``\\n``.
+
+    Text that is not Unicode is read as Windows-1252, which includes Latin-1. A wrong code page
+    can misspell a name but cannot change a number.
+    """
+    if start is None and path.stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} is larger than the limit of {MAX_TEXT_BYTES >> 20} MB for a text file. "
+            "Split it, or use an R or NetCDF file."
+        )
+    data = read_bytes(path, start or MAX_TEXT_BYTES)
+    text = _INVISIBLE.sub("", data.decode(_encoding(data), errors="replace")).rstrip("\0")
+    if _CONTROL.search(text):
+        raise InputError(
+            f"{path} is not in a format that flpy reads: R (.RData, .rds), NetCDF, Lowestoft, "
+            "CSV or Excel (.xlsx)."
+        )
+    if not text.strip():
+        raise InputError(f"{path} is empty.")
+    return re.sub("\r*\n|\r", "\n", text)
+
+
+def check_size(what: str, *sizes: int) -> None:
+    """Refuse an array too large to hold, before it is made."""
+    if math.prod(sizes) > 10**8:
+        raise InputError(f"{what} would be too large.")

@@ -1,0 +1,210 @@
+"""From the slots found in files to a Stock, with a record of everything assumed on the way."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.errors import InputError, unknown
+from flpy.core.labels import describe
+from flpy.core.slots import AT_AGE, SLOTS, TOTALS
+from flpy.core.stock import Stock
+from flpy.io.contents import StockData, blaming
+from flpy.io.source import check_size, warn
+
+Slots = dict[str, xr.DataArray]
+
+
+def _labels(slots: Slots, dimension: str) -> np.ndarray:
+    """Every age or year from the first in any slot to the last."""
+    found = [array[dimension].values for array in slots.values() if dimension in array.dims]
+    if not found:
+        raise InputError(
+            f"nothing in it is given by {dimension}, so it is not an age-structured stock. "
+            "read_table reads a single table."
+        )
+    return np.arange(min(map(min, found)), max(map(max, found)) + 1)
+
+
+def _pad(slots: Slots, source: str) -> Slots:
+    """The slots on common ages and years, missing wherever a file has nothing."""
+    axes = {dimension: _labels(slots, dimension) for dimension in ("age", "year")}
+    padded, short = {}, []
+    for slot, array in slots.items():
+        others = [size for dimension, size in array.sizes.items() if dimension not in axes]
+        check_size(slot, *(labels.size for labels in axes.values()), *others)
+        gaps = {d: v for d, v in axes.items() if d in array.dims and array.sizes[d] != v.size}
+        short += [f"{slot} has {d}s {describe(array[d].values)}" for d in gaps]
+        padded[slot] = array.reindex(gaps) if gaps else array
+    if short:
+        warn(
+            f"{source}: the stock has ages {describe(axes['age'])} and years "
+            f"{describe(axes['year'])}, but {'; '.join(short)}. The rest is left missing."
+        )
+    return padded
+
+
+def _complete_numbers(slots: Slots, suffix: str, notes: list[str]) -> None:
+    """Fill in whichever of catch, landings and discards follow from the others."""
+    names = [f"{part}_{suffix}" for part in ("catch", "landings", "discards")]
+    catch, landings, discards = map(slots.get, names)
+    if catch is not None and landings is None and discards is None and "landed" in slots:
+        if suffix == "n":
+            landed = catch * slots["landed"]
+            slots[names[1]] = landed.assign_attrs(catch.attrs)
+            slots[names[2]] = (catch - landed).assign_attrs(catch.attrs)
+        return
+    known = catch if catch is not None else landings
+    if known is None:
+        return
+    if discards is None and (catch is None or landings is None):
+        if suffix != "n" and "discards_n" in slots and (slots["discards_n"] > 0).any():
+            return
+        notes.append("There are no discards, so catch and landings are the same")
+        discards = slots[names[2]] = (0 * known).assign_attrs(known.attrs)
+    given = {array.attrs.get("units") for array in (catch, landings, discards) if array is not None}
+    if len(given - {None}) > 1:
+        raise InputError(f"{', '.join(names)} are in different units. Give them in the same.")
+    if catch is None:
+        slots[names[0]] = (landings + discards).assign_attrs(known.attrs)
+    elif landings is None:
+        slots[names[1]] = _remainder(catch, discards)
+    elif discards is None:
+        slots[names[2]] = _remainder(catch, landings)
+
+
+def _remainder(whole: xr.DataArray, part: xr.DataArray) -> xr.DataArray:
+    """What is left of the catch; nothing where rounding has made the part the larger."""
+    rest = whole - part
+    return rest.clip(min=0).where(rest >= -0.01 * whole).assign_attrs(whole.attrs)
+
+
+def _complete_weights(slots: Slots, notes: list[str]) -> None:
+    """Fill in the mean weights that follow from the others."""
+    discarding = "discards_n" in slots and bool((slots["discards_n"] > 0).any())
+    parts = ("landings_n", "discards_n", "landings_wt", "discards_wt")
+    if "catch_wt" not in slots and discarding and all(part in slots for part in parts):
+        landed, discarded, landed_wt, discarded_wt = (slots[part] for part in parts)
+        weight = (landed * landed_wt).where(landed != 0, 0)
+        weight = weight + (discarded * discarded_wt).where(discarded != 0, 0)
+        mean = (weight / (landed + discarded)).where(landed + discarded != 0, landed_wt)
+        slots["catch_wt"] = mean.assign_attrs(landed_wt.attrs)
+    if "catch_wt" not in slots and "landings_wt" in slots and not discarding:
+        slots["catch_wt"] = slots["landings_wt"]
+    if "catch_wt" not in slots:
+        return
+    absent = [slot for slot in ("landings_wt", "discards_wt") if slot not in slots]
+    slots |= dict.fromkeys(absent, slots["catch_wt"])
+    if absent and discarding:
+        notes.append(f"catch_wt stands for {' and '.join(absent)}")
+
+
+def _complete_catches(slots: Slots, data: StockData, notes: list[str]) -> Slots:
+    """The slots with absent parts of the catch filled in.
+
+    FLR's objects stay as FLR holds them, unless they have only one of catch and landings.
+    """
+    known = {slot: array for slot, array in slots.items() if array.notnull().any()}
+    if data.from_flr and ("catch_n" in known) == ("landings_n" in known):
+        return slots
+    before = set(known)
+    with np.errstate(all="ignore"):
+        _complete_numbers(known, "n", notes)
+        _complete_numbers(known, "total", notes)
+        _complete_weights(known, notes)
+    known.pop("landed", None)
+    if data.from_flr:
+        filled = ", ".join(slot for slot in known if slot not in before)
+        warn(f"{data.source}: {filled} were empty, and are filled in from the rest of the catch.")
+    return {slot: array for slot, array in (slots | known).items() if slot != "landed"}
+
+
+def _kind(slot: str) -> str:
+    return slot.rpartition("_")[2] if slot.endswith(("_n", "_wt", "_total")) else slot
+
+
+def _state_units(slots: Slots, units: Mapping[str, str] | None) -> Slots:
+    """The slots labelled with the user's units, each for one slot or for a kind of slot."""
+    kinds = {"numbers": "n", "weights": "wt", "totals": "total"}
+    if not isinstance(units, Mapping | None):
+        raise InputError(f'units must be like {{"numbers": "1000"}}, not {units!r}.')
+    stated = dict(units or {})
+    for key in stated:
+        if key not in SLOTS and key not in kinds:
+            raise unknown("slot", key, [*kinds, *SLOTS])
+    by_kind = {kind: stated[key] for key, kind in kinds.items() if key in stated}
+    chosen = {slot: stated.get(slot, by_kind.get(_kind(slot))) for slot in slots}
+    return {
+        slot: array if chosen[slot] is None else array.assign_attrs(units=chosen[slot])
+        for slot, array in slots.items()
+    }
+
+
+def _units(slots: Slots, source: str, notes: list[str]) -> dict[str, str]:
+    """Each slot's units: its own, or those that all others of its kind share, or the usual ones."""
+    stated = {slot: array.attrs["units"] for slot, array in slots.items() if "units" in array.attrs}
+    units, assumed = {}, {}
+    for slot, meaning in SLOTS.items():
+        kin = {label for other, label in stated.items() if _kind(other) == _kind(slot)}
+        units[slot] = stated.get(slot, kin.pop() if len(kin) == 1 else meaning.units)
+        if slot in slots and slot not in stated and slots[slot].notnull().any():
+            assumed[_kind(slot)] = units[slot]
+    words = {"n": "numbers", "wt": "weights", "total": "totals", "harvest": "harvest"}
+    listed = [f"{word} in {assumed[kind]}" for kind, word in words.items() if kind in assumed]
+    if listed:
+        notes.append(f"Units are {', '.join(listed)} (units=)")
+    if "harvest" in assumed:
+        warn(
+            f"{source} does not say whether harvest is fishing mortality or a harvest rate, and "
+            'it is read as fishing mortality. State it with units={"harvest": "f"} or "hr".'
+        )
+    return units
+
+
+def _fbar_ages(slots: Slots, data: StockData, notes: list[str]) -> tuple[int, int]:
+    ages = _labels(slots, "age")
+    everything = int(ages[0]), int(ages[-1])
+    if data.fbar_ages and everything[0] <= data.fbar_ages[0] <= data.fbar_ages[1] <= everything[1]:
+        return data.fbar_ages
+    notes.append(f"Fbar is over all ages, {describe(ages)} (fbar_ages=)")
+    if data.fbar_ages or ("harvest" in slots and slots["harvest"].notnull().any()):
+        found = "no Fbar ages"
+        if data.fbar_ages:
+            found = "Fbar ages {}-{}, which the stock does not have".format(*data.fbar_ages)
+        warn(
+            f"{data.source} gives {found}, so Fbar is the mean over all ages, {describe(ages)}. "
+            "State them with fbar_ages=(first, last)."
+        )
+    return everything
+
+
+def build_stock(
+    data: StockData,
+    *,
+    plusgroup: bool | None = None,
+    fbar_ages: tuple[int, int] | None = None,
+    units: Mapping[str, str] | None = None,
+) -> Stock:
+    """The stock, with the user's statements in place of the file's."""
+    notes: list[str] = []
+    with blaming(data.source):
+        if not any(slot in AT_AGE for slot in data.slots):
+            raise InputError("it has nothing at age, so it is not a stock. Use read_table.")
+        for slot, array in data.slots.items():
+            if slot in TOTALS and "age" in array.dims:
+                raise InputError(f"{slot} is a total for each year, but is given by age.")
+        slots = _pad(_state_units(data.slots, units), data.source)
+        slots = _complete_catches(slots, data, notes)
+        ages = _labels(slots, "age")
+        if plusgroup is None and data.plusgroup is None:
+            notes.append(f"Age {ages[-1]} is a plus group (plusgroup=)")
+        notes += [f"{slot} is 0" for slot in ("m_spwn", "harvest_spwn") if slot not in slots]
+        options = {
+            "plusgroup": data.plusgroup is not False if plusgroup is None else plusgroup,
+            "fbar_ages": _fbar_ages(slots, data, notes) if fbar_ages is None else fbar_ages,
+            "units": _units(slots, data.source, notes),
+        }
+        assumed = "".join(f"\nAssumed: {note}." for note in dict.fromkeys(notes))
+        description = (data.description + assumed).strip()
+        del description
+        return Stock(name=data.name, **options, **slots)
