@@ -1,0 +1,219 @@
+"""An assessment's estimates, their standard errors and the checks on convergence."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.assess.problem import TOLERANCE, Mode, Problem
+from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.stock import Stock
+from flpy.core.storage import Saveable
+from flpy.kernels.compile import Array
+
+_STEP = 1e-5
+
+
+class Fit(Saveable):
+    """A model fitted at the mode of its posterior. ``Model.fit`` makes one.
+
+    Standard errors come from the Hessian, and reach derived quantities by the delta method.
+    They are NaN if the Hessian is not positive definite.
+    """
+
+    def __init__(self, tree: xr.DataTree, stock: Stock | None) -> None:
+        self._tree, self._stock = tree, stock
+
+    @classmethod
+    def at_mode(
+        cls,
+        model: str,
+        problem: Problem,
+        mode: Mode,
+        observations: pd.DataFrame,
+        stock: Stock | None,
+    ) -> Self:
+        """Work out the uncertainty of a fit. For those who write a model."""
+        root = covariance_root(problem.hessian(mode.u))
+        x, values = problem.report(mode.u)
+        x_slopes, slopes = sensitivities(problem, mode.u)
+        spread = root.T @ x_slopes
+        names, near = problem.all_names, _near_bounds(problem, x[0])
+        parameters = xr.Dataset(
+            {
+                "estimate": ("parameter", x[0]),
+                "estimated": ("parameter", np.isin(names, problem.names).astype(np.int8)),
+                "at_bound": ("parameter", near.astype(np.int8)),
+                "covariance": (("parameter", "other"), spread.T @ spread),
+            },
+            {"parameter": names, "other": names},
+        )
+        errors = {k: np.sqrt((np.tensordot(root.T, v, 1) ** 2).sum(0)) for k, v in slopes.items()}
+        summary = {"model": model, "objective": mode.objective, "gradient": mode.gradient}
+        groups = {
+            "/": xr.Dataset(attrs=summary | {"evaluations": mode.evaluations}),
+            "parameters": parameters,
+            "estimates": _labelled(problem, {k: v[0] for k, v in values.items()}),
+            "se": _labelled(problem, errors),
+            "observations": xr.Dataset({k: ("row", _plain(v)) for k, v in observations.items()}),
+        }
+        return cls(xr.DataTree.from_dict(groups), stock)
+
+    def _group(self, name: str) -> xr.Dataset:
+        return self._tree[name].to_dataset().copy(deep=True)
+
+    @property
+    def stock(self) -> Stock:
+        """The stock with its estimated numbers and fishing mortality."""
+        if self._stock is None:
+            raise InputError("This fit has no numbers at age. Its results are in .estimates.")
+        return self._stock
+
+    @property
+    def estimates(self) -> xr.Dataset:
+        """Derived quantities, such as ``ssb``, ``fbar`` and ``rec``."""
+        return self._group("estimates")
+
+    @property
+    def se(self) -> xr.Dataset:
+        """The standard error of each of ``estimates``, in its own units."""
+        return self._group("se")
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """Each estimated parameter with its standard error."""
+        group = self._group("parameters")
+        table = pd.DataFrame(
+            {"estimate": group["estimate"].values, "se": np.sqrt(np.diag(group["covariance"]))},
+            pd.Index(group["parameter"].values, name="parameter"),
+        )
+        return table[group["estimated"].values == 1]
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of ``params``."""
+        names = self.params.index
+        return self._group("parameters")["covariance"].to_pandas().loc[names, names]
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """A row for each observation: series, year, age, observed, fitted, standardised residual."""
+        return self._group("observations").to_dataframe().reset_index(drop=True)
+
+    @property
+    def objective(self) -> float:
+        """The negative log posterior at the mode, up to a constant."""
+        return float(self._tree.attrs["objective"])
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The tests of convergence, each with its value and whether it passed."""
+        gradient, group = float(self._tree.attrs["gradient"]), self._group("parameters")
+        definite = bool(np.isfinite(group["covariance"]).all())
+        stuck = ", ".join(group["parameter"].values[group["at_bound"].values == 1])
+        rows = {
+            f"largest derivative below {TOLERANCE:g}": (f"{gradient:.2g}", gradient <= TOLERANCE),
+            "Hessian positive definite": ("yes" if definite else "no", definite),
+            "no parameter at a bound": (stuck or "none", not stuck),
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "passed"])
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gradient and the Hessian pass their ``checks``."""
+        return bool(self.checks["passed"].iloc[:2].all())
+
+    def interval(self, quantity: str, *, level: float = 0.95) -> xr.DataArray:
+        """Lognormal confidence limits for one of ``estimates``, along a dimension ``limit``."""
+        from scipy.special import ndtri
+
+        if quantity not in self.estimates:
+            raise unknown("quantity", quantity, self.estimates)
+        check_range("level", level, 0, 1, strict=True)
+        estimate = self.estimates[quantity]
+        cv = (self.se[quantity] / estimate).where(estimate != 0, 0)
+        side = xr.DataArray([-1, 1], {"limit": ["lower", "upper"]})
+        limits = estimate * np.exp(side * ndtri(0.5 + level / 2) * cv)
+        return limits.rename(quantity).assign_attrs(estimate.attrs)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """The estimated history, with 95% intervals."""
+        from flpy.plots.assessment import plot_fit
+
+        return plot_fit(self, ax=ax)
+
+    def plot_residuals(self, *, ax: Any = None) -> Any:
+        """Standardised residuals, one panel for each series."""
+        from flpy.plots.assessment import plot_residuals
+
+        return plot_residuals(self, ax=ax)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        lines = [
+            f"{self._tree.attrs['model']} fit, {state}: {len(self.params)} parameters, "
+            f"{len(self.residuals)} observations, objective {self.objective:.2f}"
+        ]
+        checks, errors = self.checks, self.se
+        lines += [f"  failed: {k} ({v})" for k, v in checks["value"][~checks["passed"]].items()]
+        for name, estimate in self.estimates.items():
+            if set(estimate.dims) <= {"year"}:
+                when = f" in {int(estimate['year'][-1])}" if estimate.ndim else ""
+                value, se = estimate.values.flat[-1], errors[name].values.flat[-1]
+                lines.append(f"  {name}{when}: {value:.6g} (SE {se:.3g}) {estimate.units}".rstrip())
+        return "\n".join(lines)
+
+    def _to_tree(self) -> xr.DataTree:
+        tree = self._tree.copy()
+        if self._stock is not None:
+            tree["stock"] = self._stock._to_tree()
+        return tree
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        if "stock" not in tree.children:
+            return cls(tree, None)
+        return cls(tree.drop_nodes("stock"), Stock._from_tree(tree.children["stock"]))
+
+
+def covariance_root(hessian: Array) -> Array:
+    """R such that R R' is the inverse Hessian; NaN if that is not positive definite."""
+    try:
+        return np.linalg.inv(np.linalg.cholesky(hessian)).T
+    except np.linalg.LinAlgError:
+        return np.full_like(hessian, np.nan)
+
+
+def sensitivities(problem: Problem, u: Array) -> tuple[Array, dict[str, Array]]:
+    """Derivatives of the parameters and the outputs by each unbounded parameter (first axis)."""
+    steps = _STEP * np.eye(u.size)
+    (x_above, above), (x_below, below) = problem.report(u + steps), problem.report(u - steps)
+    problem.evaluate(u)
+    slopes = {name: (above[name] - below[name]) / (2 * _STEP) for name in above}
+    return (x_above - x_below) / (2 * _STEP), slopes
+
+
+def _near_bounds(problem: Problem, x: Array) -> np.ndarray:
+    lower, upper = problem.bounds
+    margin = 1e-3 * np.where(np.isfinite(upper - lower), upper - lower, 1e-3)
+    return (np.minimum(x - lower, upper - x) < margin) & np.isin(problem.all_names, problem.names)
+
+
+def _labelled(problem: Problem, values: dict[str, Array]) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            name: xr.DataArray(
+                values[name],
+                dict(output.coords),
+                list(output.coords),
+                attrs={"units": output.units},
+            )
+            for name, output in problem.outputs.items()
+        }
+    )
+
+
+def _plain(column: pd.Series) -> np.ndarray:
+    values = column.to_numpy()
+    return values.astype(str) if values.dtype == object else values

@@ -1,0 +1,217 @@
+"""A model joined to its data: named parameters and arrays, packed for the compiled code."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from flpy.assess.priors import Prior
+from flpy.kernels import optimise
+from flpy.kernels.compile import Array
+from flpy.kernels.posterior import Integers, Posterior, address_of, evaluate, report
+
+TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter, or a vector of them with ``labels`` along ``dim``.
+
+    ``start``, the bounds and ``fixed`` are each one value or one for each label.
+    """
+
+    name: str
+    start: Any
+    _: KW_ONLY
+    lower: Any = -math.inf
+    upper: Any = math.inf
+    prior: Prior | None = None
+    fixed: Any = False
+    dim: str | None = None
+    labels: Any = None
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each element, such as ``deviation[1990]``."""
+        if self.labels is None:
+            return [self.name]
+        return [f"{self.name}[{label}]" for label in self.labels]
+
+
+@dataclass(frozen=True)
+class Output:
+    """An array that the objective fills and a fit reports, with the labels of its axes."""
+
+    coords: Mapping[str, Any] = field(default_factory=dict)
+    units: str = ""
+
+
+class Mode(NamedTuple):
+    """Where a search ended."""
+
+    u: Array  # the free parameters, unbounded
+    inverse: Array  # the search's approximation to the inverse Hessian
+    names: list[str]
+    objective: float
+    gradient: float  # the largest absolute derivative
+    evaluations: int
+
+    @property
+    def converged(self) -> bool:
+        """Whether every derivative is below 1e-4."""
+        return bool(self.gradient <= TOLERANCE)
+
+
+class Problem:
+    """A compiled objective with its parameters and data. Not to be shared between threads.
+
+    Parameters
+    ----------
+    objective
+        A plain function of the shape that ``flpy.kernels.posterior`` describes.
+    parameters
+        In the order of the objective's ``x``.
+    arrays
+        Inputs, scratch space and outputs, in the order of the objective's ``layout``.
+    outputs
+        Those of the arrays that a fit reports with their uncertainty.
+    """
+
+    def __init__(
+        self,
+        objective: Callable[..., float],
+        parameters: Sequence[Parameter],
+        arrays: Mapping[str, Any],
+        outputs: Mapping[str, Output],
+    ) -> None:
+        self.parameters, self.outputs = tuple(parameters), dict(outputs)
+        self._objective = objective
+        self.all_names = [name for parameter in parameters for name in parameter.names]
+        self._sizes = [1 if p.labels is None else len(p.labels) for p in parameters]
+        self._x = self._column("start")
+        self._free = np.flatnonzero(self._column("fixed") == 0)
+        self.names = [self.all_names[k] for k in self._free]
+        self.bounds = self._column("lower"), self._column("upper")
+        self._limits = np.column_stack(self.bounds)[self._free]
+        rows = [(0,) * 6 if p.prior is None else p.prior.row() for p in parameters]
+        self._priors = np.repeat(np.array(rows, float), self._sizes, axis=0)[self._free]
+        self.start = self.unbounded(self._x)
+        self._pack({name: np.asarray(array, float) for name, array in arrays.items()})
+
+    def _column(self, attribute: str) -> Array:
+        column = np.empty(sum(self._sizes))
+        for parameter, end, size in zip(
+            self.parameters, np.cumsum(self._sizes), self._sizes, strict=True
+        ):
+            column[end - size : end] = getattr(parameter, attribute)
+        return column
+
+    def _pack(self, arrays: Mapping[str, Array]) -> None:
+        self._places, layout, end = {}, [], 0
+        for name, array in arrays.items():
+            self._places[name] = (slice(end, end + array.size), array.shape)
+            columns = array.shape[-1] if array.ndim > 1 else 1
+            layout.append(
+                (end, math.prod(array.shape[:-1]) if array.ndim > 1 else array.size, columns)
+            )
+            end += array.size
+        self._layout = np.array(layout, np.int64).reshape(-1, 3)
+        self.data = np.concatenate([np.zeros(0), *(array.ravel() for array in arrays.values())])
+        self._slopes = np.zeros((3, self._x.size))
+
+    def __getitem__(self, name: str) -> Array:
+        """One of the arrays, as a view that can be written to."""
+        place, shape = self._places[name]
+        return self.data[place].reshape(shape)
+
+    def copy(self) -> Self:
+        """The same problem with its own data and scratch space."""
+        twin = copy.copy(self)
+        twin.data, twin._x, twin._slopes = self.data.copy(), self._x.copy(), self._slopes.copy()
+        return twin
+
+    @property
+    def posterior(self) -> Posterior:
+        """What the kernels take."""
+        return Posterior(
+            address_of(self._objective),
+            self.data,
+            self._layout,
+            self._x,
+            self._slopes,
+            self._free,
+            self._limits,
+            self._priors,
+        )
+
+    def positions(self, *names: str) -> Integers:
+        """Where the elements of some arrays lie in ``data``."""
+        places = [self._places[name][0] for name in names]
+        return np.concatenate([np.arange(0), *(np.arange(p.start, p.stop) for p in places)])
+
+    def unbounded(self, x: Array) -> Array:
+        """The free parameters on the scale of the search, from all of them on their own."""
+        values, (lower, upper) = np.asarray(x, float)[self._free], self._limits.T
+        above = np.log(np.where(np.isfinite(lower), values - lower, 1.0))
+        below = np.log(np.where(np.isfinite(upper), upper - values, 1.0))
+        limited = np.where(np.isfinite(lower), above - below, below)
+        return np.where(np.isfinite(lower) | np.isfinite(upper), limited, values)
+
+    def evaluate(self, u: Array, *, jacobian: bool = False) -> tuple[float, Array]:
+        """The negative log posterior and its gradient. The outputs are left at ``u``."""
+        gradient = np.empty(len(self.names))
+        return evaluate(self.posterior, np.array(u, float), gradient, jacobian), gradient
+
+    def hessian(self, u: Array, *, jacobian: bool = False) -> Array:
+        """Second derivatives of the negative log posterior by the unbounded parameters."""
+        return optimise.hessian(self.posterior, np.array(u, float), jacobian)
+
+    def report(self, points: Array) -> tuple[Array, dict[str, Array]]:
+        """All the parameters, and the outputs, at each row of unbounded ``points``."""
+        points = np.array(points, float, order="C", ndmin=2)
+        x, values = report(self.posterior, points, self.positions(*self.outputs))
+        shapes = [self._places[name][1] for name in self.outputs]
+        parts = np.split(values, np.cumsum([math.prod(shape) for shape in shapes]), axis=1)
+        return x, {
+            name: part.reshape(len(points), *shape)
+            for name, part, shape in zip(self.outputs, parts, shapes, strict=False)
+        }
+
+    def carry_over(self, earlier: Mode, variance: float = 0.1) -> tuple[Array, Array]:
+        """An earlier fit's mode and inverse Hessian, matched by name; new parameters at start."""
+        places = {name: k for k, name in enumerate(earlier.names)}
+        source = np.array([places.get(name, -1) for name in self.names])
+        new = np.flatnonzero(source < 0)
+        inverse = earlier.inverse.take(source, axis=0).take(source, axis=1)
+        inverse[new], inverse[:, new] = 0.0, 0.0
+        inverse[new, new] = variance
+        return np.where(source < 0, self.start, earlier.u[source]), inverse
+
+    def minimise(self, earlier: Mode | None = None, *, jacobian: bool = False) -> Mode:
+        """Find the mode, from the starting values or from an earlier fit."""
+        if earlier is None:
+            u, inverse = self.start.copy(), 0.01 * np.eye(len(self.names))
+        else:
+            u, inverse = self.carry_over(earlier)
+        posterior, evaluations = self.posterior, 0
+        for _ in range(4):
+            value, gradient, used = optimise.minimise(
+                posterior, u, inverse, jacobian, TOLERANCE, 500 + 5 * u.size
+            )
+            evaluations += used
+            if gradient <= TOLERANCE or not math.isfinite(gradient):
+                break
+            inverse = positive_inverse(self.hessian(u, jacobian=jacobian))
+        return Mode(u, inverse, self.names, value, gradient, evaluations)
+
+
+def positive_inverse(hessian: Array) -> Array:
+    """The inverse of a Hessian, with directions that are flat or curve downward made positive."""
+    if not np.isfinite(hessian).all():
+        return 0.01 * np.eye(len(hessian))
+    curvatures, directions = np.linalg.eigh(hessian)
+    inverse = (directions / np.maximum(np.abs(curvatures), 1e-3)) @ directions.T
+    return np.ascontiguousarray(0.5 * (inverse + inverse.T))
