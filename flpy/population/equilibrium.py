@@ -1,0 +1,204 @@
+"""A stock at equilibrium under constant fishing, on plain arrays with lanes last."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flpy.population import search
+from flpy.population.recruitment_models import Function, replacement
+
+# The search runs over these values of F at the most selected age.
+HIGHEST_F = 200.0
+_NODES = np.concatenate([[0.0], np.geomspace(2e-3, HIGHEST_F, 47)])[:, None]
+
+
+class Totals(NamedTuple):
+    """Sums over ages, per recruit or for the whole stock. Biomass is at spawning time."""
+
+    ssb: np.ndarray
+    biomass: np.ndarray
+    landings: np.ndarray
+    discards: np.ndarray
+    revenue: np.ndarray
+
+
+class MSY(NamedTuple):
+    """Reference points by lane; NaN where there is none."""
+
+    fmsy: np.ndarray
+    bmsy: np.ndarray
+    msy: np.ndarray
+    b0: np.ndarray
+
+
+class Equilibrium:
+    """Equilibrium quantities over lanes (Sissenwine and Shepherd, 1987). Input is not checked.
+
+    Parameters
+    ----------
+    model, params
+        A stock-recruit model's name or function, and its parameters as numbers or over lanes.
+    selectivity
+        F at age per unit of Fbar. This and the rest are (age, lane), (age,) or numbers.
+    landings_wt, discards_wt, landed
+        Weights in the catch (by default ``stock_wt``), and the share of it in numbers that is kept.
+    price
+        Value per unit weight of landings.
+
+    Examples
+    --------
+    >>> stock = Equilibrium(
+    ...     "bevholt", {"a": 1000, "b": [200, 400]},
+    ...     selectivity=[0.2, 1, 1], m=0.2, mat=[0, 0.5, 1], stock_wt=[0.2, 1, 2],
+    ... )
+    >>> stock.msy().fmsy.round(3)
+    array([0.438, 0.367])
+    """
+
+    def __init__(
+        self,
+        model: str | Function,
+        params: Mapping[str, Any],
+        *,
+        selectivity: Any,
+        m: Any,
+        mat: Any,
+        stock_wt: Any,
+        landings_wt: Any = None,
+        discards_wt: Any = None,
+        landed: Any = 1.0,
+        m_spwn: Any = 0.0,
+        harvest_spwn: Any = 0.0,
+        price: Any = 0.0,
+        plusgroup: bool = True,
+    ) -> None:
+        landings_wt = stock_wt if landings_wt is None else landings_wt
+        discards_wt = landings_wt if discards_wt is None else discards_wt
+        given = (selectivity, m, harvest_spwn, m_spwn, mat, stock_wt)
+        given += (landed, landings_wt, discards_wt, price)  # type: ignore[assignment]
+        columns = [np.reshape(v, (-1, 1)) if np.ndim(v) < 2 else np.asarray(v) for v in given]
+        shape = np.broadcast_shapes(*map(np.shape, columns), *map(np.shape, params.values()))
+        vectors = np.empty((len(columns), *shape))
+        for row, column in zip(vectors, columns, strict=True):
+            row[...] = column
+        mat, stock_wt, landed, landings_wt, discards_wt, price = vectors[4:]
+        self.lanes = shape[1]
+        self._rates, self._plusgroup = vectors[:4], bool(plusgroup)
+        self._spawning = np.stack([mat * stock_wt, stock_wt])
+        kept = landed * landings_wt
+        self._caught = np.stack([kept, (1 - landed) * discards_wt, kept * price])
+        self.spr0 = self.per_recruit(0.0).ssb[0]
+        self._crash_spr, self._recruits = replacement(model, params, self.spr0)
+
+    def _trials(self, fbar: Any) -> np.ndarray:
+        return np.atleast_2d(fbar) + np.zeros(self.lanes)
+
+    def per_recruit(self, fbar: Any) -> Totals:
+        """Totals (trial, lane) per recruit, for Fbar as a number, (lane,) or (trial, lane)."""
+        from flpy.kernels.equilibrium import per_recruit
+
+        trials = np.ascontiguousarray(self._trials(fbar))
+        totals = np.zeros((5, *trials.shape))
+        per_recruit(trials, self._rates, self._spawning, self._caught, self._plusgroup, totals)
+        return Totals(*totals)
+
+    def at(self, fbar: Any) -> tuple[np.ndarray, Totals]:
+        """Recruits and the whole stock's totals, each (trial, lane)."""
+        each = self.per_recruit(fbar)
+        rec = self._recruits(each.ssb)
+        return rec, Totals(*(rec * total for total in each))
+
+    def numbers(self, fbar: Any) -> np.ndarray:
+        """Numbers at the start of the year, (age, trial, lane)."""
+        z = self._rates[0][:, None] * self._trials(fbar) + self._rates[1][:, None]
+        n = np.exp(z - np.cumsum(z, axis=0))
+        if self._plusgroup:
+            n[-1] /= -np.expm1(-z[-1])
+        return n * self.at(fbar)[0]
+
+    @cached_property
+    def _grid(self) -> tuple[np.ndarray, Totals]:
+        most = self._rates[0].max(axis=0)
+        nodes = _NODES / np.where(most > 0, most, 1)
+        return nodes, self.per_recruit(nodes)
+
+    @cached_property
+    def b0(self) -> np.ndarray:
+        """Unfished SSB: 0 if the stock cannot replace itself, NaN if it grows without limit."""
+        return self._recruits(self.spr0) * self.spr0
+
+    def _f_at_spr(self, target: np.ndarray) -> np.ndarray:
+        nodes, each = self._grid
+        target = np.where(target > 0, target, np.nan)
+        return search.first_fall(
+            lambda f: self.per_recruit(f).ssb - target, nodes, each.ssb - target
+        )
+
+    def f_spr(self, share: Any) -> np.ndarray:
+        """The Fbar that leaves this share of the unfished SSB per recruit."""
+        return self._f_at_spr(share * self.spr0)
+
+    def f_depletion(self, share: Any) -> np.ndarray:
+        """The Fbar that leaves this share of the unfished SSB; NaN if none does."""
+        nodes, each = self._grid
+        target = np.where(self.b0 > 0, share * self.b0, np.nan)
+        excess = self._recruits(each.ssb) * each.ssb - target
+        f = search.first_fall(lambda f: self.at(f)[1].ssb - target, nodes, excess)
+        f = np.where(np.asarray(share) == 1, 0.0, f)
+        # SSB can jump past the target at the crash point.
+        return np.where(np.abs(self.at(f)[1].ssb[0] - target) <= 1e-6 * target, f, np.nan)
+
+    @cached_property
+    def fcrash(self) -> np.ndarray:
+        """The Fbar above which the stock cannot replace itself."""
+        return self._f_at_spr(self._crash_spr)
+
+    @cached_property
+    def f01(self) -> np.ndarray:
+        """The Fbar at which landings per recruit rise a tenth as fast as they do at first."""
+        nodes, _ = self._grid
+        tiny = nodes[1] * 1e-10
+        target = 0.1 * self.per_recruit(tiny).landings[0] / tiny
+
+        def excess(f: np.ndarray) -> np.ndarray:
+            step = 1e-5 * (f + nodes[1])
+            rise = self.per_recruit(f + step).landings - self.per_recruit(f - step).landings
+            return rise / (2 * step) - target
+
+        return search.first_fall(excess, nodes, excess(nodes), 1e-9)
+
+    @cached_property
+    def fmax(self) -> np.ndarray:
+        """The Fbar at the peak of landings per recruit."""
+        nodes, each = self._grid
+        f, most = search.maximise(
+            lambda f: self.per_recruit(f).landings, nodes, each.landings, open_ended=True
+        )
+        return np.where(most > 0, f, np.nan)
+
+    @cached_property
+    def fmsy(self) -> np.ndarray:
+        """The Fbar at the peak of landings."""
+        f, most = self._best(lambda _, totals: totals.landings)
+        return np.where(most > 0, f, np.nan)
+
+    def fmey(self, vcost: Any) -> np.ndarray:
+        """The Fbar at the peak of profit, given the cost of one unit of Fbar."""
+        f, _ = self._best(lambda f, totals: totals.revenue - vcost * f)
+        return np.where(self.b0 > 0, f, np.nan)
+
+    def _best(
+        self, gain: Callable[[np.ndarray, Totals], np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Search up to the crash point, where a segmented curve's yield can be at its highest."""
+        nodes = np.fmin(self._grid[0], self.fcrash * (1 - 1e-11))
+        return search.maximise(
+            lambda f: gain(f, self.at(f)[1]), nodes, open_ended=np.isnan(self.fcrash)
+        )
+
+    def msy(self) -> MSY:
+        """F_MSY, the SSB and landings that it gives, and unfished SSB."""
+        _, totals = self.at(self.fmsy)
+        return MSY(self.fmsy, totals.ssb[0], totals.landings[0], self.b0)

@@ -1,0 +1,492 @@
+"""Stock-recruit relationships, given or fitted."""
+
+import inspect
+import json
+import warnings
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.errors import InputError, InputWarning, check_integer, check_range, unknown
+from flpy.core.stock import Stock
+from flpy.core.storage import Saveable
+from flpy.population import recruitment_fit as fitting
+from flpy.population import recruitment_models as models
+from flpy.population import recruitment_pairs, recruitment_residuals
+from flpy.population.recruitment_models import MODELS, Function
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PerIteration = float | xr.DataArray
+
+
+class StockRecruit(Saveable):
+    """Median recruits as a function of spawning stock biomass (SSB), in the stock's units.
+
+    Parameters
+    ----------
+    model
+        ``"bevholt"``, a S / (b + S); ``"ricker"``, a S exp(-b S); ``"segreg"``, a min(S, b);
+        ``"geomean"``, a; ``"shepherd"``, a S / (1 + (S / b)^c); ``"cushing"``, a S^b; or a NumPy
+        function ``f(ssb, **params)``.
+    lag
+        Years from spawning to recruitment. The default is the stock's first age.
+    **params
+        Each is a number, or has one value per iteration. Beverton-Holt and Ricker also take
+        ``steepness`` (or ``h``), ``spr0`` (unfished SSB per recruit) and either ``b0`` or ``r0``
+        (unfished SSB or recruits), which are turned into ``a`` and ``b``.
+
+    Examples
+    --------
+    >>> StockRecruit("bevholt", a=1000, b=200).predict(200)
+    500.0
+    >>> round(StockRecruit("bevholt", steepness=0.75, spr0=2, r0=500).predict(200), 6)
+    375.0
+    """
+
+    def __init__(self, model: str | Function, *, lag: int | None = None, **params: Any) -> None:
+        self._model, self._function = _resolve(model)
+        self._lag = None if lag is None else check_integer("lag", lag, 0)
+        arrays = _per_iteration(params)
+        if self._function is None:
+            arrays = models.standard_parameters(self._model, arrays)
+        else:
+            _check_signature(self._function, arrays)
+        self._params = xr.Dataset(arrays)
+        self._fit: xr.Dataset | None = None
+
+    @classmethod
+    def fit(
+        cls,
+        stock: Stock | None = None,
+        model: str | Function = "bevholt",
+        *,
+        ssb: Any = None,
+        rec: Any = None,
+        years: Iterable[int] | slice | None = None,
+        lag: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        bounds: Mapping[str, tuple[float, float]] | None = None,
+        drop_zeros: bool = False,
+    ) -> Self:
+        """Fit each iteration by maximum likelihood, with lognormal errors.
+
+        Parameters
+        ----------
+        stock, ssb, rec
+            A stock, or two series (year[, iter]). Series that are labelled by year are matched
+            using ``lag``; without it, and for plain arrays, they must be in pairs already.
+        years
+            The years of recruitment to use: a list, a range, a slice or ``(first, last)``.
+        fixed
+            Parameters to hold, such as ``{"b": blim}`` or ``{"steepness": 0.8, "spr0": 3.4}``.
+        start, bounds
+            For your own function: a value for each free parameter, and any ``(low, high)``.
+        drop_zeros
+            Leave out pairs with no recruits or no SSB, which are otherwise an error. Missing
+            pairs are left out, with a warning unless they are at the ends of the series.
+        """
+        lag = None if lag is None else check_integer("lag", lag, 0)
+        if stock is not None and ssb is None and rec is None:
+            ssb, rec, lag = recruitment_pairs.series_of(stock, lag)
+        elif stock is not None or ssb is None or rec is None:
+            raise InputError("Give either a stock, or both ssb= and rec=.")
+        data, lag = recruitment_pairs.pair(ssb, rec, lag, years, drop_zeros)
+        settings = _settings(model, fixed or {}, start or {}, bounds or {})
+        fitted = cls._estimate(model, lag, data, data, settings)
+        failed = fitted._fitted["note"].values[~fitted._fitted["converged"].values]
+        if failed.size:
+            where = f" in {failed.size} of {fitted.iters} iterations" if fitted.iters > 1 else ""
+            message = f"The {fitted.model} fit did not converge{where}: {failed[0]}."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return fitted
+
+    @classmethod
+    def _estimate(
+        cls,
+        model: str | Function,
+        lag: int | None,
+        sample: xr.Dataset,
+        data: xr.Dataset,
+        settings: dict[str, Any],
+    ) -> Self:
+        """Fit to ``sample``, and keep the residuals of ``data``."""
+        name, function = _resolve(model)
+        lanes, free = sample.sizes.get("iter", 1), settings["free"]
+        ssb, rec = (sample[key].values.T.reshape(lanes, sample.sizes["year"]) for key in sample)
+        count = np.isfinite(rec).sum(axis=1).min()
+        if count <= free:
+            raise InputError(
+                f"Fitting {name} needs at least {free + 1} pairs of SSB and recruits, but there "
+                f"are {count}. Check the years and the lag, and that the numbers are not missing."
+            )
+        pairs = fitting.Pairs.of(ssb, rec)
+        fixed, start = (
+            {key: np.full(lanes, value) for key, value in settings[part].items()}
+            for part in ("fixed", "start")
+        )
+        if function is None:
+            found, notes = fitting.fit_builtin(name, pairs, fixed)
+        else:
+            found, notes = fitting.fit_function(function, pairs, fixed, start, settings["bounds"])
+        if free > 1:
+            notes = np.where(np.ptp(pairs.ssb, axis=1) == 0, fitting.NO_CONTRAST, notes)
+
+        def labelled(values: np.ndarray) -> xr.DataArray:
+            if "iter" in sample.dims:
+                return xr.DataArray(values, {"iter": sample["iter"].values})
+            return xr.DataArray(values[0])
+
+        new = cls(model, lag=lag, **{key: labelled(values) for key, values in found.items()})
+        residuals = np.log(data["rec"] / new.predict(data["ssb"].fillna(pairs.ssb.max())))
+        new._fit = data.assign(
+            residuals=residuals.drop_attrs().transpose("year", ...),  # type: ignore[attr-defined]
+            converged=labelled(fitting.converged(notes)),
+            note=labelled(notes),
+        ).assign_attrs(settings=json.dumps(settings))
+        return new
+
+    @property
+    def model(self) -> str:
+        """The model's name, or that of your function."""
+        return self._model
+
+    @property
+    def function(self) -> Function:
+        """The plain NumPy function ``f(ssb, **params)``."""
+        return self._function or MODELS[self._model].function
+
+    @property
+    def params(self) -> Mapping[str, PerIteration]:
+        """Each parameter, as a number or by iteration."""
+        return MappingProxyType({str(key): _plain(value) for key, value in self._params.items()})
+
+    @property
+    def lag(self) -> int | None:
+        """Years from spawning to recruitment; None means the stock's first age."""
+        return self._lag
+
+    @property
+    def iters(self) -> int:
+        """The number of iterations; 1 when no parameter has any."""
+        return self._params.sizes.get("iter", 1)
+
+    def predict(self, ssb: Any) -> Any:
+        """Median recruits from a number, an array or a DataArray of SSB.
+
+        With parameters by iteration the result is a DataArray, and ``iter`` is its last dimension.
+        """
+        if (np.asarray(ssb, dtype=float) < 0).any():
+            raise InputError(f"ssb must not be negative, but has {np.nanmin(ssb):g}.")
+        if not isinstance(ssb, xr.DataArray):
+            values = ssb if isinstance(ssb, pd.Series) else np.asarray(ssb, dtype=float)
+            if self.iters == 1:
+                rec = self.function(values, **self.params)
+                return rec if np.ndim(rec) else float(rec)
+            if values.ndim > 1:
+                raise InputError("Give ssb as a DataArray, so that its iterations can be matched.")
+            ssb = xr.DataArray(values, {"ssb": values} if values.ndim else {})
+        if ssb.sizes.get("iter") == 1 and self.iters > 1:
+            ssb = ssb.squeeze("iter", drop=True)
+        arrays = {str(key): value for key, value in self._params.items()}
+        labels.common_labels({"ssb": ssb} | arrays)
+        rec = xr.apply_ufunc(
+            lambda s, *values: self.function(s, **dict(zip(arrays, values, strict=True))),
+            ssb,
+            *arrays.values(),
+            keep_attrs=False,
+        )
+        return rec.transpose(..., "iter", missing_dims="ignore").rename("rec")
+
+    def steepness(self, spr0: Any) -> PerIteration:
+        """Recruits at a fifth of the unfished SSB, as a share of unfished recruits."""
+        check_range("spr0", spr0, 0, strict=True)
+        arrays = _per_iteration({"spr0": spr0})
+        labels.common_labels(arrays | {str(key): value for key, value in self._params.items()})
+        per_recruit = xr.broadcast(arrays["spr0"], self._params)[0]
+        lanes = np.atleast_1d(per_recruit.values)
+        r0 = models.replacement(self.function, self.params, lanes).recruits(lanes)
+        unfished = per_recruit.copy(data=np.where(r0 > 0, r0, np.nan).reshape(per_recruit.shape))
+        return _plain(self.predict(0.2 * unfished * per_recruit) / unfished)
+
+    @property
+    def fitted(self) -> bool:
+        """Whether this came from ``fit``, and so has data and residuals."""
+        return self._fit is not None
+
+    @property
+    def _fitted(self) -> xr.Dataset:
+        if self._fit is None:
+            raise InputError("This StockRecruit was given, not fitted. Use StockRecruit.fit.")
+        return self._fit
+
+    @property
+    def ssb(self) -> xr.DataArray:
+        """The SSB that was fitted to, labelled by the year in which its offspring recruit."""
+        return self._fitted["ssb"].copy()
+
+    @property
+    def rec(self) -> xr.DataArray:
+        """The recruits that were fitted to."""
+        return self._fitted["rec"].copy()
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        """Log of observed over predicted recruits, by year of recruitment."""
+        return self._fitted["residuals"].copy()
+
+    @property
+    def ssq(self) -> PerIteration:
+        """The sum of squared residuals."""
+        return _plain((self.residuals**2).sum("year"))
+
+    @property
+    def sd(self) -> PerIteration:
+        """The root mean square of the residuals: the maximum-likelihood standard deviation."""
+        return _plain((self.residuals**2).mean("year") ** 0.5)
+
+    @property
+    def rho(self) -> PerIteration:
+        """The autocorrelation of the residuals from one year to the next."""
+        return _plain(recruitment_residuals.autocorrelation(self.residuals))
+
+    @property
+    def loglik(self) -> PerIteration:
+        """The normal log-likelihood of the residuals."""
+        with np.errstate(divide="ignore"):
+            log_variance = np.log(2 * np.pi * self.sd**2)
+        return _plain(-0.5 * self.residuals.count("year") * (log_variance + 1))
+
+    @property
+    def aic(self) -> PerIteration:
+        """Akaike's information criterion, counting the free parameters and ``sd``."""
+        return 2 * (json.loads(self._fitted.attrs["settings"])["free"] + 1) - 2 * self.loglik
+
+    @property
+    def converged(self) -> bool | xr.DataArray:
+        """Whether the data determine a best curve. If not, ``note`` says why."""
+        return _plain(self._fitted["converged"])
+
+    @property
+    def note(self) -> str | xr.DataArray:
+        """What is unusual about the fit, such as a flat curve; empty if nothing is."""
+        return _plain(self._fitted["note"])
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Tests of the residuals, by iteration. A small ``p_`` value is evidence against the fit.
+
+        The tests are for autocorrelation (Ljung-Box, one lag), normality (Shapiro-Wilk), a trend
+        with year or with SSB (Spearman), and too few or too many runs of one sign.
+        """
+        return recruitment_residuals.diagnostics(self.residuals, self.ssb)
+
+    def bootstrap(self, iters: int, *, seed: int, method: str = "pairs") -> Self:
+        """Refit to resampled data, giving one set of parameters per iteration.
+
+        ``method`` resamples the ``"pairs"``, or the ``"residuals"`` about the fitted curve.
+        The result's residuals are those of the real data about each iteration's curve.
+        """
+        data = self._fitted[["ssb", "rec"]]
+        if self.iters > 1:
+            raise InputError("Bootstrap one iteration at a time: choose it with sr.sel(iter=...).")
+        sample = recruitment_residuals.resample(self._fitted, iters, seed, method)
+        settings = json.loads(self._fitted.attrs["settings"])
+        settings["start"] = {key: self.params[key] for key in settings["start"]}
+        return self._estimate(self._function or self._model, self._lag, sample, data, settings)
+
+    def sel(self, *, iter: Any) -> Self:
+        """Some of the iterations, by label, with their parameters, data and residuals."""
+        if self.iters == 1:
+            return self
+        known = self._params["iter"].values
+        wanted = self._params["iter"].sel(iter=iter).values if isinstance(iter, slice) else iter
+        wanted = labels.integer_labels("sel", "iter", np.atleast_1d(wanted))
+        if not wanted.size or not np.isin(wanted, known).all() or len(set(wanted)) < wanted.size:
+            raise InputError(f"Choose distinct iterations in {labels.describe(known)}, not {iter}.")
+        choice = {"iter": wanted if wanted.size > 1 else wanted[0]}
+        fit = None if self._fit is None else self._fit.sel(choice, drop=True)
+        return self._with(_params=self._params.sel(choice, drop=True), _fit=fit)
+
+    @classmethod
+    def concat(cls, parts: Iterable["StockRecruit"]) -> "StockRecruit":
+        """Join the iterations of several relationships of one model, numbering them from 1."""
+        parts = list(parts)
+        if not parts or not all(isinstance(part, StockRecruit) for part in parts):
+            raise InputError("Give a list of StockRecruit objects to join.")
+        if len({part._form() for part in parts}) > 1:
+            raise InputError(
+                "Only relationships with the same model and lag can be joined, and either all "
+                "fitted in the same way to the same years, or all given."
+            )
+        if len(parts) == 1:
+            return parts[0]
+        fit = _join([part._fitted for part in parts]) if parts[0].fitted else None
+        return parts[0]._with(_params=_join([part._params for part in parts]), _fit=fit)
+
+    def _form(self) -> tuple[Any, ...]:
+        fit = self._fit and (self._fit.attrs["settings"], *self._fit["year"].values)
+        return self.function, self._lag, frozenset(self._params), fit
+
+    def with_function(self, function: Function) -> Self:
+        """Give back your own function to a relationship loaded from a file, which holds no code."""
+        if self._function is None:
+            raise InputError(f"This is the built-in {self._model}; it needs no function.")
+        _check_signature(function, self.params)
+        return self._with(_function=function)
+
+    def _with(self, **state: Any) -> Self:
+        new = object.__new__(type(self))
+        vars(new).update(vars(self) | state)
+        return new
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the curve, with its data if fitted and a 90% band if it has iterations."""
+        from flpy.plots.recruitment import plot_stock_recruit
+
+        return plot_stock_recruit(self, ax=ax)
+
+    def plot_diagnostics(self) -> Any:
+        """Draw the residuals against year, SSB, the year before's, and normal quantiles."""
+        from flpy.plots.recruitment import plot_residuals
+
+        return plot_residuals(self)
+
+    def __repr__(self) -> str:
+        formula = "your function" if self._function else f"R = {MODELS[self._model].formula}"
+        lag = "the stock's first age" if self._lag is None else self._lag
+        lines = [f"StockRecruit {self._model}: {formula}; lag {lag}"]
+        if self.iters > 1:
+            lines.append(f"medians of {self.iters} iterations")
+        lines.append(", ".join(f"{k} = {np.median(v):.6g}" for k, v in self.params.items()))
+        if self._fit is not None:
+            sd, rho, aic = (np.median(value) for value in (self.sd, self.rho, self.aic))
+            years = labels.describe(self._fit["year"])
+            lines.append(f"fitted to {years}: sd {sd:.3f}, rho {rho:.3f}, AIC {aic:.2f}")
+            for note, count in zip(*np.unique(self._fit["note"], return_counts=True), strict=True):
+                lines.append(note and (f"in {count}, {note}" if self.iters > 1 else str(note)))
+        return "\n  ".join(filter(None, lines))
+
+    def _to_tree(self) -> xr.DataTree:
+        attrs = {"model": self._model, "builtin": int(self._function is None)}
+        if self._function is not None:
+            warnings.warn(
+                f"The function {self._model} is not saved, only its name and parameters. After "
+                "loading, give it back with with_function().",
+                InputWarning,
+                stacklevel=3,
+            )
+        if self._lag is not None:
+            attrs["lag"] = self._lag
+        groups = {"/": xr.Dataset(attrs=attrs), "params": self._params}
+        return xr.DataTree.from_dict(groups | ({} if self._fit is None else {"fit": self._fit}))
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        name = str(tree.attrs["model"])
+        params = {str(key): value for key, value in tree["params"].to_dataset().items()}
+        model = name if tree.attrs["builtin"] else _Unsaved(name)
+        new = cls(model, lag=tree.attrs.get("lag"), **params)
+        if "fit" in tree.children:
+            fit = tree["fit"].to_dataset()
+            new._fit = fit.assign(converged=fit["converged"] != 0, note=fit["note"].astype(str))
+        return new
+
+
+class _Unsaved:
+    """Stands for a user's function that a file could not hold."""
+
+    def __init__(self, name: str) -> None:
+        self.__name__ = name
+
+    def __call__(self, _ssb: Any, **_params: Any) -> Any:
+        raise InputError(
+            f"The stock-recruit function {self.__name__} was not saved, because files hold no "
+            f"code. Give it back with .with_function({self.__name__})."
+        )
+
+
+def _resolve(model: str | Function) -> tuple[str, Function | None]:
+    """The model's name, and its function unless it is built in."""
+    if not callable(model):
+        return models.model_name(model), None
+    name = getattr(model, "__name__", type(model).__name__)
+    return name, None if name in MODELS and model is MODELS[name].function else model
+
+
+def _per_iteration(params: Mapping[str, Any]) -> dict[str, xr.DataArray]:
+    arrays = {}
+    for name, value in params.items():
+        check_range(name, value)
+        arrays[name] = labels.labelled(name, value, ("iter",)).drop_attrs()
+        if set(arrays[name].dims) - {"iter"} or not arrays[name].size:
+            raise InputError(f"{name} must be a number or have one value per iteration.")
+    labels.common_labels(arrays)
+    return arrays
+
+
+def _check_signature(function: Function, params: Mapping[str, Any]) -> None:
+    try:
+        inspect.signature(function).bind(0.0, **params)
+    except TypeError as error:
+        raise InputError(
+            f"The function must take SSB and then its parameters by name "
+            f"({', '.join(params) or 'none were given'}): {error}."
+        ) from None
+
+
+def _settings(
+    model: str | Function,
+    fixed: Mapping[str, Any],
+    start: Mapping[str, Any],
+    bounds: Mapping[str, Any],
+) -> dict[str, Any]:
+    """A fit's checked options, and its number of free parameters, in a form that JSON can hold."""
+    name, function = _resolve(model)
+    for key, value in {**fixed, **start}.items():
+        check_range(key, value)
+        if np.ndim(value):
+            raise InputError(f"Give one number for {key}; it applies to every iteration.")
+    if function is None:
+        if start or bounds:
+            raise InputError(f"{name} needs no start or bounds. To hold a parameter, use fixed=.")
+        fixed = models.check_parameters(name, fixed)
+        free = len(set(MODELS[name].parameters) - set(fixed))
+        if set(fixed) == {"steepness", "spr0"}:
+            free = 1
+        elif not set(fixed) <= set(MODELS[name].parameters):
+            raise InputError("To fit the steepness form, fix steepness and spr0 and nothing else.")
+    else:
+        if not start or set(start) & set(fixed):
+            raise InputError(f"Give each parameter of {name} in either start= or fixed=.")
+        _check_signature(function, {**fixed, **start})
+        free = len(start)
+    for key, limits in bounds.items():
+        if key not in start:
+            raise unknown("free parameter", key, start)
+        if np.shape(limits) != (2,) or not limits[0] <= start[key] <= limits[1] > limits[0]:
+            raise InputError(f"The bounds of {key} must be (low, high), around its start.")
+    return {
+        "free": free,
+        "fixed": {key: float(value) for key, value in fixed.items()},
+        "start": {key: float(value) for key, value in start.items()},
+        "bounds": {key: [float(limit) for limit in limits] for key, limits in bounds.items()},
+    }
+
+
+def _plain(array: xr.DataArray) -> Any:
+    """A Python scalar, or a copy that cannot change the original."""
+    return array.copy() if array.ndim else array.item()
+
+
+def _join(parts: list[xr.Dataset]) -> xr.Dataset:
+    unlabelled = [part.drop_vars("iter", errors="ignore") for part in parts]
+    expanded = [part if "iter" in part.dims else part.expand_dims("iter") for part in unlabelled]
+    joined = xr.concat(expanded, "iter", data_vars="all", join="exact").transpose(..., "iter")
+    return joined.assign_coords(iter=np.arange(1, joined.sizes["iter"] + 1))

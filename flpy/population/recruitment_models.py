@@ -1,0 +1,210 @@
+"""Stock-recruit curves, with FLR's names and parameters, and their equilibria."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_range, unknown
+from flpy.population import search
+
+Function = Callable[..., Any]
+
+
+def bevholt(ssb: Any, a: Any, b: Any) -> Any:
+    """Beverton and Holt (1957): a is the most recruits, and b the SSB that gives half of them."""
+    # The tiny term makes 0 / 0 into 0 when steepness is 1.
+    return a * ssb / ((b + 1e-300) + ssb)
+
+
+def ricker(ssb: Any, a: Any, b: Any) -> Any:
+    """Ricker (1954): a is the slope at the origin, and 1 / b the SSB that gives most recruits."""
+    return a * ssb * np.exp(-b * ssb)
+
+
+def segreg(ssb: Any, a: Any, b: Any) -> Any:
+    """Segmented regression, or hockey stick: slope a up to the SSB b, and level beyond."""
+    return a * np.minimum(ssb, b)
+
+
+def geomean(ssb: Any, a: Any) -> Any:
+    """The same a recruits at every SSB."""
+    return a + 0.0 * ssb
+
+
+def shepherd(ssb: Any, a: Any, b: Any, c: Any) -> Any:
+    """Shepherd (1982): slope a, halved at the SSB b; the curve is domed when c is above 1."""
+    with np.errstate(over="ignore"):
+        return a * ssb / (1.0 + np.power(ssb / b, c))
+
+
+def cushing(ssb: Any, a: Any, b: Any) -> Any:
+    """Cushing (1971): a power of SSB."""
+    return a * np.power(ssb, b)
+
+
+class Model(NamedTuple):
+    """A built-in curve."""
+
+    function: Function
+    formula: str
+    parameters: tuple[str, ...]
+    may_be_zero: tuple[str, ...]
+    slope: Function  # recruits per unit of SSB, as SSB falls to zero
+    equilibrium: Function  # the SSB that replaces itself, given SSB per recruit
+
+
+MODELS = {
+    "bevholt": Model(
+        bevholt, "a S / (b + S)", ("a", "b"), ("b",),
+        lambda a, b: a / b,
+        lambda spr, a, b: a * spr - b,
+    ),
+    "ricker": Model(
+        ricker, "a S exp(-b S)", ("a", "b"), ("b",),
+        lambda a, b: a,
+        lambda spr, a, b: np.log(a * spr) / b,
+    ),
+    "segreg": Model(
+        segreg, "a min(S, b)", ("a", "b"), (),
+        lambda a, b: a,
+        lambda spr, a, b: np.where(a * spr < 1, 0.0, a * b * spr),
+    ),
+    "geomean": Model(
+        geomean, "a", ("a",), (),
+        lambda a: np.inf * a,
+        lambda spr, a: a * spr,
+    ),
+    "shepherd": Model(
+        shepherd, "a S / (1 + (S / b)^c)", ("a", "b", "c"), (),
+        lambda a, b, c: a,
+        lambda spr, a, b, c: b * np.maximum(a * spr - 1, 0) ** (1 / c),
+    ),
+    "cushing": Model(
+        cushing, "a S^b", ("a", "b"), ("b",),
+        lambda a, b: np.inf * a,
+        lambda spr, a, b: np.where(b < 1, (a * spr) ** (1 / (1 - b)), np.inf),
+    ),
+}  # fmt: skip
+
+# FLR's bevholtSV and rickerSV call steepness s and virgin SSB v.
+_OTHER_NAMES = {"h": "steepness", "s": "steepness", "v": "b0"}
+_STEEPNESS_FORM = ("steepness", "spr0", "b0", "r0")
+
+
+def model_name(name: Any) -> str:
+    """The key in MODELS for one of FLR's names."""
+    if name in ("bevholtSV", "rickerSV"):
+        return str(name[:-2])
+    if not isinstance(name, str) or name not in MODELS:
+        raise unknown("stock-recruit model", name, MODELS)
+    return name
+
+
+def check_parameters(name: str, params: Mapping[str, Any]) -> dict[str, Any]:
+    """Some or all of a built-in model's parameters, under their usual names and within range."""
+    model = MODELS[name]
+    known = model.parameters + (_STEEPNESS_FORM if name in ("bevholt", "ricker") else ())
+    checked = {}
+    for given, value in params.items():
+        key = _OTHER_NAMES.get(given, given)
+        if key not in known:
+            raise unknown(f"{name} parameter", given, known)
+        if key in checked:
+            raise InputError(f"{key} is given twice, under different names. Give it once.")
+        lowest = 0.2 if key == "steepness" else 0
+        check_range(f"{name}'s {key}", value, lowest, strict=key not in model.may_be_zero)
+        if key == "steepness" and name == "bevholt":
+            check_range("bevholt's steepness", value, high=1)
+        checked[key] = value
+    return checked
+
+
+def standard_parameters(name: str, params: Mapping[str, Any]) -> dict[str, Any]:
+    """All of a built-in model's own parameters, from those or from its steepness form."""
+    params, wanted = check_parameters(name, params), MODELS[name].parameters
+    if set(params) == set(wanted):
+        return {key: params[key] for key in wanted}
+    if set(params) in ({"steepness", "spr0", "b0"}, {"steepness", "spr0", "r0"}):
+        b0 = params["b0"] if "b0" in params else params["r0"] * params["spr0"]
+        return from_steepness(name, params["steepness"], params["spr0"], b0)
+    other = ", or else steepness, spr0 (unfished SSB per recruit) and one of b0 and r0"
+    raise InputError(
+        f"{name} needs {' and '.join(wanted)}{other if name in ('bevholt', 'ricker') else ''}; "
+        f"it was given {', '.join(params) or 'none'}."
+    )
+
+
+def from_steepness(name: str, steepness: Any, spr0: Any, b0: Any) -> dict[str, Any]:
+    """The a and b with which a fifth of the unfished SSB gives that share of its recruits."""
+    if name == "bevholt":
+        scale = b0 / (5 * steepness - 1)
+        return {"a": 4 * steepness * scale / spr0, "b": (1 - steepness) * scale}
+    return {"a": (5 * steepness) ** 1.25 / spr0, "b": 1.25 * np.log(5 * steepness) / b0}
+
+
+class Replacement(NamedTuple):
+    """Where a stock-recruit curve meets the replacement line, in each lane."""
+
+    crash_spr: np.ndarray  # the least SSB per recruit that sustains the stock
+    recruits: search.Curve  # equilibrium recruits, given SSB per recruit (..., lane)
+
+
+def replacement(model: str | Function, params: Mapping[str, Any], spr0: np.ndarray) -> Replacement:
+    """Equilibrium recruitment for SSB per recruit up to ``spr0``; NaN where it has no limit."""
+    for name, builtin in MODELS.items():
+        model = name if model is builtin.function else model
+    params = {key: np.asarray(value, dtype=float) for key, value in params.items()}
+    with np.errstate(all="ignore"):
+        if isinstance(model, str):
+            curve = MODELS[model_name(model)]
+            slope = curve.slope(**params)
+
+            def solve(spr: np.ndarray) -> np.ndarray:
+                return curve.equilibrium(spr, **params)
+        else:
+            slope, solve = _numerical_equilibrium(model, params, spr0)
+        crash_spr = np.broadcast_to(1 / slope, spr0.shape)
+
+    def recruits(spr: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            spr = np.maximum(spr, 1e-250)  # flat recruitment outlasts an SSB that underflows
+            ssb = np.maximum(solve(spr), 0)
+            return np.where(np.isfinite(ssb), ssb / spr, np.nan)
+
+    return Replacement(crash_spr, recruits)
+
+
+def _numerical_equilibrium(
+    function: Function, params: Mapping[str, Any], spr0: np.ndarray
+) -> tuple[np.ndarray, search.Curve]:
+    """The most recruits per SSB, and a solver for the largest SSB that replaces itself.
+
+    The largest is the stable one when the curve is depensatory.
+    """
+
+    def productivity(log_ssb: np.ndarray) -> np.ndarray:
+        ssb = np.exp(log_ssb)
+        return np.asarray(function(ssb, **params)) / ssb
+
+    def solver(nodes: np.ndarray) -> search.Curve:
+        best_beyond = np.fmax.accumulate(productivity(nodes)[::-1])[::-1]
+
+        def solve(spr: np.ndarray) -> np.ndarray:
+            count = sum(row * spr >= 1 for row in best_beyond) + np.zeros(spr.shape, int)
+            low, high = search.pick(nodes, count - 1), search.pick(nodes, count)
+            ssb = np.exp(search.root(lambda x: productivity(x) * spr - 1, low, high))
+            return np.where(count > 0, ssb, 0 * spr)
+
+        return solve
+
+    widest = np.linspace(-30, 60, 361)[:, None] + np.zeros(spr0.shape)
+    b0 = solver(widest)(spr0)
+    # Far below this range a user's formula, such as 1 - exp(-b S), may be mostly rounding error.
+    steps = np.concatenate([np.linspace(-20, -6, 15), np.linspace(-5.8, 0.2, 31)])
+    nodes = np.log(np.where(b0 > 0, b0, 1)) + steps[:, None]
+    peak, slope = search.maximise(productivity, nodes)
+    unbounded = productivity(nodes[0]) > 1.001 * productivity(nodes[1])
+    nodes[0] = np.where(unbounded, -650, nodes[0])
+    solve = solver(np.sort(np.vstack([nodes, peak]), axis=0))
+    return np.where(unbounded, np.inf, slope), lambda spr: solve(spr) + 0 * b0

@@ -1,0 +1,71 @@
+"""Testing and resampling the residuals of a stock-recruit fit."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.errors import InputError, check_integer, unknown
+
+
+def autocorrelation(residuals: xr.DataArray) -> xr.DataArray:
+    """The sample autocorrelation at one year. Values on either side of a gap are not neighbours."""
+    values = residuals.transpose("year", ...).values
+    centred = np.nan_to_num(values - np.nanmean(values, axis=0))
+    adjacent = np.diff(residuals["year"].values) == 1
+    products = (centred[1:] * centred[:-1])[adjacent].sum(axis=0)
+    rho = products / np.maximum((centred**2).sum(axis=0), 1e-300)
+    return residuals.isel(year=0, drop=True).copy(data=rho).rename("rho")
+
+
+def diagnostics(residuals: xr.DataArray, ssb: xr.DataArray) -> pd.DataFrame:
+    """One row of statistics and p-values per iteration."""
+    from scipy import stats
+
+    if "iter" not in residuals.dims:
+        residuals = residuals.expand_dims(iter=[1], axis=1)
+    rows = []
+    spawners = ssb.broadcast_like(residuals).transpose("iter", "year").values
+    lanes = zip(residuals.values.T, spawners, autocorrelation(residuals).values, strict=True)
+    for series, parents, rho in lanes:
+        used = np.isfinite(series)
+        values, n = series[used], used.sum()
+        if n < 4:
+            raise InputError(f"Residual tests need at least 4 pairs, but there are {n}.")
+        rows.append(
+            {
+                "n": n,
+                "sd": np.sqrt(np.mean(values**2)),
+                "rho": rho,
+                "p_autocorrelation": stats.chi2.sf(n * (n + 2) * rho**2 / (n - 1), 1),
+                "p_normal": stats.shapiro(values).pvalue,
+                "p_year": stats.spearmanr(np.arange(n), values).pvalue,
+                "p_ssb": stats.spearmanr(parents[used], values).pvalue,
+                "p_runs": 2 * stats.norm.sf(abs(_runs_score(values > 0))),
+            }
+        )
+    return pd.DataFrame(rows, index=residuals.indexes["iter"])
+
+
+def _runs_score(positive: np.ndarray) -> float:
+    """The number of runs of one sign, as a normal score (Wald and Wolfowitz, 1940)."""
+    expected = 1 + 2 * positive.sum() * (~positive).sum() / positive.size
+    variance = (expected - 1) * (expected - 2) / (positive.size - 1)
+    runs = 1 + np.count_nonzero(np.diff(positive))
+    return (runs - expected) / np.sqrt(variance) if variance > 0 else np.nan
+
+
+def resample(fit: xr.Dataset, iters: int, seed: int, method: str) -> xr.Dataset:
+    """Bootstrap samples (year, iter) of ``ssb`` and ``rec``. Fewer iterations give the first."""
+    if method not in ("pairs", "residuals"):
+        raise unknown("bootstrap method", method, ("pairs", "residuals"))
+    iters, seed = check_integer("iters", iters, 2), check_integer("seed", seed, 0)
+    used = np.isfinite(fit["residuals"].values)
+    ssb, rec, residuals = (fit[name].values[used] for name in ("ssb", "rec", "residuals"))
+    draws = (np.random.default_rng(seed).random((iters, rec.size)) * rec.size).astype(int).T
+    if method == "pairs":
+        ssb, rec = ssb[draws], rec[draws]
+    else:
+        rec = rec[:, None] * np.exp(residuals[draws] - residuals.mean() - residuals[:, None])
+        ssb = np.broadcast_to(ssb[:, None], rec.shape)
+    dims = ("year", "iter")
+    return xr.Dataset({"ssb": (dims, ssb), "rec": (dims, rec)}, {"iter": np.arange(1, iters + 1)})
