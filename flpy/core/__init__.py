@@ -1,7 +1,9 @@
 """Labelled containers and their NetCDF form."""
 
 from flpy.core.errors import InputError, InputWarning
+from flpy.core.fleet import Fleet
+from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.core.storage import load
 
-__all__ = ["InputError", "InputWarning", "Stock", "load"]
+__all__ = ["Fleet", "Index", "InputError", "InputWarning", "Stock", "load"]

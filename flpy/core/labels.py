@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.errors import InputError
-
-DIMENSIONS = ("age", "year", "unit", "season", "area", "fleet", "iter")
+from flpy.core.frames import DIMENSIONS as DIMENSIONS
+from flpy.core.frames import from_pandas
 
 
 def describe(labels: Any) -> str:
@@ -21,14 +21,33 @@ def describe(labels: Any) -> str:
 
 
 def integer_labels(name: str, dimension: str, labels: Any) -> np.ndarray:
-    """Ages, years or iterations as integers."""
-    try:
-        numbers = np.asarray(labels).astype(float)
-    except (TypeError, ValueError):
-        numbers = np.array([np.nan])
-    if numbers.ndim != 1 or not (np.isfinite(numbers) & (numbers == np.round(numbers))).all():
-        raise InputError(f"{name}: {dimension} labels must be whole numbers, not {labels!r}.")
+    """Ages, years or iterations as integers. The oldest age may be written as ``10+``."""
+    given = np.asarray(labels)
+    if given.ndim == 1 and given.dtype.kind in "iu":
+        return given.astype(np.int64)
+    texts = [str(label).strip() for label in given.flat]
+    plus = np.array([dimension == "age" and text.endswith("+") for text in texts], dtype=bool)
+    digits = [text[:-1] if marked else text for text, marked in zip(texts, plus, strict=True)]
+    numbers = np.asarray(pd.to_numeric(digits, errors="coerce"), dtype=float)
+    whole = (np.abs(numbers) < 2**53) & (numbers == np.round(numbers))
+    if given.ndim != 1 or not whole.all():
+        shown = labels if given.ndim != 1 else texts[np.argmin(whole)]
+        raise InputError(f"{name}: {dimension} labels must be whole numbers, not {shown!r}.")
+    if plus.any() and numbers[plus].min() < numbers.max():
+        raise InputError(f"{name}: only the oldest age can be a plus group: {describe(texts)}.")
     return numbers.astype(np.int64)
+
+
+def as_numbers(name: str, value: Any) -> np.ndarray:
+    """A new C-ordered array of doubles. Masked elements become NaN."""
+    try:
+        if np.asarray(value).dtype.kind in "cmM":
+            raise TypeError(f"found {np.asarray(value).dtype}")
+        if isinstance(value, np.ma.MaskedArray):
+            value = value.astype(float).filled(np.nan)
+        return np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must hold numbers: {error}") from None
 
 
 def tidy(name: str, array: xr.DataArray) -> xr.DataArray:
@@ -54,11 +73,9 @@ def tidy(name: str, array: xr.DataArray) -> xr.DataArray:
 def labelled(name: str, value: Any, dimensions: tuple[str, ...]) -> xr.DataArray:
     """A DataArray from a number, an array whose axes follow ``dimensions``, or a pandas object."""
     if isinstance(value, pd.DataFrame | pd.Series):
-        names = [axis.name for axis in value.axes]
-        dims = names if set(names) <= set(DIMENSIONS) else dimensions[: value.ndim]
-        value = xr.DataArray(value.to_numpy(), coords=dict(zip(dims, value.axes, strict=True)))
+        value = from_pandas(name, value, dimensions)
     if not isinstance(value, xr.DataArray):
-        values = np.asarray(value)
+        values = as_numbers(name, value)
         if values.ndim > len(dimensions):
             raise InputError(f"{name}: expected axes {dimensions}, found shape {values.shape}.")
         value = xr.DataArray(values, dims=dimensions[: values.ndim])
@@ -67,11 +84,20 @@ def labelled(name: str, value: Any, dimensions: tuple[str, ...]) -> xr.DataArray
 
 def common_labels(arrays: Mapping[str, xr.DataArray]) -> dict[str, np.ndarray]:
     """The labels of each dimension, which every array that has the dimension must share."""
+    return agree(
+        {name: {str(d): a[d].values for d in a.indexes} for name, a in arrays.items()},
+        {name: array.sizes for name, array in arrays.items()},
+    )
+
+
+def agree(
+    given: Mapping[str, Mapping[str, np.ndarray]], shapes: Mapping[str, Mapping[Any, int]]
+) -> dict[str, np.ndarray]:
+    """``common_labels`` from the labels and the sizes of each named array."""
     labels: dict[str, np.ndarray] = {}
     owners: dict[str, str] = {}
-    for name, array in arrays.items():
-        for dimension in map(str, array.indexes):
-            found = array[dimension].values
+    for name, axes in given.items():
+        for dimension, found in axes.items():
             expected = labels.setdefault(dimension, found)
             owner = owners.setdefault(dimension, name)
             if dimension == "iter" and found.size != expected.size:
@@ -79,17 +105,17 @@ def common_labels(arrays: Mapping[str, xr.DataArray]) -> dict[str, np.ndarray]:
                     f"{name} has {found.size} iterations but {owner} has {expected.size}. "
                     "Give each either one iteration or the same number."
                 )
-            if not np.array_equal(found, expected):
+            if found is not expected and not np.array_equal(found, expected):
                 raise InputError(
                     f"{name} has {dimension}s {describe(found)} but {owner} has "
                     f"{describe(expected)}. Select the same {dimension}s in both."
                 )
-    for name, array in arrays.items():
-        for key, size in array.sizes.items():
-            if key in labels and size != labels[str(key)].size:
+    for name, sizes in shapes.items():
+        for key, size in sizes.items():
+            if key in labels and size != labels[key].size:
                 raise InputError(
-                    f"{name}: expected {labels[str(key)].size} {key}s "
-                    f"({describe(labels[str(key)])}), found {size} in shape {array.shape}."
+                    f"{name}: expected {labels[key].size} {key}s ({describe(labels[key])}), found "
+                    f"{size} in shape {tuple(sizes.values())}, read as ({', '.join(sizes)})."
                 )
     return labels
 

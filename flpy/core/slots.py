@@ -1,13 +1,18 @@
-"""What each slot of a stock means, its default units and its legal range."""
+"""What each slot of a container means, its default units, its axes and its legal range."""
 
 import math
 from typing import NamedTuple
+
+BY_AGE = ("age", "year", "iter")
+BY_YEAR = ("year", "iter")
 
 
 class Slot(NamedTuple):
     meaning: str
     units: str
     maximum: float = math.inf
+    #: How the axes of a plain array are read.
+    axes: tuple[str, ...] = BY_AGE
 
 
 AT_AGE = {
@@ -27,10 +32,38 @@ AT_AGE = {
 }
 
 TOTALS = {
-    "catch_total": Slot("reported catch", "t"),
-    "landings_total": Slot("reported landings", "t"),
-    "discards_total": Slot("reported discards", "t"),
-    "stock_total": Slot("reported stock biomass", "t"),
+    "catch_total": Slot("reported catch", "t", axes=BY_YEAR),
+    "landings_total": Slot("reported landings", "t", axes=BY_YEAR),
+    "discards_total": Slot("reported discards", "t", axes=BY_YEAR),
+    "stock_total": Slot("reported stock biomass", "t", axes=BY_YEAR),
 }
 
 SLOTS = AT_AGE | TOTALS
+
+NUMBERS = ("stock_n", "catch_n", "landings_n", "discards_n")
+WEIGHTS = ("stock_wt", "catch_wt", "landings_wt", "discards_wt")
+
+INDEX_SLOTS = {
+    "index": Slot("index of abundance", ""),
+    "variance": Slot("variance of the index", ""),
+    "cv": Slot("coefficient of variation of the index", ""),
+    "catch_n": Slot("numbers caught", ""),
+    "catch_wt": Slot("mean weight in the catch", "kg"),
+    "effort": Slot("effort", "", axes=BY_YEAR),
+    "selectivity": Slot("selectivity", ""),
+    "catchability": Slot("catchability", ""),
+}
+
+FLEET_SLOTS = {
+    "selectivity": Slot("selectivity", ""),
+    "catchability": Slot("catchability", "", axes=BY_YEAR),
+    "effort": Slot("effort", "", axes=BY_YEAR),
+    "landed_share": Slot("share of the numbers caught that is landed", "", 1),
+    "landings_n": AT_AGE["landings_n"],
+    "landings_wt": AT_AGE["landings_wt"],
+    "discards_n": AT_AGE["discards_n"],
+    "discards_wt": AT_AGE["discards_wt"],
+    "price": Slot("price per unit of landed weight", ""),
+    "variable_cost": Slot("cost per unit of effort", "", axes=BY_YEAR),
+    "fixed_cost": Slot("cost per year", "", axes=BY_YEAR),
+}

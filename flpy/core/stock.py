@@ -1,20 +1,57 @@
 """A fish stock by age and year."""
 
+import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import xarray as xr
 
-from flpy.core import labels
-from flpy.core.errors import InputError, unknown
-from flpy.core.slots import AT_AGE, SLOTS
-from flpy.core.storage import Saveable
-from flpy.core.units import biomass_units
+from flpy.core import assembly, extension, regroup
+from flpy.core.arithmetic import choose, ordered, ratio, scaled, total
+from flpy.core.assembly import Part
+from flpy.core.container import Container, check_plusgroup
+from flpy.core.errors import InputError, InputWarning, check_integer, unknown
+from flpy.core.labels import describe
+from flpy.core.mortality import f_from_numbers
+from flpy.core.slots import AT_AGE, NUMBERS, SLOTS, TOTALS, WEIGHTS
+from flpy.core.units import biomass_units, check_alike, harvest_units
+
+Moment = Literal["spawning", "start", "end"]
+_STRUCTURE = ("unit", "season", "area", "fleet")
 
 
-class Stock(Saveable):
-    """Numbers, weights, mortality and maturity by age and year. It never changes in place."""
+class Stock(Container):
+    """Numbers, weights, mortality and maturity by age and year. It never changes in place.
+
+    Parameters
+    ----------
+    **slots
+        ``stock_n``, ``stock_wt``, ``catch_n``, ``catch_wt``, ``landings_n``, ``landings_wt``,
+        ``discards_n``, ``discards_wt``, ``m``, ``mat``, ``harvest``, ``m_spwn`` and
+        ``harvest_spwn``: each a number, an array (age[, year[, iter]]), a DataArray or a pandas
+        table. The reported totals by year are ``catch_total``, ``landings_total``,
+        ``discards_total`` and ``stock_total``. Slots that are left out are missing (NaN), but
+        for the two spawning fractions, which are 0.
+    ages, years
+        Labels, needed if no slot has any.
+    plusgroup
+        Whether the oldest age holds all older fish.
+    fbar_ages
+        The first and last age in the mean fishing mortality; by default, all.
+    units
+        A label for each slot. The defaults are thousands, kg and ``f``; a harvest rate is
+        ``{"harvest": "hr"}``. Units given for one slot of numbers or weights hold for the others.
+
+    Examples
+    --------
+    >>> stock = Stock(ages=[1, 2], years=[2020], stock_n=[100, 50], stock_wt=[2, 5], mat=[0, 1])
+    >>> stock.ssb().item(), stock.ssb().units
+    (250.0, 't')
+    """
+
+    _slots = SLOTS
+    _saved = (*Container._saved, "plusgroup", "fbar_ages")
 
     stock_n: xr.DataArray
     stock_wt: xr.DataArray
@@ -29,6 +66,10 @@ class Stock(Saveable):
     harvest: xr.DataArray
     m_spwn: xr.DataArray
     harvest_spwn: xr.DataArray
+    catch_total: xr.DataArray
+    landings_total: xr.DataArray
+    discards_total: xr.DataArray
+    stock_total: xr.DataArray
 
     def __init__(
         self,
@@ -36,117 +77,279 @@ class Stock(Saveable):
         ages: Iterable[int] | None = None,
         years: Iterable[int] | None = None,
         name: str = "",
-        plusgroup: bool = True,
+        plusgroup: bool | int | None = True,
         fbar_ages: tuple[int, int] | None = None,
+        description: str = "",
         units: Mapping[str, str] | None = None,
         **slots: Any,
     ) -> None:
-        for slot in [*slots, *(units or {})]:
-            if slot not in SLOTS:
-                raise unknown("slot", slot, SLOTS)
-        given = {"m_spwn": 0.0, "harvest_spwn": 0.0} | slots
-        arrays = {}
-        for slot in SLOTS:
-            axes = ("age", "year", "iter") if slot in AT_AGE else ("year", "iter")
-            arrays[slot] = labels.labelled(slot, given.get(slot, np.nan), axes)
-        stated = {
-            f"{d}s": xr.DataArray(labels.integer_labels("Stock", d, list(values)), dims=d)
-            for d, values in (("age", ages), ("year", years))
-            if values is not None
-        }
-        stated = {key: axis.assign_coords({axis.dims[0]: axis}) for key, axis in stated.items()}
-        coords = labels.common_labels(stated | arrays)
+        absent = dict.fromkeys(SLOTS, np.nan) | {"m_spwn": 0.0, "harvest_spwn": 0.0}
+        given = {slot: absent.get(slot) if v is None else v for slot, v in slots.items()}
+        parts = _with_units(self._take(absent | given, units))
+        shared = assembly.common(parts, ages, years)
         for dimension in ("age", "year"):
-            if dimension not in coords:
+            if dimension not in shared:
                 raise InputError(f"No slot has {dimension} labels. Give {dimension}s=.")
-        variables = {}
-        for slot, array in arrays.items():
-            dims = {*array.dims, "year", *(["age"] if slot in AT_AGE else [])}
-            sizes = {d: coords[d].size for d in labels.DIMENSIONS if d in dims}
-            values = np.array(array.variable.set_dims(sizes).values, order="C")
-            values.flags.writeable = False
-            unit = (units or {}).get(slot, array.attrs.get("units", SLOTS[slot].units))
-            variables[slot] = (list(sizes), values, {"units": unit})
-        first, last = fbar_ages or coords["age"][[0, -1]]
-        attrs = {"name": name, "plusgroup": int(plusgroup), "minfbar": first, "maxfbar": last}
-        self._dataset = xr.Dataset(variables, coords, attrs)
-        for slot, meaning in SLOTS.items():
-            values = self._dataset[slot].values
-            bad = (values < 0) | (values > meaning.maximum) | np.isinf(values)
-            labels.refuse_where(slot, self._dataset[slot], bad, "It is outside the legal range.")
-
-    def __getattr__(self, name: str) -> xr.DataArray:
-        if name in SLOTS:
-            return self._dataset[name].copy(deep=False)
-        raise AttributeError(f"Stock has no attribute {name!r}")
-
-    @property
-    def dataset(self) -> xr.Dataset:
-        """Every slot, in one read-only Dataset."""
-        return self._dataset.copy(deep=False)
-
-    @property
-    def name(self) -> str:
-        """The stock's name."""
-        return str(self._dataset.attrs["name"])
-
-    @property
-    def ages(self) -> np.ndarray:
-        """The ages, youngest first."""
-        return self._dataset["age"].values
-
-    @property
-    def years(self) -> np.ndarray:
-        """The years, earliest first."""
-        return self._dataset["year"].values
-
-    @property
-    def iters(self) -> int:
-        """The number of iterations; 1 when no slot has any."""
-        return self._dataset.sizes.get("iter", 1)
+        for slot, part in parts.items():
+            if "fleet" in part.dims and not slot.startswith(("catch", "land", "disc", "harvest")):
+                raise InputError(f"{slot} cannot differ by fleet; only catches and harvest can.")
+            parts[slot] = assembly.spread(part, SLOTS[slot].axes[:-1], shared)
+        if parts["harvest"].units == "hr":
+            advice = "A harvest rate is from 0 to 1. If this is F, give units={'harvest': 'f'}."
+            assembly.check_values("harvest", parts["harvest"], 1, shared, advice)
+        self._store(
+            parts,
+            shared,
+            name=name,
+            description=description,
+            plusgroup=check_plusgroup(plusgroup, shared["age"]),
+            fbar_ages=_check_fbar_ages(fbar_ages, shared["age"]),
+        )
 
     @property
     def plusgroup(self) -> int | None:
         """The oldest age if it holds all older fish too, otherwise None."""
-        return int(self.ages[-1]) if self._dataset.attrs["plusgroup"] else None
+        return int(self.ages[-1]) if self._settings["plusgroup"] else None
 
     @property
     def fbar_ages(self) -> tuple[int, int]:
         """The first and last age in the mean fishing mortality."""
-        return int(self._dataset.attrs["minfbar"]), int(self._dataset.attrs["maxfbar"])
+        return self._settings["fbar_ages"]
 
-    @property
-    def units(self) -> dict[str, str]:
-        """The units of each slot."""
-        return {slot: self._dataset.variables[slot].attrs["units"] for slot in SLOTS}
+    def _at_age(self, group: str) -> xr.Variable:
+        """Numbers times weight, in the stock, the catch, the landings or the discards."""
+        return scaled(self._variable(f"{group}_n"), self._variable(f"{group}_wt"))
 
-    def replace(self, **changes: Any) -> Self:
-        """A new stock with some slots, or other arguments of the constructor, replaced."""
-        current: dict[str, Any] = {str(slot): array for slot, array in self._dataset.items()}
-        current |= {"name": self.name, "fbar_ages": self.fbar_ages, "units": self.units}
-        return type(self)(**(current | {"plusgroup": self.plusgroup is not None} | changes))
+    def _mass(self, group: str) -> str:
+        return biomass_units(*(self._parts[group + end].units or "" for end in ("_n", "_wt")))
 
-    def ssb(self) -> xr.DataArray:
-        """Spawning stock biomass at spawning time."""
-        survival = np.exp(-self.harvest * self.harvest_spwn - self.m * self.m_spwn)
-        total = (self.stock_n * self.stock_wt * self.mat * survival).sum("age", skipna=False)
-        total.attrs = {"units": biomass_units(self.units["stock_n"], self.units["stock_wt"])}
-        return total.rename("ssb")
+    def _harvest(self) -> xr.Variable:
+        return total(self._variable("harvest"), ["fleet"])
+
+    def _surviving(self, biomass: xr.Variable, when: Moment) -> xr.Variable:
+        """What is left of a biomass at the start of the year."""
+        if when not in ("spawning", "start", "end"):
+            raise unknown("time of year", when, ("spawning", "start", "end"))
+        if when == "start":
+            return biomass
+        fished, natural = self._variable("harvest"), self._variable("m")
+        if when == "spawning":
+            fished = scaled(self._variable("harvest_spwn"), fished)
+            natural = scaled(self._variable("m_spwn"), natural)
+        fished = total(fished, ["fleet"])
+        escaped = 1 - fished if self._parts["harvest"].units == "hr" else np.exp(-fished)
+        return scaled(biomass, escaped * np.exp(-natural))
+
+    def ssb(self, *, when: Moment = "spawning") -> xr.DataArray:
+        """Spawning stock biomass, summed over ages and sexes.
+
+        It is the sum of N x stock_wt x mat x exp(-F harvest_spwn - M m_spwn), with
+        1 - h harvest_spwn for a harvest rate h. ``when="start"`` applies none of the year's
+        mortality, and ``"end"`` all of it, at this year's weights and maturity.
+        """
+        per_fish = scaled(self._variable("mat"), self._variable("stock_wt"))
+        mature = self._surviving(scaled(self._variable("stock_n"), per_fish), when)
+        return self._quantity("ssb", total(mature, ["age", "unit"]), self._mass("stock"))
+
+    def tsb(self) -> xr.DataArray:
+        """Total stock biomass at spawning time, as in FLR. See ``biomass`` for the year's start."""
+        biomass = self._surviving(self._at_age("stock"), "spawning")
+        return self._quantity("tsb", total(biomass, ["age"]), self._mass("stock"))
+
+    def biomass(self) -> xr.DataArray:
+        """Total stock biomass at the start of the year."""
+        return self._quantity("biomass", total(self._at_age("stock"), ["age"]), self._mass("stock"))
+
+    def exploitable_biomass(self) -> xr.DataArray:
+        """Biomass at the start of the year, weighted by ``selectivity``: FLR's ``vb``."""
+        biomass = total(scaled(self._at_age("stock"), self.selectivity().variable), ["age"])
+        return self._quantity("exploitable_biomass", biomass, self._mass("stock"))
+
+    def landings(self) -> xr.DataArray:
+        """Landed biomass, from numbers and weights at age."""
+        return self._quantity("landings", self._removed("landings"), self._mass("landings"))
+
+    def discards(self) -> xr.DataArray:
+        """Discarded biomass, from numbers and weights at age."""
+        return self._quantity("discards", self._removed("discards"), self._mass("discards"))
+
+    def _removed(self, fate: str) -> xr.Variable:
+        """Landings or discards; missing in the years where the slots only hold shares."""
+        biomass = total(self._at_age(fate), ["age"])
+        shares = regroup.holds_shares({name: self._variable(name) for name in NUMBERS})
+        return choose(shares, np.nan, biomass) if shares.values.any() else biomass
+
+    def catch(self) -> xr.DataArray:
+        """Biomass caught: ``catch_n`` times ``catch_wt``, or else landings plus discards."""
+        biomass, units = total(self._at_age("catch"), ["age"]), self._mass("catch")
+        if np.isnan(biomass.values).any():
+            summed = self._removed("landings") + self._removed("discards")
+            if (biomass.isnull() & summed.notnull()).values.any():
+                used = ["landings", "discards"] + ["catch"] * bool(biomass.notnull().any())
+                check_alike({fate: self._mass(fate) for fate in used})
+                biomass, units = choose(biomass.isnull(), summed, biomass), self._mass("landings")
+        return self._quantity("catch", biomass, units)
 
     def fbar(self) -> xr.DataArray:
         """Unweighted mean of ``harvest`` over the Fbar ages."""
-        return self.harvest.sel(age=slice(*self.fbar_ages)).mean("age", skipna=False).rename("fbar")
+        first, last = (age - self.ages[0] for age in self.fbar_ages)
+        mean = self._variable("harvest")[first : last + 1].reduce(np.mean, "age")
+        return self._quantity("fbar", mean, self.units["harvest"])
 
     def rec(self) -> xr.DataArray:
         """Recruits: numbers at the first age."""
-        return self.stock_n.isel(age=0, drop=True).rename("rec")
+        return self._quantity("rec", self._variable("stock_n")[0], self.units["stock_n"])
 
-    def _to_tree(self) -> xr.DataTree:
-        return xr.DataTree(self._dataset)
+    def fishing_mortality(self) -> xr.DataArray:
+        """Instantaneous F at age: ``harvest`` itself, or -ln(1 - h) for a harvest rate h."""
+        f = self._harvest()
+        f = regroup.instantaneous(f) if self.units["harvest"] == "hr" else f
+        return self._quantity("fishing_mortality", f, "f")
 
-    @classmethod
-    def _from_tree(cls, tree: xr.DataTree) -> Self:
-        attrs = tree.attrs
-        slots: dict[str, Any] = {str(slot): array for slot, array in tree.to_dataset().items()}
-        fbar_ages = (attrs["minfbar"], attrs["maxfbar"])
-        return cls(name=attrs["name"], plusgroup=attrs["plusgroup"], fbar_ages=fbar_ages, **slots)
+    def z(self) -> xr.DataArray:
+        """Total mortality at age, F + M."""
+        return self._quantity("z", self.fishing_mortality().variable + self._variable("m"), "z")
+
+    def selectivity(self) -> xr.DataArray:
+        """``harvest`` over its largest value in each year; 0 in a year without fishing."""
+        harvest = self._harvest()
+        peak = harvest.reduce(np.max, "age")
+        return self._quantity("selectivity", choose(peak == 0, 0.0, ratio(harvest, peak)))
+
+    def harvest_from_numbers(self) -> xr.DataArray:
+        """F at age from ``stock_n``, ``catch_n`` and ``m``.
+
+        It is ln(N / N a year later) - M along each cohort. The Baranov catch equation is solved
+        for the two oldest ages, the last year, and wherever that is negative or unknown.
+        """
+        self._check_units()
+        if "season" in self._labels:
+            raise InputError("Cohorts cannot be followed through seasons. Use collapse() first.")
+        slots = [total(self._variable(name), ["fleet"]) for name in ("stock_n", "catch_n", "m")]
+        sizes = {d: size for slot in slots for d, size in slot.sizes.items()}
+        numbers, caught, m = (ordered(slot.set_dims(sizes)) for slot in slots)
+        f = f_from_numbers(numbers.values, caught.values, m.values)
+        return self._quantity("harvest", xr.Variable(numbers.dims, f), "f")
+
+    def extend(self, *, to: int, average: int = 3, fbar_average: int | None = None) -> Self:
+        """A copy with years added up to ``to``, ready to project, as FLR's ``stf`` makes it.
+
+        In the new years, weights, M, maturity and the spawning fractions are means of the last
+        ``average`` years. ``harvest`` is a selection pattern: the mean of the last
+        ``fbar_average`` years (by default ``average``) over its largest value. ``landings_n`` and
+        ``discards_n`` hold the mean shares of the catch. ``stock_n`` and ``catch_n`` are missing.
+        """
+        to = check_integer("to", to, int(self.years[-1]))
+        average = check_integer("average", average, 1)
+        recent = average if fbar_average is None else check_integer("fbar_average", fbar_average, 1)
+        if max(average, recent) > self.years.size:
+            warnings.warn(
+                f"The stock has only {self.years.size} years, so the means are over those.",
+                InputWarning,
+                stacklevel=2,
+            )
+        self._check_units()
+        return self._rebuilt(*extension.extend(self._parts, self._labels, to, average, recent))
+
+    def with_plusgroup(self, age: int) -> Self:
+        """A copy in which ``age`` holds all older ages too, as FLR's ``setPlusGroup`` makes it.
+
+        Numbers are summed. Each weight in the catch is averaged by its own numbers, and all else
+        by ``stock_n``, or by ``catch_n`` where that is missing. Without numbers the mean is plain.
+        """
+        parts, shared = regroup.merge_ages(self._parts, self._labels, age, regroup.merge_stock_ages)
+        first, last = self.fbar_ages
+        if last > age:
+            _warn_fbar_ages((min(first, age), age))
+        fbar_ages = min(first, age), min(last, age)
+        return self._rebuilt(parts, shared, plusgroup=True, fbar_ages=fbar_ages)
+
+    def collapse(self, *, spawning_season: Any = None) -> Self:
+        """A copy with sexes, areas, fleets and seasons merged, which can be projected.
+
+        Numbers and catches are summed. Weights, maturity and mortality are averaged so as to keep
+        the biomass, the mature biomass and the survivors. A year takes its numbers from its first
+        season, and its stock weights and maturity from ``spawning_season``, which by default is
+        the first with mature fish.
+        """
+        parts = regroup.collapse(self._parts, self._labels, spawning_season)
+        return self._rebuilt(parts, {d: v for d, v in self._labels.items() if d not in _STRUCTURE})
+
+    def check_projectable(self, job: str = "A projection") -> None:
+        """Refuse a stock with sexes, seasons, areas or fleets, or with slots in unlike units."""
+        found = [f"{d}s ({describe(v)})" for d, v in self._labels.items() if d in _STRUCTURE]
+        if found:
+            raise InputError(
+                f"{job} needs a stock by age and year alone, but this one has "
+                f"{' and '.join(found)}. Merge them with stock.collapse(), or pick one with "
+                "stock.sel(...)."
+            )
+        self._check_units()
+
+    def _check_units(self) -> None:
+        for group in (NUMBERS, WEIGHTS):
+            units = {name: self._parts[name].units or "" for name in group}
+            if len(set(units.values())) > 1:
+                check_alike({n: u for n, u in units.items() if (self._parts[n].values > 0).any()})
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw recruits, SSB, catch and Fbar on four axes, and return the figure."""
+        from flpy.plots.containers import plot_stock
+
+        return plot_stock(self, ax=ax)
+
+    def _settings_for(self, ages: np.ndarray) -> dict[str, Any]:
+        first, last = max(self.fbar_ages[0], ages[0]), min(self.fbar_ages[1], ages[-1])
+        fbar_ages = (first, last) if first <= last else (ages[0], ages[-1])
+        if fbar_ages != self.fbar_ages:
+            _warn_fbar_ages(fbar_ages)
+        return super()._settings_for(ages) | {"fbar_ages": fbar_ages}
+
+    def _facts(self) -> dict[str, str]:
+        return super()._facts() | {"Fbar ages": "{}-{}".format(*self.fbar_ages)}
+
+    def _series(self) -> dict[str, xr.DataArray]:
+        names = ("rec", "ssb", "biomass", "catch", "landings", "discards", "fbar")
+        series = {name: getattr(self, name)() for name in names}
+        # A selection pattern in the years still to be projected is not a fishing mortality.
+        shares = regroup.holds_shares({name: self._variable(name) for name in NUMBERS})
+        if shares.values.any():
+            fbar = choose(shares, np.nan, series["fbar"].variable)
+            series["fbar"] = self._quantity("fbar", fbar, self.units["harvest"])
+        return series
+
+
+def _with_units(parts: dict[str, Part]) -> dict[str, Part]:
+    """The slots with units: those without follow the others of their kind."""
+    defaults = {name: slot.units for name, slot in AT_AGE.items()}
+    for group in (NUMBERS, WEIGHTS):
+        stated = [units for name in group if (units := parts[name].units) is not None]
+        defaults |= dict.fromkeys(group, stated[0]) if stated else {}
+    defaults |= dict.fromkeys(TOTALS, biomass_units(defaults["stock_n"], defaults["stock_wt"]))
+    parts = {n: p._replace(units=defaults[n]) if p.units is None else p for n, p in parts.items()}
+    harvest = parts["harvest"]
+    if harvest.units not in ("f", "hr"):
+        empty = np.isnan(harvest.values).all()
+        parts["harvest"] = harvest._replace(
+            units="f" if empty else harvest_units(harvest.units or "")
+        )
+    return parts
+
+
+def _check_fbar_ages(given: Any, ages: np.ndarray) -> tuple[int, int]:
+    if given is None:
+        return int(ages[0]), int(ages[-1])
+    if not isinstance(given, tuple | list | np.ndarray) or np.shape(given) != (2,):
+        raise InputError(f"fbar_ages must be (first, last), such as (2, 6), not {given!r}.")
+    first, last = (check_integer("Each of fbar_ages", age) for age in given)
+    if not ages[0] <= first <= last <= ages[-1]:
+        raise InputError(
+            f"fbar_ages is ({first}, {last}) but the ages are {describe(ages)}. "
+            "Give a first and a last age from among them."
+        )
+    return first, last
+
+
+def _warn_fbar_ages(ages: tuple[int, int]) -> None:
+    message = "Fbar is now the mean over ages {}-{}, as some of its ages are gone.".format(*ages)
+    warnings.warn(message, InputWarning, stacklevel=3)

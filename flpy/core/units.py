@@ -1,13 +1,103 @@
-"""Units of numbers, weights and biomass. Values are never rescaled."""
+"""Units of numbers, weights and biomass. They are labels: values are never rescaled."""
 
-_COUNTS = {"1": 1.0, "1000": 1e3, "10^3": 1e3, "thousands": 1e3, "1e6": 1e6, "millions": 1e6}
-_KILOGRAMS = {"g": 1e-3, "kg": 1.0, "t": 1e3, "kt": 1e6}
+import math
+import re
+from collections.abc import Mapping
+
+from flpy.core.errors import InputError
+
+_COUNTS = {"number": 1.0, "individual": 1.0, "fish": 1.0, "hundred": 1e2, "thousand": 1e3}
+_COUNTS |= {"million": 1e6, "billion": 1e9}
+_SYMBOLS = {"g": 1e-3, "kg": 1.0, "t": 1e3, "kt": 1e6}
+_KILOGRAMS = _SYMBOLS | {"gram": 1e-3, "kilogram": 1.0, "tonne": 1e3, "lb": 0.45359237}
+_RATES = ("f", "m", "z", "hr")
+
+
+def _word(label: str) -> str:
+    return label.strip().lower().removesuffix("s")
+
+
+def count(label: str) -> float | None:
+    """How many fish one unit stands for, or None if the label is not a count.
+
+    >>> count("10^3"), count("thousands"), count("kg")
+    (1000.0, 1000.0, None)
+    """
+    word = _word(label)
+    if power := re.fullmatch(r"10(?:\^|\*\*)(\d\d?)", word):
+        return 10.0 ** int(power[1])
+    if re.fullmatch(r"[1-9]\d{0,20}(e\+?\d\d?)?", word):
+        return float(word)
+    return _COUNTS.get(word)
+
+
+def kilograms(label: str) -> float | None:
+    """How many kilograms one unit stands for, or None if the label is not a mass."""
+    multiple, _, mass = label.strip().rpartition(" ")
+    factor, size = count(multiple or "1"), _KILOGRAMS.get(_word(mass))
+    return None if factor is None or size is None else factor * size
+
+
+def kind(label: str) -> str | None:
+    """What a label measures: ``count``, ``mass``, ``harvest``, ``mortality``, or None."""
+    if _word(label) in _RATES:
+        return "harvest" if _word(label) in ("f", "hr") else "mortality"
+    if count(label):
+        return "count"
+    return "mass" if kilograms(label) else None
 
 
 def biomass_units(numbers: str, weight: str) -> str:
-    """The units of numbers times weight; empty when either is unknown."""
-    if numbers not in _COUNTS or weight not in _KILOGRAMS:
+    """The units of numbers times weight; empty when either is unknown.
+
+    >>> biomass_units("1000", "kg"), biomass_units("1000", "t")
+    ('t', '1000 t')
+    """
+    fish, mass = count(numbers), kilograms(weight)
+    if fish is None or mass is None:
         return ""
-    kilograms = _COUNTS[numbers] * _KILOGRAMS[weight]
-    names = {factor: name for name, factor in _KILOGRAMS.items()}
-    return names.get(kilograms, f"{numbers} {weight}")
+    for symbol in ("g", "kg", "t"):
+        if math.isclose(fish * mass, _SYMBOLS[symbol]):
+            return symbol
+    tonnes = fish * mass / 1e3
+    if tonnes > 1 and math.isclose(tonnes, round(tonnes)):
+        return f"{round(tonnes)} t"
+    return weight if fish == 1 else f"{fish:.0f} {weight}"
+
+
+def check_alike(labels: Mapping[str, str]) -> None:
+    """Refuse quantities that are about to be added or compared, if their known units differ."""
+    sizes = {name: count(label) or kilograms(label) for name, label in labels.items()}
+    known = {name: size for name, size in sizes.items() if size is not None}
+    first = next(iter(known), "")
+    for name, size in known.items():
+        found = f"{name} is in {labels[name]!r} but {first} is in {labels[first]!r}."
+        if kind(labels[name]) != kind(labels[first]):
+            raise InputError(f"{found} Correct the label with units=.")
+        if not math.isclose(size, known[first]):
+            raise InputError(
+                f"{found} Multiply {name} by {size / known[first]:g} and give it the units "
+                f"{labels[first]!r}, or correct the label with units=."
+            )
+
+
+def harvest_units(label: str) -> str:
+    """``f`` or ``hr``, from either in any letter case."""
+    if kind(label) != "harvest":
+        raise InputError(
+            f"harvest has the units {label!r}. Say what it holds: units={{'harvest': 'f'}} for "
+            "instantaneous fishing mortality, or units={'harvest': 'hr'} for a harvest rate."
+        )
+    return _word(label)
+
+
+def cf_units(label: str) -> str | None:
+    """The label as UDUNITS spells it, which the CF conventions ask for; None if it is unknown."""
+    word = _word(label)
+    if word in _RATES:
+        return "1" if word == "hr" else "year-1"
+    if fish := count(label):
+        return f"{fish:.0f}"
+    if mass := kilograms(label):
+        return {1e-3: "g", 1.0: "kg", 1e3: "t"}.get(mass, f"{mass:.12g} kg")
+    return {"year": "year", "year-1": "year-1", "%": "percent", "cm": "cm"}.get(word)

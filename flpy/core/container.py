@@ -1,0 +1,299 @@
+"""What a stock, an index and a fleet have in common."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core import arithmetic, assembly, display, limits, selection
+from flpy.core.assembly import Labels, Part
+from flpy.core.errors import InputError, check_integer, unknown
+from flpy.core.frames import DIMENSIONS
+from flpy.core.slots import Slot
+from flpy.core.storage import Saveable
+from flpy.core.units import kind
+
+
+class Container(Saveable):
+    """Named slots on common labels. It is checked when built and never changes in place."""
+
+    _slots: ClassVar[Mapping[str, Slot]]
+    _parts: dict[str, Part]
+    _labels: Labels
+    #: The constructor's arguments other than slots, labels and units.
+    _settings: dict[str, Any]
+    #: Slots that had iterations before a single one was selected, so that ``join`` restores them.
+    _varied: frozenset[str] = frozenset()
+
+    def _take(self, slots: Mapping[str, Any], units: Mapping[str, str] | None) -> dict[str, Part]:
+        """The slots that were given, each with its stated units, if any."""
+        if not isinstance(units, Mapping | None):
+            raise InputError(
+                f"units must map slots to labels, as in {{'catch_n': '1000'}}: {units}"
+            )
+        units = units or {}
+        for name in [*slots, *units]:
+            if name not in self._slots:
+                raise unknown("slot", name, self._slots)
+        parts = {}
+        for name, slot in self._slots.items():
+            if slots.get(name) is not None:
+                part = assembly.take(name, slots[name], slot)
+                carried = (
+                    part.units if isinstance(slots[name], Part) else _fitting(part.units, slot)
+                )
+                label = units.get(name, carried)
+                parts[name] = part._replace(units=None if label is None else str(label))
+        return parts
+
+    def _store(self, parts: Mapping[str, Part], shared: Labels, **settings: Any) -> None:
+        """Check the values and keep them, read-only."""
+        for dimension in {"age", "year"} & set(shared):
+            assembly.check_consecutive(dimension, shared[dimension])
+        for key in ("name", "description"):
+            if not isinstance(settings[key], str):
+                raise InputError(f"{key} must be text, not {settings[key]!r}.")
+            settings[key] = str(settings[key])
+        shared = {d: assembly.frozen(found.copy()) for d, found in shared.items()}
+        kept = {}
+        for name, part in parts.items():
+            slot = self._slots[name]
+            assembly.check_values(name, part, slot.maximum, shared)
+            axes = {d: shared[d] for d in part.dims if d in shared}
+            units = slot.units if part.units is None else part.units
+            kept[name] = Part(part.dims, assembly.frozen(part.values), axes, units)
+        vars(self).update(_parts=kept, _labels=shared, _settings=settings)
+
+    @cached_property
+    def _dataset(self) -> xr.Dataset:
+        variables = {
+            name: xr.Variable(part.dims, part.values, {"units": part.units})
+            for name, part in self._parts.items()
+        }
+        settings = {key: value for key, value in self._settings.items() if value is not None}
+        return xr.Dataset(variables, self._labels, settings)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self._slots:
+            return self._dataset[name].copy(deep=False) if name in self._parts else None
+        raise AttributeError(
+            f"{type(self).__name__} has no attribute {name!r}", name=name, obj=self
+        )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(
+            f"{type(self).__name__} never changes in place. Use new = old.replace({name}=...)."
+        )
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._slots]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self._arguments()), ()
+
+    def __repr__(self) -> str:
+        return display.as_text(self._title(), self._facts(), self._parts)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._title(), self._facts(), self._parts)
+
+    def _title(self) -> str:
+        return f"{type(self).__name__} {self.name}".strip()
+
+    def _facts(self) -> dict[str, str]:
+        return display.extents(self._labels, self._settings.get("plusgroup", False))
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """Every slot, in one read-only Dataset."""
+        return self._dataset.copy(deep=False)
+
+    @property
+    def name(self) -> str:
+        """The name, which may be empty."""
+        return self._settings["name"]
+
+    @property
+    def description(self) -> str:
+        """Free text, such as where the data came from."""
+        return self._settings["description"]
+
+    @property
+    def ages(self) -> np.ndarray:
+        """The ages, youngest first; empty if nothing is labelled by age."""
+        return self._labels.get("age", np.arange(0))
+
+    @property
+    def years(self) -> np.ndarray:
+        """The years, earliest first; empty if nothing is labelled by year."""
+        return self._labels.get("year", np.arange(0))
+
+    @property
+    def iters(self) -> int:
+        """The number of iterations; 1 when no slot has any."""
+        return self._labels["iter"].size if "iter" in self._labels else 1
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The units of each slot."""
+        return {name: part.units or "" for name, part in self._parts.items()}
+
+    def _arguments(self) -> dict[str, Any]:
+        stated = {f"{d}s": self._labels[d] for d in ("age", "year") if d in self._labels}
+        return self._parts | self._settings | stated
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some slots, or other arguments of the constructor, replaced.
+
+        A new slot keeps the old one's units, unless it is a DataArray with units of its own or
+        ``units=`` names it. ``None`` empties a slot.
+        """
+        parts = self._take({name: changes[name] for name in changes if name in self._slots}, None)
+        for name, part in parts.items():
+            own = part.units if kind(part.units or "") else None
+            changes[name] = part._replace(units=own or self.units.get(name, part.units))
+        arguments = self._arguments()
+        for dimension in ("age", "year"):
+            if any(dimension in part.labels for part in parts.values()):
+                # The slots that stay still hold the old labels; if none stays, new ones may come.
+                arguments.pop(f"{dimension}s", None)
+        return type(self)(**(arguments | changes))
+
+    def _rebuilt(self, parts: Mapping[str, Part], shared: Labels, **settings: Any) -> Self:
+        """A container like this one, from parts that follow the given labels."""
+        slots = {}
+        for name, part in parts.items():
+            part = part._replace(labels={d: shared[d] for d in part.dims if d in shared})
+            slots[name] = assembly.arrange(name, part, self._slots[name])
+        stated = {f"{d}s": shared[d] for d in ("age", "year") if d in shared}
+        return type(self)(**(self._settings | settings | stated | slots))
+
+    def _settings_for(self, ages: np.ndarray) -> dict[str, Any]:
+        """The settings that change when only these ages are kept."""
+        lost = "plusgroup" in self._settings and ages[-1] != self.ages[-1]
+        return {"plusgroup": False} if lost else {}
+
+    def sel(self, **wanted: Any) -> Self:
+        """Select by label along ``age``, ``year``, ``iter``, ``unit``, ``season`` or ``area``.
+
+        Each takes a label, a list, or a slice that includes both its ends. A single age or year
+        keeps its dimension. Ages that are left out are dropped, not added to a plus group.
+        """
+        parts, shared = selection.select(self._parts, self._labels, wanted)
+        settings = self._settings_for(shared["age"]) if "age" in wanted else {}
+        selected = self._rebuilt(parts, shared, **settings)
+        vars(selected)["_varied"] = self._varying()
+        return selected
+
+    def _varying(self) -> frozenset[str]:
+        return self._varied | {name for name, part in self._parts.items() if "iter" in part.dims}
+
+    def with_iters(self, iters: int) -> Self:
+        """A copy whose single iteration is repeated ``iters`` times, in every slot."""
+        iters = check_integer("iters", iters, 1)
+        if self.iters not in (1, iters):
+            raise InputError(
+                f"Cannot make {iters} iterations from {self.iters}: iterations never recycle. "
+                "Pick some with sel(iter=...), or add more with join."
+            )
+        limits.check_shape(
+            "The result", **({d: v.size for d, v in self._labels.items()} | {"iter": iters})
+        )
+        shared = {"iter": np.arange(1, iters + 1)} | self._labels
+        parts = {n: assembly.spread(part, ["iter"], shared) for n, part in self._parts.items()}
+        return self._rebuilt(parts, shared)
+
+    @classmethod
+    def join(cls, pieces: Iterable[Self]) -> Self:
+        """One container with the iterations of all the pieces, numbered from 1.
+
+        The pieces must agree in labels, units and settings. The name is the first one's.
+        """
+        pieces = list(pieces)
+        if not pieces or not all(isinstance(piece, cls) for piece in pieces):
+            raise InputError(f"join takes a list of one or more {cls.__name__} objects.")
+        first = pieces[0]
+        selection.check_alike([piece._structure() for piece in pieces])
+        counts = [piece.iters for piece in pieces]
+        varied = frozenset().union(*(piece._varying() for piece in pieces))
+        parts = selection.stack([piece._parts for piece in pieces], counts, varied, first._labels)
+        return first._rebuilt(parts, first._labels | {"iter": np.arange(1, sum(counts) + 1)})
+
+    def _structure(self) -> dict[str, Any]:
+        """All that must agree between two containers for their values to be comparable."""
+        settings = {k: v for k, v in self._settings.items() if k not in ("name", "description")}
+        axes = {f"{d}s": found.tolist() for d, found in self._labels.items() if d != "iter"}
+        units = {f"units of {name}": label for name, label in self.units.items()}
+        return {"slots": list(self._parts)} | axes | settings | units
+
+    def equals(self, other: object) -> bool:
+        """Whether another container has the same labels, values, units and settings."""
+        return (
+            isinstance(other, type(self))
+            and self._settings == other._settings
+            and self._dataset.identical(other._dataset)
+        )
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A table with a column for each slot, and a row for each age, year and so on."""
+        order = [d for d in DIMENSIONS if d in self._dataset.dims]
+        return self._dataset.to_dataframe(dim_order=order).copy()
+
+    def _variable(self, name: str) -> xr.Variable:
+        return arithmetic.variable(self._parts[name])
+
+    def _quantity(self, name: str, values: xr.Variable, units: str = "") -> xr.DataArray:
+        """Values on this container's labels, which the caller is free to change."""
+        values = arithmetic.ordered(values)
+        coords = {d: self._dataset.variables[d] for d in values.dims if d in self._labels}
+        return xr.DataArray(np.array(values.values), coords, values.dims, name, {"units": units})
+
+    def _series(self) -> dict[str, xr.DataArray]:
+        """The yearly quantities that describe the container."""
+        raise NotImplementedError
+
+    def summary(self) -> pd.DataFrame:
+        """The main quantities by year, as medians over iterations. Units are in ``attrs``."""
+        return display.yearly_table(self._series())
+
+    def _to_tree(self) -> xr.DataTree:
+        dataset = self.dataset
+        for name in self._parts:
+            dataset[name].attrs["long_name"] = self._slots[name].meaning
+        return xr.DataTree(dataset)
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        dataset = tree.to_dataset()
+        arguments: dict[str, Any] = {str(name): array for name, array in dataset.items()}
+        arguments["units"] = {name: a.attrs["units"] for name, a in arguments.items()}
+        arguments |= {f"{d}s": dataset[d].values for d in ("age", "year") if d in dataset.coords}
+        return cls(**arguments, **{k: v for k, v in tree.attrs.items() if k in cls._saved})
+
+    #: The settings that a file may hold. Other attributes, added by other programs, are passed by.
+    _saved: ClassVar[tuple[str, ...]] = ("name", "description")
+
+
+def _fitting(label: Any, slot: Slot) -> Any:
+    """A DataArray's own units, unless arithmetic left it those of another kind of quantity."""
+    found = kind(str(label))
+    if label == "" and slot.units:
+        return None
+    return (
+        None if found and (slot.units or slot.maximum == 1) and found != kind(slot.units) else label
+    )
+
+
+def check_plusgroup(plusgroup: Any, ages: np.ndarray) -> bool:
+    """Whether there is a plus group, from True, False, None or the oldest age itself."""
+    if plusgroup is None or isinstance(plusgroup, bool | np.bool_):
+        return bool(plusgroup)
+    if check_integer("plusgroup", plusgroup) != ages[-1]:
+        raise InputError(
+            f"plusgroup is {plusgroup} but the oldest age is {ages[-1]}. Give True or False; "
+            "with_plusgroup(age) merges the older ages."
+        )
+    return True
