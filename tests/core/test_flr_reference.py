@@ -18,7 +18,6 @@ DERIVED = {
     "computeDiscards": fl.Stock.discards,
     "computeStock": fl.Stock.biomass,
     "ssb_start": lambda stock: stock.ssb(when="start"),
-    "ssb_end": lambda stock: stock.ssb(when="end"),
     "z": fl.Stock.z,
     "catch.sel": fl.Stock.selectivity,
     "harvest_from_n": fl.Stock.harvest_from_numbers,
@@ -43,7 +42,16 @@ def test_pitfall_28_derived_quantities(ple4, flr_table, case):
     stock = ple4 if case == "ple4" else ple4.replace(m_spwn=0.25, harvest_spwn=0.4)
     if case == "spwn_hr":
         stock = stock.replace(harvest=1 - np.exp(-stock.harvest), units={"harvest": "hr"})
-    compare(stock, flr_table("ple4_derived").query("stock == @case"))
+    compare(stock, flr_table("ple4_derived").query("stock == @case and quantity != 'ssb_end'"))
+
+
+def test_ssb_at_the_end_of_the_year_does_not_copy_flrs_fault(ple4, flr_table):
+    # FLR's ssb_end applies the Z of the first age in the first year to every age and year.
+    flr = flr_table("ple4_derived").query("stock == 'ple4' and quantity == 'ssb_end'")
+    one_z = ple4.replace(harvest=ple4.harvest[0, 0].item())
+    np.testing.assert_allclose(one_z.ssb(when="end"), flr.value, rtol=1e-12)
+    textbook = ple4.stock_n * ple4.stock_wt * ple4.mat * np.exp(-ple4.harvest - ple4.m)
+    np.testing.assert_allclose(ple4.ssb(when="end"), textbook.sum("age"), rtol=1e-12)
 
 
 def test_quantities_at_age(ple4, flr_table):
