@@ -312,11 +312,11 @@ class BRP(Saveable):
             raise InputError("This BRP has no stock-recruit relationship; it needs no function.")
         return self._assemble(self._inputs, self._points, self._sr.with_function(function))
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: Any = None) -> "Figure":
         """Draw the equilibrium curves, with the reference points marked."""
         from flpy.plots.equilibrium import plot_equilibrium
 
-        return plot_equilibrium(self)
+        return plot_equilibrium(self, ax=ax)
 
     def __repr__(self) -> str:
         attrs, table = self._inputs.attrs, self.refpts

@@ -1,6 +1,5 @@
 """Stock-recruit relationships, given or fitted."""
 
-import inspect
 import json
 import warnings
 from collections.abc import Iterable, Mapping
@@ -12,16 +11,18 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, InputWarning, check_integer, check_range, unknown
+from flpy.core.errors import InputError, InputWarning, check_integer, check_range
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.population import recruitment_fit as fitting
 from flpy.population import recruitment_models as models
+from flpy.population import recruitment_options as options
 from flpy.population import recruitment_pairs, recruitment_residuals
 from flpy.population.recruitment_models import MODELS, Function
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 PerIteration = float | xr.DataArray
 
@@ -51,13 +52,13 @@ class StockRecruit(Saveable):
     """
 
     def __init__(self, model: str | Function, *, lag: int | None = None, **params: Any) -> None:
-        self._model, self._function = _resolve(model)
+        self._model, self._function = options.resolve(model)
         self._lag = None if lag is None else check_integer("lag", lag, 0)
-        arrays = _per_iteration(params)
+        arrays = options.per_iteration(params)
         if self._function is None:
             arrays = models.standard_parameters(self._model, arrays)
         else:
-            _check_signature(self._function, arrays)
+            options.check_signature(self._function, arrays)
         self._params = xr.Dataset(arrays)
         self._fit: xr.Dataset | None = None
 
@@ -99,7 +100,7 @@ class StockRecruit(Saveable):
         elif stock is not None or ssb is None or rec is None:
             raise InputError("Give either a stock, or both ssb= and rec=.")
         data, lag = recruitment_pairs.pair(ssb, rec, lag, years, drop_zeros)
-        settings = _settings(model, fixed or {}, start or {}, bounds or {})
+        settings = options.fit_settings(model, fixed or {}, start or {}, bounds or {})
         fitted = cls._estimate(model, lag, data, data, settings)
         failed = fitted._fitted["note"].values[~fitted._fitted["converged"].values]
         if failed.size:
@@ -118,7 +119,7 @@ class StockRecruit(Saveable):
         settings: dict[str, Any],
     ) -> Self:
         """Fit to ``sample``, and keep the residuals of ``data``."""
-        name, function = _resolve(model)
+        name, function = options.resolve(model)
         lanes, free = sample.sizes.get("iter", 1), settings["free"]
         ssb, rec = (sample[key].values.T.reshape(lanes, sample.sizes["year"]) for key in sample)
         count = np.isfinite(rec).sum(axis=1).min()
@@ -208,7 +209,7 @@ class StockRecruit(Saveable):
     def steepness(self, spr0: Any) -> PerIteration:
         """Recruits at a fifth of the unfished SSB, as a share of unfished recruits."""
         check_range("spr0", spr0, 0, strict=True)
-        arrays = _per_iteration({"spr0": spr0})
+        arrays = options.per_iteration({"spr0": spr0})
         labels.common_labels(arrays | {str(key): value for key, value in self._params.items()})
         per_recruit = xr.broadcast(arrays["spr0"], self._params)[0]
         lanes = np.atleast_1d(per_recruit.values)
@@ -338,7 +339,7 @@ class StockRecruit(Saveable):
         """Give back your own function to a relationship loaded from a file, which holds no code."""
         if self._function is None:
             raise InputError(f"This is the built-in {self._model}; it needs no function.")
-        _check_signature(function, self.params)
+        options.check_signature(function, self.params)
         return self._with(_function=function)
 
     def _with(self, **state: Any) -> Self:
@@ -346,17 +347,17 @@ class StockRecruit(Saveable):
         vars(new).update(vars(self) | state)
         return new
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, max_ssb: float | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the curve, with its data if fitted and a 90% band if it has iterations."""
         from flpy.plots.recruitment import plot_stock_recruit
 
-        return plot_stock_recruit(self, ax=ax)
+        return plot_stock_recruit(self, max_ssb=max_ssb, ax=ax)
 
-    def plot_diagnostics(self) -> Any:
+    def plot_diagnostics(self, *, ax: Any = None) -> "Figure":
         """Draw the residuals against year, SSB, the year before's, and normal quantiles."""
         from flpy.plots.recruitment import plot_residuals
 
-        return plot_residuals(self)
+        return plot_residuals(self, ax=ax)
 
     def __repr__(self) -> str:
         formula = "your function" if self._function else f"R = {MODELS[self._model].formula}"
@@ -391,93 +392,12 @@ class StockRecruit(Saveable):
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         name = str(tree.attrs["model"])
         params = {str(key): value for key, value in tree["params"].to_dataset().items()}
-        model = name if tree.attrs["builtin"] else _Unsaved(name)
+        model = name if tree.attrs["builtin"] else options.Unsaved(name)
         new = cls(model, lag=tree.attrs.get("lag"), **params)
         if "fit" in tree.children:
             fit = tree["fit"].to_dataset()
             new._fit = fit.assign(converged=fit["converged"] != 0, note=fit["note"].astype(str))
         return new
-
-
-class _Unsaved:
-    """Stands for a user's function that a file could not hold."""
-
-    def __init__(self, name: str) -> None:
-        self.__name__ = name
-
-    def __call__(self, _ssb: Any, **_params: Any) -> Any:
-        raise InputError(
-            f"The stock-recruit function {self.__name__} was not saved, because files hold no "
-            f"code. Give it back with .with_function({self.__name__})."
-        )
-
-
-def _resolve(model: str | Function) -> tuple[str, Function | None]:
-    """The model's name, and its function unless it is built in."""
-    if not callable(model):
-        return models.model_name(model), None
-    name = getattr(model, "__name__", type(model).__name__)
-    return name, None if name in MODELS and model is MODELS[name].function else model
-
-
-def _per_iteration(params: Mapping[str, Any]) -> dict[str, xr.DataArray]:
-    arrays = {}
-    for name, value in params.items():
-        check_range(name, value)
-        arrays[name] = labels.labelled(name, value, ("iter",)).drop_attrs()
-        if set(arrays[name].dims) - {"iter"} or not arrays[name].size:
-            raise InputError(f"{name} must be a number or have one value per iteration.")
-    labels.common_labels(arrays)
-    return arrays
-
-
-def _check_signature(function: Function, params: Mapping[str, Any]) -> None:
-    try:
-        inspect.signature(function).bind(0.0, **params)
-    except TypeError as error:
-        raise InputError(
-            f"The function must take SSB and then its parameters by name "
-            f"({', '.join(params) or 'none were given'}): {error}."
-        ) from None
-
-
-def _settings(
-    model: str | Function,
-    fixed: Mapping[str, Any],
-    start: Mapping[str, Any],
-    bounds: Mapping[str, Any],
-) -> dict[str, Any]:
-    """A fit's checked options, and its number of free parameters, in a form that JSON can hold."""
-    name, function = _resolve(model)
-    for key, value in {**fixed, **start}.items():
-        check_range(key, value)
-        if np.ndim(value):
-            raise InputError(f"Give one number for {key}; it applies to every iteration.")
-    if function is None:
-        if start or bounds:
-            raise InputError(f"{name} needs no start or bounds. To hold a parameter, use fixed=.")
-        fixed = models.check_parameters(name, fixed)
-        free = len(set(MODELS[name].parameters) - set(fixed))
-        if set(fixed) == {"steepness", "spr0"}:
-            free = 1
-        elif not set(fixed) <= set(MODELS[name].parameters):
-            raise InputError("To fit the steepness form, fix steepness and spr0 and nothing else.")
-    else:
-        if not start or set(start) & set(fixed):
-            raise InputError(f"Give each parameter of {name} in either start= or fixed=.")
-        _check_signature(function, {**fixed, **start})
-        free = len(start)
-    for key, limits in bounds.items():
-        if key not in start:
-            raise unknown("free parameter", key, start)
-        if np.shape(limits) != (2,) or not limits[0] <= start[key] <= limits[1] > limits[0]:
-            raise InputError(f"The bounds of {key} must be (low, high), around its start.")
-    return {
-        "free": free,
-        "fixed": {key: float(value) for key, value in fixed.items()},
-        "start": {key: float(value) for key, value in start.items()},
-        "bounds": {key: [float(limit) for limit in limits] for key, limits in bounds.items()},
-    }
 
 
 def _plain(array: xr.DataArray) -> Any:
