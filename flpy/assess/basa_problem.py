@@ -1,0 +1,220 @@
+"""BASA's parameters, and its data laid out for the compiled objective.
+
+A ``Tables`` holds plain arrays by the names of the input columns: (year,) or (year, age 3-9).
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from flpy.assess.priors import Beta, Normal
+from flpy.assess.problem import Output, Parameter, Problem
+from flpy.kernels import basa
+from flpy.kernels.compile import Array
+from flpy.kernels.octet import WIDTH
+
+Tables = Mapping[str, Array]
+
+AGES = np.arange(10)
+POUND_MORTALITY = 0.75
+_EXTRA_EGG_SD = 0.4
+_OCTET_AGES = AGES[2:]
+_FIRST_OLDEST = 5  # older ages are empty in the first year
+
+_SCALARS = (
+    Parameter("die_off_young", 0.08, lower=0, upper=5),
+    Parameter("die_off_old", 0.22, lower=0, upper=5),
+    Parameter("plusgroup_m", 0.93, lower=0.3, upper=1.6),
+    Parameter("maturity_ratio", 0.6, lower=0.01, upper=0.9, prior=Beta(9, 11)),
+    Parameter("maturity_4", 0.9, lower=0.3, upper=1, prior=Beta(18, 2)),
+    Parameter("a50", 3.66, lower=3, upper=5),
+    Parameter("slope", 2.83, lower=1, upper=7),
+    Parameter(
+        "log_initial_n", [6.35, 5.66, 5.92, 6.74, 4.74], lower=3, upper=8,
+        dim="initial_age", labels=AGES[1:6],
+    ),
+    Parameter("log_milt_scale", 5.87, lower=2.3, upper=9),
+    Parameter("sd_milt", 0.33, lower=0.01, upper=0.9, prior=Normal(0.33, 0.10)),
+    Parameter("log_q_adfg", -0.38, lower=-5, upper=5),
+    Parameter("sd_adfg", 0.30, lower=0.01, upper=0.7, prior=Normal(0.30, 0.08)),
+    Parameter("log_q_pwssc", -0.21, lower=-5, upper=5),
+    Parameter("sd_pwssc", 0.32, lower=0.01, upper=0.6, prior=Normal(0.32, 0.08)),
+    Parameter("log_q_aerial", 4.22, lower=-5, upper=8),
+    Parameter("aerial_size", 1.0, lower=0.01, upper=4),
+    Parameter("ich_early", 0.2, lower=-30, upper=30),
+    Parameter("ich_late", 0.2, lower=-30, upper=30),
+    Parameter("vhsv", 0.2, lower=-30, upper=30),
+)  # fmt: skip
+
+
+def basa_problem(tables: Tables, die_off_years: Sequence[int], recruit_years: int) -> Problem:
+    """The model joined to its data."""
+    years = tables["year"].astype(int)
+    unseen = 3 if np.isnan(tables["aerial_age1_schools"][-2:]).any() else 1
+    fixed = years > years[-1] - unseen
+    deviation = Parameter(
+        "deviation", 0.0, lower=-10, upper=10, fixed=fixed, dim="year", labels=years
+    )
+    indices, ends = _indices(tables)
+    counts = _observations(tables["aerial_age1_schools"], 0.0)
+    factorials = sum(math.lgamma(count + 1) for count in counts[basa.OBSERVED])
+    arrays = {
+        "by_age": _by_age(tables),
+        "by_year": _by_year(tables, die_off_years),
+        "cells": _cells(tables),
+        "indices": indices,
+        "counts": counts,
+        "compositions": _compositions(tables),
+        "settings": [*ends, min(recruit_years, years.size), factorials],
+        "stock_n": np.zeros((years.size, AGES.size)),
+        **dict.fromkeys(("biomass", "ssb", "eggs", "seine_rate"), np.zeros(years.size)),
+        "survival": np.zeros((years.size, WIDTH)),
+        "mat": AGES >= 3,
+        "selectivity": np.zeros(AGES.size),
+        "forecast": 0.0,
+        "terms": np.zeros(3),
+    }
+    outputs = {
+        "biomass": Output({"year": years}, "t"),
+        "ssb": Output({"year": years}, "t"),
+        "forecast": Output({}, "t"),
+        "stock_n": Output({"year": years, "age": AGES}, "1e6"),
+        "mat": Output({"age": AGES}),
+        "selectivity": Output({"age": AGES}),
+    }
+    ordered = {name: arrays[name] for name in basa.ARRAYS}
+    return Problem(basa.objective, [*_SCALARS, deviation], ordered, outputs)
+
+
+def _wide(by_age: Array) -> Array:
+    """Ages 3 to 9 as an octet of ages 2 to 9, with 0 for what is missing."""
+    wide = np.zeros((*by_age.shape[:-1], WIDTH))
+    wide[..., 1:] = np.where(np.isnan(by_age), 0.0, by_age)
+    return wide
+
+
+def _occupied(years: int) -> Array:
+    return 1.0 * (np.arange(years)[:, None] + _FIRST_OLDEST >= _OCTET_AGES)
+
+
+def _by_age(tables: Tables) -> Array:
+    groups = [np.isin(_OCTET_AGES, ages) for ages in ([3, 4], [5, 6, 7, 8], [9])]
+    return np.array([*groups, _wide(tables["weight_g"][-5:].mean(axis=0))])
+
+
+def sampled(tables: Tables, series: str) -> np.ndarray:
+    """Whether each year has a ``seine`` or ``spawner`` composition."""
+    return np.nansum(tables[f"{series}_proportion"], axis=1) > 0
+
+
+def _by_year(tables: Tables, die_off_years: Sequence[int]) -> Array:
+    years, has_seine = tables["year"], sampled(tables, "seine")
+    table = np.zeros((basa.YEAR_ROWS, years.size))
+    table[: len(basa.BY_YEAR)] = [
+        tables["seine_yield_t"],
+        np.isin(years, die_off_years),
+        tables["vhsv_prevalence"],
+        tables["ich_prevalence_early"],
+        tables["ich_prevalence_late"],
+        1 - tables["female_fraction"],
+        has_seine * (years.size - 1 + np.cumsum(has_seine)),
+    ]
+    return np.nan_to_num(table)
+
+
+def _fold(caught: Array) -> Array:
+    """Catches recorded above the oldest occupied age, moved to that age."""
+    caught = caught.copy()
+    for year, oldest in enumerate(range(_FIRST_OLDEST - 2, WIDTH - 1)):
+        caught[year, oldest] = caught[year, oldest:].sum()
+        caught[year, oldest + 1 :] = 0.0
+    return caught
+
+
+def _cells(tables: Tables) -> Array:
+    gillnet, pound, autumn = (
+        _wide(tables[f"{fleet}_catch_millions"]) for fleet in ("gillnet", "pound", "food_bait")
+    )
+    occupied = _occupied(len(pound) + 1)
+    impounded = np.vstack([POUND_MORTALITY * pound[:1], pound[1:]])
+    egg_weight = 1e-6 * tables["female_fraction"][:, None] * tables["fecundity_eggs"]
+    cells = np.zeros((len(pound), basa.CELL_ROWS, WIDTH))
+    for row, values in enumerate(
+        [
+            _wide(tables["weight_g"]) * occupied[:-1],
+            _wide(egg_weight) * occupied[:-1],
+            _fold(gillnet + POUND_MORTALITY * pound),
+            _fold(autumn),
+            gillnet + impounded,
+            occupied[1:],
+        ]
+    ):
+        cells[:, row] = values
+    return cells.reshape(len(pound), -1)
+
+
+def _observations(observed: Array, given: Array | float) -> Array:
+    years = np.flatnonzero(~np.isnan(observed))
+    table = np.zeros((basa.OBSERVATION_ROWS, years.size))
+    table[basa.OBSERVED], table[basa.YEAR] = observed[years], years
+    table[basa.GIVEN] = np.broadcast_to(given, observed.shape)[years]
+    return table
+
+
+def _indices(tables: Tables) -> tuple[Array, Array]:
+    series = [
+        _observations(tables["eggs_trillions"], tables["eggs_cv"] ** 2 + _EXTRA_EGG_SD**2),
+        _observations(tables["acoustic_adfg_t"], 0.0),
+        _observations(tables["acoustic_pwssc_t"], tables["acoustic_pwssc_cv"] ** 2),
+        _observations(tables["milt_mile_days"], 0.0),
+    ]
+    return np.hstack(series), np.cumsum([table.shape[1] for table in series])
+
+
+def _stack(tables: Tables, seine: Array, spawner: Array) -> Array:
+    """Rows as the objective holds them: spawners in every year, then the seine's where sampled."""
+    return np.concatenate([spawner, seine[sampled(tables, "seine")]])
+
+
+def _compositions(tables: Tables) -> Array:
+    occupied = _occupied(tables["year"].size)
+    observed = _stack(
+        tables, *(_wide(tables[f"{s}_proportion"]) * occupied for s in ("seine", "spawner"))
+    )
+    table = np.zeros((basa.OBSERVATION_ROWS, observed.size))
+    table[basa.OBSERVED], table[basa.GIVEN] = observed.ravel(), _sizes(tables, "ess")
+    return table
+
+
+def _sizes(tables: Tables, kind: str) -> Array:
+    sizes = _stack(tables, tables[f"seine_{kind}"], tables[f"spawner_{kind}"])
+    return np.repeat(np.nan_to_num(sizes), WIDTH)
+
+
+def expected_composition(problem: Problem, tables: Tables, series: str) -> Array:
+    """Expected shares at ages 3 to 9 in the sampled years, at the last evaluation."""
+    shares, years = problem["compositions"][basa.EXPECTED].reshape(-1, WIDTH), tables["year"].size
+    return (shares[years:] if series == "seine" else shares[:years][sampled(tables, series)])[:, 1:]
+
+
+def use_sizes(problem: Problem, tables: Tables, kind: str = "ess") -> None:
+    """Weight the compositions by the ``ess`` or the ``sample_size`` columns."""
+    problem["compositions"][basa.GIVEN] = _sizes(tables, kind)
+
+
+def retuned(problem: Problem, tables: Tables) -> dict[str, Array]:
+    """Effective sample sizes from the residuals at the last evaluation.
+
+    Each is the sample size times the harmonic mean, over years, of the ratio of McAllister and
+    Ianelli's (1997) effective size to the sample size.
+    """
+    sizes = {}
+    for series in ("seine", "spawner"):
+        years, sample_size = sampled(tables, series), tables[f"{series}_sample_size"]
+        expected = expected_composition(problem, tables, series)
+        residuals = np.nan_to_num(tables[f"{series}_proportion"][years]) - expected
+        misfit = np.sum(residuals**2, axis=1, where=expected > 0)
+        inverse = sample_size[years] * misfit / (expected * (1 - expected)).sum(axis=1)
+        sizes[f"{series}_ess"] = np.round(sample_size / (inverse.mean() if years.any() else 1.0))
+    return sizes
