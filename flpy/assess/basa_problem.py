@@ -192,9 +192,9 @@ def _sizes(tables: Tables, kind: str) -> Array:
     return np.repeat(np.nan_to_num(sizes), WIDTH)
 
 
-def expected_composition(problem: Problem, tables: Tables, series: str) -> Array:
-    """Expected shares at ages 3 to 9 in the sampled years, at the last evaluation."""
-    shares, years = problem["compositions"][basa.EXPECTED].reshape(-1, WIDTH), tables["year"].size
+def composition_rows(problem: Problem, tables: Tables, series: str, row: int) -> Array:
+    """One row of the objective's table of compositions, by sampled year and ages 3 to 9."""
+    shares, years = problem["compositions"][row].reshape(-1, WIDTH), tables["year"].size
     return (shares[years:] if series == "seine" else shares[:years][sampled(tables, series)])[:, 1:]
 
 
@@ -212,7 +212,7 @@ def retuned(problem: Problem, tables: Tables) -> dict[str, Array]:
     sizes = {}
     for series in ("seine", "spawner"):
         years, sample_size = sampled(tables, series), tables[f"{series}_sample_size"]
-        expected = expected_composition(problem, tables, series)
+        expected = composition_rows(problem, tables, series, basa.EXPECTED)
         residuals = np.nan_to_num(tables[f"{series}_proportion"][years]) - expected
         misfit = np.sum(residuals**2, axis=1, where=expected > 0)
         inverse = sample_size[years] * misfit / (expected * (1 - expected)).sum(axis=1)

@@ -58,8 +58,8 @@ CELLS = ("weight", "egg_weight", "spring", "autumn", "before_spawning", "occupie
 _WEIGHT, _EGG_WEIGHT, _SPRING, _AUTUMN, _BEFORE_SPAWNING, _OCCUPIED, _FLOOR_SLOPE = range(7)
 CELL_ROWS = 7
 # Observations are columns. Indices are sorted by series; ``settings`` holds where each ends.
-OBSERVATION_ROWS = 6
-OBSERVED, GIVEN, YEAR, EXPECTED, _BY_EXPECTED, _VARIANCE = range(OBSERVATION_ROWS)
+OBSERVATION_ROWS = 7
+OBSERVED, GIVEN, YEAR, EXPECTED, VARIANCE, _BY_EXPECTED, _BY_VARIANCE = range(OBSERVATION_ROWS)
 SERIES = ("eggs", "acoustic_adfg", "acoustic_pwssc", "milt")
 _RECRUIT_YEARS, _COUNT_CONSTANT = 4, 5
 
@@ -190,11 +190,11 @@ def _index_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> fl
             y = np.uint64(table[YEAR, i])
             share = t[_MALE, y] if source == _SSB else 1.0
             table[EXPECTED, i] = scales[series] * share * amounts[y]
-            table[_VARIANCE, i] = table[GIVEN, i] + sds[series] * sds[series]
+            table[VARIANCE, i] = table[GIVEN, i] + sds[series] * sds[series]
     value = 0.0
     for i in range(table.shape[1]):
-        term, table[_BY_EXPECTED, i], table[_VARIANCE, i] = lognormal(
-            table[OBSERVED, i], table[EXPECTED, i], table[_VARIANCE, i]
+        term, table[_BY_EXPECTED, i], table[_BY_VARIANCE, i] = lognormal(
+            table[OBSERVED, i], table[EXPECTED, i], table[VARIANCE, i]
         )
         value = add_in_any_order(value, term)
     for series, row in enumerate((_BY_EGGS, _BY_BIOMASS, _BY_BIOMASS, _BY_SSB)):
@@ -204,7 +204,7 @@ def _index_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> fl
             share = t[_MALE, y] if row == _BY_SSB else 1.0
             t[row, y] += table[_BY_EXPECTED, i] * scales[series] * share
             by_log_scale += table[_BY_EXPECTED, i] * table[EXPECTED, i]
-            by_variance += table[_VARIANCE, i]
+            by_variance += table[_BY_VARIANCE, i]
         if series:
             place = (0, _Q_ADFG, _Q_PWSSC, _MILT_SCALE)[series]
             gradient[place] += -by_log_scale if place == _MILT_SCALE else by_log_scale
@@ -216,9 +216,10 @@ def _index_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> fl
 def _aerial_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
     t, table = matrix(data, layout, _BY_YEAR), matrix(data, layout, _COUNTS)
     stock_n, surveys = matrix(data, layout, _STOCK_N), table.shape[1]
-    q, size = exp(x[_Q_AERIAL]), x[_SIZE]
+    q, size, dispersion = exp(x[_Q_AERIAL]), x[_SIZE], 1.0 / x[_SIZE]
     for i in range(surveys):
-        table[EXPECTED, i] = q * stock_n[np.uint64(table[YEAR, i]), 1]
+        mean = table[EXPECTED, i] = q * stock_n[np.uint64(table[YEAR, i]), 1]
+        table[VARIANCE, i] = mean + mean * mean * dispersion
     value = by_size = by_log_q = 0.0
     for i in range(surveys):
         term, by_log_mean, slope = negative_binomial(table[OBSERVED, i], table[EXPECTED, i], size)
@@ -301,8 +302,8 @@ def _reverse(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
 
 def objective(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
     """The negative log likelihood, in the shape that ``flpy.kernels.posterior`` describes."""
-    t, terms = matrix(data, layout, _BY_YEAR), vector(data, layout, _TERMS)
-    t[_BY_EGGS:YEAR_ROWS].ravel()[:] = 0.0
+    t, terms = vector(data, layout, _BY_YEAR), vector(data, layout, _TERMS)
+    t[_BY_EGGS * layout[_BY_YEAR, 2] :] = 0.0
     _set_rates(x, data, layout)
     _project(x, data, layout)
     terms[0] = _composition_terms(matrix(data, layout, _COMPOSITIONS))

@@ -1,0 +1,142 @@
+"""BASA, the Bayesian age-structured assessment of Prince William Sound herring."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flpy.assess import basa_problem as parts
+from flpy.assess.basa_data import BASAData
+from flpy.assess.model import OBSERVATION_COLUMNS, Model
+from flpy.assess.problem import Mode, Problem
+from flpy.core.errors import InputError, check_integer, check_range
+from flpy.core.labels import integer_labels
+from flpy.core.stock import Stock
+from flpy.kernels import basa
+
+_SERIES = ("seine", "spawner")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BASA(Model):
+    """The model of Muradian et al. (2017), as used by Zahner (2023). It fits a ``BASAData``.
+
+    Ages 0 to 9+ lose known catches to three fleets in spring and to one in autumn, each followed
+    by half a year of natural mortality. It is fitted to milt, eggs, two acoustic surveys, aerial
+    counts of age-1 schools, and the ages of seine catches and of spawners.
+
+    It reports ``biomass`` (mature, before the spring fishery), ``ssb`` (after it) and
+    ``forecast`` (next year's ``biomass``), all in tonnes, and ``stock_n`` in millions.
+
+    Parameters
+    ----------
+    die_off_years
+        Years with an extra, estimated mortality at ages 3 and over.
+    recruit_years
+        The forecast's age 3 is the geometric mean of this many last years; 0 leaves age 3 out.
+    ess_rounds
+        Start the compositions at their sample sizes, and retune them at the mode this many times
+        (McAllister and Ianelli 1997). With 0 the data's own effective sizes are used.
+    """
+
+    die_off_years: tuple[int, ...] = (1992, 1993)
+    recruit_years: int = 10
+    ess_rounds: int = 0
+
+    def __post_init__(self) -> None:
+        years = integer_labels("die_off_years", "year", self.die_off_years)
+        object.__setattr__(self, "die_off_years", tuple(years.tolist()))
+        check_range("recruit_years", check_integer("recruit_years", self.recruit_years), 0, 50)
+        check_range("ess_rounds", check_integer("ess_rounds", self.ess_rounds), 0, 50)
+
+    def problem(self, stock: BASAData, indices: Any = None) -> Problem:
+        """The model joined to its data, with the compositions tuned if that was asked for."""
+        if not isinstance(stock, BASAData) or indices is not None:
+            raise InputError("BASA takes one BASAData, which holds the surveys too.")
+        return self.from_arrays(stock.arrays())
+
+    def from_arrays(self, tables: parts.Tables, modes: dict[int, Mode] | None = None) -> Problem:
+        """As ``problem``, from unchecked arrays. ``modes`` keeps each round's mode for next time."""
+        problem = parts.basa_problem(tables, self.die_off_years, self.recruit_years)
+        modes = {} if modes is None else modes
+        if self.ess_rounds:
+            parts.use_sizes(problem, tables, "sample_size")
+        for number in range(self.ess_rounds):
+            modes[number] = problem.minimise(modes.get(number))
+            parts.use_sizes(problem, {**tables, **parts.retuned(problem, tables)})
+        return problem
+
+    def effective_sizes(self, data: BASAData) -> pd.DataFrame:
+        """The effective sample sizes that weight the two compositions, by year."""
+        problem, tables = self.problem(data), data.arrays()
+        sizes = {f"{series}_ess": np.full(data.years.size, np.nan) for series in _SERIES}
+        for series in _SERIES:
+            given = parts.composition_rows(problem, tables, series, basa.GIVEN)
+            sizes[f"{series}_ess"][parts.sampled(tables, series)] = given[:, 0]
+        return pd.DataFrame(sizes, pd.Index(data.years, name="year"))
+
+    def observations(self, problem: Problem, stock: BASAData, indices: Any = None) -> pd.DataFrame:
+        """Each observation beside its fitted value, with its residual in standard deviations."""
+        tables = stock.arrays()
+        rows = [_index_rows(problem, stock.years), _count_rows(problem, stock.years)]
+        rows += [_composition_rows(problem, tables, series) for series in _SERIES]
+        frames = [pd.DataFrame(dict(zip(OBSERVATION_COLUMNS, row, strict=True))) for row in rows]
+        return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+
+    def fitted_stock(self, problem: Problem, stock: BASAData) -> Stock:
+        """The stock, in which ``ssb()`` is the model's ``biomass``.
+
+        ``harvest`` is the one rate at the start of the year that leaves the same survivors as
+        the two pulses. ``catch_n`` is the fish killed. Ages 0 to 2 are not weighed, and have 0.
+        """
+        n, cells = problem["stock_n"], problem["cells"].reshape(stock.years.size, -1, 8)
+        weight, spring, autumn = (
+            np.pad(cells[:, basa.CELLS.index(name)], ((0, 0), (2, 0)))
+            for name in ("weight", "spring", "autumn")
+        )
+        survival = np.pad(problem["survival"], ((0, 0), (2, 0)), mode="edge")
+        spring += problem["seine_rate"][:, None] * problem["selectivity"] * n
+        rate = np.divide(spring + autumn / survival, n, out=np.zeros_like(n), where=n > 0)
+        weight[:, 3:] = stock.arrays()["weight_g"]
+        weights = dict.fromkeys(("stock_wt", "catch_wt", "landings_wt", "discards_wt"), weight.T)
+        numbers = dict.fromkeys(("catch_n", "landings_n"), (spring + autumn).T)
+        numbers |= {"stock_n": n.T, "discards_n": 0 * n.T}
+        return Stock(
+            ages=parts.AGES,
+            years=stock.years,
+            fbar_ages=(3, 9),
+            units=dict.fromkeys(weights, "g") | dict.fromkeys(numbers, "1e6") | {"harvest": "hr"},
+            harvest=np.minimum(rate, 1).T,
+            m=-2 * np.log(survival).T,
+            mat=problem["mat"],
+            **weights,
+            **numbers,
+        )
+
+
+def _index_rows(problem: Problem, years: np.ndarray) -> tuple[Any, ...]:
+    table, ends = problem["indices"], problem["settings"][:4].astype(int)
+    observed, fitted = table[basa.OBSERVED], table[basa.EXPECTED]
+    residual = np.log(observed / fitted) / np.sqrt(table[basa.VARIANCE])
+    series = np.repeat(basa.SERIES, np.diff(ends, prepend=0))
+    return series, years[table[basa.YEAR].astype(int)], np.nan, observed, fitted, residual
+
+
+def _count_rows(problem: Problem, years: np.ndarray) -> tuple[Any, ...]:
+    table = problem["counts"]
+    observed, fitted = table[basa.OBSERVED], table[basa.EXPECTED]
+    residual = (observed - fitted) / np.sqrt(table[basa.VARIANCE])
+    return "aerial", years[table[basa.YEAR].astype(int)], np.nan, observed, fitted, residual
+
+
+def _composition_rows(problem: Problem, tables: parts.Tables, series: str) -> tuple[Any, ...]:
+    observed, fitted, size = (
+        parts.composition_rows(problem, tables, series, row)
+        for row in (basa.OBSERVED, basa.EXPECTED, basa.GIVEN)
+    )
+    year, age = np.nonzero(fitted > 0)
+    observed, fitted, size = observed[year, age], fitted[year, age], size[year, age]
+    residual = (observed - fitted) * np.sqrt(size / (fitted * (1 - fitted)))
+    years = tables["year"][parts.sampled(tables, series)]
+    return f"{series} ages", years[year], age + 3.0, observed, fitted, residual

@@ -1,0 +1,179 @@
+"""Draws from a posterior, with their summaries and the checks on convergence."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.assess import diagnostics
+from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.stock import Stock
+from flpy.core.storage import Saveable
+from flpy.kernels.compile import Array
+
+MAX_RHAT, MAX_DIVERGENT, MIN_ESS = 1.05, 0.01, 100
+
+
+def evenly_spaced(total: int, iters: int) -> np.ndarray:
+    """The places of ``iters`` of ``total`` draws, with the chains laid end to end."""
+    if check_integer("iters", iters, 1) > total:
+        raise InputError(f"iters is {iters}, but there are only {total} draws. Ask for more draws.")
+    return np.arange(iters) * total // iters
+
+
+class Draws(Saveable):
+    """Draws from the posterior of an assessment model. ``Model.sample`` makes them.
+
+    The NetCDF file, and ``to_datatree()``, have ArviZ's groups ``posterior`` and ``sample_stats``.
+    """
+
+    def __init__(
+        self, posterior: xr.Dataset, sample_stats: xr.Dataset, stock: Stock | None = None
+    ) -> None:
+        self._posterior, self._stats, self._stock = posterior, sample_stats, stock
+        for array in (*posterior.values(), *sample_stats.values()):
+            array.values.flags.writeable = False
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """Parameters and derived quantities, by ``chain`` and ``draw``."""
+        return self._posterior.copy()
+
+    @property
+    def sample_stats(self) -> xr.Dataset:
+        """What the sampler did at each draw, under ArviZ's names."""
+        return self._stats.copy()
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """Which variables of ``posterior`` were sampled; the others are derived from them."""
+        return list(self._posterior.attrs["parameters"].split())
+
+    @property
+    def stock(self) -> Stock:
+        """The fitted stock, with one iteration for each of ``as_iters(stock.iters)``."""
+        if self._stock is None:
+            raise InputError("These draws have no stock. Give iters= when sampling, to build one.")
+        return self._stock
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        if name not in self._posterior.data_vars:
+            raise unknown("quantity", name, self._posterior.data_vars)
+        return self._posterior[name].copy(deep=False)
+
+    def as_iters(self, iters: int) -> xr.Dataset:
+        """Evenly spaced draws of everything, along a last dimension ``iter``."""
+        shape = self._stats["lp"].shape
+        places = np.unravel_index(evenly_spaced(shape[0] * shape[1], iters), shape)
+        chain, draw = (xr.DataArray(p, {"iter": np.arange(1, iters + 1)}) for p in places)
+        chosen = self._posterior.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"])
+        return chosen.transpose(..., "iter")
+
+    def quantile(self, name: str, q: float | Sequence[float] = (0.025, 0.5, 0.975)) -> xr.DataArray:
+        """Quantiles of one quantity over all draws."""
+        check_range("q", q, 0, 1)
+        return self[name].quantile(q, ("chain", "draw"), keep_attrs=True, skipna=False)
+
+    def _columns(self, names: Sequence[str]) -> tuple[list[str], Array]:
+        """A label for each element of some quantities, and their draws (chain, draw, element)."""
+        labels, columns = [], []
+        for name in names:
+            array = self[name]
+            places = itertools.product(*(array[dim].values for dim in array.dims[2:]))
+            labels += [f"{name}[{', '.join(map(str, at))}]" if at else name for at in places]
+            columns.append(array.values.reshape(*array.shape[:2], -1))
+        return labels, np.concatenate(columns, axis=2)
+
+    def summary(self, *names: str) -> pd.DataFrame:
+        """Moments, quantiles, effective sample sizes and R-hat; by default of the parameters.
+
+        The diagnostics are those of Vehtari et al. (2021), and are NaN for a constant.
+        """
+        labels, values = self._columns(names or self.parameter_names)
+        lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=(0, 1))
+        columns = {"mean": values.mean(axis=(0, 1)), "sd": values.std(axis=(0, 1), ddof=1)}
+        columns |= {"q2.5": lower, "median": median, "q97.5": upper}
+        columns |= {
+            "ess_bulk": diagnostics.ess_bulk(values),
+            "ess_tail": diagnostics.ess_tail(values),
+            "rhat": diagnostics.rhat(values),
+        }
+        return pd.DataFrame(columns, pd.Index(labels, name="quantity"))
+
+    @property
+    def divergences(self) -> int:
+        """The number of draws whose trajectory diverged."""
+        return int(self._stats["diverging"].sum())
+
+    @functools.cached_property
+    def _worst(self) -> tuple[float, float]:
+        """The largest R-hat and the smallest bulk effective size of a parameter."""
+        values = self._columns(self.parameter_names)[1]
+        rhat, size = diagnostics.rhat(values), diagnostics.ess_bulk(values)
+        return float(np.fmax.reduce(rhat)), float(np.fmin.reduce(size))
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The tests of convergence, each with its value and whether it passed."""
+        (rhat, size), share = self._worst, self.divergences / self._stats["lp"].size
+        rows = {
+            f"share of divergences below {MAX_DIVERGENT}": (share, share < MAX_DIVERGENT),
+            f"largest R-hat at most {MAX_RHAT}": (rhat, rhat <= MAX_RHAT),
+            f"smallest effective sample size at least {MIN_ESS}": (size, size >= MIN_ESS),
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "passed"])
+
+    @property
+    def converged(self) -> bool:
+        """Whether every one of ``checks`` passed."""
+        return bool(self.checks["passed"].all())
+
+    def to_datatree(self) -> xr.DataTree:
+        """The draws as ArviZ takes them."""
+        return xr.DataTree.from_dict({"posterior": self.posterior, "sample_stats": self.sample_stats})
+
+    def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
+        """The median and the 50% and 95% intervals of a quantity by year, or its histogram."""
+        from flpy.plots.posterior import plot_quantity
+
+        return plot_quantity(self, name, ax=ax)
+
+    def plot_trace(self, *names: str, ax: Any = None) -> Any:
+        """Each chain's path, with divergences marked; by default for the four worst R-hats."""
+        from flpy.plots.posterior import plot_trace
+
+        labels, values = self._columns(names or self.parameter_names)
+        worst = np.argsort(-diagnostics.rhat(values))[: 12 if names else 4]
+        traces = {labels[k]: values[..., k] for k in sorted(worst)}
+        return plot_trace(traces, self._stats["diverging"].values, ax=ax)
+
+    def __repr__(self) -> str:
+        (chains, draws), (rhat, size) = self._stats["lp"].shape, self._worst
+        state = "converged" if self.converged else "NOT CONVERGED"
+        lines = [
+            f"{self._stats.attrs['model']} posterior, {state}: {chains} x {draws} draws, "
+            f"{self.divergences} divergences, R-hat <= {rhat:.3f}, effective size >= {size:.0f}"
+        ]
+        for name, array in self._posterior.items():
+            if name not in self.parameter_names and array.dims[2:] in ((), ("year",)):
+                when = f" in {int(array['year'][-1])}" if array.ndim > 2 else ""
+                last = array.values[..., -1] if when else array.values
+                lower, median, upper = np.quantile(last, [0.025, 0.5, 0.975])
+                interval = f"{median:.5g} (95%: {lower:.5g} to {upper:.5g})"
+                lines.append(f"  {name}{when}: {interval} {array.attrs['units']}".rstrip())
+        return "\n".join(lines)
+
+    def _to_tree(self) -> xr.DataTree:
+        tree = self.to_datatree()
+        if self._stock is not None:
+            tree["stock"] = self._stock._to_tree()
+        return tree
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        stock = Stock._from_tree(tree.children["stock"]) if "stock" in tree.children else None
+        return cls(*(tree.children[g].to_dataset() for g in ("posterior", "sample_stats")), stock)
