@@ -1,7 +1,35 @@
 """Stock assessment models."""
 
+from flpy.assess.catch_at_age import CatchAtAge
 from flpy.assess.fit import Fit
 from flpy.assess.model import Model
+from flpy.assess.parts import (
+    ByAge,
+    Logistic,
+    Multinomial,
+    NaturalMortality,
+    Recruitment,
+    RobustNormal,
+    Survey,
+)
 from flpy.assess.priors import Beta, LogNormal, Normal
+from flpy.assess.production import SurplusProduction
+from flpy.assess.retrospective import Retrospective
 
-__all__ = ["Beta", "Fit", "LogNormal", "Model", "Normal"]
+__all__ = [
+    "Beta",
+    "ByAge",
+    "CatchAtAge",
+    "Fit",
+    "LogNormal",
+    "Logistic",
+    "Model",
+    "Multinomial",
+    "NaturalMortality",
+    "Normal",
+    "Recruitment",
+    "Retrospective",
+    "RobustNormal",
+    "SurplusProduction",
+    "Survey",
+]

@@ -51,6 +51,7 @@ class Fit(Saveable):
         )
         errors = {k: np.sqrt((np.tensordot(root.T, v, 1) ** 2).sum(0)) for k, v in slopes.items()}
         summary = {"model": model, "objective": mode.objective, "gradient": mode.gradient}
+        summary["notes"] = "\n".join(getattr(problem.source, "notes", ()))
         groups = {
             "/": xr.Dataset(attrs=summary | {"evaluations": mode.evaluations}),
             "parameters": parameters,
@@ -98,8 +99,13 @@ class Fit(Saveable):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """A row for each observation: series, year, age, observed, fitted, standardised residual."""
+        """Each observation: series, year, age, observed, fitted and standardised residual."""
         return self._group("observations").to_dataframe().reset_index(drop=True)
+
+    @property
+    def notes(self) -> list[str]:
+        """Which data were left out or filled in."""
+        return str(self._tree.attrs["notes"]).splitlines()
 
     @property
     def objective(self) -> float:
@@ -162,7 +168,7 @@ class Fit(Saveable):
                 when = f" in {int(estimate['year'][-1])}" if estimate.ndim else ""
                 value, se = estimate.values.flat[-1], errors[name].values.flat[-1]
                 lines.append(f"  {name}{when}: {value:.6g} (SE {se:.3g}) {estimate.units}".rstrip())
-        return "\n".join(lines)
+        return "\n".join(lines + [f"  note: {note}" for note in self.notes])
 
     def _to_tree(self) -> xr.DataTree:
         tree = self._tree.copy()

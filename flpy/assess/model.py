@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flpy.assess.data import Data
 from flpy.assess.fit import Fit
-from flpy.assess.problem import Problem
-from flpy.core.errors import InputWarning
+from flpy.assess.problem import Mode, Problem
+from flpy.assess.retrospective import Retrospective
+from flpy.core.errors import InputError, InputWarning, check_integer
 from flpy.core.stock import Stock
+from flpy.kernels.compile import Array
 
 OBSERVATION_COLUMNS = ("series", "year", "age", "observed", "fitted", "residual")
 
@@ -25,6 +28,10 @@ class Model:
         """The model joined to these data, ready for the optimiser or a sampler."""
         raise NotImplementedError
 
+    def search(self, problem: Problem) -> Mode:
+        """Find the mode from the starting values, and leave the problem evaluated there."""
+        return problem.minimise()
+
     def observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
         """Each observation beside its fitted value; ``age`` is NaN for a total over ages."""
         return pd.DataFrame({name: np.zeros(0) for name in OBSERVATION_COLUMNS})
@@ -36,7 +43,12 @@ class Model:
     def fit(self, stock: Any, indices: Any = None) -> Fit:
         """Fit to a stock's catches and to indices of abundance. Warns if it does not converge."""
         problem = self.problem(stock, indices)
-        mode = problem.minimise()
+        mode = self.search(problem)
+        if not np.isfinite(mode.objective):
+            raise InputError(
+                f"{type(self).__name__} cannot be evaluated at its starting values. "
+                "Check the data's units and any fixed parameters."
+            )
         observations = self.observations(problem, stock, indices)
         fitted = self.fitted_stock(problem, stock)
         fit = Fit.at_mode(type(self).__name__, problem, mode, observations, fitted)
@@ -48,3 +60,35 @@ class Model:
                 stacklevel=2,
             )
         return fit
+
+
+class StockModel(Model):
+    """A model of one stock's catches and indices, which can also run inside a simulation."""
+
+    def data(self, stock: Any, indices: Any) -> Data:
+        """The stock and its indices as arrays."""
+        raise NotImplementedError
+
+    def inputs(self, data: Data) -> dict[str, Array]:
+        """The problem's arrays that hold the data, with any lanes first."""
+        raise NotImplementedError
+
+    def pack(self, data: Data) -> Problem:
+        """The problem for one set of data. Only its starting values depend on the observations."""
+        raise NotImplementedError
+
+    def problem(self, stock: Any, indices: Any = None) -> Problem:
+        """The model joined to these data, ready for the optimiser or a sampler."""
+        return self.pack(self.data(stock, indices))
+
+    def retrospective(self, stock: Any, indices: Any, *, peels: int = 5) -> Retrospective:
+        """Fit again with up to ``peels`` years taken off the end of the catch and the indices."""
+        data = self.data(stock, indices)
+        if check_integer("peels", peels, 1) > data.years.size - 5:
+            raise InputError(f"{peels} peels would leave under 5 of the {data.years.size} years.")
+        fits = []
+        for peel in range(peels + 1):
+            problem = self.pack(data.peel(peel))
+            mode = self.search(problem)
+            fits.append(Fit.at_mode(type(self).__name__, problem, mode, pd.DataFrame(), None))
+        return Retrospective.of(fits, int(data.years[-1]) - data.survey_year)

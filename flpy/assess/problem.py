@@ -20,7 +20,9 @@ TOLERANCE = 1e-4
 class Parameter:
     """One parameter, or a vector of them with ``labels`` along ``dim``.
 
-    ``start``, the bounds and ``fixed`` are each one value or one for each label.
+    ``start``, the bounds and ``fixed`` are each one value or one for each label. When a later fit
+    adds an element, it starts from ``start``, or with ``walk`` from the element before it, and
+    ``sd`` is the search's first guess of how far it will move.
     """
 
     name: str
@@ -32,6 +34,8 @@ class Parameter:
     fixed: Any = False
     dim: str | None = None
     labels: Any = None
+    walk: bool = False
+    sd: float = 0.3
 
     @property
     def names(self) -> list[str]:
@@ -78,6 +82,8 @@ class Problem:
         Inputs, scratch space and outputs, in the order of the objective's ``layout``.
     outputs
         Those of the arrays that a fit reports with their uncertainty.
+    source
+        The model's own record of the data. A fit shows its ``notes``, if it has any.
     """
 
     def __init__(
@@ -86,9 +92,12 @@ class Problem:
         parameters: Sequence[Parameter],
         arrays: Mapping[str, Any],
         outputs: Mapping[str, Output],
+        *,
+        source: Any = None,
     ) -> None:
         self.parameters, self.outputs = tuple(parameters), dict(outputs)
-        self._objective = objective
+        self._objective, self.source = objective, source
+        self._matched: tuple[list[str], tuple[Any, ...]] = ([], ())
         self.all_names = [name for parameter in parameters for name in parameter.names]
         self._sizes = [1 if p.labels is None else len(p.labels) for p in parameters]
         self._x = self._column("start")
@@ -126,6 +135,10 @@ class Problem:
         """One of the arrays, as a view that can be written to."""
         place, shape = self._places[name]
         return self.data[place].reshape(shape)
+
+    def value(self, name: str) -> float:
+        """A parameter on its own scale, as the last evaluation left it."""
+        return float(self._x[self.all_names.index(name)])
 
     def copy(self) -> Self:
         """The same problem with its own data and scratch space."""
@@ -180,15 +193,26 @@ class Problem:
             for name, part, shape in zip(self.outputs, parts, shapes, strict=False)
         }
 
-    def carry_over(self, earlier: Mode, variance: float = 0.1) -> tuple[Array, Array]:
-        """An earlier fit's mode and inverse Hessian, matched by name; new parameters at start."""
-        places = {name: k for k, name in enumerate(earlier.names)}
+    def carry_over(self, earlier: Mode) -> tuple[Array, Array]:
+        """An earlier fit's mode and inverse Hessian, with parameters matched by name."""
+        if self._matched[0] != earlier.names or not self._matched[1]:
+            self._matched = (earlier.names, self._match(earlier.names))
+        source, unknown, new, variances = self._matched[1]
+        u = earlier.u[source]
+        inverse = earlier.inverse.take(source, axis=0).take(source, axis=1)
+        u[unknown], inverse[unknown], inverse[:, unknown] = self.start[unknown], 0.0, 0.0
+        inverse[new, new] += variances
+        return u, inverse
+
+    def _match(self, names: list[str]) -> tuple[Any, ...]:
+        places = {name: k for k, name in enumerate(names)}
         source = np.array([places.get(name, -1) for name in self.names])
         new = np.flatnonzero(source < 0)
-        inverse = earlier.inverse.take(source, axis=0).take(source, axis=1)
-        inverse[new], inverse[:, new] = 0.0, 0.0
-        inverse[new, new] = variance
-        return np.where(source < 0, self.start, earlier.u[source]), inverse
+        owner = np.repeat(np.arange(len(self._sizes)), self._sizes)[self._free]
+        for k in new[new > 0]:
+            if self.parameters[owner[k]].walk and owner[k - 1] == owner[k]:
+                source[k] = source[k - 1]
+        return source, np.flatnonzero(source < 0), new, self._column("sd")[self._free][new] ** 2
 
     def minimise(self, earlier: Mode | None = None, *, jacobian: bool = False) -> Mode:
         """Find the mode, from the starting values or from an earlier fit."""

@@ -72,11 +72,16 @@ def _between_knots(year: int, about: Array) -> tuple[int, int, float]:
 @inline
 def _set_selectivity(gear: int, x: Array, data: Array, layout: Integers) -> None:
     about, slots = matrix(data, layout, c.GEARS)[gear], matrix(data, layout, c.SLOTS)[gear]
-    table, flat = _table(data, layout, c.SELECTIVITY, gear), _block(data, layout, c.SELECTIVITY, gear)
+    table, flat = (
+        _table(data, layout, c.SELECTIVITY, gear),
+        _block(data, layout, c.SELECTIVITY, gear),
+    )
     (years, ages), start = table.shape, int(about[AT_SELECTIVITY])
     if about[SHAPE] == LOGISTIC:
         for age in range(ages):
-            value = logistic_selectivity(about[FIRST_AGE] + age, x[start], _LOG_19 / x[start + 1])[0]
+            value = logistic_selectivity(about[FIRST_AGE] + age, x[start], _LOG_19 / x[start + 1])[
+                0
+            ]
             for year in range(years):
                 table[year, age] = value
     elif about[SHAPE] == BY_AGE:
@@ -86,7 +91,9 @@ def _set_selectivity(gear: int, x: Array, data: Array, layout: Integers) -> None
                 first = start + int(slots[age] * about[KNOTS])
                 table[year, age] = 0.0
                 if slots[age] >= 0:
-                    table[year, age] = (1.0 - weight) * x[first + earlier] + weight * x[first + later]
+                    table[year, age] = (1.0 - weight) * x[first + earlier] + weight * x[
+                        first + later
+                    ]
         for cell in range(flat.size):
             flat[cell] = exp(flat[cell])
 
@@ -115,7 +122,10 @@ def _selectivity_backward(
             earlier, later, weight = _between_knots(year, about)
             for age in range(ages):
                 if slots[age] >= 0:
-                    first, slope = start + int(slots[age]) * knots, d_table[year, age] * table[year, age]
+                    first, slope = (
+                        start + int(slots[age]) * knots,
+                        d_table[year, age] * table[year, age],
+                    )
                     gradient[first + earlier] += (1.0 - weight) * slope
                     gradient[first + later] += weight * slope
         for slot in range(int(slots.max()) + 1):
@@ -166,7 +176,11 @@ def _observe(gear: int, x: Array, gradient: Array, data: Array, layout: Integers
 @inline
 def _survey_catch(gear: int, caught: Array, data: Array, layout: Integers) -> None:
     about, decay = matrix(data, layout, c.GEARS)[gear], _block(data, layout, c.DECAY, gear)
-    n, f, m = vector(data, layout, c.N), vector(data, layout, c.F), vector(data, layout, c.MORTALITY)
+    n, f, m = (
+        vector(data, layout, c.N),
+        vector(data, layout, c.F),
+        vector(data, layout, c.MORTALITY),
+    )
     selectivity = _block(data, layout, c.SELECTIVITY, int(about[CURVE_OF]))
     f_before, m_before = about[F_BEFORE], about[M_BEFORE]
     if f_before > 0.0 or m_before > 0.0:
@@ -202,7 +216,10 @@ def _compare_totals(
     """Lognormal totals over ages. Returns the derivative by ln q."""
     group, ages = int(matrix(data, layout, c.GEARS)[gear, TOTAL_GROUP]), layout[c.F, 2]
     observed, weight = matrix(data, layout, c.TOTALS)[gear], _block(data, layout, c.TOTAL_WT, gear)
-    squares, residuals = matrix(data, layout, c.SQUARES), matrix(data, layout, c.TOTAL_RESIDUALS)[gear]
+    squares, residuals = (
+        matrix(data, layout, c.SQUARES),
+        matrix(data, layout, c.TOTAL_RESIDUALS)[gear],
+    )
     d_log_q = 0.0
     for year in range(observed.size if group >= 0 else 0):
         residuals[year] = 0.0

@@ -44,7 +44,11 @@ _OVERDRAFT_PENALTY = 100.0
 def set_mortality(x: Array, data: Array, layout: Integers) -> None:
     """Natural mortality; and, unless fishing is a pulse, F and all that follows from it."""
     settings, landed = vector(data, layout, SETTINGS), vector(data, layout, LANDED)
-    base, m, f = matrix(data, layout, BASE_M), matrix(data, layout, MORTALITY), matrix(data, layout, F)
+    base, m, f = (
+        matrix(data, layout, BASE_M),
+        matrix(data, layout, MORTALITY),
+        matrix(data, layout, F),
+    )
     selectivity, level = matrix(data, layout, SELECTIVITY), vector(data, layout, M)
     walk = 0.0
     for year in range(len(m)):
@@ -176,7 +180,11 @@ def _take_pulse(year: int, data: Array, layout: Integers) -> float:
 @inline
 def _finish_tables(data: Array, layout: Integers) -> None:
     """Catch numbers, Fbar and recruits."""
-    settings, n, f = vector(data, layout, SETTINGS), vector(data, layout, N), vector(data, layout, F)
+    settings, n, f = (
+        vector(data, layout, SETTINGS),
+        vector(data, layout, N),
+        vector(data, layout, F),
+    )
     m, survival = vector(data, layout, MORTALITY), vector(data, layout, SURVIVAL)
     caught, fbar = vector(data, layout, CAUGHT), vector(data, layout, FBAR)
     if settings[PULSE]:
@@ -198,7 +206,11 @@ def _finish_tables(data: Array, layout: Integers) -> None:
 @inline
 def run_backward(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
     """Carry the derivatives by numbers, catches and mortality back to the parameters."""
-    settings, n, d_n = vector(data, layout, SETTINGS), matrix(data, layout, N), matrix(data, layout, D_N)
+    settings, n, d_n = (
+        vector(data, layout, SETTINGS),
+        matrix(data, layout, N),
+        matrix(data, layout, D_N),
+    )
     d_f, d_m = matrix(data, layout, D_F), matrix(data, layout, D_M)
     survival, yearly = matrix(data, layout, SURVIVAL), matrix(data, layout, YEARLY)
     ssb, d_ssb = vector(data, layout, SSB), vector(data, layout, D_SSB)
@@ -207,7 +219,11 @@ def run_backward(x: Array, gradient: Array, data: Array, layout: Integers) -> No
     _catch_backward(data, layout)
     for year in range(years - 1, -1, -1):
         for age in range(ages):
-            later = d_n[year + 1, age + 1] if age < ages - 1 else settings[PLUSGROUP] * d_n[year + 1, age]
+            later = (
+                d_n[year + 1, age + 1]
+                if age < ages - 1
+                else settings[PLUSGROUP] * d_n[year + 1, age]
+            )
             later *= survival[year, age]
             d_n[year, age] += later
             d_f[year, age] -= later * n[year, age]

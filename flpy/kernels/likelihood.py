@@ -35,9 +35,9 @@ def soft_floor(x: float, floor: float) -> tuple[float, float]:
 @inline
 def lognormal(observed: float, expected: float, variance: float) -> tuple[float, float, float]:
     """ln sd + ln(observed / expected)^2 / (2 sd^2); derivatives by ``expected``, ``variance``."""
-    residual = math.log(observed / expected)
+    residual = log(observed / expected)
     scaled = residual / variance
-    value = 0.5 * (math.log(variance) + residual * scaled)
+    value = 0.5 * (log(variance) + residual * scaled)
     return value, -scaled / expected, 0.5 * (1.0 / variance - scaled * scaled)
 
 

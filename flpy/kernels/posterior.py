@@ -69,17 +69,35 @@ def _call(_context: Any, address: Any, x: Any, gradient: Any, data: Any, layout:
     return types.float64(address, x, gradient, data, layout), generate
 
 
+@intrinsic
+def _view(_context: Any, data: Any, start: Any, shape: Any) -> Any:
+    """Part of ``data`` in a shape, unchecked and uncounted: ``reshape`` costs 50 ns a call."""
+    kind = types.Array(types.float64, len(shape), "C")
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        whole = context.make_array(data)(context, builder, arguments[0])
+        sizes = [builder.extract_value(arguments[2], axis) for axis in range(len(shape))]
+        strides = [builder.mul(size, whole.itemsize) for size in sizes[1:]] + [whole.itemsize]
+        part = context.make_array(kind)(context, builder)
+        first = builder.gep(whole.data, [arguments[1]])
+        context.populate_array(
+            part, data=first, shape=sizes, strides=strides, itemsize=whole.itemsize, meminfo=None
+        )
+        return part._getvalue()
+
+    return kind(data, start, shape), generate
+
+
 @inline
 def vector(data: Array, layout: Integers, index: int) -> Array:
-    """One of a model's arrays, flat."""
-    start = layout[index, 0]
-    return data[start : start + layout[index, 1] * layout[index, 2]]
+    """One of a model's arrays, flat. It is valid only while ``data`` lives."""
+    return _view(data, layout[index, 0], (layout[index, 1] * layout[index, 2],))
 
 
 @inline
 def matrix(data: Array, layout: Integers, index: int) -> Array:
     """One of a model's two-dimensional arrays."""
-    return vector(data, layout, index).reshape(layout[index, 1], layout[index, 2])
+    return _view(data, layout[index, 0], (layout[index, 1], layout[index, 2]))
 
 
 @inline

@@ -1,0 +1,252 @@
+"""The fishery and the surveys of a catch-at-age model: their observations and their parameters."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from flpy.assess.data import Data, Series, logarithm
+from flpy.assess.parts import ByAge, Composition, Logistic, Survey, log_parameter, parameter
+from flpy.assess.problem import Parameter
+from flpy.core.errors import InputError
+from flpy.kernels import catch_at_age as kernel
+from flpy.kernels.compile import Array
+
+# The prior on an estimated standard deviation weighs as much as this many residuals. Without
+# it, a series that the model can match exactly would have an infinite likelihood.
+PRIOR_RESIDUALS = 4.0
+_OBSERVATION_SD = 0.3
+_TOTAL_CATCH_SD = 0.05
+
+
+class Ledger:
+    """The parameters and the groups of residuals, as they are added."""
+
+    def __init__(self) -> None:
+        self.parameters: list[Parameter] = []
+        self.variances: list[tuple[float, ...]] = []
+        self._size = 0
+
+    def add(self, *parameters: Parameter) -> int:
+        """Add parameters, and return the position of the first."""
+        position = self._size
+        self.parameters += parameters
+        self._size += sum(1 if p.labels is None else len(p.labels) for p in parameters)
+        return position
+
+    def add_variance(self, name: str, sd: float | None, typical: float = _OBSERVATION_SD) -> int:
+        """Add a group of residuals with a fixed or an estimated sd, and return its number."""
+        position = self.add(log_parameter(f"log_sd[{name}]", sd, max(typical, 0.5)))
+        self.variances.append((position, 0, 0, PRIOR_RESIDUALS * (sd is None), typical))
+        return len(self.variances) - 1
+
+    def split_variance(self, share: float) -> int:
+        """Give a share of the last group's variance to a new group, and return its number."""
+        position, _, _, count, typical = self.variances.pop()
+        self.variances.append(
+            (position, math.log(1 - share) / 2, 0, count, typical * (1 - share) ** 0.5)
+        )
+        self.variances.append((position, math.log(share) / 2, 0, 0, 0))
+        return len(self.variances) - 1
+
+
+@dataclass(frozen=True)
+class Gear:
+    """The fishery or a survey: its data, and its settings with the defaults filled in."""
+
+    name: str
+    series: Series
+    settings: Survey
+    first: int  # positions of the youngest and oldest age observed
+    last: int
+
+    @classmethod
+    def of(cls, name: str, series: Series, settings: Survey, ages: np.ndarray) -> "Gear":
+        """Join a series to its settings."""
+        aged = series.at_age is not None
+        if not aged and (settings.compositions or isinstance(settings.selectivity, ByAge)):
+            raise InputError(f"The index {name!r} has no ages, so it cannot have {settings}.")
+        plain = settings.selectivity is None and series.age_range is None
+        usual = "numbers" if aged else "ssb" if plain else "biomass"
+        series = replace(
+            series,
+            total_measure=settings.measures or series.total_measure or usual,
+            age_measure=series.age_measure or settings.measures or usual,
+        )
+        selectivity = settings.selectivity or (ByAge() if aged else "flat")
+        first, last = np.array(series.age_range or ages[[0, -1]]) - ages[0]
+        if first >= ages.size or last < 0:
+            raise InputError(f"The index {name!r} covers none of the stock's ages.")
+        settings = replace(settings, selectivity=selectivity)
+        return cls(name, series, settings, max(first, 0), min(last, ages.size - 1))
+
+    @property
+    def is_fishery(self) -> bool:
+        """Whether these are the catches."""
+        return self.name == "catch"
+
+    def tables(self, data: Data, weights: Mapping[str, Array]) -> dict[str, Array]:
+        """The observations, and what turns modelled numbers into them, with any lanes first."""
+        series, compositions = self.series, self.settings.compositions
+        shape = data.biology["m"].shape
+        position = np.arange(data.ages.size)
+        observed = (position >= self.first) & (position <= self.last)
+        covered = (position >= self.first) & ((position <= self.last) | series.plusgroup)
+        measure, total = series.age_measure, series.total
+        at_age = np.full(shape, np.nan) if series.at_age is None else series.at_age
+        sizes = np.zeros(shape)
+        if compositions is not None:
+            # An age left blank in a sampled year was not found in the sample.
+            at_age = np.where(observed & (at_age > 0), at_age, 0.0)
+            total = at_age.sum(axis=-1) if total is None else total
+            wanted = "numbers" if compositions.by == "number" else "biomass"
+            if (measure == "numbers") != (wanted == "numbers"):
+                weight = self._weight("biomass", data.biology)
+                at_age = at_age * weight if wanted == "biomass" else _ratio(at_age, weight)
+                measure = "numbers" if wanted == "numbers" else "biomass"
+            at_age, sizes = _proportions(at_age, compositions, data.years, observed)
+        else:
+            at_age = logarithm(np.where(observed, at_age, np.nan))
+            if total is not None:  # a year's total is used only where its ages are not
+                total = np.where(np.isnan(at_age).all(axis=-1), total, np.nan)
+        return {
+            "age_wt": self._weight(measure, weights) * covered,
+            "total_wt": self._weight(series.total_measure, weights) * covered,
+            "at_age": at_age,
+            "sizes": sizes,
+            "totals": np.full(shape[:-1], np.nan) if total is None else logarithm(total),
+        }
+
+    def _weight(self, measure: str | None, biology: Mapping[str, Array]) -> Array:
+        weight = biology["catch_wt" if self.is_fishery else "stock_wt"]
+        if measure == "numbers":
+            return np.ones_like(weight)
+        return weight * biology["mat"] if measure == "ssb" else weight
+
+    def register(
+        self, number: int, ledger: Ledger, data: Data, pulse: bool, shared_group: int | None
+    ) -> tuple[Array, Array, Array]:
+        """Add the gear's parameters. Returns its rows of "gears", "slots" and "groups"."""
+        row, timing = np.zeros(kernel.FIRST_AGE + 1), self.series.timing
+        slots = self._register_selectivity(row, ledger, data)
+        row[kernel.CURVE_OF] = 0 if self.settings.selectivity == "fishery" else number
+        row[kernel.AT_LOG_Q] = -1
+        if not self.is_fishery:
+            name = f"log_q[{self.name}]"
+            row[kernel.AT_LOG_Q] = ledger.add(log_parameter(name, self.settings.q, 1.0))
+        row[kernel.F_BEFORE], row[kernel.M_BEFORE] = (timing > 0) if pulse else timing, timing
+        row[kernel.LAST_AGE], row[kernel.FIRST_AGE] = self.last, data.ages[0]
+        groups = self._register_errors(row, ledger, data.ages, pulse, shared_group)
+        return row, slots, groups
+
+    def _register_selectivity(self, row: Array, ledger: Ledger, data: Data) -> Array:
+        shape, ages = self.settings.selectivity, data.ages
+        slots = np.full(ages.size, -1.0)
+        if isinstance(shape, Logistic):
+            span = ages[-1] - ages[0]
+            row[kernel.SHAPE] = kernel.LOGISTIC
+            row[kernel.AT_SELECTIVITY] = ledger.add(
+                parameter(
+                    f"a50[{self.name}]",
+                    shape.a50,
+                    self.commonest_age(data) - 0.5,
+                    ages[0] - 2.0,
+                    ages[-1] + 1.0,
+                ),
+                parameter(f"ato95[{self.name}]", shape.ato95, 1.0, 0.1, 2.0 * span),
+            )
+        elif isinstance(shape, ByAge):
+            slots = self._register_by_age(shape, row, ledger, data)
+        return slots
+
+    def _register_by_age(self, shape: ByAge, row: Array, ledger: Ledger, data: Data) -> Array:
+        ages, years = data.ages, data.years
+        plateau = self.last - (self.last - self.first >= 2)
+        if shape.plateau is not None:
+            plateau = min(shape.plateau - ages[0], self.last)
+            if plateau < self.first:
+                raise InputError(
+                    f"plateau is {shape.plateau}, but {self.name} starts at age {ages[self.first]}."
+                )
+        middle = sum(data.fbar_ages) // 2 - ages[0]
+        reference = min(middle, plateau) if self.is_fishery else plateau
+        free = [age for age in range(self.first, plateau + 1) if age != reference]
+        knots = years[:1] if shape.every is None else _knots(years, shape.every)
+        rise = np.minimum(ages - self.commonest_age(data), 0.0) * self.is_fishery
+        row[kernel.SHAPE], row[kernel.KNOTS] = kernel.BY_AGE, knots.size
+        row[kernel.EVERY] = shape.every or 1
+        row[kernel.DRIFT_SD] = shape.sd * math.sqrt(shape.every or 1)
+        drift: dict[str, Any] = (
+            {} if shape.every is None else {"labels": knots, "dim": "knot", "walk": True}
+        )
+        row[kernel.AT_SELECTIVITY] = ledger.add(
+            *(
+                Parameter(
+                    f"log_selectivity[{self.name} {ages[age]}]",
+                    rise[age] - rise[reference],
+                    **drift,
+                )
+                for age in free
+            )
+        )
+        own = np.clip(np.arange(ages.size), self.first, plateau)
+        return np.array([free.index(age) if age in free else -1 for age in own], float)
+
+    def commonest_age(self, data: Data) -> float:
+        """The age most often seen, from which selectivity starts; else that of maturity."""
+        seen = np.zeros(0) if self.series.at_age is None else np.nansum(self.series.at_age, axis=0)
+        if not seen.any():
+            seen = data.biology["mat"].mean(axis=0) >= 0.5
+        return float(data.ages[np.argmax(seen)])
+
+    def _register_errors(
+        self, row: Array, ledger: Ledger, ages: np.ndarray, pulse: bool, shared_group: int | None
+    ) -> Array:
+        sd, compositions = self.settings.sd, self.settings.compositions
+        groups, made = np.full(ages.size, -1.0), {}
+
+        def group(label: str, sd: float | None) -> int:
+            if shared_group is not None and not self.is_fishery:
+                return shared_group
+            if label not in made:
+                made[label] = ledger.add_variance(label, sd)
+            return made[label]
+
+        row[kernel.AGE_ERRORS] = kernel.NO_AGES if compositions is None else compositions.kind
+        lognormal = compositions is None and self.series.at_age is not None
+        if lognormal:
+            row[kernel.AGE_ERRORS] = kernel.LOGNORMAL
+            for age, label in self._error_groups(ages).items():
+                groups[age] = group(f"{self.name} {label}", sd)
+        row[kernel.TOTAL_GROUP] = -1
+        if self.is_fishery and not pulse:
+            row[kernel.TOTAL_GROUP] = group(self.name, _TOTAL_CATCH_SD if sd is None else sd)
+        elif not self.is_fishery and (not lognormal or self.series.total is not None):
+            row[kernel.TOTAL_GROUP] = group(self.name, sd)
+        return groups
+
+    def _error_groups(self, ages: np.ndarray) -> dict[int, str]:
+        """Each age of the catch has its own sd; a survey's ages between its two ends share one."""
+        labels = {age: str(ages[age]) for age in range(self.first, self.last + 1)}
+        if not self.is_fishery and self.last - self.first > 2:
+            middle = f"{ages[self.first + 1]}-{ages[self.last - 1]}"
+            labels |= dict.fromkeys(range(self.first + 1, self.last), middle)
+        return labels
+
+
+def _knots(years: np.ndarray, every: int) -> np.ndarray:
+    return np.arange(years[0], years[-1] + every, every)
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    return top / np.where(bottom > 0, bottom, np.inf)
+
+
+def _proportions(
+    amounts: Array, compositions: Composition, years: np.ndarray, observed: np.ndarray
+) -> tuple[Array, Array]:
+    total = amounts.sum(axis=-1)
+    sizes = compositions.sizes(years, total > 0)[..., None] * observed
+    return _ratio(amounts, total[..., None]) * (sizes > 0), sizes

@@ -1,0 +1,281 @@
+"""The parts from which an assessment model is put together.
+
+Wherever a part takes a parameter, a number fixes it, a prior has it estimated under that prior,
+and None has it estimated freely.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.assess.data import Data
+from flpy.assess.priors import Beta, LogNormal, Normal, Prior
+from flpy.assess.problem import Parameter
+from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.kernels import likelihood
+from flpy.kernels.cohorts import CURVES
+from flpy.kernels.compile import Array
+
+Setting = float | Prior | None
+MEASURES = ("numbers", "biomass", "ssb")
+
+
+def check_number(name: str, value: Any, low: float = 0.0, high: float = math.inf) -> None:
+    """Refuse all but one number strictly between the limits."""
+    if np.ndim(value):
+        raise InputError(f"{name} must be one number, not {value!r}.")
+    check_range(name, value, low, high, strict=True)
+
+
+def check_setting(name: str, value: Setting, low: float = 0.0, high: float = math.inf) -> None:
+    """Refuse a number, or the centre of a prior, that is not strictly between the limits."""
+    if isinstance(value, Prior):
+        check_number(f"The centre of the prior on {name}", value.centre, low, high)
+    elif value is not None:
+        check_number(name, value, low, high)
+
+
+def check_scale(name: str, value: Setting) -> None:
+    """Check a setting that is estimated as a logarithm."""
+    if isinstance(value, Prior) and not isinstance(value, LogNormal):
+        raise InputError(f"The prior on {name} must be a LogNormal, not {value!r}.")
+    check_setting(name, value)
+
+
+def check_part(name: str, value: Any, *kinds: type | None) -> None:
+    """Refuse a part that is not of one of these kinds."""
+    if not isinstance(value, tuple(kind or type(None) for kind in kinds)):
+        wanted = " or ".join(
+            f"fl.assess.{kind.__name__}(...)" if kind else "None" for kind in kinds
+        )
+        raise InputError(f"{name} must be {wanted}, not {value!r}.")
+
+
+def parameter(name: str, setting: Setting, start: float, lower: float, upper: float) -> Parameter:
+    """The parameter for a setting. A prior with a range of its own narrows the bounds."""
+    if setting is None:
+        return Parameter(name, start, lower=lower, upper=upper)
+    if not isinstance(setting, Prior):
+        return Parameter(name, setting, fixed=True)
+    lower, upper = max(lower, setting.support[0]), min(upper, setting.support[1])
+    check_setting(name, setting, lower, upper)
+    return Parameter(name, setting.centre, lower=lower, upper=upper, prior=setting)
+
+
+def log_parameter(name: str, setting: Setting, start: float) -> Parameter:
+    """The parameter for the logarithm of a setting, which ``check_scale`` has passed."""
+    if isinstance(setting, LogNormal):
+        centre = math.log(setting.median)
+        return Parameter(name, centre, prior=Normal(centre, setting.sd))
+    if isinstance(setting, Prior) or setting is None:
+        return Parameter(name, math.log(start))
+    return Parameter(name, math.log(setting), fixed=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Logistic:
+    """Selectivity that is 50% at age ``a50``, and 95% ``ato95`` years later."""
+
+    a50: Setting = None
+    ato95: Setting = None
+
+    def __post_init__(self) -> None:
+        check_setting("a50", self.a50, -math.inf)
+        check_setting("ato95", self.ato95)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ByAge:
+    """Selectivity with a parameter for each age, which may drift over the years.
+
+    Parameters
+    ----------
+    plateau
+        All older ages share this age's selectivity. By default the two oldest share one.
+    every
+        Years between the knots at which it is estimated; its logarithm is linear between them.
+        None keeps it constant.
+    sd
+        The standard deviation of a year's drift in log selectivity, a random walk.
+    """
+
+    plateau: int | None = None
+    every: int | None = None
+    sd: float = 0.15
+
+    def __post_init__(self) -> None:
+        if self.plateau is not None:
+            check_integer("plateau", self.plateau, 0)
+        if self.every is not None:
+            check_integer("every", self.every, 1)
+        elif self.sd != ByAge.sd:
+            raise InputError("sd is the drift of selectivity: give every= too, such as every=5.")
+        check_number("sd", self.sd)
+
+
+@dataclass(frozen=True, eq=False)
+class Composition:
+    """A likelihood for proportions at age."""
+
+    size: Any
+    by: str = "number"
+    kind: ClassVar[int]
+
+    def __post_init__(self) -> None:
+        if self.by not in ("number", "weight"):
+            raise unknown("by", self.by, ("number", "weight"))
+        if isinstance(self.size, Mapping | pd.Series | xr.DataArray):
+            check_range("size", self._by_year().to_numpy(), 0)
+        else:
+            check_number("size", self.size)
+
+    def _by_year(self) -> pd.Series:
+        size = self.size
+        return size.to_series() if isinstance(size, xr.DataArray) else pd.Series(size)
+
+    def sizes(self, years: np.ndarray, sampled: np.ndarray) -> Array:
+        """The effective sample size of each year; 0 where not ``sampled``."""
+        if not isinstance(self.size, Mapping | pd.Series | xr.DataArray):
+            return self.size * sampled.astype(float)
+        sizes = np.where(sampled, self._by_year().reindex(years).to_numpy(float), 0.0)
+        if np.isnan(sizes).any():
+            year = years[np.nonzero(np.isnan(sizes))[-1][0]]
+            raise InputError(f"size has no value for {year}, which has ages. Give 0 to omit it.")
+        return sizes
+
+
+class Multinomial(Composition):
+    """Multinomial proportions at age.
+
+    ``size`` is the effective sample size: one number, or a series or dict by year. ``by`` says
+    whether the proportions are by ``"number"`` or by ``"weight"``.
+    """
+
+    kind = likelihood.MULTINOMIAL
+
+
+class RobustNormal(Composition):
+    """Proportions at age under the robust normal likelihood of Fournier et al. (1998).
+
+    It takes the arguments of ``Multinomial``, and gives outliers less weight.
+    """
+
+    kind = likelihood.ROBUST_NORMAL
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recruitment:
+    """Lognormal deviations about a median stock-recruit curve.
+
+    Parameters
+    ----------
+    model
+        ``"bevholt"``, ``"ricker"`` or ``"geomean"``.
+    steepness
+        By default it has a beta prior on 0.2-1 with mean 0.75 and standard deviation 0.15.
+    sd
+        Of the log deviations; estimated if None.
+    skip_last
+        The number of final years whose recruits are taken from the curve, with no deviation.
+    """
+
+    model: str = "bevholt"
+    steepness: Setting = Beta.from_moments(0.75, 0.15, lower=0.2)  # noqa: RUF009
+    sd: float | None = None
+    skip_last: int = 0
+
+    def __post_init__(self) -> None:
+        if self.model not in CURVES:
+            raise unknown("recruitment model", self.model, CURVES)
+        if self.model == "geomean" and self.steepness != Recruitment.steepness:
+            raise InputError("The geomean model has no steepness. Leave it out.")
+        if self.steepness != 1:
+            check_setting("steepness", self.steepness, 0.2, self.highest_steepness)
+        if self.sd is not None:
+            check_number("sd", self.sd)
+        check_integer("skip_last", self.skip_last, 0)
+
+    @property
+    def highest_steepness(self) -> float:
+        """The upper bound of the estimate."""
+        return 10.0 if self.model == "ricker" else 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class NaturalMortality:
+    """One M for all ages, in place of the stock's.
+
+    ``first`` is its value in the first year (per year). After that its logarithm takes a random
+    walk whose steps have standard deviation ``sd``; 0 keeps it constant.
+    """
+
+    first: Setting = None
+    sd: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_setting("first", self.first, 0, 5)
+        if self.sd != 0:
+            check_number("sd", self.sd)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    """How an index relates to the stock. Its errors are lognormal.
+
+    Parameters
+    ----------
+    q
+        Catchability: a number, a ``LogNormal`` prior or None. With ``ByAge`` it is the plateau's.
+    sd
+        Of the log errors; estimated if None.
+    selectivity
+        ``ByAge`` (the default for an index at age), ``Logistic``, ``"flat"`` (the default for a
+        biomass index) or ``"fishery"``.
+    compositions
+        ``Multinomial`` or ``RobustNormal`` fits an index at age as a total and its proportions.
+    measures
+        ``"numbers"``, ``"biomass"`` or ``"ssb"``. By default an index at age counts numbers, and
+        one without ages follows SSB, or the biomass of its ages if it has an age range or a
+        selectivity.
+    """
+
+    q: Setting = None
+    sd: float | None = None
+    selectivity: ByAge | Logistic | str | None = None
+    compositions: Composition | None = None
+    measures: str | None = None
+
+    def __post_init__(self) -> None:
+        check_scale("q", self.q)
+        if self.sd is not None:
+            check_number("sd", self.sd)
+        if not isinstance(self.selectivity, str):
+            check_part("selectivity", self.selectivity, ByAge, Logistic, None)
+        elif self.selectivity not in ("flat", "fishery"):
+            raise unknown("selectivity", self.selectivity, ("flat", "fishery"))
+        check_part("compositions", self.compositions, Multinomial, RobustNormal, None)
+        if self.measures not in (None, *MEASURES):
+            raise unknown("measure", self.measures, MEASURES)
+
+
+def check_surveys(surveys: Any) -> list[Survey]:
+    """Refuse all but one ``Survey``, or a dict of them. Returns them as a list."""
+    listed = list(surveys.values()) if isinstance(surveys, Mapping) else [surveys]
+    for survey in listed:
+        check_part("surveys", survey, Survey)
+    return listed
+
+
+def surveys_by_name(surveys: Survey | Mapping[str, Survey], data: Data) -> dict[str, Survey]:
+    """The settings for each index: one for all, or by name with defaults for the others."""
+    if isinstance(surveys, Survey):
+        return dict.fromkeys(data.surveys, surveys)
+    for name in surveys:
+        if name not in (data.given or data.surveys):
+            raise unknown("index", name, data.given or data.surveys)
+    return {name: surveys.get(name, Survey()) for name in data.surveys}

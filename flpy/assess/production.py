@@ -1,0 +1,206 @@
+"""The surplus production model, for stocks with only a catch and an index."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.assess import data as sources
+from flpy.assess import parts
+from flpy.assess.data import Data, Series
+from flpy.assess.gears import PRIOR_RESIDUALS
+from flpy.assess.model import StockModel
+from flpy.assess.parts import Setting, Survey
+from flpy.assess.problem import Mode, Output, Parameter, Problem
+from flpy.assess.residuals import lognormal_rows
+from flpy.core import labels
+from flpy.core.errors import InputError
+from flpy.core.index import Index
+from flpy.core.stock import Stock
+from flpy.kernels import production as kernel
+from flpy.kernels.compile import Array
+
+_ONE_FOR_ALL = Survey()
+_TYPICAL_SD = 0.2
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SurplusProduction(StockModel):
+    """Biomass dynamics of Pella and Tomlinson (1969), which are Schaefer's for ``shape=1``.
+
+    B(t+1) = B + (r / shape) B (1 - (B / k)^shape) - C, where B is biomass at the start of year t.
+    ``fit`` takes a stock, or catches as a series by year. Each of the first four settings is a
+    number, a ``LogNormal`` prior, or None to estimate it freely.
+
+    Parameters
+    ----------
+    r, k
+        The growth rate (per year) and the carrying capacity (in the units of the catch).
+    shape
+        BMSY / k is (1 + shape)^(-1 / shape); it nears Fox's 0.368 as ``shape`` nears 0.
+    initial
+        Biomass in the first year, as a share of ``k``.
+    process_sd
+        Of yearly lognormal deviations in biomass; 0 puts all the error in the indices.
+    surveys
+        One ``Survey`` with ``q`` and ``sd`` for all the indices, or a dict of them by name.
+
+    Examples
+    --------
+    >>> catch = pd.Series([90, 160, 220, 240, 180, 120, 60, 40, 40, 40, 60], range(2010, 2021))
+    >>> index = pd.Series([99, 92, 78, 66, 50, 46, 45, 50, 60, 66, 75], catch.index)
+    >>> fit = SurplusProduction().fit(catch, Index(index, timing=0))
+    >>> fit.converged, round(float(fit.estimates["msy"]))
+    (True, 120)
+    """
+
+    r: Setting = None
+    k: Setting = None
+    shape: Setting = 1.0
+    initial: Setting = 1.0
+    process_sd: float = 0.0
+    surveys: Survey | Mapping[str, Survey] = _ONE_FOR_ALL
+
+    def __post_init__(self) -> None:
+        for name in ("r", "k", "shape", "initial"):
+            parts.check_scale(name, getattr(self, name))
+        if self.process_sd != 0:
+            parts.check_number("process_sd", self.process_sd)
+        for survey in parts.check_surveys(self.surveys):
+            if replace(survey, q=None, sd=None) != _ONE_FOR_ALL:
+                raise InputError("A production model has no ages: its surveys take only q and sd.")
+
+    def data(self, stock: Any, indices: Any) -> Data:
+        """The catch and the indices as arrays. An index at age is weighed and summed."""
+        catch, units = _catch(stock)
+        years, notes, surveys = catch["year"].to_numpy(), [], {}
+        named = sources.named_indices(indices)
+        for name, index in named.items():
+            sources.note_unused_years(name, index, years, notes)
+            total = sources.on_years(_biomass_index(name, index, stock, notes), years)
+            surveys[name] = Series(total=total, timing=float(np.mean(index.timing)))
+        return Data(
+            years=years,
+            catch=Series(total=catch.to_numpy()),
+            surveys=sources.usable(surveys, years, notes),
+            given=tuple(named),
+            units={"biomass": units},
+            notes=tuple(notes),
+        )
+
+    def inputs(self, data: Data) -> dict[str, Array]:
+        """The arrays that hold the data, with any lanes first."""
+        totals = np.stack([np.asarray(series.total) for series in data.surveys.values()], axis=-2)
+        return {"catch": np.asarray(data.catch.total), "totals": sources.logarithm(totals)}
+
+    def pack(self, data: Data) -> Problem:
+        """The problem for one set of data. Only its starting values depend on the observations."""
+        inputs, years = self.inputs(data), data.years
+        k = parts.log_parameter("log_k", self.k, 10 * inputs["catch"].max() or 1.0)
+        parameters = [
+            parts.log_parameter("log_r", self.r, 0.4),
+            k,
+            parts.log_parameter("log_shape", self.shape, 1.0),
+            parts.log_parameter("log_initial", self.initial, 0.8),
+        ]
+        surveys = parts.surveys_by_name(self.surveys, data)
+        for (name, survey), logs in zip(surveys.items(), inputs["totals"], strict=True):
+            typical = np.nanmean(logs) if np.isfinite(logs).any() else 0.0
+            q = math.exp(typical - k.start) / 0.7
+            parameters.append(parts.log_parameter(f"log_q[{name}]", survey.q, q))
+            parameters.append(parts.log_parameter(f"log_sd[{name}]", survey.sd, 0.3))
+        disturbed = years if self.process_sd else []
+        parameters.append(
+            Parameter("deviation", 0.0, dim="year", labels=disturbed, sd=self.process_sd)
+        )
+        outputs = _outputs(data)
+        arrays = inputs | {
+            "settings": [self.process_sd, PRIOR_RESIDUALS / 2, _TYPICAL_SD],
+            "timing": [series.timing for series in data.surveys.values()],
+            "residuals": np.zeros_like(inputs["totals"]),
+            "state": np.zeros(years.size + 1),
+            "d_state": np.zeros(years.size + 1),
+            "slopes": np.zeros((years.size, 5)),
+            **{name: np.zeros(years.size if out.coords else ()) for name, out in outputs.items()},
+        }
+        ordered = {name: arrays[name] for name in kernel.ARRAYS}
+        return Problem(kernel.objective, parameters, ordered, outputs, source=data)
+
+    def search(self, problem: Problem) -> Mode:
+        """The best of several searches, since this likelihood often has more than one mode."""
+        start, modes = problem.start.copy(), []
+        names = np.array([name.partition("[")[0] for name in problem.names])
+        for size, growth in ((0, 0), (-1, 0.7), (1, -1), (2, -1), (0, -1.5)):
+            problem.start = start + growth * (names == "log_r") + size * (names == "log_k")
+            problem.start -= size * (names == "log_q")
+            modes.append(problem.minimise())
+        problem.start = start
+        best = min(modes, key=lambda mode: (not mode.converged, round(mode.objective, 6)))
+        problem.evaluate(best.u)
+        return best
+
+    def observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
+        """Each index value beside its fitted one."""
+        tables = []
+        for name, logs, residuals in zip(
+            problem.source.surveys, problem["totals"], problem["residuals"], strict=True
+        ):
+            used, sd = np.isfinite(logs), math.exp(problem.value(f"log_sd[{name}]"))
+            years = problem.source.years[used]
+            tables.append(lognormal_rows(name, years, np.nan, logs[used], residuals[used], sd))
+        return pd.concat(tables, ignore_index=True)
+
+
+def _outputs(data: Data) -> dict[str, Output]:
+    yearly, mass = {"year": data.years}, data.units.get("biomass", "")
+    return {
+        "biomass": Output(yearly, mass),
+        "harvest_rate": Output(yearly, "per year"),
+        "b_bmsy": Output(yearly),
+        "f_fmsy": Output(yearly),
+        "b0": Output({}, mass),
+        "bmsy": Output({}, mass),
+        "fmsy": Output({}, "per year"),
+        "msy": Output({}, mass),
+    }
+
+
+def _catch(stock: Any) -> tuple[xr.DataArray, str]:
+    """Catches from the first year with one to the last, and their units."""
+    if isinstance(stock, Stock):
+        sources.refuse_extra_dimensions("The stock", stock.dataset)
+        aged = bool(sources.catch_numbers(stock).notnull().any())
+        units = sources.stock_units(stock)["biomass"] if aged else stock.units["catch_total"]
+        catch = sources.total_catch(stock)
+    else:
+        catch = labels.labelled("The catch", stock, ("year",))
+        units = str(catch.attrs.get("units", ""))
+        if catch.dims != ("year",) or "year" not in catch.coords:
+            raise InputError("Give a Stock, or the catches as a pandas Series labelled by year.")
+    known = np.sort(catch["year"].to_numpy()[catch.notnull().to_numpy()])
+    if known.size < 5 or np.unique(known).size < known.size:
+        raise InputError("A production model needs 5 years of catch or more, each given once.")
+    catch = catch.reindex(year=np.arange(known[0], known[-1] + 1))
+    remedy = "A production model needs every year's catch, as a number of 0 or more."
+    labels.refuse_where("The catch", catch, ~(np.isfinite(catch) & (catch >= 0)).to_numpy(), remedy)
+    if not catch.any():
+        raise InputError("Every catch is 0, which says nothing about the size of the stock.")
+    return catch, units
+
+
+def _biomass_index(name: str, index: Index, stock: Any, notes: list[str]) -> xr.DataArray:
+    if index.is_biomass:
+        return index.index
+    if not isinstance(stock, Stock) or stock.stock_wt.isnull().all():
+        raise InputError(
+            f"The index {name!r} has ages. Sum it to one value a year, or give a stock with weights."
+        )
+    seen = index.ages[(index.index >= 0).any("year").to_numpy()]
+    ages = np.intersect1d(seen, stock.ages)
+    notes.append(f"{name}: ages {labels.describe(ages)} weighed with stock_wt and summed.")
+    weights = stock.stock_wt.sel(age=ages).reindex(year=index.years)
+    return (index.index.sel(age=ages) * weights).sum("age", skipna=False)

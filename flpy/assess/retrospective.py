@@ -1,0 +1,73 @@
+"""How an assessment's estimates change as years of data are taken away."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.assess.fit import Fit
+from flpy.core.storage import Saveable
+
+
+class Retrospective(Saveable):
+    """The same model fitted with 0, 1, 2, ... years peeled off the end of the data."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    @classmethod
+    def of(cls, fits: Sequence[Fit], last_year: int) -> Self:
+        """From the fits in order of peel, and the last year of catch in the full one."""
+        yearly = [name for name, array in fits[0].estimates.items() if array.dims == ("year",)]
+        peels = [
+            fit.estimates[yearly].sel(year=slice(None, last_year - peel))
+            for peel, fit in enumerate(fits)
+        ]
+        dataset = xr.concat(peels, pd.Index(range(len(fits)), name="peel"), join="outer")
+        converged = np.array([fit.converged for fit in fits], np.int8)
+        return cls(dataset.assign_coords(converged=("peel", converged)))
+
+    @property
+    def estimates(self) -> xr.Dataset:
+        """Each quantity by peel and year."""
+        return self._dataset.drop_vars("converged").copy(deep=True)
+
+    @property
+    def converged(self) -> pd.Series:
+        """Whether each peel converged."""
+        return self._dataset["converged"].to_series().astype(bool)
+
+    @property
+    def mohns_rho(self) -> pd.Series:
+        """The mean over peels of (last estimate - full fit's) / full fit's (Mohn 1999).
+
+        Peels that did not converge are left out, and so are years in which the full fit has 0.
+        """
+        peels = np.flatnonzero(self.converged.to_numpy()[1:]) + 1
+        rho = {}
+        for name, array in self._dataset.items():
+            last, full = array.values[peels, -1 - peels], array.values[0, -1 - peels]
+            changes = last[full != 0] / full[full != 0] - 1
+            rho[name] = changes.mean() if changes.size else np.nan
+        return pd.Series(rho, name="mohns_rho")
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Every peel of each quantity, with Mohn's rho."""
+        from flpy.plots.assessment import plot_retrospective
+
+        return plot_retrospective(self, ax=ax)
+
+    def __repr__(self) -> str:
+        rho = ", ".join(f"{name} {value:+.3f}" for name, value in self.mohns_rho.items())
+        failed = self.converged.index[~self.converged].tolist()
+        warning = f"; NOT CONVERGED: peels {failed}" if failed else ""
+        return f"Retrospective of {self.converged.size - 1} peels. Mohn's rho: {rho}{warning}"
+
+    def _to_tree(self) -> xr.DataTree:
+        return xr.DataTree(self._dataset)
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        return cls(tree.to_dataset())
