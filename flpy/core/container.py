@@ -21,6 +21,8 @@ class Container(Saveable):
     """Named slots on common labels. It is checked when built and never changes in place."""
 
     _slots: ClassVar[Mapping[str, Slot]]
+    #: The settings that a file may hold. Other attributes, added by other programs, are passed by.
+    _saved: ClassVar[tuple[str, ...]] = ("name", "description")
     _parts: dict[str, Part]
     _labels: Labels
     #: The constructor's arguments other than slots, labels and units.
@@ -73,7 +75,11 @@ class Container(Saveable):
             name: xr.Variable(part.dims, part.values, {"units": part.units})
             for name, part in self._parts.items()
         }
-        settings = {key: value for key, value in self._settings.items() if value is not None}
+        settings = {
+            key: int(value) if isinstance(value, bool) else value
+            for key, value in self._settings.items()
+            if value is not None
+        }
         return xr.Dataset(variables, self._labels, settings)
 
     def __getattr__(self, name: str) -> Any:
@@ -95,10 +101,10 @@ class Container(Saveable):
         return partial(type(self), **self._arguments()), ()
 
     def __repr__(self) -> str:
-        return display.as_text(self._title(), self._facts(), self._parts)
+        return display.as_text(self._title(), self.description, self._facts(), self._parts)
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._title(), self._facts(), self._parts)
+        return display.as_html(self._title(), self.description, self._facts(), self._parts)
 
     def _title(self) -> str:
         return f"{type(self).__name__} {self.name}".strip()
@@ -268,13 +274,15 @@ class Container(Saveable):
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         dataset = tree.to_dataset()
-        arguments: dict[str, Any] = {str(name): array for name, array in dataset.items()}
-        arguments["units"] = {name: a.attrs["units"] for name, a in arguments.items()}
-        arguments |= {f"{d}s": dataset[d].values for d in ("age", "year") if d in dataset.coords}
-        return cls(**arguments, **{k: v for k, v in tree.attrs.items() if k in cls._saved})
-
-    #: The settings that a file may hold. Other attributes, added by other programs, are passed by.
-    _saved: ClassVar[tuple[str, ...]] = ("name", "description")
+        slots = {str(name): array for name, array in dataset.items()}
+        arguments = {key: value for key, value in tree.attrs.items() if key in cls._saved}
+        arguments["units"] = {name: array.attrs["units"] for name, array in slots.items()}
+        if "plusgroup" in arguments:
+            arguments["plusgroup"] = bool(arguments["plusgroup"])
+        for dimension in {"age", "year"} & set(dataset.coords):
+            arguments[f"{dimension}s"] = dataset[dimension].values
+            assembly.check_consecutive(dimension, dataset[dimension].values)
+        return cls(**arguments, **slots)
 
 
 def _fitting(label: Any, slot: Slot) -> Any:

@@ -43,7 +43,7 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def as_text(title: str, facts: Mapping[str, str], parts: Mapping[str, Part]) -> str:
+def as_text(title: str, notes: str, facts: Mapping[str, str], parts: Mapping[str, Part]) -> str:
     """A heading and a table of slots, for a terminal."""
     rows = [_HEADER, *_rows(parts)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -51,14 +51,15 @@ def as_text(title: str, facts: Mapping[str, str], parts: Mapping[str, Part]) -> 
     for row in rows:
         cells = (f"{c:{side}{w}}" for c, side, w in zip(row, "<<<>>>", widths, strict=True))
         lines.append(("  " + "  ".join(cells)).rstrip())
-    return "\n".join(_printable(line) for line in lines if line)
+    return "\n".join(_printable(line) for line in [*lines, *notes.splitlines()] if line)
 
 
-def as_html(title: str, facts: Mapping[str, str], parts: Mapping[str, Part]) -> str:
+def as_html(title: str, notes: str, facts: Mapping[str, str], parts: Mapping[str, Part]) -> str:
     """The same as ``as_text``, for a notebook."""
     heading = escape("; ".join(f"{key} {value}" for key, value in facts.items()))
     table = pd.DataFrame(_rows(parts), columns=_HEADER).to_html(index=False, border=0)
-    return f"<div><p><strong>{escape(title)}</strong><br>{heading}</p>{table}</div>"
+    below = "<br>".join(escape(line) for line in notes.splitlines())
+    return f"<div><p><strong>{escape(title)}</strong><br>{heading}</p>{table}<p>{below}</p></div>"
 
 
 def yearly_table(series: Mapping[str, xr.DataArray]) -> pd.DataFrame:

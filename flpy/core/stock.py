@@ -305,6 +305,13 @@ class Stock(Container):
             _warn_fbar_ages(fbar_ages)
         return super()._settings_for(ages) | {"fbar_ages": fbar_ages}
 
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        for name, slot in SLOTS.items():
+            if name not in tree.data_vars or not set(slot.axes[:-1]) <= set(tree[name].dims):
+                raise InputError(f"it has no {name} by {' and '.join(slot.axes[:-1])}.")
+        return super()._from_tree(tree)
+
     def _facts(self) -> dict[str, str]:
         return super()._facts() | {"Fbar ages": "{}-{}".format(*self.fbar_ages)}
 

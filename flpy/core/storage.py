@@ -1,24 +1,38 @@
-"""flpy's own NetCDF files."""
+"""flpy's own NetCDF files. The layout is described in docs/netcdf.md."""
 
+import math
 import os
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import xarray as xr
 
+from flpy.core import encoding, limits
 from flpy.core.errors import InputError
+from flpy.core.files import as_path, replacing
 from flpy.core.version import __version__
 
 FORMAT_VERSION = 1
+_COLLECTION = "Collection"
+_SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+# The NetCDF library must not be entered by two threads at once.
+_LIBRARY = threading.RLock()
 
 
 class Saveable:
     """An object that never changes, and that ``load`` brings back as its own class.
 
-    A subclass gives ``_to_tree`` and ``_from_tree``. Its class name is written in the file.
+    A subclass gives ``_to_tree`` and ``_from_tree``. Its class name is written in the file. Names,
+    labels and attributes in the tree come back exactly, be they text, numbers, booleans, None, or
+    lists, tuples and dicts of those.
     """
 
     _classes: ClassVar[dict[str, type["Saveable"]]] = {}
+    _history: str = ""
 
     def __init_subclass__(cls) -> None:
         if cls.__module__.startswith("flpy."):
@@ -34,30 +48,166 @@ class Saveable:
     def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
         return self
 
+    @property
+    def file_history(self) -> str:
+        """For a loaded object, a line for each version of flpy that has written it."""
+        return self._history
+
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
         """Save to a NetCDF file. A failed write leaves an existing file whole."""
-        tree = self._to_tree().copy()
-        tree.attrs |= {
-            "flpy_class": type(self).__name__,
-            "flpy_format_version": FORMAT_VERSION,
-            "flpy_version": __version__,
-        }
-        scratch = Path(f"{path}.{os.getpid()}.tmp")
+        save(self, path)
+
+
+def _class_name(item: object) -> str:
+    """The name of the object's class or, for a user's subclass, of flpy's nearest."""
+    for cls in type(item).__mro__:
+        if Saveable._classes.get(cls.__name__) is cls:
+            return cls.__name__
+    raise InputError(f"Cannot save a {type(item).__name__}: give a flpy object or a dict of them.")
+
+
+def save(item: Saveable | Mapping[str, Saveable], path: str | os.PathLike[str]) -> None:
+    """Save a flpy object, or a dict of them such as ``{name: Index}``, to one NetCDF file.
+
+    A failed or interrupted write leaves an existing file whole.
+    """
+    if isinstance(item, Saveable) or not isinstance(item, Mapping):
+        name = _class_name(item)
+        tree, history = item._to_tree(), item.file_history.splitlines()
+    else:
+        name, history = _COLLECTION, []
+        classes = [_class_name(member) for member in item.values()]
+        members = {f"item_{n}": member._to_tree() for n, member in enumerate(item.values(), 1)}
+        tree = xr.DataTree(xr.Dataset(attrs={"keys": list(item), "classes": classes}), members)
+    tree = encoding.encode(tree)
+    tree.attrs |= {
+        "Conventions": "CF-1.11",
+        "title": f"flpy {name} {tree.attrs.get('name', '')}".strip(),
+        "history": "\n".join(dict.fromkeys([*history, f"Written by flpy {__version__}"])),
+        "flpy_class": name,
+        "flpy_format_version": np.int32(FORMAT_VERSION),
+        "flpy_version": __version__,
+    }
+    with replacing(path) as scratch, _LIBRARY:
         try:
             tree.to_netcdf(scratch, engine="netcdf4")
-            scratch.replace(path)
-        finally:
-            scratch.unlink(missing_ok=True)
+        except RuntimeError as error:
+            raise OSError(f"Could not write {path} ({error}). Is the disk full?") from error
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Open a file written by ``to_netcdf``, as the class that wrote it."""
-    with xr.open_datatree(path, engine="netcdf4") as opened:
-        tree = opened.load()
-    name = tree.attrs.pop("flpy_class", None)
+def load(path: str | os.PathLike[str], *, lazy: bool = False) -> Any:
+    """Open a file written by ``to_netcdf`` or ``save``, as the class that wrote it.
+
+    With ``lazy=True`` the arrays of a result stay on disk until they are used, so the file must
+    stay where it is. Stocks, indices and fleets are always read whole, in order to check them.
+    """
+    file = as_path(path)
+    _check_signature(path, file)
+    try:
+        with _LIBRARY, ExitStack() as opened:
+            name, history = _inspect(path, file, lazy)
+            groups = xr.open_groups(
+                file, engine="netcdf4", decode_times=False, decode_timedelta=False
+            )
+            for group in groups.values():
+                opened.callback(group.close)
+            tree = encoding.decode(groups if lazy else {p: g.load() for p, g in groups.items()})
+            item = _restore(path, name, tree, history)
+            if lazy:
+                opened.pop_all()
+            return item
+    except (InputError, Warning):
+        raise
+    # The libraries below, and the class that is rebuilt, fail in many ways on a damaged file.
+    except Exception as error:
+        reason = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+        raise InputError(
+            f"{path} is cut short or damaged ({reason}). Copy it again, or save it anew."
+        ) from error
+
+
+def _restore(path: object, name: str, tree: xr.DataTree, history: str) -> Any:
+    if name == _COLLECTION:
+        members = enumerate(zip(tree.attrs["keys"], tree.attrs["classes"], strict=True), 1)
+        return {
+            key: _restore(path, member, tree.children[f"item_{number}"], history)
+            for number, (key, member) in members
+        }
     if name not in Saveable._classes:
-        raise InputError(f"{path} was not saved by flpy.")
-    if tree.attrs.pop("flpy_format_version") > FORMAT_VERSION:
-        raise InputError(f"{path} was saved by a newer flpy. Upgrade to open it.")
-    del tree.attrs["flpy_version"]
-    return Saveable._classes[name]._from_tree(tree)
+        raise InputError(f"{path} holds a {name!r}, which flpy {__version__} lacks. Upgrade flpy.")
+    try:
+        item = Saveable._classes[name]._from_tree(tree)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    object.__setattr__(item, "_history", history)
+    return item
+
+
+def _check_signature(path: object, file: Path) -> None:
+    try:
+        if not file.is_file():
+            found = "is not a file" if file.exists() else "does not exist"
+            raise InputError(f"{path} {found}. Give the path of a file saved by flpy.")
+        with file.open("rb") as stream:
+            start = stream.read(4)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if not start:
+        raise InputError(f"{path} is empty. Copy it again, or save it anew.")
+    if start not in _SIGNATURES:
+        raise InputError(
+            f"{path} is not a NetCDF file. Open other formats with read_stock or read_indices."
+        )
+
+
+def _inspect(path: object, file: Path, lazy: bool) -> tuple[str, str]:
+    """The class and history of a file, once its header shows that it is safe to read."""
+    import netCDF4
+
+    with netCDF4.Dataset(file) as root:
+        attrs = {key: root.getncattr(key) for key in root.ncattrs()}
+        if "flpy_class" not in attrs or "flpy_format_version" not in attrs:
+            raise InputError(
+                f"{path} is a NetCDF file, but flpy did not save it. Open it with xarray, and "
+                "pass its variables to Stock or Index."
+            )
+        if int(attrs["flpy_format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {attrs['flpy_format_version']}, from a newer flpy; "
+                f"flpy {__version__} reads up to version {FORMAT_VERSION}. Upgrade flpy."
+            )
+        _check_size(path, list(_variables(root)), file.stat().st_size, lazy)
+    return str(attrs["flpy_class"]), str(attrs.get("history", ""))
+
+
+def _variables(group: Any) -> Iterator[Any]:
+    yield from group.variables.values()
+    for child in group.groups.values():
+        yield from _variables(child)
+
+
+def _bytes(variable: Any) -> int:
+    """The memory that reading a variable takes. A chunk may be larger than the whole."""
+    chunks = variable.chunking()
+    cells = max(math.prod(variable.shape), math.prod(chunks) if isinstance(chunks, list) else 0)
+    return cells * (8 if variable.dtype is str else variable.dtype.itemsize)
+
+
+def _check_size(path: object, variables: list[Any], on_disk: int, lazy: bool) -> None:
+    allowed = max(limits.FREE_BYTES, limits.MAX_EXPANSION * on_disk)
+    needed = sum(map(_bytes, variables))
+    for variable in variables:
+        if variable.dtype is str and needed <= allowed:
+            # In memory every string of an array is as wide as the longest.
+            texts = np.asarray(variable[...], dtype=object)
+            needed += 4 * texts.size * max(map(len, texts.flat), default=0)
+    if needed > allowed:
+        raise InputError(
+            f"{path} takes {on_disk:,} bytes but would expand to {needed:,}, above the limit of "
+            f"{allowed:,} for its size. If you trust it, decompress it with nccopy -d0."
+        )
+    if needed > limits.MAX_LOAD_BYTES and not lazy:
+        raise InputError(
+            f"{path} holds {needed:,} bytes, above the limit of {limits.MAX_LOAD_BYTES:,} for "
+            "reading at once. Open it with load(path, lazy=True)."
+        )
