@@ -50,7 +50,7 @@ def exp(x: float) -> float:
     power = rounded - _ROUNDER
     rest = multiply_add(power, -_LN2_LOW, multiply_add(power, -_LN2_HIGH, x))
     scale = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
-    value = polynomial(rest, _EXP_SERIES) * scale
+    value = polynomial(rest, _EXP_SERIES) * float(scale)
     value = 0.0 if x < -708.0 else value
     return math.inf if x > 709.0 else value
 

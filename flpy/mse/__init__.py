@@ -1,3 +1,21 @@
 """The closed loop: operating model, procedures, results and performance."""
 
-__all__: list[str] = []
+from flpy.mse import estimate, implement, metrics, observe, rules
+from flpy.mse.operating_model import OperatingModel
+from flpy.mse.procedure import Procedure
+from flpy.mse.results import Results
+from flpy.mse.simulation import simulate
+from flpy.mse.view import View
+
+__all__ = [
+    "OperatingModel",
+    "Procedure",
+    "Results",
+    "View",
+    "estimate",
+    "implement",
+    "metrics",
+    "observe",
+    "rules",
+    "simulate",
+]

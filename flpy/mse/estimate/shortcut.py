@@ -1,0 +1,119 @@
+"""Estimators that stand in for an assessment by reading the true state."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_range
+from flpy.kernels.compile import Array
+from flpy.mse.data import Data
+from flpy.mse.estimate.base import Estimate
+from flpy.mse.truth import Truth
+from flpy.population.conditions import Conditions
+from flpy.population.deviates import AR1, as_deviates
+
+_ABUNDANCE = ("ssb", "biomass", "exploitable_biomass", "rec", "stock_n")
+
+
+class _ScaledTruth(Estimate):
+    """The truth with its numbers scaled, each quantity worked out when first asked for."""
+
+    def __init__(self, truth: Truth, error: Array | None, cv: Any) -> None:
+        self._truth, self._error, self._cv = truth, error, cv
+        self._history, self._failure = {}, None
+        self._quantities = {"ssb": self._scaled("ssb", truth.ssb)}
+
+    def _scaled(self, name: str, values: Array) -> Array:
+        return values * self._error if self._error is not None and name in _ABUNDANCE else values
+
+    def _names(self) -> list[str]:
+        world = self._truth._world
+        return [*self._quantities, *world.names, "exploitable_biomass", *world.om.refpts, "cv"]
+
+    def _get(self, name: str) -> Array | None:
+        truth = self._truth
+        if name in self._quantities:
+            return self._quantities[name]
+        if name in truth._world.names or name in _ABUNDANCE:
+            return self._scaled(name, getattr(truth, name))
+        if name == "cv":
+            return np.full(truth.lanes, self._cv)
+        return truth.refpt(name) if name in truth._world.om.refpts else None
+
+    def _series(self, name: str, years: int | None, data: Data) -> Array:
+        return self._scaled(name, self._truth.history(name, years))
+
+    def _conditions(self, average: int, data: Data) -> Conditions:
+        truth = self._truth
+        recent = truth._world.trajectory.conditions[
+            max(truth._row + 1 - average, 0) : truth._row + 1
+        ]
+        if truth._row + 1 >= average and all(year is recent[0] for year in recent):
+            return recent[0]
+        return super()._conditions(average, data)
+
+
+@dataclass(frozen=True, eq=False)
+class Shortcut:
+    """The true numbers times one lognormal error a year, in place of an assessment.
+
+    The error scales all ages and the whole estimated history alike, so it scales every biomass.
+    Fishing mortality, biology and reference points are known exactly.
+
+    Parameters
+    ----------
+    cv
+        Coefficient of variation of the error, whose mean is 1.
+    rho
+        Correlation of its logarithm between successive years.
+    bias
+        Relative bias: 0.2 makes estimates 20% too high on average.
+    error
+        In place of ``cv`` and ``rho``: a process, or a DataArray of multipliers (year, iter)
+        labelled by the year that is estimated.
+
+    A subclass may define ``__call__(data, truth)`` to read the truth in its own way.
+    """
+
+    cv: float = 0.0
+    rho: float = 0.0
+    bias: float = 0.0
+    error: Any = None
+
+    def __post_init__(self) -> None:
+        check_range("cv", self.cv, 0)
+        check_range("rho", self.rho, -1, 1)
+        check_range("bias", self.bias, -1, strict=True)
+        if self.error is not None and (self.cv or self.rho):
+            raise InputError("Give Shortcut either error=, or cv= and rho=, not both.")
+        _ = self._process
+
+    @cached_property
+    def _process(self) -> Any:
+        if self.error is not None:
+            return as_deviates("error", self.error)
+        return AR1.from_cv(self.cv, self.rho) if self.cv else None
+
+    def __call__(self, data: Data, truth: Truth) -> Estimate:
+        """The estimate for the data year, whose true state is given."""
+        error = None if self._process is None else data.random.multipliers(self._process)
+        if error is not None and error.ndim > 1:
+            raise InputError("Shortcut's error is one number a year, so it cannot vary by age.")
+        if self.bias:
+            error = np.full(data.lanes, 1 + self.bias) if error is None else error * (1 + self.bias)
+        cv = self.cv
+        if self.error is not None:  # a lognormal process states its spread; an array does not
+            sd = getattr(self.error, "sd", np.nan) if isinstance(self.error, AR1) else np.nan
+            cv = np.sqrt(np.expm1(sd**2)) if np.ndim(sd) == 0 else np.nan
+        return _ScaledTruth(truth, error, cv)
+
+
+@dataclass(frozen=True)
+class Perfect:
+    """The true state of the data year, and the true reference points."""
+
+    def __call__(self, data: Data, truth: Truth) -> Estimate:
+        """The estimate for the data year, whose true state is given."""
+        return _ScaledTruth(truth, None, 0.0)

@@ -1,0 +1,100 @@
+"""The candidates of a simulation: every combination of some values, or the rows of a table."""
+
+import math
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flpy.core.errors import InputError
+from flpy.mse.procedure import stage_name
+
+
+def _column(name: str, values: Any) -> np.ndarray:
+    """Doubles if all are numbers and some are not whole-number types; otherwise the objects."""
+    if isinstance(values, str) or not isinstance(values, Collection) or not len(values):
+        raise InputError(f"grid[{name!r}] must be a list of one or more values, not {values!r}.")
+    listed = (
+        values.tolist()
+        if hasattr(values, "tolist")
+        else list(getattr(values, "values", lambda: values)())
+    )
+    if all(isinstance(v, Real) for v in listed) and not all(
+        isinstance(v, Integral) for v in listed
+    ):
+        return np.array(listed, float)
+    column = np.empty(len(listed), object)
+    for row, value in enumerate(listed):
+        column[row] = value
+    return column
+
+
+def _labels(values: Any, column: np.ndarray) -> np.ndarray:
+    if isinstance(values, Mapping):
+        return np.array([str(key) for key in values], object)
+    if all(isinstance(value, Real) for value in column):
+        return np.array(column.tolist())
+    texts = [
+        stage_name(v) if callable(v) and not hasattr(v, "__dataclass_fields__") else str(v)
+        for v in column
+    ]
+    return np.array(texts, object)
+
+
+class Grid:
+    """Parameter values by candidate, and the labelled shape that the candidates fill."""
+
+    def __init__(
+        self, grid: Mapping[str, Any] | pd.DataFrame | None, taken: Collection[str]
+    ) -> None:
+        if grid is not None and not isinstance(grid, Mapping | pd.DataFrame):
+            raise InputError('grid must be a dict such as {"rate": [0.1, 0.2]}, or a DataFrame.')
+        given = {} if grid is None else {str(name): values for name, values in grid.items()}
+        columns = {name: _column(name, values) for name, values in given.items()}
+        # A parameter named like a result, such as catch, cannot also name a dimension.
+        shown = {name: f"{name}_value" if name in taken else name for name in given}
+        labels = {shown[name]: _labels(given[name], columns[name]) for name in given}
+        self.coords: dict[str, Any]
+        if isinstance(grid, pd.DataFrame):
+            self.sizes = {"candidate": len(grid)}
+            self.coords = {name: ("candidate", values) for name, values in labels.items()}
+            index = (
+                grid.index if grid.index.is_unique and grid.index.nlevels == 1 else range(len(grid))
+            )
+            self.coords["candidate"] = np.asarray(index)
+            self.columns = columns
+        else:
+            for name, values in labels.items():
+                if len(set(values.tolist())) < len(values):
+                    raise InputError(
+                        f"grid[{name!r}] repeats a value. To name its values, give them as a dict."
+                    )
+            self.sizes = {name: len(values) for name, values in labels.items()}
+            self.coords = dict(labels)
+            rows = np.indices(tuple(self.sizes.values())).reshape(len(columns), self.count)
+            self.columns = {n: c[row] for (n, c), row in zip(columns.items(), rows, strict=True)}
+
+    @property
+    def count(self) -> int:
+        """The number of candidates."""
+        return math.prod(self.sizes.values())
+
+    def groups(self, names: Collection[str]) -> list[np.ndarray]:
+        """The candidates, grouped by equal values of these parameters."""
+        found: dict[tuple, list[int]] = {}
+        columns = [self.columns[name].tolist() for name in names]
+        for row in range(self.count):
+            key = tuple(c[row] if isinstance(c[row], Real | str) else id(c[row]) for c in columns)
+            found.setdefault(key, []).append(row)
+        return [np.array(rows) for rows in found.values()]
+
+    def labels_of(self, candidates: np.ndarray) -> dict[str, np.ndarray]:
+        """The labels of some candidates, by dimension."""
+        if not self.sizes:
+            return {}
+        places = np.unravel_index(candidates, tuple(self.sizes.values()))
+        return {
+            name: self.coords[name][rows] for name, rows in zip(self.sizes, places, strict=True)
+        }

@@ -1,0 +1,257 @@
+"""A simulation cut into blocks, each of which can run anywhere and in any order."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.errors import InputError, unknown
+from flpy.kernels.fishing import TILE
+from flpy.mse import parameters
+from flpy.mse.grid import Grid
+from flpy.mse.loop import ClosedLoop, advice_years
+from flpy.mse.metrics.base import Metric, Trajectories
+from flpy.mse.operating_model import OperatingModel
+from flpy.mse.procedure import Procedure
+from flpy.mse.world import World
+from flpy.population.lanes import Lanes
+
+# Enough lanes to dwarf the interpreter's share of a year; a bound on a block's numbers at age.
+_LANES = 4096
+_BYTES = 48e6
+_FEWEST_LANES = 1024
+TRAIL = ("estimate", "rule_output", "advice", "failed")
+
+
+class Block(NamedTuple):
+    """Some candidates times a run of iterations, for one operating model and procedure."""
+
+    om: int
+    procedure: int
+    candidates: tuple[int, ...]
+    first: int
+    stop: int
+
+
+@dataclass
+class Output:
+    """What a block leaves behind. Lanes are on the last axis of ``series`` and ``values``.
+
+    A block with all iterations gives its metrics as ``summaries``, (value or error, metric,
+    candidate); any other gives the ``values`` that they are later made from.
+    """
+
+    series: dict[str, np.ndarray]
+    shortfalls: np.ndarray
+    failures: list[tuple[int, int, str]]
+    settings: dict[str, Any]
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    summaries: np.ndarray | None = None
+
+
+class Job:
+    """Everything that decides the numbers of a simulation."""
+
+    def __init__(
+        self,
+        oms: Mapping[str, OperatingModel],
+        procedures: Mapping[str, Procedure],
+        grid: Grid,
+        seed: int,
+        keep: Sequence[str],
+        metrics: Mapping[str, Metric],
+    ) -> None:
+        self.oms, self.procedures, self.grid = dict(oms), dict(procedures), grid
+        self.seed, self.keep, self.metrics = seed, tuple(keep), dict(metrics)
+        first = next(iter(oms.values()))
+        self.years, self.iters = first._years, first._model.iters
+        for name, om in oms.items():
+            if om._years != self.years or not np.array_equal(om._model.iters, self.iters):
+                raise InputError(
+                    f"Operating models in one run need the same years and iterations: {name!r} has "
+                    f"{labels.describe(om.years)} and {om.iters}, the first has "
+                    f"{labels.describe(first.years)} and {first.iters}."
+                )
+        self._paths = [self._find_parameters(procedure) for procedure in procedures.values()]
+        for name in grid.columns:
+            if not any(name in paths for paths in self._paths):
+                known = (
+                    n for procedure in procedures.values() for n in parameters.names(procedure)
+                )
+                raise unknown("parameter in grid", name, dict.fromkeys(known))
+        self._by_lane = [
+            {
+                name
+                for name, path in paths.items()
+                if grid.columns[name].dtype == float and parameters.varies_by_lane(procedure, path)
+            }
+            for procedure, paths in zip(procedures.values(), self._paths, strict=True)
+        ]
+        self._by_iteration = [self._find_arrays(procedure) for procedure in procedures.values()]
+
+    def _find_parameters(self, procedure: Procedure) -> dict[str, parameters.Path]:
+        found = {name: parameters.find(procedure, name) for name in self.grid.columns}
+        paths = {name: path for name, path in found.items() if path is not None}
+        if len(set(paths.values())) < len(paths):
+            raise InputError(f"The grid sets one parameter twice, among {', '.join(paths)}.")
+        return paths
+
+    def _find_arrays(self, procedure: Procedure) -> dict[parameters.Path, np.ndarray]:
+        """Parameters of the rule that have a value for each iteration."""
+        ours = xr.DataArray(self.iters, {"iter": self.iters}) if self.iters.size > 1 else None
+        found = {}
+        for path, _, value in parameters.walk(procedure):
+            if isinstance(value, xr.DataArray) and value.dims in ((), ("iter",)):
+                name, value = str(path[-1]), labels.tidy(str(path[-1]), value)
+                if value.dims and ours is None:
+                    raise InputError(
+                        f"{name} has {value.size} iterations but the operating model has 1."
+                    )
+                if ours is not None:
+                    labels.common_labels({"the operating model": ours, name: value})
+                if parameters.varies_by_lane(procedure, path):
+                    found[path] = np.atleast_1d(value.values)
+        return found
+
+    def blocks(self, block_size: int | None, workers: int) -> list[Block]:
+        """Blocks of at most ``block_size`` lanes, after checking each distinct procedure."""
+        blocks = []
+        for which, procedure in enumerate(self.procedures.values()):
+            groups = self.grid.groups(self._paths[which].keys() - self._by_lane[which])
+            for om_index, om in enumerate(self.oms.values()):
+                size = block_size or self._block_size(om, procedure, workers)
+                for group in groups:
+                    whole = Block(om_index, which, tuple(group.tolist()), 0, self.iters.size)
+                    advice_years(om, self._procedure(whole._replace(stop=1), check_only=True))
+                    blocks += _split(whole, size)
+        return sorted(blocks)
+
+    def _block_size(self, om: OperatingModel, procedure: Procedure, workers: int) -> int:
+        fitting = _BYTES / (8 * len(self.years) * om.stock.ages.size)
+        everything = len(self.oms) * len(self.procedures) * self.grid.count * self.iters.size
+        rounds = math.ceil(everything / (workers * max(min(_LANES, fitting), TILE)))
+        even = math.ceil(everything / (workers * rounds))
+        size = max(even, min(_FEWEST_LANES, int(fitting)), TILE)
+        # A slow stage, such as an assessment, asks for small blocks so that threads share the work.
+        asked = (
+            getattr(stage, "block_size", size) for stage in (procedure.estimate, procedure.rule)
+        )
+        return min(size, *asked)
+
+    def _procedure(self, block: Block, check_only: bool = False) -> Procedure:
+        """The block's procedure, with its candidates' parameters set."""
+        lanes, rows = self._lanes(block), list(block.candidates)
+        values: dict[parameters.Path, Any] = {
+            path: np.array(lanes.fill(array))
+            for path, array in self._by_iteration[block.procedure].items()
+        }
+        for name, path in self._paths[block.procedure].items():
+            column = self.grid.columns[name]
+            if name in self._by_lane[block.procedure]:
+                values[path] = np.repeat(column[rows], lanes.iters.size)
+            else:
+                values[path] = column[rows[:1]].tolist()[0]
+        procedure = parameters.with_values(list(self.procedures.values())[block.procedure], values)
+        return procedure if check_only else parameters.fresh_copy(procedure)
+
+    def _lanes(self, block: Block) -> Lanes:
+        return Lanes(self.iters, slice(block.first, block.stop), len(block.candidates))
+
+    def run(self, block: Block, tick: Callable[[int], None] = lambda _lanes: None) -> Output:
+        """Run one block. ``tick`` is called after each year with the number of lanes."""
+        procedure, lanes = self._procedure(block), self._lanes(block)
+        world = World(list(self.oms.values())[block.om], lanes, self.seed)
+        loop = ClosedLoop(world, procedure, list(self.procedures)[block.procedure])
+        loop.run(tick)
+        past = world.trajectory.schedule.past_years
+        run = Trajectories(
+            self.years,
+            lambda name: _series(loop, name),
+            lambda name: world.series(name, past),
+            world.refpt,
+            lanes.count,
+            procedure.interval,
+        )
+        settings = {n: getattr(procedure, n) for n in ("interval", "data_lag", "advice_lag")}
+        settings |= {
+            f"{n}_kind": " or ".join(sorted(loop.kinds(n))) for n in ("rule_output", "advice")
+        }
+        settings["decisions"] = len(advice_years(world.om, procedure))
+        shortfalls = world.trajectory.shortfall.reshape(len(self.years), lanes.candidates, -1)
+        kept = [name for name in self.keep if name in _available(world)]
+        output = Output(
+            {name: getattr(run, name) for name in kept},
+            np.count_nonzero(shortfalls, axis=(0, 2))
+            if shortfalls.any()
+            else np.zeros(lanes.candidates, int),
+            loop.failures,
+            settings,
+        )
+        values = {name: per_iteration(name, metric, run) for name, metric in self.metrics.items()}
+        if lanes.iters.size < self.iters.size:
+            output.values = values
+        elif values:
+            output.summaries = self.summarise(values, lanes.candidates)
+        return output
+
+    def summarise(self, values: Mapping[str, np.ndarray], candidates: int) -> np.ndarray:
+        """(value or error, metric, candidate), from values for all their iterations."""
+        parts = [
+            metric._summarise(values[name].reshape(*values[name].shape[:-1], candidates, -1))
+            for name, metric in self.metrics.items()
+        ]
+        return np.array(parts, float).swapaxes(0, 1)
+
+
+def per_iteration(name: str, metric: Metric, run: Trajectories) -> np.ndarray:
+    """A metric's values over lanes, checked, since it may be a user's own."""
+    try:
+        values = metric._per_iteration(run)
+    except Exception as error:
+        cause = (
+            error if isinstance(error, InputError) else f"it raised {type(error).__name__}: {error}"
+        )
+        raise InputError(f"Metric {name!r}: {cause}") from error
+    if values.shape[-1:] != (run.lanes,):
+        raise InputError(
+            f"Metric {name!r} gave the shape {values.shape}. It gets NumPy arrays (year, lane) "
+            f"and must keep the {run.lanes} lanes, for example: run.catch.mean(axis=0)."
+        )
+    return np.ascontiguousarray(values)
+
+
+def _available(world: World) -> tuple[str, ...]:
+    return (*world.names, *TRAIL, "shortfall", "effort", "fleet_catch", "fleet_landings")
+
+
+def _series(loop: ClosedLoop, name: str) -> np.ndarray:
+    world, trajectory = loop.world, loop.world.trajectory
+    if name not in _available(world):
+        raise unknown("series", name, _available(world))
+    if name in TRAIL:
+        return loop.trail(name)
+    if name == "fleet_catch":
+        return trajectory.fleet_landings + trajectory.fleet_discards
+    if name not in world.names:
+        return getattr(trajectory, name)
+    values = world.series(name, world.years)
+    return np.broadcast_to(values, (*values.shape[:-1], world.lanes.count))
+
+
+def _split(whole: Block, size: int) -> Iterator[Block]:
+    """Even pieces: several candidates with all iterations, or one candidate with some."""
+    iters = whole.stop
+    if iters <= size:
+        pieces = math.ceil(len(whole.candidates) / (size // iters))
+        for rows in np.array_split(whole.candidates, pieces):
+            yield whole._replace(candidates=tuple(rows.tolist()))
+        return
+    pieces = math.ceil(iters / size)
+    for candidate in whole.candidates:
+        for piece in range(pieces):
+            first, stop = (iters * edge // pieces for edge in (piece, piece + 1))
+            yield whole._replace(candidates=(candidate,), first=first, stop=stop)

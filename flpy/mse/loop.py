@@ -1,0 +1,316 @@
+"""The closed loop over one block of lanes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError
+from flpy.kernels.compile import Array
+from flpy.mse.data import Archive
+from flpy.mse.estimation import Estimation
+from flpy.mse.operating_model import OperatingModel
+from flpy.mse.procedure import Procedure, stage_name
+from flpy.mse.randomness import Random
+from flpy.mse.truth import NoSuchQuantity, Truth
+from flpy.mse.view import View
+from flpy.mse.world import World
+from flpy.population import dynamics
+from flpy.population.advice import Advice, Catch
+from flpy.population.conditions import add_up
+
+_LIMITS = {"min_fbar": 0.0, "max_fbar": np.inf, "multiplier": 1.0}
+
+
+def advice_years(om: OperatingModel, procedure: Procedure) -> range:
+    """The first year that each decision governs."""
+    first_open = max([om._years.start - 1, *om._agreed]) + 1
+    start = first_open if procedure.start is None else procedure.start
+    if not first_open <= start <= max(om._years[-1], first_open):
+        raise InputError(f"start is {start}, but must be from {first_open} to {om._years[-1]}.")
+    needed = start - procedure.advice_lag - procedure.data_lag
+    if needed < om.stock.years[0]:
+        raise InputError(
+            f"With these lags the advice for {start} needs data from {needed}, but the stock "
+            f"starts in {om.stock.years[0]}. Shorten the lags, or give the first catches as agreed=."
+        )
+    return range(start, om._years.stop, procedure.interval)
+
+
+def _total(advice: Advice) -> Array:
+    return add_up(advice.value) if advice.value.ndim == 2 else advice.value
+
+
+class Stage:
+    """One observer or step, with its own random numbers and memory."""
+
+    def __init__(self, world: World, role: str, name: str, function: Callable) -> None:
+        self.name, self.function, self._world = name, function, world
+        self.random, self.memory = Random(world, f"{role}/{name}"), dict[Any, Any]()
+
+    def truth(self, year: int) -> Truth:
+        """The true state of a year, as this stage meets it."""
+        return Truth(self._world, year, self.random._begin(year), self.memory)
+
+
+class ClosedLoop:
+    """Runs a procedure on the world, and keeps the trail by the year that advice applies in."""
+
+    def __init__(self, world: World, procedure: Procedure, name: str) -> None:
+        self.world, self._procedure, self._name = world, procedure, name
+        self._lanes, self._years = world.lanes.count, world.years
+        observers = procedure._observers()
+        self._archive = Archive(world, observers)
+        self._observers = [Stage(world, "observe", *named) for named in observers.items()]
+        self._estimation = Estimation(procedure.estimate, self._archive)
+        self._rule = Stage(world, "rule", "", procedure.rule)
+        names = [stage_name(step) for step in procedure._steps()]
+        steps = [
+            Stage(world, "implement", name + "+" * names[:place].count(name), step)
+            for place, (name, step) in enumerate(zip(names, procedure._steps(), strict=True))
+        ]
+        self._in_fishery = [step for step in steps if getattr(step.function, "in_fishery", False)]
+        self._in_office = [step for step in steps if step not in self._in_fishery]
+        self._governed = advice_years(world.om, procedure)
+        self._advice = {
+            year: advice.with_value(np.array(world.lanes.fill(np.atleast_1d(advice.value.values))))
+            for year, advice in world.om._agreed.items()
+        }
+        self._latest = {type(advice): advice for advice in self._advice.values()}
+        self._ever_failed = np.zeros(self._lanes, bool)
+        self._doing = ("", 0)
+        self._estimates: dict[int, Array] = {}
+        self._outputs: dict[int, Advice] = {}
+        self.failures: list[tuple[int, int, str]] = []
+
+    def run(self, tick: Callable[[int], None]) -> None:
+        """Go through all the years, calling ``tick`` with the number of lanes after each."""
+        try:
+            self._run(tick)
+        except Exception as error:
+            stage, year = self._doing
+            if not stage:
+                raise
+            ours = isinstance(error, InputError | NoSuchQuantity)
+            cause = str(error) if ours else f"it raised {type(error).__name__}: {error}"
+            if isinstance(error, ValueError) and "truth value of an array" in str(error):
+                cause += " A stage works on all iterations at once: use np.where in place of if."
+            raise InputError(f"Procedure {self._name!r}, {stage} in {year}: {cause}") from error
+
+    def _run(self, tick: Callable[[int], None]) -> None:
+        world, trajectory = self.world, self.world.trajectory
+        data_lag, advice_lag = self._procedure.data_lag, self._procedure.advice_lag
+        if self._observers:
+            for year in trajectory.schedule.past_years:
+                self._observe(year)
+        for year in self._governed:
+            if year - advice_lag < self._years.start:
+                self._decide(year)
+        for year in self._years:
+            self._doing = ("", year)
+            world.begin_year()
+            if advice_lag == 0 and year in self._governed:
+                if data_lag == 0:
+                    trajectory.preview_year()
+                    self._observe(year)
+                self._decide(year)
+            self._fish(year)
+            self._observe(year)
+            if advice_lag > 0 and year + advice_lag in self._governed:
+                self._decide(year + advice_lag)
+            self._doing = ("", year)
+            tick(self._lanes)
+
+    def _observe(self, year: int) -> None:
+        for stage in self._observers:
+            self._doing = (f"the observer {stage.name!r}", year)
+            seen = stage.function(stage.truth(year))
+            for name, value in seen.items() if isinstance(seen, Mapping) else [(stage.name, seen)]:
+                if value is not None:
+                    self._archive.record(name, year, value)
+
+    def _in_force(self, year: int) -> Advice:
+        if year not in self._advice:
+            earlier = self._advice.get(year - 1)
+            self._advice[year] = earlier or Catch(self._realised(Catch, year - 1))
+        return self._advice[year]
+
+    def _fish(self, year: int) -> None:
+        advice, trajectory = self._in_force(year), self.world.trajectory
+        for step in self._in_fishery:
+            self._doing = (f"the implementation step {step.name!r}", year)
+            advice = self._checked(step.function(advice, step.truth(year)))
+        self._doing = ("fishing", year)
+        max_fbar = trajectory.model.max_fbar
+        trajectory.try_year(lambda n, c: dynamics.effort_for(n, c, advice, max_fbar))
+        trajectory.end_year()
+
+    def _decide(self, advice_year: int) -> None:
+        year = advice_year - self._procedure.advice_lag
+        data_year = year - self._procedure.data_lag
+        self._doing = ("the estimator", year)
+        estimate, data, reasons = self._estimation.run(data_year)
+        last_fished = min(data_year, advice_year - 1)
+
+        def previous(kind: type[Advice]) -> Array:
+            latest = self._latest.get(kind)
+            return self._realised(kind, last_fished) if latest is None else _total(latest)
+
+        rule = self._rule
+        random = rule.random._begin(advice_year)
+        view = View(estimate, data, year, advice_year, previous, random, rule.memory)
+        if reasons or self._ever_failed.any():
+            output, advice = self._decide_despite(reasons, view, previous)
+        else:
+            output, advice = self._apply_rule(view, strict=True)
+        self._latest[type(output)] = output
+        self._latest[type(advice)] = advice
+        self._advice[advice_year], self._outputs[advice_year] = advice, output
+        ssb = estimate._get("ssb")
+        if ssb is not None and ssb.ndim < 2:
+            self._estimates[advice_year] = ssb.copy()
+
+    def _apply_rule(self, view: View, strict: bool) -> tuple[Advice, Advice]:
+        self._doing = ("the rule", view.year)
+        advice = output = self._checked(self._rule.function(view), strict)
+        for step in self._in_office:
+            self._doing = (f"the implementation step {step.name!r}", view.year)
+            view.random = step.random._begin(view.advice_year)
+            advice = self._checked(step.function(advice, view), strict)
+        return output, advice
+
+    def _decide_despite(
+        self, reasons: dict[int, str], view: View, previous: Callable[[type[Advice]], Array]
+    ) -> tuple[Advice, Advice]:
+        """Decide, keeping the previous advice, and the rule's memory, where the estimate failed."""
+        failed = np.zeros(self._lanes, bool)
+        failed[list(reasons)] = True
+        self._ever_failed |= failed
+        memory = view.memory
+        kept = {
+            k: v.copy() for k, v in memory.items() if getattr(v, "shape", ())[-1:] == failed.shape
+        }
+        try:
+            with np.errstate(all="ignore"):
+                decided = self._apply_rule(view, strict=False)
+        except Exception:
+            if not failed.all():
+                raise
+            # No lane has an estimate, so the rule had nothing to work on.
+            last = max((year for year in self._outputs), default=None)
+            blank = Catch(np.full(self._lanes, np.nan))
+            decided = (blank, blank) if last is None else (self._outputs[last], self._advice[last])
+        for key, value in kept.items():
+            if np.shape(memory.get(key)) == value.shape:
+                memory[key] = np.where(failed, value, memory[key])
+        # A rule that stored NaN from a failed year gives NaN again; that is a failure too.
+        spoilt = np.isnan(_total(decided[1])) & self._ever_failed & ~failed
+        reasons |= dict.fromkeys(
+            np.flatnonzero(spoilt).tolist(), "the rule gave NaN after a failure"
+        )
+        self.failures += [(view.advice_year, lane, reason) for lane, reason in reasons.items()]
+        output, advice = (self._fall_back(part, failed | spoilt, previous) for part in decided)
+        return self._checked(output), self._checked(advice)
+
+    def _fall_back(
+        self, advice: Advice, failed: np.ndarray, previous: Callable[[type[Advice]], Array]
+    ) -> Advice:
+        latest = self._latest.get(type(advice))
+        if latest is not None and latest.value.shape == advice.value.shape:
+            before = latest.value
+        else:
+            before = previous(type(advice))
+            if advice.value.ndim == 2:
+                schedule = self.world.trajectory.schedule
+                before = (
+                    before * schedule.conditions(self._years[0], self.world.lanes).effort_shares
+                )
+        changes = {"value": np.where(failed, before, advice.value)}
+        for name, neutral in _LIMITS.items():
+            now, then = getattr(advice, name), getattr(latest, name, None)
+            if now is not None:
+                changes[name] = np.where(failed, neutral if then is None else then, now)
+        return replace(advice, **changes)
+
+    def _realised(self, kind: type[Advice], year: int) -> Array:
+        """What a fished year came to, measured as a kind of advice."""
+        if not (isinstance(kind, type) and issubclass(kind, Advice)):
+            raise InputError(f"previous() takes a kind of advice, such as fl.Catch, not {kind!r}.")
+        if kind.kind in ("catch", "landings"):
+            return np.array(self._archive.series(kind.kind, range(year, year + 1))[0])
+        truth = Truth(self.world, year, self._rule.random, {})
+        if kind.kind == "fbar":
+            return np.array(truth.fbar)
+        if kind.kind == "harvest_rate":
+            return truth.catch / np.maximum(truth.exploitable_biomass, 1e-300)
+        trajectory = self.world.trajectory
+        first = trajectory.schedule.conditions(self._years[0], self.world.lanes)
+        if truth.is_past:
+            return truth.fbar / (first.combined.fbar_per_effort[0] * first.effort_unit)
+        return add_up(trajectory.effort[year - self._years.start]) / first.effort_unit
+
+    def _checked(self, advice: Any, strict: bool = True) -> Advice:
+        """Advice with its own array of values over lanes."""
+        if not isinstance(advice, Advice) or type(advice) is Advice:
+            raise InputError(
+                f"it returned {type(advice).__name__}, which does not say what it measures. "
+                "Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."
+            )
+        given, lanes = np.asarray(advice.value, float), self._lanes
+        fleets = self.world.trajectory.effort.shape[1]
+        by_fleet = fleets > 1 and given.shape in ((fleets, lanes), (fleets, 1))
+        if not by_fleet and given.shape not in ((), (1,), (lanes,)):
+            also = f", or ({fleets}, {lanes}) for the fleets" if fleets > 1 else ""
+            raise InputError(
+                f"it gave {type(advice).__name__} the shape {given.shape}. Expected one number, or "
+                f"({lanes},) with one for each lane{also}."
+            )
+        value = np.empty((fleets, lanes) if by_fleet else lanes)
+        value[...] = given
+        if strict and not (value.min() >= 0 and value.max() < np.inf):
+            self._refuse(type(advice).__name__, value, np.isfinite(value) & (value >= 0))
+        limits = {n: getattr(advice, n) for n in _LIMITS if getattr(advice, n) is not None}
+        for name, limit in limits.items():
+            limits[name] = limit = np.array(limit, float)
+            if limit.shape not in ((), (1,), (lanes,)):
+                raise InputError(f"it gave {name} the shape {limit.shape}; expected ({lanes},).")
+            if strict and not limit.min() >= 0:
+                self._refuse(name, *np.broadcast_arrays(limit, limit >= 0, value)[:2])
+        value.flags.writeable = False
+        return type(advice)(value, **limits)
+
+    def _refuse(self, name: str, values: Array, fine: np.ndarray) -> None:
+        place = np.unravel_index(np.argmin(fine), values.shape)
+        iteration = self.world.lanes.repeat(self.world.lanes.iters)[place[-1]]
+        hint = (
+            "Use np.maximum(value, 0)."
+            if values[place] < 0
+            else ("Look for a division by 0 or a year without data, and handle it with np.where.")
+        )
+        raise InputError(
+            f"it gave {name} = {values[place]:g} in iteration {iteration}, but advice must be a "
+            f"finite number, 0 or more. {hint}"
+        )
+
+    def trail(self, name: str) -> np.ndarray:
+        """``estimate``, ``rule_output``, ``advice`` or ``failed``, (year, lane)."""
+        shape = (len(self._years), self._lanes)
+        if name == "failed":
+            failed = np.zeros(shape, bool)
+            for year, lane, _ in self.failures:
+                failed[year - self._years.start, lane] = True
+            return failed
+        values = np.empty(shape)
+        for row, year in enumerate(self._years):
+            if name == "estimate":
+                values[row] = self._estimates.get(year, np.nan)
+            else:
+                advice = (self._advice if name == "advice" else self._outputs).get(year)
+                values[row] = np.nan if advice is None else _total(advice)
+        return values
+
+    def kinds(self, name: str) -> set[str]:
+        """What the ``advice`` or the ``rule_output`` of the projected years measured."""
+        record = self._advice if name == "advice" else self._outputs
+        return {advice.kind for year, advice in record.items() if year in self._years}

@@ -1,0 +1,5 @@
+"""Performance metrics."""
+
+from flpy.mse.metrics.base import Metric
+
+__all__ = ["Metric"]

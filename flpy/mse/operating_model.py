@@ -1,0 +1,232 @@
+"""The simulated truth that procedures are tested against."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.fleet import Fleet
+from flpy.core.stock import Stock
+from flpy.kernels.compile import Array
+from flpy.population.advice import Advice, Catch
+from flpy.population.attachment import Attachment
+from flpy.population.brp import BRP
+from flpy.population.dynamics import MAX_FBAR
+from flpy.population.model import PopulationModel, check_stock
+from flpy.population.recruitment import StockRecruit
+from flpy.population.schedule import in_fishing_mortality, last_past_year
+
+_FROM_BRP = {
+    "fmsy": ("msy", "harvest"),
+    "bmsy": ("msy", "ssb"),
+    "msy": ("msy", "yield"),
+    "b0": ("virgin", "ssb"),
+    "r0": ("virgin", "rec"),
+}
+
+
+class OperatingModel:
+    """A stock, its recruitment and its fishery, with their uncertainty, over the years to come.
+
+    The projection starts after the last year that has both ``stock_n`` and ``harvest``. Where the
+    stock already has later years, as after ``stock.extend()``, their biology and selection pattern
+    are used, and so are any numbers given for the first of them. Years that it lacks get the means
+    of its last ``average`` years of data.
+
+    Parameters
+    ----------
+    stock, sr
+        Either may have iterations, such as draws from an assessment.
+    years
+        How many years to project.
+    iters
+        How many iterations. By default as many as the inputs have; if they have none, 100 with a
+        random process and 1 without.
+    deviates
+        Multipliers on recruitment, by the year of recruitment: a process such as ``fl.AR1``, or a
+        DataArray (year, iter). By default there are none.
+    vary
+        Processes or arrays of multipliers, (year, iter) or (year, age, iter), on any of ``m``,
+        ``mat``, ``selectivity``, ``stock_wt``, ``landings_wt``, ``discards_wt``, or ``weight`` for
+        all three weights. Reference points ignore them.
+    fleets
+        The fleets that fish. By default one, with the stock's selection pattern.
+    attach
+        Predators and economics that follow the stock.
+    agreed
+        ``{year: catch or advice}`` already settled for the first projected years, or in force in
+        the last past year.
+    refpts
+        Reference points to add or replace, as numbers or DataArrays over ``iter``.
+    max_fbar
+        The most that the fishery can inflict, per year. A target beyond it is a recorded shortfall.
+    average
+        How many years go into the means that extend the stock and give its reference points.
+    """
+
+    def __init__(
+        self,
+        stock: Stock,
+        sr: StockRecruit,
+        *,
+        years: int,
+        iters: int | None = None,
+        deviates: Any = None,
+        vary: Mapping[str, Any] | None = None,
+        fleets: Fleet | Sequence[Fleet] | None = None,
+        attach: Sequence[Attachment] = (),
+        agreed: Mapping[int, Any] | None = None,
+        refpts: Mapping[str, Any] | None = None,
+        max_fbar: float = MAX_FBAR,
+        average: int = 3,
+    ) -> None:
+        stock = in_fishing_mortality(check_stock(stock))
+        first = last_past_year(stock) + 1
+        self._years = range(first, first + check_integer("years", years, 1))
+        self._average = check_integer("average", average, 1)
+        last = max(self._years[-1], first + 1, int(stock.years[-1]))
+        self._stock = stock.extend(to=last, average=average)
+        self._agreed = self._check_agreed(agreed or {})
+        self._attach = _check_attachments(attach)
+        stated = {n: labels.labelled(n, value, ("iter",)) for n, value in (refpts or {}).items()}
+        for name, value in stated.items():
+            check_range(f"The reference point {name}", value.values, 0)
+            if value.dims not in ((), ("iter",)):
+                raise InputError(f"The reference point {name} may vary only by iter.")
+        self._stated = {name: np.atleast_1d(value.values) for name, value in stated.items()}
+        by_iteration = stated | {
+            f"the advice agreed for {year}": advice.value
+            for year, advice in self._agreed.items()
+            if isinstance(advice.value, xr.DataArray)
+        }
+        self._model = PopulationModel(
+            self._stock,
+            sr,
+            self._years,
+            iters=iters,
+            deviates=deviates,
+            vary=vary,
+            fleets=fleets,
+            max_fbar=max_fbar,
+            other_inputs=by_iteration,
+        )
+
+    def _check_agreed(self, agreed: Mapping[int, Any]) -> dict[int, Advice]:
+        checked = {}
+        for year in sorted(agreed):
+            if year not in (self._years[0] - 1, self._years[0]) and year - 1 not in agreed:
+                raise InputError(
+                    f"agreed has {year}, but its years must follow one another from "
+                    f"{self._years[0] - 1} or {self._years[0]}, the first projected year."
+                )
+            advice = agreed[year] if isinstance(agreed[year], Advice) else Catch(agreed[year])
+            value = labels.labelled(f"agreed[{year}]", advice.value, ("iter",))
+            check_range(f"agreed[{year}]", value.values, 0)
+            checked[year] = advice.with_value(value)
+        return checked
+
+    @property
+    def stock(self) -> Stock:
+        """The stock, extended over the projected years."""
+        return self._stock
+
+    @property
+    def sr(self) -> StockRecruit:
+        """The stock-recruit relationship."""
+        return self._model.sr
+
+    @property
+    def fleets(self) -> tuple[Fleet, ...]:
+        """The fleets; empty when the stock's own selection pattern is used."""
+        return self._model.schedule.fleets
+
+    @property
+    def years(self) -> np.ndarray:
+        """The projected years."""
+        return np.array(self._years)
+
+    @property
+    def iters(self) -> int:
+        """The number of iterations."""
+        return self._model.iters.size
+
+    @property
+    def refpts(self) -> Mapping[str, Any]:
+        """The true reference points, as numbers or DataArrays over ``iter``.
+
+        ``fmsy``, ``bmsy``, ``msy``, ``b0`` and ``r0`` come from ``BRP(stock, sr)``; the biomasses
+        are SSB. ``blim`` is the lowest SSB of the past, unless it was given.
+        """
+        return _ReferencePoints(self)
+
+    @cached_property
+    def _brp(self) -> dict[str, Array]:
+        table = BRP(self._stock, self.sr, average=self._average).refpts
+        return {
+            name: np.atleast_1d(table.sel(refpt=point, quantity=quantity).values)
+            for name, (point, quantity) in _FROM_BRP.items()
+        }
+
+    def _refpt(self, name: str) -> Array:
+        """One value for each iteration, or one for all."""
+        if name in self._stated:
+            return self._stated[name]
+        if name == "blim":
+            return np.fmin.reduce(self._model.schedule.past("ssb"), axis=0)
+        if name not in _FROM_BRP:
+            raise unknown("reference point", name, self.refpts)
+        return self._brp[name]
+
+    def __repr__(self) -> str:
+        model = self._model
+        parts = {
+            "stock": f"{self._stock.name or 'unnamed'}, ages {labels.describe(self._stock.ages)}",
+            "past": labels.describe(model.schedule.past_years),
+            "projection": f"{labels.describe(self.years)}, {self.iters} iterations",
+            "recruitment": repr(self.sr).splitlines()[0],
+            "deviates": "none" if model.deviates is None else repr(model.deviates).splitlines()[0],
+            "varying": ", ".join(model.vary),
+            "fleets": ", ".join(fleet.name for fleet in self.fleets),
+            "attached": ", ".join(name for part in self._attach for name in part.units),
+        }
+        return "OperatingModel\n" + "\n".join(f"  {k:<12} {v}" for k, v in parts.items() if v)
+
+
+class _ReferencePoints(Mapping[str, Any]):
+    """Looks each point up when asked, since most runs never need the equilibrium."""
+
+    def __init__(self, om: OperatingModel) -> None:
+        self._om = om
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*_FROM_BRP, "blim", *self._om._stated]))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, name: object) -> bool:
+        return any(name == known for known in self)
+
+    def __getitem__(self, name: str) -> Any:
+        values = self._om._refpt(name)
+        if values.size == 1:
+            return float(values[0])
+        return xr.DataArray(values.copy(), {"iter": self._om._model.iters}, name=name)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+def _check_attachments(attach: Sequence[Attachment]) -> tuple[Attachment, ...]:
+    parts = tuple(attach) if isinstance(attach, list | tuple) else (attach,)
+    if not all(isinstance(part, Attachment) for part in parts):
+        raise InputError("attach must be a list of predators, economics or your own Attachments.")
+    names = [name for part in parts for name in part.units]  # type: ignore[union-attr]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"Two attachments both report {name!r}. Give them different names.")
+    return parts  # type: ignore[return-value]

@@ -1,0 +1,136 @@
+"""A management procedure: four stages, and when they act."""
+
+import dataclasses
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from flpy.core.errors import InputError, check_integer
+from flpy.mse.estimate.shortcut import Perfect
+
+
+def stage_name(stage: object) -> str:
+    """A function's name, or a class's in snake case."""
+    stage = getattr(stage, "func", stage)
+    name = getattr(stage, "name", None)
+    if isinstance(name, str):
+        return name
+    name = getattr(stage, "__name__", type(stage).__name__)
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()
+
+
+def _check_stage(role: str, stage: object) -> None:
+    if isinstance(stage, type):
+        raise InputError(f"{role} is the class {stage.__name__}; call it: {stage.__name__}(...).")
+    if not callable(stage):
+        hint = " For fixed advice, write rule=lambda view: fl.F(0.2)." if role == "rule" else ""
+        raise InputError(f"{role} must be a function or a callable object, not {stage!r}.{hint}")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Procedure:
+    """How a fishery is managed: observe, estimate, apply a rule, implement.
+
+    Any stage may be your own function or callable object, working on NumPy arrays whose last axis
+    is the lanes (iterations and candidates). An object is copied for each block of lanes, so it may
+    keep state in itself; a function keeps it in the ``memory`` dict of its argument.
+
+    Parameters
+    ----------
+    observe
+        ``observer(truth)``, called for every past and projected year. It returns what was measured,
+        a dict of several such arrays, or None. Give one, a list, or a dict by name. The true catch
+        is always among the data.
+    estimate
+        ``estimator(data)``, returning an ``Estimate`` or a dict such as ``{"ssb": ...}``. Where it
+        raises or gives NaN, that iteration keeps its previous advice, and the failure is recorded.
+    rule
+        ``rule(view)``, returning ``Catch``, ``Landings``, ``F``, ``HarvestRate`` or ``Effort``.
+    implement
+        One or a list of ``step(advice, view)``, each returning new advice. A step whose attribute
+        ``in_fishery`` is true is instead called as ``step(advice, truth)`` in each year fished, and
+        does not change the advice on record. With no steps, a catch is taken as a quota and an F is
+        applied as it is.
+    interval
+        Years between decisions. Advice holds until the next one.
+    data_lag, advice_lag
+        A decision in year y sees data up to y - data_lag and applies from y + advice_lag. With both
+        0 it sees year y before any fishing: SSB is what it would be with no fishing before
+        spawning, and that year's catch and F are NaN.
+    start
+        The first year that its advice governs; by default the first that is not already agreed.
+        Until then the last agreed advice, or else the last past catch, is kept.
+    """
+
+    rule: Callable[..., Any]
+    observe: Callable[..., Any] | Sequence[Callable] | Mapping[str, Callable] | None = None
+    estimate: Callable[..., Any] = field(default_factory=Perfect)
+    implement: Callable[..., Any] | Sequence[Callable] | None = None
+    interval: int = 1
+    data_lag: int = 1
+    advice_lag: int = 1
+    start: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.estimate is None:
+            object.__setattr__(self, "estimate", Perfect())
+        _check_stage("rule", self.rule)
+        _check_stage("estimate", self.estimate)
+        for name, observer in self._observers().items():
+            _check_stage(f"The observer {name!r}", observer)
+        steps = self._steps()
+        for step in steps:
+            _check_stage("A step of implement", step)
+        in_fishery = [bool(getattr(step, "in_fishery", False)) for step in steps]
+        if in_fishery != sorted(in_fishery):
+            raise InputError(
+                "In implement=, put the steps that shape the advice before those that act in the "
+                "fishery, such as implementation error."
+            )
+        check_integer("interval", self.interval, 1)
+        check_integer("data_lag", self.data_lag, 0)
+        check_integer("advice_lag", self.advice_lag, 0)
+        if self.start is not None:
+            check_integer("start", self.start)
+
+    def replace(self, **changes: Any) -> Self:
+        """A new procedure with some arguments changed."""
+        return dataclasses.replace(self, **changes)
+
+    def _observers(self) -> dict[str, Callable]:
+        """By name. An estimator or a rule may name the data that it needs, should none be given."""
+        observe = self.observe
+        if observe is None:
+            needs = (
+                getattr(stage, "default_observers", {}) for stage in (self.rule, self.estimate)
+            )
+            return {name: observer for need in needs for name, observer in need.items()}
+        if isinstance(observe, Mapping):
+            return dict(observe)
+        listed = list(observe) if isinstance(observe, list | tuple) else [observe]
+        named = {stage_name(observer): observer for observer in listed}
+        if len(named) < len(listed):
+            raise InputError("Two observers have the same name. Give observe= a dict by name.")
+        return named  # type: ignore[return-value]
+
+    def _steps(self) -> list[Callable]:
+        steps = self.implement
+        if isinstance(steps, list | tuple):
+            return list(steps)
+        return [] if steps is None else [steps]  # type: ignore[list-item]
+
+    def __repr__(self) -> str:
+        def short(stage: object) -> str:
+            text = repr(stage) if dataclasses.is_dataclass(stage) else stage_name(stage)
+            return " ".join(text.split())[:200]
+
+        parts = {
+            "observe": ", ".join(f"{n}: {short(o)}" for n, o in self._observers().items()),
+            "estimate": short(self.estimate),
+            "rule": short(self.rule),
+            "implement": ", ".join(map(short, self._steps())),
+            "timing": f"interval {self.interval}, data lag {self.data_lag}, "
+            f"advice lag {self.advice_lag}",
+        }
+        return "Procedure\n" + "\n".join(f"  {k:<10} {v}" for k, v in parts.items() if v)

@@ -1,0 +1,5 @@
+"""Harvest control rules."""
+
+from flpy.mse.rules.threshold import HockeyStick
+
+__all__ = ["HockeyStick"]

@@ -1,0 +1,69 @@
+"""Running blocks on threads, with a progress bar."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+
+from flpy.mse.job import Block, Job, Output
+
+
+class _Stopped(BaseException):
+    """Ends a block early because another has failed, or the user has interrupted."""
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def progress_bar(progress: bool | None, total: int, unit: str) -> Iterator[Callable[[int], object]]:
+    """A function that advances the bar. With None, it shows only for slow, interactive runs."""
+    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (interactive if progress is None else progress):
+        yield lambda _count: None
+        return
+    from tqdm.auto import tqdm
+
+    lock = threading.Lock()
+    with tqdm(total=total, unit=f" {unit}", unit_scale=True, delay=0 if progress else 1) as bar:
+
+        def advance(count: int) -> None:
+            with lock:
+                bar.update(count)
+
+        yield advance
+
+
+def run_on_threads(
+    job: Job,
+    blocks: Sequence[Block],
+    threads: int,
+    advance: Callable[[int], object],
+    receive: Callable[[Block, Output], None],
+) -> None:
+    """Run the blocks, handing each output to ``receive`` in the thread that made it."""
+    stopped = threading.Event()
+
+    def tick(lanes: int) -> None:
+        if stopped.is_set():
+            raise _Stopped
+        advance(lanes)
+
+    def run(block: Block) -> None:
+        receive(block, job.run(block, tick))
+
+    if threads == 1 or len(blocks) < 2:
+        for block in blocks:
+            run(block)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for future in as_completed([pool.submit(run, block) for block in blocks]):
+                future.result()
+        finally:
+            stopped.set()
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,95 @@
+"""What a harvest control rule sees."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import check_integer, unknown
+from flpy.kernels.compile import Array
+from flpy.mse.data import Data
+from flpy.mse.estimate.base import Estimate
+from flpy.mse.randomness import Random
+from flpy.mse.truth import NoSuchQuantity
+from flpy.mse.world import read_only
+from flpy.population import dynamics
+from flpy.population.advice import Advice, Catch
+from flpy.population.conditions import Conditions, add_up
+from flpy.population.trajectory import BIOLOGY
+
+
+class View:
+    """All that is known when a decision is made. Arrays are read-only, with lanes last.
+
+    Every quantity that the estimator gave is an attribute, and refers to the data year. ``Perfect``
+    and ``Shortcut`` give ``ssb``, ``biomass``, ``exploitable_biomass``, ``rec``, ``fbar``, the
+    arrays at age (``stock_n``, ``stock_wt``, ``mat``, ``m``, ``selectivity`` and so on), and the
+    reference points (``fmsy``, ``bmsy``, ``msy``, ``b0``, ``blim``).
+
+    Attributes
+    ----------
+    year, data_year, advice_year
+        When the decision is made, the last year that it sees, and the first year that it governs.
+    data
+        The observations, such as ``view.data["catch"]``, (year, lane).
+    ages, lanes
+        The ages, and the number of lanes.
+    random, memory
+        Random numbers, and a dict that is kept from one decision to the next.
+    """
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        data: Data,
+        year: int,
+        advice_year: int,
+        previous: Callable[[type[Advice]], Array],
+        random: Random,
+        memory: dict[Any, Any],
+    ) -> None:
+        self._estimate, self._previous = estimate, previous
+        self.data, self.ages, self.lanes = data, data.ages, data.lanes
+        self.year, self.data_year, self.advice_year = year, data.year, advice_year
+        self.random, self.memory = random, memory
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        value = self._estimate._get(name)
+        if value is None and name in BIOLOGY:
+            value = self.data.biology(name, 1)[0]
+        if value is None:
+            raise NoSuchQuantity(unknown("estimate", name, self._estimate._names()))
+        if value.ndim < 2 and value.shape != (self.lanes,):
+            value = np.broadcast_to(value, self.lanes)
+        value = self.__dict__[name] = read_only(value)
+        return value
+
+    def history(self, name: str, years: int | None = None) -> Array:
+        """The current estimate of the last so many years, or of all: (year, [age,] lane)."""
+        if years is not None:
+            check_integer("years", years, 1)
+        return read_only(self._estimate._series(name, years, self.data))
+
+    def previous(self, kind: type[Advice] = Catch) -> Array:
+        """The latest advice of a kind, such as ``fl.Catch`` or ``fl.F``, for all fleets together.
+
+        If none has been given or agreed, it is what was realised in the last year of data.
+        """
+        return read_only(self._previous(kind))
+
+    def true_refpt(self, name: str) -> Array:
+        """One of the operating model's own reference points, for a rule that is told them."""
+        return self.data._world.refpt(name)
+
+    def conditions(self, average: int = 1) -> Conditions:
+        """The believed biology and fishery at age, as means over the last years of data."""
+        return self._estimate._conditions(check_integer("average", average, 1), self.data)
+
+    def catch_at(self, advice: Advice) -> Array:
+        """The catch that advice would take from the data year's estimated numbers, unprojected."""
+        numbers, conditions = np.require(self.stock_n, float, ["C", "W"]), self.conditions()
+        effort = dynamics.effort_for(numbers, conditions, advice, max_fbar=100.0).effort
+        outcome = dynamics.fish(numbers, conditions, effort)
+        return add_up(outcome.landings + outcome.discards)

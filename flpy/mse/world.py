@@ -1,0 +1,76 @@
+"""An operating model's true state over one block of lanes: the stock and all that follows it."""
+
+import numpy as np
+
+from flpy.core.errors import InputError, unknown
+from flpy.kernels.compile import Array
+from flpy.mse.operating_model import OperatingModel
+from flpy.population.lanes import Lanes
+from flpy.population.trajectory import QUANTITIES, Trajectory
+
+
+def read_only(values: np.ndarray) -> np.ndarray:
+    """A view that a stage cannot change by accident."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+class World:
+    """The stock's trajectory, with its attachments and true reference points."""
+
+    def __init__(self, om: OperatingModel, lanes: Lanes, seed: int) -> None:
+        self.om, self.lanes = om, lanes
+        self.trajectory = trajectory = Trajectory(om._model, lanes, seed)
+        self.years = trajectory.years
+        self.first_year = trajectory.schedule.past_years.start
+        followers = [(part, part.start(trajectory)) for part in om._attach]
+        self._followers = {name: follower for part, follower in followers for name in part.units}
+        self._predators = [follower for _, follower in followers if hasattr(follower, "mortality")]
+        self._refpts: dict[str, Array] = {}
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The quantities that ``value`` and ``series`` know."""
+        return (*QUANTITIES, "ssb_unfished", *self._followers)
+
+    def begin_year(self) -> None:
+        """Start the next year, under any mortality that predators add."""
+        row, total = self.trajectory.fished, None
+        for predator in self._predators:
+            predator.advance(row)
+            multiplier = predator.mortality(row)  # type: ignore[attr-defined]
+            if multiplier is not None:
+                total = multiplier if total is None else total * multiplier
+        self.trajectory.begin_year(total)
+
+    def value(self, name: str, year: int) -> Array:
+        """A quantity in one year."""
+        if name in QUANTITIES:
+            return read_only(self.trajectory.value(name, year))
+        return self.series(name, range(year, year + 1))[0]
+
+    def series(self, name: str, years: range) -> Array:
+        """A quantity over some years, with years first. Attachments are NaN in the past."""
+        if name in QUANTITIES:
+            return read_only(self.trajectory.series(name, years))
+        if name == "ssb_unfished":
+            return self.lanes.repeat(self.trajectory.unfished.series("ssb", years))
+        if name not in self._followers:
+            raise unknown("quantity", name, self.names)
+        first, stop = (max(year - self.years.start, 0) for year in (years.start, years.stop))
+        if stop > self.trajectory.fished:
+            raise InputError(f"{name} is known only once a year is over. Use a data_lag of 1.")
+        follower = self._followers[name]
+        follower.advance(stop)
+        values = follower.series[name][first:stop]
+        if len(values) < len(years):
+            past = np.full((len(years) - len(values), self.lanes.count), np.nan)
+            values = np.concatenate([past, values])
+        return read_only(values)
+
+    def refpt(self, name: str) -> Array:
+        """A true reference point, (lane,)."""
+        if name not in self._refpts:
+            self._refpts[name] = read_only(np.array(self.lanes.fill(self.om._refpt(name))))
+        return self._refpts[name]

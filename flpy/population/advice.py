@@ -1,0 +1,65 @@
+"""What a harvest control rule asks of the fishery."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar, Self
+
+
+@dataclass(frozen=True, eq=False)
+class Advice:
+    """An amount of fishing for one year. Use one of the subclasses, which say what it measures.
+
+    Parameters
+    ----------
+    value
+        A number, an array over lanes, or an array (fleet, lane) that gives each fleet its own.
+    min_fbar, max_fbar
+        Limits on the Fbar that results, per year. They win over the value.
+    multiplier
+        Applied last, to the effort that meets the value and the limits: an error in F.
+    """
+
+    value: Any
+    _: KW_ONLY
+    min_fbar: Any = None
+    max_fbar: Any = None
+    multiplier: Any = None
+
+    kind: ClassVar[str]
+
+    def with_value(self, value: Any) -> Self:
+        """The same kind of advice, with the same limits, for another amount."""
+        return replace(self, value=value)
+
+
+class Catch(Advice):
+    """A quota on landings and discards together, in the stock's units of biomass."""
+
+    kind = "catch"
+
+
+class Landings(Advice):
+    """A quota on landings alone, in the stock's units of biomass. Discards come on top."""
+
+    kind = "landings"
+
+
+class F(Advice):
+    """Mean instantaneous fishing mortality over the Fbar ages, per year."""
+
+    kind = "fbar"
+
+
+class HarvestRate(Advice):
+    """Catch as a share of the true exploitable biomass at the start of the year.
+
+    Exploitable biomass is numbers times stock weight times selectivity, scaled to a largest value
+    of 1.
+    """
+
+    kind = "harvest_rate"
+
+
+class Effort(Advice):
+    """Fishing effort in the fleets' own units; without fleets, a multiple of the last past Fbar."""
+
+    kind = "effort"

@@ -1,0 +1,140 @@
+"""Biology and fishery at age in one year, as plain arrays."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from flpy.kernels.compile import Array
+from flpy.kernels.fishing import TILE
+
+
+def for_kernel(values: Array) -> Array:
+    """A writable, contiguous array with a column for each lane, or one tile of a shared column."""
+    if values.shape[-1] == 1:
+        return np.repeat(values, TILE, axis=-1)
+    return np.require(values, float, ["C", "W"])
+
+
+def add_up(values: Array) -> Array:
+    """Sum over the first axis, in an order that does not depend on the number of lanes."""
+    return values[0] if len(values) == 1 else np.add.accumulate(values, axis=0)[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """All that a year's dynamics depend on, besides numbers and effort.
+
+    The last axis of each array has one column for each lane, or a single one that all share.
+
+    Attributes
+    ----------
+    m, mat, stock_wt, m_spwn, harvest_spwn
+        (age, lane), as the slots of a ``Stock``.
+    selectivity
+        (fleet, age, lane): F for one unit of effort, or in a pulse fishery the share of the
+        start-of-year numbers that one unit takes.
+    landed_share, landings_wt, discards_wt
+        (fleet, age, lane).
+    effort_shares
+        (fleet, lane): how effort is divided when advice does not say.
+    fbar_rows
+        The rows of the Fbar ages.
+    timing
+        For a pulse fishery, the share of natural mortality before each fleet's pulse.
+    effort_unit
+        (lane,): the effort that ``Effort(1)`` stands for.
+    """
+
+    m: Array
+    mat: Array
+    stock_wt: Array
+    m_spwn: Array
+    harvest_spwn: Array
+    selectivity: Array
+    landed_share: Array
+    landings_wt: Array
+    discards_wt: Array
+    effort_shares: Array
+    effort_unit: Array
+    fbar_rows: slice
+    plusgroup: bool
+    timing: Array | None = None
+
+    @cached_property
+    def landed_wt(self) -> Array:
+        """Weight landed for each fish caught, (fleet, age, lane)."""
+        return self.landed_share * self.landings_wt
+
+    @cached_property
+    def discarded_wt(self) -> Array:
+        """Weight discarded for each fish caught, (fleet, age, lane)."""
+        return (1 - self.landed_share) * self.discards_wt
+
+    @cached_property
+    def catch_wt(self) -> Array:
+        """Mean weight in the catch, (fleet, age, lane)."""
+        return self.landed_wt + self.discarded_wt
+
+    @cached_property
+    def fbar_per_effort(self) -> Array:
+        """Mean selectivity over the Fbar ages, (fleet, lane)."""
+        return self.fbar_of(self.selectivity.swapaxes(0, 1))
+
+    @cached_property
+    def combined(self) -> "Conditions":
+        """The fleets as one, whose effort is the sum of theirs in the usual shares."""
+        if len(self.selectivity) == 1:
+            return self
+        parts = self.selectivity * self.effort_shares[:, None]
+
+        def mean(values: Array, weights: Array) -> Array:
+            total = add_up(weights)
+            return (add_up(values * weights) / np.where(total > 0, total, 1.0))[None]
+
+        return replace(
+            self,
+            selectivity=add_up(parts)[None],
+            landed_share=mean(self.landed_share, parts),
+            landings_wt=mean(self.landings_wt, parts * self.landed_share),
+            discards_wt=mean(self.discards_wt, parts * (1 - self.landed_share)),
+            effort_shares=np.ones((1, 1)),
+        )
+
+    @cached_property
+    def exploitable_wt(self) -> Array:
+        """Stock weight times the fleets' joint selectivity scaled to a top of 1, (age, lane)."""
+        selectivity = self.combined.selectivity[0]
+        top = selectivity.max(axis=0)
+        return self.stock_wt * selectivity / np.where(top > 0, top, 1.0)
+
+    @cached_property
+    def spawns_late(self) -> bool:
+        """Whether any mortality comes before spawning."""
+        return bool(self.m_spwn.any() or self.harvest_spwn.any())
+
+    @cached_property
+    def kernel_inputs(self) -> tuple[Array, ...]:
+        """The at-age arguments of ``fish_and_age``, in its order."""
+        biology = (self.m, self.stock_wt, self.mat * self.stock_wt, self.m * self.m_spwn)
+        fishery = (self.harvest_spwn, self.selectivity, self.landed_wt, self.discarded_wt)
+        return tuple(map(for_kernel, biology + fishery))
+
+    @cached_property
+    def kernel_catch_wt(self) -> Array:
+        """``catch_wt`` as a kernel takes it."""
+        return for_kernel(self.catch_wt)
+
+    def fbar_of(self, at_age: Array) -> Array:
+        """The mean of an array (age, ...) over the Fbar ages."""
+        rows = at_age[self.fbar_rows]
+        return add_up(rows) / len(rows)
+
+    def scaled(self, name: str, multiplier: Array) -> Self:
+        """These conditions with one array multiplied; ``weight`` means all three weights."""
+        names = ("stock_wt", "landings_wt", "discards_wt") if name == "weight" else (name,)
+        changes = {key: getattr(self, key) * multiplier for key in names}
+        if name in ("mat", "landed_share"):
+            changes[name] = np.minimum(changes[name], 1.0)
+        return replace(self, **changes)

@@ -1,0 +1,91 @@
+"""A stock with its recruitment, fleets and random processes, ready to be moved forward."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.fleet import Fleet
+from flpy.core.stock import Stock
+from flpy.population.deviates import Given, arrays_in, as_deviates
+from flpy.population.lanes import Stream
+from flpy.population.recruitment import StockRecruit
+from flpy.population.schedule import Schedule, check_fleets, iteration_labels
+
+_VARIABLE = ("m", "mat", "weight", "stock_wt", "landings_wt", "discards_wt", "selectivity")
+
+
+def check_stock(stock: Stock) -> Stock:
+    """Refuse what is not a stock, or has dimensions that the dynamics lack."""
+    if not isinstance(stock, Stock):
+        raise InputError(f"Expected a Stock, as fl.read_stock() gives, not {type(stock).__name__}.")
+    stock.check_projectable("A projection")
+    if stock.ages.size < 2:
+        raise InputError("A projection needs a stock with at least two ages.")
+    return stock
+
+
+class PopulationModel:
+    """What a projection and an operating model have in common."""
+
+    def __init__(
+        self,
+        stock: Stock,
+        sr: StockRecruit,
+        years: range,
+        *,
+        iters: int | None = None,
+        deviates: Any = None,
+        vary: Mapping[str, Any] | None = None,
+        fleets: Fleet | Sequence[Fleet] | None = None,
+        max_fbar: float,
+        other_inputs: Mapping[str, xr.DataArray] | None = None,
+    ) -> None:
+        if not isinstance(sr, StockRecruit):
+            raise InputError(
+                f"sr must be a StockRecruit, not {type(sr).__name__}: "
+                'try fl.StockRecruit.fit(stock, "bevholt").'
+            )
+        check_range("max_fbar", max_fbar, 0)
+        for name in vary or {}:
+            if name not in _VARIABLE:
+                raise unknown("quantity to vary", name, _VARIABLE)
+        self.sr, self.max_fbar = sr, float(max_fbar)
+        self.deviates = None if deviates is None else as_deviates("deviates", deviates)
+        self.vary = {name: as_deviates(f"vary[{name!r}]", v) for name, v in (vary or {}).items()}
+        fleets = check_fleets(fleets)
+        processes = {"deviates": self.deviates} | {f"vary[{n!r}]": v for n, v in self.vary.items()}
+        inputs: dict[str, Any] = {"the stock": stock.dataset, **(other_inputs or {})}
+        inputs |= {f"fleet {fleet.name!r}": fleet.dataset for fleet in fleets}
+        inputs |= {f"recruitment's {n}": v for n, v in sr.params.items() if np.ndim(v)}
+        for name, process in processes.items():
+            inputs |= arrays_in(name, process)
+        self.is_random = any(p is not None and not isinstance(p, Given) for p in processes.values())
+        self.iters = iteration_labels(inputs, iters, 100 if self.is_random else 1)
+        self.schedule = Schedule(stock, fleets, years)
+        self.parameters = {
+            name: np.atleast_1d(np.asarray(v, float)) for name, v in sr.params.items()
+        }
+        self.lag = int(stock.ages[0]) if sr.lag is None else sr.lag
+        self._check_spawners()
+        for process in processes.values():
+            if isinstance(process, Given):
+                process.sample(self.stream(0, self.iters), years)
+
+    def stream(self, seed: int, iters: np.ndarray) -> Stream:
+        """The root of the random numbers for some iterations."""
+        years = self.schedule.years
+        return Stream(seed, "", iters, years[0], years[-1], self.schedule.ages)
+
+    def _check_spawners(self) -> None:
+        schedule = self.schedule
+        given = int(np.isfinite(schedule.initial_numbers[0]).all())
+        for year in schedule.years[given : self.lag]:
+            row = year - self.lag - schedule.past_years.start
+            if row < 0 or not np.isfinite(schedule.past("ssb")[row]).all():
+                raise InputError(
+                    f"The recruits of {year} come from the SSB of {year - self.lag}, which the "
+                    "stock lacks. It needs stock_n, stock_wt, mat and m for that year."
+                )

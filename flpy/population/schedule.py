@@ -1,0 +1,344 @@
+"""The door from a labelled stock to the dynamics: its past, and its conditions in each new year."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.errors import InputError, InputWarning, check_integer
+from flpy.core.fleet import Fleet
+from flpy.core.stock import Stock
+from flpy.kernels.compile import Array
+from flpy.population import dynamics
+from flpy.population.conditions import Conditions, add_up
+from flpy.population.lanes import Lanes
+
+_BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")
+_FISHERY = ("landed_share", "landings_wt", "discards_wt")
+
+
+def _by_year(array: xr.DataArray) -> Array:
+    """Values with years first and iterations, or a single column, last."""
+    values = array.transpose("year", ...).values
+    return values if "iter" in array.dims else values[..., None]
+
+
+def in_fishing_mortality(stock: Stock) -> Stock:
+    """The stock with ``harvest`` as instantaneous F, if it holds harvest rates."""
+    if stock.units["harvest"] == "f":
+        return stock
+    rate = stock.harvest
+    # Later years hold a selection pattern, which is not a rate.
+    past = rate["year"] <= last_past_year(stock)
+    labels.refuse_where("harvest", rate, ((rate >= 1) & past).values, "A rate must be below 1.")
+    f = rate.where(~past, -np.log1p(-rate.where(past))).assign_attrs(units="f")
+    message = "The stock's harvest rates h are projected, and reported, as F = -ln(1 - h)."
+    warnings.warn(message, InputWarning, stacklevel=4)
+    return stock.replace(harvest=f, units={"harvest": "f"})
+
+
+def last_past_year(stock: Stock) -> int:
+    """The last year for which the stock has both numbers and fishing mortality."""
+    numbers, f = (np.isfinite(_by_year(a)).any(axis=(1, 2)) for a in (stock.stock_n, stock.harvest))
+    if not (numbers & f).any():
+        raise InputError(
+            "The stock has no year with both numbers (stock_n) and fishing mortality (harvest), so "
+            "there is nothing to start from. Assess it first, with fl.assess.CatchAtAge for one."
+        )
+    return int(stock.years[numbers & f][-1])
+
+
+class Schedule:
+    """A stock's history, and the conditions of each projected year, checked and without labels.
+
+    Arrays have years first and iterations last; the last axis is 1 long where all are alike.
+    """
+
+    def __init__(self, stock: Stock, fleets: Sequence[Fleet], years: range) -> None:
+        self.stock, self.fleets, self.years = stock, tuple(fleets), years
+        self.ages = stock.ages
+        self.past_years = range(int(stock.years[0]), years.start)
+        if not self.past_years:
+            raise InputError(f"A projection from {years.start} needs the stock in the year before.")
+        first, last = (age - int(self.ages[0]) for age in stock.fbar_ages)
+        self._fbar_rows = slice(first, last + 1)
+        self._rows = slice(len(self.past_years), len(self.past_years) + len(years))
+        self.slots = {name: _by_year(getattr(stock, name)) for name in _BIOLOGY}
+        self.slots |= {name: _by_year(getattr(stock, name)) for name in ("stock_n", "harvest")}
+        self.slots |= self._catch_makeup()
+        self._borrow_first_pattern()
+        self._past_f = self.slots["harvest"][: len(self.past_years)]
+        self._future = self._future_arrays()
+        self._repeats = [
+            row > 0 and all(np.array_equal(a[row], a[row - 1]) for a in self._future.values())
+            for row in range(len(years))
+        ]
+        self._shared: dict[int, Conditions] = {}
+        self.initial_numbers = self._initial_numbers()
+
+    def require(self, name: str, values: Array, years: range, remedy: str) -> Array:
+        """The values (year, age, iter), after refusing any that is missing."""
+        if not np.isfinite(values).all():
+            array = xr.DataArray(values, {"year": years, "age": self.ages}, ("year", "age", "iter"))
+            array = labels.tidy(name, array)
+            if "iter" in array.dims and "iter" in self.stock.dataset.coords:
+                array = array.assign_coords(iter=self.stock.dataset["iter"].values)
+            labels.refuse_where(name, array, ~np.isfinite(array.values), remedy)
+        return values
+
+    def _catch_makeup(self) -> dict[str, Array]:
+        """Landed share and weights. A stock that lists no discards at all lands everything."""
+        landed, discarded, landings_wt, discards_wt, catch_wt = (
+            _by_year(getattr(self.stock, name))
+            for name in ("landings_n", "discards_n", "landings_wt", "discards_wt", "catch_wt")
+        )
+        if np.isnan(discarded).all() or not np.nansum(discarded):
+            share = np.ones_like(landed[..., :1])
+        else:
+            total = landed + discarded
+            share = np.where(total == 0, 1.0, landed / np.where(total == 0, 1.0, total))
+        if np.isnan(landings_wt).all():
+            landings_wt = catch_wt
+        return {
+            "landed_share": share,
+            "landings_wt": np.where(np.isnan(landings_wt) & (share == 0), 0.0, landings_wt),
+            "discards_wt": np.where(np.isnan(discards_wt) & (share == 1), 0.0, discards_wt),
+            "catch_wt": catch_wt,
+        }
+
+    def _borrow_first_pattern(self) -> None:
+        """A year with given numbers has no selection pattern of its own: take the next year's."""
+        row = self._rows.start
+        if np.isnan(self.slots["stock_n"][row]).all() or row + 1 == len(self.slots["stock_n"]):
+            return
+        for name in ("harvest", "landed_share"):
+            if np.isnan(self.slots[name][row]).all():
+                self.slots[name] = self.slots[name].copy()
+                self.slots[name][row] = self.slots[name][row + 1]
+
+    def _future_arrays(self) -> dict[str, Array]:
+        remedy = "Every projected year needs a value: set it with stock.replace()."
+        arrays = {
+            name: self.require(name, self.slots[name][self._rows], self.years, remedy)
+            for name in _BIOLOGY
+        }
+        if self.fleets:
+            return arrays | self._fleet_arrays()
+        for name in _FISHERY:
+            shown = "landings_n or discards_n" if name == "landed_share" else name
+            if name == "landings_wt" and self.stock.landings_wt.isnull().all():
+                shown = "catch_wt"
+            values = self.require(shown, self.slots[name][self._rows], self.years, remedy)
+            arrays[name] = values[:, None]
+        self._warn_of_unused_catch_weights(arrays)
+        pattern = self.require("harvest", self.slots["harvest"][self._rows], self.years, remedy)
+        level = self._fbar(pattern)
+        if not level.all():
+            raise InputError(
+                f"harvest is 0 at all Fbar ages in {self.years[np.argmin(level.min(axis=1))]}, "
+                "so it gives no selection pattern. Set one with stock.replace(), or give fleets=."
+            )
+        arrays["selectivity"] = (pattern / level[:, None])[:, None]
+        arrays["effort_shares"] = np.ones((len(self.years), 1, 1))
+        last = self._fbar(self._past_f[-1:])
+        arrays["effort_unit"] = np.repeat(np.where(last > 0, last, np.inf), len(self.years), 0)
+        return arrays
+
+    def _warn_of_unused_catch_weights(self, arrays: dict[str, Array]) -> None:
+        share = arrays["landed_share"]
+        used = (share * arrays["landings_wt"] + (1 - share) * arrays["discards_wt"])[:, 0]
+        stated = self.slots["catch_wt"][self._rows]
+        if (np.abs(used - stated).sum(axis=1) > 0.02 * used.sum(axis=1)).any():
+            warnings.warn(
+                "In the projected years catch_wt disagrees with landings_wt and discards_wt. "
+                "The projection uses those two; change them to change the weight of the catch.",
+                InputWarning,
+                stacklevel=5,
+            )
+
+    def _fbar(self, f: Array) -> Array:
+        rows = f[:, self._fbar_rows].swapaxes(0, 1)
+        return add_up(rows) / len(rows)
+
+    def _fleet_values(self, fleet: Fleet, name: str, years: range, at_age: bool = True) -> Array:
+        """A fleet's values as (year, age, iter). Its last year's hold for later ones."""
+        array, shown = getattr(fleet, name), f"{name} of fleet {fleet.name!r}"
+        if array is None:
+            rows = slice(years.start - self.past_years.start, years.stop - self.past_years.start)
+            return self.require(shown, self.slots[name][rows], years, "Give the fleet its own.")
+        ages = xr.DataArray(self.ages, {"age": self.ages})
+        labels.common_labels({"the stock": ages, shown: array})
+        if "year" in array.dims:
+            if years.start < array["year"].values[0]:
+                raise InputError(f"{shown} starts after {years.start}, the first year needed.")
+            array = array.sel(year=np.minimum(years, array["year"].values[-1]))
+        sizes = {"year": len(years), "age": self.ages.size, "iter": array.sizes.get("iter", 1)}
+        if not set(array.dims) <= set(sizes):
+            raise InputError(f"{shown} may vary only by age, year and iter.")
+        values = self.require(shown, array.variable.set_dims(sizes).values, years, "Give a value.")
+        return values if at_age else values[:, 0]
+
+    def _fleet_f(self, fleet: Fleet, years: range) -> Array:
+        values = (
+            self._fleet_values(fleet, name, years) for name in ("selectivity", "catchability")
+        )
+        return np.multiply(*values)
+
+    def _fleet_arrays(self) -> dict[str, Array]:
+        def stacked(parts: list[Array]) -> Array:
+            return np.stack(np.broadcast_arrays(*parts), axis=1)
+
+        fleets, years = self.fleets, self.years
+        arrays = {n: stacked([self._fleet_values(f, n, years) for f in fleets]) for n in _FISHERY}
+        arrays["selectivity"] = stacked([self._fleet_f(fleet, years) for fleet in fleets])
+        if len({fleet.effort is None for fleet in fleets}) > 1:
+            raise InputError("Give every fleet an effort, or none of them.")
+        effort = np.ones((len(years), len(fleets), 1))
+        if fleets[0].effort is not None:
+            effort = stacked([self._fleet_values(f, "effort", years, False) for f in fleets])
+        total = effort.sum(axis=1, keepdims=True)
+        shares = np.where(total > 0, effort / np.where(total > 0, total, 1.0), 1 / len(fleets))
+        return arrays | {"effort_shares": shares, "effort_unit": np.ones((len(years), 1))}
+
+    @cached_property
+    def _timing(self) -> Array | None:
+        timings = [fleet.timing for fleet in self.fleets]
+        if all(timing is None for timing in timings):
+            return None
+        if None in timings:
+            raise InputError(
+                "Fleets must all fish in pulses, or all year: give each a timing or none."
+            )
+        return np.array(timings, float)
+
+    def conditions(self, year: int, lanes: Lanes, before: Conditions | None = None) -> Conditions:
+        """The conditions of a projected year; those of the year before, if nothing has changed."""
+        row = year - self.years.start
+        if before is not None and self._repeats[row]:
+            return before
+        if row in self._shared:
+            return self._shared[row]
+        arrays: dict[str, Any] = {name: lanes.spread(a[row]) for name, a in self._future.items()}
+        made = Conditions(
+            **arrays,
+            fbar_rows=self._fbar_rows,
+            plusgroup=self.stock.plusgroup is not None,
+            timing=self._timing,
+        )
+        if all(values.shape[-1] == 1 for values in self._future.values()):
+            self._shared[row] = made
+        return made
+
+    def past_conditions(self, year: int, lanes: Lanes) -> Conditions:
+        """A past year's conditions, as one fleet whose effort is Fbar."""
+        row = year - self.past_years.start
+        arrays: dict[str, Any] = {name: lanes.spread(self.slots[name][row]) for name in _BIOLOGY}
+        for name in (*_FISHERY, "selectivity"):
+            arrays[name] = lanes.spread(self.past(name)[row])[None]
+        return Conditions(
+            **arrays,
+            effort_shares=np.ones((1, 1)),
+            effort_unit=np.ones(1),
+            fbar_rows=self._fbar_rows,
+            plusgroup=self.stock.plusgroup is not None,
+        )
+
+    def past(self, name: str) -> Array:
+        """A quantity over the past years: (year, iter), or (year, age, iter)."""
+        return self._past[name]
+
+    @cached_property
+    def _past(self) -> dict[str, Array]:
+        count, stock = len(self.past_years), self.stock
+        past = {name: values[:count] for name, values in self.slots.items()}
+        past["fbar"] = level = self._fbar(past["harvest"])
+        usual = add_up(self._future["selectivity"][0] * self._future["effort_shares"][0][:, None])
+        usual = usual / np.maximum(self._fbar(usual[None]), 1e-99)
+        unfished = (level == 0)[:, None]
+        past["selectivity"] = np.where(
+            unfished, usual, past["harvest"] / (level[:, None] + unfished)
+        )
+        past["rec"] = past["stock_n"][:, 0]
+        for name in ("ssb", "biomass"):
+            past[name] = _by_year(getattr(stock, name)())[:count]
+        f = past["harvest"]
+        implied = past["stock_n"] * dynamics.baranov_share(f, f + past["m"])
+        recorded = _by_year(stock.catch_n)[:count]
+        past["catch_n"] = np.where(np.isnan(recorded), implied, recorded)
+        share = past["landed_share"]
+        weights = {"landings": share * past["landings_wt"], "catch": past["catch_wt"]}
+        weights["discards"] = (1 - share) * past["discards_wt"]
+        for name in ("catch", "landings", "discards"):
+            # Recorded catches at age come first, then reported totals, then what N and F imply.
+            total = _by_year(getattr(stock, name)())[:count]
+            reported = _by_year(getattr(stock, f"{name}_total"))[:count]
+            for stand_in in (reported, (past["catch_n"] * weights[name]).sum(axis=1)):
+                if np.isnan(total).any():
+                    total = np.where(np.isnan(total), stand_in, total)
+            past[name] = total
+        return past
+
+    def _initial_numbers(self) -> Array:
+        """Survivors of the last past year, with NaN recruits; or the numbers that are given."""
+        year = self.years.start - 1
+        last = range(year, year + 1)
+        remedy = "The projection starts from this year, so it needs a value."
+        row = slice(len(self.past_years) - 1, len(self.past_years))
+        n, f, m = (
+            self.require(name, self.slots[name][row], last, remedy)[0]
+            for name in ("stock_n", "harvest", "m")
+        )
+        if self.fleets and self._timing is None and all(_has_effort(x, year) for x in self.fleets):
+            parts = (
+                self._fleet_f(x, last) * self._fleet_values(x, "effort", last) for x in self.fleets
+            )
+            f = sum(parts)[0]  # type: ignore[index]
+        given = self.slots["stock_n"][len(self.past_years)]
+        width = max(n.shape[1], f.shape[1], m.shape[1])
+        one = Lanes.of(np.arange(width))
+        conditions = replace(self.past_conditions(year, one), selectivity=f[None])
+        start = np.array(one.fill(n), order="C")
+        numbers = dynamics.fish(start, conditions, np.ones((1, width))).survivors
+        numbers[0] = np.nan
+        return np.where(np.isnan(given), numbers, given)
+
+
+def _has_effort(fleet: Fleet, year: int) -> bool:
+    effort = fleet.effort
+    return effort is not None and "year" in effort.dims and year in effort["year"].values
+
+
+def check_fleets(fleets: Fleet | Sequence[Fleet] | None) -> tuple[Fleet, ...]:
+    """The fleets as a tuple, each with a name of its own."""
+    found = (
+        tuple(fleets) if isinstance(fleets, list | tuple) else () if fleets is None else (fleets,)
+    )
+    if not all(isinstance(fleet, Fleet) for fleet in found):
+        raise InputError("fleets must be a list of fl.Fleet.")
+    names = [fleet.name for fleet in found]
+    if len(set(names)) < len(names):
+        raise InputError(f"Give each fleet a name of its own; found {names}.")
+    return found
+
+
+def iteration_labels(arrays: dict[str, Any], iters: int | None, default: int = 1) -> np.ndarray:
+    """The iterations that all inputs share. One goes with any number; others never recycle."""
+    varying = {
+        name: array["iter"].reset_coords(drop=True)
+        for name, array in arrays.items()
+        if array.sizes.get("iter", 1) > 1
+    }
+    found = labels.common_labels(varying).get("iter")
+    if found is None:
+        return np.arange(1, 1 + (default if iters is None else check_integer("iters", iters, 1)))
+    if iters is not None and iters != found.size:
+        raise InputError(
+            f"iters is {iters} but {next(iter(varying))} has {found.size} iterations. "
+            "Leave iters out, or give each input either one iteration or that many."
+        )
+    return found

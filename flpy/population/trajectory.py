@@ -1,0 +1,237 @@
+"""A block of lanes on its way through the projected years."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from flpy.core.errors import InputError
+from flpy.kernels.compile import Array
+from flpy.population import dynamics
+from flpy.population.conditions import Conditions, add_up
+from flpy.population.deviates import Deviates
+from flpy.population.dynamics import Fishing, Outcome
+from flpy.population.lanes import Lanes, Stream
+from flpy.population.model import PopulationModel
+
+# Chooses a year's effort from the numbers at its start and its conditions.
+Chooser = Callable[[Array, Conditions], Fishing]
+
+
+def sample(name: str, process: Deviates, stream: Stream, years: range) -> Array:
+    """A process's multipliers, checked, since it may be a user's own."""
+    values = np.asarray(process.sample(stream, years), float)
+    shapes = ((len(years), stream.iters.size), (len(years), stream.ages.size, stream.iters.size))
+    if values.shape not in shapes:
+        raise InputError(f"{name} gave shape {values.shape}; expected {shapes[0]} or {shapes[1]}.")
+    if not (values.min() >= 0 and values.max() < np.inf):
+        raise InputError(f"{name} gave a multiplier that is negative, infinite or missing.")
+    return values
+
+
+class Trajectory:
+    """The true state of a block of lanes. Row 0 of each array is the first projected year.
+
+    Attributes
+    ----------
+    stock_n
+        (year, age, lane), with one more row for the survivors of the last year.
+    effort, fleet_landings, fleet_discards
+        (year, fleet, lane).
+    ssb, biomass, shortfall
+        (year, lane).
+    conditions
+        One for each year that has begun.
+    fished
+        How many years are complete.
+    """
+
+    def __init__(self, model: PopulationModel, lanes: Lanes, seed: int) -> None:
+        self.model, self.lanes, self.seed = model, lanes, seed
+        self.schedule = schedule = model.schedule
+        self.years, self.ages = schedule.years, schedule.ages
+        self.stream = model.stream(seed, lanes.iters)
+        count, fleets = len(self.years), max(len(schedule.fleets), 1)
+        self.stock_n = np.empty((count + 1, self.ages.size, lanes.count))
+        self.stock_n[0] = lanes.spread(schedule.initial_numbers)
+        by_fleet = np.empty((3, count, fleets, lanes.count))
+        self.effort, self.fleet_landings, self.fleet_discards = by_fleet
+        self.ssb, self.biomass = np.empty((2, count, lanes.count))
+        self.shortfall = np.zeros((count, lanes.count), bool)
+        self.conditions: list[Conditions] = []
+        self.fished = 0
+        self._planned: Conditions | None = None
+        self._given_recruits = self.stock_n[0, 0].copy()
+        self._parameters = {name: lanes.spread(v) for name, v in model.parameters.items()}
+        self._deviates = None if model.deviates is None else self._draw("deviates", model.deviates)
+        if self._deviates is not None and self._deviates.ndim > 2:
+            raise InputError("deviates multiply recruitment, so they cannot vary by age.")
+        self._variation = {name: self._draw(name, process) for name, process in model.vary.items()}
+
+    def _draw(self, name: str, process: Deviates) -> Array:
+        return sample(name, process, self.stream.child(name), self.years)
+
+    def begin_year(self, m_multiplier: Array | None = None) -> None:
+        """Set the conditions of the next year, and bring in recruits spawned in earlier years."""
+        row = self.fished
+        conditions = self._planned = self.schedule.conditions(
+            self.years[row], self.lanes, self._planned
+        )
+        for name, multipliers in self._variation.items():
+            conditions = conditions.scaled(name, self.lanes.repeat(multipliers[row]))
+        if m_multiplier is not None:
+            conditions = conditions.scaled("m", m_multiplier)
+        self.conditions.append(conditions)
+        self.stock_n[row, 0] = 0.0
+        if self.model.lag > 0:
+            self.stock_n[row, 0] = self.recruits(row, self.spawners(row - self.model.lag))
+
+    def spawners(self, row: int) -> Array:
+        """The SSB of a fished year; negative rows are past years."""
+        if row >= 0:
+            return self.ssb[row]
+        past = self.schedule.past("ssb")
+        return self.lanes.fill(past[row] if -row <= len(past) else np.full(1, np.nan))
+
+    def recruits(self, row: int, ssb: Array) -> Array:
+        """The recruits of a year, from the SSB that spawned them."""
+        recruits = self.model.sr.function(ssb, **self._parameters)
+        if self._deviates is not None:
+            recruits = recruits * self.lanes.repeat(self._deviates[row])
+        if row == 0:
+            recruits = np.where(np.isnan(self._given_recruits), recruits, self._given_recruits)
+        if np.shape(recruits) not in ((), (1,), ssb.shape) or not (
+            np.min(recruits) >= 0 and np.max(recruits) < np.inf
+        ):
+            raise InputError(
+                f"The stock-recruit function must give one finite number, 0 or more, for each SSB; "
+                f"it did not in {self.years[row]}, for SSB from {ssb.min():g} to {ssb.max():g}."
+            )
+        return recruits
+
+    def try_year(self, choose: Chooser) -> None:
+        """Fish the year that has begun. It can be tried again until ``end_year``."""
+        if self.model.lag > 0:
+            return self._fish(choose)
+        # These recruits come from this year's SSB, which depends on F, which may depend on them.
+        row = self.fished
+        recruits, moving = self.stock_n[row, 0], np.ones(self.lanes.count, bool)
+        conditions = self.conditions[row]
+        recruits[:] = 0.0
+        last_effort = self.effort[row - 1] if row else np.zeros(self.effort.shape[1:])
+        recruits[:] = self.recruits(
+            row, dynamics.fish(self.stock_n[row], conditions, last_effort).ssb
+        )
+        for _ in range(200):
+            self._fish(choose)
+            implied = self.recruits(row, self.ssb[row])
+            moving &= np.abs(implied - recruits) > 1e-11 * implied
+            if not moving.any():
+                return None
+            np.copyto(recruits, implied, where=moving)
+        self._fish(choose)
+        self.shortfall[row] |= moving
+        return None
+
+    def _fish(self, choose: Chooser) -> None:
+        row = self.fished
+        numbers, conditions = self.stock_n[row], self.conditions[row]
+        self.effort[row], self.shortfall[row] = choose(numbers, conditions)
+        totals = (self.ssb, self.biomass, self.fleet_landings, self.fleet_discards)
+        out = Outcome(self.stock_n[row + 1], *(total[row] for total in totals))
+        dynamics.fish(numbers, conditions, self.effort[row], out)
+
+    def preview_year(self) -> None:
+        """Work out the state of the year that has begun, before its fishing is known."""
+        self.try_year(self.no_fishing)
+        for unknown in (self.effort, self.fleet_landings, self.fleet_discards):
+            unknown[self.fished] = np.nan
+
+    def end_year(self) -> None:
+        """Accept the year as last tried."""
+        self.fished += 1
+
+    def no_fishing(self, _numbers: Array, _conditions: Conditions) -> Fishing:
+        """A chooser that leaves the stock alone."""
+        return Fishing(np.zeros(self.effort.shape[1:]), np.zeros(self.lanes.count, bool))
+
+    @cached_property
+    def unfished(self) -> "Trajectory":
+        """The same iterations, with the same luck, left unfished. It has one lane for each."""
+        twin = Trajectory(self.model, Lanes(self.lanes.labels, self.lanes.positions), self.seed)
+        for _ in self.years:
+            twin.begin_year()
+            twin.try_year(twin.no_fishing)
+            twin.end_year()
+        return twin
+
+    def value(self, name: str, year: int) -> Array:
+        """A quantity in one past or projected year: (lane,), or (age, lane or 1)."""
+        row = year - self.years.start
+        if row >= 0:
+            return _PROJECTED[name](self, row)
+        values = self.schedule.past(name)[year - self.schedule.past_years.start]
+        return self.lanes.spread(values) if name in _CONDITIONS else self.lanes.fill(values)
+
+    def series(self, name: str, years: range) -> Array:
+        """A quantity over past or projected years, with years first."""
+        first, past_first = self.years.start, self.schedule.past_years.start
+        rows = range(max(years.start - first, 0), max(years.stop - first, 0))
+        parts = []
+        if years.start < first:
+            past = self.schedule.past(name)[years.start - past_first : years.stop - past_first]
+            parts.append(self.lanes.spread(past) if name in _CONDITIONS else self.lanes.fill(past))
+        if rows and name in _WHOLE:
+            parts.append(_PROJECTED[name](self, slice(rows.start, rows.stop)))
+        elif rows:
+            parts.append(np.stack(np.broadcast_arrays(*(_PROJECTED[name](self, r) for r in rows))))
+        if len(parts) == 1:
+            return parts[0]
+        width = max(part.shape[-1] for part in parts)
+        return np.concatenate([np.broadcast_to(p, (*p.shape[:-1], width)) for p in parts])
+
+    def fleet_catch_n(self, row: int) -> Array:
+        """Numbers caught in a projected year, (fleet, age, lane)."""
+        return self.stock_n[row] * dynamics.share_caught(self.conditions[row], self.effort[row])
+
+
+def _all_fleets(values: Array) -> Array:
+    return add_up(np.moveaxis(values, -2, 0)) if values.shape[-2] > 1 else values[..., 0, :]
+
+
+def _selectivity(conditions: Conditions) -> Array:
+    combined = conditions.combined
+    return combined.selectivity[0] / np.maximum(combined.fbar_per_effort[0], 1e-99)
+
+
+_CONDITIONS: dict[str, Callable] = {
+    "m": lambda t, row: t.conditions[row].m,
+    "mat": lambda t, row: t.conditions[row].mat,
+    "stock_wt": lambda t, row: t.conditions[row].stock_wt,
+    "m_spwn": lambda t, row: t.conditions[row].m_spwn,
+    "harvest_spwn": lambda t, row: t.conditions[row].harvest_spwn,
+    "selectivity": lambda t, row: _selectivity(t.conditions[row]),
+    "landed_share": lambda t, row: t.conditions[row].combined.landed_share[0],
+    "landings_wt": lambda t, row: t.conditions[row].combined.landings_wt[0],
+    "discards_wt": lambda t, row: t.conditions[row].combined.discards_wt[0],
+    "catch_wt": lambda t, row: t.conditions[row].combined.catch_wt[0],
+}
+# These take a slice of rows as well as one row.
+_WHOLE: dict[str, Callable] = {
+    "ssb": lambda t, row: t.ssb[row],
+    "biomass": lambda t, row: t.biomass[row],
+    "stock_n": lambda t, row: t.stock_n[row],
+    "rec": lambda t, row: t.stock_n[row, 0],
+    "landings": lambda t, row: _all_fleets(t.fleet_landings[row]),
+    "discards": lambda t, row: _all_fleets(t.fleet_discards[row]),
+    "catch": lambda t, row: _all_fleets(t.fleet_landings[row] + t.fleet_discards[row]),
+}
+_PROJECTED: dict[str, Callable] = {
+    **_CONDITIONS,
+    **_WHOLE,
+    "fbar": lambda t, row: dynamics.fbar(t.conditions[row], t.effort[row]),
+    "harvest": lambda t, row: dynamics.f_at_age(t.conditions[row], t.effort[row]),
+    "catch_n": lambda t, row: add_up(t.fleet_catch_n(row)),
+}
+QUANTITIES = tuple(_PROJECTED)
+BIOLOGY = tuple(name for name in _CONDITIONS if name != "selectivity")
