@@ -1,5 +1,8 @@
 """Stock assessment models."""
 
+from flpy.assess.basa import BASA
+from flpy.assess.basa_data import BASAData
+from flpy.assess.bayes import Draws, sample
 from flpy.assess.catch_at_age import CatchAtAge
 from flpy.assess.fit import Fit
 from flpy.assess.model import Model
@@ -17,9 +20,12 @@ from flpy.assess.production import SurplusProduction
 from flpy.assess.retrospective import Retrospective
 
 __all__ = [
+    "BASA",
+    "BASAData",
     "Beta",
     "ByAge",
     "CatchAtAge",
+    "Draws",
     "Fit",
     "LogNormal",
     "Logistic",
@@ -32,4 +38,5 @@ __all__ = [
     "RobustNormal",
     "SurplusProduction",
     "Survey",
+    "sample",
 ]

@@ -1,6 +1,7 @@
 """BASA, the Bayesian age-structured assessment of Prince William Sound herring."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from flpy.assess import basa_problem as parts
 from flpy.assess.basa_data import BASAData
 from flpy.assess.model import OBSERVATION_COLUMNS, Model
 from flpy.assess.problem import Mode, Problem
-from flpy.core.errors import InputError, check_integer, check_range
+from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.labels import integer_labels
 from flpy.core.stock import Stock
 from flpy.kernels import basa
@@ -76,6 +77,20 @@ class BASA(Model):
             sizes[f"{series}_ess"][parts.sampled(tables, series)] = given[:, 0]
         return pd.DataFrame(sizes, pd.Index(data.years, name="year"))
 
+    def simulate(self, data: BASAData, params: Mapping[str, Any], *, seed: int = 0) -> BASAData:
+        """The data, with every observation drawn afresh from the model at these parameters.
+
+        ``params`` gives values by name, such as ``{"a50": 3.7, "deviation": [...]}``; the others
+        keep their starting values. Compositions are drawn with their effective sample sizes.
+        """
+        problem, tables = replace(self, ess_rounds=0).problem(data), data.arrays()
+        problem.evaluate(problem.unbounded(_values(problem, params)))
+        rng = np.random.default_rng(check_integer("seed", seed, 0))
+        fresh = data.dataset
+        for name, values in parts.redrawn(problem, tables, rng).items():
+            fresh[name].values = values
+        return BASAData.from_dataset(fresh)
+
     def observations(self, problem: Problem, stock: BASAData, indices: Any = None) -> pd.DataFrame:
         """Each observation beside its fitted value, with its residual in standard deviations."""
         tables = stock.arrays()
@@ -113,6 +128,19 @@ class BASA(Model):
             **weights,
             **numbers,
         )
+
+
+def _values(problem: Problem, params: Mapping[str, Any]) -> np.ndarray:
+    known = {parameter.name: parameter for parameter in problem.parameters}
+    for name, value in params.items():
+        if name not in known:
+            raise unknown("parameter", name, known)
+        check_range(name, value, known[name].lower, known[name].upper, strict=True)
+        if np.size(value) not in (1, len(known[name].names)):
+            raise InputError(f"{name} needs {len(known[name].names)} values, not {np.size(value)}.")
+    return np.concatenate(
+        [np.broadcast_to(params.get(name, p.start), len(p.names)) for name, p in known.items()]
+    )
 
 
 def _index_rows(problem: Problem, years: np.ndarray) -> tuple[Any, ...]:

@@ -72,6 +72,12 @@ class BASAData(Saveable):
         except InputError as error:
             raise InputError(f"{folder}: {error}") from None
 
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        """The counterpart of ``dataset``."""
+        tables = (dataset[list(names)].to_dataframe().reset_index() for names in (BY_YEAR, BY_AGE))
+        return cls(*tables)
+
     @property
     def dataset(self) -> xr.Dataset:
         """Every column, by year or by year and age."""
@@ -98,7 +104,7 @@ class BASAData(Saveable):
 
     def sel(self, *, year: slice) -> Self:
         """The data of a range of years."""
-        return self._from_tree(xr.DataTree(self._dataset.sel(year=year)))
+        return self.from_dataset(self._dataset.sel(year=year))
 
     def __repr__(self) -> str:
         series = (*_INDICES, "aerial_age1_schools", *_COMPOSITIONS)
@@ -111,8 +117,7 @@ class BASAData(Saveable):
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
-        data = tree.to_dataset()
-        return cls(*(data[list(names)].to_dataframe().reset_index() for names in (BY_YEAR, BY_AGE)))
+        return cls.from_dataset(tree.to_dataset())
 
 
 def _grid(name: str, table: pd.DataFrame, keys: list[str], known: tuple[str, ...]) -> xr.Dataset:

@@ -20,6 +20,7 @@ AGES = np.arange(10)
 POUND_MORTALITY = 0.75
 _EXTRA_EGG_SD = 0.4
 _OCTET_AGES = AGES[2:]
+_INDEX_COLUMNS = ("eggs_trillions", "acoustic_adfg_t", "acoustic_pwssc_t", "milt_mile_days")
 _FIRST_OLDEST = 5  # older ages are empty in the first year
 
 _SCALARS = (
@@ -218,3 +219,22 @@ def retuned(problem: Problem, tables: Tables) -> dict[str, Array]:
         inverse = sample_size[years] * misfit / (expected * (1 - expected)).sum(axis=1)
         sizes[f"{series}_ess"] = np.round(sample_size / (inverse.mean() if years.any() else 1.0))
     return sizes
+
+
+def redrawn(problem: Problem, tables: Tables, rng: np.random.Generator) -> dict[str, Array]:
+    """New observations in the years that have them, around the last evaluation."""
+    indices, counts = problem["indices"], problem["counts"]
+    values = rng.lognormal(np.log(indices[basa.EXPECTED]), np.sqrt(indices[basa.VARIANCE]))
+    ends = problem["settings"][: len(_INDEX_COLUMNS) - 1].astype(int)
+    drawn = dict(zip(_INDEX_COLUMNS, np.split(values, ends), strict=True))
+    mean, variance = counts[basa.EXPECTED], counts[basa.VARIANCE]
+    drawn["aerial_age1_schools"] = rng.negative_binomial(mean**2 / (variance - mean), mean / variance)
+    fresh = {name: tables[name].copy() for name in (*drawn, "seine_proportion", "spawner_proportion")}
+    for name, values in drawn.items():
+        fresh[name][~np.isnan(fresh[name])] = values
+    for series in ("seine", "spawner"):
+        years = sampled(tables, series)
+        sizes = np.maximum(tables[f"{series}_ess"][years].round(), 1).astype(int)
+        fish = rng.multinomial(sizes, composition_rows(problem, tables, series, basa.EXPECTED))
+        fresh[f"{series}_proportion"][years] = fish / sizes[:, None]
+    return fresh

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flpy.assess.bayes import Draws, sample
 from flpy.assess.data import Data
 from flpy.assess.fit import Fit
 from flpy.assess.problem import Mode, Problem
@@ -39,6 +40,10 @@ class Model:
     def fitted_stock(self, problem: Problem, stock: Any) -> Stock | None:
         """The stock with its estimated numbers and fishing mortality, if the model has ages."""
         return None
+
+    def sample(self, stock: Any, indices: Any = None, **options: Any) -> Draws:
+        """Draw from the posterior with NUTS. The options are those of ``fl.assess.sample``."""
+        return sample(self, stock, indices, **options)
 
     def fit(self, stock: Any, indices: Any = None) -> Fit:
         """Fit to a stock's catches and to indices of abundance. Warns if it does not converge."""
