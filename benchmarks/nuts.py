@@ -55,7 +55,10 @@ def jax_potential(data, problem):
     def index(name, expected, variance):
         seen = np.flatnonzero(~np.isnan(raw[name]))
         variance = jnp.broadcast_to(variance, (years,))[seen]
-        return jnp.sum(jnp.log(variance) + jnp.log(raw[name][seen] / expected[seen]) ** 2 / variance) / 2
+        return (
+            jnp.sum(jnp.log(variance) + jnp.log(raw[name][seen] / expected[seen]) ** 2 / variance)
+            / 2
+        )
 
     def numbers(p, selectivity):
         young = p["die_off_young"] * died + p["vhsv"] * d["vhsv_prevalence"]
@@ -87,7 +90,9 @@ def jax_potential(data, problem):
         n, seine = numbers(p, selectivity)
         biomass, spawners = (mat * n * weight).sum(1), floor(mat * (n - seine - removed)) * adult
         eggs = 1e-6 * d["female_fraction"] * (spawners * d["fecundity_eggs"]).sum(1)
-        milt = (1 - d["female_fraction"]) * (spawners * weight).sum(1) / jnp.exp(p["log_milt_scale"])
+        milt = (
+            (1 - d["female_fraction"]) * (spawners * weight).sum(1) / jnp.exp(p["log_milt_scale"])
+        )
         value = composition("seine", selectivity * n) + composition("spawner", mat * n)
         value += index("eggs_trillions", eggs, d["eggs_cv"] ** 2 + 0.16)
         value += index("acoustic_adfg_t", biomass * jnp.exp(p["log_q_adfg"]), p["sd_adfg"] ** 2)
@@ -97,7 +102,9 @@ def jax_potential(data, problem):
         seen, size = np.flatnonzero(~np.isnan(raw["aerial_age1_schools"])), p["aerial_size"]
         chance = size / (size + n[seen, 1] * jnp.exp(p["log_q_aerial"]))
         value -= stats.nbinom.logpmf(raw["aerial_age1_schools"][seen], size, chance).sum()
-        value -= stats.beta.logpdf(p["maturity_ratio"], 9, 11) + stats.beta.logpdf(p["maturity_4"], 18, 2)
+        value -= stats.beta.logpdf(p["maturity_ratio"], 9, 11) + stats.beta.logpdf(
+            p["maturity_4"], 18, 2
+        )
         for name, mean, sd in (("milt", 0.33, 0.1), ("adfg", 0.3, 0.08), ("pwssc", 0.32, 0.08)):
             value -= stats.norm.logpdf(p[f"sd_{name}"], mean, sd)
         stretch = np.log(upper - lower) + jax.nn.log_sigmoid(u) + jax.nn.log_sigmoid(-u)
@@ -162,7 +169,10 @@ def main():
         theirs = jax.jit(jax.value_and_grad(potential))(u)
         for mine, other in zip(problem.evaluate(u, jacobian=True), theirs, strict=True):
             np.testing.assert_allclose(mine, other, rtol=1e-7, atol=1e-7)
-    runs = {"flpy": flpy_chains(problem, CHAINS), "NumPyro": numpyro_chains(potential, start, CHAINS)}
+    runs = {
+        "flpy": flpy_chains(problem, CHAINS),
+        "NumPyro": numpyro_chains(potential, start, CHAINS),
+    }
     rates, errors = {}, []
     for name, (draws, seconds) in runs.items():
         sizes = diagnostics.ess_bulk(draws)

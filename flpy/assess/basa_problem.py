@@ -228,8 +228,12 @@ def redrawn(problem: Problem, tables: Tables, rng: np.random.Generator) -> dict[
     ends = problem["settings"][: len(_INDEX_COLUMNS) - 1].astype(int)
     drawn = dict(zip(_INDEX_COLUMNS, np.split(values, ends), strict=True))
     mean, variance = counts[basa.EXPECTED], counts[basa.VARIANCE]
-    drawn["aerial_age1_schools"] = rng.negative_binomial(mean**2 / (variance - mean), mean / variance)
-    fresh = {name: tables[name].copy() for name in (*drawn, "seine_proportion", "spawner_proportion")}
+    drawn["aerial_age1_schools"] = rng.negative_binomial(
+        mean**2 / (variance - mean), mean / variance
+    )
+    fresh = {
+        name: tables[name].copy() for name in (*drawn, "seine_proportion", "spawner_proportion")
+    }
     for name, values in drawn.items():
         fresh[name][~np.isnan(fresh[name])] = values
     for series in ("seine", "spawner"):

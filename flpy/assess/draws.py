@@ -134,7 +134,9 @@ class Draws(Saveable):
 
     def to_datatree(self) -> xr.DataTree:
         """The draws as ArviZ takes them."""
-        return xr.DataTree.from_dict({"posterior": self.posterior, "sample_stats": self.sample_stats})
+        return xr.DataTree.from_dict(
+            {"posterior": self.posterior, "sample_stats": self.sample_stats}
+        )
 
     def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
         """The median and the 50% and 95% intervals of a quantity by year, or its histogram."""

@@ -261,7 +261,9 @@ def _reverse(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
         n, s, weight = load(stock_n, (y, 2)), load(survival, y), _cell(cells, y, _WEIGHT)
         rate, selected = seine_rate[y], selectivity * n
         left, by_survivors = fused(selected, -rate, n), shift_down(by_next)
-        by_s = by_survivors * (2.0 * (left - _cell(cells, y, _SPRING)) * s - _cell(cells, y, _AUTUMN))
+        by_s = by_survivors * (
+            2.0 * (left - _cell(cells, y, _SPRING)) * s - _cell(cells, y, _AUTUMN)
+        )
         by_extra = by_s * fused(young, t[_YOUNG_SLOPE, y], old * t[_OLD_SLOPE, y])
         by_log_s = fused(by_s, s, by_log_s)
         by_die_off = fused(by_extra, t[_DIED_OFF, y], by_die_off)
