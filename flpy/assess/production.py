@@ -197,7 +197,7 @@ def _biomass_index(name: str, index: Index, stock: Any, notes: list[str]) -> xr.
         return index.index
     if not isinstance(stock, Stock) or stock.stock_wt.isnull().all():
         raise InputError(
-            f"The index {name!r} has ages. Sum it to one value a year, or give a stock with weights."
+            f"The index {name!r} has ages. Sum it by year, or give a stock with weights."
         )
     seen = index.ages[(index.index >= 0).any("year").to_numpy()]
     ages = np.intersect1d(seen, stock.ages)

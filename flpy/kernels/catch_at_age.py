@@ -307,7 +307,7 @@ def _walk(x: Array, gradient: Array, first: int, count: int, sd: float) -> float
 
 @inline
 def _processes(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
-    """Recruitment deviations, the walks in M and F, and a weak tie between the first year's ages."""
+    """Recruitment deviations, the walks in M and F, and a weak tie between the first numbers."""
     settings, squares = vector(data, layout, c.SETTINGS), matrix(data, layout, c.SQUARES)
     years, ages, penalty = layout[c.F, 1], layout[c.F, 2], 0.0
     first = int(settings[c.AT_DEVIATIONS])

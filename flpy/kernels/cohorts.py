@@ -111,7 +111,7 @@ def _relative_recruits(curve: float, depletion: float, h: float) -> tuple[float,
 
 @inline
 def run_forward(x: Array, data: Array, layout: Integers) -> float:
-    """Numbers up to the start of the year after the last. Returns the penalty on impossible catch."""
+    """Numbers up to the year after the last. Returns the penalty on impossible catch."""
     settings, n = vector(data, layout, SETTINGS), matrix(data, layout, N)
     survival, spawning = matrix(data, layout, SURVIVAL), matrix(data, layout, SPAWNING)
     ssb, yearly = vector(data, layout, SSB), matrix(data, layout, YEARLY)

@@ -1,0 +1,258 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib import pyplot as plt
+
+import flpy as fl
+from flpy.assess import (
+    Beta,
+    ByAge,
+    CatchAtAge,
+    Logistic,
+    LogNormal,
+    Multinomial,
+    NaturalMortality,
+    Normal,
+    Recruitment,
+    RobustNormal,
+    Survey,
+)
+
+MODELS = {
+    "default": CatchAtAge(),
+    "herring": CatchAtAge(
+        fishing="pulse",
+        selectivity=Logistic(),
+        compositions=RobustNormal(50, by="weight"),
+        surveys={"trawl": Survey(selectivity=Logistic(), compositions=RobustNormal(50, "weight"))},
+        recruitment=Recruitment(steepness=Beta.from_moments(0.82, 0.05, lower=0.2), skip_last=3),
+        m=NaturalMortality(first=Normal(0.25, 0.05), sd=0.05),
+        errors_in_variables=0.1,
+    ),
+    "multinomial": CatchAtAge(
+        selectivity=ByAge(plateau=4),
+        compositions=Multinomial(80),
+        surveys={
+            "trawl": Survey(compositions=Multinomial(30), selectivity=ByAge(every=10)),
+            "eggs": Survey(q=LogNormal(2, 0.3), selectivity="fishery"),
+        },
+        recruitment=Recruitment(model="ricker", steepness=None, sd=0.5),
+        m=NaturalMortality(),
+    ),
+    "pulse at age": CatchAtAge(fishing="pulse", recruitment=Recruitment(model="geomean")),
+}
+PLAIN = CatchAtAge(selectivity=Logistic())
+
+
+def relabelled(container, shift, **settings):
+    slots = {
+        name: array.assign_coords(age=array.age + shift)
+        for name, array in container.dataset.items()
+        if "age" in array.dims and name != "stock_n"
+    }
+    return type(container)(**slots, **settings) if slots else container
+
+
+def assert_exact_gradient(problem, u):
+    steps = 1e-6 * np.eye(u.size)
+    numeric = [(problem.evaluate(u + h)[0] - problem.evaluate(u - h)[0]) / 2e-6 for h in steps]
+    gradient = problem.evaluate(u)[1]
+    assert gradient == pytest.approx(numeric, rel=1e-6, abs=1e-8 * np.abs(gradient).max())
+
+
+@pytest.fixture(scope="module")
+def fit(simulated):
+    return CatchAtAge().fit(*simulated(1)[1:])
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("first_age", [0, 1, 3])
+def test_gradient_matches_finite_differences(simulated, name, first_age):
+    _, stock, surveys = simulated(2)
+    stock = relabelled(stock, first_age - 1, plusgroup=first_age != 3)
+    surveys["trawl"] = relabelled(surveys["trawl"], first_age - 1, timing=0.5, plusgroup=True)
+    if first_age == 0 and MODELS[name].fishing == "pulse":
+        stock = stock.replace(harvest_spwn=0)
+    stock = stock.replace(catch_n=stock.catch_n.where(stock.catch_n.year != 2000, 0))
+    problem = MODELS[name].problem(stock, surveys)
+    assert_exact_gradient(
+        problem, problem.start + np.random.default_rng(1).normal(0, 0.2, problem.start.size)
+    )
+
+
+def test_gradient_where_the_catch_exceeds_the_stock(simulated):
+    problem = MODELS["herring"].problem(*simulated(2)[1:])
+    u = problem.start.copy()
+    u[problem.names.index("log_r0")] -= 0.9
+    problem.evaluate(u)
+    assert problem["f"].max() > -np.log(0.05)
+    assert_exact_gradient(problem, u)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_fitted_stock_obeys_the_survival_equation_and_one_ssb(simulated, name):
+    fit = MODELS[name].fit(*simulated(3)[1:])
+    stock = fit.stock
+    survivors = (stock.stock_n * np.exp(-stock.z())).values[:, :-1]
+    survivors[-2] += survivors[-1]
+    assert fit.converged
+    assert stock.stock_n.values[1:, 1:] == pytest.approx(survivors[:-1])
+    assert stock.ssb().values == pytest.approx(fit.estimates["ssb"].values)
+    assert stock.fbar().values == pytest.approx(fit.estimates["fbar"].values)
+
+
+def test_catches_follow_baranov_or_are_exact(simulated, fit):
+    stock = fit.stock
+    baranov = stock.stock_n * stock.harvest / stock.z() * (1 - np.exp(-stock.z()))
+    assert stock.catch_n.values == pytest.approx(baranov.values)
+    _, observed, surveys = simulated(3)
+    pulsed = MODELS["herring"].fit(observed, surveys).stock
+    assert pulsed.catch().values == pytest.approx(observed.catch().values)
+
+
+def test_data_without_error_give_the_truth(simulated):
+    truth, stock, surveys = simulated(4, catch_sd=0, survey_sd=0)
+    model = CatchAtAge(selectivity=Logistic(), catch_sd=0.002, surveys=Survey(sd=0.002))
+    fit = model.fit(stock, surveys)
+    assert fit.stock.stock_n.values == pytest.approx(truth.stock_n.values, rel=2e-3)
+    assert fit.stock.harvest.values == pytest.approx(truth.harvest.values, rel=2e-3)
+    assert np.exp(fit.params.estimate["log_q[eggs]"]) == pytest.approx(2, rel=1e-3)
+
+
+def test_intervals_cover_the_truth_and_variances_are_unbiased(simulated):
+    covered, sds = [], []
+    for seed in range(12):
+        truth, stock, surveys = simulated(seed)
+        fit = PLAIN.fit(stock, surveys)
+        for name in ("ssb", "fbar", "rec"):
+            lower, upper = fit.interval(name).transpose("limit", "year").values
+            true = getattr(truth, name)().values
+            covered += list((lower < true) & (true < upper))
+        sds += list(np.exp(fit.params.estimate.filter(like="log_sd[catch")))
+    assert 0.91 < np.mean(covered) < 0.99
+    assert np.mean(sds) == pytest.approx(0.2, rel=0.12)  # the prior pulls towards 0.3
+
+
+def test_units_of_numbers_change_only_the_scale(simulated, fit):
+    _, stock, surveys = simulated(1)
+    scaled = CatchAtAge().fit(stock.replace(catch_n=stock.catch_n * 1e6), surveys)
+    assert scaled.estimates["ssb"].values == pytest.approx(1e6 * fit.estimates["ssb"].values, 1e-4)
+
+
+def test_a_prior_on_catchability_pulls_the_scale(simulated):
+    _, stock, surveys = simulated(1)
+    estimates = [
+        CatchAtAge(selectivity=Logistic(), surveys={"eggs": Survey(q=q)}).fit(stock, surveys)
+        for q in (None, LogNormal(1, 0.1), 1.0)
+    ]
+    free, pulled, fixed = (float(fit.estimates["ssb"].mean()) for fit in estimates)
+    assert free < pulled < fixed
+
+
+def test_gaps_zeros_and_surveys_beyond_the_catch(simulated):
+    truth, stock, surveys = simulated(5)
+    catch = stock.catch_n.where(~stock.catch_n.year.isin([2001, 2002, 2020]))
+    catch.loc[1, 2010] = 0
+    older = surveys["trawl"].index.reindex(age=range(10), year=range(1985, 2024))
+    older.loc[0], older.loc[:, 1985] = 3.0, 2.0
+    surveys["trawl"] = fl.Index(older.sel(age=slice(0, 5)), timing=0.5)
+    fit = CatchAtAge().fit(stock.replace(catch_n=catch), surveys)
+    assert fit.converged
+    assert (fit.stock.years[-1], fit.estimates["year"][-1]) == (2019, 2020)
+    assert fit.stock.ssb().values == pytest.approx(truth.ssb().values[:-1], rel=0.3)
+    for words in ("ages 0 not used", "1985", "2020 has surveys and no catch", "1 zeros"):
+        assert any(words in note for note in fit.notes)
+
+
+def test_pitfall_05_a_closed_fishery_has_no_f(simulated):
+    _, stock, surveys = simulated(1)
+    closed = stock.replace(catch_n=stock.catch_n.where(stock.catch_n.year != 2005, 0))
+    fit = PLAIN.fit(closed, surveys)
+    assert fit.converged
+    assert fit.stock.fbar().sel(year=2005) == 0
+    assert np.isfinite(fit.interval("fbar")).all()
+
+
+def test_residuals_match_the_data(simulated, fit):
+    _, stock, surveys = simulated(1)
+    rows = fit.residuals.set_index(["series", "year", "age"]).sort_index()
+    row = rows.loc["catch", 2000, 3]
+    assert row.observed == pytest.approx(stock.catch_n.sel(age=3, year=2000))
+    assert row.fitted == pytest.approx(fit.stock.catch_n.sel(age=3, year=2000))
+    sd = np.exp(fit.params.estimate["log_sd[catch 3]"])
+    assert row.residual == pytest.approx(np.log(row.observed / row.fitted) / sd)
+    eggs = fit.stock.ssb().values[::2] * np.exp(fit.params.estimate["log_q[eggs]"])
+    assert rows.loc["eggs"].fitted.values == pytest.approx(eggs)
+
+
+def test_retrospective_is_the_fit_to_shorter_data(simulated, tmp_path):
+    _, stock, surveys = simulated(1)
+    retrospective = PLAIN.retrospective(stock, surveys, peels=2)
+    ssb = [
+        PLAIN.fit(
+            stock.sel(year=slice(None, 2020 - k)),
+            {n: s.sel(year=slice(None, 2020 - k)) for n, s in surveys.items()},
+        )
+        .stock.ssb()
+        .values
+        for k in range(3)
+    ]
+    rho = (ssb[1][-1] / ssb[0][-2] + ssb[2][-1] / ssb[0][-3]) / 2 - 1
+    assert retrospective.mohns_rho["ssb"] == pytest.approx(rho, abs=1e-6)
+    retrospective.to_netcdf(tmp_path / "retro.nc")
+    assert repr(fl.load(tmp_path / "retro.nc")) == repr(retrospective)
+    assert len(retrospective.plot().axes[0].lines) == 3
+    plt.close("all")
+
+
+def test_a_fit_survives_netcdf_and_plots(fit, tmp_path):
+    fit.to_netcdf(tmp_path / "fit.nc")
+    back = fl.load(tmp_path / "fit.nc")
+    assert back.stock.equals(fit.stock)
+    assert repr(back) == repr(fit)
+    xr.testing.assert_identical(back.se, fit.se)
+    pd.testing.assert_frame_equal(back.residuals, fit.residuals)
+    assert np.sqrt(np.diag(back.covariance)) == pytest.approx(fit.params.se.values)
+    assert back.plot().axes[0].get_ylabel() == "SSB (t)"
+    assert [ax.get_title("left") for ax in back.plot_residuals().axes] == ["catch", "trawl", "eggs"]
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    ("build", "words"),
+    [
+        (lambda: CatchAtAge(fishing="puls"), "Did you mean 'pulse'"),
+        (lambda: CatchAtAge(selectivity="logistic"), "fl.assess.ByAge"),
+        (lambda: CatchAtAge(m=0.2), "NaturalMortality"),
+        (lambda: CatchAtAge(fishing="pulse", f_sd=0.2), "exact"),
+        (lambda: CatchAtAge(errors_in_variables=0.1, surveys=Survey(sd=0.2)), "sets the sd"),
+        (lambda: Survey(q=Normal(1, 0.1)), "LogNormal"),
+        (lambda: Recruitment(steepness=0.1), "steepness"),
+        (lambda: Recruitment(model="geomean", steepness=0.7), "no steepness"),
+        (lambda: ByAge(sd=0.3), "every"),
+        (lambda: Multinomial(0), "size"),
+        (lambda: Beta.from_moments(0.5, 0.6), "sd below 0.5"),
+    ],
+)
+def test_pitfall_24_bad_settings_are_refused(build, words):
+    with pytest.raises(fl.InputError, match=words):
+        build()
+
+
+def test_pitfall_25_bad_data_are_refused(simulated):
+    _, stock, surveys = simulated(1)
+    gap = stock.replace(catch_n=stock.catch_n.where(stock.catch_n.year != 2000))
+    late = fl.Index([1.0, 2.0], years=[2030, 2031])
+    for model, data, words in [
+        (PLAIN, (stock,), "needs an index"),
+        (PLAIN, (stock.replace(m=np.nan), surveys), "m is missing at age 1"),
+        (PLAIN, (stock.with_iters(3), surveys), "3 of 'iter'"),
+        (PLAIN, (stock.sel(year=slice(2018, None)), surveys), "at least 5 years"),
+        (PLAIN, (stock, late), "No index has"),
+        (MODELS["herring"], (gap, surveys), "catch of 2000 is missing"),
+        (CatchAtAge(surveys={"egg": Survey()}), (stock, surveys), "Did you mean 'eggs'"),
+        (CatchAtAge(compositions=Multinomial({1991: 50})), (stock, surveys), "no value for 1992"),
+    ]:
+        with pytest.raises(fl.InputError, match=words):
+            model.fit(*data)

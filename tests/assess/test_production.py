@@ -1,0 +1,107 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import flpy as fl
+from flpy.assess import Logistic, LogNormal, SurplusProduction, Survey
+
+YEARS = np.arange(1981, 2021)
+
+
+def simulate(seed, shape=1.0, sd=0.15):
+    rates = np.interp(np.arange(40), [0, 18, 26, 39], [0.02, 0.34, 0.05, 0.15])
+    biomass = [1000.0]
+    for rate in rates[:-1]:
+        b = biomass[-1]
+        biomass.append(b + 0.4 / shape * b * (1 - (b / 1000) ** shape) - rate * b)
+    index = 0.01 * np.array(biomass) * np.random.default_rng(seed).lognormal(0, sd, 40)
+    return (
+        np.array(biomass),
+        pd.Series(rates * biomass, YEARS),
+        fl.Index(index, years=YEARS, timing=0),
+    )
+
+
+@pytest.mark.parametrize("log_k", [0.0, -1.9])
+def test_gradient_matches_finite_differences(log_k):
+    _, catch, index = simulate(1)
+    model = SurplusProduction(r=LogNormal(0.3, 0.5), shape=None, initial=None, process_sd=0.1)
+    problem = model.problem(catch, {"a": index, "b": index.replace(timing=0.6)})
+    u = problem.start + np.random.default_rng(1).normal(0, 0.05, problem.start.size)
+    u[1] += log_k
+    steps = 1e-6 * np.eye(u.size)
+    numeric = [(problem.evaluate(u + h)[0] - problem.evaluate(u - h)[0]) / 2e-6 for h in steps]
+    assert problem.evaluate(u)[1] == pytest.approx(numeric, rel=1e-5, abs=1e-4)
+
+
+@pytest.mark.parametrize("shape", [0.3, 1.0, 2.0])
+def test_an_exact_index_gives_the_truth(shape):
+    biomass, catch, index = simulate(1, shape, sd=0)
+    estimates = SurplusProduction(shape=None).fit(catch, index).estimates
+    b = np.linspace(0, 1000, 100_001)
+    surplus = 0.4 / shape * b * (1 - (b / 1000) ** shape)
+    assert estimates["biomass"].values == pytest.approx(biomass, rel=1e-3)
+    assert estimates["msy"] == pytest.approx(surplus.max(), rel=1e-3)
+    assert estimates["bmsy"] == pytest.approx(b[surplus.argmax()], rel=1e-3)
+
+
+def test_estimates_and_errors_match_least_squares():
+    _, catch, index = simulate(2)
+
+    def predict(_, log_r, log_k, log_q):
+        b = [np.exp(log_k)]
+        for taken in catch.values[:-1]:
+            b.append(b[-1] + np.exp(log_r) * b[-1] * (1 - b[-1] / b[0]) - taken)
+        return log_q + np.log(b)
+
+    best, covariance = optimize.curve_fit(
+        predict,
+        YEARS,
+        np.log(index.index.values),
+        np.log([0.4, 1010, 0.01]),
+        np.full(40, 0.15),
+        True,
+    )
+    params = SurplusProduction(surveys=Survey(sd=0.15)).fit(catch, index).params
+    assert params.estimate.values == pytest.approx(best, abs=1e-4)
+    assert params.se.values == pytest.approx(np.sqrt(np.diag(covariance)), rel=0.05)
+
+
+def test_intervals_cover_the_truth():
+    covered = []
+    for seed in range(30):
+        biomass, catch, index = simulate(seed)
+        fit = SurplusProduction().fit(catch, index)
+        for name, true in (("msy", 100), ("fmsy", 0.2), ("biomass", biomass[-1])):
+            lower, upper = fit.interval(name).values.reshape(-1, 2)[-1]
+            covered.append(lower < true < upper)
+    assert np.mean(covered) > 0.87
+
+
+def test_a_stock_and_an_index_at_age(simulated, tmp_path):
+    _, stock, surveys = simulated(1)
+    model = SurplusProduction(initial=LogNormal(0.5, 0.3), r=LogNormal(0.6, 0.3))
+    fit = model.fit(stock, surveys)
+    weighed = (surveys["trawl"].index * stock.stock_wt).sum("age")
+    assert fit.residuals.query("series == 'trawl'").observed.values == pytest.approx(weighed.values)
+    assert model.retrospective(stock, surveys, peels=2).converged.all()
+    fit.to_netcdf(tmp_path / "fit.nc")
+    with pytest.raises(fl.InputError, match="no numbers at age"):
+        _ = fl.load(tmp_path / "fit.nc").stock
+
+
+def test_data_without_contrast_are_not_called_a_good_fit():
+    catch, index = pd.Series(10.0, YEARS), fl.Index(np.ones(40), years=YEARS)
+    with pytest.warns(fl.InputWarning, match="did not converge"):
+        assert not SurplusProduction().fit(catch, index).converged
+
+
+def test_bad_input_is_refused():
+    _, catch, index = simulate(1)
+    with pytest.raises(fl.InputError, match="year 1990"):
+        SurplusProduction().fit(catch.drop(1990), index)
+    with pytest.raises(fl.InputError, match="labelled by year"):
+        SurplusProduction().fit(catch.values, index)
+    with pytest.raises(fl.InputError, match="only q and sd"):
+        SurplusProduction(surveys=Survey(selectivity=Logistic()))
