@@ -143,7 +143,9 @@ def test_units_of_numbers_change_only_the_scale(simulated, fit):
 def test_a_prior_on_catchability_pulls_the_scale(simulated):
     _, stock, surveys = simulated(1)
     estimates = [
-        CatchAtAge(selectivity=Logistic(), surveys={"eggs": Survey(q=q)}).fit(stock, surveys)
+        CatchAtAge(selectivity=Logistic(), surveys={"eggs": Survey(q=q, sd=0.25)}).fit(
+            stock, surveys
+        )
         for q in (None, LogNormal(1, 0.1), 1.0)
     ]
     free, pulled, fixed = (float(fit.estimates["ssb"].mean()) for fit in estimates)
