@@ -35,10 +35,12 @@ def take(name: str, value: Any, slot: Slot) -> Part:
     if isinstance(value, pd.DataFrame | pd.Series):
         value = from_pandas(name, value, slot.axes)
     if isinstance(value, xr.DataArray):
+        if "age" in value.dims and value["age"].values.tolist() == ["all"]:
+            value = value.squeeze("age", drop=True)  # FLR's label for a sum over ages
         dims = tuple(map(str, value.dims))
         limits.check_shape(name, **dict(zip(dims, value.shape, strict=True)))
         axes = {str(d): np.asarray(index) for d, index in value.indexes.items() if d in dims}
-        units = value.attrs.get("units")
+        units = value.attrs.get("flpy_units", value.attrs.get("units"))
         part = Part(dims, labels.as_numbers(name, value.values), axes, units)
     else:
         values = labels.as_numbers(name, value)
@@ -100,10 +102,12 @@ def common(parts: Mapping[str, Part], ages: Any, years: Any) -> Labels:
     given = {f"{d}s=": {d: stated_labels(d, v)} for d, v in stated.items() if v is not None}
     given |= {name: part.labels for name, part in parts.items()}
     shapes = {n: dict(zip(p.dims, p.values.shape, strict=True)) for n, p in parts.items()}
-    known = {dimension for axes in given.values() for dimension in axes} | {"age", "year"}
+    known = {dimension: found for axes in given.values() for dimension, found in axes.items()}
     for name, sizes in shapes.items():
-        counted = {d: np.arange(1, size + 1) for d, size in sizes.items() if d not in known}
-        given[name] = given[name] | counted
+        for dimension, size in sizes.items():
+            fits = dimension in known and known[dimension].size == size
+            if dimension not in ("age", "year") and not fits:
+                given[name] = {dimension: np.arange(1, size + 1)} | given[name]
     shared = labels.agree(given, shapes)
     limits.check_shape("The data", **{d: found.size for d, found in shared.items()})
     if "age" in shared and shared["age"][0] < 0:

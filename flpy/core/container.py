@@ -246,7 +246,7 @@ class Container(Saveable):
     def to_dataframe(self) -> pd.DataFrame:
         """A table with a column for each slot, and a row for each age, year and so on."""
         order = [d for d in DIMENSIONS if d in self._dataset.dims]
-        return self._dataset.to_dataframe(dim_order=order).copy()
+        return display.as_table(self._dataset, order)
 
     def _variable(self, name: str) -> xr.Variable:
         return arithmetic.variable(self._parts[name])

@@ -1,6 +1,6 @@
 """A container in a few lines of text, in a notebook, and as a table by year."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from html import escape
 
 import numpy as np
@@ -62,12 +62,19 @@ def as_html(title: str, notes: str, facts: Mapping[str, str], parts: Mapping[str
     return f"<div><p><strong>{escape(title)}</strong><br>{heading}</p>{table}<p>{below}</p></div>"
 
 
+def as_table(dataset: xr.Dataset, order: Sequence[Hashable]) -> pd.DataFrame:
+    """A column for each variable, indexed by the dimensions in the order given."""
+    if not order:
+        return pd.DataFrame({name: [array.item()] for name, array in dataset.items()})
+    return dataset.to_dataframe(order).copy()
+
+
 def yearly_table(series: Mapping[str, xr.DataArray]) -> pd.DataFrame:
     """Quantities as columns, each the median over its iterations."""
     medians = xr.Dataset(series)
     if "iter" in medians.dims:
         medians = medians.map(lambda a: a.median("iter", skipna=False) if "iter" in a.dims else a)
     order = sorted(medians.dims, key=lambda dimension: dimension != "year")
-    table = medians.to_dataframe(order) if order else medians.to_pandas().to_frame().T
+    table = as_table(medians, order)
     table.attrs["units"] = {name: a.attrs.get("units", "") for name, a in series.items()}
-    return table.copy()
+    return table

@@ -10,6 +10,7 @@ from flpy.core import limits
 from flpy.core.arithmetic import choose, filled, known_mean, ratio, variable, with_values
 from flpy.core.assembly import Labels, Part
 from flpy.core.errors import InputWarning
+from flpy.core.slots import WEIGHTS
 
 _BIOLOGY = ("stock_wt", "m", "mat", "m_spwn", "harvest_spwn")
 
@@ -36,6 +37,11 @@ def extend(
         if name in future:
             values = choose(Variable("year", _open(name, held, years.size)), future[name], values)
         extended[name] = with_values(parts[name], values)
+    # A slot of weights that was blank is filled from the others, so it takes their units.
+    blank = [name for name in WEIGHTS if not (parts[name].values > 0).any()]
+    units = [parts[name].units for name in WEIGHTS if name not in blank]
+    for name in blank if units else ():
+        extended[name] = extended[name]._replace(units=units[-1])
     return extended, shared | {"year": years}
 
 
@@ -117,15 +123,25 @@ def _landed_share(past: Mapping[str, Variable], count: int) -> Variable:
     return mean
 
 
+def _weight(past: Mapping[str, Variable], fate: str, needed: Variable, count: int) -> Variable:
+    """A mean weight in the catch. Zeros count, as in FLR, unless they only stand for no fish."""
+    weight = past[f"{fate}_wt"]
+    fished = (past["catch_n"] > 0) | (past["landings_n"] > 0) | (past["discards_n"] > 0)
+    fished = fished.any([d for d in fished.dims if d not in ("year", "iter")])
+    mean = known_mean(_recent(choose((weight == 0) & ~fished, np.nan, weight), count), ["year"])
+    weighed = (_recent(past[f"{fate}_n"], count) > 0).any("year")
+    lacking = needed & (mean.isnull() | ((mean == 0) & ~weighed))
+    return choose(lacking, _latest_mean(weight, weight > 0, count), mean) if lacking.any() else mean
+
+
 def _catches(
     past: Mapping[str, Variable], future: Mapping[str, Variable], count: int
 ) -> dict[str, Variable]:
     """Landed and discarded shares, and the three weights in the catch."""
-    caught, landed, discarded = (
-        known_mean(_recent(past[f"{fate}_wt"], count), ["year"])
-        for fate in ("catch", "landings", "discards")
-    )
     share = _landed_share(past, count)
+    caught = _weight(past, "catch", Variable((), True), count)
+    landed = _weight(past, "landings", share != 0, count)
+    discarded = _weight(past, "discards", share < 1, count)
     if share.isnull().any():
         # Without landings or discards, the whole catch is landed at the weight in the catch.
         landed = choose(share.isnull() & (caught > 0), caught, landed)

@@ -44,7 +44,7 @@ def as_numbers(name: str, value: Any) -> np.ndarray:
         if np.asarray(value).dtype.kind in "cmM":
             raise TypeError(f"found {np.asarray(value).dtype}")
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         return np.array(value, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must hold numbers: {error}") from None

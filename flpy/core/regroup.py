@@ -19,10 +19,11 @@ from flpy.core.arithmetic import (
 from flpy.core.assembly import Labels, Part, spread
 from flpy.core.errors import InputError, InputWarning, check_integer, unknown
 from flpy.core.labels import describe
+from flpy.core.mortality import mortality, survival
 from flpy.core.slots import NUMBERS, SLOTS, TOTALS, WEIGHTS
 
 Slots = Mapping[str, Variable]
-_CAUGHT = ("catch", "landings", "discards")
+FATES = ("catch", "landings", "discards")
 
 
 def merge_ages(
@@ -74,7 +75,7 @@ def collapse(parts: Mapping[str, Part], shared: Labels, spawning_season: Any) ->
     """A stock's slots by age, year and iteration alone."""
     if spawning_season is not None and "season" not in shared:
         raise InputError("The stock has no seasons, so leave out spawning_season=.")
-    groups = [d for d in ("unit", "area") if d in shared]
+    groups: list[str] = [d for d in ("unit", "area") if d in shared]
     # A slot without one of the dimensions holds for each of its labels, but a total is a total.
     present = [d for d in ("unit", "season", "area") if d in shared]
     slots = {
@@ -84,26 +85,20 @@ def collapse(parts: Mapping[str, Part], shared: Labels, spawning_season: Any) ->
     is_rate = parts["harvest"].units == "hr"
     slots["harvest"] = total(slots["harvest"], ["fleet"])
     if is_rate:
-        slots["harvest"] = instantaneous(slots["harvest"])
+        slots["harvest"] = mortality(1 - slots["harvest"])
     slots |= _pool_catches(slots, [*present, "fleet"])
     if "season" in shared:
         slots |= _pool_seasons(slots, _spawning(slots["mat"], shared["season"], spawning_season))
     if groups:
         slots |= _pool_groups(slots, groups)
     if is_rate:
-        slots["harvest"] = -np.expm1(-slots["harvest"])
+        slots["harvest"] = 1 - survival(slots["harvest"])
     return {name: with_values(parts[name], slots[name]) for name in SLOTS}
-
-
-def instantaneous(rate: Variable) -> Variable:
-    """The fishing mortality that leaves as many survivors as a harvest rate does."""
-    with np.errstate(divide="ignore"):
-        return -np.log1p(-rate.clip(max=1))
 
 
 def _pool_catches(slots: Slots, dimensions: list[str]) -> dict[str, Variable]:
     pooled, shares = {}, holds_shares(slots)
-    for fate in _CAUGHT:
+    for fate in FATES:
         numbers = slots[f"{fate}_n"]
         weight = slots[f"{fate}_wt"]
         summed = total(numbers, dimensions)
@@ -134,7 +129,7 @@ def _pool_seasons(slots: Slots, spawning: int) -> dict[str, Variable]:
     season = Variable("season", np.arange(slots["m"].sizes["season"]))
     numbers = slots["stock_n"]
     # Recruits may enter after the first season; they are counted from then on.
-    entry = (numbers > 0).argmax("season")
+    entry = (numbers > 0).reduce(np.argmax, "season")
     pooled = {name: slots[name].isel(season=spawning) for name in ("stock_wt", "mat")}
     pooled["stock_n"] = total(choose(season == entry, numbers, 0.0), ["season"])
     pooled["stock_total"] = slots["stock_total"].isel(season=0, missing_dims="ignore")
@@ -152,15 +147,13 @@ def _pool_groups(slots: Slots, groups: list[str]) -> dict[str, Variable]:
     """One group that keeps the numbers, the biomass, the mature biomass and the survivors."""
     numbers = slots["stock_n"]
     biomass = scaled(numbers, slots["stock_wt"])
-    natural = weighted_mean(np.exp(-slots["m"]), groups, numbers)
-    survival = np.exp(-slots["m"] - slots["harvest"])
-    both = weighted_mean(survival, groups, numbers)
+    natural = weighted_mean(survival(slots["m"]), groups, numbers)
+    both = weighted_mean(survival(slots["m"] + slots["harvest"]), groups, numbers)
     pooled = {name: total(slots[name], groups) for name in ("stock_n", "stock_total")}
     pooled["stock_wt"] = weighted_mean(slots["stock_wt"], groups, numbers)
     pooled["mat"] = weighted_mean(slots["mat"], groups, biomass)
-    with np.errstate(divide="ignore"):
-        pooled["m"] = abs(np.log(natural))
-        pooled["harvest"] = abs(np.log(ratio(both, natural)))
+    pooled["m"] = mortality(natural)
+    pooled["harvest"] = mortality(ratio(both, natural))
     for name in ("m_spwn", "harvest_spwn"):
         pooled[name] = weighted_mean(slots[name], groups, scaled(biomass, slots["mat"]))
     return pooled

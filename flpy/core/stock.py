@@ -13,7 +13,7 @@ from flpy.core.assembly import Part
 from flpy.core.container import Container, check_plusgroup
 from flpy.core.errors import InputError, InputWarning, check_integer, unknown
 from flpy.core.labels import describe
-from flpy.core.mortality import f_from_numbers
+from flpy.core.mortality import f_from_numbers, mortality, survival
 from flpy.core.slots import AT_AGE, NUMBERS, SLOTS, TOTALS, WEIGHTS
 from flpy.core.units import biomass_units, check_alike, harvest_units
 
@@ -91,7 +91,7 @@ class Stock(Container):
             if dimension not in shared:
                 raise InputError(f"No slot has {dimension} labels. Give {dimension}s=.")
         for slot, part in parts.items():
-            if "fleet" in part.dims and not slot.startswith(("catch", "land", "disc", "harvest")):
+            if "fleet" in part.dims and slot != "harvest" and not slot.startswith(regroup.FATES):
                 raise InputError(f"{slot} cannot differ by fleet; only catches and harvest can.")
             parts[slot] = assembly.spread(part, SLOTS[slot].axes[:-1], shared)
         if parts["harvest"].units == "hr":
@@ -137,8 +137,8 @@ class Stock(Container):
             fished = scaled(self._variable("harvest_spwn"), fished)
             natural = scaled(self._variable("m_spwn"), natural)
         fished = total(fished, ["fleet"])
-        escaped = 1 - fished if self._parts["harvest"].units == "hr" else np.exp(-fished)
-        return scaled(biomass, escaped * np.exp(-natural))
+        escaped = 1 - fished if self._parts["harvest"].units == "hr" else survival(fished)
+        return scaled(biomass, escaped * survival(natural))
 
     def ssb(self, *, when: Moment = "spawning") -> xr.DataArray:
         """Spawning stock biomass, summed over ages and sexes.
@@ -203,7 +203,7 @@ class Stock(Container):
     def fishing_mortality(self) -> xr.DataArray:
         """Instantaneous F at age: ``harvest`` itself, or -ln(1 - h) for a harvest rate h."""
         f = self._harvest()
-        f = regroup.instantaneous(f) if self.units["harvest"] == "hr" else f
+        f = mortality(1 - f) if self.units["harvest"] == "hr" else f
         return self._quantity("fishing_mortality", f, "f")
 
     def z(self) -> xr.DataArray:

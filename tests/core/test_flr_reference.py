@@ -90,3 +90,11 @@ def test_units_of_numbers_times_weight(reference):
     table = pd.read_csv(reference / "reference/flr/units.csv", dtype=str, keep_default_na=False)
     rows = table.query("op == '*' and left == '1000' and right in ['kg', 't', 'NA']")
     assert [biomass_units("1000", right) or "NA" for right in rows.right] == list(rows.result)
+
+
+def test_two_sexes(reference, flr_table, tmp_path):
+    stock = fl.read_stock(reference / "reference/flr/data/ple4sex.RData")
+    stock.to_netcdf(tmp_path / "sexes.nc")
+    assert fl.load(tmp_path / "sexes.nc").equals(stock)
+    compare(stock, flr_table("ple4sex_derived"))
+    np.testing.assert_allclose(stock.collapse().ssb(), stock.ssb(), rtol=1e-12)
