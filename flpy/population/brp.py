@@ -1,5 +1,6 @@
 """Biological and economic reference points, and the equilibrium curves behind them."""
 
+import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -8,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_range
+from flpy.core.errors import InputError, InputWarning, check_range
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.units import biomass_units
@@ -100,6 +101,9 @@ class BRP(Saveable):
             "biomass_units": biomass_units(units["stock_n"], units["stock_wt"]),
         }
         self._points = self._solve(percentages)
+        if self._equilibrium.rises_past_msy().any():
+            message = "msy is a local peak: landings fall after it, but are higher at extreme F."
+            warnings.warn(message, InputWarning, stacklevel=2)
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:

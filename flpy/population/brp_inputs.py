@@ -122,6 +122,8 @@ def _catch(window: _Window, fished: np.ndarray) -> dict[str, np.ndarray]:
             message = "The stock has no catch or landings weights; yield uses stock_wt."
             warnings.warn(message, InputWarning, stacklevel=4)
         share = landings if slot == "landings_wt" else discards
-        weights = window.complete(source, (needed & fished)[:, None] & (share != 0))
+        # A year with no such catch, or whose catch is not in yet, need not have a weight.
+        counts = (share > 0) | np.isnan(share).all(axis=1, keepdims=True)
+        weights = window.complete(source, (needed & fished)[:, None] & counts)
         vectors[slot] = _mean(weights, 0)
     return vectors

@@ -10,8 +10,7 @@ from flpy.population import search
 from flpy.population.recruitment_models import Function, replacement
 
 # The search runs over these values of F at the most selected age.
-HIGHEST_F = 200.0
-_NODES = np.concatenate([[0.0], np.geomspace(2e-3, HIGHEST_F, 47)])[:, None]
+_NODES = np.concatenate([[0.0], np.geomspace(2e-3, 200, 47)])[:, None]
 
 
 class Totals(NamedTuple):
@@ -197,6 +196,11 @@ class Equilibrium:
         return search.maximise(
             lambda f: gain(f, self.at(f)[1]), nodes, open_ended=np.isnan(self.fcrash)
         )
+
+    def rises_past_msy(self) -> np.ndarray:
+        """Whether landings, after their peak, climb above it without ever peaking again."""
+        landings = self.at(np.stack([self.fmsy, self._grid[0][-1]]))[1].landings
+        return landings[1] > landings[0]
 
     def msy(self) -> MSY:
         """F_MSY, the SSB and landings that it gives, and unfished SSB."""
