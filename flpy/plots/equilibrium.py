@@ -26,6 +26,8 @@ def panels(ax: Sequence[Axes] | None, title: str) -> tuple[Figure, list[Axes]]:
     four = [style.axes(axis) for axis in np.ravel(np.array(ax, dtype=object))]
     if len(four) != 4:
         raise InputError(f"This figure has four panels, but ax holds {len(four)}.")
+    for axis in four:
+        axis.locator_params(axis="x", nbins=5)  # long numbers would run into each other
     return cast(Figure, four[0].figure), four
 
 

@@ -82,6 +82,7 @@ class BRP(Saveable):
             raise InputError(f"BRP takes a Stock and a StockRecruit, not {found}.")
         percentages = np.unique(list(spr) if isinstance(spr, Iterable) else spr)
         check_range("spr, a percentage,", percentages, 1, 99)
+        stock.check_projectable("BRP")
         years = averaged_years(stock, average)
         vectors = mean_vectors(stock, years)
         extra = _economics(price, vcost, fcost)

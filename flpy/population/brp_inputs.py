@@ -9,7 +9,7 @@ import xarray as xr
 from flpy.core import labels
 from flpy.core.errors import InputError, InputWarning, check_integer
 from flpy.core.stock import Stock
-from flpy.population.recruitment_pairs import refuse_structure, year_labels
+from flpy.population.recruitment_pairs import year_labels
 
 _BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")
 
@@ -42,7 +42,6 @@ def averaged_years(stock: Stock, average: int | Iterable[int] | None) -> np.ndar
 
 def mean_vectors(stock: Stock, years: np.ndarray) -> xr.Dataset:
     """Selectivity, biology, the landed share and catch weights, as (age[, iter])."""
-    refuse_structure("BRP", stock.dataset.data_vars.values())
     window = _Window(stock, years)
     vectors = {"selectivity": _selectivity(window, stock)}
     vectors |= {slot: window.complete(slot).mean(axis=1) for slot in _BIOLOGY}
@@ -90,12 +89,10 @@ def _mean(values: np.ndarray, fallback: float) -> np.ndarray:
 
 def _selectivity(window: _Window, stock: Stock) -> np.ndarray:
     """The mean of each year's F over its Fbar, as in FLBRP. Years with no fishing say nothing."""
-    f, units = window.complete("harvest"), stock.units["harvest"]
-    if units == "hr":
+    f = window.complete("harvest")
+    if stock.units["harvest"] == "hr":
         window.refuse("harvest", f >= 1, "A harvest rate must be below 1 to have an F.")
         f = -np.log1p(-f)
-    elif units != "f":
-        raise InputError(f"harvest has units {units!r}. Set them to 'f' or 'hr'.")
     first, last = stock.fbar_ages
     fbar = f[(stock.ages >= first) & (stock.ages <= last)].mean(axis=0)
     if not (fbar > 0).any(axis=0).all():

@@ -77,7 +77,7 @@ class Equilibrium:
         discards_wt = landings_wt if discards_wt is None else discards_wt
         given = (selectivity, m, harvest_spwn, m_spwn, mat, stock_wt)
         given += (landed, landings_wt, discards_wt, price)  # type: ignore[assignment]
-        columns = [np.reshape(v, (-1, 1)) if np.ndim(v) < 2 else np.asarray(v) for v in given]
+        columns = [v.reshape(-1, 1) if v.ndim < 2 else v for v in map(np.asarray, given)]
         shape = np.broadcast_shapes(*map(np.shape, columns), *map(np.shape, params.values()))
         vectors = np.empty((len(columns), *shape))
         for row, column in zip(vectors, columns, strict=True):

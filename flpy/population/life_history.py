@@ -20,6 +20,7 @@ from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
 from flpy.population import natural_mortality
 from flpy.population.brp import BRP
+from flpy.population.equilibrium import Equilibrium
 from flpy.population.life_history_table import arguments_by_stock
 from flpy.population.recruitment import StockRecruit
 from flpy.population.recruitment_models import check_parameters
@@ -228,20 +229,20 @@ class LifeHistory(Saveable):
         )
 
     @cached_property
-    def _unit_stock(self) -> Stock:
-        return self._stock([1], harvest=self._at_age["selectivity"])
-
-    @cached_property
     def sr(self) -> StockRecruit:
         """The stock-recruit relationship with this steepness and unfished SSB."""
-        params, spr0 = self._params, BRP(self._unit_stock).spr0
+        params, at_age = self._params, self._at_age
+        biology = {"m": at_age["m"], "mat": at_age["mat"], "stock_wt": at_age["weight"]}
+        spr0 = Equilibrium(
+            "geomean", {"a": 1}, selectivity=0, m_spwn=params["spawning_time"], **biology
+        ).spr0
         form = {"steepness": params["steepness"], "b0": params["b0"], "spr0": spr0}
         return StockRecruit(params["recruitment"], **form)
 
     @cached_property
     def brp(self) -> BRP:
         """The reference points."""
-        return BRP(self._unit_stock, self.sr)
+        return BRP(self._stock([1], harvest=self._at_age["selectivity"]), self.sr)
 
     def stock(
         self, years: Iterable[int], *, fbar: float | None = None, depletion: float | None = None

@@ -316,7 +316,7 @@ class StockRecruit(Saveable):
         return self._with(_params=self._params.sel(choice, drop=True), _fit=fit)
 
     @classmethod
-    def concat(cls, parts: Iterable["StockRecruit"]) -> "StockRecruit":
+    def join(cls, parts: Iterable["StockRecruit"]) -> "StockRecruit":
         """Join the iterations of several relationships of one model, numbering them from 1."""
         parts = list(parts)
         if not parts or not all(isinstance(part, StockRecruit) for part in parts):

@@ -17,7 +17,7 @@ Params = dict[str, np.ndarray]
 
 FLAT = "recruitment does not rise with SSB in these data, so the curve is flat"
 STRAIGHT = "recruitment does not level off in these data, so they set no limit to the stock"
-POWER = "the best fit is a power curve, which b only approaches; use cushing"
+POWER = "the best fit is a power curve, which b only approaches; try cushing"
 STEP = "c is at the limit of its range, 0.05 to 20"
 BOUND = "a parameter is at its bound"
 STOPPED = "the search stopped before it converged; try another start"

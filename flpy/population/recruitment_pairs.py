@@ -13,23 +13,13 @@ from flpy.core.errors import InputError, InputWarning
 from flpy.core.stock import Stock
 
 
-def refuse_structure(what: str, arrays: Iterable[xr.DataArray]) -> None:
-    """Refuse sexes, seasons and areas, and say how to collapse them."""
-    extra = {str(d) for array in arrays for d in array.dims} - {"age", "year", "iter"}
-    if extra:
-        raise InputError(
-            f"{what} needs data by age, year and iteration only, but these also vary by "
-            f"{' and '.join(sorted(extra))}. Use stock.collapse(), or pick one with .sel(), first."
-        )
-
-
 def series_of(stock: Stock, lag: int | None) -> tuple[xr.DataArray, xr.DataArray, int]:
     """A stock's SSB and recruits, and the lag between them."""
     if not isinstance(stock, Stock):
         raise InputError(
             f"Expected a Stock, not {type(stock).__name__}. Give series as ssb= and rec=."
         )
-    refuse_structure("A stock-recruit fit", [stock.stock_n])
+    stock.check_projectable("A stock-recruit fit")
     return stock.ssb(), stock.rec(), int(stock.ages[0]) if lag is None else lag
 
 
@@ -38,7 +28,6 @@ def pair(
 ) -> tuple[xr.Dataset, int | None]:
     """``ssb`` and ``rec`` by year of recruitment, both NaN in a pair that is left out; the lag."""
     spawners, recruits = _series("ssb", ssb), _series("rec", rec)
-    refuse_structure("A stock-recruit fit", [spawners, recruits])
     labels.common_labels({"ssb": spawners.isel(year=0), "rec": recruits.isel(year=0)})
     if "year" in spawners.coords and "year" in recruits.coords:
         if lag is None:
@@ -64,7 +53,7 @@ def _series(name: str, values: Any) -> xr.DataArray:
     array = labels.labelled(name, values, ("year", "iter"))
     if "age" in array.dims and array.sizes["age"] == 1:
         array = array.squeeze("age", drop=True)
-    if not array.sizes.get("year") or "age" in array.dims:
+    if not array.sizes.get("year") or set(array.dims) - {"year", "iter"}:
         raise InputError(f"{name} must be a series by year, but has shape {dict(array.sizes)}.")
     if "year" in array.coords and not array.indexes["year"].is_unique:
         raise InputError(f"{name} has more than one value for a year. Give each year once.")

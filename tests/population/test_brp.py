@@ -131,7 +131,9 @@ def test_a_local_peak_is_flagged():
 def test_a_year_whose_catch_is_not_in_yet(small_stock):
     slots = [f"{part}_{kind}" for part in ("catch", "landings", "discards") for kind in ("n", "wt")]
     early = small_stock.dataset[slots].where(small_stock.m.year < 2020)
-    assert BRP(small_stock.replace(**early), BEVHOLT).msy == pytest.approx(BRP(small_stock, BEVHOLT).msy)
+    assert BRP(small_stock.replace(**early), BEVHOLT).msy == pytest.approx(
+        BRP(small_stock, BEVHOLT).msy
+    )
 
 
 def test_segmented_msy_can_be_at_the_crash_point(small_stock):

@@ -259,13 +259,13 @@ def test_pitfall_02_split_and_join_restore_the_fit(model):
     alone = StockRecruit.fit(model=model, **{key: value[:, 2] for key, value in data.items()})
     assert sr.sel(iter=3).params == alone.params
     assert sr.sel(iter=3).aic == pytest.approx(alone.aic, rel=1e-14)
-    joined = StockRecruit.concat([sr.sel(iter=1), sr.sel(iter=slice(2, 3))])
+    joined = StockRecruit.join([sr.sel(iter=1), sr.sel(iter=slice(2, 3))])
     xr.testing.assert_identical(joined._to_tree(), sr._to_tree())
 
 
 def test_only_like_relationships_join():
     with pytest.raises(fl.InputError, match="same model"):
-        StockRecruit.concat([StockRecruit("geomean", a=1), StockRecruit("segreg", a=1, b=1)])
+        StockRecruit.join([StockRecruit("geomean", a=1), StockRecruit("segreg", a=1, b=1)])
     with pytest.raises(fl.InputError, match="in 1-2"):
         StockRecruit("geomean", a=[1, 2]).sel(iter=0)
     with pytest.raises(fl.InputError, match="not fitted"):
@@ -283,7 +283,7 @@ def test_bootstrap_gives_the_standard_error_of_a_mean(method):
     np.testing.assert_array_equal(fewer.params["a"], draws.params["a"][:5])
     assert draws.residuals.sizes == {"year": 30, "iter": 2000}
     assert draws.sel(iter=7).sd >= sr.sd
-    assert StockRecruit.concat([fewer, fewer]).iters == 10
+    assert StockRecruit.join([fewer, fewer]).iters == 10
 
 
 @pytest.mark.parametrize("iters", [None, 3])
