@@ -47,7 +47,7 @@ def band(ax: Axes, x: xr.DataArray, y: xr.DataArray) -> None:
 def plot_equilibrium(brp: "BRP", *, ax: Sequence[Axes] | None = None) -> Figure:
     """Landings, SSB and recruits (or profit, given prices) against Fbar, and landings on SSB."""
     figure, four = panels(ax, brp.inputs.attrs["name"])
-    curves, points = brp.curves(), median(brp.refpts).to_pandas()
+    curves, points = brp.curves(), median(brp.refpts).to_dataset("quantity").to_dataframe()
     points = points.rename(columns={"harvest": "fbar", "yield": "landings"})
     points = points[points.fbar <= float(curves.fbar[-1])]
     third = "profit" if "price" in brp.inputs else "rec"

@@ -275,8 +275,8 @@ class BRP(Saveable):
         return curves.assign_coords(fbar=grid.astype(float))
 
     def _highest_fbar(self) -> float:
-        harvest = self.refpts.sel(quantity="harvest").to_pandas()
-        typical = harvest.median(axis=1) if self.iters > 1 else harvest
+        harvest = self.refpts.sel(quantity="harvest")
+        typical = (harvest.median("iter") if self.iters > 1 else harvest).to_series()
         return float(np.fmin(1.1 * typical["crash"], 6 * typical.drop("crash").max())) or 1.0
 
     def fbar_at(self, *, depletion: Any) -> PerIteration:

@@ -73,7 +73,8 @@ class _Window:
     def refuse(self, slot: str, bad: np.ndarray, remedy: str) -> None:
         if bad.any():
             array = self._dataset[slot]
-            labels.refuse_where(slot, array, bad if array.ndim == 3 else bad.any(axis=2), remedy)
+            where = bad if array.ndim == 3 else np.asarray(bad.any(axis=2))
+            labels.refuse_where(slot, array, where, remedy)
 
     def complete(self, slot: str, needed: np.ndarray | bool = True) -> np.ndarray:
         remedy = "Reference points need it: fill it in, or choose other years with average=."

@@ -149,7 +149,7 @@ class LifeHistory(Saveable):
         """
         options, stocks = cls._options(defaults), {}
         for name, cells in arguments_by_stock(table, options).items():
-            arguments = {"linf": None, "k": None} | defaults | cells | {"name": name}
+            arguments: dict[str, Any] = {"linf": None, "k": None, **defaults, **cells, "name": name}
             try:
                 stocks[name] = cls(**arguments)
             except InputError as error:
@@ -167,7 +167,7 @@ class LifeHistory(Saveable):
     def replace(self, **changes: Any) -> Self:
         """A new life history with some arguments changed, and what follows from them."""
         self._options(changes)
-        superseded = {"a50": None} if changes.get("l50") is not None else {}
+        superseded: dict[str, Any] = {"a50": None} if changes.get("l50") is not None else {}
         return type(self)(**(self._given | superseded | changes))
 
     @property
@@ -232,7 +232,7 @@ class LifeHistory(Saveable):
     def sr(self) -> StockRecruit:
         """The stock-recruit relationship with this steepness and unfished SSB."""
         params, at_age = self._params, self._at_age
-        biology = {"m": at_age["m"], "mat": at_age["mat"], "stock_wt": at_age["weight"]}
+        biology: dict[str, Any] = {"m": at_age.m, "mat": at_age.mat, "stock_wt": at_age.weight}
         spr0 = Equilibrium(
             "geomean", {"a": 1}, selectivity=0, m_spwn=params["spawning_time"], **biology
         ).spr0

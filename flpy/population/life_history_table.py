@@ -63,6 +63,8 @@ def _read(path: Path) -> pd.DataFrame:
         separator = max(",;\t", key="".join(lines[:1]).count)
         if separator != ",":  # then a comma is a decimal mark
             lines = [line.replace(",", ".") for line in lines]
-        return pd.read_csv(io.StringIO("\n".join(lines)), sep=separator, dtype=str, index_col=False)
+        # With the header read as a row, a longer row is an error and not taken for an index.
+        rows = pd.read_csv(io.StringIO("\n".join(lines)), sep=separator, dtype=str, header=None)
+        return rows[1:].set_axis(rows.iloc[0], axis=1).dropna(axis=1, how="all")
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read as a CSV table: {error}") from None

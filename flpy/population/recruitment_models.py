@@ -1,6 +1,7 @@
 """Stock-recruit curves, with FLR's names and parameters, and their equilibria."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -159,9 +160,7 @@ def replacement(model: str | Function, params: Mapping[str, Any], spr0: np.ndarr
         if isinstance(model, str):
             curve = MODELS[model_name(model)]
             slope = curve.slope(**params)
-
-            def solve(spr: np.ndarray) -> np.ndarray:
-                return curve.equilibrium(spr, **params)
+            solve: search.Curve = partial(curve.equilibrium, **params)
         else:
             slope, solve = _numerical_equilibrium(model, params, spr0)
         crash_spr = np.broadcast_to(1 / slope, spr0.shape)

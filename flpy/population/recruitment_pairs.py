@@ -62,7 +62,7 @@ def _series(name: str, values: Any) -> xr.DataArray:
 
 def _implied_lag(ssb: xr.DataArray, rec: xr.DataArray) -> int | None:
     """The lag of labelled series that are already in pairs; None if they share their labels."""
-    gaps = np.unique(rec["year"].values - ssb["year"].values) if len(ssb) == len(rec) else []
+    gaps: Any = np.unique(rec["year"].values - ssb["year"].values) if len(ssb) == len(rec) else []
     if len(gaps) != 1 or gaps[0] < 0:
         raise InputError(
             f"ssb has years {labels.describe(ssb['year'])} and rec has "

@@ -160,8 +160,10 @@ def test_table_faults_name_the_stock_or_column(tmp_path):
         LifeHistory.from_table(table[:1].assign(stepness=0.5))
     with pytest.raises(fl.InputError, match="name of its own"):
         LifeHistory.from_table(table.assign(name="a"))
-    with pytest.raises(fl.InputError, match="cannot be read"):
-        LifeHistory.from_table(tmp_path / "absent.csv")
+    (tmp_path / "commas.csv").write_text("name,linf,k,a50\na,85,6,0,19,4\n")
+    for name in ("absent.csv", "commas.csv"):
+        with pytest.raises(fl.InputError, match="cannot be read"):
+            LifeHistory.from_table(tmp_path / name)
 
 
 def test_round_trip(tmp_path):
