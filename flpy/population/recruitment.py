@@ -58,7 +58,7 @@ class StockRecruit(Saveable):
         if self._function is None:
             arrays = models.standard_parameters(self._model, arrays)
         else:
-            options.check_signature(self._function, arrays)
+            options.check_function(self._function, arrays)
         self._params = xr.Dataset(arrays)
         self._fit: xr.Dataset | None = None
 
@@ -184,8 +184,8 @@ class StockRecruit(Saveable):
 
         With parameters by iteration the result is a DataArray, and ``iter`` is its last dimension.
         """
-        if (np.asarray(ssb, dtype=float) < 0).any():
-            raise InputError(f"ssb must not be negative, but has {np.nanmin(ssb):g}.")
+        if np.asarray(ssb).dtype.kind not in "iuf" or (np.asarray(ssb) < 0).any():
+            raise InputError("ssb must be numbers, and none of them negative.")
         if not isinstance(ssb, xr.DataArray):
             values = ssb if isinstance(ssb, pd.Series) else np.asarray(ssb, dtype=float)
             if self.iters == 1:
@@ -304,13 +304,13 @@ class StockRecruit(Saveable):
 
     def sel(self, *, iter: Any) -> Self:
         """Some of the iterations, by label, with their parameters, data and residuals."""
-        if self.iters == 1:
-            return self
-        known = self._params["iter"].values
-        wanted = self._params["iter"].sel(iter=iter).values if isinstance(iter, slice) else iter
+        known = self._params.indexes.get("iter", pd.Index([1]))
+        wanted = known.to_series().loc[iter] if isinstance(iter, slice) else iter
         wanted = labels.integer_labels("sel", "iter", np.atleast_1d(wanted))
         if not wanted.size or not np.isin(wanted, known).all() or len(set(wanted)) < wanted.size:
             raise InputError(f"Choose distinct iterations in {labels.describe(known)}, not {iter}.")
+        if self.iters == 1:
+            return self
         choice = {"iter": wanted if wanted.size > 1 else wanted[0]}
         fit = None if self._fit is None else self._fit.sel(choice, drop=True)
         return self._with(_params=self._params.sel(choice, drop=True), _fit=fit)
@@ -339,7 +339,7 @@ class StockRecruit(Saveable):
         """Give back your own function to a relationship loaded from a file, which holds no code."""
         if self._function is None:
             raise InputError(f"This is the built-in {self._model}; it needs no function.")
-        options.check_signature(function, self.params)
+        options.check_function(function, self.params)
         return self._with(_function=function)
 
     def _with(self, **state: Any) -> Self:

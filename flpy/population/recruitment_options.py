@@ -1,6 +1,5 @@
 """Checking what a user gives to StockRecruit."""
 
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -46,15 +45,20 @@ def per_iteration(params: Mapping[str, Any]) -> dict[str, xr.DataArray]:
     return arrays
 
 
-def check_signature(function: Function, params: Mapping[str, Any]) -> None:
-    """Refuse a function that cannot be called with SSB and these parameters."""
+def check_function(function: Function, params: Mapping[str, Any]) -> None:
+    """Refuse a function that cannot be called with an array of SSB and these parameters."""
+    if isinstance(function, Unsaved):
+        return
+    first = {key: np.ravel(value)[:1].astype(float) for key, value in params.items()}
     try:
-        inspect.signature(function).bind(0.0, **params)
-    except TypeError as error:
+        with np.errstate(all="ignore"):
+            np.broadcast_to(function(np.array([1.0, 2.0]), **first), 2)
+    except (TypeError, ValueError) as error:
         raise InputError(
-            f"The function must take SSB and then its parameters by name "
-            f"({', '.join(params) or 'none were given'}): {error}."
-        ) from None
+            "The function must take a NumPy array of SSB and then its parameters by name "
+            f"({', '.join(params) or 'none were given'}), and give one value for each SSB. Use "
+            f"np.minimum, np.where and the like in place of min and if. It failed with: {error}"
+        ) from error
 
 
 def fit_settings(
@@ -65,6 +69,8 @@ def fit_settings(
 ) -> dict[str, Any]:
     """A fit's checked options, and its number of free parameters, in a form that JSON can hold."""
     name, function = resolve(model)
+    if not all(isinstance(option, Mapping) for option in (fixed, start, bounds)):
+        raise InputError("fixed, start and bounds must be dicts, by parameter name.")
     for key, value in {**fixed, **start}.items():
         check_range(key, value)
         if np.ndim(value):
@@ -81,7 +87,7 @@ def fit_settings(
     else:
         if not start or set(start) & set(fixed):
             raise InputError(f"Give each parameter of {name} in either start= or fixed=.")
-        check_signature(function, {**fixed, **start})
+        check_function(function, {**fixed, **start})
         free = len(start)
     for key, limits in bounds.items():
         if key not in start:

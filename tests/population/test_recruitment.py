@@ -67,6 +67,7 @@ def test_pitfall_11_steepness_is_what_it_says(model, h):
         ("segreg", {"a": 1, "b": 1, "c": 1}, "Unknown segreg parameter 'c'"),
         ("beverholt", {}, "Did you mean 'bevholt'"),
         (saturating, {"top": 1}, "half"),
+        (lambda ssb, a: min(ssb, a), {"a": 1}, "np.minimum"),
     ],
 )
 def test_pitfall_25_bad_parameters_are_refused(model, params, message):
