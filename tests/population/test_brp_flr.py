@@ -47,9 +47,7 @@ def test_reference_points_match_flbrp(ple4, flr_table, case):
             expected = 0.516008 if case == "segreg" else np.nan
             assert found["harvest"] == pytest.approx(expected, abs=5e-7, nan_ok=True)
             continue
-        # Segmented and constant recruitment put msy at fmax, and FLBRP finds it no better.
-        kind = "fmax" if refpt == "msy" and case in ("segreg", "geomean") else refpt
-        tolerance = 1.5 * F_TOLERANCE.get(kind, 7e-4)  # the README gives one digit
+        tolerance = 1.5 * F_TOLERANCE.get(refpt, 7e-4)  # the README gives one digit
         assert found["harvest"] == pytest.approx(row["harvest"], rel=tolerance), refpt
         if refpt != "crash":
             at = brp.curves(row["harvest"]).rename(landings="yield").squeeze()
