@@ -255,6 +255,7 @@ def _scratch(years: int, ages: int, gears: int, groups: int) -> dict[str, Array]
     shapes |= {"yearly": (4, years + 1), "scratch": (4, years, ages), "squares": (3, groups)}
     shapes |= {"total_residuals": (gears, years), "b0": ()}
     ones = {name: np.ones((gears, years, ages)) for name in ("selectivity", "decay")}
+    ones["escapement"] = np.ones((years, ages))
     return {name: np.zeros(shape) for name, shape in shapes.items()} | ones
 
 

@@ -217,7 +217,7 @@ class Problem:
     def minimise(self, earlier: Mode | None = None, *, jacobian: bool = False) -> Mode:
         """Find the mode, from the starting values or from an earlier fit."""
         if earlier is None:
-            u, inverse = self.start.copy(), 0.01 * np.eye(len(self.names))
+            u, inverse = self.start.copy(), np.diag(0.1 * self._column("sd")[self._free] ** 2)
         else:
             u, inverse = self.carry_over(earlier)
         posterior, evaluations = self.posterior, 0

@@ -9,7 +9,7 @@ from flpy.kernels import cohorts as c
 from flpy.kernels.compile import Array, inline
 from flpy.kernels.elementary import exp, log
 from flpy.kernels.likelihood import TINY, composition, logistic_selectivity
-from flpy.kernels.posterior import Integers, matrix, vector
+from flpy.kernels.posterior import Integers, view, matrix, vector
 
 # The columns of "gears". Those that start with AT are positions in the parameter vector.
 SHAPE, AT_SELECTIVITY, KNOTS, EVERY, DRIFT_SD, CURVE_OF, AT_LOG_Q = range(7)
@@ -52,13 +52,13 @@ def objective(x: Array, gradient: Array, data: Array, layout: Integers) -> float
 def _block(data: Array, layout: Integers, index: int, gear: int) -> Array:
     """One gear's table, flat."""
     cells = layout[c.F, 1] * layout[c.F, 2]
-    start = layout[index, 0] + gear * cells
-    return data[start : start + cells]
+    return view(data, layout[index, 0] + gear * cells, (cells,))
 
 
 @inline
 def _table(data: Array, layout: Integers, index: int, gear: int) -> Array:
-    return _block(data, layout, index, gear).reshape(layout[c.F, 1], layout[c.F, 2])
+    years, ages = layout[c.F, 1], layout[c.F, 2]
+    return view(data, layout[index, 0] + gear * years * ages, (years, ages))
 
 
 @inline
@@ -215,7 +215,8 @@ def _compare_totals(
 ) -> float:
     """Lognormal totals over ages. Returns the derivative by ln q."""
     group, ages = int(matrix(data, layout, c.GEARS)[gear, TOTAL_GROUP]), layout[c.F, 2]
-    observed, weight = matrix(data, layout, c.TOTALS)[gear], _block(data, layout, c.TOTAL_WT, gear)
+    observed, weight = matrix(data, layout, c.TOTALS)[gear], _table(data, layout, c.TOTAL_WT, gear)
+    caught, d_caught = caught.reshape(weight.shape), d_caught.reshape(weight.shape)
     squares, residuals = (
         matrix(data, layout, c.SQUARES),
         matrix(data, layout, c.TOTAL_RESIDUALS)[gear],
@@ -226,13 +227,13 @@ def _compare_totals(
         if math.isnan(observed[year]):
             continue
         total = TINY
-        for cell in range(year * ages, (year + 1) * ages):
-            total += caught[cell] * weight[cell]
+        for age in range(ages):
+            total += caught[year, age] * weight[year, age]
         residuals[year] = residual = observed[year] - log_q - math.log(total)
         slope = _add_square(squares, group, residual)
         d_log_q -= slope
-        for cell in range(year * ages, (year + 1) * ages):
-            d_caught[cell] -= slope / total * weight[cell]
+        for age in range(ages):
+            d_caught[year, age] -= slope / total * weight[year, age]
     return d_log_q
 
 

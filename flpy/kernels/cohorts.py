@@ -9,6 +9,7 @@ import math
 from flpy.kernels.compile import Array, inline
 from flpy.kernels.elementary import exp, log
 from flpy.kernels.likelihood import TINY, soft_floor
+from flpy.kernels.octet import add_in_any_order
 from flpy.kernels.posterior import Integers, matrix, vector
 
 # The model's arrays, in the order of its layout.
@@ -18,14 +19,14 @@ ARRAYS = (
     *("age_wt", "total_wt", "at_age", "sizes", "totals"),
     *("n", "f", "mortality", "survival", "caught", "spawning", "selectivity", "decay", "yearly"),
     *("d_n", "d_f", "d_m", "d_caught", "d_selectivity", "d_ssb", "scratch", "squares"),
-    *("fitted", "total_residuals", "ssb", "fbar", "rec", "m", "b0"),
+    *("fitted", "total_residuals", "ssb", "fbar", "rec", "m", "b0", "escapement"),
 )
 SETTINGS, GEARS, SLOTS, GROUPS, VARIANCES = range(5)
 BASE_M, SPAWNING_WT, M_SPWN, HARVEST_SPWN, CATCH_WT, LANDED, UNFISHED = range(5, 12)
 AGE_WT, TOTAL_WT, AT_AGE, SIZES, TOTALS = range(12, 17)
 N, F, MORTALITY, SURVIVAL, CAUGHT, SPAWNING, SELECTIVITY, DECAY, YEARLY = range(17, 26)
 D_N, D_F, D_M, D_CAUGHT, D_SELECTIVITY, D_SSB, SCRATCH, SQUARES = range(26, 34)
-FITTED, TOTAL_RESIDUALS, SSB, FBAR, REC, M, B0 = range(34, 41)
+FITTED, TOTAL_RESIDUALS, SSB, FBAR, REC, M, B0, ESCAPEMENT = range(34, 42)
 
 # The elements of "settings". Those that start with AT are positions in the parameter vector.
 PULSE, LAG, PLUSGROUP, CURVE, DEVIATIONS, M_SD, F_SD, FBAR_FIRST, FBAR_LAST = range(9)
@@ -33,11 +34,11 @@ AT_DEVIATIONS, AT_M_STEPS, AT_LOG_F = range(9, 12)
 # The first parameters.
 LOG_R0, STEEPNESS, FIRST_M, LOG_N = range(4)
 CURVES = ("geomean", "bevholt", "ricker")
-# The rows of "yearly".
+# The rows of "yearly". The rate is F, or in a pulse the share taken, at a selectivity of 1.
 _RATE, _EXPLOITABLE, _BY_DEPLETION, _BY_STEEPNESS = range(4)
 
 _LEAST_ESCAPEMENT = 0.05
-_OVERDRAFT_PENALTY = 100.0
+_OVERDRAFT_PENALTY = 2.0
 
 
 @inline
@@ -57,6 +58,7 @@ def set_mortality(x: Array, data: Array, layout: Integers) -> None:
         level[year] = multiplier = x[FIRST_M] * exp(walk)
         fished = not settings[PULSE] and landed[year] != 0.0
         effort = exp(x[int(settings[AT_LOG_F]) + year]) if fished else 0.0
+        matrix(data, layout, YEARLY)[_RATE, year] = effort
         for age in range(m.shape[1]):
             m[year, age] = base[year, age] * multiplier
             f[year, age] = selectivity[year, age] * effort
@@ -113,34 +115,25 @@ def _relative_recruits(curve: float, depletion: float, h: float) -> tuple[float,
 def run_forward(x: Array, data: Array, layout: Integers) -> float:
     """Numbers up to the year after the last. Returns the penalty on impossible catch."""
     settings, n = vector(data, layout, SETTINGS), matrix(data, layout, N)
-    survival, spawning = matrix(data, layout, SURVIVAL), matrix(data, layout, SPAWNING)
     ssb, yearly = vector(data, layout, SSB), matrix(data, layout, YEARLY)
-    years, ages = survival.shape
-    lag, r0, penalty = int(settings[LAG]), math.exp(x[LOG_R0]), 0.0
+    years, lag, r0 = ssb.size, int(settings[LAG]), math.exp(x[LOG_R0])
     b0 = vector(data, layout, B0)[0] = r0 * unfished_spawners(x, data, layout)[0]
-    for age in range(ages):
+    for age in range(n.shape[1]):
         n[0, age] = math.exp(x[LOG_N + age])
-    for year in range(years + 1):
-        if year > 0:
+    for year in range(1, years + 1):
+        _fish_and_age(year - 1, data, layout)
+        if lag == 0 and year < years:
             n[year, 0] = 0.0
-            if lag == 0 and year < years:
-                ssb[year] = _row_product(n, spawning, year)
-            depletion = ssb[min(max(year - lag, 0), years - 1)] / b0
-            relative, yearly[_BY_DEPLETION, year], yearly[_BY_STEEPNESS, year] = _relative_recruits(
-                settings[CURVE], depletion, x[STEEPNESS]
-            )
-            estimated = year <= settings[DEVIATIONS]
-            deviation = x[int(settings[AT_DEVIATIONS]) + year - 1] if estimated else 0.0
-            n[year, 0] = r0 * relative * exp(deviation)
-        if year == years:
-            break
-        if settings[PULSE]:
-            penalty += _take_pulse(year, data, layout)
-        ssb[year] = _row_product(n, spawning, year)
-        for age in range(1, ages):
-            n[year + 1, age] = n[year, age - 1] * survival[year, age - 1]
-        n[year + 1, ages - 1] += settings[PLUSGROUP] * n[year, ages - 1] * survival[year, ages - 1]
-    _finish_tables(data, layout)
+            ssb[year] = _row_product(n, matrix(data, layout, SPAWNING), year)
+        depletion = ssb[min(max(year - lag, 0), years - 1)] / b0
+        relative, yearly[_BY_DEPLETION, year], yearly[_BY_STEEPNESS, year] = _relative_recruits(
+            settings[CURVE], depletion, x[STEEPNESS]
+        )
+        estimated = year <= settings[DEVIATIONS]
+        deviation = x[int(settings[AT_DEVIATIONS]) + year - 1] if estimated else 0.0
+        n[year, 0] = r0 * math.exp(deviation) * relative
+    penalty = _pulse_catches(data, layout) if settings[PULSE] else _baranov_catches(data, layout)
+    _summarise(data, layout)
     return penalty
 
 
@@ -153,101 +146,98 @@ def _row_product(first: Array, second: Array, year: int) -> float:
 
 
 @inline
-def _take_pulse(year: int, data: Array, layout: Integers) -> float:
-    """Remove the year's catch at its start. ``f`` holds the escapement until the last year."""
-    ages = layout[N, 2]
-    first = year * ages
-    n, selectivity = vector(data, layout, N), vector(data, layout, SELECTIVITY)
-    weight, f_spwn = vector(data, layout, CATCH_WT), vector(data, layout, HARVEST_SPWN)
-    f, survival = vector(data, layout, F), vector(data, layout, SURVIVAL)
-    exploitable, penalty = TINY, 0.0
-    for cell in range(first, first + ages):
-        exploitable += n[cell] * selectivity[cell] * weight[cell]
-    rate = vector(data, layout, LANDED)[year] / exploitable
-    yearly = matrix(data, layout, YEARLY)
-    yearly[_RATE, year], yearly[_EXPLOITABLE, year] = rate, exploitable
-    for cell in range(first, first + ages):
-        left = 1.0 - rate * selectivity[cell]
-        f[cell] = escapement = soft_floor(left, _LEAST_ESCAPEMENT)[0]
-        survival[cell] *= escapement
-        if left < _LEAST_ESCAPEMENT:
-            penalty += _OVERDRAFT_PENALTY * math.log(1.0 + _LEAST_ESCAPEMENT - left) ** 3
-        if f_spwn[cell] > 0.0:
-            vector(data, layout, SPAWNING)[cell] *= escapement ** f_spwn[cell]
+def _fish_and_age(year: int, data: Array, layout: Integers) -> None:
+    """The year's SSB and its survivors, after any pulse of fishing at its start."""
+    settings, n = vector(data, layout, SETTINGS), matrix(data, layout, N)
+    survival, spawning = matrix(data, layout, SURVIVAL), matrix(data, layout, SPAWNING)
+    selectivity, weight = matrix(data, layout, SELECTIVITY), matrix(data, layout, CATCH_WT)
+    escapement, f_spwn = matrix(data, layout, ESCAPEMENT), matrix(data, layout, HARVEST_SPWN)
+    ages, pulse, yearly = n.shape[1], settings[PULSE] > 0.0, matrix(data, layout, YEARLY)
+    rate, exploitable, ssb, survivors = 0.0, TINY, TINY, 0.0
+    if pulse:
+        for age in range(ages):
+            exploitable += n[year, age] * selectivity[year, age] * weight[year, age]
+        rate = vector(data, layout, LANDED)[year] / exploitable
+        yearly[_RATE, year], yearly[_EXPLOITABLE, year] = rate, exploitable
+    for age in range(ages):
+        if pulse:
+            left = soft_floor(1.0 - rate * selectivity[year, age], _LEAST_ESCAPEMENT)[0]
+            escapement[year, age] = left
+            survival[year, age] *= left
+            if f_spwn[year, age] > 0.0:
+                spawning[year, age] *= left ** f_spwn[year, age]
+        n[year + 1, age] = survivors
+        survivors = n[year, age] * survival[year, age]
+        ssb += n[year, age] * spawning[year, age]
+    n[year + 1, ages - 1] += settings[PLUSGROUP] * survivors
+    vector(data, layout, SSB)[year] = ssb
+
+
+@inline
+def _baranov_catches(data: Array, layout: Integers) -> float:
+    n, f, m = vector(data, layout, N), vector(data, layout, F), vector(data, layout, MORTALITY)
+    caught, survival = vector(data, layout, CAUGHT), vector(data, layout, SURVIVAL)
+    for cell in range(f.size):
+        caught[cell] = n[cell] * (1.0 - survival[cell]) * f[cell] / (f[cell] + m[cell] + TINY)
+    return 0.0
+
+
+@inline
+def _pulse_catches(data: Array, layout: Integers) -> float:
+    """Catch numbers, and the F that leaves as many. Returns the penalty on F above its limit."""
+    n, f, d_f = vector(data, layout, N), vector(data, layout, F), vector(data, layout, D_F)
+    caught, escapement = vector(data, layout, CAUGHT), vector(data, layout, ESCAPEMENT)
+    penalty = 0.0
+    for cell in range(f.size):
+        caught[cell] = n[cell] * (1.0 - escapement[cell])
+        f[cell] = 0.0 - log(max(escapement[cell], TINY))
+    for cell in range(f.size):
+        excess = max(f[cell] + math.log(_LEAST_ESCAPEMENT), 0.0)
+        penalty = add_in_any_order(penalty, _OVERDRAFT_PENALTY * excess**3)
+        d_f[cell] = 3.0 * _OVERDRAFT_PENALTY * excess**2
     return penalty
 
 
 @inline
-def _finish_tables(data: Array, layout: Integers) -> None:
-    """Catch numbers, Fbar and recruits."""
+def _summarise(data: Array, layout: Integers) -> None:
     settings, n, f = (
         vector(data, layout, SETTINGS),
-        vector(data, layout, N),
-        vector(data, layout, F),
+        matrix(data, layout, N),
+        matrix(data, layout, F),
     )
-    m, survival = vector(data, layout, MORTALITY), vector(data, layout, SURVIVAL)
-    caught, fbar = vector(data, layout, CAUGHT), vector(data, layout, FBAR)
-    if settings[PULSE]:
-        for cell in range(f.size):
-            caught[cell] = n[cell] * (1.0 - f[cell])
-            f[cell] = -log(max(f[cell], TINY))
-    else:
-        for cell in range(f.size):
-            caught[cell] = n[cell] * (1.0 - survival[cell]) * f[cell] / (f[cell] + m[cell] + TINY)
-    ages, first, last = layout[N, 2], int(settings[FBAR_FIRST]), int(settings[FBAR_LAST])
-    rec = vector(data, layout, REC)
+    fbar, rec = vector(data, layout, FBAR), vector(data, layout, REC)
+    first, last = int(settings[FBAR_FIRST]), int(settings[FBAR_LAST])
     for year in range(fbar.size):
         total = 0.0
-        for age in range(first, last + 1):
-            total += f[year * ages + age]
-        fbar[year], rec[year] = total / (last + 1 - first), n[year * ages]
+        for age in range(max(first, 0), last + 1):
+            total += f[year, age]
+        fbar[year], rec[year] = total / (last + 1 - first), n[year, 0]
 
 
 @inline
 def run_backward(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
     """Carry the derivatives by numbers, catches and mortality back to the parameters."""
-    settings, n, d_n = (
-        vector(data, layout, SETTINGS),
-        matrix(data, layout, N),
-        matrix(data, layout, D_N),
-    )
-    d_f, d_m = matrix(data, layout, D_F), matrix(data, layout, D_M)
-    survival, yearly = matrix(data, layout, SURVIVAL), matrix(data, layout, YEARLY)
-    ssb, d_ssb = vector(data, layout, SSB), vector(data, layout, D_SSB)
-    years, ages = survival.shape
-    lag, d_log_b0 = int(settings[LAG]), 0.0
+    settings, n = vector(data, layout, SETTINGS), matrix(data, layout, N)
+    d_walk = d_log_b0 = 0.0
     _catch_backward(data, layout)
-    for year in range(years - 1, -1, -1):
-        for age in range(ages):
-            later = (
-                d_n[year + 1, age + 1]
-                if age < ages - 1
-                else settings[PLUSGROUP] * d_n[year + 1, age]
-            )
-            later *= survival[year, age]
-            d_n[year, age] += later
-            d_f[year, age] -= later * n[year, age]
-            d_m[year, age] -= later * n[year, age]
-        if lag > 0:
-            _spawning_backward(year, data, layout)
+    for year in range(len(n) - 2, -1, -1):
+        d_exploitable = 0.0
         if settings[PULSE]:
-            _pulse_backward(year, data, layout)
+            yearly, d_rate = matrix(data, layout, YEARLY), _rate_backward(year, data, layout)
+            d_exploitable = -d_rate * yearly[_RATE, year] / yearly[_EXPLOITABLE, year]
         if year > 0:
-            d_log_rec, parent = d_n[year, 0] * n[year, 0], max(year - lag, 0)
-            if year <= settings[DEVIATIONS]:
-                gradient[int(settings[AT_DEVIATIONS]) + year - 1] += d_log_rec
-            gradient[LOG_R0] += d_log_rec
-            gradient[STEEPNESS] += d_log_rec * yearly[_BY_STEEPNESS, year]
-            d_ssb[parent] += d_log_rec * yearly[_BY_DEPLETION, year] / ssb[parent]
-            d_log_b0 -= d_log_rec * yearly[_BY_DEPLETION, year]
-        if lag == 0:
-            _spawning_backward(year, data, layout)
-    for age in range(ages):
-        gradient[LOG_N + age] += d_n[0, age] * n[0, age]
+            d_log_b0 += _recruits_backward(year, d_exploitable, gradient, data, layout)
+        d_log_m, d_log_f = _year_backward(year, d_exploitable, data, layout)
+        d_walk += d_log_m
+        if year > 0 and settings[M_SD] > 0.0:
+            gradient[int(settings[AT_M_STEPS]) + year - 1] += d_walk
+        if not settings[PULSE]:
+            gradient[int(settings[AT_LOG_F]) + year] += d_log_f
+    for age in range(n.shape[1]):
+        gradient[LOG_N + age] += matrix(data, layout, D_N)[0, age] * n[0, age]
     per_recruit, slope = unfished_spawners(x, data, layout)
     gradient[LOG_R0] += d_log_b0
-    gradient[FIRST_M] += d_log_b0 * slope / per_recruit
-    _mortality_backward(x, gradient, data, layout)
+    gradient[FIRST_M] += d_walk / x[FIRST_M] + d_log_b0 * slope / per_recruit
 
 
 @inline
@@ -255,68 +245,84 @@ def _catch_backward(data: Array, layout: Integers) -> None:
     n, f, m = vector(data, layout, N), vector(data, layout, F), vector(data, layout, MORTALITY)
     d_n, d_f, d_m = vector(data, layout, D_N), vector(data, layout, D_F), vector(data, layout, D_M)
     caught, d_caught = vector(data, layout, CAUGHT), vector(data, layout, D_CAUGHT)
-    survival = vector(data, layout, SURVIVAL)
-    for cell in range(f.size):
-        d_n[cell] += d_caught[cell] * caught[cell] / (n[cell] + TINY)
+    survival, escapement = vector(data, layout, SURVIVAL), vector(data, layout, ESCAPEMENT)
     if vector(data, layout, SETTINGS)[PULSE]:
         for cell in range(f.size):
-            d_f[cell] += d_caught[cell] * (n[cell] - caught[cell])
+            left = escapement[cell]
+            d_n[cell] += d_caught[cell] * (1.0 - left)
+            d_f[cell] += d_caught[cell] * n[cell] * left
+            # From here on this table holds the derivative of F by the share that is taken.
+            escapement[cell] = min(1.0 / left, left / _LEAST_ESCAPEMENT**2)
         return
     for cell in range(f.size):
         scale = d_caught[cell] / (f[cell] + m[cell] + TINY)
         by_z = scale * (n[cell] * f[cell] * survival[cell] - caught[cell])
+        d_n[cell] += scale * f[cell] * (1.0 - survival[cell])
         d_f[cell] += by_z + scale * n[cell] * (1.0 - survival[cell])
         d_m[cell] += by_z
 
 
 @inline
-def _spawning_backward(year: int, data: Array, layout: Integers) -> None:
-    n, spawning = vector(data, layout, N), vector(data, layout, SPAWNING)
-    d_n, d_f, d_m = vector(data, layout, D_N), vector(data, layout, D_F), vector(data, layout, D_M)
-    m_spwn, f_spwn = vector(data, layout, M_SPWN), vector(data, layout, HARVEST_SPWN)
-    d_ssb, ages = vector(data, layout, D_SSB)[year], layout[N, 2]
-    for cell in range(year * ages, (year + 1) * ages):
-        slope = d_ssb * spawning[cell]
-        d_n[cell] += slope
-        d_f[cell] -= slope * n[cell] * f_spwn[cell]
-        d_m[cell] -= slope * n[cell] * m_spwn[cell]
+def _through_cell(year: int, age: int, data: Array, layout: Integers) -> tuple[float, float, float]:
+    """What one more fish adds through its survivors and its spawning; and the derivative by F."""
+    d_n, n = matrix(data, layout, D_N), matrix(data, layout, N)
+    if age < n.shape[1] - 1:
+        later = d_n[year + 1, age + 1]
+    else:
+        later = d_n[year + 1, age] * vector(data, layout, SETTINGS)[PLUSGROUP]
+    later *= matrix(data, layout, SURVIVAL)[year, age]
+    spawned = vector(data, layout, D_SSB)[year] * matrix(data, layout, SPAWNING)[year, age]
+    forgone = later + spawned * matrix(data, layout, HARVEST_SPWN)[year, age]
+    return later, spawned, matrix(data, layout, D_F)[year, age] - n[year, age] * forgone
 
 
 @inline
-def _pulse_backward(year: int, data: Array, layout: Integers) -> None:
-    n, d_n, d_f = vector(data, layout, N), vector(data, layout, D_N), vector(data, layout, D_F)
-    selectivity, weight = vector(data, layout, SELECTIVITY), vector(data, layout, CATCH_WT)
-    d_selectivity, yearly = vector(data, layout, D_SELECTIVITY), matrix(data, layout, YEARLY)
-    rate, ages, d_rate = yearly[_RATE, year], layout[N, 2], 0.0
-    for cell in range(year * ages, (year + 1) * ages):
-        left = 1.0 - rate * selectivity[cell]
-        escapement, slope = soft_floor(left, _LEAST_ESCAPEMENT)
-        d_taken = d_f[cell] * slope / escapement
-        if left < _LEAST_ESCAPEMENT:
-            excess = 1.0 + _LEAST_ESCAPEMENT - left
-            d_taken += 3.0 * _OVERDRAFT_PENALTY * math.log(excess) ** 2 / excess
-        d_selectivity[cell] += d_taken * rate
-        d_rate += d_taken * selectivity[cell]
-    d_exploitable = -d_rate * rate / yearly[_EXPLOITABLE, year]
-    for cell in range(year * ages, (year + 1) * ages):
-        d_n[cell] += d_exploitable * selectivity[cell] * weight[cell]
-        d_selectivity[cell] += d_exploitable * n[cell] * weight[cell]
+def _rate_backward(year: int, data: Array, layout: Integers) -> float:
+    selectivity, gain = matrix(data, layout, SELECTIVITY), matrix(data, layout, ESCAPEMENT)
+    d_rate = 0.0
+    for age in range(gain.shape[1]):
+        d_f = _through_cell(year, age, data, layout)[2]
+        d_rate += d_f * gain[year, age] * selectivity[year, age]
+    return d_rate
 
 
 @inline
-def _mortality_backward(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
-    settings, landed = vector(data, layout, SETTINGS), vector(data, layout, LANDED)
-    m, d_m = matrix(data, layout, MORTALITY), matrix(data, layout, D_M)
-    f, d_f = matrix(data, layout, F), matrix(data, layout, D_F)
-    d_selectivity, d_walk = matrix(data, layout, D_SELECTIVITY), 0.0
-    for year in range(len(m) - 1, -1, -1):
-        d_walk += _row_product(d_m, m, year)
-        if year > 0 and settings[M_SD] > 0.0:
-            gradient[int(settings[AT_M_STEPS]) + year - 1] += d_walk
-        if not settings[PULSE] and landed[year] != 0.0:
-            position = int(settings[AT_LOG_F]) + year
-            gradient[position] += _row_product(d_f, f, year)
-            effort = exp(x[position])
-            for age in range(m.shape[1]):
-                d_selectivity[year, age] += d_f[year, age] * effort
-    gradient[FIRST_M] += d_walk / x[FIRST_M]
+def _recruits_backward(
+    year: int, d_exploitable: float, gradient: Array, data: Array, layout: Integers
+) -> float:
+    """Pass a year's recruits back to their parents. Returns the derivative by ln B0."""
+    settings, yearly = vector(data, layout, SETTINGS), matrix(data, layout, YEARLY)
+    later, spawned, _ = _through_cell(year, 0, data, layout)
+    exposed = matrix(data, layout, SELECTIVITY)[year, 0] * matrix(data, layout, CATCH_WT)[year, 0]
+    d_rec = matrix(data, layout, D_N)[year, 0] + later + spawned + d_exploitable * exposed
+    d_log_rec, parent = d_rec * matrix(data, layout, N)[year, 0], max(year - int(settings[LAG]), 0)
+    if year <= settings[DEVIATIONS]:
+        gradient[int(settings[AT_DEVIATIONS]) + year - 1] += d_log_rec
+    gradient[LOG_R0] += d_log_rec
+    gradient[STEEPNESS] += d_log_rec * yearly[_BY_STEEPNESS, year]
+    d_log_ssb = d_log_rec * yearly[_BY_DEPLETION, year]
+    vector(data, layout, D_SSB)[parent] += d_log_ssb / vector(data, layout, SSB)[parent]
+    return -d_log_ssb
+
+
+@inline
+def _year_backward(
+    year: int, d_exploitable: float, data: Array, layout: Integers
+) -> tuple[float, float]:
+    """Derivatives by the year's numbers and selectivity. Returns those by its ln M and ln F."""
+    n, f, m = matrix(data, layout, N), matrix(data, layout, F), matrix(data, layout, MORTALITY)
+    d_n, d_m = matrix(data, layout, D_N), matrix(data, layout, D_M)
+    selectivity, weight = matrix(data, layout, SELECTIVITY), matrix(data, layout, CATCH_WT)
+    d_selectivity, gain = matrix(data, layout, D_SELECTIVITY), matrix(data, layout, ESCAPEMENT)
+    m_spwn, rate = matrix(data, layout, M_SPWN), matrix(data, layout, YEARLY)[_RATE, year]
+    d_log_m = d_log_f = 0.0
+    for age in range(n.shape[1]):
+        later, spawned, d_f = _through_cell(year, age, data, layout)
+        exposure = d_exploitable * weight[year, age]
+        d_log_m += m[year, age] * (
+            d_m[year, age] - n[year, age] * (later + spawned * m_spwn[year, age])
+        )
+        d_log_f += d_f * f[year, age]
+        d_n[year, age] += later + spawned + exposure * selectivity[year, age]
+        d_selectivity[year, age] += d_f * gain[year, age] * rate + exposure * n[year, age]
+    return d_log_m, d_log_f

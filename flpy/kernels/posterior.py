@@ -70,7 +70,7 @@ def _call(_context: Any, address: Any, x: Any, gradient: Any, data: Any, layout:
 
 
 @intrinsic
-def _view(_context: Any, data: Any, start: Any, shape: Any) -> Any:
+def view(_context: Any, data: Any, start: Any, shape: Any) -> Any:
     """Part of ``data`` in a shape, unchecked and uncounted: ``reshape`` costs 50 ns a call."""
     kind = types.Array(types.float64, len(shape), "C")
 
@@ -91,13 +91,13 @@ def _view(_context: Any, data: Any, start: Any, shape: Any) -> Any:
 @inline
 def vector(data: Array, layout: Integers, index: int) -> Array:
     """One of a model's arrays, flat. It is valid only while ``data`` lives."""
-    return _view(data, layout[index, 0], (layout[index, 1] * layout[index, 2],))
+    return view(data, layout[index, 0], (layout[index, 1] * layout[index, 2],))
 
 
 @inline
 def matrix(data: Array, layout: Integers, index: int) -> Array:
     """One of a model's two-dimensional arrays."""
-    return _view(data, layout[index, 0], (layout[index, 1], layout[index, 2]))
+    return view(data, layout[index, 0], (layout[index, 1], layout[index, 2]))
 
 
 @inline
