@@ -6,19 +6,19 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from flpy.cli import files
+from flpy.cli import files, study
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.version import __version__
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="flpy", description="Fisheries modelling and management strategy evaluation."
     )
     parser.add_argument("--version", action="version", version=f"flpy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (files,):
-        module.register(commands)
+    study.register(commands, words)
+    files.register(commands)
     return parser
 
 
@@ -28,7 +28,8 @@ def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for bad input."""
-    arguments = _parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else list(argv)
+    arguments = _parser(words).parse_args(words)
     with warnings.catch_warnings():
         warnings.simplefilter("once", InputWarning)
         warnings.showwarning = _show_warning

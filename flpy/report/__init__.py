@@ -1,1 +1,27 @@
 """The HTML report."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from flpy.core.files import replacing
+from flpy.mse.results import Results
+from flpy.report.outcome import Outcome
+
+
+def write_report(
+    run: Results,
+    path: str | os.PathLike[str],
+    *,
+    title: str = "Management strategy evaluation",
+    **contents: Any,
+) -> Path:
+    """Write one HTML page that compares a run's procedures, and needs no other file or network.
+
+    ``contents`` are those of ``fl.studies.Outcome``: ``summary``, ``metrics``, ``descriptions``,
+    ``assumptions``, ``comparison``, ``tables``, ``figures`` and ``notes``.
+    """
+    with replacing(path) as scratch:
+        page = Outcome(title=title, results=run, **contents).to_html()
+        scratch.write_bytes(page.encode("utf-8", "replace"))
+    return Path(path)

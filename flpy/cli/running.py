@@ -1,0 +1,50 @@
+"""What ``flpy mse`` and ``flpy study`` share: their flags for running, and their files."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any
+
+from flpy.report.outcome import Outcome
+
+
+def ranged(kind: type, low: float, high: float = math.inf, *, strict: bool = False) -> Callable:
+    """A flag's type: a finite number between limits, which ``strict`` refuses too."""
+    above, below = ("above", "below") if strict else ("at least", "at most")
+    wanted = f"a {'whole ' * (kind is int)}number, {above} {low:g}"
+    wanted += f" and {below} {high:g}" if high < math.inf else ""
+
+    def convert(text: str) -> Any:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high or value == math.inf or (strict and value in (low, high)):
+            raise argparse.ArgumentTypeError(f"must be {wanted}, not {text!r}")
+        return value
+
+    return convert
+
+
+def add_running_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how to run, and where to write."""
+    parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write to")
+    add = parser.add_argument_group("running").add_argument
+    add("--seed", type=ranged(int, 0), default=1, help="of the random numbers (default: 1)")
+    add("--threads", type=ranged(int, 1), metavar="N", help="default: one for each core")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a progress bar (default: for a slow run in a terminal)",
+    )
+
+
+def running_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those flags, as arguments of ``simulate``."""
+    return {name: getattr(arguments, name) for name in ("seed", "threads", "progress")}
+
+
+def deliver(outcome: Outcome, folder: str) -> None:
+    """Write an outcome's files, and print its tables."""
+    written = outcome.write(folder)
+    print(f"{outcome!r}\n\nWrote {', '.join(map(str, written))}")

@@ -1,0 +1,145 @@
+"""What a study or the main job gives back, and the files that it becomes."""
+
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from flpy.core.errors import InputError
+from flpy.core.files import as_path, replacing
+from flpy.core.storage import Saveable, save
+from flpy.mse.results import Results
+from flpy.report.comparison import Comparison, comparison_table, verdict
+from flpy.report.page import render
+from flpy.report.scores import Scores
+from flpy.report.text import as_text, printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILES = ("results.nc", "report.html", "metrics.csv", "comparison.csv")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    """Everything that a study found.
+
+    Parameters
+    ----------
+    title, summary
+        The report's heading and opening text. A blank line starts a new paragraph.
+    results
+        What results.nc holds: a run, or a dict of runs and other flpy objects by name.
+    metrics
+        What metrics.csv holds. Either what ``Results.performance`` takes, which is then worked out
+        for each run; or a finished table, be it with the columns om, procedure, metric and value,
+        or with a column for each metric. A row label named ``om`` gives the operating model, and
+        the others, joined with spaces, the procedure.
+    descriptions
+        Plain words for any metric or procedure, by its name.
+    comparison
+        flpy beside the paper, misses included.
+    assumptions
+        What was assumed, by topic.
+    tables, figures, notes
+        More for the report, by caption: DataFrames, matplotlib figures and short texts.
+    """
+
+    title: str
+    results: Results | Mapping[str, Saveable]
+    summary: str = ""
+    metrics: Any = None
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    comparison: Sequence[Comparison] = ()
+    assumptions: Mapping[str, Any] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    figures: Mapping[str, "Figure"] = field(default_factory=dict)
+    notes: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def _runs(self) -> dict[str, Results]:
+        named = self.results if isinstance(self.results, Mapping) else {"": self.results}
+        return {name: run for name, run in named.items() if isinstance(run, Results)}
+
+    @cached_property
+    def _scores(self) -> Scores:
+        return Scores.gather(self._runs, self.metrics, self.descriptions)
+
+    def performance(self) -> pd.DataFrame:
+        """The metrics, with a row for each operating model and procedure."""
+        return self._scores.values.copy()
+
+    def to_html(self) -> str:
+        """The report, as one page that needs no other file."""
+        return render(self, self._runs, self._scores)
+
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write results.nc, report.html, metrics.csv and any comparison.csv, and return them.
+
+        No file takes the place of an earlier one until all are complete.
+        """
+        target = prepare_folder(folder)
+        texts = {"report.html": self.to_html(), "metrics.csv": _csv(self._scores.long())}
+        if self.comparison:
+            table = comparison_table(self.comparison).drop(columns="note")
+            table["within"] = table["within"].map({True: "true", False: "false"})
+            texts["comparison.csv"] = _csv(table)
+        with ExitStack() as stack:
+            for name, text in texts.items():
+                scratch = stack.enter_context(replacing(target / name))
+                scratch.write_bytes(text.encode("utf-8", "replace"))
+            save(self.results, target / "results.nc")
+        return [Path(folder) / name for name in ("results.nc", *texts)]
+
+    def __repr__(self) -> str:
+        table = self.performance()
+        if table.index.get_level_values("om").nunique() == 1:
+            table = table.droplevel("om")
+        parts = [printable(self.title), as_text(table, width=100)]
+        if self.comparison:
+            rows = comparison_table(self.comparison).drop(columns="note")
+            # A long table is cut short, and the misses must not be what is cut.
+            rows = rows.sort_values("within", kind="stable") if len(rows) > 40 else rows
+            parts += [as_text(rows), verdict(self.comparison)]
+        return "\n\n".join(parts)
+
+
+def prepare_folder(folder: str | os.PathLike[str]) -> Path:
+    """Make the folder for an outcome, and make sure that each of its files can be written."""
+    if not str(folder):
+        raise InputError("The name of the output folder is empty. Give a folder.")
+    target = as_path(folder)
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        reason = "a file has that name" if target.exists() else error.strerror
+        raise InputError(f"Cannot make the folder {folder}: {reason}. Choose another.") from None
+    for path in (target / name for name in FILES):
+        if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+            raise InputError(f"Cannot replace {path}. Move it, or choose another folder.")
+    try:
+        tempfile.TemporaryFile(dir=target).close()
+    except OSError as error:
+        raise InputError(f"Cannot write in {folder}: {error.strerror}. Choose another.") from None
+    return target
+
+
+def _csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table = table.copy()
+    for name in {"om", "procedure", "metric", "quantity"} & set(table):
+        labels = table[name].unique()
+        table[name] = table[name].map({text: _as_cell(text) for text in labels})
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def _as_cell(label: object) -> str:
+    text = printable(label)
+    is_formula = text.lstrip().startswith(tuple("=+-@")) and text.strip("-0123456789. ")
+    return f"'{text}" if is_formula else text

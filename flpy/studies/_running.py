@@ -1,0 +1,93 @@
+"""Finding a study by its name, and running it."""
+
+import dataclasses
+import importlib
+import inspect
+import os
+import pkgutil
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from flpy.core.errors import check_integer, unknown
+from flpy.report.outcome import Outcome
+from flpy.studies._folder import DataFolder
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Options(Mapping[str, Any]):
+    """How to run, as opposed to what: pass it on whole, as ``fl.simulate(om, mps, **options)``.
+
+    The attributes are those of ``simulate``; the ones that are None are left out.
+    """
+
+    seed: int = 1
+    threads: int | None = None
+    progress: bool | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        check_integer("seed", self.seed, 0)
+        if self.threads is not None:
+            check_integer("threads", self.threads, 1)
+
+    def part(self, name: str, **changes: Any) -> Self:
+        """The options for one of several simulations, with a checkpoint of its own."""
+        checkpoint = None if self.checkpoint is None else Path(self.checkpoint) / name
+        return dataclasses.replace(self, checkpoint=checkpoint, **changes)
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name, value in vars(self).items() if value is not None)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __getitem__(self, name: str) -> Any:
+        if vars(self).get(name) is None:
+            raise KeyError(name)
+        return vars(self)[name]
+
+
+def names() -> list[str]:
+    """The studies that there are."""
+    modules = pkgutil.iter_modules(importlib.import_module(__package__).__path__)
+    return sorted(m.name.replace("_", "-") for m in modules if not m.name.startswith("_"))
+
+
+def find(name: str) -> Callable[..., Outcome]:
+    """A study's ``run`` function."""
+    if name not in names():
+        raise unknown("study", name, names())
+    return importlib.import_module(f"{__package__}.{name.replace('-', '_')}").run
+
+
+def own_settings(study: Callable[..., Outcome]) -> dict[str, inspect.Parameter]:
+    """The keyword-only parameters of a study's ``run``."""
+    parameters = inspect.signature(study, eval_str=True).parameters
+    return {name: p for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY}
+
+
+def run(
+    name: str, *, data: str | os.PathLike[str] | None = None, full: bool = False, **settings: Any
+) -> Outcome:
+    """Run a published study, as ``flpy study`` does. ``outcome.write(folder)`` writes its files.
+
+    Parameters
+    ----------
+    data
+        A folder with the study's real series. Without one it runs on built-in constants.
+    full
+        Run the paper's whole design, rather than a part that takes under a minute.
+    settings
+        ``seed`` (1 by default), ``threads``, ``progress``, ``checkpoint``, ``client``, and any
+        setting of the study's own.
+    """
+    study = find(name)
+    common = [field.name for field in dataclasses.fields(Options)]
+    known = [*common, *own_settings(study)]
+    for setting in settings:
+        if setting not in known:
+            raise unknown(f"setting of {name}", setting, known)
+    options = Options(**{key: settings.pop(key) for key in common if key in settings})
+    return study(None if data is None else DataFolder(data), full, options, **settings)
