@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import itertools
 import typing
 from collections.abc import Sequence
 from types import NoneType, UnionType
@@ -31,7 +32,7 @@ def register(commands: Any, words: Sequence[str]) -> None:
     # A folder may be named like a study, so the value of a flag is passed over.
     named = [
         word
-        for before, word in zip(words, words[1:], strict=False)
+        for before, word in itertools.pairwise(words)
         if word in names and before not in ("--out", "--data", "--checkpoint")
     ]
     if named and words[0] == "study":

@@ -14,7 +14,7 @@ _LONG = ["om", "procedure", "metric", "value"]
 
 
 def by_om_and_procedure(table: pd.DataFrame, om: str) -> pd.DataFrame:
-    """A table of metrics with its rows labelled (om, procedure); ``om`` stands where it has none."""
+    """Metrics with their rows labelled (om, procedure); ``om`` stands where they have none."""
     if {"metric", "value"} <= set(table.columns):
         labels = [name for name in table.columns if name in _LONG[:2]]
         keys = pd.MultiIndex.from_frame(table[[*labels, "metric"]])
