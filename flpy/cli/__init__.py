@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from flpy.cli import files, study
+from flpy.cli import study
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.version import __version__
 
@@ -18,7 +18,6 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"flpy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     study.register(commands, words)
-    files.register(commands)
     return parser
 
 

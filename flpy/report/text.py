@@ -45,7 +45,7 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     body = table.set_axis(headings, axis="columns").reset_index(drop=True)
     if unlabelled:
         return body
-    labels = table.index.to_frame(index=False, allow_duplicates=True)
+    labels = table.index.to_frame(index=False)
     labels.columns = [name or "" for name in table.index.names]
     return pd.concat([labels.map(join), body], axis="columns")
 

@@ -80,7 +80,6 @@ def _read(file: Path, text: Sequence[str]) -> pd.DataFrame:
             return pd.read_csv(
                 file,
                 dtype=dict.fromkeys(text, str),
-                float_precision="round_trip",
                 index_col=False,
             )
     except (ValueError, pd.errors.ParserWarning) as error:
