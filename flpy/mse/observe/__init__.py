@@ -1,3 +1,17 @@
 """Observers: what is measured of the stock and the fishery."""
 
-__all__: list[str] = []
+from flpy.mse.observe.base import Noisy, Observer
+from flpy.mse.observe.catches import AgeComposition, Catch, CatchAtAge, MeanLength
+from flpy.mse.observe.surveys import AgeSurvey, BiomassSurvey, Counts
+
+__all__ = [
+    "AgeComposition",
+    "AgeSurvey",
+    "BiomassSurvey",
+    "Catch",
+    "CatchAtAge",
+    "Counts",
+    "MeanLength",
+    "Noisy",
+    "Observer",
+]

@@ -1,5 +1,68 @@
-"""Harvest control rules."""
+"""Harvest control rules: general forms, modifiers, and agencies' presets."""
 
-from flpy.mse.rules.threshold import HockeyStick
+from flpy.mse.rules.base import Modified, Rule
+from flpy.mse.rules.constant import (
+    ConditionalConstantCatch,
+    ConstantCatch,
+    ConstantEffort,
+    ConstantEscapement,
+    ConstantF,
+    ConstantHarvestRate,
+    NoFishing,
+)
+from flpy.mse.rules.empirical import FProxy, IndexRatio, IndexSlope, IndexTarget
+from flpy.mse.rules.modifiers import Blocks, Bounds, Buffer, ChangeLimit, Multiplier, Tiered
+from flpy.mse.rules.points import Observed, Projected, Relative
+from flpy.mse.rules.presets import (
+    MinimumStockSize,
+    canada_provisional,
+    dfo_herring,
+    forty_ten,
+    ices_msy,
+    lenfest1,
+    lenfest2,
+    northeast_arctic_haddock,
+    norwegian_herring,
+    restrepo,
+    us_msy,
+)
+from flpy.mse.rules.threshold import HockeyStick, Piecewise, Steps
 
-__all__ = ["HockeyStick"]
+__all__ = [
+    "Blocks",
+    "Bounds",
+    "Buffer",
+    "ChangeLimit",
+    "ConditionalConstantCatch",
+    "ConstantCatch",
+    "ConstantEffort",
+    "ConstantEscapement",
+    "ConstantF",
+    "ConstantHarvestRate",
+    "FProxy",
+    "HockeyStick",
+    "IndexRatio",
+    "IndexSlope",
+    "IndexTarget",
+    "MinimumStockSize",
+    "Modified",
+    "Multiplier",
+    "NoFishing",
+    "Observed",
+    "Piecewise",
+    "Projected",
+    "Relative",
+    "Rule",
+    "Steps",
+    "Tiered",
+    "canada_provisional",
+    "dfo_herring",
+    "forty_ten",
+    "ices_msy",
+    "lenfest1",
+    "lenfest2",
+    "northeast_arctic_haddock",
+    "norwegian_herring",
+    "restrepo",
+    "us_msy",
+]

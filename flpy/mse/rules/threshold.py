@@ -1,23 +1,190 @@
 """Rules that ease off as the stock falls."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from flpy.core.errors import InputError, unknown
+from flpy.kernels.compile import Array
+from flpy.mse.rules.base import Rule, check_output
+from flpy.mse.rules.points import Point, Relative, check_point, check_points, value_of
 from flpy.mse.view import View
 from flpy.population.advice import Advice, F
 
+_TINY = 1e-200
+
+
+def ramp(level: Any, low: Any, high: Any) -> Array:
+    """0 up to ``low``, rising in a line to 1 at ``high``; a step at ``low`` if that is no lower."""
+    top = np.maximum(high, low)
+    share = (level - top) / np.maximum(top - low, _TINY) + 1.0
+    return np.minimum(np.maximum(share, 0.0), 1.0)
+
+
+def check_rising(what: str, points: Sequence[Any]) -> None:
+    """Refuse points that are plainly out of order. Those of a grid or an estimate may cross."""
+    for low, high in pairwise(points):
+        if isinstance(low, Relative) and isinstance(high, Relative) and _same_refpt(low, high):
+            low, high = low.multiple, high.multiple
+        if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
+            raise InputError(f"{what} must be in rising order, but {low:g} is above {high:g}.")
+
+
+def _same_refpt(one: Relative, other: Relative) -> bool:
+    return np.ndim(one.refpt) == np.ndim(other.refpt) == 0 and one.refpt == other.refpt  # type: ignore[arg-type]
+
+
+def as_points(name: str, given: Any) -> tuple[Point, ...]:
+    """A checked tuple from one point or several."""
+    if isinstance(given, np.ndarray):
+        given = given.tolist()
+    points = tuple(given) if isinstance(given, list | tuple) else (given,)
+    for point in points:
+        check_point(name, point)
+    return points
+
 
 @dataclass(frozen=True, eq=False)
-class HockeyStick:
-    """The target above the trigger SSB, falling in a straight line to 0 at the limit."""
+class HockeyStick(Rule):
+    """The target above a trigger biomass, falling in a straight line to a floor at a limit.
 
-    target: Any
-    trigger: Any
-    limit: Any = 0.0
+    ``advice = floor + (target - floor) clip((B - limit) / (trigger - limit), 0, 1)``
+    (Zahner 2023, Table 1.1; Deroba et al. 2019, eq. 8).
+
+    Parameters
+    ----------
+    target, floor
+        The advice at and above the trigger, and below the limit, in the units of ``output``.
+    trigger, limit
+        In the units of the indicator. If they are equal the rule is a step. Where estimates or a
+        grid put the limit above the trigger, it is a step at the limit.
+    output
+        ``fl.F``, ``fl.HarvestRate``, ``fl.Catch``, ``fl.Landings`` or ``fl.Effort``.
+    indicator
+        B; by default the estimated SSB of the data year. ``Projected("ssb")`` is the advice year's.
+    linear_in
+        With ``"catch"``, a rate on the ramp is multiplied by ``trigger / B``, so that it is the
+        rate times the biomass that falls in a straight line.
+
+    Each point is a number, a name such as ``"fmsy"``, or ``Relative(0.4, "b0")`` and the like.
+    """
+
+    target: Point
+    trigger: Point
+    limit: Point = 0.0
+    _: KW_ONLY
+    floor: Point = 0.0
     output: type[Advice] = F
+    indicator: Point = "ssb"
+    linear_in: str = "advice"
+
+    def __post_init__(self) -> None:
+        check_points(self, "target", "trigger", "limit", "floor", "indicator")
+        check_rising("limit and trigger", (self.limit, self.trigger))
+        check_output(self.output)
+        if self.linear_in not in ("advice", "catch"):
+            raise unknown("linear_in", self.linear_in, ("advice", "catch"))
+        if self.linear_in == "catch" and self.output.kind in ("catch", "landings"):
+            raise InputError("This rule's output is a catch already, so leave out linear_in.")
 
     def __call__(self, view: View) -> Advice:
-        share = np.clip((view.ssb - self.limit) / (self.trigger - self.limit), 0, 1)
-        return self.output(self.target * share)
+        """The advice at the indicator's present level."""
+        level, trigger = value_of(self.indicator, view), value_of(self.trigger, view)
+        share = ramp(level, value_of(self.limit, view), trigger)
+        if self.linear_in == "catch":
+            share = share * np.maximum(trigger / np.maximum(level, _TINY), 1.0)
+        target, floor = value_of(self.target, view), value_of(self.floor, view)
+        if isinstance(floor, float) and floor == 0:
+            return self.output(target * share)
+        return self.output(target * share + floor * (1 - share))
+
+
+@dataclass(frozen=True, eq=False)
+class Steps(Rule):
+    """A level for each band of biomass: ``advice = target levels[i]`` (Zahner 2023, Table 2.5).
+
+    Parameters
+    ----------
+    thresholds
+        The biomasses at which each level after the first begins, rising.
+    levels
+        One more than there are thresholds, for the lowest band first.
+    target
+        Multiplies every level, so that they can be shares of ``"fmsy"`` or of a recent catch.
+    output, indicator
+        As for ``HockeyStick``.
+    """
+
+    thresholds: Sequence[Point]
+    levels: Sequence[Point]
+    _: KW_ONLY
+    target: Point = 1.0
+    output: type[Advice] = F
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        _check_table(self, extra_levels=1)
+
+    def __call__(self, view: View) -> Advice:
+        """The level of the band that the indicator is in."""
+        levels = [value_of(level, view) for level in self.levels]
+        chosen = by_band(view, self.indicator, self.thresholds, levels)
+        return self.output(value_of(self.target, view) * chosen)
+
+
+def by_band(view: View, indicator: Point, thresholds: Sequence[Point], values: list) -> Array:
+    """In each lane, the value for the highest band reached with all below it. NaN stays NaN."""
+    level = value_of(indicator, view)
+    chosen, reached, missing = values[0], True, np.isnan(level)
+    for point, value in zip(thresholds, values[1:], strict=True):
+        threshold = value_of(point, view)
+        reached, missing = reached & (level >= threshold), missing | np.isnan(threshold)
+        chosen = np.where(reached, value, chosen)
+    return np.where(missing, np.nan, chosen)
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise(Rule):
+    """Straight lines through the points ``(thresholds[i], target levels[i])``, flat beyond them.
+
+    Repeat a threshold for a jump. The three-step rule of Zahner (2023, Table 2.5) is
+    ``Piecewise([19_958, 38_555, 60_000, 60_000], [0, 0.2, 0.2, 0.6], output=fl.HarvestRate)``.
+    The other parameters are as for ``Steps``.
+    """
+
+    thresholds: Sequence[Point]
+    levels: Sequence[Point]
+    _: KW_ONLY
+    target: Point = 1.0
+    output: type[Advice] = F
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        _check_table(self, extra_levels=0)
+
+    def __call__(self, view: View) -> Advice:
+        """The height of the line at the indicator's present level."""
+        level = value_of(self.indicator, view)
+        low, height = value_of(self.thresholds[0], view), value_of(self.levels[0], view)
+        for threshold, next_height in zip(self.thresholds[1:], self.levels[1:], strict=True):
+            high = np.maximum(value_of(threshold, view), low)
+            share = ramp(level, low, high)
+            low, height = high, height * (1 - share) + value_of(next_height, view) * share
+        return self.output(value_of(self.target, view) * height)
+
+
+def _check_table(rule: Steps | Piecewise, extra_levels: int) -> None:
+    for name in ("thresholds", "levels"):
+        object.__setattr__(rule, name, as_points(name, getattr(rule, name)))
+    found, wanted = len(rule.levels), len(rule.thresholds) + extra_levels
+    if found != wanted or found < 2:
+        raise InputError(
+            f"{type(rule).__name__} has {len(rule.thresholds)} thresholds, so it needs {wanted} "
+            f"levels (and at least 2), not {found}."
+        )
+    check_rising("thresholds", rule.thresholds)
+    check_points(rule, "target", "indicator")
+    check_output(rule.output)

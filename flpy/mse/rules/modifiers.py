@@ -1,0 +1,278 @@
+"""Changes to any rule's advice. Each is ``modifier(advice, view)``.
+
+Attach them with ``rule.then(...)`` or ``Modified(function, [...])``, or list them in
+``implement=``. They act on whatever the advice measures: to limit the quota of an F rule, put
+``implement.Forecast()`` before them.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_integer, check_range
+from flpy.kernels.compile import Array
+from flpy.mse.rules.base import Composite, advice_from, check_callable
+from flpy.mse.rules.points import Point, check_points, value_of
+from flpy.mse.rules.threshold import as_points, by_band, check_rising
+from flpy.mse.view import View
+from flpy.population.advice import Advice
+from flpy.population.conditions import add_up
+
+
+def _total(advice: Advice) -> Any:
+    return add_up(np.asarray(advice.value)) if np.ndim(advice.value) == 2 else advice.value
+
+
+def _with_total(advice: Advice, total: Array) -> Advice:
+    """The advice for another total. Fleets keep their shares, or share alike if all had 0."""
+    if np.ndim(advice.value) < 2:
+        return advice.with_value(total)
+    before = _total(advice)
+    shares = np.where(before > 0, advice.value / np.maximum(before, 1e-300), 1 / len(advice.value))
+    return advice.with_value(shares * total)
+
+
+def _only_above(modifier: Any, view: View, changed: Any, unchanged: Any) -> Array:
+    if modifier.above is None:
+        return changed
+    return by_band(view, modifier.indicator, [modifier.above], [unchanged, changed])
+
+
+@dataclass(frozen=True, eq=False)
+class ChangeLimit:
+    """Keep advice within ``[1 - down, 1 + up]`` times the previous advice.
+
+    As in Deroba et al. (2019), and with ``above`` the Northeast Arctic haddock rule (Apostolaki
+    and Hillary 2009). The limit overrides a closure. After advice of 0 it does not apply, since
+    the fishery could never reopen.
+
+    Parameters
+    ----------
+    change
+        The largest relative change either way, from one decision to the next: 0.15 is 15%.
+    up, down
+        The same for one direction. A direction with no limit given is free.
+    above, indicator
+        Apply the limit only while the indicator is at or above this point.
+    """
+
+    change: Any = None
+    _: KW_ONLY
+    up: Any = None
+    down: Any = None
+    above: Point | None = None
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        if (self.change is None) == (self.up is None and self.down is None):
+            raise InputError("Give ChangeLimit either change, or one or both of up= and down=.")
+        for name, most in (("change", 1), ("down", 1), ("up", np.inf)):
+            value = getattr(self, name)
+            if value is not None:
+                unlimited = name == "up" and not isinstance(value, str) and np.isposinf(value)
+                check_range(name, np.where(unlimited, 0, value), 0, most)
+        check_points(self, "above", "indicator", optional=True)
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The advice within the limits."""
+        up, down = (self.up, self.down) if self.change is None else (self.change, self.change)
+        previous, wanted = view.previous(type(advice)), _total(advice)
+        limited = wanted if down is None else np.maximum(wanted, (1 - down) * previous)
+        if up is not None:
+            limited = np.minimum(limited, (1 + up) * np.where(previous == 0, np.inf, previous))
+        return _with_total(advice, _only_above(self, view, limited, wanted))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Bounds:
+    """Keep advice from ``minimum`` to ``maximum``, in its own units. The maximum wins.
+
+    The minimum overrides a closure. With ``above``, it holds only while the indicator is at or
+    above that point; the maximum always holds.
+    """
+
+    minimum: Point | None = None
+    maximum: Point | None = None
+    above: Point | None = None
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        if self.minimum is None and (self.maximum is None or self.above is not None):
+            raise InputError("Give Bounds minimum=, maximum= or both; above= needs minimum=.")
+        check_points(self, "minimum", "maximum", "above", "indicator", optional=True)
+        check_rising("minimum and maximum", (self.minimum, self.maximum))
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The advice within the bounds."""
+        total = _total(advice)
+        if self.minimum is not None:
+            total = _only_above(self, view, np.maximum(total, value_of(self.minimum, view)), total)
+        if self.maximum is not None:
+            total = np.minimum(total, value_of(self.maximum, view))
+        return _with_total(advice, total)
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplier:
+    """``advice x factor``; with ``below``, only while the indicator is under that point."""
+
+    factor: Point
+    _: KW_ONLY
+    below: Point | None = None
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        check_points(self, "factor", "indicator")
+        check_points(self, "below", optional=True)
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The scaled advice."""
+        factor = value_of(self.factor, view)
+        if self.below is not None:
+            factor = by_band(view, self.indicator, [self.below], [factor, 1.0])
+        return advice.with_value(advice.value * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Buffer:
+    """Cut advice for uncertainty, by the P* method: ``advice x exp(sd z(pstar))``.
+
+    The advice is taken as the median of a lognormal distribution, and z is the standard normal
+    quantile. For a fixed buffer, use ``Multiplier``.
+
+    Parameters
+    ----------
+    pstar
+        The accepted chance that the result is above the true limit, such as 0.4.
+    sd
+        The standard deviation of the logarithm. By default it comes from the estimate's ``cv``.
+    """
+
+    pstar: Any
+    sd: Point | None = None
+
+    def __post_init__(self) -> None:
+        check_range("pstar", self.pstar, 0, 1, strict=True)
+        check_points(self, "sd", optional=True)
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The buffered advice."""
+        from scipy.special import ndtri
+
+        sd = np.sqrt(np.log1p(view.cv**2)) if self.sd is None else value_of(self.sd, view)
+        return advice.with_value(advice.value * np.exp(sd * ndtri(self.pstar)))
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Hold advice for several years at a time (Deroba et al. 2019).
+
+    The estimator and the rule still run every year. If nothing can break a block,
+    ``Procedure(interval=)`` gives the same advice with less work.
+
+    Parameters
+    ----------
+    years
+        The length of a block.
+    first
+        A year in which a block begins; by default the first advice year.
+    above, indicator
+        Hold only while the indicator is at or above this point. Below it, new advice is taken
+        and then held for the rest of the block.
+    """
+
+    years: int
+    _: KW_ONLY
+    first: int | None = None
+    above: Point | None = None
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        check_integer("years", self.years, 1)
+        if self.first is not None:
+            check_integer("first", self.first)
+        check_points(self, "above", "indicator", optional=True)
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The block's advice."""
+        memory, year = view.memory, view.advice_year
+        first = memory.setdefault((self, "first"), year if self.first is None else self.first)
+        block, place = divmod(year - first, self.years)
+        value = advice.value
+        if self not in memory and place:  # the block began under earlier management
+            held = _with_total(advice, view.previous(type(advice))).value
+            value = _only_above(self, view, held, value)
+        elif memory.get((self, "block")) == block:
+            # NaN is what a failed estimate left, when the loop fell back on the previous advice.
+            held = memory[self]
+            if np.isnan(held).any():
+                before = _with_total(advice, view.previous(type(advice))).value
+                held = np.where(np.isnan(held), before, held)
+            value = _only_above(self, view, held, value)
+        memory[self], memory[self, "block"] = value + np.zeros(view.lanes), block
+        return advice.with_value(value)
+
+
+_NEUTRAL = {"min_fbar": 0.0, "max_fbar": np.inf, "multiplier": 1.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Tiered(Composite):
+    """Choose among rules by the band that an indicator is in.
+
+    Every rule runs at every decision, so that each keeps its memory up to date.
+
+    Parameters
+    ----------
+    rules
+        By name, for the lowest band first. They must give the same kind of advice, apart from
+        ``NoFishing``. In a grid, a parameter is ``"name.target"``.
+    thresholds
+        The points at which each rule after the first takes over, rising.
+    indicator
+        Stock status by default. ``"cv"`` chooses by the quality of the assessment.
+    """
+
+    rules: Mapping[str, Callable[[View], Advice]]
+    thresholds: Sequence[Point]
+    _: KW_ONLY
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        rules = self.rules
+        if isinstance(rules, list | tuple):
+            rules = {f"tier{place}": rule for place, rule in enumerate(rules, 1)}
+        thresholds = as_points("thresholds", self.thresholds)
+        if not isinstance(rules, Mapping) or len(rules) != len(thresholds) + 1:
+            raise InputError(
+                f"With {len(thresholds)} thresholds, Tiered needs {len(thresholds) + 1} rules."
+            )
+        object.__setattr__(self, "rules", dict(rules))
+        object.__setattr__(self, "thresholds", thresholds)
+        for rule in self._parts():
+            check_callable(rule)
+        check_rising("thresholds", thresholds)
+        check_points(self, "indicator")
+
+    def _parts(self) -> Sequence[Any]:
+        return list(self.rules.values())
+
+    def __call__(self, view: View) -> Advice:
+        """The advice of the tier that applies, lane by lane."""
+        tiers = [advice_from(rule, view) for rule in self._parts()]
+        fishing = [tier for tier in tiers if np.ndim(tier.value) or tier.value != 0] or tiers[:1]
+        if len({(tier.kind, np.ndim(tier.value) == 2) for tier in fishing}) > 1:
+            raise InputError(
+                f"The tiers give unlike advice ({', '.join(tier.kind for tier in fishing)}). Make "
+                "each a quota with .then(fl.implement.Forecast()), and allocate to fleets later."
+            )
+
+        def chosen(name: str) -> Array:
+            given = [getattr(tier, name) for tier in tiers]
+            values = [_NEUTRAL[name] if value is None else value for value in given]
+            return by_band(view, self.indicator, self.thresholds, values)
+
+        limits = [n for n in _NEUTRAL if any(getattr(tier, n) is not None for tier in tiers)]
+        return type(fishing[0])(chosen("value"), **{name: chosen(name) for name in limits})
