@@ -20,7 +20,7 @@ from flpy.core.assembly import Labels, Part, spread
 from flpy.core.errors import InputError, InputWarning, check_integer, unknown
 from flpy.core.labels import describe
 from flpy.core.mortality import mortality, survival
-from flpy.core.slots import NUMBERS, SLOTS, TOTALS, WEIGHTS
+from flpy.core.slots import AT_AGE, NUMBERS, STOCK_SLOTS, WEIGHTS
 
 Slots = Mapping[str, Variable]
 FATES = ("catch", "landings", "discards")
@@ -79,7 +79,7 @@ def collapse(parts: Mapping[str, Part], shared: Labels, spawning_season: Any) ->
     # A slot without one of the dimensions holds for each of its labels, but a total is a total.
     present = [d for d in ("unit", "season", "area") if d in shared]
     slots = {
-        name: variable(spread(part, [] if name in TOTALS else present, shared))
+        name: variable(spread(part, present if name in AT_AGE else [], shared))
         for name, part in parts.items()
     }
     is_rate = parts["harvest"].units == "hr"
@@ -87,13 +87,14 @@ def collapse(parts: Mapping[str, Part], shared: Labels, spawning_season: Any) ->
     if is_rate:
         slots["harvest"] = mortality(1 - slots["harvest"])
     slots |= _pool_catches(slots, [*present, "fleet"])
+    slots["shortfall"] = total(slots["shortfall"], present).clip(max=1)
     if "season" in shared:
         slots |= _pool_seasons(slots, _spawning(slots["mat"], shared["season"], spawning_season))
     if groups:
         slots |= _pool_groups(slots, groups)
     if is_rate:
         slots["harvest"] = 1 - survival(slots["harvest"])
-    return {name: with_values(parts[name], slots[name]) for name in SLOTS}
+    return {name: with_values(parts[name], slots[name]) for name in STOCK_SLOTS}
 
 
 def _pool_catches(slots: Slots, dimensions: list[str]) -> dict[str, Variable]:

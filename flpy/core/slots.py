@@ -38,7 +38,9 @@ TOTALS = {
     "stock_total": Slot("reported stock biomass", "t", axes=BY_YEAR),
 }
 
+#: The slots that FLR's stocks have too.
 SLOTS = AT_AGE | TOTALS
+STOCK_SLOTS = SLOTS | {"shortfall": Slot("whether a projection missed its target", "", 1, BY_YEAR)}
 
 NUMBERS = ("stock_n", "catch_n", "landings_n", "discards_n")
 WEIGHTS = ("stock_wt", "catch_wt", "landings_wt", "discards_wt")

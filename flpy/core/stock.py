@@ -14,7 +14,7 @@ from flpy.core.container import Container, check_plusgroup
 from flpy.core.errors import InputError, InputWarning, check_integer, unknown
 from flpy.core.labels import describe
 from flpy.core.mortality import f_from_numbers, mortality, survival
-from flpy.core.slots import AT_AGE, NUMBERS, SLOTS, TOTALS, WEIGHTS
+from flpy.core.slots import NUMBERS, STOCK_SLOTS, TOTALS, WEIGHTS
 from flpy.core.units import biomass_units, check_alike, harvest_units
 
 Moment = Literal["spawning", "start", "end"]
@@ -32,7 +32,8 @@ class Stock(Container):
         ``harvest_spwn``: each a number, an array (age[, year[, iter]]), a DataArray or a pandas
         table. The reported totals by year are ``catch_total``, ``landings_total``,
         ``discards_total`` and ``stock_total``. Slots that are left out are missing (NaN), but
-        for the two spawning fractions, which are 0.
+        for the two spawning fractions, which are 0. ``shortfall`` is set by ``project``: 1 in a
+        year whose target could not be met, and 0 where it was.
     ages, years
         Labels, needed if no slot has any.
     plusgroup
@@ -50,7 +51,7 @@ class Stock(Container):
     (250.0, 't')
     """
 
-    _slots = SLOTS
+    _slots = STOCK_SLOTS
     _saved = (*Container._saved, "plusgroup", "fbar_ages")
 
     stock_n: xr.DataArray
@@ -70,6 +71,7 @@ class Stock(Container):
     landings_total: xr.DataArray
     discards_total: xr.DataArray
     stock_total: xr.DataArray
+    shortfall: xr.DataArray
 
     def __init__(
         self,
@@ -83,7 +85,7 @@ class Stock(Container):
         units: Mapping[str, str] | None = None,
         **slots: Any,
     ) -> None:
-        absent = dict.fromkeys(SLOTS, np.nan) | {"m_spwn": 0.0, "harvest_spwn": 0.0}
+        absent = dict.fromkeys(STOCK_SLOTS, np.nan) | {"m_spwn": 0.0, "harvest_spwn": 0.0}
         given = {slot: absent.get(slot) if v is None else v for slot, v in slots.items()}
         parts = _with_units(self._take(absent | given, units))
         shared = assembly.common(parts, ages, years)
@@ -93,7 +95,7 @@ class Stock(Container):
         for slot, part in parts.items():
             if "fleet" in part.dims and slot != "harvest" and not slot.startswith(regroup.FATES):
                 raise InputError(f"{slot} cannot differ by fleet; only catches and harvest can.")
-            parts[slot] = assembly.spread(part, SLOTS[slot].axes[:-1], shared)
+            parts[slot] = assembly.spread(part, STOCK_SLOTS[slot].axes[:-1], shared)
         if parts["harvest"].units == "hr":
             advice = "A harvest rate is from 0 to 1. If this is F, give units={'harvest': 'f'}."
             assembly.check_values("harvest", parts["harvest"], 1, shared, advice)
@@ -307,7 +309,7 @@ class Stock(Container):
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
-        for name, slot in SLOTS.items():
+        for name, slot in STOCK_SLOTS.items():
             if name not in tree.data_vars or not set(slot.axes[:-1]) <= set(tree[name].dims):
                 raise InputError(f"it has no {name} by {' and '.join(slot.axes[:-1])}.")
         return super()._from_tree(tree)
@@ -328,7 +330,7 @@ class Stock(Container):
 
 def _with_units(parts: dict[str, Part]) -> dict[str, Part]:
     """The slots with units: those without follow the others of their kind."""
-    defaults = {name: slot.units for name, slot in AT_AGE.items()}
+    defaults = {name: slot.units for name, slot in STOCK_SLOTS.items()}
     for group in (NUMBERS, WEIGHTS):
         stated = [units for name in group if (units := parts[name].units) is not None]
         defaults |= dict.fromkeys(group, stated[0]) if stated else {}

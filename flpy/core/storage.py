@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
-from flpy.core import encoding, limits
+from flpy.core import encoding, limits, seal
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.version import __version__
@@ -93,6 +93,7 @@ def save(item: Saveable | Mapping[str, Saveable], path: str | os.PathLike[str]) 
             tree.to_netcdf(scratch, engine="netcdf4")
         except RuntimeError as error:
             raise OSError(f"Could not write {path} ({error}). Is the disk full?") from error
+        seal.seal(scratch)
 
 
 def load(path: str | os.PathLike[str], *, lazy: bool = False) -> Any:
@@ -103,6 +104,9 @@ def load(path: str | os.PathLike[str], *, lazy: bool = False) -> Any:
     """
     file = as_path(path)
     _check_signature(path, file)
+    is_skimmed = lazy and file.stat().st_size > limits.FREE_BYTES
+    if not is_skimmed and seal.is_broken(file):
+        raise _damaged(path, "its checksum does not match")
     try:
         with _LIBRARY, ExitStack() as opened:
             name, history = _inspect(path, file, lazy)
@@ -121,9 +125,11 @@ def load(path: str | os.PathLike[str], *, lazy: bool = False) -> Any:
     # The libraries below, and the class that is rebuilt, fail in many ways on a damaged file.
     except Exception as error:
         reason = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
-        raise InputError(
-            f"{path} is cut short or damaged ({reason}). Copy it again, or save it anew."
-        ) from error
+        raise _damaged(path, reason) from error
+
+
+def _damaged(path: object, reason: str) -> InputError:
+    return InputError(f"{path} is cut short or damaged ({reason}). Copy it again, or save it anew.")
 
 
 def _restore(path: object, name: str, tree: xr.DataTree, history: str) -> Any:

@@ -137,3 +137,9 @@ def test_fleets_share_one_total_mortality(small_stock):
     assert_allclose(stock.ssb(), whole.ssb())
     xr.testing.assert_allclose(stock.collapse().dataset, whole.dataset)
     assert_array_equal(whole.collapse().dataset.to_array(), whole.dataset.to_array())
+
+
+def test_pitfall_15_the_shortfall_flag_stays_with_the_stock(small_stock):
+    stock = small_stock.replace(shortfall=np.eye(12, 2))
+    joined = fl.Stock.join([stock.sel(iter=2), stock.sel(iter=1)]).with_plusgroup(5).collapse()
+    assert_array_equal(joined.extend(to=2021).shortfall[[0, -1]], [[0, 1], [np.nan, np.nan]])

@@ -188,11 +188,30 @@ def test_truncated_file(saved, share):
 
 
 def test_one_changed_bit_in_the_numbers_is_noticed(saved, small_stock):
-    content = bytearray(saved.read_bytes())
+    content = bytearray(saved.read_bytes().rpartition(b"\nflpy file checksum")[0])
     content[content.index(small_stock.harvest.values.tobytes()) + 3] ^= 1
     saved.write_bytes(content)
     with pytest.raises(fl.InputError, match="damaged"):
         fl.load(saved)
+
+
+def test_damage_anywhere_is_noticed_before_the_file_is_opened(saved):
+    whole = saved.read_bytes()
+    heap = whole.index(b"GCOL")
+    for place in [*range(heap, heap + 900, 37), *range(100, len(whole) - 40, 4001)]:
+        saved.write_bytes(whole[:place] + bytes([whole[place] ^ 16]) + whole[place + 1 :])
+        with pytest.raises(fl.InputError, match="checksum"):
+            fl.load(saved)
+    for cut in (1, 10, 30):
+        saved.write_bytes(whole[:-cut])
+        with pytest.raises(fl.InputError, match="cut short"):
+            fl.load(saved)
+
+
+def test_a_file_edited_by_another_program_loads(saved):
+    with netCDF4.Dataset(saved, "a") as file:
+        file["m"][0, 0] = 0.5
+    assert fl.load(saved).m[0, 0] == 0.5
 
 
 def test_foreign_files(path):
@@ -253,6 +272,7 @@ def test_version_1_files_still_open():
     assert (stock.name, stock.plusgroup, stock.fbar_ages) == ("Þorskur", 2, (2, 2))
     assert stock.units["harvest"] == "hr"
     np.testing.assert_array_equal(stock.ssb(), [250, 200])
+    np.testing.assert_array_equal(stock.shortfall, [np.nan, 1])
     items = fl.load(FIXTURES / "collection-v1.nc")
     assert items["Q1/north"].timing == (0.1, 0.2)
     np.testing.assert_array_equal(items["Q1/north"].index, [3, np.nan])
