@@ -1,0 +1,69 @@
+"""Built-in stocks: published life histories, with a past that is simulated."""
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.index import Index
+from flpy.core.stock import Stock
+from flpy.mse import OperatingModel, Procedure, View, simulate
+from flpy.population import AR1, F, LifeHistory
+
+CODES = {
+    "pollack": "pol",
+    "whiting": "whg",
+    "brill": "bll",
+    "john-dory": "jnd",
+    "sandeel": "san",
+    "dogfish": "syc2",
+    "angler": "ang3",
+}
+YEARS = range(1976, 2026)
+_UNFISHED_SSB = 200_000.0
+# Fishing as a multiple of F_MSY: it builds up, runs too high for a time, and is then cut back.
+_FISHING = {1975: 0.3, 1996: 2.2, 2008: 2.2, 2018: 1.3, 2025: 1.2}
+
+
+def simulated_stock(name: str, seed: int) -> Stock:
+    """Fifty years of a fishery on a built-in life history, run on the engine."""
+    fish = LifeHistory.builtin(CODES[name], b0=_UNFISHED_SSB)
+    wobble = np.random.default_rng([seed, 0]).lognormal(0, 0.08, len(YEARS))
+    fbar = fish.brp.fmsy * np.interp(YEARS, list(_FISHING), list(_FISHING.values())) * wobble
+
+    def history(view: View) -> F:
+        return F(fbar[view.advice_year - YEARS.start])
+
+    before = fish.stock(range(YEARS.start - 3, YEARS.start), fbar=fbar[0])
+    om = OperatingModel(before, fish.sr, years=len(YEARS), iters=1, deviates=AR1(0.4, 0.3))
+    kept = ("stock_n", "harvest", "catch_n")
+    run = simulate(om, Procedure(rule=history), seed=seed, keep=kept, threads=1, progress=False)
+    slots = {slot: getattr(run, slot).isel(iter=0).values for slot in kept}
+    return fish.stock(YEARS, fbar=fbar[0]).replace(
+        name=f"{name.replace('-', ' ').title()} (simulated)",
+        description="Life history from Fischer et al. (2022). The stock's size and its past are "
+        "simulated, and describe no real fishery.",
+        landings_n=slots["catch_n"],
+        **slots,
+    )
+
+
+def simulated_surveys(stock: Stock, seed: int) -> dict[str, Index]:
+    """An autumn survey of numbers at age and a spring survey of biomass, with lognormal errors."""
+    random = np.random.default_rng([seed, 1])
+
+    def seen(values: xr.DataArray, first_year: int, sd: float) -> xr.DataArray:
+        values = values.sel(year=slice(first_year, None)).drop_attrs()
+        return values * random.lognormal(-(sd**2) / 2, sd, values.shape)
+
+    def numbers(timing: float) -> xr.DataArray:
+        return stock.stock_n * np.exp(-timing * stock.z())
+
+    young = numbers(0.75).isel(age=slice(min(stock.ages.size - 1, 8)))
+    at_age = seen(young * 10 / (1 + np.exp(2 * (1.5 - young["age"]))), 1986, 0.25)
+    biomass = seen(0.001 * (numbers(0.25) * stock.stock_wt).sum("age"), 1996, 0.2)
+    surveys = {"trawl": (at_age, 0.75, "per hour"), "acoustic": (biomass, 0.25, "kg per km2")}
+    return {
+        name: Index(
+            values, name=name, timing=timing, units={"index": units}, description="Simulated."
+        )
+        for name, (values, timing, units) in surveys.items()
+    }
