@@ -19,15 +19,17 @@ CODES = {
 }
 YEARS = range(1976, 2026)
 _UNFISHED_SSB = 200_000.0
-# Fishing as a multiple of F_MSY: it builds up, runs too high for a time, and is then cut back.
-_FISHING = {1975: 0.3, 1996: 2.2, 2008: 2.2, 2018: 1.3, 2025: 1.2}
+# Fishing builds up, runs too high for a time, and is cut back. Each F is given by the share of the
+# unfished SSB that it would leave in the long run, so that it suits slow and fast species alike.
+_DEPLETION = {1975: 0.7, 1996: 0.09, 2008: 0.09, 2018: 0.2, 2025: 0.22}
 
 
 def simulated_stock(name: str, seed: int) -> Stock:
     """Fifty years of a fishery on a built-in life history, run on the engine."""
     fish = LifeHistory.builtin(CODES[name], b0=_UNFISHED_SSB)
     wobble = np.random.default_rng([seed, 0]).lognormal(0, 0.08, len(YEARS))
-    fbar = fish.brp.fmsy * np.interp(YEARS, list(_FISHING), list(_FISHING.values())) * wobble
+    rates = [fish.brp.fbar_at(depletion=share) for share in _DEPLETION.values()]
+    fbar = np.interp(YEARS, list(_DEPLETION), rates) * wobble
 
     def history(view: View) -> F:
         return F(fbar[view.advice_year - YEARS.start])
