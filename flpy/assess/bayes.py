@@ -69,7 +69,7 @@ def sample(
     chosen = None if iters is None else evenly_spaced(chains * draws, iters)
     problem = model.problem(stock, indices)
     _check_size(problem, chains * (draws + warmup))
-    start = chain.cold_start(problem)
+    start = chain.cold_start(problem, model.search(problem.copy()))
 
     def run(number: int) -> chain.Chain:
         rng = np.random.Generator(np.random.Philox(np.random.SeedSequence([seed, number])))

@@ -53,9 +53,12 @@ class Chain(NamedTuple):
     covariance: Array
 
 
-def cold_start(problem: Problem) -> Start:
-    """Start at the mode, with the inverse of its Hessian as the metric."""
-    mode = _with_curvature(problem, None)
+def cold_start(problem: Problem, near: Mode | None = None) -> Start:
+    """Start at the mode, with the inverse of its Hessian as the metric.
+
+    The search for the mode begins at ``near``, or else at the starting values.
+    """
+    mode = _with_curvature(problem, near)
     if not np.isfinite(mode.objective):
         raise InputError(
             "The posterior density is zero at the starting values. Check the data, and give "
@@ -72,7 +75,9 @@ def warm_start(problem: Problem, earlier: Start) -> Start:
     """
     mode = _with_curvature(problem, earlier.mode)
     lesson = np.linalg.inv(earlier.covariance) - np.linalg.inv(earlier.mode.inverse)
-    _, carried = problem.carry_over(earlier.mode._replace(inverse=lesson), variance=0.0)
+    _, now, then = np.intersect1d(mode.names, earlier.mode.names, return_indices=True)
+    carried = np.zeros_like(mode.inverse)
+    carried[np.ix_(now, now)] = lesson[np.ix_(then, then)]
     try:
         root = np.linalg.inv(np.linalg.cholesky(np.linalg.inv(mode.inverse) + carried))
     except np.linalg.LinAlgError:

@@ -1,0 +1,135 @@
+"""A Bayesian assessment in every simulated year."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flpy.assess import chain, diagnostics
+from flpy.assess.basa import BASA
+from flpy.assess.basa_data import BASAData
+from flpy.assess.draws import evenly_spaced
+from flpy.assess.problem import Mode, Problem
+from flpy.core.errors import InputError, check_integer, check_range
+from flpy.kernels.compile import Array
+from flpy.mse.data import Data
+from flpy.mse.estimate.basa_history import BASAHistory
+
+
+class _Kept(NamedTuple):
+    """What one lane hands on to its next assessment."""
+
+    start: chain.Start | None
+    modes: dict[int, Mode]
+
+
+@dataclass(frozen=True, eq=False)
+class NUTS:
+    """Sample an assessment model's posterior at every decision, with one chain for each lane.
+
+    Each chain starts from its lane's last mode, metric and step. The rule is given posterior
+    medians, ``cv`` (of SSB), draws such as ``ssb_draws`` for probabilistic rules, and the chain's
+    ``rhat`` and ``divergences``. A chain that fails its checks is run again from cold with a
+    smaller step; if every try fails, the decision is recorded as failed.
+
+    Parameters
+    ----------
+    model
+        ``fl.assess.CatchAtAge``, ``SurplusProduction`` or ``BASA``.
+    history
+        For BASA, the ``BASAData`` of the past. Later years come from observers whose series are
+        named as its columns.
+    draws, warmup, target_accept, max_depth
+        As for ``fl.assess.sample``.
+    max_rhat, max_divergent, retries
+        The largest split R-hat of a parameter, and the share of divergent draws, that pass; and
+        how many more chains to try.
+    rule_draws
+        How many evenly spaced draws the rule is given.
+    """
+
+    model: Any
+    _: KW_ONLY
+    history: BASAData | None = None
+    draws: int = 1000
+    warmup: int = 200
+    target_accept: float = 0.9
+    max_depth: int = 10
+    max_rhat: float = 1.1
+    max_divergent: float = 0.01
+    retries: int = 2
+    rule_draws: int = 200
+
+    block_size = 1
+
+    def __post_init__(self) -> None:
+        self._settings(0)
+        check_range("max_rhat", self.max_rhat, 1, strict=True)
+        check_range("max_divergent", self.max_divergent, 0, 1)
+        check_integer("retries", self.retries, 0)
+        check_integer("rule_draws", self.rule_draws, 2)
+        if isinstance(self.model, BASA) != isinstance(self.history, BASAData):
+            raise InputError("Give history=, a BASAData, with the BASA model and with no other.")
+
+    def _settings(self, attempt: int) -> chain.Settings:
+        settings = chain.Settings(
+            draws=self.draws,
+            warmup=self.warmup,
+            target_accept=self.target_accept,
+            max_depth=self.max_depth,
+        )
+        return replace(settings, target_accept=1 - (1 - self.target_accept) / 2**attempt)
+
+    def __call__(self, data: Data) -> dict[str, Any]:
+        """The arguments of an ``Estimate``, for every lane."""
+        source = BASAHistory(self.model, self.history, data)
+        before = data.memory.get("nuts", [None] * data.lanes)
+        data.memory["nuts"] = after = np.empty(data.lanes, object)
+        found, failure = [], []
+        for lane, seed in enumerate(data.random.seeds()):
+            start, modes = before[lane] or _Kept(None, {})
+            problem = source.problem(lane, modes)
+            start, drawn, checks, reason = self._sample(problem, start, int(seed))
+            after[lane] = _Kept(start, modes)
+            found.append(self._summarise(*source.draws(problem, drawn), checks))
+            failure.append(reason)
+        history, quantities = (_by_lane(parts) for parts in zip(*found, strict=True))
+        return {"history": history, "failure": failure, **quantities}
+
+    def _sample(
+        self, problem: Problem, earlier: chain.Start | None, seed: int
+    ) -> tuple[chain.Start | None, Array, dict[str, float], str]:
+        """Next year's start, the draws, their diagnostics, and why they fail if they do."""
+        rng = np.random.Generator(np.random.Philox(seed))
+        for attempt in range(self.retries + 1):
+            if earlier is None or attempt:
+                start = chain.cold_start(problem, self.model.search(problem.copy()))
+            else:
+                start = chain.warm_start(problem, earlier)
+            drawn = chain.run(problem, start, self._settings(attempt), rng)
+            rhat = float(diagnostics.rhat(drawn.positions[None]).max())
+            checks = {"rhat": rhat, "divergences": drawn.statistics["diverging"].sum()}
+            if checks["divergences"] > self.max_divergent * self.draws:
+                reason = f"more than {self.max_divergent:.1%} of the draws diverged"
+            elif not rhat <= self.max_rhat:
+                reason = f"R-hat was above {self.max_rhat:g}"
+            else:
+                return chain.next_start(start, drawn), drawn.positions, checks, ""
+        return earlier, drawn.positions, checks, reason
+
+    def _summarise(
+        self, series: Mapping[str, Array], latest: Mapping[str, Array], checks: dict[str, float]
+    ) -> tuple[dict[str, Array], dict[str, Any]]:
+        """Medians of the series (draw, year, ...) and of the other quantities (draw, ...)."""
+        history = {name: np.median(values, axis=0) for name, values in series.items()}
+        quantities = {name: np.median(values, axis=0) for name, values in latest.items()}
+        last = {**{name: values[:, -1] for name, values in series.items()}, **latest}
+        count = len(last["ssb"])
+        chosen = evenly_spaced(count, min(self.rule_draws, count))
+        quantities |= {f"{name}_draws": values[chosen] for name, values in last.items()}
+        return history, quantities | checks | {"cv": last["ssb"].std(ddof=1) / last["ssb"].mean()}
+
+
+def _by_lane(lanes: tuple[Mapping[str, Any], ...]) -> dict[str, Array]:
+    return {name: np.stack([lane[name] for lane in lanes], axis=-1) for name in lanes[0]}
