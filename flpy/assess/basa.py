@@ -102,8 +102,8 @@ class BASA(Model):
     def fitted_stock(self, problem: Problem, stock: BASAData) -> Stock:
         """The stock, in which ``ssb()`` is the model's ``biomass``.
 
-        ``harvest`` is the one rate at the start of the year that leaves the same survivors as
-        the two pulses. ``catch_n`` is the fish killed. Ages 0 to 2 are not weighed, and have 0.
+        ``harvest`` is the F that leaves the same survivors as the two pulses, and ``catch_n`` is
+        the fish killed. Ages 0 to 2 are not weighed, and have a weight of 0.
         """
         n, cells = problem["stock_n"], problem["cells"].reshape(stock.years.size, -1, 8)
         weight, spring, autumn = (
@@ -112,7 +112,9 @@ class BASA(Model):
         )
         survival = np.pad(problem["survival"], ((0, 0), (2, 0)), mode="edge")
         spring += problem["seine_rate"][:, None] * problem["selectivity"] * n
-        rate = np.divide(spring + autumn / survival, n, out=np.zeros_like(n), where=n > 0)
+        left, unfished = ((n - spring) * survival - autumn) * survival, n * survival**2
+        floored = basa.FLOOR / (2 - np.minimum(left, basa.FLOOR) / basa.FLOOR)
+        left = np.where(left < basa.FLOOR, floored, left)
         weight[:, 3:] = stock.arrays()["weight_g"]
         weights = dict.fromkeys(("stock_wt", "catch_wt", "landings_wt", "discards_wt"), weight.T)
         numbers = dict.fromkeys(("catch_n", "landings_n"), (spring + autumn).T)
@@ -121,8 +123,8 @@ class BASA(Model):
             ages=parts.AGES,
             years=stock.years,
             fbar_ages=(3, 9),
-            units=dict.fromkeys(weights, "g") | dict.fromkeys(numbers, "1e6") | {"harvest": "hr"},
-            harvest=np.minimum(rate, 1).T,
+            units=dict.fromkeys(weights, "g") | dict.fromkeys(numbers, "1e6"),
+            harvest=np.log(np.maximum(unfished / left, 1)).T,
             m=-2 * np.log(survival).T,
             mat=problem["mat"],
             **weights,

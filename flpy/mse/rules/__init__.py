@@ -13,6 +13,7 @@ from flpy.mse.rules.constant import (
 from flpy.mse.rules.empirical import FProxy, IndexRatio, IndexSlope, IndexTarget
 from flpy.mse.rules.modifiers import Blocks, Bounds, Buffer, ChangeLimit, Multiplier, Tiered
 from flpy.mse.rules.points import Observed, Projected, Relative
+from flpy.mse.rules.population_state import BigFish, Evenness, Gradient, evenness
 from flpy.mse.rules.presets import (
     MinimumStockSize,
     canada_provisional,
@@ -26,9 +27,11 @@ from flpy.mse.rules.presets import (
     restrepo,
     us_msy,
 )
+from flpy.mse.rules.probabilistic import Fractile, PStar
 from flpy.mse.rules.threshold import HockeyStick, Piecewise, Steps
 
 __all__ = [
+    "BigFish",
     "Blocks",
     "Bounds",
     "Buffer",
@@ -39,7 +42,10 @@ __all__ = [
     "ConstantEscapement",
     "ConstantF",
     "ConstantHarvestRate",
+    "Evenness",
     "FProxy",
+    "Fractile",
+    "Gradient",
     "HockeyStick",
     "IndexRatio",
     "IndexSlope",
@@ -49,6 +55,7 @@ __all__ = [
     "Multiplier",
     "NoFishing",
     "Observed",
+    "PStar",
     "Piecewise",
     "Projected",
     "Relative",
@@ -57,6 +64,7 @@ __all__ = [
     "Tiered",
     "canada_provisional",
     "dfo_herring",
+    "evenness",
     "forty_ten",
     "ices_msy",
     "lenfest1",

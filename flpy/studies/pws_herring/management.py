@@ -1,0 +1,174 @@
+"""The surveys, the estimators and the ten rules of Table 2.5."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import flpy as fl
+from flpy.studies.pws_herring.world import at_age
+
+LIMIT, TRIGGER = 19_958.0, 38_555.0
+LIMITS = {"Low Threshold": 10_000.0, "High Threshold": 30_000.0, "No Fishing": np.inf}
+_STEP = 60_000.0
+_FEMALE, _FEMALE_SD, _MILT_SD, _AERIAL_SIZE, _SAMPLE = 0.4335, 0.0552, 0.32, 2.17, 1500
+_PRIOR_RECRUITS = np.exp(6.2)
+
+
+def threshold(target: float = 0.2, limit: float = LIMIT) -> Callable:
+    """Equation 2.13. The fleets' effort is the share of the numbers at ages 3 and over."""
+    return fl.rules.HockeyStick(target=target, trigger=TRIGGER, limit=limit, output=fl.Effort)
+
+
+@dataclass(frozen=True)
+class ThreeStep:
+    """The default rule, with a jump to a higher rate above 60,000 t."""
+
+    top: float
+
+    def __call__(self, view: fl.View) -> fl.Effort:
+        return fl.Effort(np.where(view.ssb > _STEP, self.top, threshold()(view).value))
+
+
+def rules(setup: str) -> dict[str, Callable]:
+    """The ten rules, in the order of Table 2.8."""
+    from scipy.special import ndtr
+
+    table, default, as_run = at_age(), threshold(), setup == "as run"
+    if as_run:
+        even = fl.rules.Evenness(default, ages=(0, 9), mature=False)
+        over_100g = ndtr((table["big_mean"] - 100) / table["big_sd"]).values
+        big = fl.rules.BigFish(default, over_100g, by="numbers", ages=(3, 9))
+    else:
+        even = fl.rules.Evenness(default, ages=(3, 9))
+        big = fl.rules.BigFish(default, table["over_110g"].values)
+    return {
+        "Low Threshold": threshold(limit=LIMITS["Low Threshold"]),
+        "Default": default,
+        "Evenness": even,
+        "Gradient": fl.rules.Gradient(default, maximum=1.0),
+        "Three-Step": ThreeStep(0.5 if as_run else 0.6),
+        "High Harvest": threshold(0.4),
+        "Low Harvest": threshold(0.1),
+        "High Threshold": threshold(limit=LIMITS["High Threshold"]),
+        "Big Fish": big,
+        "No Fishing": threshold(0.0),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Surveys:
+    """One more year of BASA's data. As run, the errors in milt and sex ratio never change."""
+
+    replicates: xr.Dataset
+    setup: str
+
+    def __call__(self, truth: Any) -> dict[str, Any] | None:
+        if truth.is_past:
+            return None
+        own = self.replicates.sel(iter=truth.iters)
+        as_run = self.setup == "as run"
+        z1, z2 = (own["z1"].values, own["z2"].values) if as_run else truth.random.normal(size=2)
+        female, spawners = _FEMALE + _FEMALE_SD * z1, truth.numbers_at(0.0) * truth.mat
+        milt = (1 - female) * truth.total(truth.stock_wt, spawners)
+        milt *= np.exp(_MILT_SD * z2 - _MILT_SD**2 / 2 - own["log_milt_scale"].values)
+        seine, gillnet, pound, food_bait = truth.fleet_catch_n
+        weight = truth.conditions.landings_wt[0]
+        return {
+            "female_fraction": female,
+            "milt_mile_days": milt,
+            "weight_g": weight,
+            "seine_yield_t": truth.total(weight, seine),
+            "gillnet_catch_millions": gillnet,
+            "pound_catch_millions": pound / truth.conditions.selectivity[2, -1],
+            "food_bait_catch_millions": food_bait,
+            "spawner_sample_size": _SAMPLE,
+            **self._counts(truth, np.exp(own["log_q_aerial"].values)),
+        }
+
+    def _counts(self, truth: Any, catchability: np.ndarray) -> dict[str, np.ndarray]:
+        rngs = [np.random.default_rng(seed) for seed in truth.random.seeds(purpose="counts")]
+        chance = _AERIAL_SIZE / (_AERIAL_SIZE + catchability * truth.stock_n[1])
+        mature = (truth.stock_n * truth.mat)[3:].T
+        schools = [rng.negative_binomial(_AERIAL_SIZE, p) for rng, p in zip(rngs, chance, strict=True)]
+        fish = [rng.multinomial(_SAMPLE, n / n.sum()) for rng, n in zip(rngs, mature, strict=True)]
+        return {"aerial_age1_schools": np.array(schools), "spawner_proportion": np.transpose(fish)}
+
+
+def as_issued(data: Any, forecast: np.ndarray, earlier: tuple[float, ...]) -> dict[str, np.ndarray]:
+    """The last forecasts as they were issued, which the Gradient rule took for the trend."""
+    before = data.memory.get("issued", np.outer(earlier, np.ones(data.lanes)))
+    issued = np.vstack([before, forecast])
+    data.memory["issued"] = np.where(np.isnan(issued[1:]), before, issued[1:])
+    return {"ssb": issued}
+
+
+@dataclass(frozen=True, eq=False)
+class Shortcut(fl.estimate.Shortcut):
+    """Stands in for the assessment as run: this year's biomass, and last year's numbers.
+
+    The biomass leaves out age 3, and has a lasting bias from the replicate's milt error. The
+    first year has the real assessment's forecast, the last of ``earlier``.
+    """
+
+    replicates: xr.Dataset = field(default_factory=xr.Dataset)
+    earlier: tuple[float, ...] = ()
+
+    def __call__(self, data: Any, truth: Any) -> fl.estimate.Estimate:
+        bias = np.exp(0.05 + 0.22 * self.replicates["z2"].sel(iter=truth.iters).values)
+        forecast = truth.total(truth.mat * truth.stock_wt * (truth.ages >= 4)[:, None])
+        forecast = forecast * bias * data.random.multipliers(self.error)
+        if "issued" not in data.memory:
+            forecast = np.full(data.lanes, self.earlier[-1])
+        numbers = truth.history("stock_n", 2)[0].copy()
+        numbers[0] = _PRIOR_RECRUITS
+        return fl.estimate.Estimate(history=as_issued(data, forecast, self.earlier), stock_n=numbers)
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """BASA by NUTS, with its forecast as the biomass that the rules see."""
+
+    nuts: fl.estimate.NUTS
+    earlier: tuple[float, ...] | None
+
+    block_size = 1
+
+    def __call__(self, data: Any) -> dict[str, Any]:
+        found = self.nuts(data)
+        forecast = found["forecast"]
+        if self.earlier is None:
+            history = {"ssb": np.vstack([found["history"]["ssb"], forecast])}
+        else:
+            history = as_issued(data, forecast, self.earlier)
+        return found | {"history": history, "ssb_draws": found["forecast_draws"]}
+
+
+def procedures(
+    data: fl.assess.BASAData,
+    draws: fl.assess.Draws,
+    replicates: xr.Dataset,
+    setup: str,
+    full: bool,
+) -> dict[str, fl.Procedure]:
+    """The ten rules on a stand-in for the assessment; or, if ``full``, eleven on NUTS."""
+    as_run, named = setup == "as run", rules(setup)
+    biomass, forecast = (draws.quantile(name, 0.5).values for name in ("biomass", "forecast"))
+    earlier = (*biomass[-2:].tolist(), float(forecast))
+    stages: dict[str, Any] = {"data_lag": 0}
+    if full:
+        nuts = fl.estimate.NUTS(model(setup), history=data)
+        stages = {"estimate": Assessment(nuts, earlier if as_run else None), "data_lag": 1}
+        stages["observe"] = Surveys(replicates, setup)
+        named["Default 35%"] = fl.rules.Fractile(named["Default"], probability=0.35)
+    elif as_run:
+        error = fl.AR1(sd=0.15, rho=0.8, bias_correct=False)
+        stages["estimate"] = Shortcut(error=error, replicates=replicates, earlier=earlier)
+    return {name: fl.Procedure(rule=rule, advice_lag=0, **stages) for name, rule in named.items()}
+
+
+def model(setup: str) -> fl.assess.BASA:
+    """The assessment. As run, its forecast leaves out age 3."""
+    return fl.assess.BASA(recruit_years=0 if setup == "as run" else 10, ess_rounds=2)
