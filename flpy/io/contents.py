@@ -3,24 +3,39 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import xarray as xr
 
+from flpy.core import limits
 from flpy.core.errors import InputError
 from flpy.core.slots import SLOTS
 
 FLR_SLOTS = {slot: slot.removesuffix("_total").replace("_", ".") for slot in SLOTS}
+FLR_INDEX_SLOTS = {
+    "index": "index",
+    "variance": "index.var",
+    "catch_n": "catch.n",
+    "catch_wt": "catch.wt",
+    "effort": "effort",
+    "selectivity": "sel.pattern",
+    "catchability": "index.q",
+}
+#: Values that a text file or workbook may fill, counting the gaps in it.
+MAX_TABLE_VALUES = 20_000_000
+
+Slots = dict[str, xr.DataArray]
 
 
 @dataclass
 class StockData:
     """A stock's slots, which may differ in their years and ages. None means "not stated".
 
-    A slot's ``units`` attribute is there only if the file gives it.
+    A slot has a ``units`` attribute only if the file gives one.
     """
 
     source: str
-    slots: dict[str, xr.DataArray]
+    slots: Slots
     name: str = ""
     description: str = ""
     plusgroup: bool | None = None
@@ -30,25 +45,39 @@ class StockData:
 
 @dataclass
 class IndexData:
-    """A survey's slots, and its start and end as fractions of the year."""
+    """A survey's slots, its start and end as fractions of the year, and any other settings."""
 
     source: str
     name: str
-    slots: dict[str, xr.DataArray]
+    slots: Slots
     timing: tuple[float, float] | None = None
     plusgroup: bool = False
-    fields: dict[str, object] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass
 class RecruitData:
-    """Spawners and their recruits, both labelled by the year of recruitment."""
+    """Spawners and recruits by year, with FLR's model and parameters if there are any.
+
+    ``model`` is empty if the file has none, and None if it has one that flpy does not know.
+    """
 
     source: str
     ssb: xr.DataArray
     rec: xr.DataArray
-    model: str | None = None
-    params: dict[str, object] = field(default_factory=dict)
+    lag: int | None = None
+    model: str | None = ""
+    params: dict[str, Any] = field(default_factory=dict)
+
+
+def check_span(where: str, dimension: str, first: int, last: int) -> None:
+    """Refuse a run of ages or years that is too long, before anything is made for it."""
+    limits.check_shape(where, **{dimension: last - first + 1})
+
+
+def check_filled(where: str, values: int) -> None:
+    """Refuse a sparse table that would fill too large an array."""
+    limits.check_size(where, "values, counting the gaps", values, MAX_TABLE_VALUES)
 
 
 @contextmanager
@@ -57,6 +86,6 @@ def blaming(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(str(source)):
+        if str(error).startswith((f"{source}:", f"{source},")):
             raise
         raise InputError(f"{source}: {error}") from None

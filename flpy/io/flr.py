@@ -11,12 +11,12 @@ import xarray as xr
 from flpy.core.errors import InputError
 from flpy.core.labels import refuse_where, tidy
 from flpy.core.slots import AT_AGE, SLOTS
-from flpy.io.contents import FLR_SLOTS, StockData, blaming
+from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS, IndexData, RecruitData, StockData, blaming
+from flpy.io.numbers import MISSING_CODES
 from flpy.io.rstream import MAX_NODES, RObject, read_objects
 from flpy.io.source import warn
 
 QUANT_DIMENSIONS = ("age", "year", "unit", "season", "area", "iter")
-MISSING_CODES = (-1, -9, -99, -999, -9999)
 ROUNDING = 1e-9
 
 # An object is known by its slots, so that subclasses and old versions of a class are found too.
@@ -25,6 +25,14 @@ _SIGNATURES = {
     "index": ("index", "range"),
     "recruitment": ("rec", "ssb"),
 }
+_FORMULAS = {
+    "bevholt": r"~ rec / \* a ssb \+ (b ssb|ssb b)",
+    "ricker": r"~ rec \* \* a ssb exp (\* - b ssb|- \* b ssb)",
+    "segreg": r"~ rec ifelse <=? ssb b \* a ssb \* a b( dimnames ssb)?",
+    "geomean": r"~ rec (a|\+ a - / ssb ssb 1|- \+ a / ssb ssb 1|a dimnames (rec|ssb))",
+    "shepherd": r"~ rec / \* a ssb \+ 1 \^ / ssb b c",
+    "cushing": r"~ rec \* a \^ ssb b",
+}
 
 
 def kind_of(item: RObject) -> str | None:
@@ -32,7 +40,7 @@ def kind_of(item: RObject) -> str | None:
     for kind, slots in _SIGNATURES.items():
         if all("dim" in item[slot].attributes for slot in slots if slot != "range"):
             return kind
-    return None
+    return "quantity" if item["class"].text == "FLQuant" else None
 
 
 def _walk(objects: dict[str, RObject]) -> Iterator[tuple[tuple[str, ...], RObject]]:
@@ -71,7 +79,7 @@ class Workspace:
         """The objects of one kind, each under its shortest unambiguous name."""
         found = self.of_kind(kind)
         short = [
-            (item["name"].text or route[-1]) if route[-1].isdigit() else route[-1]
+            (item["name"].text.strip() if self._goes_by_own_name(route) else "") or route[-1]
             for route, item in found
         ]
         named: dict[str, RObject] = {}
@@ -79,6 +87,12 @@ class Workspace:
             key = name if short.count(name) == 1 else "$".join(route)
             named[f"{key} ({len(named) + 1})" if key in named else key] = item
         return named
+
+    def _goes_by_own_name(self, route: tuple[str, ...]) -> bool:
+        """Whether an object is alone in the file, or in a list that does not name it."""
+        return (
+            len(route) == len(self._found) == 1 or re.fullmatch(r"\[\[\d+]]", route[-1]) is not None
+        )
 
     def matching(self, kind: str, name: str | None) -> dict[str, RObject]:
         """The objects that a name picks: by key, by R's path, by a list above, or by own name."""
@@ -96,7 +110,9 @@ class Workspace:
 
     def lacks(self, kind: str) -> InputError:
         """The error for a file without the kind of object that is wanted."""
-        wanted = {"stock": "FLStock", "index": "FLIndex", "recruitment": "FLSR"}.get(kind, kind)
+        wanted = {"stock": "FLStock", "index": "FLIndex", "recruitment": "FLSR"}.get(
+            kind, "FLQuant"
+        )
         held = [
             f"{name} ({item['class'].text or 'no class'})"
             for name, item in list(self._objects.items())[:12]
@@ -175,7 +191,7 @@ def _range(item: RObject) -> dict[str, float]:
 def stock_data(item: RObject, source: str) -> StockData:
     """The contents of an FLStock."""
     with blaming(source):
-        if item["stock.n"]["dimnames"].items()[:1] and _is_total(item["stock.n"]):
+        if is_total(item["stock.n"]):
             raise InputError("it has biomass but no ages, and flpy's stocks are by age.")
         slots = {
             slot: clean(slot, quant(slot, item[name], by_age=slot in AT_AGE), source, limit.maximum)
@@ -199,7 +215,83 @@ def stock_data(item: RObject, source: str) -> StockData:
     return data
 
 
-def _is_total(item: RObject) -> bool:
+def is_total(item: RObject) -> bool:
     """Whether an FLQuant's first dimension is a single label that is not an age."""
     names = [part.strings for part in item["dimnames"].children[:1]]
     return bool(names) and len(names[0]) == 1 and not names[0][0].strip().isdigit()
+
+
+def index_data(item: RObject, name: str, source: str) -> IndexData:
+    """The contents of an FLIndex or FLIndexBiomass, without its empty slots."""
+    slots = {}
+    with blaming(source):
+        for slot, flr_name in FLR_INDEX_SLOTS.items():
+            part = item[flr_name]
+            if slot == "index" or not np.isnan(part.numbers).all():
+                by_age = slot != "effort" and not is_total(part)
+                slots[slot] = clean(slot, quant(slot, part, by_age=by_age), source)
+    limits = _range(item)
+    data = IndexData(source, name, slots)
+    if "startf" in limits and "endf" in limits:
+        data.timing = limits["startf"], limits["endf"]
+    if "age" in slots["index"].dims:
+        data.plusgroup = bool(limits.get("plusgroup") == slots["index"]["age"].values[-1])
+    elif 0 <= limits.get("min", -1) <= limits.get("max", -1):
+        data.settings["age_range"] = int(limits["min"]), int(limits["max"])
+    data.settings |= {
+        "description": item["desc"].text,
+        "kind": item["type"].text,
+        "distribution": item["distribution"].text,
+    }
+    return data
+
+
+def _formula(item: RObject, budget: list[int]) -> str:
+    """A formula's operators and variables in prefix order, without brackets or conversions."""
+    budget[0] -= 1
+    if not item.children or budget[0] < 0:
+        return (
+            item.value
+            if isinstance(item.value, str)
+            else " ".join(f"{n:g}" for n in item.numbers[:1])
+        )
+    parts = [_formula(part, budget) for part in item.children[:4]]
+    return " ".join(parts[1:] if parts[0] in ("(", "c", "FLQuant") else parts)
+
+
+def _model(item: RObject) -> str | None:
+    """The name of a formula; empty if there is no formula, and None if flpy does not know it."""
+    formula = _formula(item["model"], [100])
+    if len(item["model"].children) < 3:
+        return ""
+    return next((model for model, form in _FORMULAS.items() if re.fullmatch(form, formula)), None)
+
+
+def _parameters(item: RObject) -> dict[str, float | np.ndarray]:
+    """An FLPar by name, if it is complete and varies by nothing but iteration."""
+    axes = [part.strings for part in item["dimnames"].children]
+    if len(axes) < 2 or not 0 < item.numbers.size == len(axes[0]) * len(axes[-1]):
+        return {}
+    values = item.numbers.reshape(len(axes[0]), -1, order="F")
+    return (
+        {}
+        if np.isnan(values).any()
+        else {name: row.squeeze() for name, row in zip(axes[0], values, strict=True)}
+    )
+
+
+def recruit_data(item: RObject, source: str) -> RecruitData:
+    """The contents of an FLSR, whose two series are paired by position."""
+    with blaming(source):
+        ssb, rec = (
+            clean(key, quant(key, item[key], by_age=False), source) for key in ("ssb", "rec")
+        )
+        if ssb.sizes["year"] != rec.sizes["year"]:
+            raise InputError("its ssb and rec differ in length. Check it in R with validObject().")
+    lag = max(int(rec["year"][0] - ssb["year"][0]), 0)
+    ssb = ssb.assign_coords(year=rec["year"] - lag)
+    ages = [age for part in item["rec"]["dimnames"].children[:1] for age in part.strings]
+    if not lag and ages and re.fullmatch("[0-9]{1,2}", ages[0]):
+        lag = int(ages[0])
+        ssb = ssb.assign_coords(year=ssb["year"] - lag)
+    return RecruitData(source, ssb, rec, lag, _model(item), _parameters(item["params"]))

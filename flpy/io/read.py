@@ -1,14 +1,97 @@
-"""The public readers."""
+"""The public readers. Each knows a file by its contents, not by its suffix."""
 
 from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
-from flpy.core.errors import InputError
+import xarray as xr
+
+from flpy.core.errors import InputError, check_integer
+from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.core.storage import load
-from flpy.io import flr
+from flpy.io import flr, folders, lowestoft, surveys
+from flpy.io.contents import IndexData, RecruitData, StockData, blaming
+from flpy.io.folders import choose
+from flpy.io.headings import FIRST_CALENDAR_YEAR, RECRUITS, SPAWNERS
+from flpy.io.names import plain, slot_named, split_name
+from flpy.io.numbers import check_decimal
 from flpy.io.rstream import is_r_file
-from flpy.io.source import PathLike, existing
-from flpy.io.stocks import build_stock
+from flpy.io.sheets import is_workbook
+from flpy.io.source import PathLike, existing, read_bytes, warn
+from flpy.io.stocks import build_stock, restate
+from flpy.io.surveys import Timing
+from flpy.io.tables import by_name, read_quantities
+from flpy.population.recruitment import StockRecruit
+
+_ELSEWHERE = {
+    "data": "one Lowestoft data file. Use read_table, or give the index file or the folder",
+    "tuning": "a Lowestoft tuning file. Use read_indices",
+    "index": "a Lowestoft index file. Use read_stock",
+    "folder": "a folder. Give one file in it, or use read_stock",
+    "netcdf": "a NetCDF file. Use load",
+}
+
+
+def format_of(path: Path) -> str:
+    """``folder``, ``r``, ``netcdf``, ``table``; or Lowestoft ``index``, ``data``, ``tuning``."""
+    if path.is_dir():
+        return "folder"
+    if is_r_file(path):
+        return "r"
+    if read_bytes(path, 4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+        return "netcdf"
+    if path.suffix.lower() == ".nc":
+        return "netcdf"
+    return "table" if is_workbook(path) else lowestoft.kind_of_file(path) or "table"
+
+
+def _open(path: PathLike, name: str | None, decimal: str | None) -> tuple[Path, str]:
+    check_decimal(decimal)
+    if not isinstance(name, str | None):
+        raise InputError(f"name must be text, not {name!r}.")
+    file = existing(path)
+    form = format_of(file)
+    if decimal and form in ("r", "netcdf"):
+        raise InputError(f"{file} is not a text file or workbook, so decimal= does not apply.")
+    return file, form
+
+
+def _elsewhere(file: Path, form: str) -> InputError:
+    return InputError(f"{file} is {_ELSEWHERE[form]}.")
+
+
+def _loaded(file: Path, wanted: type) -> Any:
+    found = load(file)
+    if not isinstance(found, wanted):
+        raise InputError(f"{file} holds {type(found).__name__}, not {wanted.__name__}. Use load.")
+    return found
+
+
+def _one_r_object(file: Path, kind: str, name: str | None) -> tuple[flr.RObject, str, str]:
+    """The object that is meant, its name, and how to refer to it in a message."""
+    workspace = flr.Workspace(file)
+    everything, found = workspace.named(kind), workspace.matching(kind, name)
+    what = "stock" if kind == "stock" else f"{kind} object"
+    item = choose(found, None, what, file) if found else choose(everything, name, what, file)
+    key = next(iter(found))
+    return item, key, f"{file}, {key}" if len(everything) > 1 else str(file)
+
+
+def _stock_data(file: Path, form: str, name: str | None, decimal: str | None) -> StockData:
+    if form == "r":
+        item, key, source = _one_r_object(file, "stock", name)
+        data = flr.stock_data(item, source)
+        data.name = data.name or key
+        return data
+    if form == "folder":
+        return folders.stock_from_folder(file, name, decimal)
+    if form == "table":
+        return folders.stock_from_tables(file, name, decimal)
+    if form != "index":
+        raise _elsewhere(file, form)
+    data = folders.stock_from_index(file, decimal)
+    return choose({data.name: data}, name, "stock", file)
 
 
 def read_stock(
@@ -18,14 +101,224 @@ def read_stock(
     plusgroup: bool | None = None,
     fbar_ages: tuple[int, int] | None = None,
     units: Mapping[str, str] | None = None,
+    decimal: str | None = None,
 ) -> Stock:
-    """Read a stock from an R or NetCDF file."""
-    file = existing(path)
-    if not is_r_file(file):
-        return load(file)
-    workspace = flr.Workspace(file)
-    found = workspace.matching("stock", name)
-    if len(found) != 1:
-        raise InputError(f"{file}: choose with name= from {', '.join(workspace.named('stock'))}.")
-    data = flr.stock_data(*found.values(), str(file))
+    """Read a stock. What had to be assumed is listed in its ``description``.
+
+    Parameters
+    ----------
+    path
+        An R file (.RData, .rds) with an FLStock, a NetCDF file, a Lowestoft index file, a folder
+        of SAM files or of tables, a long CSV file, or an Excel workbook.
+    name
+        Which stock, where there are several.
+    plusgroup
+        Whether the oldest age holds all older fish. If the file does not say, it does.
+    fbar_ages
+        The first and last age in the mean fishing mortality. If the file does not say, all.
+    units
+        Labels by slot, or for all ``"numbers"``, ``"weights"`` or ``"totals"``. If the file does
+        not say, thousands, kg and tonnes. No value is rescaled.
+    decimal
+        The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
+    """
+    file, form = _open(path, name, decimal)
+    if form == "netcdf":
+        stock = _loaded(file, Stock)
+        stock = choose({stock.name: stock}, name, "stock", file)
+        return restate(stock, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
+    data = _stock_data(file, form, name, decimal)
     return build_stock(data, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
+
+
+def _index_data(
+    file: Path, form: str, name: str | None, decimal: str | None
+) -> dict[str, IndexData]:
+    if form == "r":
+        workspace = flr.Workspace(file)
+        items = workspace.matching("index", name)
+        items = items or choose(workspace.named("index"), name, "index", file)  # type: ignore[assignment]
+        return {key: flr.index_data(item, key, f"{file}, {key}") for key, item in items.items()}
+    readers = {
+        "folder": surveys.from_folder,
+        "table": surveys.from_tables,
+        "index": surveys.from_index,
+        "tuning": lowestoft.read_tuning,
+    }
+    if form not in readers:
+        raise _elsewhere(file, form)
+    found = surveys.with_distinct_names(readers[form](file, decimal))
+    if not found:
+        raise InputError(f"{file} holds no tuning file and no table of a survey. Give its path.")
+    return found if name is None else {name: choose(found, name, "index", file)}
+
+
+def read_indices(
+    path: PathLike,
+    name: str | None = None,
+    *,
+    timing: Timing | Mapping[str, Timing] | None = None,
+    decimal: str | None = None,
+) -> dict[str, Index]:
+    """Read indices of abundance, by name.
+
+    Parameters
+    ----------
+    path
+        An R file with an FLIndex, FLIndexBiomass or FLIndices, a NetCDF file, a Lowestoft tuning
+        file, an index file or folder that has one, a CSV file, or an Excel workbook.
+    name
+        One index, or one list of them in an R file. By default, all.
+    timing
+        The start and end of the survey as fractions of the year, for all or by name. If the file
+        does not say, the whole year.
+    decimal
+        The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
+    """
+    file, form = _open(path, name, decimal)
+    if form != "netcdf":
+        return surveys.build_indices(_index_data(file, form, name, decimal), timing)
+    saved = load(file)
+    found = {saved.name or file.stem: saved} if isinstance(saved, Index) else saved
+    if not isinstance(found, Mapping) or not all(isinstance(v, Index) for v in found.values()):
+        raise InputError(f"{file} holds {type(saved).__name__}, not indices. Use load.")
+    found = found if name is None else {name: choose(found, name, "index", file)}
+    stated = surveys.timings(found, timing)
+    return {k: v.replace(timing=stated[k]) if k in stated else v for k, v in found.items()}
+
+
+def read_table(
+    path: PathLike, name: str | None = None, *, decimal: str | None = None
+) -> xr.DataArray:
+    """Read one quantity by age and year, or by either, from a loose file.
+
+    The result's ``plusgroup`` attribute is the oldest age, if that is written like ``10+``.
+
+    Parameters
+    ----------
+    path
+        A long or wide CSV file, an Excel workbook, a Lowestoft data file, or an R file with an
+        FLQuant.
+    name
+        Which sheet, column, slot or object, where there are several.
+    decimal
+        The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
+    """
+    file, form = _open(path, name, decimal)
+    if form == "r":
+        item, key, source = _one_r_object(file, "quantity", name)
+        with blaming(source):
+            return flr.quant(key, item, by_age=not flr.is_total(item)).rename(key)
+    if form == "data":
+        data = lowestoft.read_data(file, decimal)
+        slot = split_name(file.stem)[1] or folders.CONTENT_CODES.get(data.code or 0)
+        by_age = "age" in data.values.dims and data.values.sizes["age"] > 1
+        slot = None if by_age and str(slot).endswith("_total") else slot
+        return choose({file.stem: folders.file_values(data, slot)}, name, "table", file).rename(
+            file.stem
+        )
+    if form != "table":
+        raise _elsewhere(file, form)
+    return _pick_table(file, name, decimal)
+
+
+def _pick_table(file: Path, name: str | None, decimal: str | None) -> xr.DataArray:
+    found = by_name(read_quantities(file, decimal, only=name))
+    if name is not None and name not in found:
+        slot = slot_named(name)
+        alike = {
+            k: q
+            for k, q in found.items()
+            if name in (q.sheet, q.group, q.name)
+            or (slot and slot == slot_named(q.name or q.sheet))
+        }
+        found, name = (alike, None) if alike else (found, name)
+    quantity = choose(found, name, "table", file)
+    array = quantity.values.rename(quantity.name or quantity.group or quantity.sheet)
+    return array.assign_attrs(plusgroup=int(array["age"][-1])) if quantity.plusgroup else array
+
+
+def _table_pairs(file: Path, name: str | None, lag: int | None, decimal: str | None) -> RecruitData:
+    series: dict[str, dict[str, xr.DataArray]] = {}
+    for quantity in read_quantities(file, decimal, only=name):
+        series.setdefault(quantity.group or quantity.sheet, {})[plain(quantity.name)] = (
+            quantity.values
+        )
+    pairs = {
+        key: [
+            next((columns[word] for word in words if word in columns), None)
+            for words in (SPAWNERS, RECRUITS)
+        ]
+        for key, columns in series.items()
+    }
+    complete = {key: (s, r) for key, (s, r) in pairs.items() if s is not None and r is not None}
+    if not complete:
+        raise InputError(f"{file} needs columns headed 'ssb' and 'rec', and may have a 'year'.")
+    ssb, rec = choose(complete, name, "table", file)
+    if "year" not in ssb.dims:
+        raise InputError(f"{file} gives 'ssb' and 'rec' by age. Give them by year.")
+    if ssb["year"][0] == 1:  # rows without years are pairs already
+        ssb = ssb.assign_coords(year=ssb["year"] - (lag or 0))
+    elif lag is None and ssb["year"][0] >= FIRST_CALENDAR_YEAR:
+        warn(
+            f"{file}: each row's recruits are taken to come from that row's SSB. If they are "
+            "listed under the year in which they recruit, give lag=, their age; or lag=0."
+        )
+    return RecruitData(str(file), ssb, rec, lag)
+
+
+def read_recruitment(
+    path: PathLike,
+    name: str | None = None,
+    *,
+    model: str | None = None,
+    lag: int | None = None,
+    fit: bool = True,
+    decimal: str | None = None,
+    **options: Any,
+) -> StockRecruit:
+    """Read spawners and recruits, and fit a curve to them.
+
+    Parameters
+    ----------
+    path
+        An R file with an FLSR, a table with columns ``ssb`` and ``rec`` and perhaps ``year``, or
+        a StockRecruit saved as NetCDF, which comes back as it is.
+    name
+        Which object or sheet, where there are several.
+    model
+        The curve to fit. By default the FLSR's own, or else ``"bevholt"``.
+    lag
+        Years from spawning to recruitment, for a table that lists recruits under the year in
+        which they recruit. Without it each row is a pair.
+    fit
+        False gives an FLSR's own parameters, without the data, and fits nothing.
+    decimal
+        The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
+    **options
+        Passed to ``StockRecruit.fit``, such as ``years`` or ``drop_zeros``.
+    """
+    file, form = _open(path, name, decimal)
+    lag = None if lag is None else check_integer("lag", lag, 0)
+    if form == "netcdf" and (name, model, lag, options) == (None, None, None, {}):
+        return _loaded(file, StockRecruit)
+    if form not in ("r", "table"):
+        raise _elsewhere(file, form)
+    if form == "table":
+        data = _table_pairs(file, name, lag, decimal)
+    else:
+        item, _, source = _one_r_object(file, "recruitment", name)
+        data = flr.recruit_data(item, source)
+    with blaming(data.source):
+        if lag not in (None, data.lag):
+            raise InputError(f"its series are paired already, with a lag of {data.lag}. Omit lag=.")
+        if model is None and data.model is None:
+            raise InputError("its formula is not one of flpy's models. Choose one with model=.")
+        if fit:
+            chosen = model or data.model or "bevholt"
+            return StockRecruit.fit(
+                model=chosen, ssb=data.ssb, rec=data.rec, lag=data.lag, **options
+            )
+        if not (data.model and data.params) or options or model not in (None, data.model):
+            raise InputError("fit=False needs a fitted FLSR, and takes no other model or options.")
+        return StockRecruit(data.model, lag=data.lag, **data.params)

@@ -20,9 +20,10 @@ from typing import Any
 import numpy as np
 
 from flpy.core.errors import InputError
-from flpy.io.source import MAX_EXPANDED_BYTES, read_bytes
+from flpy.core.limits import MAX_FILE_BYTES
+from flpy.io.source import read_bytes
 
-MAX_NODES = 3_000_000
+MAX_NODES = 2_000_000
 SAVE_ALONE = 'In R, save the object alone with saveRDS(x, "x.rds"), and read that file.'
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
@@ -79,10 +80,10 @@ class RObject:
         return self.value if isinstance(self.value, np.ndarray) else np.empty(0)
 
     def items(self) -> list[tuple[str, "RObject"]]:
-        """The elements of a list, each with its name or else its position from 1."""
+        """The elements of a list, each with its name or else its position, as in ``[[1]]``."""
         names = self["names"].strings
         return [
-            ((names[place] if place < len(names) else "") or str(place + 1), child)
+            ((names[place] if place < len(names) else "") or f"[[{place + 1}]]", child)
             for place, child in enumerate(self.children)
         ]
 
@@ -102,7 +103,7 @@ class _Binary:
         self.spent += size
         if size < 0:
             raise ValueError("a negative length")
-        if self.spent > MAX_EXPANDED_BYTES:
+        if self.spent > MAX_FILE_BYTES:
             raise _TooLargeError
 
     def raw(self, size: int) -> bytes:
@@ -324,7 +325,7 @@ def read_objects(path: Path) -> dict[str, RObject]:
             return _parse(file, path.stem)
     except _TooLargeError:
         raise InputError(
-            f"{path} expands past the limit of {MAX_EXPANDED_BYTES >> 20:,} MB or {MAX_NODES:,} "
+            f"{path} expands past the limit of {MAX_FILE_BYTES >> 20:,} MB or {MAX_NODES:,} "
             f"objects. {SAVE_ALONE}"
         ) from None
     except RecursionError:

@@ -1,7 +1,6 @@
 """Opening other people's files: limits on size, encodings, and where a fault lies."""
 
 import codecs
-import math
 import os
 import re
 import warnings
@@ -12,7 +11,6 @@ from flpy.core.errors import InputError, InputWarning
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 2**28
-MAX_EXPANDED_BYTES = 2**30
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")
+_FORMULA = r"""['" ]{0,20}[-=+@]"""
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
@@ -100,7 +99,12 @@ def read_text(path: Path, *, start: int | None = None) -> str:
     return re.sub("\r*\n|\r", "\n", text)
 
 
-def check_size(what: str, *sizes: int) -> None:
-    """Refuse an array too large to hold, before it is made."""
-    if math.prod(sizes) > 10**8:
-        raise InputError(f"{what} would be too large.")
+def guard(text: str) -> str:
+    """Text on one line, with an apostrophe before anything that a spreadsheet would calculate."""
+    line = re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", text).strip()
+    return re.sub(f"(^|[,;])(?={_FORMULA})", r"\1'", line)
+
+
+def unguard(text: str) -> str:
+    """Text without the apostrophes that ``guard`` adds."""
+    return re.sub(f"(^|[,;])'(?={_FORMULA})", r"\1", text)

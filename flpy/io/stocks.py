@@ -1,21 +1,27 @@
 """From the slots found in files to a Stock, with a record of everything assumed on the way."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from flpy.core.errors import InputError, unknown
-from flpy.core.labels import describe
-from flpy.core.slots import AT_AGE, SLOTS, TOTALS
+from flpy.core.labels import common_labels, describe
+from flpy.core.slots import AT_AGE, NUMBERS, SLOTS, TOTALS
 from flpy.core.stock import Stock
-from flpy.io.contents import StockData, blaming
-from flpy.io.source import check_size, warn
+from flpy.core.units import check_alike
+from flpy.io.contents import Slots, StockData, blaming, check_filled, check_span
+from flpy.io.names import kind_of
+from flpy.io.source import warn
 
-Slots = dict[str, xr.DataArray]
+#: How far rounding may take landings or discards above the catch, as a share of it.
+ROUNDING = 0.01
 
 
-def _labels(slots: Slots, dimension: str) -> np.ndarray:
+def span(slots: Slots, dimension: str) -> np.ndarray:
     """Every age or year from the first in any slot to the last."""
     found = [array[dimension].values for array in slots.values() if dimension in array.dims]
     if not found:
@@ -23,23 +29,43 @@ def _labels(slots: Slots, dimension: str) -> np.ndarray:
             f"nothing in it is given by {dimension}, so it is not an age-structured stock. "
             "read_table reads a single table."
         )
-    return np.arange(min(map(min, found)), max(map(max, found)) + 1)
+    first, last = int(min(map(min, found))), int(max(map(max, found)))
+    check_span("it", dimension, first, last)
+    return np.arange(first, last + 1)
+
+
+def _cut(slots: Slots, source: str) -> Slots:
+    """The slots without weights and rates for ages older than any that has numbers."""
+    counted = {slot: slots[slot] for slot in NUMBERS if slot in slots and "age" in slots[slot].dims}
+    if not counted:
+        return slots
+    oldest = span(counted, "age")[-1]
+    longer = [
+        k for k, v in slots.items() if "age" in v.dims and v["age"][0] <= oldest < v["age"][-1]
+    ]
+    if longer:
+        warn(f"{source}: numbers end at age {oldest}; older ages of {', '.join(longer)} are cut.")
+    return slots | {slot: slots[slot].sel(age=slice(oldest)) for slot in longer}
 
 
 def _pad(slots: Slots, source: str) -> Slots:
     """The slots on common ages and years, missing wherever a file has nothing."""
-    axes = {dimension: _labels(slots, dimension) for dimension in ("age", "year")}
-    padded, short = {}, []
+    axes = {dimension: span(slots, dimension) for dimension in ("age", "year")}
+    padded, short = {}, defaultdict(list)
     for slot, array in slots.items():
-        others = [size for dimension, size in array.sizes.items() if dimension not in axes]
-        check_size(slot, *(labels.size for labels in axes.values()), *others)
+        wanted = axes if slot in AT_AGE else {"year": axes["year"]}
+        sizes = dict(array.sizes) | {dimension: v.size for dimension, v in wanted.items()}
+        if sizes != array.sizes:
+            check_filled(slot, math.prod(sizes.values()))
         gaps = {d: v for d, v in axes.items() if d in array.dims and array.sizes[d] != v.size}
-        short += [f"{slot} has {d}s {describe(array[d].values)}" for d in gaps]
+        for dimension in gaps:
+            short[f"{dimension}s {describe(array[dimension].values)}"].append(slot)
         padded[slot] = array.reindex(gaps) if gaps else array
     if short:
+        extents = "; ".join(f"{extent} of {', '.join(names)}" for extent, names in short.items())
         warn(
-            f"{source}: the stock has ages {describe(axes['age'])} and years "
-            f"{describe(axes['year'])}, but {'; '.join(short)}. The rest is left missing."
+            f"{source} has ages {describe(axes['age'])} and years {describe(axes['year'])}, but "
+            f"only {extents}. The rest is left missing."
         )
     return padded
 
@@ -48,9 +74,9 @@ def _complete_numbers(slots: Slots, suffix: str, notes: list[str]) -> None:
     """Fill in whichever of catch, landings and discards follow from the others."""
     names = [f"{part}_{suffix}" for part in ("catch", "landings", "discards")]
     catch, landings, discards = map(slots.get, names)
-    if catch is not None and landings is None and discards is None and "landed" in slots:
+    if catch is not None and landings is None and discards is None and "landed_fraction" in slots:
         if suffix == "n":
-            landed = catch * slots["landed"]
+            landed = catch * slots["landed_fraction"]
             slots[names[1]] = landed.assign_attrs(catch.attrs)
             slots[names[2]] = (catch - landed).assign_attrs(catch.attrs)
         return
@@ -61,22 +87,25 @@ def _complete_numbers(slots: Slots, suffix: str, notes: list[str]) -> None:
         if suffix != "n" and "discards_n" in slots and (slots["discards_n"] > 0).any():
             return
         notes.append("There are no discards, so catch and landings are the same")
-        discards = slots[names[2]] = (0 * known).assign_attrs(known.attrs)
-    given = {array.attrs.get("units") for array in (catch, landings, discards) if array is not None}
-    if len(given - {None}) > 1:
-        raise InputError(f"{', '.join(names)} are in different units. Give them in the same.")
+        slots[names[2]] = (0 * known).assign_attrs(known.attrs)
+    absent = [name for name in names if name not in slots]
+    if not absent:
+        return
+    given = {name: slots[name] for name in names if name in slots}
+    check_alike({name: array.attrs.get("units", "") for name, array in given.items()})
+    first, second = given.values()
     if catch is None:
-        slots[names[0]] = (landings + discards).assign_attrs(known.attrs)
-    elif landings is None:
-        slots[names[1]] = _remainder(catch, discards)
-    elif discards is None:
-        slots[names[2]] = _remainder(catch, landings)
+        slots[absent[0]] = (first + second).assign_attrs(known.attrs)
+    else:
+        slots[absent[0]] = _remainder(first, second)
+        if (second > (1 + ROUNDING) * first).any():
+            warn(f"{list(given)[1]} exceeds {names[0]} in places; {absent[0]} is missing there.")
 
 
 def _remainder(whole: xr.DataArray, part: xr.DataArray) -> xr.DataArray:
     """What is left of the catch; nothing where rounding has made the part the larger."""
     rest = whole - part
-    return rest.clip(min=0).where(rest >= -0.01 * whole).assign_attrs(whole.attrs)
+    return rest.clip(min=0).where(rest >= -ROUNDING * whole).assign_attrs(whole.attrs)
 
 
 def _complete_weights(slots: Slots, notes: list[str]) -> None:
@@ -112,32 +141,31 @@ def _complete_catches(slots: Slots, data: StockData, notes: list[str]) -> Slots:
         _complete_numbers(known, "n", notes)
         _complete_numbers(known, "total", notes)
         _complete_weights(known, notes)
-    known.pop("landed", None)
+    known.pop("landed_fraction", None)
     if data.from_flr:
         filled = ", ".join(slot for slot in known if slot not in before)
         warn(f"{data.source}: {filled} were empty, and are filled in from the rest of the catch.")
-    return {slot: array for slot, array in (slots | known).items() if slot != "landed"}
+    return {slot: array for slot, array in (slots | known).items() if slot != "landed_fraction"}
 
 
-def _kind(slot: str) -> str:
-    return slot.rpartition("_")[2] if slot.endswith(("_n", "_wt", "_total")) else slot
-
-
-def _state_units(slots: Slots, units: Mapping[str, str] | None) -> Slots:
-    """The slots labelled with the user's units, each for one slot or for a kind of slot."""
-    kinds = {"numbers": "n", "weights": "wt", "totals": "total"}
+def _stated_units(units: Mapping[str, str] | None) -> dict[str, str]:
+    """The user's units by slot, from labels for single slots or for whole kinds."""
+    kinds = {"n": "numbers", "wt": "weights", "total": "totals"}
     if not isinstance(units, Mapping | None):
         raise InputError(f'units must be like {{"numbers": "1000"}}, not {units!r}.')
-    stated = dict(units or {})
+    stated = {key: str(label) for key, label in (units or {}).items()}
     for key in stated:
-        if key not in SLOTS and key not in kinds:
-            raise unknown("slot", key, [*kinds, *SLOTS])
-    by_kind = {kind: stated[key] for key, kind in kinds.items() if key in stated}
-    chosen = {slot: stated.get(slot, by_kind.get(_kind(slot))) for slot in slots}
-    return {
-        slot: array if chosen[slot] is None else array.assign_attrs(units=chosen[slot])
-        for slot, array in slots.items()
-    }
+        if key not in SLOTS and key not in kinds.values():
+            raise unknown("slot", key, [*kinds.values(), *SLOTS])
+    keys = {slot: slot if slot in stated else kinds.get(kind_of(slot)) for slot in SLOTS}
+    return {slot: stated[key] for slot, key in keys.items() if key in stated}
+
+
+def restate(stock: Stock, *, units: Mapping[str, str] | None, **settings: Any) -> Stock:
+    """A finished stock with those of the user's statements that are not None."""
+    changes = {key: value for key, value in settings.items() if value is not None}
+    changes |= {"units": stock.units | _stated_units(units)} if units is not None else {}
+    return stock.replace(**changes) if changes else stock
 
 
 def _units(slots: Slots, source: str, notes: list[str]) -> dict[str, str]:
@@ -145,10 +173,10 @@ def _units(slots: Slots, source: str, notes: list[str]) -> dict[str, str]:
     stated = {slot: array.attrs["units"] for slot, array in slots.items() if "units" in array.attrs}
     units, assumed = {}, {}
     for slot, meaning in SLOTS.items():
-        kin = {label for other, label in stated.items() if _kind(other) == _kind(slot)}
+        kin = {label for other, label in stated.items() if kind_of(other) == kind_of(slot)}
         units[slot] = stated.get(slot, kin.pop() if len(kin) == 1 else meaning.units)
         if slot in slots and slot not in stated and slots[slot].notnull().any():
-            assumed[_kind(slot)] = units[slot]
+            assumed[kind_of(slot)] = units[slot]
     words = {"n": "numbers", "wt": "weights", "total": "totals", "harvest": "harvest"}
     listed = [f"{word} in {assumed[kind]}" for kind, word in words.items() if kind in assumed]
     if listed:
@@ -162,7 +190,7 @@ def _units(slots: Slots, source: str, notes: list[str]) -> dict[str, str]:
 
 
 def _fbar_ages(slots: Slots, data: StockData, notes: list[str]) -> tuple[int, int]:
-    ages = _labels(slots, "age")
+    ages = span(slots, "age")
     everything = int(ages[0]), int(ages[-1])
     if data.fbar_ages and everything[0] <= data.fbar_ages[0] <= data.fbar_ages[1] <= everything[1]:
         return data.fbar_ages
@@ -192,19 +220,21 @@ def build_stock(
             raise InputError("it has nothing at age, so it is not a stock. Use read_table.")
         for slot, array in data.slots.items():
             if slot in TOTALS and "age" in array.dims:
-                raise InputError(f"{slot} is a total for each year, but is given by age.")
-        slots = _pad(_state_units(data.slots, units), data.source)
+                group = slot.removesuffix("_total")
+                raise InputError(f"{group} is given by age. Call it {group}_n or {group}_wt.")
+        slots, stated = _pad(_cut(data.slots, data.source), data.source), _stated_units(units)
+        slots |= {k: v.assign_attrs(units=stated[k]) for k, v in slots.items() if k in stated}
+        common_labels(slots)
         slots = _complete_catches(slots, data, notes)
-        ages = _labels(slots, "age")
+        ages = span(slots, "age")
         if plusgroup is None and data.plusgroup is None:
             notes.append(f"Age {ages[-1]} is a plus group (plusgroup=)")
         notes += [f"{slot} is 0" for slot in ("m_spwn", "harvest_spwn") if slot not in slots]
-        options = {
+        options: dict[str, Any] = {
             "plusgroup": data.plusgroup is not False if plusgroup is None else plusgroup,
             "fbar_ages": _fbar_ages(slots, data, notes) if fbar_ages is None else fbar_ages,
-            "units": _units(slots, data.source, notes),
+            "units": _units(slots, data.source, notes) | stated,
         }
         assumed = "".join(f"\nAssumed: {note}." for note in dict.fromkeys(notes))
         description = (data.description + assumed).strip()
-        del description
-        return Stock(name=data.name, **options, **slots)
+        return Stock(name=data.name, description=description, **options, **slots)

@@ -1,0 +1,218 @@
+"""Finding a table's header, and what each of its columns holds."""
+
+import re
+from dataclasses import dataclass, field
+
+from flpy.core.errors import InputError
+from flpy.io import numbers
+from flpy.io.names import plain, slot_named
+from flpy.io.sheets import Sheet
+from flpy.io.source import fault, quote, unguard, warn
+
+FIRST_CALENDAR_YEAR = 1000
+_LATEST_HEADER = 50
+_ROLES = {
+    "year": "year years yr år aar jahr année annee año ano jaar",
+    "age": "age ages agegroup ageclass alder alter âge edad",
+    "unit": "unit sex",
+    "season": "season quarter",
+    "area": "area",
+    "iter": "iter iteration",
+    "quantity": "slot quantity variable",
+    "group": "cname qname name survey fleet",
+    "units": "units",
+    "value": "data value values",
+}
+_ROLE = {word: role for role, words in _ROLES.items() for word in words.split()}
+SPAWNERS = ("ssb", "s", "spawners", "spawner", "spawningbiomass", "spawningstockbiomass", "stock")
+RECRUITS = ("rec", "r", "recruits", "recruit", "recruitment")
+
+
+class NoTableError(InputError):
+    """A sheet has no header that flpy knows."""
+
+
+@dataclass
+class Header:
+    """The columns of a table: keys by role, ages or years (``across``), and other named ones."""
+
+    place: int
+    cells: list[str]
+    keys: dict[str, int] = field(default_factory=dict)
+    across: str | None = None
+    labelled: dict[int, tuple[int, bool]] = field(default_factory=dict)
+    named: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def lead(self) -> int:
+        """The column that has a number in every row of data."""
+        return self.keys.get("year", self.keys.get("age", min(self.named, default=0)))
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max(place for place, cell in enumerate(row) if cell) + 1]
+
+
+def _classify(place: int, cells: list[str]) -> Header:
+    header = Header(place, cells)
+    for column, cell in enumerate(cells):
+        label, role = numbers.label(cell), _ROLE.get(plain(cell))
+        if re.fullmatch(r"\+ ?gp|plus ?(group|gp)?", cell, re.I) and header.labelled:
+            label = max(header.labelled.values())[0] + 1, True
+        if label:
+            header.labelled[column] = label
+        elif role and role not in header.keys:
+            header.keys[role] = column
+        elif cell:
+            header.named[column] = unguard(cell)
+    return header
+
+
+def _orient(header: Header, below: list[str]) -> bool:
+    """Settle whether the headings are ages or years, and which column holds the other."""
+    labels = [label for label, _ in header.labelled.values()]
+    calendar = min(labels) >= FIRST_CALENDAR_YEAR
+    stated = [key for key in ("year", "age") if key in header.keys]
+    if len(stated) == 2 or (not calendar and max(labels) >= FIRST_CALENDAR_YEAR):
+        return False
+    if stated:
+        column = header.keys.pop(stated[0])
+    else:
+        free = [c for c in range(min(header.labelled)) if c not in header.keys.values()]
+        free = [c for c in free if c < len(below) and numbers.label(below[c])]
+        if not free:
+            return calendar and _across_only(header, "year")
+        column = free[-1]
+    first = numbers.label(below[column]) if column < len(below) else None
+    if not first:
+        return False
+    # A corner cell may name either axis, so the size of the numbers decides where it can.
+    if calendar != (first[0] >= FIRST_CALENDAR_YEAR):
+        header.across = "year" if calendar else "age"
+    elif stated and not calendar:
+        header.across = "age" if stated == ["year"] else "year"
+    else:
+        return False
+    header.named.pop(column, None)
+    header.keys["age" if header.across == "year" else "year"] = column
+    return True
+
+
+def _across_only(header: Header, dimension: str) -> bool:
+    """A table with a row for each named quantity or survey."""
+    header.across = dimension
+    return "quantity" in header.keys or "group" in header.keys
+
+
+def _as_header(sheet: Sheet, place: int) -> Header | None:
+    cells = _trimmed(sheet.rows[place])
+    following = [_trimmed(row) for row in sheet.rows[place + 1 : place + 3]]
+    below = next((row for row in following if any(map(_has_digits, row))), None)
+    if below is None or len(cells) < 2:
+        return None
+    is_short = sheet.delimiter and cells[0] and len(below) == len(sheet.rows[place]) + 1
+    if is_short and (plain(cells[0]) not in _ROLE or below[0] == "1"):
+        cells = ["", *cells]  # R's write.table leaves out the heading of the row names
+    header = _classify(place, cells)
+    if header.labelled:
+        is_title = len(header.labelled) == 1 and len(below) > len(cells)
+        is_data = any(
+            numbers.is_number(cell) for cell in header.named.values() if _has_digits(cell)
+        )
+        return header if not is_title and not is_data and _orient(header, below) else None
+    first = numbers.label(below[0])
+    if not cells[0] and "year" not in header.keys and first and first[0] >= FIRST_CALENDAR_YEAR:
+        header.keys["year"] = 0  # R's row names
+    words = set(map(plain, cells))
+    pairs = words.intersection(SPAWNERS) and words.intersection(RECRUITS)
+    has_values = "value" in header.keys or header.named
+    return header if pairs or (has_values and {"year", "age"} & set(header.keys)) else None
+
+
+def _has_digits(cell: str) -> bool:
+    return numbers.label(cell) is not None or (
+        numbers.is_number(cell) and not numbers.is_missing(cell)
+    )
+
+
+def find_header(sheet: Sheet) -> Header:
+    """The first row that reads as a header; rows above it are titles."""
+    for place, row in enumerate(sheet.rows[:_LATEST_HEADER]):
+        header = _as_header(sheet, place)
+        if header:
+            _check(header, sheet)
+            return header
+        if sum(map(_has_digits, row)) > 2 and all(map(numbers.is_number, row)):
+            break
+    start = quote(",".join(sheet.rows[0])) if sheet.rows else "nothing"
+    raise NoTableError(
+        f"{sheet.source}, line {sheet.lines[0] if sheet.rows else 1}: expected a header with rows "
+        f"of data below, found {start}. Use 'year' and then the ages, 'age' and then the years, "
+        "or columns 'year', 'age' and 'value'."
+    )
+
+
+def _check(header: Header, sheet: Sheet) -> None:
+    """Refuse a heading that is repeated or out of place. Repeats such as ``low`` get a number."""
+    line = sheet.lines[header.place]
+    seen: set[object] = set(header.keys)
+    for label, _ in header.labelled.values():
+        if label in seen:
+            raise fault(sheet.source, line, f"two columns are headed {label}. Keep one.")
+        seen.add(label)
+    first, last = min(header.labelled, default=0), max(header.labelled, default=0)
+    for column, name in header.named.items():
+        word = _ROLE.get(plain(name)) or plain(name)
+        if first < column < last:
+            raise fault(sheet.source, line, f"{quote(name)} is not a whole {header.across}.")
+        if word in seen and (word in (*_ROLES, *SPAWNERS, *RECRUITS, "index") or slot_named(name)):
+            raise fault(sheet.source, line, f"two columns are headed {quote(name)}. Keep one.")
+        if word in seen:
+            header.named[column] = f"{name} {column + 1}"
+        seen.add(word)
+
+
+def data_rows(sheet: Sheet, header: Header) -> tuple[list[int], list[list[str]]]:
+    """The lines and rows of data, all as wide as the header, without notes above or below."""
+    top, width = sheet.rows[header.place], len(header.cells)
+    below = zip(sheet.lines[header.place + 1 :], sheet.rows[header.place + 1 :], strict=True)
+    rows = [(line, row) for line, row in below if row != top]
+    if rows and not any(map(_has_digits, rows[0][1])):
+        del rows[0]  # a second line of headings, such as units
+    end = len(rows)
+    while end > 1 and _is_note(rows[end - 1][1], header):
+        end -= 1
+    if end < len(rows):
+        line, row = rows[end]
+        warn(f"{sheet.source}, line {line}: {quote(' '.join(row).strip())} is not data; ignored.")
+    del rows[end:]
+    if not rows:
+        raise fault(sheet.source, sheet.lines[header.place], "there is nothing below the header.")
+    for line, row in rows:
+        if len(row) != width:
+            _fit(row, width, line, sheet)
+    return [line for line, _ in rows], [row for _, row in rows]
+
+
+def _is_note(row: list[str], header: Header) -> bool:
+    """Whether a last row is a total or a remark, and not a row of data with a mistyped year."""
+    if header.across and not {"year", "age"} & set(header.keys):
+        return not any(map(_has_digits, row))
+    lead = row[header.lead] if header.lead < len(row) else ""
+    if lead.lower() == "all" or _has_digits(lead) or (lead and numbers.is_missing(lead)):
+        return False
+    is_summary = re.match(r"(grand )?(total|sum|mean|average|avg|median|[ag]m\b)", row[0], re.I)
+    return bool(is_summary) or (not any(map(_has_digits, row[1:])) and not row[0][:1].isdigit())
+
+
+def _fit(row: list[str], width: int, line: int, sheet: Sheet) -> None:
+    """Pad or trim a row to the header's width, where that cannot shift or lose a value."""
+    if sheet.delimiter and (len(row) < width or any(row[width:])):
+        found = len(row) if len(row) < width else len(_trimmed(row))
+        raise fault(
+            sheet.source,
+            line,
+            f"expected {width} values as in the header, found {found}. "
+            "Write NA for a missing value, and quote any value that holds the separator.",
+        )
+    row[:] = row[:width] + [""] * (width - len(row))

@@ -1,0 +1,72 @@
+"""What a file holds, for commands that take any file."""
+
+import warnings
+from pathlib import Path
+
+from flpy.core.slots import AT_AGE
+from flpy.io import flr, folders
+from flpy.io.headings import RECRUITS, SPAWNERS
+from flpy.io.names import SURVEY_FILE, plain, slot_named, split_name
+from flpy.io.read import format_of
+from flpy.io.tables import by_name, read_quantities
+
+Entry = tuple[str, str | None]
+
+_R_KINDS = {"stock": "stock", "recruitment": "recruitment", "quantity": "table"}
+
+
+def _in_workspace(path: Path, name: str | None) -> list[Entry]:
+    workspace = flr.Workspace(path)
+    entries: list[Entry] = []
+    for kind in ("stock", "index", "recruitment", "quantity"):
+        if workspace.of_kind(kind) and (kind != "quantity" or not entries):
+            found = workspace.matching(kind, name)
+            if kind == "index":
+                entries += [("indices", name)] if found else []
+            else:
+                entries += [(_R_KINDS[kind], key) for key in found]
+    return entries or [("indices" if workspace.of_kind("index") else "stock", name)]
+
+
+def _in_tables(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
+    found = read_quantities(path, decimal, only=name)
+    words = {plain(quantity.name) for quantity in found}
+    slots = {slot_named(q.name) if q.name else split_name(q.sheet)[1] for q in found}
+    if "index" in words or (words == {""} and (found[0].group or SURVEY_FILE.search(path.stem))):
+        return [("indices", name)]
+    if len(slots - {None}) > 1 and slots.intersection(AT_AGE):
+        groups = dict.fromkeys(quantity.group or None for quantity in found)
+        return [("stock", group) for group in ([name] if name else groups)]
+    if words.intersection(SPAWNERS) and words.intersection(RECRUITS) and len(words) == 2:
+        return [("recruitment", name)]
+    return [("table", key) for key in ([name] if name else by_name(found))]
+
+
+def _in_files(kinds: dict[Path, str | None], name: str | None) -> list[Entry]:
+    surveys = [
+        p
+        for p, kind in kinds.items()
+        if kind == "tuning" or (not kind and SURVEY_FILE.search(p.stem))
+    ]
+    if surveys and len(surveys) == len(kinds):
+        return [("indices", name)]
+    return [("stock", name), ("indices", None)] if surveys else [("stock", name)]
+
+
+def inventory(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
+    """The kind of each thing in a file, and the name by which its reader picks it.
+
+    Kinds are ``stock``, ``indices``, ``recruitment``, ``table``, and ``saved`` for NetCDF.
+    """
+    form = format_of(path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the reader will give them
+        if form == "r":
+            return _in_workspace(path, name)
+        if form == "table":
+            return _in_tables(path, name, decimal)
+        if form == "folder":
+            return _in_files(folders.text_files(path), name)
+        if form == "index":
+            return _in_files(folders.listed_files(path)[1], name)
+    return [({"netcdf": "saved", "tuning": "indices", "data": "table"}[form], name)]

@@ -1,0 +1,82 @@
+"""What people call each slot, in file names, sheet names and column headings."""
+
+import re
+
+from flpy.core.slots import SLOTS
+
+# "landed_fraction" is SAM's landed fraction, from which landings and discards are worked out.
+_ALIASES = {
+    "stock_n": "n natage stocknumbers numbers numbersatage abundance naa",
+    "stock_wt": "sw west wstock stockweight stockweights stockweightatage stockmeanweight",
+    "catch_n": "cn canum catage catchnumbers catchatage catchnumbersatage caa",
+    "catch_wt": "cw weca wcatch catchweight catchweights catchweightatage catchmeanweight",
+    "landings_n": "ln lanum latage landingsnumbers landingsatage landn",
+    "landings_wt": "lw wela weland wlandings landingsweight landingsweights landwt",
+    "discards_n": "dn dinum disnum datage discardn discardnumbers discardsnumbers discardsatage",
+    "discards_wt": "dw wedi wedis wdiscards discardwt discardweight discardweights discardsweights",
+    "m": "nm natmor natmort natmortality naturalmortality",
+    "mat": "mo maturity matprop matage propmat maturityogive",
+    "harvest": "f fatage fishingmortality faa",
+    "m_spwn": "pm mprop propm",
+    "harvest_spwn": "pf fprop propf fspwn",
+    "catch_total": "catch catches caton totalcatch",
+    "landings_total": "landings laton totallandings",
+    "discards_total": "discards diton diston totaldiscards",
+    "stock_total": "stock",
+    "landed_fraction": "lf landfrac",
+}
+_UNITS = {
+    "1000": r"thousands?|tho?usands|1000s?|'?000'?s|10\^3|1e\+?0?3",
+    "1e6": r"millions?|10\^6|1e\+?0?6",
+    "kg": r"kgs?|kilo(gram(me)?)?s?",
+    "g": r"g|gram(me)?s?",
+    "t": r"t|tonn?e?s?",
+    "kt": r"kt|(thousand|'?1?000) ?(t|tonn?e?s?)",
+}
+_UNITS_OF_KIND = {"n": ("1000", "1e6"), "wt": ("kg", "g"), "total": ("t", "kt", "kg")}
+SURVEY_FILE = re.compile("survey|index|indices|[cl]pue|tuning", re.IGNORECASE)
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]{0,40})[)\]]")
+
+
+def plain(name: str) -> str:
+    """A name in lower case, without punctuation or anything in brackets."""
+    return re.sub(r"[\W_]", "", _BRACKETS.sub("", name).lower())
+
+
+_SLOTS = {
+    alias: slot for slot, words in _ALIASES.items() for alias in (plain(slot), *words.split())
+}
+
+
+def slot_named(name: str) -> str | None:
+    """The slot that a name stands for."""
+    return _SLOTS.get(plain(name))
+
+
+def split_name(stem: str) -> tuple[str, str | None]:
+    """A file's prefix and slot: ``cod_catch_n`` gives ``cod`` and ``catch_n``."""
+    for start in (0, *(match.end() for match in re.finditer(r"[-_. ]+", stem))):
+        slot = slot_named(stem[start:])
+        if slot:
+            return stem[:start].rstrip("-_. "), slot
+    return stem, None
+
+
+def kind_of(slot: str) -> str:
+    """``n``, ``wt`` or ``total`` for slots that share units; otherwise the slot itself."""
+    return slot.rpartition("_")[2] if slot.endswith(("_n", "_wt", "_total")) else slot
+
+
+def units_in(title: str, slot: str) -> str | None:
+    """The units that a title or heading states in brackets, if they suit the slot."""
+    for inside in _BRACKETS.findall(title) if slot in SLOTS else ():
+        stated = re.fullmatch(r"\s*(units\s*[:=]\s*)?(?:in )?(.*?)\s*", inside, re.I | re.S)
+        assert stated is not None
+        for units in _UNITS_OF_KIND.get(kind_of(slot), ()):
+            if re.fullmatch(_UNITS[units], stated[2], re.IGNORECASE):
+                return units
+        if stated[1] and stated[2] not in ("", "NA") and kind_of(slot) in _UNITS_OF_KIND:
+            return stated[2]
+        if slot == "harvest" and stated[2].lower() in ("f", "hr"):
+            return stated[2].lower()
+    return None

@@ -1,0 +1,154 @@
+"""From the surveys found in files to Index objects."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.errors import InputError, unknown
+from flpy.core.index import Index
+from flpy.core.slots import INDEX_SLOTS
+from flpy.io import lowestoft
+from flpy.io.contents import FLR_INDEX_SLOTS, IndexData, blaming
+from flpy.io.folders import listed_files, text_files
+from flpy.io.names import SURVEY_FILE, plain, slot_named
+from flpy.io.source import warn
+from flpy.io.tables import Quantity, read_quantities
+
+Timing = tuple[float, float] | float
+
+_PARTS = {plain(flr): slot for slot, flr in FLR_INDEX_SLOTS.items()}
+_PARTS |= {plain(slot): slot for slot in INDEX_SLOTS}
+_PARTS |= {"": "index", "start": "start", "startf": "start", "end": "end", "endf": "end"}
+_UNCERTAINTY = re.compile(r"se|sd|s?e?log(se|sd)?|n|lo|hi|low(er)?|high|upp?er|[lu]ci|ci.*")
+
+
+def _timing(parts: dict[str, xr.DataArray], source: str) -> tuple[float, float] | None:
+    """Take the start and end of a survey out of its columns."""
+    ends = [parts.pop(key).values for key in ("start", "end") if key in parts]
+    distinct = [np.unique(values[np.isfinite(values)]) for values in ends]
+    if len(distinct) == 1 or any(values.size > 1 for values in distinct):
+        raise InputError(f"{source}: give one start and one end for each survey, in every row.")
+    if not distinct or not all(values.size for values in distinct):
+        return None
+    return float(distinct[0][0]), float(distinct[1][0])
+
+
+def _survey(name: str, found: dict[str, Quantity]) -> IndexData:
+    source = next(iter(found.values())).source
+    parts = {slot: q.values for slot, q in found.items() if slot == "index" or q.values.count()}
+    timing = _timing(parts, source)
+    if "index" not in parts and {"catch_n", "effort"} <= set(parts):
+        parts["index"] = parts["catch_n"] / parts["effort"].where(parts["effort"] > 0)
+    elif "index" not in parts:
+        raise InputError(f"{source}: {name} has no column or slot named index.")
+    elif "effort" in parts and not found["index"].name and (parts["effort"] != 1).any():
+        warn(f"{source}: the values of {name} are read as they are, not divided by its effort.")
+    return IndexData(source, name, parts, timing, any(q.plusgroup for q in found.values()))
+
+
+def from_tables(path: Path, decimal: str | None) -> list[IndexData]:
+    """Surveys named by a column of names, by the headings of their columns, or by their sheets."""
+    sheets: dict[tuple[str, str], list[Quantity]] = defaultdict(list)
+    for quantity in read_quantities(path, decimal):
+        sheets[quantity.sheet, quantity.group].append(quantity)
+    if len(sheets) > 1:
+        sheets = {key: found for key, found in sheets.items() if not slot_named(key[0])} or sheets
+    surveys = []
+    for (sheet, group), found in sheets.items():
+        if any(slot_named(q.name) in ("stock_n", "harvest", "mat") for q in found):
+            raise InputError(f"{found[0].source} holds a stock, not indices. Use read_stock.")
+        parts = {_PARTS[plain(q.name)]: q for q in found if plain(q.name) in _PARTS}
+        others = [q for q in found if plain(q.name) not in _PARTS]
+        series = [
+            q for q in others if "index" not in parts and not _UNCERTAINTY.fullmatch(plain(q.name))
+        ]
+        if len(series) < len(others):
+            spare = ", ".join(q.name for q in others if not any(q is kept for kept in series))
+            warn(f"{found[0].source}: not part of an index, and not read: {spare}.")
+        if len(series) > 1 and set(parts) - {"start", "end"}:
+            raise InputError(
+                f"{found[0].source}: it is not clear which column is the index. Head it 'index'."
+            )
+        for quantity in series:
+            name = group if group and len(series) == 1 else f"{group} {quantity.name}".strip()
+            surveys.append(_survey(name, parts | {"index": quantity}))
+        if not series and parts:
+            surveys.append(_survey(group or sheet, parts))
+    return surveys
+
+
+def from_tuning_files(kinds: Mapping[Path, str | None], decimal: str | None) -> list[IndexData]:
+    """The fleets of those files that are tuning files."""
+    paths = [path for path, kind in kinds.items() if kind == "tuning"]
+    return [fleet for path in paths for fleet in lowestoft.read_tuning(path, decimal)]
+
+
+def from_index(index: Path, decimal: str | None) -> list[IndexData]:
+    """The fleets of the tuning file that a Lowestoft index file lists."""
+    found = from_tuning_files(listed_files(index)[1], decimal)
+    if not found:
+        raise InputError(f"{index} lists no tuning file. Give the path of the tuning file itself.")
+    return found
+
+
+def from_folder(folder: Path, decimal: str | None) -> list[IndexData]:
+    """The fleets of SAM's ``survey.dat``, the index's tuning file, any others, or survey tables."""
+    kinds = text_files(folder)
+    sam = {path: kind for path, kind in kinds.items() if path.name.lower() == "survey.dat"}
+    indexes = [path for path, kind in kinds.items() if kind == "index"]
+    listed = listed_files(indexes[0])[1] if len(indexes) == 1 and not sam else {}
+    found = from_tuning_files(sam or listed, decimal) or from_tuning_files(kinds, decimal)
+    if found:
+        return found
+    tables = [path for path, kind in kinds.items() if not kind and SURVEY_FILE.search(path.stem)]
+    return [survey for path in tables for survey in from_tables(path, decimal)]
+
+
+def with_distinct_names(found: Iterable[IndexData]) -> dict[str, IndexData]:
+    """The surveys by name, with a number after any name that is used again."""
+    named: dict[str, IndexData] = {}
+    for data in found:
+        name, copy = data.name, 1
+        while name in named:
+            copy += 1
+            name = f"{data.name} ({copy})"
+        if copy > 1:
+            warn(f"{data.source}: the name {data.name!r} is used twice; this one becomes {name!r}.")
+        named[name] = data
+    return named
+
+
+def timings(
+    names: Iterable[str], timing: Timing | Mapping[str, Timing] | None
+) -> dict[str, Timing]:
+    """The user's timing of each survey that has one."""
+    if not isinstance(timing, Mapping):
+        return {} if timing is None else dict.fromkeys(names, timing)
+    for name in timing:
+        if name not in names:
+            raise unknown("index", name, names)
+    return dict(timing)
+
+
+def build_indices(
+    found: Mapping[str, IndexData], timing: Timing | Mapping[str, Timing] | None
+) -> dict[str, Index]:
+    """The indices, with the user's timing in place of the file's."""
+    stated = timings(found, timing)
+    indices, untimed = {}, []
+    for name, data in found.items():
+        when = stated.get(name, data.timing)
+        untimed += [name] if when is None else []
+        options = data.settings | data.slots | {"timing": (0, 1) if when is None else when}
+        with blaming(data.source):
+            indices[name] = Index(name=name, plusgroup=data.plusgroup, **options)
+    if untimed:
+        warn(
+            f"{found[untimed[0]].source} does not say when in the year {', '.join(untimed)} takes "
+            "place, so the whole year is assumed. State it with timing=(start, end)."
+        )
+    return indices

@@ -1,0 +1,248 @@
+"""Writing stocks and indices for other programs."""
+
+import csv
+import io
+import math
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.errors import InputError, unknown
+from flpy.core.files import replacing
+from flpy.core.index import Index
+from flpy.core.stock import Stock
+from flpy.core.storage import save
+from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS
+from flpy.io.folders import CONTENT_CODES
+from flpy.io.numbers import is_number
+from flpy.io.sheets import MAX_ROWS
+from flpy.io.source import PathLike, guard, warn
+
+FORMATS = {".nc": "netcdf", ".csv": "csv", ".txt": "lowestoft", ".dat": "lowestoft"}
+
+_FLR_LABELS = {
+    "age": "all",
+    "year": "",
+    "unit": "unique",
+    "season": "all",
+    "area": "unique",
+    "iter": "1",
+}
+_FILE_NAMES = {
+    "landings_total": "laton",
+    "landings_n": "lanum",
+    "landings_wt": "weland",
+    "stock_wt": "west",
+    "m": "natmor",
+    "mat": "matprop",
+    "harvest_spwn": "fprop",
+    "m_spwn": "mprop",
+    "discards_total": "diston",
+    "discards_n": "disnum",
+    "discards_wt": "wedis",
+    "catch_total": "caton",
+    "catch_n": "canum",
+    "catch_wt": "weca",
+    "harvest": "f",
+    "stock_n": "n",
+}
+
+
+def destination(path: PathLike, format: str | None) -> tuple[Path, str]:
+    """The file to write, and its format: the one stated, or else that of its suffix."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Give the path to write to second, not {type(path).__name__}.")
+    target = Path(os.path.expanduser(path))
+    if format is not None and format not in FORMATS.values():
+        raise unknown("format", format, dict.fromkeys(FORMATS.values()))
+    if os.path.isdir(target):
+        raise InputError(
+            f"{target} is a folder. Name a file in it, such as {target / 'index.txt'}."
+        )
+    if format is None and target.suffix.lower() not in FORMATS:
+        raise InputError(
+            f"{target}: flpy writes .nc (NetCDF), .csv (a long table, which R and Excel read) and "
+            ".txt or .dat (Lowestoft). Use one of these suffixes."
+        )
+    return target, format or FORMATS[target.suffix.lower()]
+
+
+def _write_all(files: Mapping[Path, Iterable[str]]) -> None:
+    """Write every file beside its place, and only then move them in, in the order given."""
+    with ExitStack() as stack:
+        for path, chunks in reversed(list(files.items())):
+            scratch = stack.enter_context(replacing(path))
+            with scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
+                file.writelines(chunks)
+
+
+def _numbers(values: np.ndarray, missing: str = "NA") -> list[str]:
+    """The shortest texts that read back as the same doubles."""
+    listed = (values + 0.0).tolist()
+    return [missing if math.isnan(value) else repr(value).removesuffix(".0") for value in listed]
+
+
+def _cell(text: object) -> str:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="").writerow([guard(str(text))])
+    return buffer.getvalue()
+
+
+def _long_rows(slot: str, array: xr.DataArray, after: Iterable[object] = ()) -> Iterator[str]:
+    """A slot's rows in FLR's order, in which age varies fastest."""
+    if "fleet" in array.dims:
+        raise InputError(f"{slot} is by fleet, which FLR's table cannot hold. Write NetCDF (.nc).")
+    order = list(reversed(_FLR_LABELS))
+    axes = [
+        list(map(_cell, array[d].values)) if d in array.dims else [_FLR_LABELS[d]] for d in order
+    ]
+    values = array.transpose(*(d for d in order if d in array.dims)).values.ravel()
+    tail = ",".join(map(_cell, [array.attrs.get("units", ""), *after]))
+    for labels, value in zip(product(*axes), _numbers(values), strict=True):
+        yield f"{slot},{','.join(reversed(labels))},{value},{tail}\n"
+
+
+def _long_table(
+    target: Path, slots: list[tuple[str, xr.DataArray, list[object]]], more: str
+) -> None:
+    if sum(array.size for _, array, _ in slots) >= MAX_ROWS:
+        raise InputError(f"{target} would pass the limit of {MAX_ROWS:,} rows. Write NetCDF (.nc).")
+
+    def rows() -> Iterator[str]:
+        yield f"slot,{','.join(_FLR_LABELS)},data,units{more}\n"
+        for slot, array, after in slots:
+            yield from _long_rows(slot, array, after)
+
+    _write_all({target: rows()})
+
+
+def _with_structure(array: xr.DataArray, whole: xr.Dataset) -> xr.DataArray:
+    """A slot repeated over the sexes, seasons and areas, which FLR wants in every slot."""
+    absent = [d for d in ("unit", "season", "area") if d in whole.dims and d not in array.dims]
+    return array.expand_dims({d: whole[d].values for d in absent})
+
+
+def _refuse_structure(what: str, dataset: xr.Dataset) -> None:
+    extra = [str(dimension) for dimension in dataset.dims if dimension not in ("age", "year")]
+    if extra:
+        raise InputError(
+            f"Lowestoft files hold ages and years only, but {what} also varies by "
+            f"{' and '.join(extra)}. Pick one with .sel({extra[0]}=...), or write .nc or .csv."
+        )
+
+
+def _title(text: str) -> str:
+    """A line of text that cannot be taken for numbers, a comment or a formula."""
+    line = guard(text)
+    is_clear = line[:1].isalpha() and not is_number(re.split(r"[\s,;#]", line)[0])
+    return line if is_clear or line.startswith("'") else f"'{line}"
+
+
+def _lowestoft_stock(stock: Stock, index: Path) -> dict[Path, Iterable[str]]:
+    _refuse_structure("the stock", stock.dataset)
+    name = _title(stock.name) if stock.name else "Stock"
+    spans = f"{stock.years[0]} {stock.years[-1]}\n{stock.ages[0]} {stock.ages[-1]}"
+    prefix = re.sub(r"[^\w.]+", "_", index.stem)
+    files: dict[Path, Iterable[str]] = {}
+    for code, slot in CONTENT_CODES.items():
+        array = getattr(stock, slot)
+        if slot == "landings_total" and not array.count():
+            array = stock.landings()
+        # FLR takes the ages and years from the landings, so those are written even if missing.
+        if array.count() or slot == "landings_n":
+            units = re.sub(r"[()\[\],;]", " ", array.attrs.get("units", ""))
+            title = f"{name} - {slot}" + (f" (units : {guard(units)})" if units else "")
+            rows = array.values.T if "age" in array.dims else array.values[:, None]
+            files[index.with_name(f"{prefix}-{_FILE_NAMES[slot]}{index.suffix}")] = [
+                f"{title}\n1 {code}\n{spans}\n{1 if 'age' in array.dims else 5}\n",
+                *(" ".join(_numbers(row)) + "\n" for row in rows),
+            ]
+    settings = "Fbar ages {}-{}; ".format(*stock.fbar_ages) + "no " * (stock.plusgroup is None)
+    listed = [f"{path.name}\n" for path in files]
+    return files | {index: [f"{name} ({settings}plus group)\n1\n", *listed]}
+
+
+def write_stock(stock: Stock, path: PathLike, *, format: str | None = None) -> None:
+    """Write a stock. A failed write leaves existing files whole.
+
+    Parameters
+    ----------
+    path
+        ``.nc`` gives NetCDF, which keeps everything. ``.csv`` gives the long table that FLR's
+        ``as.FLStock`` takes, which has no place for the name, plus group or Fbar ages. ``.txt`` or
+        ``.dat`` gives a Lowestoft index file, with a data file for each slot beside it.
+    format
+        ``"netcdf"``, ``"csv"`` or ``"lowestoft"``, whatever the suffix.
+    """
+    if not isinstance(stock, Stock):
+        raise InputError(f"write_stock takes a Stock and then a path, not {type(stock).__name__}.")
+    target, form = destination(path, format)
+    if form == "netcdf":
+        stock.to_netcdf(target)
+    elif form == "lowestoft":
+        files = _lowestoft_stock(stock, target)
+        with suppress(OSError):  # the write will say what is wrong
+            target.parent.mkdir(exist_ok=True)
+        _write_all(files)
+    else:
+        whole = stock.dataset
+        slots = [(flr, _with_structure(whole[slot], whole), []) for slot, flr in FLR_SLOTS.items()]
+        _long_table(target, slots, "")  # type: ignore[arg-type]
+        if stock.plusgroup is None:
+            warn(f"{target} cannot say that there is no plus group. Read it with plusgroup=False.")
+
+
+def _fleet(name: str, index: Index) -> Iterator[str]:
+    """A fleet of a tuning file, with its own effort and catch if the index is their quotient."""
+    _refuse_structure(f"the index {name}", index.index.to_dataset(name="index"))
+    effort, values = np.ones(index.years.size), index.index.values
+    if index.effort is not None and index.catch_n is not None and index.effort.ndim == 1:
+        quotient = index.catch_n / index.effort.where(index.effort > 0)
+        if quotient.dims == index.index.dims and np.array_equal(quotient, values, equal_nan=True):
+            effort, values = index.effort.values, index.catch_n.values
+    ages = "-1 -1" if index.is_biomass else f"{index.ages[0]} {index.ages[-1]}"
+    start, end = _numbers(np.array(index.timing))
+    yield f"{_title(name)}\n{index.years[0]} {index.years[-1]}\n1 1 {start} {end}\n{ages}\n"
+    for row in np.vstack([effort, values]).T:
+        yield " ".join(_numbers(row, "-1")) + "\n"
+
+
+def write_indices(
+    indices: Mapping[str, Index] | Index, path: PathLike, *, format: str | None = None
+) -> None:
+    """Write one index, or several by name. A failed write leaves an existing file whole.
+
+    Parameters
+    ----------
+    path
+        ``.nc`` gives NetCDF, which keeps everything. ``.csv`` gives FLR's long table with each
+        survey's name and timing. ``.txt`` or ``.dat`` gives a Lowestoft tuning file, which keeps
+        the index, effort and timing.
+    format
+        ``"netcdf"``, ``"csv"`` or ``"lowestoft"``, whatever the suffix.
+    """
+    named = {indices.name or "index": indices} if isinstance(indices, Index) else indices
+    if not (
+        isinstance(named, Mapping) and named and all(isinstance(v, Index) for v in named.values())
+    ):
+        raise InputError("write_indices takes an Index or a dict of them, and then a path.")
+    named = {str(name): index for name, index in named.items()}
+    target, form = destination(path, format)
+    if form == "netcdf":
+        save(named, target)
+    elif form == "lowestoft":
+        fleets = [line for name, index in named.items() for line in _fleet(name, index)]
+        _write_all({target: [f"Indices of abundance\n{100 + len(named)}\n", *fleets]})
+    else:
+        slots = [
+            (FLR_INDEX_SLOTS.get(str(slot), str(slot)), array, [name, *index.timing])
+            for name, index in named.items()
+            for slot, array in index.dataset.items()
+        ]
+        _long_table(target, slots, ",cname,startf,endf")
