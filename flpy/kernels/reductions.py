@@ -1,0 +1,72 @@
+"""Reductions over the years of an array (year, lane). A missing value makes its lane missing."""
+
+from functools import cache
+
+import numpy as np
+from numba import uint64
+
+from flpy.kernels.compile import Array, kernel
+
+# Fifty years of this many lanes fit in the first-level cache.
+_TILE = 64
+
+
+@cache
+def selection_network(size: int, low: int, high: int) -> np.ndarray:
+    """Pairs of rows to put in order so that ranks ``low`` and ``high`` end in their places.
+
+    This is Batcher's odd-even merge sort, less the exchanges that cannot reach those two rows.
+    """
+    pairs = []
+    for merged in (2**power for power in range(size.bit_length())):
+        for gap in (merged >> shift for shift in range(merged.bit_length())):
+            for start in range(gap % merged, size - gap, 2 * gap):
+                rows = range(start, min(start + gap, size - gap))
+                pairs += [(r, r + gap) for r in rows if r ^ (r + gap) < 2 * merged]
+    needed, kept = {low, high}, []
+    for pair in reversed(pairs):
+        if needed.intersection(pair):
+            needed.update(pair)
+            kept.append(pair)
+    return np.array(kept[::-1], np.uint64).reshape(-1, 2)
+
+
+@kernel
+def order_statistics(values: Array, network: np.ndarray, low: int, high: int) -> Array:
+    """The values of two ranks in each lane, (2, lane). Every lane makes the same exchanges."""
+    years, lanes = values.shape
+    found, tile, missing = np.empty((2, lanes)), np.empty(years * _TILE), np.empty(_TILE)
+    for start in range(0, lanes, _TILE):
+        first, width = uint64(start), uint64(min(_TILE, lanes - start))
+        missing[:] = 0.0
+        for year in range(years):
+            row = uint64(year * _TILE)
+            for lane in range(width):
+                value = values[year, first + lane]
+                tile[row + lane] = value
+                missing[lane] = value if value != value else missing[lane]
+        for pair in range(network.shape[0]):
+            upper, lower = network[pair, 0] * uint64(_TILE), network[pair, 1] * uint64(_TILE)
+            for lane in range(width):
+                one, other = tile[upper + lane], tile[lower + lane]
+                tile[upper + lane] = one if one < other else other
+                tile[lower + lane] = one if one > other else other
+        for lane in range(width):
+            found[0, first + lane] = tile[uint64(low * _TILE) + lane] + missing[lane]
+            found[1, first + lane] = tile[uint64(high * _TILE) + lane] + missing[lane]
+    return found
+
+
+@kernel
+def share_below(values: Array, limits: Array, sign: float) -> Array:
+    """The share of years with ``sign * (value - limit) < 0``. ``limits`` has one row, or all."""
+    years, lanes = values.shape
+    count = np.zeros(lanes)
+    for year in range(years):
+        row = min(year, limits.shape[0] - 1)
+        for lane in range(lanes):
+            value, limit = sign * values[year, lane], sign * limits[row, lane]
+            count[lane] += 1.0 if value < limit else (0.0 if value >= limit else np.nan)
+    for lane in range(lanes):
+        count[lane] /= years
+    return count

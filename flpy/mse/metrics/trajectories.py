@@ -1,0 +1,107 @@
+"""What a metric is computed from."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_integer
+from flpy.kernels.compile import Array
+
+
+def frozen(values: Any, dtype: type | None = float) -> np.ndarray:
+    """A contiguous view that cannot be written to. NumPy then adds its rows in a fixed order."""
+    view = np.ascontiguousarray(values, dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+class Trajectories:
+    """Simulated series as NumPy arrays (year, lane): ``run.ssb``, ``run["catch"]`` and so on.
+
+    A lane is one iteration of one candidate. Series by age or fleet have that axis in the middle.
+
+    Attributes
+    ----------
+    years
+        The calendar years of the rows, as a range: the metric's window.
+    lanes
+        The number of lanes.
+    interval
+        The procedure's years between decisions.
+    """
+
+    def __init__(
+        self,
+        years: range,
+        projected: Callable[[str], np.ndarray],
+        past: Callable[[str], Array],
+        refpt: Callable[[str], Array],
+        lanes: int,
+        interval: int,
+    ) -> None:
+        self.years = self._all_years = years
+        self._projected, self._past, self._refpt = projected, past, refpt
+        self.lanes, self.interval = lanes, interval
+        self._cache: dict[Any, Any] = {}
+
+    def _remember(self, key: Any, compute: Callable[[], Any]) -> Any:
+        """Work that several metrics share."""
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
+
+    def _over_lanes(self, values: np.ndarray) -> np.ndarray:
+        shape = (*values.shape[:-1], self.lanes)
+        return frozen(values if values.shape == shape else np.broadcast_to(values, shape), None)
+
+    def _whole(self, name: str) -> np.ndarray:
+        return self._remember(name, lambda: self._over_lanes(self._projected(name)))
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        first = self._all_years.start
+        return self._whole(name)[self.years.start - first : self.years.stop - first]
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def window(self, years: range) -> Self:
+        """The same lanes over some of the projected years."""
+        every = self._all_years
+        if not (years.step == 1 and every.start <= years.start < years.stop <= every.stop):
+            raise InputError(f"{years} is not within the projection, {every[0]} to {every[-1]}.")
+        part = object.__new__(type(self))
+        part.__dict__.update(self.__dict__, years=years)
+        return part
+
+    def refpt(self, name: str) -> Array:
+        """A true reference point, such as ``"bmsy"``, (lane,)."""
+        return self._remember(("refpt", name), lambda: self._over_lanes(self._refpt(name)))
+
+    def past(self, name: str) -> Array:
+        """A series over all the years before the projection, (year, lane)."""
+        return self._remember(("past", name), lambda: self._over_lanes(self._past(name)))
+
+    def previous(self, name: str, lag: int = 1) -> Array:
+        """A series ``lag`` years before each year of the window, from the past where need be."""
+        lag = check_integer("lag", lag, 0)
+        first = self.years.start - self._all_years.start - lag
+        stop = first + len(self.years)
+        if first >= 0:
+            return self._whole(name)[first:stop]
+        past = self.past(name)
+        if -first > len(past):
+            raise InputError(
+                f"it needs {name} in {self.years.start - lag}, before the stock starts."
+            )
+        return np.concatenate([past[first:], self._whole(name)[: max(stop, 0)]])[: stop - first]
+
+    def _twice(self) -> Self:
+        """A single lane beside a copy of itself."""
+        sources = (self._projected, self._past, self._refpt)
+        return type(self)(self._all_years, *sources, 2, self.interval).window(self.years)
+
+    def __repr__(self) -> str:
+        return f"Trajectories({self.years[0]} to {self.years[-1]}, {self.lanes} lanes)"

@@ -1,0 +1,139 @@
+"""Catch variability. The papers measure it in different ways, so each has its author's name."""
+
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_integer, check_range
+from flpy.kernels.compile import Array
+from flpy.mse.metrics.base import Metric, Options, catalogued
+from flpy.mse.metrics.quantities import TIE, ratio, words
+from flpy.mse.metrics.summaries import LEFT_OUT
+from flpy.mse.metrics.trajectories import Trajectories
+
+
+def _per_catch(change: Array, catch: Array) -> Array:
+    """A ratio that is 0 where nothing is caught."""
+    return np.where((catch == 0) & ~np.isnan(change), 0.0, ratio(change, catch))
+
+
+def _cox(series: str, run: Trajectories) -> Array:
+    change = np.abs(run[series] - run.previous(series)).sum(axis=0)
+    return 100 * _per_catch(change, run[series].sum(axis=0))
+
+
+def _zahner(series: str, run: Trajectories) -> Array:
+    if len(run.years) < 2:
+        raise InputError("it needs a window of at least 2 years.")
+    return _per_catch(np.abs(np.diff(run[series], axis=0)).mean(axis=0), run[series].mean(axis=0))
+
+
+def _deroba(series: str, run: Trajectories) -> Array:
+    before = run.previous(series)
+    change = run[series] - before
+    return _per_catch(np.sqrt(np.square(change, out=change).mean(axis=0)), before.mean(axis=0))
+
+
+def _fischer(series: str, interval: int | None, run: Trajectories) -> Array:
+    step = interval or run.interval
+    if len(run.years) < step:
+        raise InputError(f"it needs a window of at least {step} years, the interval.")
+    now = run[series][step - 1 :: step]
+    before = np.concatenate([run.window(run.years[:1]).previous(series), now[:-1]])
+    return np.where((before == 0) & ~np.isnan(now), LEFT_OUT, np.abs(ratio(now, before) - 1))
+
+
+def _apostolaki(series: str, limit: float, run: Trajectories) -> Array:
+    before = run.previous(series)
+    change = np.abs(run[series] - before)
+    steady = (change < limit * (1 - TIE) * before) | (change == 0)
+    return np.where(np.isnan(change), np.nan, steady).mean(axis=0)
+
+
+@catalogued
+def aav_cox(series: str = "catch", **options: Unpack[Options]) -> Metric:
+    """Average annual variation, 100 sum |C(y) - C(y-1)| / sum C(y), in per cent (Cox et al. 2019).
+
+    It includes the step from the year before the window, and is 0 if nothing is caught.
+    """
+    return Metric(
+        partial(_cox, series),
+        across="median",
+        name="aav_cox",
+        description=f"Average annual variation in {words(series)} (Cox et al. 2019)",
+        units="%",
+        better="lower",
+    ).replace(**options)
+
+
+@catalogued
+def aav_zahner(series: str = "catch", **options: Unpack[Options]) -> Metric:
+    """Mean |C(y) - C(y-1)| within the window over mean C (Zahner 2023, Table 2.6).
+
+    It is 0 if nothing is caught.
+    """
+    return Metric(
+        partial(_zahner, series),
+        across="median",
+        name="aav_zahner",
+        description=f"Mean yearly change in {words(series)} over its mean (Zahner 2023)",
+        units="ratio",
+        better="lower",
+    ).replace(**options)
+
+
+@catalogued
+def iav_deroba(series: str = "catch", **options: Unpack[Options]) -> Metric:
+    """Root mean square of C(y) - C(y-1) over mean C(y-1) (Deroba et al. 2019, equation 24).
+
+    y runs over the window. It is 0 if the mean is 0.
+    """
+    return Metric(
+        partial(_deroba, series),
+        across="median",
+        name="iav_deroba",
+        description=f"Interannual variation in {words(series)} (Deroba et al. 2019)",
+        units="ratio",
+        better="lower",
+    ).replace(**options)
+
+
+@catalogued
+def icv_fischer(
+    series: str = "catch", *, interval: int | None = None, **options: Unpack[Options]
+) -> Metric:
+    """The median of |C(y) / C(y-v) - 1| over years and iterations (Fischer et al. 2022).
+
+    y is every v-th year after the one before the window, and v is by default the procedure's
+    interval. Changes from a catch of 0 are left out, so a fishery that closes for good scores 1.
+    """
+    if interval is not None:
+        check_integer("interval", interval, 1)
+    return Metric(
+        partial(_fischer, series, interval),
+        across="median",
+        pooled=True,
+        name="icv_fischer",
+        description=f"Relative change in {words(series)} between decisions (Fischer et al. 2022)",
+        units="ratio",
+        better="lower",
+    ).replace(**options)
+
+
+@catalogued
+def stability_apostolaki(
+    series: str = "catch", *, limit: float = 0.15, **options: Unpack[Options]
+) -> Metric:
+    """The share of years with |C(y) / C(y-1) - 1| below ``limit`` (Apostolaki and Hillary 2009).
+
+    A catch that stays at 0 has not changed.
+    """
+    check_range("limit", limit, 0, strict=True)
+    return Metric(
+        partial(_apostolaki, series, limit),
+        name="stability_apostolaki",
+        description=f"Share of years with a change in {words(series)} below {100 * limit:g}%",
+        units="probability",
+        better="higher",
+    ).replace(**options)

@@ -1,0 +1,223 @@
+"""Runs put side by side, along their operating models or their procedures."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.errors import InputError
+from flpy.core.labels import describe
+from flpy.mse.results import cases
+from flpy.mse.results.context import Parts, along_om, texts
+from flpy.mse.results.tables import SETTINGS
+
+
+class Piece(NamedTuple):
+    """One run's projection and context."""
+
+    dataset: xr.Dataset
+    rest: Parts
+
+
+def join(pieces: Sequence[Piece], names: Sequence[str | None], along: str) -> Piece:
+    """One run from several. A name that is given replaces that of a run's only om or procedure."""
+    pieces = [
+        _with_dimension(piece, along, name) for piece, name in zip(pieces, names, strict=True)
+    ]
+    if along == "procedure" and not all(_same_grid(pieces[0], piece) for piece in pieces):
+        pieces = _with_all_parameters([_flattened(piece) for piece in pieces])
+    for number, piece in enumerate(pieces[1:], 2):
+        _check_alike(pieces[0], piece, along, number)
+    labels = pd.Index(np.concatenate([piece.dataset[along].values for piece in pieces]))
+    if labels.has_duplicates:
+        raise InputError(
+            f"Cannot join: two runs have the {along} {labels[labels.duplicated()][0]!r}. "
+            "Give the runs as a dict, by the names that they should have."
+        )
+    options: dict[str, Any] = {"coords": "minimal", "compat": "override", "join": "exact"}
+    options |= {"data_vars": "minimal", "combine_attrs": "drop_conflicts"}
+    dataset = xr.concat([piece.dataset for piece in pieces], along, **options)
+    dataset = dataset.assign_coords({along: texts(labels)})
+    dataset.attrs["grid"] = cases.grid_names(pieces[0].dataset)
+    return Piece(dataset, _joined_context(pieces, along))
+
+
+def _joined_context(pieces: Sequence[Piece], along: str) -> Parts:
+    rest, each = dict(pieces[0].rest), f"each_{along}"
+    parts = {name: [piece.rest[name] for piece in pieces] for name in rest}
+    inputs = parts["inputs"]
+    if along == "om":
+        rest |= {name: along_om(parts[name]) for name in ("history", "refpts")}
+        inputs = [_with_seeds(piece) for piece in pieces]
+        if rest["metrics"].sizes["metric"]:
+            units = np.array([part["units"].values for part in parts["metrics"]])
+            shared = np.where((units == units[0]).all(axis=0), units[0], "")
+            rest["metrics"] = rest["metrics"].assign(units=("metric", texts(shared)))
+    rest["inputs"] = xr.concat(
+        inputs, each, data_vars="minimal", coords="minimal", compat="override"
+    )
+    listed = pd.Index(rest["inputs"][f"{along}_name"].values)
+    rest["inputs"] = rest["inputs"].isel({each: ~listed.duplicated()})
+    found = [part.attrs["series_units"] for part in inputs]
+    rest["inputs"].attrs["series_units"] = {
+        name: own if all(other.get(name, own) == own for other in found) else ""
+        for table in found
+        for name, own in table.items()
+    }
+    columns = [str(name) for name in parts["failures"][0].data_vars]
+    columns = [name for name in columns if all(name in part for part in parts["failures"])]
+    rest["failures"] = xr.concat([part[columns] for part in parts["failures"]], "failure")
+    return rest
+
+
+def _with_seeds(piece: Piece) -> xr.Dataset:
+    inputs = piece.rest["inputs"]
+    if "om_seed" in inputs:
+        return inputs
+    seeds = texts([piece.dataset.attrs["seed"]] * inputs.sizes["each_om"])
+    return inputs.assign(om_seed=("each_om", seeds))
+
+
+def _with_dimension(piece: Piece, along: str, name: str | None) -> Piece:
+    """A run in which ``along`` is a dimension, and every setting is a variable."""
+    dataset, rest = piece.dataset, dict(piece.rest)
+    if dataset.sizes.get(along, 1) > 1:
+        if name is not None:
+            raise InputError(f"The run {name!r} has several {along}s already. Join a list of runs.")
+        return piece
+    if along == "procedure" and "family" in dataset.coords and name is None:
+        name = str(np.ravel(dataset[along].values)[0])
+    label = texts([rest["inputs"][f"{along}_name"].item() if name is None else name])
+    order = [d for d in ("om", "procedure") if d == along or d in dataset.dims]
+
+    def widened(part: xr.Dataset, variables: Sequence[Any]) -> xr.Dataset:
+        part = part.squeeze(along) if along in part.dims else part
+        part = part.drop_vars(along, errors="ignore")
+        part = part.assign(
+            {n: part[n].variable.set_dims((along, *part[n].dims)) for n in variables}
+        )
+        return part.assign_coords({along: label}).transpose(*order, ..., missing_dims="ignore")
+
+    by_case = [n for n in dataset.data_vars if n != "metric_description"]
+    if along == "procedure":
+        dataset = dataset.drop_vars("family", errors="ignore")
+    dataset = widened(dataset, by_case)
+    for part in ("history", "refpts") if along == "om" else ():
+        rest[part] = widened(rest[part], list(rest[part].data_vars))
+    rest["inputs"] = rest["inputs"].assign({f"{along}_name": (f"each_{along}", label)})
+    failures = rest["failures"].assign(
+        {along: ("failure", label.repeat(rest["failures"].sizes["failure"]))}
+    )
+    rest["failures"] = failures[list(dict.fromkeys([*order, *failures.data_vars]))]
+    return Piece(dataset, rest)
+
+
+def _labels(dataset: xr.Dataset) -> list[str]:
+    """The coordinates that describe a case, other than its om and procedure."""
+    return [str(n) for n in dataset[cases.TEMPLATE].coords if n not in ("om", "procedure")]
+
+
+def _same_grid(one: Piece, other: Piece) -> bool:
+    names = _labels(one.dataset)
+    if "family" in names or set(names) != set(_labels(other.dataset)):
+        return False
+    same = all(one.dataset.variables[n].equals(other.dataset.variables[n]) for n in names)
+    return same and cases.dims(one.dataset) == cases.dims(other.dataset)
+
+
+def _flattened(piece: Piece) -> Piece:
+    """A run with each candidate of its grid as a procedure, labelled as in metrics.csv."""
+    dataset, inputs = piece.dataset, piece.rest["inputs"]
+    outer = ("om",) if "om" in dataset.dims else ()
+    merged = cases.dims(dataset)[len(outer) :]
+    one_om = dataset.isel(om=0) if outer else dataset
+    labels, parameters = cases.procedure_labels(one_om, inputs), _labels(dataset)
+    coords: dict[Any, Any] = {
+        n: c.variable for n, c in dataset.coords.items() if n not in (*parameters, "procedure")
+    }
+    coords |= {"procedure": labels, "family": ("procedure", cases.column(one_om, "procedure"))}
+    # A setting that the grid varied goes back to being a variable, as it is in the other runs.
+    coords |= {
+        n: ("procedure", cases.column(one_om, n))
+        for n in parameters
+        if n not in (*SETTINGS, "candidate")
+    }
+    sizes = dict(zip(cases.dims(dataset), cases.shape(dataset), strict=True))
+    variables = {n: dataset.variables[n].to_base_variable().set_dims(sizes) for n in SETTINGS}
+    for name in dataset.data_vars:
+        variables.setdefault(str(name), dataset.variables[name])
+    for name, old in variables.items():
+        if "procedure" in old.dims:
+            after = len(outer) + len(merged)
+            values = old.values.reshape(*old.shape[: len(outer)], labels.size, *old.shape[after:])
+            variables[name] = xr.Variable(
+                (*outer, "procedure", *old.dims[after:]), values, old.attrs
+            )
+    failures = piece.rest["failures"]
+    places = [dataset.indexes[d].get_indexer(failures[d].values) for d in merged]
+    rows = np.ravel_multi_index(places, [sizes[d] for d in merged])
+    failures = failures.drop_vars(parameters, errors="ignore")
+    failures = failures.assign(procedure=("failure", labels[rows]))
+    flat = xr.Dataset(variables, coords, dataset.attrs | {"grid": []})
+    return Piece(flat, piece.rest | {"failures": failures})
+
+
+def _with_all_parameters(pieces: list[Piece]) -> list[Piece]:
+    """Flattened runs, with a parameter missing where a family does not have it."""
+    found = {n: piece.dataset[n].dtype for piece in pieces for n in _labels(piece.dataset)}
+
+    def completed(dataset: xr.Dataset) -> xr.Dataset:
+        size = dataset.sizes["procedure"]
+        blanks = {
+            name: (
+                "procedure",
+                np.full(size, np.nan) if dtype.kind in "biuf" else texts([""] * size),
+            )
+            for name, dtype in found.items()
+            if name not in dataset.coords
+        }
+        return dataset.assign_coords(blanks)
+
+    return [piece._replace(dataset=completed(piece.dataset)) for piece in pieces]
+
+
+def _check_alike(first: Piece, other: Piece, along: str, number: int) -> None:
+    def refuse(what: str, here: Any, there: Any) -> InputError:
+        return InputError(
+            f"Cannot join: run {number} has the {what} {here}, but run 1 has {there}."
+        )
+
+    one, two = first.dataset, other.dataset
+    if set(one.data_vars) != set(two.data_vars) or cases.dims(one) != cases.dims(two):
+        contents = (
+            [*cases.dims(d), *cases.series_names(d), *(["metrics"] * ("metric" in d.dims))]
+            for d in (two, one)
+        )
+        raise refuse("contents", *(", ".join(names) for names in contents))
+    for name, coord in one.coords.items():
+        if (
+            along not in coord.dims
+            and name in two.coords
+            and not coord.variable.equals(two[name].variable)
+        ):
+            raise refuse(
+                f"{name} labels", *(describe(np.ravel(d[name].values)) for d in (two, one))
+            )
+    if one.attrs.get("first_year") != two.attrs.get("first_year"):
+        raise InputError(f"Cannot join: runs 1 and {number} were cut to different years.")
+    notes = [piece.rest["metrics"]["description"].values for piece in (other, first)]
+    for here, there in zip(*notes, strict=False):
+        if here != there:
+            raise refuse("metric", repr(here), repr(there))
+    if along == "om":
+        return
+    if not _with_seeds(first)["om_seed"].equals(_with_seeds(other)["om_seed"]):
+        raise InputError(
+            f"Cannot join: runs 1 and {number} have different seeds, so their procedures did not "
+            "face the same luck. Give simulate the same seed."
+        )
+    same = first.rest["inputs"]["om_description"].equals(other.rest["inputs"]["om_description"])
+    if not (same and all(first.rest[n].equals(other.rest[n]) for n in ("history", "refpts"))):
+        raise InputError(f"Cannot join: runs 1 and {number} used different operating models.")
