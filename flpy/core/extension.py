@@ -24,12 +24,15 @@ def extend(
     years = np.arange(shared["year"][0], to + 1)
     slots = {name: variable(part) for name, part in parts.items()}
     held = {name: _held(values) for name, values in slots.items()}
+    if not any(_open(name, held, years.size).any() for name in (*_BIOLOGY, *WEIGHTS)):
+        return dict(parts), shared
     # Years that an earlier extension added hold assumptions, which are not averaged again.
     observed = held["stock_n"] | held["catch_n"] | ~held["harvest"]
     real = np.logical_or.accumulate(observed[::-1])[::-1] | ~observed.any()
     past = {name: values.isel(year=real) for name, values in slots.items()}
     future = {name: _biology(name, past[name], average) for name in _BIOLOGY}
-    future["harvest"] = _selection(past["harvest"], fbar_average)
+    is_needed = _open("harvest", held, years.size).any()
+    future["harvest"] = _selection(past["harvest"], fbar_average) if is_needed else Variable((), 0)
     future |= _catches(past, future, average)
     extended = {}
     for name, values in slots.items():

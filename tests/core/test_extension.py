@@ -114,3 +114,8 @@ def test_pitfall_06_filled_weights_take_the_units_of_their_source(small_stock):
     grams = {"stock_wt": "g", "catch_wt": "g"}
     future = small_stock.replace(landings_wt=None, discards_wt=None, units=grams).extend(to=2021)
     assert future.units["landings_wt"] == future.units["discards_wt"] == "g"
+
+
+def test_nothing_is_assumed_when_no_year_needs_filling(small_stock):
+    unfished = small_stock.replace(harvest=0, catch_wt=None, landings_wt=None)
+    assert unfished.extend(to=2020).equals(unfished)
