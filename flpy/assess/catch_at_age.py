@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from flpy.assess import parts
+from flpy.assess.beliefs import Beliefs, at_age_beliefs, reference_points
 from flpy.assess.data import Data, age_structured
 from flpy.assess.fitted import fitted_stock
 from flpy.assess.gears import Gear, Ledger
@@ -71,6 +72,8 @@ class CatchAtAge(StockModel):
     m: NaturalMortality | None = None
     errors_in_variables: float | None = None
     weights: Any = None
+    settled: ClassVar[tuple[str, ...]] = ("lost",)
+    has_ages: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         parts.check_part("selectivity", self.selectivity, ByAge, Logistic)
@@ -102,6 +105,17 @@ class CatchAtAge(StockModel):
         """The stock and its indices as arrays."""
         return age_structured(stock, indices, survey_year=not self._pulse)
 
+    def checked(self, data: Data) -> Data:
+        """A simulation's data, with gaps in the weights of the catch taken from the stock's."""
+        biology = dict(data.biology)
+        for name in ("catch_wt", "landed_wt"):
+            biology[name] = np.where(np.isnan(biology[name]), biology["stock_wt"], biology[name])
+        for name, table in biology.items():
+            if np.isnan(table).any():
+                year = data.years[np.isnan(table).any(axis=(0, 2))][0]
+                raise InputError(f"the assessment needs {name}, which the stock lacks in {year}.")
+        return replace(data, biology=biology)
+
     def gears(self, data: Data) -> list[Gear]:
         """The fishery, then the surveys."""
         fishery = Survey(
@@ -123,7 +137,7 @@ class CatchAtAge(StockModel):
                     f"found shape {np.shape(self.weights)}."
                 )
             weights = np.broadcast_to(np.asarray(self.weights, float), biology["m"].shape)
-            biology["stock_wt"] = biology["catch_wt"] = weights
+            biology |= dict.fromkeys(("stock_wt", "catch_wt", "landed_wt"), weights)
         return biology
 
     def inputs(self, data: Data) -> dict[str, Array]:
@@ -245,6 +259,24 @@ class CatchAtAge(StockModel):
         data = problem.source
         return fitted_stock(stock, data, self.biology(data), problem)
 
+    def state(self, problem: Problem) -> dict[str, Array]:
+        """A copy of what ``beliefs`` needs from a fitted problem."""
+        state = {
+            name: problem[name].copy()
+            for name in ("ssb", "fbar", "rec", "n", "f", "mortality", "b0")
+        }
+        state |= {name: np.array(problem.value(name)) for name in ("log_r0", "steepness")}
+        return state | {"selectivity": problem["selectivity"][0].copy()}
+
+    def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+        """What rules read; with reference points if ``average`` gives their number of years."""
+        biology = self.biology(data)
+        found = at_age_beliefs(state, data, biology)
+        if average is not None:
+            curve = self.recruitment.model
+            found.quantities.update(reference_points(curve, found, data, biology, average))
+        return found
+
 
 def _scratch(years: int, ages: int, gears: int, groups: int) -> dict[str, Array]:
     tables = ("f", "mortality", "survival", "caught", "spawning", "d_f", "d_m", "d_caught")
@@ -253,7 +285,7 @@ def _scratch(years: int, ages: int, gears: int, groups: int) -> dict[str, Array]
     shapes |= dict.fromkeys(("d_selectivity", "fitted"), (gears, years, ages))
     shapes |= dict.fromkeys(("d_ssb", "ssb", "fbar", "rec", "m"), (years,))
     shapes |= {"yearly": (4, years + 1), "scratch": (4, years, ages), "squares": (3, groups)}
-    shapes |= {"total_residuals": (gears, years), "b0": ()}
+    shapes |= {"total_residuals": (gears, years), "b0": (), "lost": (groups,)}
     ones = {name: np.ones((gears, years, ages)) for name in ("selectivity", "decay")}
     ones["escapement"] = np.ones((years, ages))
     return {name: np.zeros(shape) for name, shape in shapes.items()} | ones

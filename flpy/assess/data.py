@@ -29,9 +29,12 @@ class Series:
     at_age: Array | None = None  # (year, age)
     age_range: tuple[int, int] | None = None
     plusgroup: bool = False
-    timing: float = 0.0
+    timing: float | None = 0.0  # None is spawning time
     total_measure: str | None = None  # numbers, biomass or ssb, where the source says
     age_measure: str | None = None
+    selectivity: str | None = None  # "fishery", where the source says
+    shares: bool = False  # whether at_age holds proportions, from a sample apart from the total
+    total_range: tuple[int, int] | None = None  # with shares, the ages in the total
 
     def lane(self, lane: int) -> Self:
         """The arrays of one lane."""
@@ -277,7 +280,8 @@ def _series(name: str, index: Index, stock: Stock, years: np.ndarray, notes: lis
     note_unused_years(name, index, years, notes)
     timing, ages = float(np.mean(index.timing)), stock.ages
     if index.is_biomass:
-        return Series(total=on_years(index.index, years), age_range=index.age_range, timing=timing)
+        stated = None if index.timing == (0, 1) else timing
+        return Series(total=on_years(index.index, years), age_range=index.age_range, timing=stated)
     values, plus = index.index, index.plusgroup is not None
     if index.ages[-1] > ages[-1] and stock.plusgroup is not None and index.ages[0] <= ages[-1]:
         values, plus = index.with_plusgroup(int(ages[-1])).index, True

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.assess.problem import TOLERANCE, Mode, Problem
+from flpy.assess.problem import TOLERANCE, Mode, Problem, positive_inverse
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.kernels.compile import Array
+from flpy.kernels.posterior import report
 
 _STEP = 1e-5
 
@@ -189,6 +190,15 @@ def covariance_root(hessian: Array) -> Array:
         return np.linalg.inv(np.linalg.cholesky(hessian)).T
     except np.linalg.LinAlgError:
         return np.full_like(hessian, np.nan)
+
+
+def standard_error(problem: Problem, u: Array, name: str) -> float:
+    """Of the last element of one output, ignoring flat directions. Leaves the problem at ``u``."""
+    covariance = positive_inverse(problem.hessian(u))
+    points = np.vstack([u + _STEP * np.eye(u.size), u])
+    values = report(problem.posterior, points, problem.positions(name)[-1:])[1][:, 0]
+    slopes = (values[:-1] - values[-1]) / _STEP
+    return float(np.sqrt(slopes @ covariance @ slopes))
 
 
 def sensitivities(problem: Problem, u: Array) -> tuple[Array, dict[str, Array]]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from flpy.assess.data import Data, catch_years, on_years
+from flpy.assess.data import BIOLOGY, Data, catch_years, on_years
 from flpy.assess.problem import Problem
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
@@ -16,7 +16,8 @@ def fitted_stock(stock: Stock, data: Data, biology: Mapping[str, Array], problem
     The fitted catch is split into landings and discards as the observed catch was.
     """
     years = catch_years(stock)
-    slots = {**biology, "stock_n": problem["n"], "harvest": problem["f"]}
+    slots = {name: biology[name] for name in BIOLOGY}
+    slots |= {"stock_n": problem["n"], "harvest": problem["f"]}
     slots |= {"m": problem["mortality"], "catch_n": problem["caught"]}
     slots = {name: table[: years.size] for name, table in slots.items()}
     landings, discards, landings_wt, discards_wt = (

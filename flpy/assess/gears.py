@@ -39,16 +39,16 @@ class Ledger:
     def add_variance(self, name: str, sd: float | None, typical: float = _OBSERVATION_SD) -> int:
         """Add a group of residuals with a fixed or an estimated sd, and return its number."""
         position = self.add(log_parameter(f"log_sd[{name}]", sd, max(typical, 0.5)))
-        self.variances.append((position, 0, 0, PRIOR_RESIDUALS * (sd is None), typical))
+        self.variances.append((position, 0, PRIOR_RESIDUALS * (sd is None), typical))
         return len(self.variances) - 1
 
     def split_variance(self, share: float) -> int:
         """Give a share of the last group's variance to a new group, and return its number."""
-        position, _, _, count, typical = self.variances.pop()
+        position, _, count, typical = self.variances.pop()
         self.variances.append(
-            (position, math.log(1 - share) / 2, 0, count, typical * (1 - share) ** 0.5)
+            (position, math.log(1 - share) / 2, count, typical * (1 - share) ** 0.5)
         )
-        self.variances.append((position, math.log(share) / 2, 0, 0, 0))
+        self.variances.append((position, math.log(share) / 2, 0, 0))
         return len(self.variances) - 1
 
 
@@ -67,7 +67,10 @@ class Gear:
         """Join a series to its settings."""
         aged = series.at_age is not None
         if not aged and (settings.compositions or isinstance(settings.selectivity, ByAge)):
-            raise InputError(f"The index {name!r} has no ages, so it cannot have {settings}.")
+            raise InputError(
+                f"{name!r} has no observations at age, which ByAge and compositions need. Give "
+                "it some, or a Logistic selectivity and no compositions."
+            )
         plain = settings.selectivity is None and series.age_range is None
         usual = "numbers" if aged else "ssb" if plain else "biomass"
         series = replace(
@@ -75,7 +78,14 @@ class Gear:
             total_measure=settings.measures or series.total_measure or usual,
             age_measure=series.age_measure or settings.measures or usual,
         )
-        selectivity = settings.selectivity or (ByAge() if aged else "flat")
+        if series.shares and settings.compositions is None:
+            raise InputError(
+                f"The ages of {name!r} are proportions, so the model needs a likelihood for them, "
+                "such as compositions=fl.assess.Multinomial(100)."
+            )
+        if series.timing is None and series.total_measure != "ssb":
+            series = replace(series, timing=0.5)
+        selectivity = settings.selectivity or series.selectivity or (ByAge() if aged else "flat")
         first, last = np.array(series.age_range or ages[[0, -1]]) - ages[0]
         if first >= ages.size or last < 0:
             raise InputError(f"The index {name!r} covers none of the stock's ages.")
@@ -106,14 +116,18 @@ class Gear:
                 weight = self._weight("biomass", data.biology)
                 at_age = at_age * weight if wanted == "biomass" else _ratio(at_age, weight)
                 measure = "numbers" if wanted == "numbers" else "biomass"
+            if self.is_fishery:  # the model has no ages for a catch of nothing
+                at_age = at_age * (total != 0)[..., None]
             at_age, sizes = _proportions(at_age, compositions, data.years, observed)
         else:
             at_age = logarithm(np.where(observed, at_age, np.nan))
             if total is not None:  # a year's total is used only where its ages are not
                 total = np.where(np.isnan(at_age).all(axis=-1), total, np.nan)
+        youngest, oldest = series.total_range or (0, np.inf)
+        in_total = (data.ages >= youngest) & (data.ages <= oldest) if series.shares else covered
         return {
             "age_wt": self._weight(measure, weights) * covered,
-            "total_wt": self._weight(series.total_measure, weights) * covered,
+            "total_wt": self._weight(series.total_measure, weights) * in_total,
             "at_age": at_age,
             "sizes": sizes,
             "totals": np.full(shape[:-1], np.nan) if total is None else logarithm(total),
@@ -129,14 +143,16 @@ class Gear:
         self, number: int, ledger: Ledger, data: Data, pulse: bool, shared_group: int | None
     ) -> tuple[Array, Array, Array]:
         """Add the gear's parameters. Returns its rows of "gears", "slots" and "groups"."""
-        row, timing = np.zeros(kernel.FIRST_AGE + 1), self.series.timing
+        row, timing = np.zeros(kernel.SPAWNING_TIME + 1), self.series.timing
         slots = self._register_selectivity(row, ledger, data)
         row[kernel.CURVE_OF] = 0 if self.settings.selectivity == "fishery" else number
         row[kernel.AT_LOG_Q] = -1
         if not self.is_fishery:
             name = f"log_q[{self.name}]"
             row[kernel.AT_LOG_Q] = ledger.add(log_parameter(name, self.settings.q, 1.0))
-        row[kernel.F_BEFORE], row[kernel.M_BEFORE] = (timing > 0) if pulse else timing, timing
+        row[kernel.SPAWNING_TIME] = timing is None
+        if timing is not None:
+            row[kernel.F_BEFORE], row[kernel.M_BEFORE] = (timing > 0) if pulse else timing, timing
         row[kernel.LAST_AGE], row[kernel.FIRST_AGE] = self.last, data.ages[0]
         groups = self._register_errors(row, ledger, data.ages, pulse, shared_group)
         return row, slots, groups

@@ -1,12 +1,14 @@
 """What every assessment model offers."""
 
 import warnings
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from flpy.assess.bayes import Draws, sample
+from flpy.assess.beliefs import Beliefs
 from flpy.assess.data import Data
 from flpy.assess.fit import Fit
 from flpy.assess.problem import Mode, Problem
@@ -70,9 +72,18 @@ class Model:
 class StockModel(Model):
     """A model of one stock's catches and indices, which can also run inside a simulation."""
 
+    # Arrays that ``search`` sets, and that later fits from a warm start keep.
+    settled: ClassVar[tuple[str, ...]] = ()
+
+    has_ages: ClassVar[bool] = False
+
     def data(self, stock: Any, indices: Any) -> Data:
         """The stock and its indices as arrays."""
         raise NotImplementedError
+
+    def checked(self, data: Data) -> Data:
+        """A simulation's data in the form that the model fits, after refusing what it cannot."""
+        return data
 
     def inputs(self, data: Data) -> dict[str, Array]:
         """The problem's arrays that hold the data, with any lanes first."""
@@ -85,6 +96,15 @@ class StockModel(Model):
     def problem(self, stock: Any, indices: Any = None) -> Problem:
         """The model joined to these data, ready for the optimiser or a sampler."""
         return self.pack(self.data(stock, indices))
+
+    def state(self, problem: Problem) -> dict[str, Array]:
+        """A copy of what ``beliefs`` needs from a fitted problem; by default its outputs."""
+        return {name: problem[name].copy() for name in problem.outputs}
+
+    def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+        """What rules read, from the states of many lanes, which are the first axis."""
+        history = {name: values for name, values in state.items() if values.ndim > 1}
+        return Beliefs(history, {name: v for name, v in state.items() if name not in history})
 
     def retrospective(self, stock: Any, indices: Any, *, peels: int = 5) -> Retrospective:
         """Fit again with up to ``peels`` years taken off the end of the catch and the indices."""

@@ -14,6 +14,7 @@ from flpy.kernels.compile import Array
 from flpy.kernels.posterior import Integers, Posterior, address_of, evaluate, report
 
 TOLERANCE = 1e-4
+_LEAST_CURVATURE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -236,6 +237,10 @@ def positive_inverse(hessian: Array) -> Array:
     """The inverse of a Hessian, with directions that are flat or curve downward made positive."""
     if not np.isfinite(hessian).all():
         return 0.01 * np.eye(len(hessian))
-    curvatures, directions = np.linalg.eigh(hessian)
-    inverse = (directions / np.maximum(np.abs(curvatures), 1e-3)) @ directions.T
+    try:
+        np.linalg.cholesky(hessian - _LEAST_CURVATURE * np.eye(len(hessian)))
+        inverse = np.linalg.inv(hessian)
+    except np.linalg.LinAlgError:
+        curvatures, directions = np.linalg.eigh(hessian)
+        inverse = (directions / np.maximum(np.abs(curvatures), _LEAST_CURVATURE)) @ directions.T
     return np.ascontiguousarray(0.5 * (inverse + inverse.T))

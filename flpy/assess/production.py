@@ -11,6 +11,7 @@ import xarray as xr
 
 from flpy.assess import data as sources
 from flpy.assess import parts
+from flpy.assess.beliefs import Beliefs
 from flpy.assess.data import Data, Series
 from flpy.assess.gears import PRIOR_RESIDUALS
 from flpy.assess.model import StockModel
@@ -92,6 +93,23 @@ class SurplusProduction(StockModel):
             notes=tuple(notes),
         )
 
+    def checked(self, data: Data) -> Data:
+        """A simulation's data, with each index at age weighed and summed."""
+        missing = data.years[np.isnan(np.asarray(data.catch.total)).any(axis=0)]
+        if missing.size:
+            raise InputError(
+                f"a production model needs every year's catch, and lacks {missing[0]}."
+            )
+        surveys = {}
+        for name, series in data.surveys.items():
+            total = series.total
+            if series.at_age is not None:
+                youngest, oldest = series.age_range or data.ages[[0, -1]]
+                seen = (data.ages >= youngest) & (data.ages <= oldest)
+                total = np.where(seen, series.at_age * data.biology["stock_wt"], 0).sum(axis=-1)
+            surveys[name] = Series(total=total, timing=series.timing)
+        return replace(data, surveys=surveys)
+
     def inputs(self, data: Data) -> dict[str, Array]:
         """The arrays that hold the data, with any lanes first."""
         totals = np.stack([np.asarray(series.total) for series in data.surveys.values()], axis=-2)
@@ -120,7 +138,7 @@ class SurplusProduction(StockModel):
         outputs = _outputs(data)
         arrays = inputs | {
             "settings": [self.process_sd, PRIOR_RESIDUALS / 2, _TYPICAL_SD],
-            "timing": [series.timing for series in data.surveys.values()],
+            "timing": [series.timing or 0.0 for series in data.surveys.values()],
             "residuals": np.zeros_like(inputs["totals"]),
             "state": np.zeros(years.size + 1),
             "d_state": np.zeros(years.size + 1),
@@ -143,6 +161,13 @@ class SurplusProduction(StockModel):
         problem.evaluate(best.u)
         return best
 
+    def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+        """What rules read. The one biomass stands for SSB too, and the harvest rate for Fbar."""
+        history, quantities = super().beliefs(state, data, average)
+        history |= dict.fromkeys(("ssb", "exploitable_biomass"), state["biomass"])
+        history["fbar"] = state["harvest_rate"]
+        return Beliefs(history, quantities | {"blim": state["biomass"].min(axis=1)})
+
     def observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
         """Each index value beside its fitted one."""
         tables = []
@@ -162,6 +187,7 @@ def _outputs(data: Data) -> dict[str, Output]:
         "harvest_rate": Output(yearly, "per year"),
         "b_bmsy": Output(yearly),
         "f_fmsy": Output(yearly),
+        "next_biomass": Output({}, mass),
         "b0": Output({}, mass),
         "bmsy": Output({}, mass),
         "fmsy": Output({}, "per year"),

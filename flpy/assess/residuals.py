@@ -28,7 +28,7 @@ def restrict_variances(problem: Problem, mode: Mode) -> Mode:
 
     Plain maximum likelihood would make the variances, and so the intervals, too small. A group
     loses the sum of its residuals' leverages, which approximates restricted maximum likelihood
-    (Schall 1991). The losses stay in the problem's data.
+    (Schall 1991). The shares lost stay in the problem's data.
     """
     variances = problem["variances"]
     own = (variances[:, kernel.PRIOR_COUNT] > 0) & (variances[:, kernel.LOG_SHARE] == 0)
@@ -36,16 +36,16 @@ def restrict_variances(problem: Problem, mode: Mode) -> Mode:
         if not np.isfinite(mode.objective):
             break
         lost = _leverages(problem, mode.u) * own
-        if np.abs(lost - variances[:, kernel.LOST]).max() < 0.05:
+        if np.abs(lost - problem["lost"]).max() < 0.002:
             break
-        variances[:, kernel.LOST] = lost
+        problem["lost"][:] = lost
         mode = problem.minimise(mode)._replace(evaluations=mode.evaluations)
     problem.evaluate(mode.u)
     return mode
 
 
 def _leverages(problem: Problem, u: Array) -> Array:
-    """The summed leverage of each group of residuals."""
+    """The mean leverage of each group of residuals."""
     others = np.flatnonzero([not name.startswith("log_sd") for name in problem.names])
     covariance = positive_inverse(problem.hessian(u)[np.ix_(others, others)])
     groups = np.concatenate([table.ravel() for table in _groups(problem)])
@@ -58,7 +58,7 @@ def _leverages(problem: Problem, u: Array) -> Array:
     totals = np.bincount(groups[groups >= 0], spread, precision.size)
     deviations = [problem.names[k].startswith("deviation[") for k in others]
     totals[0] = np.diag(covariance)[deviations].sum()
-    return np.minimum(totals * precision, counts)
+    return np.minimum(totals * precision / np.maximum(counts, 1), 1)
 
 
 def catch_at_age_residuals(problem: Problem, data: Data, names: Sequence[str]) -> pd.DataFrame:

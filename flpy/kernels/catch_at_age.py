@@ -9,16 +9,16 @@ from flpy.kernels import cohorts as c
 from flpy.kernels.compile import Array, inline
 from flpy.kernels.elementary import exp, log
 from flpy.kernels.likelihood import TINY, composition, logistic_selectivity
-from flpy.kernels.posterior import Integers, view, matrix, vector
+from flpy.kernels.posterior import Integers, matrix, vector, view
 
 # The columns of "gears". Those that start with AT are positions in the parameter vector.
 SHAPE, AT_SELECTIVITY, KNOTS, EVERY, DRIFT_SD, CURVE_OF, AT_LOG_Q = range(7)
-F_BEFORE, M_BEFORE, LAST_AGE, AGE_ERRORS, TOTAL_GROUP, FIRST_AGE = range(7, 13)
+F_BEFORE, M_BEFORE, LAST_AGE, AGE_ERRORS, TOTAL_GROUP, FIRST_AGE, SPAWNING_TIME = range(7, 14)
 FLAT, LOGISTIC, BY_AGE = range(3)
 # AGE_ERRORS is one of these, or a kind of composition.
 NO_AGES, LOGNORMAL = -2, -1
 # The columns of "variances", whose first row is recruitment's.
-AT_LOG_SD, LOG_SHARE, LOST, PRIOR_COUNT, PRIOR_SD = range(5)
+AT_LOG_SD, LOG_SHARE, PRIOR_COUNT, PRIOR_SD = range(4)
 # The rows of "squares".
 PRECISION, _SUM, _COUNT = range(3)
 
@@ -183,7 +183,11 @@ def _survey_catch(gear: int, caught: Array, data: Array, layout: Integers) -> No
     )
     selectivity = _block(data, layout, c.SELECTIVITY, int(about[CURVE_OF]))
     f_before, m_before = about[F_BEFORE], about[M_BEFORE]
-    if f_before > 0.0 or m_before > 0.0:
+    if about[SPAWNING_TIME]:
+        f_spwn, m_spwn = vector(data, layout, c.HARVEST_SPWN), vector(data, layout, c.M_SPWN)
+        for cell in range(f.size):
+            decay[cell] = exp(-f_spwn[cell] * f[cell] - m_spwn[cell] * m[cell])
+    elif f_before > 0.0 or m_before > 0.0:
         for cell in range(f.size):
             decay[cell] = exp(-f_before * f[cell] - m_before * m[cell])
     for cell in range(f.size):
@@ -203,10 +207,12 @@ def _survey_backward(
     for cell in range(caught.size):
         d_n[cell] += d_caught[cell] * decay[cell] * selectivity[cell]
         d_selectivity[cell] += d_caught[cell] * decay[cell] * n[cell]
-    if f_before > 0.0 or m_before > 0.0:
+    f_spwn, m_spwn = vector(data, layout, c.HARVEST_SPWN), vector(data, layout, c.M_SPWN)
+    spawning = about[SPAWNING_TIME]
+    if f_before > 0.0 or m_before > 0.0 or spawning:
         for cell in range(caught.size):
-            d_f[cell] -= d_caught[cell] * caught[cell] * f_before
-            d_m[cell] -= d_caught[cell] * caught[cell] * m_before
+            d_f[cell] -= d_caught[cell] * caught[cell] * (f_before + spawning * f_spwn[cell])
+            d_m[cell] -= d_caught[cell] * caught[cell] * (m_before + spawning * m_spwn[cell])
 
 
 @inline
@@ -336,11 +342,11 @@ def _processes(x: Array, gradient: Array, data: Array, layout: Integers) -> floa
 def _variances(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
     """The normal terms of every group, with the prior on its standard deviation."""
     variances, squares = matrix(data, layout, c.VARIANCES), matrix(data, layout, c.SQUARES)
-    value = 0.0
+    value, lost = 0.0, vector(data, layout, c.LOST)  # shares of the degrees of freedom
     for group in range(len(variances)):
         about = variances[group]
         position = int(about[AT_LOG_SD])
-        count = squares[_COUNT, group] - about[LOST] + about[PRIOR_COUNT]
+        count = squares[_COUNT, group] * (1.0 - lost[group]) + about[PRIOR_COUNT]
         scaled = squares[_SUM, group] + about[PRIOR_COUNT] * about[PRIOR_SD] ** 2
         scaled *= squares[PRECISION, group]
         value += count * (x[position] + about[LOG_SHARE]) + 0.5 * scaled

@@ -9,10 +9,10 @@ from flpy.kernels.posterior import Integers, matrix, vector
 # The model's arrays, in the order of its layout.
 ARRAYS = (
     *("settings", "timing", "catch", "totals", "residuals", "state", "d_state", "slopes"),
-    *("biomass", "harvest_rate", "b_bmsy", "f_fmsy", "b0", "bmsy", "fmsy", "msy"),
+    *("biomass", "harvest_rate", "b_bmsy", "f_fmsy", "b0", "bmsy", "fmsy", "msy", "next_biomass"),
 )
 _SETTINGS, _TIMING, _CATCH, _TOTALS, _RESIDUALS, _STATE, _D_STATE, _SLOPES = range(8)
-_BIOMASS, _HARVEST_RATE, _B_BMSY, _F_FMSY, _B0, _BMSY, _FMSY, _MSY = range(8, 16)
+_BIOMASS, _HARVEST_RATE, _B_BMSY, _F_FMSY, _B0, _BMSY, _FMSY, _MSY, _NEXT = range(8, 17)
 # The parameters: these four, then ln q and ln sd of each index, then any process deviations.
 _LOG_R, _LOG_K, _LOG_SHAPE, _LOG_INITIAL, _INDICES = range(5)
 
@@ -105,6 +105,7 @@ def _report(x: Array, data: Array, layout: Integers) -> None:
     bmsy, fmsy = k * (1.0 + shape) ** (-1.0 / shape), math.exp(x[_LOG_R]) / (1.0 + shape)
     data[layout[_B0, 0]], data[layout[_BMSY, 0]] = k, bmsy
     data[layout[_FMSY, 0]], data[layout[_MSY, 0]] = fmsy, fmsy * bmsy
+    data[layout[_NEXT, 0]] = k * state[catch.size]
     for year in range(catch.size):
         biomass = vector(data, layout, _BIOMASS)[year] = k * state[year]
         rate = vector(data, layout, _HARVEST_RATE)[year] = catch[year] / biomass

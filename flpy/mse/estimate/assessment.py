@@ -1,0 +1,152 @@
+"""A real assessment, fitted to the simulated data at every decision."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from flpy.assess import data as sources
+from flpy.assess.beliefs import Beliefs
+from flpy.assess.fit import standard_error
+from flpy.assess.model import StockModel
+from flpy.assess.problem import TOLERANCE, Mode, Problem
+from flpy.core.errors import InputError, check_integer
+from flpy.kernels.compile import Array
+from flpy.mse.data import Data
+from flpy.mse.estimate.base import Estimate
+from flpy.mse.estimate.sources import observed_data, usual_observers
+
+
+class _LastFit(NamedTuple):
+    """What one lane keeps from its last converged fit."""
+
+    mode: Mode
+    settled: dict[str, Array]
+    surveys: tuple[str, ...]
+
+
+class _Lanes:
+    """One problem that takes each lane's data in turn."""
+
+    def __init__(self, model: StockModel, observed: sources.Data) -> None:
+        self._problem, self._inputs = model.pack(observed.lane(0)), model.inputs(observed)
+
+    def load(self, lane: int, settled: Mapping[str, Array]) -> Problem:
+        for name, values in self._inputs.items():
+            self._problem[name][...] = values[lane]
+        for name, values in settled.items():
+            self._problem[name][...] = values
+        return self._problem
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """Fit an assessment model to the observations at every decision.
+
+    Each iteration starts from its own last fit. A fit has converged when no derivative of its
+    objective exceeds 1e-4. One that has not is tried again from the model's starting values;
+    if that fails too, the iteration keeps its previous advice and the failure is recorded.
+
+    Parameters
+    ----------
+    model
+        ``fl.assess.CatchAtAge`` or ``fl.assess.SurplusProduction``.
+    refpts
+        Whether a catch-at-age model also estimates ``fmsy``, ``bmsy``, ``msy`` and ``b0``. A fit
+        whose yield has no maximum then counts as failed.
+    average
+        The number of last years whose biology and selectivity give those reference points.
+    warm
+        False starts every fit afresh, which is several times slower.
+    """
+
+    model: StockModel
+    _: KW_ONLY
+    refpts: bool = True
+    average: int = 3
+    warm: bool = True
+    block_size: ClassVar[int] = 25
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, StockModel):
+            raise InputError(
+                "Assessment takes a model, such as fl.assess.CatchAtAge() or "
+                f"fl.assess.SurplusProduction(), not {self.model!r}."
+            )
+        check_integer("average", self.average, 1)
+
+    @property
+    def default_observers(self) -> dict[str, Callable]:
+        """The data that the model is given if the procedure has no ``observe=``."""
+        return usual_observers(self.model)
+
+    def __call__(self, data: Data) -> Estimate:
+        """The estimate for the last year of data."""
+        observed = observed_data(data, self.model)
+        lanes = _Lanes(self.model, observed)
+        last = np.array(data.memory.get("last fit", np.full(data.lanes, None)))
+        states, failure = [], []
+        for lane in range(data.lanes):
+            problem, mode = self._fit(lane, lanes, observed, last[lane])
+            states.append(self.model.state(problem))
+            failure.append("" if mode.converged else _reason(mode))
+            if mode.converged:
+                settled = {name: problem[name].copy() for name in self.model.settled}
+                last[lane] = _LastFit(mode, settled, tuple(observed.surveys))
+        data.memory["last fit"] = last
+        fits = [None if reason else fit for fit, reason in zip(last, failure, strict=True)]
+        return _Assessed(self.beliefs(states, observed), failure, lanes, fits)
+
+    def _fit(
+        self, lane: int, lanes: _Lanes, observed: sources.Data, last: _LastFit | None
+    ) -> tuple[Problem, Mode]:
+        if self.warm and last is not None and last.surveys == tuple(observed.surveys):
+            problem = lanes.load(lane, last.settled)
+            mode = problem.minimise(last.mode)
+            if mode.converged:
+                return problem, mode
+        problem = self.model.pack(observed.lane(lane))
+        return problem, self.model.search(problem)
+
+    def beliefs(self, states: list[dict[str, Array]], observed: sources.Data) -> Beliefs:
+        """From each lane's ``model.state`` to what rules read, with lanes on the last axis."""
+        state = {name: np.array([one[name] for one in states]) for name in states[0]}
+        with np.errstate(all="ignore"):  # a failed lane may hold anything
+            found = self.model.beliefs(state, observed, self.average if self.refpts else None)
+        return Beliefs(*({k: np.moveaxis(v, 0, -1) for k, v in part.items()} for part in found))
+
+
+def _reason(mode: Mode) -> str:
+    if not math.isfinite(mode.objective):
+        return "the assessment's objective is not a finite number"
+    return f"the assessment did not converge to a gradient below {TOLERANCE:g}"
+
+
+class _Assessed(Estimate):
+    """An estimate whose ``cv`` is worked out only if a rule asks, since it costs ten fits."""
+
+    def __init__(
+        self, beliefs: Beliefs, failure: list[str], lanes: _Lanes, fits: list[_LastFit | None]
+    ) -> None:
+        super().__init__(history=beliefs.history, failure=failure, **beliefs.quantities)
+        self._lanes, self._fits = lanes, fits
+
+    def _names(self) -> list[str]:
+        return [*super()._names(), "cv"]
+
+    def _get(self, name: str) -> Array | None:
+        given = super()._get(name)
+        return self._cv if given is None and name == "cv" else given
+
+    @cached_property
+    def _cv(self) -> Array:
+        cv = np.full(len(self._fits), np.nan)
+        for lane, fit in enumerate(self._fits):
+            if fit is not None:
+                problem = self._lanes.load(lane, fit.settled)
+                name = next(iter(problem.outputs))
+                cv[lane] = standard_error(problem, fit.mode.u, name) / problem[name][-1]
+        return cv
