@@ -177,7 +177,7 @@ def test_pitfall_05_a_closed_fishery_has_no_f(simulated):
 
 
 def test_residuals_match_the_data(simulated, fit):
-    _, stock, surveys = simulated(1)
+    stock = simulated(1)[1]
     rows = fit.residuals.set_index(["series", "year", "age"]).sort_index()
     row = rows.loc["catch", 2000, 3]
     assert row.observed == pytest.approx(stock.catch_n.sel(age=3, year=2000))

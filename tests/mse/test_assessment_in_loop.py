@@ -5,12 +5,13 @@ import pytest
 import xarray as xr
 
 import flpy as fl
-from flpy.assess import CatchAtAge, Logistic, Multinomial, SurplusProduction, Survey
+from flpy.assess import CatchAtAge, Logistic, LogNormal, Multinomial, SurplusProduction, Survey
 from flpy.mse.estimate import Assessment
 
 SR = fl.StockRecruit("bevholt", a=1200, b=200)
 RULE = fl.rules.HockeyStick(target=0.3, trigger=600)
 MODEL = CatchAtAge()
+PRODUCTION = SurplusProduction(r=LogNormal(0.8, 0.2), k=LogNormal(3000, 0.5), initial=0.5)
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,7 @@ def run(om, estimate, rule=RULE, observe=None, **options):
     return fl.simulate(om, procedure, seed=1, **options)
 
 
-@pytest.mark.parametrize("model", [MODEL, SurplusProduction(r=fl.assess.LogNormal(0.8, 0.2))])
+@pytest.mark.parametrize("model", [MODEL, PRODUCTION])
 def test_pitfall_19_threads_and_blocks_change_nothing(om, model):
     one = run(om, Assessment(model), threads=1)
     many = run(om, Assessment(model), threads=2, block_size=1)
@@ -60,8 +61,8 @@ def test_the_loop_agrees_with_the_model_alone(om, small_stock):
         kept.append((view.data["catch_n"], view.data["survey"], view))
         return fl.F(0.3)
 
-    run(om, Assessment(MODEL), rule)
-    (catch, survey, view), labels = kept[0], {"ages": small_stock.ages, "years": small_stock.years}
+    run(om, Assessment(MODEL, warm=False), rule)
+    (catch, survey, view), labels = kept[1], {"ages": small_stock.ages, "years": small_stock.years}
     index = fl.Index(survey[..., 2].T, timing=0, **labels)
     fit = MODEL.fit(small_stock.replace(catch_n=catch[..., 2].T), index)
     assert view.history("ssb")[:, 2] == pytest.approx(fit.stock.ssb().values, rel=1e-4)
@@ -103,7 +104,9 @@ def test_pitfall_21_a_failed_fit_costs_one_decision(om):
                 data.catch.at_age[3, -1, 0] = np.inf
             return super().checked(data)
 
-    sound, spoilt = run(om, Assessment(MODEL), threads=1), run(om, Assessment(Spoilt()), threads=1)
+    sound = run(om, Assessment(MODEL), threads=1)
+    with pytest.warns(fl.InputWarning, match="1 of 36 estimates failed"):
+        spoilt = run(om, Assessment(Spoilt()), threads=1)
     assert spoilt.failed.sum() == spoilt.failed.sel(year=2024, iter=4) == 1
     assert spoilt.advice.sel(year=2024, iter=4) == spoilt.advice.sel(year=2023, iter=4)
     xr.testing.assert_identical(spoilt.ssb.drop_sel(iter=4), sound.ssb.drop_sel(iter=4))
@@ -122,7 +125,9 @@ def test_a_users_own_series_is_used_when_named(om):
         run(om, Assessment(SurplusProduction()), observe=observe)
     model = SurplusProduction(initial=None, r=0.8, surveys={"mine": Survey(q=1.0)})
     results = run(om, Assessment(model), observe=observe)
-    assert results.estimate.mean() == pytest.approx(om.stock.biomass().sel(year=2020), rel=0.3)
+    assert float(results.estimate.mean()) == pytest.approx(
+        float(om.stock.biomass().sel(year=2020)), rel=0.3
+    )
 
 
 def test_proportions_need_a_likelihood(om):

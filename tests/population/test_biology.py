@@ -48,7 +48,7 @@ def test_each_cohort_keeps_its_walford_line(small_stock):
         for age in range(1, 7):
             length = own + (1 - 0.04 * own) * length
             if born + age - 1 in YEARS:
-                found = run.stock_wt.sel(age=age, year=born + age - 1).item()
+                found = run.stock_wt.sel(age=age, year=born + age - 1, iter=1).item()
                 assert found == pytest.approx(1e-4 * length**3.1)
 
 

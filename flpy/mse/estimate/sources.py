@@ -87,7 +87,7 @@ def _indices(data: Data, model: StockModel) -> dict[str, Series]:
     if not found:
         raise InputError(
             f"the assessment has no index up to {data.year}. Put a survey in observe=, such as "
-            "fl.observe.BiomassSurvey(cv=0.2), or name your own series in the model's surveys={...}."
+            "fl.observe.BiomassSurvey(cv=0.2), or name your own in the model's surveys={...}."
         )
     return found
 
