@@ -66,7 +66,7 @@ def test_the_loop_agrees_with_the_model_alone(om, small_stock):
     index = fl.Index(survey[..., 2].T, timing=0, **labels)
     fit = MODEL.fit(small_stock.replace(catch_n=catch[..., 2].T), index)
     assert view.history("ssb")[:, 2] == pytest.approx(fit.stock.ssb().values, rel=1e-4)
-    assert view.cv[2] == pytest.approx((fit.se["ssb"] / fit.estimates["ssb"])[-1], rel=1e-3)
+    assert view.cv[2] == pytest.approx(fit.se["ssb"].values[-1] / view.ssb[2], rel=1e-3)
     curve = {"steepness": view.steepness[2], "spr0": view.spr0[2], "r0": view.r0[2]}
     brp = fl.BRP(fit.stock, fl.StockRecruit("bevholt", **curve))
     for name in ("fmsy", "bmsy", "msy", "b0"):
