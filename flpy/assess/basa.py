@@ -30,6 +30,8 @@ class BASA(Model):
     It reports ``biomass`` (mature, before the spring fishery), ``ssb`` (after it) and
     ``forecast`` (next year's ``biomass``), all in tonnes, and ``stock_n`` in millions.
 
+    The parameters of a survey or a disease that the data lack are held at their starting values.
+
     Parameters
     ----------
     die_off_years

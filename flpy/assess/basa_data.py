@@ -100,7 +100,8 @@ class BASAData(Saveable):
 
     def arrays(self) -> dict[str, Array]:
         """Every column, and ``year``, as a new plain array."""
-        return {name: self._dataset[name].values.copy() for name in ("year", *BY_YEAR, *BY_AGE)}
+        columns = self._dataset.variables
+        return {name: columns[name].values.copy() for name in ("year", *BY_YEAR, *BY_AGE)}
 
     def sel(self, *, year: slice) -> Self:
         """The data of a range of years."""

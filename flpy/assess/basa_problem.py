@@ -6,6 +6,8 @@ A ``Tables`` holds plain arrays by the names of the input columns: (year,) or (y
 import math
 from collections.abc import Mapping, Sequence
 
+from dataclasses import replace
+
 import numpy as np
 
 from flpy.assess.priors import Beta, Normal
@@ -22,6 +24,15 @@ _EXTRA_EGG_SD = 0.4
 _OCTET_AGES = AGES[2:]
 _INDEX_COLUMNS = ("eggs_trillions", "acoustic_adfg_t", "acoustic_pwssc_t", "milt_mile_days")
 _FIRST_OLDEST = 5  # older ages are empty in the first year
+_OWNED = {
+    "milt_mile_days": ("log_milt_scale", "sd_milt"),
+    "acoustic_adfg_t": ("log_q_adfg", "sd_adfg"),
+    "acoustic_pwssc_t": ("log_q_pwssc", "sd_pwssc"),
+    "aerial_age1_schools": ("log_q_aerial", "aerial_size"),
+    "ich_prevalence_early": ("ich_early",),
+    "ich_prevalence_late": ("ich_late",),
+    "vhsv_prevalence": ("vhsv",),
+}
 
 _SCALARS = (
     Parameter("die_off_young", 0.08, lower=0, upper=5),
@@ -85,7 +96,19 @@ def basa_problem(tables: Tables, die_off_years: Sequence[int], recruit_years: in
         "selectivity": Output({"age": AGES}),
     }
     ordered = {name: arrays[name] for name in basa.ARRAYS}
-    return Problem(basa.objective, [*_SCALARS, deviation], ordered, outputs)
+    idle = _uninformed(tables, die_off_years)
+    scalars = [replace(p, fixed=True) if p.name in idle else p for p in _SCALARS]
+    return Problem(basa.objective, [*scalars, deviation], ordered, outputs)
+
+
+def _uninformed(tables: Tables, die_off_years: Sequence[int]) -> set[str]:
+    """The parameters of surveys and diseases that the data do not have."""
+    idle = {
+        name for column, names in _OWNED.items() if not (tables[column] > 0).any() for name in names
+    }
+    if not np.isin(die_off_years, tables["year"]).any():
+        idle |= {"die_off_young", "die_off_old"}
+    return idle
 
 
 def _wide(by_age: Array) -> Array:

@@ -9,7 +9,7 @@ import xarray as xr
 from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.labels import common_labels, describe
 from flpy.kernels.compile import Array
-from flpy.mse.rules.modifier import Modifier, altered
+from flpy.mse.rules.wrapping import Wrapper, altered
 from flpy.mse.view import View
 from flpy.population.advice import Advice
 from flpy.population.conditions import add_up
@@ -47,7 +47,7 @@ def _rows(view: View, ages: tuple[int, int]) -> slice:
 
 
 @dataclass(frozen=True, eq=False)
-class Evenness(Modifier):
+class Evenness(Wrapper):
     """Cut a rule's advice when few year classes make up the stock (Zahner 2023, equation 2.14).
 
     The advice is multiplied by ``floor`` at an ``evenness`` of ``low`` or less, rising in a
@@ -76,6 +76,7 @@ class Evenness(Modifier):
         _check_ages(self.ages)
 
     def __call__(self, view: View) -> Advice:
+        """The advice."""
         numbers = view.stock_n * view.mat if self.mature else view.stock_n
         if self.ages is not None:
             index = evenness(numbers[_rows(view, self.ages)])
@@ -89,7 +90,7 @@ class Evenness(Modifier):
 
 
 @dataclass(frozen=True, eq=False)
-class Gradient(Modifier):
+class Gradient(Wrapper):
     """Raise a rule's advice while the stock grows, and lower it while it falls.
 
     The advice is multiplied by 1 - weight + weight x SSB(y) / SSB(y - years), both from the
@@ -114,6 +115,7 @@ class Gradient(Modifier):
             check_range("maximum", self.maximum, 0)
 
     def __call__(self, view: View) -> Advice:
+        """The advice."""
         ssb = view.history("ssb", self.years + 1)
         if len(ssb) <= self.years:
             raise InputError(f"Gradient looks back {self.years} years, but has {len(ssb)} of SSB.")
@@ -124,7 +126,7 @@ class Gradient(Modifier):
 
 
 @dataclass(frozen=True, eq=False)
-class BigFish(Modifier):
+class BigFish(Wrapper):
     """Show a rule only the biomass of big fish (Zahner 2023). Its advice still applies to all.
 
     The rule's ``ssb``, ``biomass`` and ``exploitable_biomass`` are each multiplied by the share
@@ -161,8 +163,11 @@ class BigFish(Modifier):
         return add_up(amounts * np.asarray(self.big, float)[rows, None]) / (total + (total == 0))
 
     def __call__(self, view: View) -> Advice:
+        """The advice."""
         if isinstance(self.big, xr.DataArray):
-            common_labels({"the stock": xr.DataArray(view.ages, {"age": view.ages}), "big": self.big})
+            common_labels(
+                {"the stock": xr.DataArray(view.ages, {"age": view.ages}), "big": self.big}
+            )
         if np.shape(self.big) != view.ages.shape:
             raise InputError(
                 f"big needs one proportion for each of the ages {describe(view.ages)}, "

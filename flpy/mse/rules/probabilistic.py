@@ -15,7 +15,7 @@ import numpy as np
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.kernels.compile import Array
 from flpy.mse.implement.forecast import Forecast
-from flpy.mse.rules.modifier import DRAWS, Modifier, altered
+from flpy.mse.rules.wrapping import DRAWS, Wrapper, altered
 from flpy.mse.view import View
 from flpy.population.advice import Advice, Catch, F, HarvestRate, Landings
 
@@ -73,8 +73,8 @@ def _each_draw(view: View) -> Iterator[View]:
         yield altered(view, dict.fromkeys(_ABUNDANCE, _ratio(ssb, view.ssb)), drawn)
 
 
-def _quota(modifier: Modifier, view: View, forecast: Step) -> Advice:
-    advice = modifier._advice(view)
+def _quota(wrapper: Wrapper, view: View, forecast: Step) -> Advice:
+    advice = wrapper._advice(view)
     if isinstance(advice, Catch | Landings):
         return advice
     if not hasattr(view, "stock_n") and isinstance(advice, F | HarvestRate):
@@ -82,27 +82,27 @@ def _quota(modifier: Modifier, view: View, forecast: Step) -> Advice:
     return forecast(advice, view)
 
 
-def _catch_fractile(modifier: Modifier, view: View, probability: Any, forecast: Step) -> Advice:
+def _catch_fractile(wrapper: Wrapper, view: View, probability: Any, forecast: Step) -> Advice:
     if not hasattr(view, "ssb" + DRAWS):
-        return _quota(modifier, _at_fractile(view, probability), forecast)
-    catches = [_trial(modifier, drawn, forecast).value for drawn in _each_draw(view)]
+        return _quota(wrapper, _at_fractile(view, probability), forecast)
+    catches = [_trial(wrapper, drawn, forecast).value for drawn in _each_draw(view)]
     # Only this call changes what the rule remembers.
-    central = _quota(modifier, view, forecast)
+    central = _quota(wrapper, view, forecast)
     shape = (*np.shape(central.value)[:-1], view.lanes)
     draws = np.array([np.broadcast_to(catch, shape) for catch in catches], float)
     return central.with_value(_quantile(draws, probability))
 
 
-def _trial(modifier: Modifier, view: View, forecast: Step) -> Advice:
+def _trial(wrapper: Wrapper, view: View, forecast: Step) -> Advice:
     """The quota, leaving the rule's state and random numbers as they were."""
     view = altered(view, {})
-    modifier, view.memory = copy.deepcopy((modifier, view.memory))
+    wrapper, view.memory = copy.deepcopy((wrapper, view.memory))
     view.random = copy.copy(view.random)
-    return _quota(modifier, view, forecast)
+    return _quota(wrapper, view, forecast)
 
 
 @dataclass(frozen=True, eq=False)
-class Fractile(Modifier):
+class Fractile(Wrapper):
     """Apply a rule at a fractile of the uncertain stock, in place of its central estimate.
 
     Parameters
@@ -133,6 +133,7 @@ class Fractile(Modifier):
             raise InputError("forecast= is used only with of='catch'. Put it in implement=.")
 
     def __call__(self, view: View) -> Advice:
+        """The advice."""
         if self.of == "biomass":
             return self._advice(_at_fractile(view, self.probability))
         return _catch_fractile(self, view, self.probability, self.forecast or Forecast())
@@ -143,7 +144,7 @@ def _fish_at_fmsy(view: View) -> Advice:
 
 
 @dataclass(frozen=True, eq=False)
-class PStar(Modifier):
+class PStar(Wrapper):
     """The catch whose probability of exceeding the overfishing limit is P*.
 
     The limit is the quota that ``rule`` implies; by default that of fishing at the estimated
@@ -172,6 +173,7 @@ class PStar(Modifier):
         check_range("min_sd", self.min_sd, 0)
 
     def __call__(self, view: View) -> Advice:
+        """The advice."""
         score = _normal_score(self.p_star)
         if not hasattr(view, "ssb" + DRAWS):
             limit = _quota(self, view, self.forecast)

@@ -8,10 +8,9 @@ import numpy as np
 import xarray as xr
 
 import flpy as fl
-from flpy.studies.pws_herring.world import at_age
+from flpy.studies.pws_herring.world import LIMIT, TRIGGER, at_age
 
-LIMIT, TRIGGER = 19_958.0, 38_555.0
-LIMITS = {"Low Threshold": 10_000.0, "High Threshold": 30_000.0, "No Fishing": np.inf}
+LIMITS = {"Low Threshold": 10_000.0, "High Threshold": 30_000.0, "No Fishing": 1e99}
 _STEP = 60_000.0
 _FEMALE, _FEMALE_SD, _MILT_SD, _AERIAL_SIZE, _SAMPLE = 0.4335, 0.0552, 0.32, 2.17, 1500
 _PRIOR_RECRUITS = np.exp(6.2)
@@ -20,16 +19,6 @@ _PRIOR_RECRUITS = np.exp(6.2)
 def threshold(target: float = 0.2, limit: float = LIMIT) -> Callable:
     """Equation 2.13. The fleets' effort is the share of the numbers at ages 3 and over."""
     return fl.rules.HockeyStick(target=target, trigger=TRIGGER, limit=limit, output=fl.Effort)
-
-
-@dataclass(frozen=True)
-class ThreeStep:
-    """The default rule, with a jump to a higher rate above 60,000 t."""
-
-    top: float
-
-    def __call__(self, view: fl.View) -> fl.Effort:
-        return fl.Effort(np.where(view.ssb > _STEP, self.top, threshold()(view).value))
 
 
 def rules(setup: str) -> dict[str, Callable]:
@@ -49,7 +38,9 @@ def rules(setup: str) -> dict[str, Callable]:
         "Default": default,
         "Evenness": even,
         "Gradient": fl.rules.Gradient(default, maximum=1.0),
-        "Three-Step": ThreeStep(0.5 if as_run else 0.6),
+        "Three-Step": fl.rules.Piecewise(
+            [LIMIT, TRIGGER, _STEP, _STEP], [0, 0.2, 0.2, 0.5 if as_run else 0.6], output=fl.Effort
+        ),
         "High Harvest": threshold(0.4),
         "Low Harvest": threshold(0.1),
         "High Threshold": threshold(limit=LIMITS["High Threshold"]),
@@ -92,7 +83,9 @@ class Surveys:
         rngs = [np.random.default_rng(seed) for seed in truth.random.seeds(purpose="counts")]
         chance = _AERIAL_SIZE / (_AERIAL_SIZE + catchability * truth.stock_n[1])
         mature = (truth.stock_n * truth.mat)[3:].T
-        schools = [rng.negative_binomial(_AERIAL_SIZE, p) for rng, p in zip(rngs, chance, strict=True)]
+        schools = [
+            rng.negative_binomial(_AERIAL_SIZE, p) for rng, p in zip(rngs, chance, strict=True)
+        ]
         fish = [rng.multinomial(_SAMPLE, n / n.sum()) for rng, n in zip(rngs, mature, strict=True)]
         return {"aerial_age1_schools": np.array(schools), "spawner_proportion": np.transpose(fish)}
 
@@ -124,7 +117,9 @@ class Shortcut(fl.estimate.Shortcut):
             forecast = np.full(data.lanes, self.earlier[-1])
         numbers = truth.history("stock_n", 2)[0].copy()
         numbers[0] = _PRIOR_RECRUITS
-        return fl.estimate.Estimate(history=as_issued(data, forecast, self.earlier), stock_n=numbers)
+        return fl.estimate.Estimate(
+            history=as_issued(data, forecast, self.earlier), stock_n=numbers
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +148,10 @@ def procedures(
     setup: str,
     full: bool,
 ) -> dict[str, fl.Procedure]:
-    """The ten rules on a stand-in for the assessment; or, if ``full``, eleven on NUTS."""
+    """The ten rules on a stand-in for the assessment; or, if ``full``, eleven on NUTS.
+
+    As printed, the stand-in is the true state at the start of the year.
+    """
     as_run, named = setup == "as run", rules(setup)
     biomass, forecast = (draws.quantile(name, 0.5).values for name in ("biomass", "forecast"))
     earlier = (*biomass[-2:].tolist(), float(forecast))

@@ -1,15 +1,16 @@
 """The operating model: as it was run, and as it was printed."""
 
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import flpy as fl
-from flpy.core.tables import builtin_table
+from flpy.studies import DataFolder, builtin_table
 
 YEARS = 30
+LIMIT, TRIGGER = 19_958.0, 38_555.0
 AGES = np.arange(10)
 SHARES = {"seine": 58.1, "gillnet": 3.4, "pound": 14.2, "food_bait": 16.3}
 _FIRST_REGIME = 15
@@ -25,14 +26,19 @@ def at_age() -> xr.Dataset:
     return builtin_table("pws-herring-at-age").set_index("age").to_xarray()
 
 
+def recruitment(setup: str, high: int, scores: Any) -> Any:
+    """Millions at age 0 from standard normal scores (..., year); the first years are ``high``."""
+    level, *regimes = _RECRUITMENT[setup]
+    mean, sd, correction = np.repeat(regimes, [high, scores.shape[-1] - high], axis=0).T
+    return np.exp(level + mean + sd * scores - correction**2 / 2)
+
+
 def fresh_replicates(draws: fl.assess.Draws, iters: int, setup: str, seed: int) -> xr.Dataset:
     """New replicates. As run, each is a posterior draw; as printed, only recruitment differs."""
     rng = np.random.default_rng(seed)
     scores = xr.DataArray(rng.standard_normal((iters, YEARS - 1)), dims=("iter", "sim_year"))
-    level, *regimes = _RECRUITMENT[setup]
-    mean, sd, correction = np.repeat(regimes, [_FIRST_REGIME, YEARS - 1 - _FIRST_REGIME], axis=0).T
     found = _survey_scales(draws, iters).assign(
-        recruits=np.exp(level + mean + sd * scores - correction**2 / 2),
+        recruits=recruitment(setup, _FIRST_REGIME, scores),
         z1=scores[:, 0],
         z2=scores[:, 1],
     )
@@ -48,7 +54,9 @@ def fresh_replicates(draws: fl.assess.Draws, iters: int, setup: str, seed: int) 
 def _drawn(draws: fl.assess.Draws, iters: int) -> xr.Dataset:
     """A posterior draw for each replicate; draws are used again if there are too few."""
     count = min(iters, draws.sample_stats["lp"].size)
-    chosen = draws.as_iters(count)[["stock_n", "mat", "plusgroup_m", "log_milt_scale", "log_q_aerial"]]
+    chosen = draws.as_iters(count)[
+        ["stock_n", "mat", "plusgroup_m", "log_milt_scale", "log_q_aerial"]
+    ]
     return chosen.isel(iter=np.arange(iters) % count).assign_coords(iter=np.arange(1, iters + 1))
 
 
@@ -56,37 +64,38 @@ def _survey_scales(draws: fl.assess.Draws, iters: int) -> xr.Dataset:
     return _drawn(draws, iters)[["log_milt_scale", "log_q_aerial"]]
 
 
-def read_table(path: Path, keys: list[str], columns: list[str]) -> pd.DataFrame:
-    """Some numeric columns of one of the study's files, indexed by its keys."""
-    try:
-        table = pd.read_csv(path, usecols=[*keys, *columns], index_col=keys).astype(float)
-    except (OSError, ValueError) as error:
-        raise fl.InputError(f"Cannot read {path}: {error}") from None
-    if table.index.has_duplicates or not np.isfinite(table.to_numpy()).all():
-        raise fl.InputError(f"{path} has a repeated row or a blank cell.")
-    return table
+def by_year(folder: DataFolder, name: str, table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """One column of a file with a row for each replicate and year, as (replicate, year)."""
+    if table.duplicated(["replicate", "sim_year"]).any():
+        raise fl.InputError(f"{folder.file(name)} has two rows for one replicate and year.")
+    return table.pivot(index="replicate", columns="sim_year", values=column)
 
 
-def supplied_replicates(folder: Path, draws: fl.assess.Draws) -> xr.Dataset:
+def supplied_replicates(folder: DataFolder, draws: fl.assess.Draws) -> xr.Dataset:
     """The replicates of the original run. Their survey scales are lost, and are drawn anew."""
     at_each_age = [f"N_age{age}" for age in AGES]
-    names = ["z1", "z2", "Z9", "mature_age3", "mature_age4", *at_each_age]
-    table = read_table(folder / "mse-replicates.csv", ["replicate"], names)
-    path = folder / "mse-recruits.csv"
-    recruits = read_table(path, ["replicate", "sim_year"], ["age0_millions"])["age0_millions"]
-    recruits = recruits.unstack().reindex(index=table.index, columns=range(2, YEARS + 1))
+    names = ["replicate", "z1", "z2", "Z9", "mature_age3", "mature_age4", *at_each_age]
+    table = folder.table("mse-replicates.csv", names).set_index("replicate")
+    name = "mse-recruits.csv"
+    rows = folder.table(name, ["replicate", "sim_year", "age0_millions"])
+    recruits = by_year(folder, name, rows, "age0_millions")
+    recruits = recruits.reindex(index=table.index, columns=range(2, YEARS + 1))
     if recruits.isna().any(axis=None):
-        raise fl.InputError(f"{path} needs years 2 to {YEARS} of every replicate.")
+        raise fl.InputError(f"{folder.file(name)} needs years 2 to {YEARS} of every replicate.")
     mat = np.tile(1.0 * (AGES >= 3), (len(table), 1))
     mat[:, 3:5] = table[["mature_age3", "mature_age4"]]
-    return _survey_scales(draws, len(table)).assign_coords(age=AGES).assign(
-        replicate=("iter", table.index.to_numpy()),
-        z1=("iter", table["z1"].to_numpy()),
-        z2=("iter", table["z2"].to_numpy()),
-        plusgroup_m=("iter", table["Z9"].to_numpy()),
-        mat=(("iter", "age"), mat),
-        numbers=(("iter", "age"), table[at_each_age].to_numpy()),
-        recruits=(("iter", "sim_year"), recruits.to_numpy()),
+    return (
+        _survey_scales(draws, len(table))
+        .assign_coords(age=AGES)
+        .assign(
+            replicate=("iter", table.index.to_numpy()),
+            z1=("iter", table["z1"].to_numpy()),
+            z2=("iter", table["z2"].to_numpy()),
+            plusgroup_m=("iter", table["Z9"].to_numpy()),
+            mat=(("iter", "age"), mat),
+            numbers=(("iter", "age"), table[at_each_age].to_numpy()),
+            recruits=(("iter", "sim_year"), recruits.to_numpy()),
+        )
     )
 
 
@@ -155,6 +164,9 @@ def operating_model(
         fl.StockRecruit("geomean", a=1.0),
         years=YEARS,
         deviates=recruits.reindex(year=labels, fill_value=1.0),
-        fleets=_fleets(future["catch_wt"].isel(year=0, drop=True), 0.75 if setup == "as run" else 1),
+        fleets=_fleets(
+            future["catch_wt"].isel(year=0, drop=True), 0.75 if setup == "as run" else 1
+        ),
+        refpts={"blim": LIMIT},
         max_fbar=50.0,
     )

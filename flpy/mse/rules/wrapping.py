@@ -1,14 +1,14 @@
 """What the rules that wrap another rule have in common."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from flpy.core.errors import InputError
 from flpy.kernels.compile import Array
 from flpy.mse.data import Data
 from flpy.mse.estimate.base import Estimate
+from flpy.mse.rules.base import Composite, advice_from, check_callable
 from flpy.mse.view import View
 from flpy.population.advice import Advice
 from flpy.population.conditions import Conditions
@@ -17,31 +17,19 @@ DRAWS = "_draws"
 
 
 @dataclass(frozen=True, eq=False)
-class Modifier:
-    """A rule made from another, whose needs for data and blocks it passes on."""
+class Wrapper(Composite):
+    """A rule that applies another in its own way."""
 
     rule: Callable[[View], Advice]
 
     def __post_init__(self) -> None:
-        if isinstance(self.rule, type) or not callable(self.rule):
-            raise InputError(
-                f"{type(self).__name__} modifies a rule, such as fl.rules.HockeyStick(...), "
-                f"not {self.rule!r}."
-            )
+        check_callable(self.rule)
 
-    @property
-    def default_observers(self) -> Mapping[str, Any]:
-        """The data that the inner rule needs."""
-        return getattr(self.rule, "default_observers", {})
+    def _parts(self) -> Sequence[Any]:
+        return (self.rule,)
 
     def _advice(self, view: View) -> Advice:
-        advice = self.rule(view)
-        if not isinstance(advice, Advice):
-            raise InputError(
-                f"the rule inside {type(self).__name__} returned {type(advice).__name__}. "
-                "Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."
-            )
-        return advice
+        return advice_from(self.rule, view)
 
 
 class _Altered(Estimate):
@@ -73,7 +61,8 @@ class _Altered(Estimate):
         return series * (self._quantities[name] / (usual + (usual == 0)))
 
     def _conditions(self, average: int, data: Data) -> Conditions:
-        return self._base._conditions(average, data)
+        source = super() if self._quantities else self._base
+        return source._conditions(average, data)
 
 
 def altered(
