@@ -32,6 +32,11 @@ from flpy.mse.rules.threshold import HockeyStick, Piecewise, Steps
 
 __all__ = [
     "BigFish",
+from flpy.mse.rules.projecting import CCAMLR, Gemfish, Outlook, ccamlr_krill, ccamlr_toothfish
+from flpy.mse.rules.threshold import HockeyStick, Piecewise, Steps
+
+__all__ = [
+"CCAMLR", "Gemfish", "Outlook", "ccamlr_krill", "ccamlr_toothfish",
     "Blocks",
     "Bounds",
     "Buffer",

@@ -1,0 +1,299 @@
+"""Applying a procedure once, to real data."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.errors import InputError, InputWarning, check_integer, check_range
+from flpy.core.index import Index
+from flpy.core.stock import Stock
+from flpy.core.storage import Saveable
+from flpy.kernels.compile import Array
+from flpy.mse.estimate.shortcut import Perfect, Shortcut
+from flpy.mse.estimation import _checked, _failures
+from flpy.mse.implement.forecast import Forecast
+from flpy.mse.parameters import fresh_copy
+from flpy.mse.procedure import Procedure, stage_name
+from flpy.mse.recorded import Assessed, RecordedData, Records
+from flpy.mse.rules.base import Modified, advice_from
+from flpy.mse.truth import NoSuchQuantity
+from flpy.mse.view import View
+from flpy.population.advice import Advice, Catch
+from flpy.population.brp import BRP
+from flpy.population.conditions import add_up
+
+
+class Decision(Saveable):
+    """One year's advice, and how it was reached.
+
+    Amounts are numbers, or DataArrays where the inputs have iterations or the advice is by fleet.
+    """
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    @property
+    def year(self) -> int:
+        """The first year that the advice governs."""
+        return int(self._dataset.attrs["year"])
+
+    @property
+    def data_year(self) -> int:
+        """The last year of data used."""
+        return int(self._dataset.attrs["data_year"])
+
+    @property
+    def kind(self) -> str:
+        """What the advice measures: catch, landings, fbar, harvest_rate or effort."""
+        return str(self._dataset["kind"].values[-1])
+
+    @property
+    def value(self) -> Any:
+        """The advice."""
+        return _plain(self._dataset["advice"])
+
+    @property
+    def catch(self) -> Any:
+        """The catch that the advice means, by ``implement.Forecast()`` if it is not a quota.
+
+        NaN if it is not a quota and there are no numbers at age to forecast from.
+        """
+        return _plain(self._dataset["catch"])
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """The advice after the rule and after each later step; medians over any iterations."""
+        dataset = self._dataset
+        columns = {"kind": dataset["kind"].values, "value": dataset["trail"].median("iter").values}
+        return pd.DataFrame(columns, pd.Index(dataset["step_name"].values, name="step"))
+
+    @property
+    def basis(self) -> pd.Series:
+        """The estimates and reference points that were read; medians over any iterations."""
+        return self._dataset["basis"].median("iter").to_series()
+
+    def __repr__(self) -> str:
+        dataset = self._dataset
+        iters, units = dataset.sizes["iter"], dataset.attrs["units"]
+        rows = {
+            f"{place}. {step}": f"{kind} {_figure(value)}"
+            for place, (step, kind, value) in enumerate(self.steps.itertuples(), 1)
+        }
+        if "fleet" in dataset.dims:
+            by_fleet = dataset["advice"].median("iter").to_series()
+            rows["by fleet"] = ", ".join(f"{n}: {_figure(v)}" for n, v in by_fleet.items())
+        catch = dataset["catch"].values
+        if np.isfinite(catch).all():
+            low, middle, high = map(_figure, np.quantile(catch, [0.05, 0.5, 0.95]))
+            spread = f" (90% of iterations from {low} to {high})" if iters > 1 else ""
+            rows["catch"] = f"{middle} {units}".strip() + spread
+        rows["from"] = ", ".join(f"{name} {_figure(value)}" for name, value in self.basis.items())
+        medians = f", medians of {iters} iterations" if iters > 1 else ""
+        width = max(map(len, rows))
+        lines = [f"  {name:<{width}}  {text}" for name, text in rows.items() if text]
+        return "\n".join([f"Advice for {self.year}, on data to {self.data_year}{medians}", *lines])
+
+    def _to_tree(self) -> xr.DataTree:
+        return xr.DataTree(self._dataset)
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        return cls(tree.to_dataset())
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def _plain(array: xr.DataArray) -> Any:
+    array = array.squeeze("iter", drop=True) if array.sizes["iter"] == 1 else array
+    return array.copy() if array.ndim else float(array)
+
+
+def advise(
+    procedure: Procedure | Callable[..., Any],
+    stock: Stock | None = None,
+    *,
+    indices: Index | Mapping[str, Index] | None = None,
+    data: Mapping[str, Any] | None = None,
+    refpts: BRP | Mapping[str, Any] | None = None,
+    previous: Any = None,
+    year: int | None = None,
+    seed: int = 1,
+) -> Decision:
+    """Apply a rule, or a whole procedure, once to real data.
+
+    Parameters
+    ----------
+    procedure
+        A rule, which has both lags 1, or a ``Procedure``. Its simulated errors are left out: those
+        of observers, of ``Shortcut`` and of steps in the fishery. Any other estimator is run.
+    stock
+        The assessment, whose numbers are the estimate and whose catches are among the data. A rule
+        that reads only series needs none.
+    indices, data
+        Series under the names that the rule reads: each an ``Index``, a pandas Series by year, a
+        DataArray or ``{year: value}``. A lone ``Index`` is called ``"survey"``.
+    refpts
+        Reference points by name, or a ``BRP``. Give the estimate's ``cv`` here too, if it is needed.
+    previous
+        The advice now in force: a quota, an advice such as ``fl.F(0.2)``, or a list of several
+        kinds. By default, what was realised in the last year of data.
+    year
+        The year to advise for. By default the last year of data, plus the lags. An earlier year
+        sees only its own data, but the present assessment.
+    seed
+        For rules that simulate.
+
+    Examples
+    --------
+    >>> from flpy import rules
+    >>> survey = {2021: 50.0, 2022: 40.0, 2023: 44.0}
+    >>> advise(rules.IndexRatio(), data={"survey": survey}, previous=1000)
+    Advice for 2025, on data to 2023
+      1. index_ratio  catch 1,100
+      catch           1,100
+      from            previous catch 1,000
+    """
+    if not isinstance(procedure, Procedure):
+        procedure = Procedure(rule=procedure)
+    procedure = fresh_copy(procedure)
+    records = Records(stock, gather(indices, data), refpts)
+    lags = procedure.data_lag + procedure.advice_lag
+    year = records.last_year + lags if year is None else check_integer("year", year)
+    data_year = min(year - lags, records.last_year)
+    first = records.schedule.past_years[0] if records.schedule else records.first_year
+    if data_year < first:
+        raise InputError(f"Advice for {year} needs data from {data_year}; they start in {first}.")
+    if records.later and data_year == records.last_year:
+        warnings.warn(
+            f"The years of {', '.join(records.later)} after {data_year}, the stock's last, are not "
+            "used. If the rule reads only series, leave the stock out and give data={'catch': ...}.",
+            InputWarning,
+            stacklevel=2,
+        )
+    observed = RecordedData(records, data_year, check_integer("seed", seed, 0), procedure._observers())
+    estimate = _estimate(procedure.estimate, observed)
+    view = view_of(estimate, year, procedure.advice_lag, previous, seed)
+    steps = [step for step in procedure._steps() if not getattr(step, "in_fishery", False)]
+    trail = apply(procedure.rule, steps, view)
+    return Decision(_dataset(trail, view, estimate, steps=_stages(procedure.rule, steps)))
+
+
+def gather(indices: Any, data: Any) -> dict[str, Any]:
+    """Indices and other series in one dict."""
+    indices = {"survey": indices} if isinstance(indices, Index) else indices
+    data = dict(data.items()) if isinstance(data, pd.DataFrame) else data
+    for name, given in (("indices", indices), ("data", data)):
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"{name} must be a dict of series by name, not {type(given).__name__}.")
+    twice = set(indices or {}) & set(data or {})
+    if twice:
+        raise InputError(f"{twice.pop()!r} is in both indices and data.")
+    return {**(indices or {}), **(data or {})}
+
+
+def _estimate(estimator: Callable, data: RecordedData) -> Assessed:
+    if isinstance(estimator, Perfect | Shortcut):
+        cv = getattr(estimator, "cv", 0.0)
+        return Assessed(data).replace(cv=cv) if cv else Assessed(data)
+    estimate = _checked(estimator(data), data.lanes)
+    for lane, reason in _failures(estimate, data.lanes).items():
+        raise InputError(f"The estimator failed in iteration {data.iters[lane]}: {reason}.")
+    return Assessed(data, estimate)
+
+
+def view_of(estimate: Assessed, year: int, advice_lag: int, previous: Any, seed: int) -> View:
+    """What a rule sees of the records."""
+    data, records = estimate._data, estimate._records
+    listed = previous if isinstance(previous, list | tuple) else [previous]
+    in_force = {}
+    for item in (item for item in listed if item is not None):
+        advice = item if isinstance(item, Advice) else Catch(item)
+        value = labels.labelled("previous", advice.value, ("iter",)).values
+        check_range("previous", value, 0)
+        if value.size not in (1, data.lanes):
+            raise InputError(f"previous has {value.size} values, for {data.lanes} iterations.")
+        in_force[advice.kind] = value
+
+    def realised(kind: str) -> Any:
+        if kind in data:
+            return data.last(kind, 1)[0]
+        if kind == "harvest_rate" and "exploitable_biomass" in estimate._names():
+            return realised("catch") / estimate._find("exploitable_biomass")
+        if kind == "effort" and "fbar" in estimate._names():
+            return 1.0
+        return estimate._find(kind) if kind in estimate._names() else np.nan
+
+    def before(kind: type[Advice]) -> Array:
+        value = in_force[kind.kind] if kind.kind in in_force else realised(kind.kind)
+        if np.isnan(value).any():
+            raise InputError(
+                f"The rule needs the previous {kind.kind}, and the data have none for {data.year}. "
+                f"Give previous=fl.{kind.__name__}(...)."
+            )
+        estimate.read[f"previous {kind.kind}"] = value = np.broadcast_to(value, data.lanes)
+        return value
+
+    return View(estimate, data, year - advice_lag, year, before, records.random(seed, "rule/", year), {})
+
+
+def _stages(rule: Callable, steps: list[Callable]) -> list[Callable]:
+    if isinstance(rule, Modified):
+        return _stages(rule.rule, [*rule.modifiers, *steps])
+    return [rule, *steps]
+
+
+def apply(rule: Callable, steps: list[Callable], view: View) -> list[Advice]:
+    """The advice after the rule, and after each of its modifiers and the steps."""
+    trail: list[Advice] = []
+    for stage in _stages(rule, steps):
+        try:
+            advice = advice_from(stage, *trail[-1:], view)
+        except NoSuchQuantity as error:
+            raise InputError(f"{stage_name(stage)}: {error}") from None
+        value = np.asarray(advice.value, float)
+        if value.ndim > 2 or value.shape[-1:] not in ((), (1,), (view.lanes,)):
+            raise InputError(f"{stage_name(stage)} gave the shape {value.shape}, not ({view.lanes},).")
+        if not (np.isfinite(value) & (value >= 0)).all():
+            raise InputError(
+                f"{stage_name(stage)} gave {type(advice).__name__} = {value.min():g}, but advice must "
+                f"be a finite number, 0 or more. Look for missing values up to {view.data_year}."
+            )
+        trail.append(advice.with_value(value + np.zeros(view.lanes)))
+    return trail
+
+
+def total_of(advice: Advice) -> Array:
+    """Advice for all fleets together."""
+    return add_up(advice.value) if advice.value.ndim == 2 else advice.value
+
+
+def _dataset(trail: list[Advice], view: View, estimate: Assessed, steps: list) -> xr.Dataset:
+    advice, records, read = trail[-1], estimate._records, dict(estimate.read)
+    catch = total_of(advice)
+    if advice.kind != "catch":
+        known = {"stock_n", "fbar", "selectivity"} <= set(estimate._names())
+        pooled = advice.with_value(catch)
+        catch = Forecast()(pooled, view).value if known else np.full(view.lanes, np.nan)
+    coords: dict[str, Any] = {"iter": records.lanes.iters, "quantity": np.array(list(read), object)}
+    shares = [step.shares for step in steps if hasattr(step, "shares")]
+    if advice.value.ndim == 2 and shares:
+        coords["fleet"] = np.array(list(shares[-1]), object)
+    basis = np.array([value + np.zeros(view.lanes) for value in read.values()])
+    units = "" if records.stock is None else records.stock.catch().attrs.get("units", "")
+    variables = {
+        "advice": (("fleet", "iter")[-advice.value.ndim :], advice.value),
+        "catch": ("iter", catch, {"units": units}),
+        "trail": (("step", "iter"), np.stack([total_of(each) for each in trail])),
+        "kind": ("step", np.array([each.kind for each in trail], object)),
+        "step_name": ("step", np.array([stage_name(step) for step in steps], object)),
+        "basis": (("quantity", "iter"), basis.reshape(len(read), view.lanes)),
+    }
+    attrs = {"year": view.advice_year, "data_year": view.data_year, "units": units}
+    return xr.Dataset(variables, coords, attrs)

@@ -1,0 +1,258 @@
+"""The shape of a harvest control rule, drawn by applying the rule itself."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from flpy.core.errors import InputError, check_range
+from flpy.core.stock import Stock
+from flpy.kernels.compile import Array
+from flpy.mse import rules
+from flpy.mse.advise import apply, gather, total_of, view_of
+from flpy.mse.parameters import walk
+from flpy.mse.recorded import Assessed, RecordedData, Records
+from flpy.mse.rules.points import value_of
+from flpy.mse.view import View
+from flpy.plots import style
+from flpy.population.advice import Advice
+
+_POINTS = ("limit", "trigger", "thresholds", "above", "below", "escapement", "min_ssb")
+_BIOMASSES = ("ssb", "biomass", "exploitable_biomass")
+_SYMBOLS = {"b0": "B0", "bmsy": "Bmsy", "blim": "Blim", "fmsy": "Fmsy", "msy": "MSY"}
+_ON_X = ("b0", "bmsy", "blim")
+_ADVICE = {
+    "catch": "Catch",
+    "landings": "Landings",
+    "fbar": "Fbar",
+    "harvest_rate": "Harvest rate",
+    "effort": "Effort",
+}
+_PAST = 50
+
+
+def plot_rule(
+    rule: Callable[[View], Advice],
+    stock: Stock | None = None,
+    *,
+    indices: Any = None,
+    data: Mapping[str, Any] | None = None,
+    refpts: Any = None,
+    previous: Any = None,
+    upto: float | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a rule's advice against SSB, or against the level or trend of its index.
+
+    Parameters
+    ----------
+    rule
+        Any rule, your own function included.
+    stock
+        Needed by rules that work at age. Its last numbers are scaled up and down, and taken as those
+        of the advice year, so nothing is forecast. Of several iterations, the first is used.
+    indices, data, refpts, previous
+        As for ``advise``. An axis is drawn relative to a reference point or a catch that is not
+        given, where the rule's shape allows it.
+    upto
+        The end of the horizontal axis.
+    label
+        For the legend, when several rules share the axes.
+    """
+    if isinstance(stock, Stock) and "iter" in stock.dataset.dims:
+        stock = stock.sel(iter=stock.dataset["iter"].values[:1])
+    if upto is not None:
+        check_range("upto", upto, 0, strict=True)
+    sweep = _Sweep(rule, stock, gather(indices, data), refpts, previous)
+    marks = sweep.marks()
+    x = sweep.positions(marks, upto)
+    advice = sweep.advice(x)
+    sweep.check_relative(x, advice)
+    ax = style.axes(ax)
+    drawn = sum(line.get_gid() == "rule" for line in ax.lines)
+    text = None if label is None else style.plain(label)
+    ax.plot(x, total_of(advice), color=style.colour(drawn), lw=2, label=text, gid="rule", zorder=3)
+    for mark in marks:
+        ax.axvline(mark, color=style.colour(drawn), lw=0.8, ls=":")
+    ax.set(xlabel=sweep.x_label(), ylabel=sweep.y_label(advice))
+    top = max(np.max(line.get_ydata()) for line in ax.lines if line.get_gid() == "rule") or 1.0
+    ax.set_ylim(-0.02 * top, 1.1 * top)
+    ax.margins(x=0)
+    ax.ticklabel_format(scilimits=(-4, 6))
+    if label is not None:
+        ax.legend(frameon=False)
+    return ax
+
+
+@dataclass
+class _Sweep:
+    """A rule's surroundings, with one lane for each position on the horizontal axis."""
+
+    rule: Any
+    stock: Stock | None
+    series: dict[str, Any]
+    refpts: Any
+    previous: Any
+    assumed: dict[str, None] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._found = [(words[-1], value) for _, words, value in walk(self.rule)]
+        self._parts = [self.rule, *(part for _, value in self._found for part in _listed(value))]
+        trend = [p for p in self._parts if isinstance(p, rules.IndexRatio | rules.IndexSlope)]
+        level = [p.index for p in self._parts if isinstance(p, rules.IndexTarget | rules.FProxy)]
+        level += [v.series for n, v in self._found if n == "indicator" and isinstance(v, rules.Observed)]
+        self.is_trend = bool(trend)
+        self.index = trend[0].index if trend else next(iter(level), None)
+
+    def _records(self, x: Array, y_unit: float) -> Records:
+        series, year = dict(self.series), _PAST
+        if series or self.stock is not None:
+            real = Records(self.stock, series, None)
+            series, year = dict(real.series), real.last_year
+        years = np.arange(year - _PAST + 1, year + 1)
+        if self.index is not None:
+            if self.is_trend:
+                values = np.power(1 + x / 100, (years - year)[:, None])
+            else:
+                values = np.tile(x, (_PAST, 1))
+            index = xr.DataArray(values, {"year": years, "iter": np.arange(1, x.size + 1)})
+            if not self.is_trend and self.index in series:
+                window = max(getattr(part, "years", 1) for part in self._parts if _is_window(part))
+                index = index[-window:].combine_first(series[self.index])
+            series[self.index] = index
+        if "catch" not in series:
+            level = y_unit if self.previous is None else getattr(self.previous, "value", self.previous)
+            series["catch"] = xr.DataArray(np.full(_PAST, level), {"year": years})
+        return Records(self.stock, series, self.refpts, x.size)
+
+    def view(self, x: Array, x_unit: float = 1.0, y_unit: float = 1.0) -> View:
+        records = self._records(x, y_unit)
+        data = _Watched(records, records.last_year, 1, {})
+        data.assumed = self.assumed if self._catch_is_unknown() else {}
+        estimate = _Swept(data, None if self.index else x, self.assumed, (x_unit, y_unit))
+        view = view_of(estimate, records.last_year, 0, self.previous, 1)
+        view.true_refpt = estimate._find  # type: ignore[method-assign, assignment]
+        # Every position meets the same random numbers, or the line would be ragged.
+        view.random._stream = type(view.random._stream)(
+            **vars(view.random._stream) | {"iters": np.ones(x.size, int)}
+        )
+        return view
+
+    def _catch_is_unknown(self) -> bool:
+        return self.stock is None and self.previous is None and "catch" not in self.series
+
+    def advice(self, x: Array, x_unit: float = 1.0, y_unit: float = 1.0) -> Advice:
+        return apply(self.rule, [], self.view(x, x_unit, y_unit))[-1]
+
+    def marks(self) -> list[float]:
+        """The rule's control points."""
+        if self.is_trend:
+            return [0.0]
+        view = self.view(np.ones(1))
+        points = [p for name, value in self._found if name in _POINTS for p in _listed(value)]
+        if any(isinstance(part, rules.CCAMLR) for part in self._parts):
+            points = []
+        points += [part.target for part in self._parts if isinstance(part, rules.IndexTarget)]
+        values = (float(np.ravel(value_of(p, view))[0]) for p in points if p is not None)
+        return sorted({value for value in values if value > 0})
+
+    def positions(self, marks: list[float], upto: float | None) -> Array:
+        is_slow = getattr(self.rule, "block_size", 1000) < 1000
+        count = 41 if is_slow else 401
+        if self.is_trend:
+            return np.linspace(-min(upto or 40, 95), upto or 40, count)
+        if upto is None:
+            upto = 1.5 * max([*marks, self._present()]) or 2.0
+        near = np.outer(marks, [1 - 1e-9, 1 + 1e-9]).ravel()
+        return np.union1d(np.linspace(0, upto, count), near[near < upto])
+
+    def _present(self) -> float:
+        if self.stock is None and self.index not in self.series:
+            return 0.0
+        records = Records(self.stock, self.series, None)
+        if self.index is not None:
+            return float(records.series[self.index].max()) if self.index in self.series else 0.0
+        return float(records.schedule.past("ssb")[-1, 0]) if records.schedule else 0.0
+
+    def check_relative(self, x: Array, advice: Advice) -> None:
+        """Refuse a relative axis unless the shape is the same whatever the unknown value is."""
+        on_x = [name for name in self.assumed if name in _ON_X]
+        on_y = [name for name in self.assumed if name not in _ON_X]
+        fine = len(on_x) < 2 and len(on_y) < 2
+        y = total_of(advice)
+        if fine and on_x:
+            wider = total_of(self.advice(2.0**40 * x, x_unit=2.0**40))
+            self.y_unit = on_x[0] if y.any() and np.allclose(wider, 2.0**40 * y) else None
+            fine = np.allclose(wider, y) or (self.y_unit is not None and not on_y)
+        if fine and on_y:
+            fine = np.allclose(total_of(self.advice(x, y_unit=2.0**40)), 2.0**40 * y)
+        if not fine:
+            needs = [f"refpts={{{n!r}: ...}}" if n in _SYMBOLS else "previous=" for n in self.assumed]
+            raise InputError(f"To draw this rule, give {' and '.join(needs)}.")
+
+    def _units(self) -> str:
+        return "" if self.stock is None else self.stock.ssb().attrs.get("units", "")
+
+    def x_label(self) -> str:
+        if self.index is not None:
+            return style.label(*((f"Change in {self.index}", "% a year") if self.is_trend else (self.index.capitalize(), "index units")))
+        indicator = next((v for n, v in self._found if n == "indicator"), "ssb")
+        indicator = getattr(indicator, "quantity", indicator)
+        name = "SSB" if indicator not in _BIOMASSES[1:] else indicator.replace("_", " ").capitalize()
+        relative = [_SYMBOLS[name] for name in self.assumed if name in _ON_X]
+        return f"{name} / {relative[0]}" if relative else style.label(name, self._units())
+
+    def y_label(self, advice: Advice) -> str:
+        name = _ADVICE[advice.kind]
+        relative = [n for n in self.assumed if n not in _ON_X] or [getattr(self, "y_unit", None)]
+        if relative[0] is not None:
+            return f"{name} / {_SYMBOLS.get(relative[0], relative[0])}"
+        units = {"fbar": "per year", "catch": self._units(), "landings": self._units()}
+        return style.label(name, units.get(advice.kind, ""))
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _is_window(part: Any) -> bool:
+    kinds = (rules.IndexTarget, rules.FProxy, rules.Observed)
+    return isinstance(part, kinds) and isinstance(part.years, int)
+
+
+class _Watched(RecordedData):
+    """Notes whether the rule read a catch that was made up for it."""
+
+    assumed: dict[str, None]
+
+    def last(self, name: str, years: int | None) -> Array:
+        if name == "catch":
+            self.assumed["recent catch"] = None
+        return super().last(name, years)
+
+
+class _Swept(Assessed):
+    """An estimate whose SSB runs along the axis, and which notes the reference points it lacks."""
+
+    def __init__(
+        self, data: RecordedData, ssb: Array | None, assumed: dict, units: tuple[float, float]
+    ) -> None:
+        super().__init__(data)
+        self._ssb, self._assumed, self._units = ssb, assumed, units
+
+    def _find(self, name: str) -> Array | None:
+        if name in _SYMBOLS and name not in self._records.refpts and not self._from_stock:
+            self._assumed[name] = None
+            return np.full(self._data.lanes, self._units[name not in _ON_X])
+        if not self._from_stock and name in ("stock_n", "m") and name not in self._records.refpts:
+            also = ", or refpts={'m': ...}" if name == "m" else ""
+            raise InputError(f"To draw this rule, give it a stock{also}.")
+        if self._ssb is None or name not in (*_BIOMASSES, "stock_n"):
+            return super()._find(name)
+        if not self._from_stock:
+            return self._ssb
+        return super()._find(name) * (self._ssb / super()._find("ssb"))  # type: ignore[operator]

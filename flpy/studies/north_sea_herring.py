@@ -1,0 +1,147 @@
+"""A survey-based TAC rule for North Sea herring (Apostolaki and Hillary 2009)."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+
+import flpy as fl
+from flpy.studies import Comparison, DataFolder, Options, Outcome, builtin_table
+
+LAST_YEAR = 2004
+CASES = {f"N_TAC={tac} N_SSB={ssb}": (tac, ssb) for tac in (1, 2) for ssb in (1, 2)}
+SLOTS = ["stock_n", "harvest", "m", "mat", "stock_wt", "catch_wt", "catch_n"]
+SPAWNING = ["harvest_spwn", "m_spwn"]
+UNITS = {"stock_n": "1000", "catch_n": "1000", "stock_wt": "kg", "catch_wt": "kg"}
+
+
+def stable_years(run: Any) -> np.ndarray:
+    """The share of years in which the TAC changed by less than 15%."""
+    tac = np.vstack([run.past("catch")[-1:], run.advice])
+    return (abs(tac[1:] - tac[:-1]) < 0.15 * tac[:-1]).mean(axis=0)
+
+
+METRICS = {
+    "p(B_fin > B_2004)": lambda run: run.ssb[-1] > run.past("ssb")[-1],
+    "p(mean B > B_2004)": lambda run: run.ssb.mean(axis=0) > run.past("ssb")[-1],
+    "p(C_fin > C_2004)": lambda run: run.catch[-1] > run.past("catch")[-1],
+    "p(mean C > C_2004)": lambda run: run.catch.mean(axis=0) > run.past("catch")[-1],
+    "p(abs change < 0.15)": stable_years,
+}
+MEANINGS = [
+    "Chance that SSB in 2014 is above that of 2004",
+    "Chance that mean SSB over 2005-2014 is above that of 2004",
+    "Chance that the catch in 2014 is above that of 2004",
+    "Chance that the mean catch over 2005-2014 is above that of 2004",
+    "Share of years in which the TAC changes by less than 15%",
+]
+# Table 1, with a column for each of CASES; then each row's tolerance, and why it misses.
+LOW = "Lower than printed throughout; the authors' starting state is not known."
+NOISE = "Survey error alone keeps this below 0.34 when N_TAC = N_SSB = 1."
+TABLE_1 = [
+    ([0.66, 0.27, 0.58, 0.43], 0.07, ""),
+    ([0.55, 0.24, 0.54, 0.39], 0.07, ""),
+    ([0.72, 0.82, 0.73, 0.89], 0.20, LOW),
+    ([0.79, 0.96, 0.85, 0.94], 0.20, LOW),
+    ([0.71, 0.53, 0.76, 0.42], 0.07, NOISE),
+]
+
+
+def assessed(data: DataFolder) -> tuple[fl.Stock, fl.StockRecruit, float]:
+    """The working group's assessment up to 2004, with a Beverton-Holt curve fitted to it."""
+    table = data.table("stock.csv", ["year", "age", *SLOTS, *SPAWNING])
+    if LAST_YEAR not in table["year"].values or table.duplicated(["year", "age"]).any():
+        raise fl.InputError(f"stock.csv needs one row for each year and age, up to {LAST_YEAR}.")
+    past = table[table["year"] <= LAST_YEAR].set_index(["age", "year"]).to_xarray()
+    slots = {name: past[name] for name in SLOTS + SPAWNING}
+    stock = fl.Stock(name="North Sea herring", fbar_ages=(2, 6), units=UNITS, **slots)
+    sr = fl.StockRecruit.fit(stock, "bevholt", lag=1)
+    return stock, sr, float(sr.sd)
+
+
+def simulated() -> tuple[fl.Stock, fl.StockRecruit, float]:
+    """A stand-in: equilibrium at 1.6 million t of SSB, then three years of half the recruits."""
+    at_age = builtin_table("north_sea_herring").set_index("age")
+    biology = {name: at_age[name].values for name in ("m", "mat", "stock_wt", "catch_wt")}
+    pattern = at_age["selectivity"].values[:, None]
+    stock = fl.Stock(
+        name="North Sea herring (simulated history)",
+        ages=at_age.index,
+        years=[2001],
+        fbar_ages=(2, 6),
+        units=UNITS,
+        harvest=pattern,
+        **biology,
+        **dict.fromkeys(SPAWNING, 0.67),
+    )
+    sr = fl.StockRecruit("bevholt", a=67.6e6, b=495.1e3, lag=1)
+    brp = fl.BRP(stock, sr, average=1)
+    fbar = brp.fbar_at(depletion=1.6e6 / brp.b0)
+    stock = stock.replace(stock_n=brp.stock_n(fbar=fbar), harvest=fbar * pattern)
+    weak = fl.Regimes({2002: 0.5})
+    return fl.project(stock.extend(to=LAST_YEAR, average=1), sr, fbar=0.26, deviates=weak), sr, 0.63
+
+
+def compare(found: pd.DataFrame) -> list[Comparison]:
+    """Table 1 cell by cell, and the paper's findings on the order of the cases."""
+    rows = [
+        Comparison(
+            f"Table 1, {metric}, {case}",
+            printed,
+            found.loc[case, metric],
+            tolerance,
+            note=note,
+            reproducible=note != NOISE,
+        )
+        for metric, (values, tolerance, note) in zip(METRICS, TABLE_1, strict=True)
+        for case, printed in zip(CASES, values, strict=True)
+    ]
+    for metric in list(METRICS)[:2]:
+        holds = list(np.argsort(-found[metric].values)) == [0, 2, 3, 1]
+        rows.append(Comparison.claim(f"{metric}: (1, 1) > (2, 1) > (2, 2) > (1, 2)", holds))
+    catches = found["p(mean C > C_2004)"].values
+    holds = (catches[1::2] > catches[::2]).all()
+    return [*rows, Comparison.claim("N_SSB = 2 raises p(mean C > C_2004)", holds)]
+
+
+def run(
+    data: DataFolder | None,
+    full: bool,
+    options: Options,
+    *,
+    replicates: Annotated[int | None, "how many (5,000; with --full, 50,000)"] = None,
+    survey_cv: Annotated[float, "the survey's coefficient of variation"] = 0.25,
+) -> Outcome:
+    """Four settings of the index-ratio rule, over 2005-2014."""
+    stock, sr, sd = simulated() if data is None else assessed(data)
+    om = fl.OperatingModel(
+        stock,
+        sr,
+        years=10,
+        iters=replicates or (50_000 if full else 5_000),
+        deviates=fl.AR1(sd, bias_correct=False),
+        max_fbar=3,
+    )
+    survey = fl.observe.BiomassSurvey(quantity="ssb", cv=survey_cv, start=LAST_YEAR - 2)
+    procedures = {
+        name: fl.Procedure(observe=survey, rule=fl.rules.IndexRatio(*years), advice_lag=0)
+        for name, years in CASES.items()
+    }
+    results = fl.simulate({"North Sea herring": om}, procedures, **options)
+    source = "a simulated history" if data is None else "the ICES assessment of 2009"
+    return Outcome(
+        title="North Sea herring: a survey-based TAC rule (Apostolaki and Hillary 2009)",
+        summary=f"Each TAC is the mean of the last N_TAC, times the mean of the last N_SSB ratios "
+        f"of a spawning biomass survey. The stock starts from {source}.",
+        results=results,
+        metrics=METRICS,
+        descriptions=dict(zip(METRICS, MEANINGS, strict=True)),
+        comparison=compare(results.performance(METRICS).droplevel("om")),
+        assumptions={
+            "Starting state": f"2004, from {source}. The paper does not give its operating model.",
+            "Biology and selectivity": "Means of 2002-2004. Fbar is at most 3.",
+            "Recruitment": f"Beverton-Holt as the median, with independent log errors of SD {sd:.2f}.",
+            "Survey": f"SSB with a mean-one lognormal error of CV {survey_cv:g}, from 2002.",
+            "Past TACs": "The total catches.",
+        },
+    )
