@@ -17,10 +17,11 @@ from flpy.kernels.compile import Array
 from flpy.mse.estimate.shortcut import Perfect, Shortcut
 from flpy.mse.estimation import _checked, _failures
 from flpy.mse.implement.forecast import Forecast
-from flpy.mse.parameters import fresh_copy
+from flpy.mse.parameters import fresh_copy, walk
 from flpy.mse.procedure import Procedure, stage_name
 from flpy.mse.recorded import Assessed, RecordedData, Records
 from flpy.mse.rules.base import Modified, advice_from
+from flpy.mse.rules.points import Projected
 from flpy.mse.truth import NoSuchQuantity
 from flpy.mse.view import View
 from flpy.population.advice import Advice, Catch
@@ -177,11 +178,16 @@ def advise(
             InputWarning,
             stacklevel=2,
         )
-    observed = RecordedData(records, data_year, check_integer("seed", seed, 0), procedure._observers())
+    observed = RecordedData(
+        records, data_year, check_integer("seed", seed, 0), procedure._observers()
+    )
     estimate = _estimate(procedure.estimate, observed)
     view = view_of(estimate, year, procedure.advice_lag, previous, seed)
     steps = [step for step in procedure._steps() if not getattr(step, "in_fishery", False)]
     trail = apply(procedure.rule, steps, view)
+    for _, _, part in walk([procedure.rule, *steps]):
+        if isinstance(part, Projected):
+            estimate.read[f"{part.quantity} in {year}"] = part(view)
     return Decision(_dataset(trail, view, estimate, steps=_stages(procedure.rule, steps)))
 
 
@@ -191,7 +197,9 @@ def gather(indices: Any, data: Any) -> dict[str, Any]:
     data = dict(data.items()) if isinstance(data, pd.DataFrame) else data
     for name, given in (("indices", indices), ("data", data)):
         if not isinstance(given, Mapping | None):
-            raise InputError(f"{name} must be a dict of series by name, not {type(given).__name__}.")
+            raise InputError(
+                f"{name} must be a dict of series by name, not {type(given).__name__}."
+            )
     twice = set(indices or {}) & set(data or {})
     if twice:
         raise InputError(f"{twice.pop()!r} is in both indices and data.")
@@ -240,7 +248,9 @@ def view_of(estimate: Assessed, year: int, advice_lag: int, previous: Any, seed:
         estimate.read[f"previous {kind.kind}"] = value = np.broadcast_to(value, data.lanes)
         return value
 
-    return View(estimate, data, year - advice_lag, year, before, records.random(seed, "rule/", year), {})
+    return View(
+        estimate, data, year - advice_lag, year, before, records.random(seed, "rule/", year), {}
+    )
 
 
 def _stages(rule: Callable, steps: list[Callable]) -> list[Callable]:
@@ -259,7 +269,9 @@ def apply(rule: Callable, steps: list[Callable], view: View) -> list[Advice]:
             raise InputError(f"{stage_name(stage)}: {error}") from None
         value = np.asarray(advice.value, float)
         if value.ndim > 2 or value.shape[-1:] not in ((), (1,), (view.lanes,)):
-            raise InputError(f"{stage_name(stage)} gave the shape {value.shape}, not ({view.lanes},).")
+            raise InputError(
+                f"{stage_name(stage)} gave the shape {value.shape}, not ({view.lanes},)."
+            )
         if not (np.isfinite(value) & (value >= 0)).all():
             raise InputError(
                 f"{stage_name(stage)} gave {type(advice).__name__} = {value.min():g}, but advice must "

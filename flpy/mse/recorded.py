@@ -70,7 +70,9 @@ class Records:
 
     def on_years(self, values: xr.DataArray, years: range) -> Array:
         """A series as (year, [age,] lane or 1), with NaN where it has no value."""
-        values = values.reindex({"year": years} | ({"age": self.ages} if "age" in values.dims else {}))
+        values = values.reindex(
+            {"year": years} | ({"age": self.ages} if "age" in values.dims else {})
+        )
         values = values if "iter" in values.dims else values.expand_dims("iter")
         return values.transpose("year", ..., "iter").values
 
@@ -166,7 +168,9 @@ class RecordedData(Data):
 
     def _span(self, years: int | None) -> range:
         first, stop = self._records.first_year, self.year + 1
-        return range(first if years is None else max(first, stop - check_integer("years", years, 1)), stop)
+        return range(
+            first if years is None else max(first, stop - check_integer("years", years, 1)), stop
+        )
 
     def _stock(self) -> Stock:
         if self._records.stock is None:

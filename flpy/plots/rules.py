@@ -104,7 +104,9 @@ class _Sweep:
         self._parts = [self.rule, *(part for _, value in self._found for part in _listed(value))]
         trend = [p for p in self._parts if isinstance(p, rules.IndexRatio | rules.IndexSlope)]
         level = [p.index for p in self._parts if isinstance(p, rules.IndexTarget | rules.FProxy)]
-        level += [v.series for n, v in self._found if n == "indicator" and isinstance(v, rules.Observed)]
+        level += [
+            v.series for n, v in self._found if n == "indicator" and isinstance(v, rules.Observed)
+        ]
         self.is_trend = bool(trend)
         self.index = trend[0].index if trend else next(iter(level), None)
 
@@ -125,7 +127,9 @@ class _Sweep:
                 index = index[-window:].combine_first(series[self.index])
             series[self.index] = index
         if "catch" not in series:
-            level = y_unit if self.previous is None else getattr(self.previous, "value", self.previous)
+            level = (
+                y_unit if self.previous is None else getattr(self.previous, "value", self.previous)
+            )
             series["catch"] = xr.DataArray(np.full(_PAST, level), {"year": years})
         return Records(self.stock, series, self.refpts, x.size)
 
@@ -191,7 +195,9 @@ class _Sweep:
         if fine and on_y:
             fine = np.allclose(total_of(self.advice(x, y_unit=2.0**40)), 2.0**40 * y)
         if not fine:
-            needs = [f"refpts={{{n!r}: ...}}" if n in _SYMBOLS else "previous=" for n in self.assumed]
+            needs = [
+                f"refpts={{{n!r}: ...}}" if n in _SYMBOLS else "previous=" for n in self.assumed
+            ]
             raise InputError(f"To draw this rule, give {' and '.join(needs)}.")
 
     def _units(self) -> str:
@@ -199,10 +205,18 @@ class _Sweep:
 
     def x_label(self) -> str:
         if self.index is not None:
-            return style.label(*((f"Change in {self.index}", "% a year") if self.is_trend else (self.index.capitalize(), "index units")))
+            return style.label(
+                *(
+                    (f"Change in {self.index}", "% a year")
+                    if self.is_trend
+                    else (self.index.capitalize(), "index units")
+                )
+            )
         indicator = next((v for n, v in self._found if n == "indicator"), "ssb")
         indicator = getattr(indicator, "quantity", indicator)
-        name = "SSB" if indicator not in _BIOMASSES[1:] else indicator.replace("_", " ").capitalize()
+        name = (
+            "SSB" if indicator not in _BIOMASSES[1:] else indicator.replace("_", " ").capitalize()
+        )
         relative = [_SYMBOLS[name] for name in self.assumed if name in _ON_X]
         return f"{name} / {relative[0]}" if relative else style.label(name, self._units())
 

@@ -10,9 +10,9 @@ from flpy.studies import Comparison, DataFolder, Options, Outcome, builtin_table
 
 LAST_YEAR = 2004
 CASES = {f"N_TAC={tac} N_SSB={ssb}": (tac, ssb) for tac in (1, 2) for ssb in (1, 2)}
-SLOTS = ["stock_n", "harvest", "m", "mat", "stock_wt", "catch_wt", "catch_n"]
+SLOTS = ["stock_n", "harvest", "m", "mat", "stock_wt", "catch_wt"]
 SPAWNING = ["harvest_spwn", "m_spwn"]
-UNITS = {"stock_n": "1000", "catch_n": "1000", "stock_wt": "kg", "catch_wt": "kg"}
+UNITS = {"stock_n": "1000", "stock_wt": "kg", "catch_wt": "kg"}
 
 
 def stable_years(run: Any) -> np.ndarray:
@@ -54,20 +54,22 @@ def assessed(data: DataFolder) -> tuple[fl.Stock, fl.StockRecruit, float]:
         raise fl.InputError(f"stock.csv needs one row for each year and age, up to {LAST_YEAR}.")
     past = table[table["year"] <= LAST_YEAR].set_index(["age", "year"]).to_xarray()
     slots = {name: past[name] for name in SLOTS + SPAWNING}
+    totals = data.table("summary.csv", ["year", "catch"]).set_index("year")["catch"]
+    slots["catch_total"] = totals.loc[totals.index.isin(past["year"].values)]
     stock = fl.Stock(name="North Sea herring", fbar_ages=(2, 6), units=UNITS, **slots)
     sr = fl.StockRecruit.fit(stock, "bevholt", lag=1)
-    return stock, sr, float(sr.sd)
+    return stock, sr, float(sr.residuals.std(ddof=2))
 
 
 def simulated() -> tuple[fl.Stock, fl.StockRecruit, float]:
-    """A stand-in: equilibrium at 1.6 million t of SSB, then three years of half the recruits."""
+    """A stand-in: equilibrium at 1.75 Mt of SSB, but half the recruits from 2002 on."""
     at_age = builtin_table("north_sea_herring").set_index("age")
     biology = {name: at_age[name].values for name in ("m", "mat", "stock_wt", "catch_wt")}
-    pattern = at_age["selectivity"].values[:, None]
+    pattern = at_age["selectivity"].values
     stock = fl.Stock(
         name="North Sea herring (simulated history)",
         ages=at_age.index,
-        years=[2001],
+        years=range(2000, LAST_YEAR + 1),
         fbar_ages=(2, 6),
         units=UNITS,
         harvest=pattern,
@@ -75,11 +77,11 @@ def simulated() -> tuple[fl.Stock, fl.StockRecruit, float]:
         **dict.fromkeys(SPAWNING, 0.67),
     )
     sr = fl.StockRecruit("bevholt", a=67.6e6, b=495.1e3, lag=1)
-    brp = fl.BRP(stock, sr, average=1)
-    fbar = brp.fbar_at(depletion=1.6e6 / brp.b0)
-    stock = stock.replace(stock_n=brp.stock_n(fbar=fbar), harvest=fbar * pattern)
-    weak = fl.Regimes({2002: 0.5})
-    return fl.project(stock.extend(to=LAST_YEAR, average=1), sr, fbar=0.26, deviates=weak), sr, 0.63
+    brp = fl.BRP(stock, sr)
+    fbar = brp.fbar_at(depletion=1.75e6 / brp.b0)
+    is_weak = stock.m["year"] - stock.m["age"] >= 2002
+    numbers = brp.stock_n(fbar=fbar) * (1 - 0.5 * is_weak)
+    return stock.replace(stock_n=numbers, harvest=fbar * pattern), sr, 0.63
 
 
 def compare(found: pd.DataFrame) -> list[Comparison]:
@@ -109,7 +111,7 @@ def run(
     full: bool,
     options: Options,
     *,
-    replicates: Annotated[int | None, "how many (5,000; with --full, 50,000)"] = None,
+    replicates: Annotated[int | None, "how many (20,000; with --full, 100,000)"] = None,
     survey_cv: Annotated[float, "the survey's coefficient of variation"] = 0.25,
 ) -> Outcome:
     """Four settings of the index-ratio rule, over 2005-2014."""
@@ -118,7 +120,7 @@ def run(
         stock,
         sr,
         years=10,
-        iters=replicates or (50_000 if full else 5_000),
+        iters=replicates or (100_000 if full else 20_000),
         deviates=fl.AR1(sd, bias_correct=False),
         max_fbar=3,
     )

@@ -28,15 +28,12 @@ from flpy.mse.rules.presets import (
     us_msy,
 )
 from flpy.mse.rules.probabilistic import Fractile, PStar
-from flpy.mse.rules.threshold import HockeyStick, Piecewise, Steps
-
-__all__ = [
-    "BigFish",
 from flpy.mse.rules.projecting import CCAMLR, Gemfish, Outlook, ccamlr_krill, ccamlr_toothfish
 from flpy.mse.rules.threshold import HockeyStick, Piecewise, Steps
 
 __all__ = [
-"CCAMLR", "Gemfish", "Outlook", "ccamlr_krill", "ccamlr_toothfish",
+    "CCAMLR",
+    "BigFish",
     "Blocks",
     "Bounds",
     "Buffer",
@@ -50,6 +47,7 @@ __all__ = [
     "Evenness",
     "FProxy",
     "Fractile",
+    "Gemfish",
     "Gradient",
     "HockeyStick",
     "IndexRatio",
@@ -60,6 +58,7 @@ __all__ = [
     "Multiplier",
     "NoFishing",
     "Observed",
+    "Outlook",
     "PStar",
     "Piecewise",
     "Projected",
@@ -68,6 +67,8 @@ __all__ = [
     "Steps",
     "Tiered",
     "canada_provisional",
+    "ccamlr_krill",
+    "ccamlr_toothfish",
     "dfo_herring",
     "evenness",
     "forty_ten",

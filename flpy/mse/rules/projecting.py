@@ -69,7 +69,9 @@ class _Futures:
         self._conditions = self._widened(conditions)
         self._numbers = self._wide(numbers)
         if outlook.cv:
-            errors = view.random.lognormal(outlook.cv, size=outlook.replicates, purpose="outlook start")
+            errors = view.random.lognormal(
+                outlook.cv, size=outlook.replicates, purpose="outlook start"
+            )
             self._numbers *= errors.ravel()
         normal = view.random.normal(size=years * outlook.replicates, purpose="outlook recruits")
         self._deviates = np.exp(_spread(outlook, view) * normal).reshape(years, -1)
@@ -89,7 +91,9 @@ class _Futures:
 
     def _widened(self, conditions: Conditions) -> Conditions:
         arrays = {f.name: getattr(conditions, f.name) for f in fields(conditions)}
-        by_lane = {n: a for n, a in arrays.items() if np.ndim(a) and a.shape[-1] > 1 and n != "timing"}
+        by_lane = {
+            n: a for n, a in arrays.items() if np.ndim(a) and a.shape[-1] > 1 and n != "timing"
+        }
         return replace(conditions, **{name: self._wide(a) for name, a in by_lane.items()})
 
     def ssb(self, catches: list[Any]) -> Iterator[Array]:
@@ -188,7 +192,10 @@ class Gemfish(Rule):
         """The quota."""
         futures = _Futures(self.outlook, view, self.years)
         least = value_of(self.min_catch, view) + np.zeros(view.lanes)
-        most, limit = np.maximum(value_of(self.max_catch, view), least), value_of(self.min_ssb, view)
+        most, limit = (
+            np.maximum(value_of(self.max_catch, view), least),
+            value_of(self.min_ssb, view),
+        )
 
         def is_safe(catch: Array) -> np.ndarray:
             lowest, _ = futures.lowest_and_last([catch, *[least] * (self.years - 1)])
