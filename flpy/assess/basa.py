@@ -66,9 +66,18 @@ class BASA(Model):
         if self.ess_rounds:
             parts.use_sizes(problem, tables, "sample_size")
         for number in range(self.ess_rounds):
-            modes[number] = problem.minimise(modes.get(number))
+            modes[number] = problem.minimise(modes.get(number), jacobian=True)
+            problem.minimise(modes[number])
             parts.use_sizes(problem, {**tables, **parts.retuned(problem, tables)})
         return problem
+
+    def search(self, problem: Problem) -> Mode:
+        """Find the mode, by way of the one with the Jacobian of the bounds.
+
+        The floor on mortality leaves the objective flat for very negative effects of disease. The
+        Jacobian slopes there, and so keeps the search from stopping on that plateau.
+        """
+        return problem.minimise(problem.minimise(jacobian=True))
 
     def effective_sizes(self, data: BASAData) -> pd.DataFrame:
         """The effective sample sizes that weight the two compositions, by year."""

@@ -141,7 +141,6 @@ def _by_year(tables: Tables, die_off_years: Sequence[int]) -> Array:
         tables["vhsv_prevalence"],
         tables["ich_prevalence_early"],
         tables["ich_prevalence_late"],
-        1 - tables["female_fraction"],
         has_seine * (years.size - 1 + np.cumsum(has_seine)),
     ]
     return np.nan_to_num(table)
@@ -178,11 +177,12 @@ def _cells(tables: Tables) -> Array:
     return cells.reshape(len(pound), -1)
 
 
-def _observations(observed: Array, given: Array | float) -> Array:
+def _observations(observed: Array, given: Array | float, factor: Array | float = 1.0) -> Array:
     years = np.flatnonzero(~np.isnan(observed))
     table = np.zeros((basa.OBSERVATION_ROWS, years.size))
     table[basa.OBSERVED], table[basa.YEAR] = observed[years], years
-    table[basa.GIVEN] = np.broadcast_to(given, observed.shape)[years]
+    for row, values in ((basa.GIVEN, given), (basa.FACTOR, factor)):
+        table[row] = np.broadcast_to(values, observed.shape)[years]
     return table
 
 
@@ -191,7 +191,7 @@ def _indices(tables: Tables) -> tuple[Array, Array]:
         _observations(tables["eggs_trillions"], tables["eggs_cv"] ** 2 + _EXTRA_EGG_SD**2),
         _observations(tables["acoustic_adfg_t"], 0.0),
         _observations(tables["acoustic_pwssc_t"], tables["acoustic_pwssc_cv"] ** 2),
-        _observations(tables["milt_mile_days"], 0.0),
+        _observations(tables["milt_mile_days"], 0.0, 1 - tables["female_fraction"]),
     ]
     return np.hstack(series), np.cumsum([table.shape[1] for table in series])
 
@@ -207,13 +207,15 @@ def _compositions(tables: Tables) -> Array:
         tables, *(_wide(tables[f"{s}_proportion"]) * occupied for s in ("seine", "spawner"))
     )
     table = np.zeros((basa.OBSERVATION_ROWS, observed.size))
-    table[basa.OBSERVED], table[basa.GIVEN] = observed.ravel(), _sizes(tables, "ess")
+    table[basa.OBSERVED] = observed.ravel()
+    _weigh(table, tables, "ess")
     return table
 
 
-def _sizes(tables: Tables, kind: str) -> Array:
-    sizes = _stack(tables, tables[f"seine_{kind}"], tables[f"spawner_{kind}"])
-    return np.repeat(np.nan_to_num(sizes), WIDTH)
+def _weigh(table: Array, tables: Tables, kind: str) -> None:
+    sizes = np.nan_to_num(_stack(tables, tables[f"seine_{kind}"], tables[f"spawner_{kind}"]))
+    totals = table[basa.OBSERVED].reshape(-1, WIDTH).sum(axis=1)
+    table[basa.GIVEN], table[basa.FACTOR] = np.repeat([sizes, sizes * totals], WIDTH, axis=1)
 
 
 def composition_rows(problem: Problem, tables: Tables, series: str, row: int) -> Array:
@@ -224,7 +226,7 @@ def composition_rows(problem: Problem, tables: Tables, series: str, row: int) ->
 
 def use_sizes(problem: Problem, tables: Tables, kind: str = "ess") -> None:
     """Weight the compositions by the ``ess`` or the ``sample_size`` columns."""
-    problem["compositions"][basa.GIVEN] = _sizes(tables, kind)
+    _weigh(problem["compositions"], tables, kind)
 
 
 def retuned(problem: Problem, tables: Tables) -> dict[str, Array]:

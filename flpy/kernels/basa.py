@@ -49,17 +49,17 @@ _STOCK_N, _BIOMASS, _SSB, _EGGS, _SEINE_RATE, _SURVIVAL, _MAT, _SELECTIVITY = ra
 _FORECAST, _TERMS = 15, 16
 BY_AGE = ("young", "old", "plusgroup", "forecast_weight")
 _IS_YOUNG, _IS_OLD, _IS_PLUSGROUP, _FORECAST_WEIGHT = range(4)
-BY_YEAR = ("seine_yield", "die_off", "vhsv", "ich_early", "ich_late", "male", "seine_row")
-_YIELD, _DIED_OFF, _HAS_VHSV, _HAS_EARLY, _HAS_LATE, _MALE, _SEINE_ROW = range(7)
-_RECRUITS, _YOUNG, _YOUNG_SLOPE, _OLD, _OLD_SLOPE, _PER_MATURE, _PER_SELECTED = range(7, 14)
-_BY_EGGS, _BY_BIOMASS, _BY_SSB, _BY_AGE_1, YEAR_ROWS = range(14, 19)  # adjoints
+BY_YEAR = ("seine_yield", "die_off", "vhsv", "ich_early", "ich_late", "seine_row")
+_YIELD, _DIED_OFF, _HAS_VHSV, _HAS_EARLY, _HAS_LATE, _SEINE_ROW = range(6)
+_RECRUITS, _YOUNG, _YOUNG_SLOPE, _OLD, _OLD_SLOPE, _PER_MATURE, _PER_SELECTED = range(6, 13)
+_BY_EGGS, _BY_BIOMASS, _BY_SSB, _BY_AGE_1, YEAR_ROWS = range(13, 18)  # adjoints
 # ``cells`` is (year, these, age); spring and autumn catches are those that the survivors lose.
 CELLS = ("weight", "egg_weight", "spring", "autumn", "before_spawning", "occupied")
 _WEIGHT, _EGG_WEIGHT, _SPRING, _AUTUMN, _BEFORE_SPAWNING, _OCCUPIED, _FLOOR_SLOPE = range(7)
 CELL_ROWS = 7
 # Observations are columns. Indices are sorted by series; ``settings`` holds where each ends.
-OBSERVATION_ROWS = 7
-OBSERVED, GIVEN, YEAR, EXPECTED, VARIANCE, _BY_EXPECTED, _BY_VARIANCE = range(OBSERVATION_ROWS)
+OBSERVED, GIVEN, FACTOR, YEAR, EXPECTED, VARIANCE = range(6)
+_BY_EXPECTED, _BY_VARIANCE, OBSERVATION_ROWS = range(6, 9)
 SERIES = ("eggs", "acoustic_adfg", "acoustic_pwssc", "milt")
 _RECRUIT_YEARS, _COUNT_CONSTANT = 4, 5
 
@@ -67,6 +67,8 @@ _RECRUIT_YEARS, _COUNT_CONSTANT = 4, 5
 @inline
 def _floored(x: Any) -> tuple[Any, Any]:
     """``soft_floor`` for an octet."""
+    if not any_below(x, FLOOR):
+        return x, repeat(1.0)
     share = 1.0 / (2.0 - x * (1.0 / FLOOR))
     return where_below(x, FLOOR, FLOOR * share, x), where_below(x, FLOOR, share * share, 1.0)
 
@@ -125,21 +127,22 @@ def _project(x: Array, data: Array, layout: Integers) -> None:
     selectivity = load(vector(data, layout, _SELECTIVITY), 2)
     young, old = _survival_shapes(x, by_age)
     plusgroup, juvenile = load(by_age, _IS_PLUSGROUP), shift_up(repeat(0.0), _HALF_YEAR)
+    # Age 2 has no weight. Adding ``juvenile`` to the spawners keeps it off the floor's slow path.
     for age in range(1, 6):
         stock_n[0, age] = exp(x[_INITIAL_N + age - 1])
     n, age_1, midyear = load(stock_n, (0, 2)), stock_n[0, 1], repeat(0.0)
-    for y in range(len(stock_n)):
+    for y in range(np.uint64(len(stock_n))):
         stock_n[y, 0], stock_n[y, 1] = t[_RECRUITS, y], age_1
         store(stock_n, (y, 2), n)
         weight, mature, selected, left = _cell(cells, y, _WEIGHT), mat * n, selectivity * n, n
         if t[_YIELD, y] > 0.0:
             rate = seine_rate[y] = t[_YIELD, y] / total(selected * weight)
             left = fused(selected, -rate, n)
-        spawners = _floored(mat * (left - _cell(cells, y, _BEFORE_SPAWNING)))[0]
+        spawners = _floored(fused(mat, left - _cell(cells, y, _BEFORE_SPAWNING), juvenile))[0]
         biomass[y], ssb[y] = total(mature * weight), total(spawners * weight)
         eggs[y] = total(spawners * _cell(cells, y, _EGG_WEIGHT))
         per_mature = t[_PER_MATURE, y] = 1.0 / total(mature)
-        store(shares, (EXPECTED, WIDTH * y), mature * per_mature)
+        store(shares, (EXPECTED, WIDTH * np.int64(y)), mature * per_mature)
         if t[_SEINE_ROW, y] > 0.0:
             per_selected = t[_PER_SELECTED, y] = 1.0 / total(selected)
             store(shares, (EXPECTED, WIDTH * int(t[_SEINE_ROW, y])), selected * per_selected)
@@ -178,37 +181,50 @@ def _composition_terms(shares: Array) -> float:
 
 
 @inline
+def _expect(table: Array, span: Any, amounts: Array, log_scale: float, sd: float) -> None:
+    scale = exp(log_scale)
+    for i in span:
+        table[EXPECTED, i] = scale * table[FACTOR, i] * amounts[np.uint64(np.int64(table[YEAR, i]))]
+        table[VARIANCE, i] = table[GIVEN, i] + sd * sd
+
+
+@inline
+def _gather(table: Array, span: Any, by_amounts: Array, log_scale: float, sd: float) -> Any:
+    """Add one series' derivatives by the amounts; give those by its log scale and by its sd."""
+    scale, by_log_scale, by_variance = exp(log_scale), 0.0, 0.0
+    for i in span:
+        slope = table[_BY_EXPECTED, i]
+        by_amounts[np.uint64(np.int64(table[YEAR, i]))] += slope * scale * table[FACTOR, i]
+        by_log_scale += slope * table[EXPECTED, i]
+        by_variance += table[_BY_VARIANCE, i]
+    return by_log_scale, 2.0 * sd * by_variance
+
+
+@inline
 def _index_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
-    """Eggs, the two acoustic surveys and milt. ``GIVEN`` is the known part of each variance."""
+    """Eggs, the two acoustic surveys and milt.
+
+    ``GIVEN`` is the known part of each variance, and ``FACTOR`` of each scale.
+    """
     t, table = matrix(data, layout, _BY_YEAR), matrix(data, layout, _INDICES)
-    ends = vector(data, layout, _SETTINGS)
-    scales = (1.0, exp(x[_Q_ADFG]), exp(x[_Q_PWSSC]), exp(-x[_MILT_SCALE]))
-    sds = (0.0, x[_SD_ADFG], x[_SD_PWSSC], x[_SD_MILT])
-    for series, source in enumerate((_EGGS, _BIOMASS, _BIOMASS, _SSB)):
-        amounts = vector(data, layout, source)
-        for i in range(int(ends[series - 1]) if series else 0, int(ends[series])):
-            y = np.uint64(table[YEAR, i])
-            share = t[_MALE, y] if source == _SSB else 1.0
-            table[EXPECTED, i] = scales[series] * share * amounts[y]
-            table[VARIANCE, i] = table[GIVEN, i] + sds[series] * sds[series]
+    biomass, ends = vector(data, layout, _BIOMASS), vector(data, layout, _SETTINGS)
+    a, b, c, d = np.uint64(ends[0]), np.uint64(ends[1]), np.uint64(ends[2]), np.uint64(ends[3])
+    eggs, adfg, pwssc, milt = range(a), range(a, b), range(b, c), range(c, d)
+    _expect(table, eggs, vector(data, layout, _EGGS), 0.0, 0.0)
+    _expect(table, adfg, biomass, x[_Q_ADFG], x[_SD_ADFG])
+    _expect(table, pwssc, biomass, x[_Q_PWSSC], x[_SD_PWSSC])
+    _expect(table, milt, vector(data, layout, _SSB), -x[_MILT_SCALE], x[_SD_MILT])
     value = 0.0
-    for i in range(table.shape[1]):
+    for i in range(d):
         term, table[_BY_EXPECTED, i], table[_BY_VARIANCE, i] = lognormal(
             table[OBSERVED, i], table[EXPECTED, i], table[VARIANCE, i]
         )
         value = add_in_any_order(value, term)
-    for series, row in enumerate((_BY_EGGS, _BY_BIOMASS, _BY_BIOMASS, _BY_SSB)):
-        by_log_scale = by_variance = 0.0
-        for i in range(int(ends[series - 1]) if series else 0, int(ends[series])):
-            y = np.uint64(table[YEAR, i])
-            share = t[_MALE, y] if row == _BY_SSB else 1.0
-            t[row, y] += table[_BY_EXPECTED, i] * scales[series] * share
-            by_log_scale += table[_BY_EXPECTED, i] * table[EXPECTED, i]
-            by_variance += table[_BY_VARIANCE, i]
-        if series:
-            place = (0, _Q_ADFG, _Q_PWSSC, _MILT_SCALE)[series]
-            gradient[place] += -by_log_scale if place == _MILT_SCALE else by_log_scale
-            gradient[place + 1] += 2.0 * sds[series] * by_variance
+    _gather(table, eggs, t[_BY_EGGS], 0.0, 0.0)
+    for span, q, sd in ((adfg, _Q_ADFG, _SD_ADFG), (pwssc, _Q_PWSSC, _SD_PWSSC)):
+        gradient[q], gradient[sd] = _gather(table, span, t[_BY_BIOMASS], x[q], x[sd])
+    by_log_scale, by_sd = _gather(table, milt, t[_BY_SSB], -x[_MILT_SCALE], x[_SD_MILT])
+    gradient[_MILT_SCALE], gradient[_SD_MILT] = -by_log_scale, by_sd
     return value
 
 
@@ -236,9 +252,12 @@ def _aerial_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> f
 
 @inline
 def _by_amounts(shares: Array, row: int, per_total: float) -> Any:
-    """The derivatives of one composition's term by the amounts whose shares it expects."""
-    slopes = load(shares, (_BY_EXPECTED, WIDTH * row))
-    return (slopes - total(slopes * load(shares, (EXPECTED, WIDTH * row)))) * per_total
+    """The derivatives of one composition's term by the amounts whose shares it expects.
+
+    Its ``FACTOR`` is its effective size times the sum of its observed shares.
+    """
+    place = WIDTH * row
+    return (load(shares, (_BY_EXPECTED, place)) + load(shares, (FACTOR, place))) * per_total
 
 
 @inline
@@ -252,7 +271,7 @@ def _reverse(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
     young, old = _survival_shapes(x, by_age)
     by_n = by_mat = by_selectivity = by_log_s = repeat(0.0)
     by_die_off = by_vhsv = by_early = by_late = repeat(0.0)
-    by_log_age_1 = 0.0
+    by_log_age_1, juvenile = 0.0, shift_up(repeat(0.0), _HALF_YEAR)
     for back in range(len(stock_n)):
         y = np.uint64(len(stock_n) - 1 - back)
         by_next = by_n * _cell(cells, y, _FLOOR_SLOPE)
@@ -272,9 +291,11 @@ def _reverse(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
         by_late = fused(by_extra, t[_HAS_LATE, y], by_late)
         spared = left - _cell(cells, y, _BEFORE_SPAWNING)
         by_spawners = fused(weight, t[_BY_SSB, y], _cell(cells, y, _EGG_WEIGHT) * t[_BY_EGGS, y])
-        by_spawners *= _floored(mat * spared)[1]
+        by_spawners *= _floored(fused(mat, spared, juvenile))[1]
         by_left = fused(by_survivors, s * s, by_spawners * mat)
-        by_mature = fused(weight, t[_BY_BIOMASS, y], _by_amounts(shares, int(y), t[_PER_MATURE, y]))
+        by_mature = fused(
+            weight, t[_BY_BIOMASS, y], _by_amounts(shares, np.int64(y), t[_PER_MATURE, y])
+        )
         by_selected = repeat(0.0)
         if t[_SEINE_ROW, y] > 0.0:
             by_selected = _by_amounts(shares, int(t[_SEINE_ROW, y]), t[_PER_SELECTED, y])
@@ -305,7 +326,8 @@ def _reverse(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
 def objective(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
     """The negative log likelihood, in the shape that ``flpy.kernels.posterior`` describes."""
     t, terms = vector(data, layout, _BY_YEAR), vector(data, layout, _TERMS)
-    t[_BY_EGGS * layout[_BY_YEAR, 2] :] = 0.0
+    for i in range(np.uint64(_BY_EGGS * layout[_BY_YEAR, 2]), np.uint64(t.size)):
+        t[i] = 0.0
     _set_rates(x, data, layout)
     _project(x, data, layout)
     terms[0] = _composition_terms(matrix(data, layout, _COMPOSITIONS))

@@ -58,7 +58,7 @@ class BASAHistory:
         tables = {n: np.concatenate([self._past[n], v[..., lane]]) for n, v in self._seen.items()}
         return self._model.from_arrays(tables | {"year": self._years}, modes)
 
-    def draws(self, problem: Problem, points: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+    def draws(self, _lane: int, problem: Problem, points: Array) -> tuple[dict[str, Array], ...]:
         """Draws of the yearly series, and of the data year's quantities, under the loop's names."""
         found = problem.report(points)[1]
         series = {"ssb": found["biomass"], "rec": found["stock_n"][..., 0]}

@@ -1,20 +1,21 @@
 """A Bayesian assessment in every simulated year."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from flpy.assess import chain, diagnostics
 from flpy.assess.basa import BASA
 from flpy.assess.basa_data import BASAData
-from flpy.assess.draws import evenly_spaced
+from flpy.assess.model import StockModel
 from flpy.assess.problem import Mode, Problem
 from flpy.core.errors import InputError, check_integer, check_range
 from flpy.kernels.compile import Array
 from flpy.mse.data import Data
 from flpy.mse.estimate.basa_history import BASAHistory
+from flpy.mse.estimate.sources import observed_data, usual_observers
 
 
 class _Kept(NamedTuple):
@@ -22,6 +23,31 @@ class _Kept(NamedTuple):
 
     start: chain.Start | None
     modes: dict[int, Mode]
+
+
+class _Observed:
+    """One decision's data for a model of a stock's catches and indices."""
+
+    def __init__(self, model: StockModel, average: int | None, data: Data) -> None:
+        self._model, self._average, self._data = model, average, observed_data(data, model)
+
+    def problem(self, lane: int, _modes: dict[int, Mode]) -> Problem:
+        return self._model.pack(self._data.lane(lane))
+
+    def draws(self, lane: int, problem: Problem, points: Array) -> tuple[dict[str, Array], ...]:
+        states = []
+        for point in points:
+            problem.evaluate(point)
+            states.append(self._model.state(problem))
+        state = {name: np.array([one[name] for one in states]) for name in states[0]}
+        repeated: Any = np.full(len(points), lane)
+        with np.errstate(all="ignore"):
+            found = self._model.beliefs(state, self._data.lane(repeated), self._average)
+        usable = np.ones(len(points), bool)
+        for values in found.quantities.values():
+            usable &= np.isfinite(values).reshape(len(points), -1).all(axis=1)
+        kept = usable if usable.mean() > 0.5 else slice(None)
+        return tuple({name: values[kept] for name, values in part.items()} for part in found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +73,10 @@ class NUTS:
         how many more chains to try.
     rule_draws
         How many evenly spaced draws the rule is given.
+    average
+        The number of last years whose biology and selectivity give each draw of a catch-at-age
+        model its ``fmsy``, ``bmsy``, ``msy`` and ``b0``; None estimates none. Draws whose yield
+        has no maximum are left out, and if they are the most, the decision fails.
     """
 
     model: Any
@@ -60,8 +90,9 @@ class NUTS:
     max_divergent: float = 0.01
     retries: int = 2
     rule_draws: int = 200
+    average: int | None = 3
 
-    block_size = 1
+    block_size: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         self._settings(0)
@@ -69,8 +100,20 @@ class NUTS:
         check_range("max_divergent", self.max_divergent, 0, 1)
         check_integer("retries", self.retries, 0)
         check_integer("rule_draws", self.rule_draws, 2)
-        if isinstance(self.model, BASA) != isinstance(self.history, BASAData):
+        if self.average is not None:
+            check_integer("average", self.average, 1)
+        if not isinstance(self.model, BASA | StockModel):
+            raise InputError(
+                f"NUTS takes a model, such as fl.assess.CatchAtAge(), not {self.model!r}."
+            )
+        wanted = BASAData if isinstance(self.model, BASA) else type(None)
+        if not isinstance(self.history, wanted):
             raise InputError("Give history=, a BASAData, with the BASA model and with no other.")
+
+    @property
+    def default_observers(self) -> dict[str, Callable]:
+        """The data that the model is given if the procedure has no ``observe=``."""
+        return usual_observers(self.model) if self.history is None else {}
 
     def _settings(self, attempt: int) -> chain.Settings:
         settings = chain.Settings(
@@ -83,7 +126,11 @@ class NUTS:
 
     def __call__(self, data: Data) -> dict[str, Any]:
         """The arguments of an ``Estimate``, for every lane."""
-        source = BASAHistory(self.model, self.history, data)
+        source = (
+            _Observed(self.model, self.average, data)
+            if self.history is None
+            else BASAHistory(self.model, self.history, data)
+        )
         before = data.memory.get("nuts", [None] * data.lanes)
         data.memory["nuts"] = after = np.empty(data.lanes, object)
         found, failure = [], []
@@ -92,7 +139,8 @@ class NUTS:
             problem = source.problem(lane, modes)
             start, drawn, checks, reason = self._sample(problem, start, int(seed))
             after[lane] = _Kept(start, modes)
-            found.append(self._summarise(*source.draws(problem, drawn), checks))
+            series, latest = source.draws(lane, problem, drawn)
+            found.append(self._summarise(series, latest, checks))
             failure.append(reason)
         history, quantities = (_by_lane(parts) for parts in zip(*found, strict=True))
         return {"history": history, "failure": failure, **quantities}
@@ -116,7 +164,7 @@ class NUTS:
                 reason = f"R-hat was above {self.max_rhat:g}"
             else:
                 return chain.next_start(start, drawn), drawn.positions, checks, ""
-        return earlier, drawn.positions, checks, reason
+        return None, drawn.positions, checks, reason
 
     def _summarise(
         self, series: Mapping[str, Array], latest: Mapping[str, Array], checks: dict[str, float]
@@ -126,7 +174,8 @@ class NUTS:
         quantities = {name: np.median(values, axis=0) for name, values in latest.items()}
         last = {**{name: values[:, -1] for name, values in series.items()}, **latest}
         count = len(last["ssb"])
-        chosen = evenly_spaced(count, min(self.rule_draws, count))
+        size = min(self.rule_draws, self.draws)
+        chosen = np.arange(size) * count // size
         quantities |= {f"{name}_draws": values[chosen] for name, values in last.items()}
         return history, quantities | checks | {"cv": last["ssb"].std(ddof=1) / last["ssb"].mean()}
 

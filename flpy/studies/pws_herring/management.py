@@ -13,6 +13,7 @@ from flpy.studies.pws_herring.world import LIMIT, TRIGGER, at_age
 LIMITS = {"Low Threshold": 10_000.0, "High Threshold": 30_000.0, "No Fishing": 1e99}
 _STEP = 60_000.0
 _FEMALE, _FEMALE_SD, _MILT_SD, _AERIAL_SIZE, _SAMPLE = 0.4335, 0.0552, 0.32, 2.17, 1500
+_AGEING = fl.observe.AgeComposition(source="spawners", sample_size=_SAMPLE, ages=(3, 9))
 _PRIOR_RECRUITS = np.exp(6.2)
 
 
@@ -67,6 +68,8 @@ class Surveys:
         milt *= np.exp(_MILT_SD * z2 - _MILT_SD**2 / 2 - own["log_milt_scale"].values)
         seine, gillnet, pound, food_bait = truth.fleet_catch_n
         weight = truth.conditions.landings_wt[0]
+        catchability = np.exp(own["log_q_aerial"].values)
+        aerial = fl.observe.Counts(dispersion=_AERIAL_SIZE, catchability=catchability, ages=(1, 1))
         return {
             "female_fraction": female,
             "milt_mile_days": milt,
@@ -76,18 +79,9 @@ class Surveys:
             "pound_catch_millions": pound / truth.conditions.selectivity[2, -1],
             "food_bait_catch_millions": food_bait,
             "spawner_sample_size": _SAMPLE,
-            **self._counts(truth, np.exp(own["log_q_aerial"].values)),
+            "spawner_proportion": _AGEING(truth),
+            "aerial_age1_schools": aerial(truth),
         }
-
-    def _counts(self, truth: Any, catchability: np.ndarray) -> dict[str, np.ndarray]:
-        rngs = [np.random.default_rng(seed) for seed in truth.random.seeds(purpose="counts")]
-        chance = _AERIAL_SIZE / (_AERIAL_SIZE + catchability * truth.stock_n[1])
-        mature = (truth.stock_n * truth.mat)[3:].T
-        schools = [
-            rng.negative_binomial(_AERIAL_SIZE, p) for rng, p in zip(rngs, chance, strict=True)
-        ]
-        fish = [rng.multinomial(_SAMPLE, n / n.sum()) for rng, n in zip(rngs, mature, strict=True)]
-        return {"aerial_age1_schools": np.array(schools), "spawner_proportion": np.transpose(fish)}
 
 
 def as_issued(data: Any, forecast: np.ndarray, earlier: tuple[float, ...]) -> dict[str, np.ndarray]:
