@@ -1,0 +1,118 @@
+"""From what the user gave to a stock that can be projected."""
+
+import argparse
+import os
+import warnings
+
+import numpy as np
+
+from flpy import assess, datasets, io
+from flpy.cli.mse.flags import Assumptions
+from flpy.core.errors import InputError, InputWarning
+from flpy.core.labels import describe
+from flpy.core.stock import Stock
+from flpy.datasets.simulated import CODES
+from flpy.population.schedule import in_fishing_mortality, last_past_year
+
+
+def read(flags: argparse.Namespace) -> Stock:
+    """The stock in the file, or a built-in one."""
+    fbar_ages = flags.fbar_ages and tuple(flags.fbar_ages)
+    settings = {"plusgroup": flags.plusgroup, "fbar_ages": fbar_ages}
+    if flags.stock is not None and (flags.stock not in CODES or os.path.exists(flags.stock)):
+        try:
+            return io.read_stock(flags.stock, flags.name, **settings)
+        except InputError as error:
+            raise InputError(str(error).replace("name=", "--name ").replace(" .", ".")) from None
+    if flags.name is not None:
+        raise InputError(f"--name picks from a file. The built-in stocks are {', '.join(CODES)}.")
+    stock = datasets.stock(flags.stock or "pollack")
+    return stock.replace(**{key: value for key, value in settings.items() if value is not None})
+
+
+def prepare(
+    stock: Stock, flags: argparse.Namespace, assumed: Assumptions
+) -> tuple[Stock, assess.Fit | None]:
+    """The stock by age and year with numbers and F, and the assessment if one was needed."""
+    name = stock.name or "The stock"
+    assumed.add("Stock", f"{name}. {stock.description}".strip(), "name")
+    stock, fit = _collapsed(stock, flags, assumed), None
+    has_numbers = bool(np.isfinite(stock.stock_n).any())
+    if has_numbers and not np.isfinite(stock.harvest).any() and not flags.assess:
+        stock = stock.replace(harvest=stock.harvest_from_numbers(), units={"harvest": "f"})
+        if np.isfinite(stock.harvest).any():
+            assumed.add("F", "not in the file, so worked out from numbers and catches", "assess")
+    if flags.assess or not (has_numbers and np.isfinite(stock.harvest).any()):
+        fit = _assess(stock, flags, assumed)
+        stock = fit.stock
+    elif flags.indices is not None:
+        text = "the stock has its own numbers and F, so --indices is not used without --assess"
+        warnings.warn(text, InputWarning, stacklevel=1)
+        assumed.add("Assessment", text)
+    stock = _some_iterations(in_fishing_mortality(stock), flags.iters)
+    last = last_past_year(stock)
+    assumed.add(
+        "Past",
+        f"{stock.years[0]}-{last}; ages {describe(stock.ages)}"
+        f"{'+' if stock.plusgroup else ', with no plus group'}; "
+        "F is the mean over ages {}-{}".format(*stock.fbar_ages),
+        *("fbar-ages", "plusgroup"),
+    )
+    first = max(last - flags.average + 1, int(stock.years[0]))
+    own = "; later years in the file keep their own" if stock.years[-1] > last else ""
+    assumed.add(
+        "Future",
+        f"weights, maturity, natural mortality, selectivity and discarding are the means of "
+        f"{describe(np.arange(first, last + 1))}{own}",
+        "average",
+    )
+    return stock, fit
+
+
+def _collapsed(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Stock:
+    words = {"unit": "sexes or units", "season": "seasons", "area": "areas", "fleet": "fleets"}
+    parts = " and ".join(word for dim, word in words.items() if dim in stock.dataset.dims)
+    if not parts:
+        return stock
+    if not flags.collapse:
+        raise InputError(
+            f"The stock is split into {parts}, but the simulation is by age and year alone. "
+            "Add --collapse to merge them, which keeps the biomass and the catch."
+        )
+    assumed.add("Structure", f"{parts} are merged, keeping biomass and catch", "collapse")
+    return stock.collapse()
+
+
+def _assess(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> assess.Fit:
+    if flags.indices is None:
+        raise InputError(
+            "The stock has no numbers at age with their F, so it must be assessed first. "
+            "Give its surveys with --indices FILE."
+        )
+    indices = io.read_indices(flags.indices)
+    fit = assess.CatchAtAge().fit(stock, indices)
+    if not (fit.converged or flags.allow_unconverged):
+        raise InputError(
+            f"{fit!r}\nNo advice should rest on this fit. Look at it with fl.assess.CatchAtAge in "
+            "Python, or add --allow-unconverged to go on all the same."
+        )
+    assumed.add(
+        "Assessment",
+        f"catch-at-age model with the surveys {', '.join(indices)}: "
+        f"{'converged' if fit.converged else 'NOT CONVERGED'}. Its estimates are taken as the "
+        "true past, without their uncertainty",
+        "indices",
+    )
+    return fit
+
+
+def _some_iterations(stock: Stock, wanted: int | None) -> Stock:
+    if "iter" not in stock.dataset.dims or wanted is None:
+        return stock
+    iters = stock.dataset["iter"].values
+    if wanted > iters.size > 1:
+        raise InputError(
+            f"--iters is {wanted}, but the stock has {iters.size} iterations, and each is used "
+            f"once. Give {iters.size} or fewer."
+        )
+    return stock.sel(iter=iters[:wanted])
