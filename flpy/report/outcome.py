@@ -15,9 +15,10 @@ from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.storage import Saveable, save
 from flpy.mse.results import Results
+from flpy.plots.results_cases import Cases
 from flpy.report.comparison import Comparison, comparison_table, verdict
 from flpy.report.page import render
-from flpy.report.scores import Scores
+from flpy.report.scores import Scores, gather, name_operating_models
 from flpy.report.text import as_text, printable
 
 if TYPE_CHECKING:
@@ -35,14 +36,16 @@ class Outcome:
     title, summary
         The report's heading and opening text. A blank line starts a new paragraph.
     results
-        What results.nc holds: a run, or a dict of runs and other flpy objects by name.
+        What results.nc holds: a run, or a dict of runs and other flpy objects by name. The name
+        of a run with no ``om`` dimension is taken as that of its operating model.
     metrics
         What metrics.csv holds. Either what ``Results.performance`` takes, which is then worked out
         for each run; or a finished table, be it with the columns om, procedure, metric and value,
         or with a column for each metric. A row label named ``om`` gives the operating model, and
-        the others, joined with spaces, the procedure.
+        the others, joined with spaces, the procedure. The table's ``attrs`` may give ``units`` and
+        ``better`` by metric, as those of ``performance`` do.
     descriptions
-        Plain words for any metric or procedure, by its name.
+        Plain words for any metric, procedure or operating model, by its name.
     comparison
         flpy beside the paper, misses included.
     assumptions
@@ -62,14 +65,16 @@ class Outcome:
     figures: Mapping[str, "Figure"] = field(default_factory=dict)
     notes: Mapping[str, str] = field(default_factory=dict)
 
-    @property
-    def _runs(self) -> dict[str, Results]:
+    @cached_property
+    def _runs(self) -> dict[str, Cases]:
         named = self.results if isinstance(self.results, Mapping) else {"": self.results}
-        return {name: run for name, run in named.items() if isinstance(run, Results)}
+        runs = {str(name): Cases(run) for name, run in named.items() if isinstance(run, Results)}
+        name_operating_models(runs)
+        return runs
 
     @cached_property
     def _scores(self) -> Scores:
-        return Scores.gather(self._runs, self.metrics, self.descriptions)
+        return gather(self._runs, self.metrics)
 
     def performance(self) -> pd.DataFrame:
         """The metrics, with a row for each operating model and procedure."""

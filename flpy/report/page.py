@@ -1,13 +1,157 @@
 """The report's page."""
 
-from html import escape
-from typing import Any
+import base64
+import io
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-from flpy.report.comparison import comparison_table
+import pandas as pd
+
+from flpy.core.labels import describe
+from flpy.core.version import __version__
+from flpy.plots.results_cases import Cases
+from flpy.report.charts import chart_data
+from flpy.report.comparison import comparison_table, verdict
+from flpy.report.scores import Scores
+from flpy.report.text import flat, is_numeric, number
+
+if TYPE_CHECKING:
+    from flpy.report.outcome import Outcome
+
+_ROWS, _LISTED = 2000, 60
 
 
-def render(outcome: Any, runs: Any, scores: Any) -> str:
+def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores) -> str:
     """The page for an outcome."""
-    tables = [scores.values, comparison_table(outcome.comparison), *outcome.tables.values()]
-    body = "".join(table.to_html() for table in tables)
-    return f"<!doctype html><meta charset=utf-8><h1>{escape(outcome.title)}</h1>{body}"
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("flpy.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    glossary = _glossary(scores, outcome.descriptions)
+    data = chart_data(runs, scores, glossary)
+    comparison = comparison_table(outcome.comparison)
+    return environment.get_template("report.html").render(
+        outcome=outcome,
+        version=__version__,
+        data=data,
+        facts=_facts(runs, scores),
+        performance=_cells(scores.values.loc[[data["oms"][0]["name"]]].droplevel("om"), _LISTED),
+        procedures=_described(runs, scores, outcome.descriptions, "procedure"),
+        models=_described(runs, scores, outcome.descriptions, "om"),
+        trouble=_trouble(runs),
+        comparison=_cells(comparison.loc[:, (comparison != "").any()], len(comparison)),
+        verdict=verdict(outcome.comparison),
+        tables={caption: _cells(table) for caption, table in outcome.tables.items()},
+        figures={caption: _picture(figure) for caption, figure in outcome.figures.items()},
+        stills=_stills(runs, outcome.metrics),
+    )
+
+
+def _glossary(scores: Scores, descriptions: Mapping[str, str]) -> list[dict[str, str]]:
+    notes = scores.notes | {"description": {**scores.notes["description"], **descriptions}}
+    return [
+        {"name": name} | {note: str(texts.get(name) or "") for note, texts in notes.items()}
+        for name in scores.values.columns
+    ]
+
+
+def _facts(runs: Mapping[str, Cases], scores: Scores) -> dict[str, str]:
+    oms, procedures = (scores.values.index.unique(level).size for level in (0, 1))
+    facts = {"Procedures": f"{procedures:,}"} | ({"Operating models": f"{oms:,}"} if oms > 1 else {})
+    each = {
+        "Years": [describe(run.run.years) for run in runs.values()],
+        "Iterations": [f"{run.run.iters:,}" for run in runs.values()],
+        "Seed": [str(run.run.seed) for run in runs.values() if run.run.seed is not None],
+    }
+    return facts | {k: ", ".join(dict.fromkeys(v)) for k, v in each.items() if 0 < len(set(v)) < 4}
+
+
+def _described(
+    runs: Mapping[str, Cases], scores: Scores, descriptions: Mapping[str, str], kind: str
+) -> dict[str, Any]:
+    """Each procedure or operating model: its plain words, and its settings as flpy prints them."""
+    settings: dict[str, str] = {}
+    for key, run in runs.items():
+        names, texts = (run.run.inputs[f"{kind}_{part}"].values for part in ("name", "description"))
+        names = list(run.by_om()) if kind == "om" and key else names
+        lines = (text.partition("\n")[2].replace("\n  ", "\n").strip() for text in texts)
+        settings |= dict(zip(names, lines, strict=False))
+    labels = [*scores.values.index.unique(kind), *(scores.families if kind != "om" else ())]
+    names = list(dict.fromkeys([*(name for name in labels if name in descriptions), *settings]))
+    rows = [(name, descriptions.get(name, ""), settings.get(name, "")) for name in names]
+    return {"rows": rows[:_LISTED], "more": max(len(rows) - _LISTED, 0)}
+
+
+def _trouble(runs: Mapping[str, Cases]) -> dict[str, Any] | None:
+    """The cases with failed estimates or unmet advice, the worst first, and the reasons."""
+    if not runs:
+        return None
+    tables = []
+    for run in runs.values():
+        settings, iters = run.run.settings.reset_index(drop=True), run.run.iters
+        failed, unmet = settings["failure_count"], settings["shortfall_count"]
+        table = {
+            "Operating model": run.oms,
+            "Procedure": run.labels,
+            "Failed estimates": failed,
+            "% of decisions": 100 * failed / (settings["decisions"] * iters),
+            "Shortfalls": unmet,
+            "% of years": 100 * unmet / (run.run.years.size * iters),
+        }
+        tables.append(pd.DataFrame(table))
+    every = pd.concat(tables, ignore_index=True)
+    found = every[every["Failed estimates"] + every["Shortfalls"] > 0]
+    found = found.sort_values(["% of decisions", "% of years"], ascending=False)
+    if every["Operating model"].nunique() == 1:
+        found = found.drop(columns="Operating model")
+    reasons = pd.concat([run.run.failures["reason"] for run in runs.values()]).value_counts()
+    return {"table": _cells(found, _LISTED), "reasons": reasons.head(10).to_dict()}
+
+
+def _cells(table: pd.DataFrame, most: int = _ROWS) -> dict[str, Any]:
+    """A table for the template: each cell as its text, and the value that it is sorted by."""
+    shown = flat(table.head(most))
+    numeric = [is_numeric(column) for _, column in shown.items()]
+    rows = [
+        [(number(value), value if flag else None) for value, flag in zip(row, numeric, strict=True)]
+        for row in shown.itertuples(index=False, name=None)
+    ]
+    headings = list(zip(shown.columns, numeric, strict=True))
+    return {"headings": headings, "rows": rows, "more": max(len(table) - most, 0)}
+
+
+def _picture(drawn: Any) -> dict[str, Any]:
+    """A figure, or the figure that some axes are in, as an address that holds it."""
+    figure = drawn.flat[0].figure if hasattr(drawn, "flat") else drawn.figure
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
+    address = "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
+    return {"address": address, "width": round(100 * figure.get_figwidth())}
+
+
+def _stills(runs: Mapping[str, Cases], metrics: Any) -> dict[str, dict[str, Any]]:
+    """Plain pictures in place of the charts, for a viewer that runs no scripts."""
+    from matplotlib import pyplot as plt
+
+    from flpy.plots import results
+
+    cases = next(iter(runs.values()), None)
+    if cases is None or len(runs) > 1 or len(cases.by_om()) > 1 or len(cases) > _LISTED:
+        return {}
+    figures = {}
+    with plt.ioff():
+        if not isinstance(metrics, pd.DataFrame):
+            figures["tradeoff"] = results.tradeoff(cases.run, metrics=metrics)
+        if cases.main_series():
+            figures["ribbons"] = results.ribbons(cases.run, cases.main_series()[0])
+        if cases.status(0) is not None:
+            figures["kobe"] = results.kobe(cases.run)
+    for figure in figures.values():
+        plt.close(figure)
+    return {name: _picture(figure) for name, figure in figures.items()}

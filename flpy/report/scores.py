@@ -1,55 +1,88 @@
 """Metrics by operating model and procedure, however they were given."""
 
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from flpy.core.errors import InputError
-from flpy.mse.results import Results
+from flpy.plots.results_cases import Cases
 from flpy.report.text import join
 
-_LONG = ["om", "procedure", "metric", "value"]
+_LABELS = ["om", "procedure"]
+_NOTES = ("description", "units", "better")
 
 
-def by_om_and_procedure(table: pd.DataFrame, om: str) -> pd.DataFrame:
-    """Metrics with their rows labelled (om, procedure); ``om`` stands where they have none."""
-    if {"metric", "value"} <= set(table.columns):
-        labels = [name for name in table.columns if name in _LONG[:2]]
-        keys = pd.MultiIndex.from_frame(table[[*labels, "metric"]])
-        if keys.has_duplicates:
-            raise InputError(f"The metrics hold {join(keys[keys.duplicated()][0])!r} twice.")
-        wide = table.pivot(index=labels, columns="metric", values="value")
-        table = wide.loc[table.set_index(labels).index.unique(), table["metric"].unique()]
-    elif "procedure" in table.columns:
-        table = table.set_index([name for name in _LONG[:2] if name in table.columns])
-    rows = table.index.to_frame(index=False)
-    oms = rows.pop("om").map(join) if "om" in rows else [om] * len(rows)
-    procedures = [join(row) for row in rows.itertuples(index=False, name=None)] or [""] * len(rows)
-    index = pd.MultiIndex.from_arrays([oms, procedures], names=_LONG[:2])
-    return pd.DataFrame(table.to_numpy(float), index, [join(name) for name in table.columns])
+class Scores(NamedTuple):
+    """``values`` and ``errors`` have a row for each (om, procedure) and a column for each metric.
 
-
-@dataclass(frozen=True)
-class Scores:
-    """Values with a row for each (om, procedure), and what each metric means."""
+    ``families`` names each row's procedure without its grid values. ``notes`` has each metric's
+    description, units and better direction.
+    """
 
     values: pd.DataFrame
-    descriptions: Mapping[str, str]
-
-    @classmethod
-    def gather(
-        cls, runs: Mapping[str, Results], metrics: Any, descriptions: Mapping[str, str]
-    ) -> Self:
-        if isinstance(metrics, pd.DataFrame):
-            return cls(by_om_and_procedure(metrics, "base"), descriptions)
-        tables = [
-            by_om_and_procedure(run.performance(metrics), name or "base")
-            for name, run in runs.items()
-        ]
-        return cls(pd.concat(tables), descriptions)
+    errors: pd.DataFrame
+    families: np.ndarray
+    notes: dict[str, dict[str, str]]
 
     def long(self) -> pd.DataFrame:
         """The rows of metrics.csv."""
-        return self.values.rename_axis(columns="metric").stack().rename("value").reset_index()
+        rows = self.values.index.repeat(self.values.shape[1]).to_frame(index=False)
+        metric = np.tile(self.values.columns, len(self.values))
+        return rows.assign(metric=metric, value=self.values.to_numpy().ravel())
+
+
+def name_operating_models(runs: Mapping[str, Cases]) -> None:
+    """Where runs in a dict share an operating model and a procedure, tell them apart by its keys."""
+    seen = Counter(pair for run in runs.values() for pair in zip(run.oms, run.labels, strict=True))
+    clash = max(seen.values(), default=0) > 1
+    for key, run in runs.items():
+        if key and "om" not in run.run.dataset.coords:
+            run.oms = np.full(len(run), key)
+        elif clash:
+            run.oms = np.char.add(f"{key} ", run.oms)
+
+
+def gather(runs: Mapping[str, Cases], metrics: Any) -> Scores:
+    """The scores of some runs, or those of a finished table."""
+    if isinstance(metrics, pd.DataFrame):
+        oms = {om for run in runs.values() for om in run.by_om()}
+        return _from_table(metrics, oms.pop() if len(oms) == 1 else "all")
+    if not runs:
+        raise InputError("With no run among the results, metrics must be a finished table.")
+    values, errors, notes = [], [], {note: {} for note in _NOTES}  # type: ignore[var-annotated]
+    for run in runs.values():
+        scored = run.run.scores(metrics)
+        index = pd.MultiIndex.from_arrays([run.oms, run.labels], names=_LABELS)
+        names = scored["metric"].values.tolist()
+        for tables, name in ((values, "value"), (errors, "error")):
+            tables.append(pd.DataFrame(scored[name].values.reshape(len(run), -1), index, names))
+        for note in _NOTES:
+            notes[note] |= dict(zip(names, scored[note].values.tolist(), strict=True))
+    families = np.concatenate([run.families for run in runs.values()])
+    return Scores(pd.concat(values), pd.concat(errors), families, notes)
+
+
+def _from_table(given: pd.DataFrame, om: str) -> Scores:
+    table = _wide(given)
+    rows = table.index.to_frame(index=False)
+    oms = rows.pop("om").map(join) if "om" in rows else [om] * len(rows)
+    procedures = [join(row) for row in rows.itertuples(index=False, name=None)] or [""] * len(rows)
+    index = pd.MultiIndex.from_arrays([oms, procedures], names=_LABELS)
+    values = pd.DataFrame(table.to_numpy(float), index, [join(name) for name in table.columns])
+    families = np.array([label.partition(" ")[0] for label in procedures])
+    notes = {note: dict(given.attrs.get(note, {})) for note in _NOTES}
+    return Scores(values, values * np.nan, families, notes)
+
+
+def _wide(table: pd.DataFrame) -> pd.DataFrame:
+    labels = [name for name in _LABELS if name in table.columns]
+    if not {"metric", "value"} <= set(table.columns):
+        return table.set_index(labels) if labels else table
+    keys = pd.MultiIndex.from_frame(table[[*labels, "metric"]])
+    if keys.has_duplicates:
+        raise InputError(f"The metrics hold {join(keys[keys.duplicated()][0])!r} twice.")
+    wide = table.pivot(index=labels, columns="metric", values="value")
+    return wide.loc[table.set_index(labels).index.unique(), table["metric"].unique()]

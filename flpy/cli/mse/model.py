@@ -43,8 +43,8 @@ class Points(NamedTuple):
 
 def build(
     stock: Stock, flags: argparse.Namespace, assumed: Assumptions
-) -> tuple[OperatingModel, BRP, Points]:
-    """The operating model, its equilibrium and the points for the rules."""
+) -> tuple[OperatingModel, Points]:
+    """The operating model, and the points for the rules."""
     last = last_past_year(stock)
     past = stock.sel(year=slice(None, last))
     sr = _recruitment(past, flags, assumed)
@@ -77,7 +77,7 @@ def build(
         refpts={name: at_msy[name] for name in ("fmsy", "bmsy", "msy")}
         | {"blim": blim, "btrigger": trigger},
     )
-    return om, brp, Points(fmsy, blim, trigger, current_f, bmsy, catch, ssb.units)
+    return om, Points(fmsy, blim, trigger, current_f, bmsy, catch, ssb.units)
 
 
 def _fit(stock: Stock, model: str, flags: argparse.Namespace, **options: Any) -> StockRecruit:

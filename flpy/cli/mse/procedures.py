@@ -1,0 +1,116 @@
+"""The procedures that the main job compares, and the metrics that it compares them by."""
+
+import argparse
+
+from flpy.cli.mse.flags import Assumptions, shown
+from flpy.cli.mse.model import Points
+from flpy.mse import Procedure, estimate, implement, metrics, observe, rules
+
+_INDEX_YEARS = 2
+
+
+def standard_procedures(
+    points: Points, flags: argparse.Namespace, assumed: Assumptions
+) -> dict[str, tuple[Procedure, str]]:
+    """Each procedure by name, with what it does in plain words."""
+    _record_errors(flags, assumed)
+    error = [implement.Error(cv=flags.implementation_cv)] if flags.implementation_cv else []
+    # The TAC in force is taken in the years between the data and the advice, as ICES assumes.
+    forecast = implement.Forecast(average=flags.average, intermediate="catch")
+    base = Procedure(
+        rule=rules.NoFishing(),
+        interval=flags.interval,
+        data_lag=flags.data_lag,
+        advice_lag=flags.advice_lag,
+    )
+    assessed = base.replace(
+        estimate=estimate.Shortcut(flags.assessment_cv, flags.assessment_rho, flags.assessment_bias),
+        implement=[forecast, *error],
+    )
+    ssb = rules.Projected("ssb", forecast=forecast)
+    ices = rules.ices_msy(btrigger=points.trigger, fmsy=points.fmsy, indicator=ssb)
+    limit = rules.ChangeLimit(flags.tac_change, above=points.trigger, indicator=ssb)
+    rate = points.catch_at_fmsy / points.bmsy
+    by_index = base.replace(
+        observe=observe.BiomassSurvey(quantity="ssb", cv=flags.survey_cv),
+        rule=rules.FProxy(rate, _INDEX_YEARS, trigger=points.trigger),
+        implement=error,
+    )
+    target, trigger = f"F_MSY ({shown(points.fmsy)})", shown(points.trigger, points.units)
+    return {
+        "No fishing": (base, "The fishery is closed. This shows what the stock can do at best."),
+        "Current F": (
+            assessed.replace(rule=rules.ConstantF(points.current_f)),
+            f"The TAC aims at the recent fishing mortality, {shown(points.current_f)}, whatever "
+            "the size of the stock.",
+        ),
+        "Constant FMSY": (
+            assessed.replace(rule=rules.ConstantF(points.fmsy)),
+            f"The TAC aims at {target}, whatever the size of the stock.",
+        ),
+        "ICES hockey stick": (
+            assessed.replace(rule=ices),
+            f"The TAC aims at {target} while the forecast SSB is above the trigger, {trigger}. "
+            "Below it, F is cut in proportion to SSB.",
+        ),
+        "ICES with TAC limit": (
+            assessed.replace(rule=ices, implement=[forecast, limit, *error]),
+            f"The same, but the TAC changes by at most {100 * flags.tac_change:g}% at a time "
+            "while SSB is above the trigger.",
+        ),
+        "Index rule": (
+            by_index,
+            f"No yearly assessment. The TAC is {shown(rate)} times the mean of the last "
+            f"{_INDEX_YEARS} surveys of SSB, which is the ratio of catch to SSB at F_MSY. Below "
+            "the trigger that ratio is cut in proportion.",
+        ),
+    }
+
+
+def _record_errors(flags: argparse.Namespace, assumed: Assumptions) -> None:
+    assumed.add(
+        "TAC limit",
+        f"{100 * flags.tac_change:g}%, not applied below the trigger; a TAC is on the whole catch, "
+        "discards included",
+        "tac-change",
+    )
+    assumed.add(
+        "Estimates",
+        f"true numbers times a lognormal error with CV {flags.assessment_cv:g}, autocorrelation "
+        f"{flags.assessment_rho:g} and bias {flags.assessment_bias:g}",
+        *("assessment-cv", "assessment-rho", "assessment-bias"),
+    )
+    assumed.add(
+        "Survey",
+        f"a simulated yearly index of SSB with CV {flags.survey_cv:g}, whose scale is known",
+        "survey-cv",
+    )
+    cv = flags.implementation_cv
+    assumed.add(
+        "Catches",
+        f"the TAC times a lognormal error with CV {cv:g}" if cv else "the TAC is taken exactly",
+        "implementation-cv",
+    )
+    first = "is set by each rule" if flags.agreed is None else f"is {shown(flags.agreed)} for all"
+    assumed.add(
+        "Lags",
+        f"data lag {flags.data_lag}, advice lag {flags.advice_lag}, a decision every "
+        f"{'year' if flags.interval == 1 else f'{flags.interval} years'}; the first TAC {first}",
+        *("data-lag", "advice-lag", "interval", "agreed"),
+    )
+
+
+def standard_metrics(years: int) -> dict[str, metrics.Metric]:
+    """Yield, stability, status and risk. The short and the long term are each a third of a run."""
+    span = max(years // 3, 1)
+    return {
+        "mean_catch": metrics.mean_catch(),
+        "catch_short_term": metrics.mean_catch(first=span),
+        "catch_long_term": metrics.mean_catch(last=span),
+        "catch_variation": metrics.aav_cox(description="Change in catch from year to year"),
+        "ssb_bmsy": metrics.ssb_bmsy(last=span),
+        "f_fmsy": metrics.f_fmsy(last=span),
+        "kobe_green": metrics.kobe_green(),
+        "risk3": metrics.risk3(),
+        "risk3_long_term": metrics.risk3(last=span),
+    }

@@ -1,0 +1,109 @@
+"""A run as a flat list of cases, which is how figures and the report see it."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from flpy.mse.results import Results, cases
+
+SHORT_NAMES = {"ssb": "SSB", "fbar": "Fishing mortality", "rec": "Recruits", "biomass": "Biomass"}
+# The reference points that belong beside each series, and their printed names.
+REFERENCE_LINES = {"ssb": {"blim": "Blim", "bmsy": "BMSY"}, "fbar": {"fmsy": "FMSY"}}
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+def quantiles(values: np.ndarray) -> np.ndarray:
+    """From (year, iter) to (level, year). A year with nothing in it stays missing."""
+    if not np.isnan(values).any():
+        return np.quantile(values, LEVELS, axis=-1)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.nanquantile(values, LEVELS, axis=-1)
+
+
+def default_axes(
+    names: list[str], better: Mapping[str, str], units: Mapping[str, str]
+) -> tuple[str, str]:
+    """A cost and a benefit to trade off: a risk where there is one, against the first gain."""
+    gain = next((name for name in names if better.get(name) == "higher"), names[0])
+    others = [name for name in names if name != gain] or names
+    costs = [name for name in others if better.get(name) == "lower"]
+    risks = [name for name in costs if units.get(name) == "probability"]
+    return ([name for name in costs if "risk" in name] or risks or costs or others)[0], gain
+
+
+class Cases:
+    """Each operating model with each procedure and candidate, numbered as ``performance`` is.
+
+    Attributes
+    ----------
+    oms, labels, families
+        For each case: its operating model, its procedure with any grid values, and that without.
+    """
+
+    def __init__(self, run: Results) -> None:
+        self.run, self._dataset, inputs = run, run.dataset, run.inputs
+        self._history, self._refpts = run.history, run.refpts
+        self.oms = cases.names_of(self._dataset, inputs, "om").astype(str)
+        self.labels = cases.procedure_labels(self._dataset, inputs).astype(str)
+        family = "family" if "family" in self._dataset.coords else "procedure"
+        self.families = cases.names_of(self._dataset, inputs, family).astype(str)
+        self._dims, self._shape = cases.dims(self._dataset), cases.shape(self._dataset)
+
+    def __len__(self) -> int:
+        return self.labels.size
+
+    def by_om(self) -> dict[str, np.ndarray]:
+        """The numbers of each operating model's cases."""
+        return {om: np.flatnonzero(self.oms == om) for om in dict.fromkeys(self.oms.tolist())}
+
+    def yearly(self) -> list[str]:
+        """The kept series that have one number for each year and iteration."""
+        return [name for name in self.run.series if self._dataset[name].ndim == len(self._dims) + 2]
+
+    def main_series(self) -> list[str]:
+        """SSB, catch and F, or whichever were kept in their place."""
+        kept = self.yearly()
+        return [name for name in ("ssb", "catch", "fbar") if name in kept] or kept[:3]
+
+    def _of(self, array: xr.DataArray, case: int) -> xr.Variable:
+        place = dict(zip(self._dims, np.unravel_index(case, self._shape), strict=True))
+        return array.variable.isel(place, missing_dims="ignore")
+
+    def projected(self, name: str, case: int) -> np.ndarray:
+        """A series, (year, iter)."""
+        return self._of(self.run[name], case).values.astype(float)
+
+    def past(self, name: str, case: int) -> tuple[np.ndarray, np.ndarray]:
+        """The years before the projection, and the series' median in each."""
+        if name not in self._history:
+            return np.empty(0, int), np.empty(0)
+        years = self._history["year"].values
+        middle = quantiles(self._of(self._history[name], case).values.reshape(years.size, -1))[2]
+        begun = np.cumsum(~np.isnan(middle)) > 0
+        return years[begun], middle[begun]
+
+    def refpt(self, name: str, case: int) -> np.ndarray:
+        """A reference point, for each iteration or for all; NaN where there is none."""
+        return np.atleast_1d(self._of(self._refpts[name], case).values)
+
+    def reference_lines(self, name: str, case: int) -> dict[str, float]:
+        """The medians of the reference points that exist for a series, by printed name."""
+        points = REFERENCE_LINES.get(name, {})
+        lines = {text: quantiles(self.refpt(key, case)[None])[2, 0] for key, text in points.items()}
+        return {text: float(value) for text, value in lines.items() if np.isfinite(value)}
+
+    def status(self, case: int) -> np.ndarray | None:
+        """SSB / BMSY and F / FMSY, (2, year, iter); None if the run cannot give them."""
+        points = [self.refpt(name, case) for name in ("bmsy", "fmsy")]
+        if not {"ssb", "fbar"} <= set(self.run.series) or not all((p > 0).any() for p in points):
+            return None
+        pairs = zip(("ssb", "fbar"), points, strict=True)
+        return np.stack([self.projected(n, case) / np.where(p > 0, p, np.nan) for n, p in pairs])
+
+    def title(self, name: str) -> tuple[str, str]:
+        """A series' short name and its units."""
+        units = self.run[name].attrs.get("units", "")
+        spelt = {"f": "per year", "m": "per year", "1000": "thousands", "1e6": "millions"}
+        return SHORT_NAMES.get(name, name.replace("_", " ").capitalize()), spelt.get(units, units)

@@ -1,0 +1,125 @@
+// The trade-off, ribbon and Kobe charts of one operating model.
+
+const direction = (metric) => ({ higher: 1, lower: -1 })[metric.better] ?? 0;
+
+// A few procedures get a colour each; many are coloured by family, if those are few.
+function colouring(om) {
+  const groups = om.labels.length <= COLOURS.length ? om.labels : om.families;
+  const names = [...new Set(groups)];
+  const few = names.length <= COLOURS.length;
+  return {
+    of: (row) => COLOURS[few ? names.indexOf(groups[row]) : 0],
+    entries: few && names.length > 1 ? names.map((name, i) => [name, COLOURS[i]]) : [],
+  };
+}
+
+// The rows that no other row beats on both metrics, in order along the first.
+function paretoFront(om, metrics, axes) {
+  const signs = axes.map((axis) => direction(metrics[axis]));
+  if (signs.includes(0)) return [];
+  const gains = om.values.map((values, row) => [row, ...axes.map((axis) => values[axis])])
+    .filter(([, a, b]) => a !== null && b !== null)
+    .map(([row, a, b]) => [row, a * signs[0], b * signs[1]])
+    .sort((p, q) => q[1] - p[1] || q[2] - p[2]);
+  const front = [];
+  for (const gain of gains) {
+    const last = front.at(-1);
+    if (!last || gain[2] > last[2] || (gain[1] === last[1] && gain[2] === last[2])) front.push(gain);
+  }
+  return front.map(([row]) => row);
+}
+
+function axisTitle(metric) {
+  const notes = [metric.units, metric.better && `${metric.better} is better`].filter(Boolean);
+  return notes.length ? `${metric.name} (${notes.join("; ")})` : metric.name;
+}
+
+function tradeoffChart(om, metrics, axes) {
+  const [xs, ys] = axes.map((axis) => om.values.map((values) => values[axis]));
+  const [xTitle, yTitle] = axes.map((axis) => axisTitle(metrics[axis]));
+  const plot = frame({ width: 760, height: 440, across: padded(extent(xs)), up: padded(extent(ys)), xTitle, yTitle });
+  const front = paretoFront(om, metrics, axes);
+  const onFront = new Set(front);
+  const colours = colouring(om);
+  const many = om.labels.length > 40;
+  plot.line(front.map((row) => xs[row]), front.map((row) => ys[row]), { stroke: "#5b6875", "stroke-dasharray": "4 3" });
+  for (const row of [...[...om.labels.keys()].filter((row) => !onFront.has(row)), ...front]) {
+    const style = onFront.has(row)
+      ? { r: many ? 4 : 8, stroke: "#1c2733", class: "front" }
+      : { r: many ? 2.5 : 6, opacity: many ? 0.4 : 0.8 };
+    const tip = make("title", {}, `${om.labels[row]}: ${format(xs[row])}, ${format(ys[row])}`);
+    plot.point(xs[row], ys[row], { fill: colours.of(row), ...style }, tip);
+  }
+  const missing = xs.filter((value, row) => !isKnown(value) || !isKnown(ys[row])).length;
+  const notes = ["Point at a procedure to see its name."];
+  if (missing) notes.push(`${missing} with no finite value cannot be drawn.`);
+  if (!front.length) notes.push("There is no front, as one of these metrics has no better direction or no values.");
+  return [plot.svg, legend(colours.entries), aside(notes.join(" "))];
+}
+
+function courseColours(om) {
+  const colours = colouring(om);
+  const inTable = om.labels.length <= COLOURS.length && om.courses.every((course) => om.labels.includes(course.label));
+  return om.courses.map((course, i) => (inTable ? colours.of(om.labels.indexOf(course.label)) : COLOURS[i % COLOURS.length]));
+}
+
+function selectionNote(om) {
+  if (!om.courses.length) return [aside("No series were kept for this operating model.")];
+  if (om.courses.length === om.simulated) return [];
+  const from = om.fromFront ? "spread along the first trade-off front" : "evenly spaced in the list";
+  return [aside(`${om.courses.length} of ${om.simulated.toLocaleString("en")} procedures are drawn, ${from}.`)];
+}
+
+function ribbonPanel(course, series, top, colour) {
+  const { years } = course;
+  const across = [series.pastYears[0] ?? years[0] - 1, years.at(-1)];
+  const plot = frame({ width: 360, height: 170, across, up: [0, top], xTitle: "year", yTitle: series.title, small: true });
+  plot.band(years, series.bands[0], series.bands[4], { fill: colour, opacity: 0.18 });
+  plot.band(years, series.bands[1], series.bands[3], { fill: colour, opacity: 0.3 });
+  for (const path of series.paths) plot.line(years, path, { stroke: "#1c2733", "stroke-width": 0.6, opacity: 0.55 });
+  plot.line(series.pastYears, series.past, { stroke: "#1c2733", "stroke-width": 1.4 });
+  plot.line(years, series.bands[2], { stroke: colour, "stroke-width": 2.2 });
+  Object.entries(series.lines).forEach(([name, level], i) => {
+    plot.line(across, [level, level], { stroke: "#5b6875", "stroke-width": 0.8, "stroke-dasharray": "4 3" });
+    plot.text(name, { x: plot.x(across[0]) + 4 + 36 * i, y: plot.y(level) - 3, "text-anchor": "start", class: "halo" });
+  });
+  return plot.svg;
+}
+
+function ribbonChart(om) {
+  const colours = courseColours(om);
+  const every = om.courses.flatMap((course) => course.series);
+  // Panels of one quantity share their scale, so that procedures can be compared by eye.
+  const top = (title) => {
+    const alike = every.filter((series) => series.title === title);
+    return 1.05 * extent(alike.flatMap((s) => [...s.bands[4], ...s.past, ...Object.values(s.lines)]))[1] || 1;
+  };
+  const rows = om.courses.map((course, i) => {
+    const panels = course.series.map((series) => ribbonPanel(course, series, top(series.title), colours[i]));
+    return make("div", { class: "course" }, make("h3", {}, swatch(colours[i]), course.label), make("div", { class: "panels" }, panels));
+  });
+  return [...selectionNote(om), ...rows];
+}
+
+function kobeChart(om) {
+  const colours = courseColours(om);
+  const courses = om.courses.map((course, i) => ({ ...course, colour: colours[i] })).filter((course) => course.track);
+  if (!courses.length) return [aside("This operating model has no MSY reference points, or its series were not kept.")];
+  const [right, top] = [0, 1].map((side) => {
+    const cloud = courses.flatMap((course) => course.cloud[side]).filter(isKnown).sort((a, b) => a - b);
+    const most = cloud[Math.floor(0.97 * cloud.length)] ?? 0;
+    return 1.08 * extent([2, most, ...courses.flatMap((course) => course.track[side])])[1];
+  });
+  const floor = -0.02 * top;
+  const plot = frame({ width: 760, height: 440, across: [0, right], up: [floor, top], xTitle: "SSB / BMSY", yTitle: "F / FMSY" });
+  const corners = [[1, right, floor, 1, "#009E73"], [0, 1, floor, 1, "#F0E442"], [1, right, 1, top, "#E69F00"], [0, 1, 1, top, "#D52B00"]];
+  for (const [x0, x1, y0, y1, fill] of corners) plot.band([x0, x1], [y0, y0], [y1, y1], { fill, opacity: 0.14 });
+  for (const { cloud, colour } of courses) {
+    cloud[0].forEach((ssb, i) => plot.point(ssb, cloud[1][i], { r: 2, fill: colour, opacity: 0.45 }));
+  }
+  for (const { track, colour, label } of courses) {
+    plot.line(track[0], track[1], { stroke: colour, "stroke-width": 2 });
+    plot.point(track[0].at(-1), track[1].at(-1), { r: 7, fill: colour, stroke: "#fff", "stroke-width": 1.5 }, make("title", {}, label));
+  }
+  return [plot.svg, legend(courses.map((course) => [course.label, course.colour])), ...selectionNote(om)];
+}

@@ -1,0 +1,107 @@
+// Elements, numbers and axes. Text only ever enters the page as a text node.
+
+const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999"];
+const SHAPES = ["svg", "g", "path", "rect", "circle", "text", "title"];
+const INFINITE = 1e308;
+
+function make(tag, attributes = {}, ...children) {
+  const node = SHAPES.includes(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  for (const child of children.flat()) node.append(child);
+  return node;
+}
+
+const byId = (id) => document.getElementById(id);
+const isKnown = (value) => value !== null && Math.abs(value) < INFINITE;
+const swatch = (colour) => make("span", { class: "swatch", style: `background:${colour}` });
+const aside = (text) => make("p", { class: "aside" }, text);
+
+function format(value) {
+  if (value === null) return "n/a";
+  const size = Math.abs(value);
+  if (size >= INFINITE) return value > 0 ? "∞" : "-∞";
+  if (size === 0) return "0";
+  if (size < 1e-5 || size >= 1e12) return value.toExponential(2);
+  const digits = Math.max(2 - Math.floor(Math.log10(size)), 0);
+  return value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+}
+
+function extent(values) {
+  const known = values.filter(isKnown);
+  if (!known.length) return [0, 1];
+  return [known.reduce((a, b) => Math.min(a, b)), known.reduce((a, b) => Math.max(a, b))];
+}
+
+function padded([low, high]) {
+  const margin = 0.06 * (high - low || Math.abs(high) || 1);
+  return [low - margin, high + margin];
+}
+
+function ticks([low, high], count, smallest = 0) {
+  const rough = Math.max((high - low) / count, smallest);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough * 0.999);
+  const first = Math.ceil(low / step);
+  const length = Math.floor(high / step + 1e-9) - first + 1;
+  return Array.from({ length }, (_, i) => Number(((first + i) * step).toPrecision(12)) + 0);
+}
+
+function tickLabel(value) {
+  if (value && Math.abs(value) < 1e-4) return value.toExponential();
+  const notation = Math.abs(value) >= 1e4 ? "compact" : "standard";
+  return value.toLocaleString("en", { notation, maximumSignificantDigits: 5 });
+}
+
+// Axes with a grid. A small frame has years across, and its title on top.
+function frame({ width, height, across, up, xTitle, yTitle, small = false }) {
+  const [left, right, top, bottom] = small ? [44, 14, 24, 22] : [70, 16, 12, 48];
+  const x = (value) => left + ((value - across[0]) / (across[1] - across[0])) * (width - left - right);
+  const y = (value) => height - bottom - ((value - up[0]) / (up[1] - up[0])) * (height - top - bottom);
+  const svg = make("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${yTitle} against ${xTitle}` });
+  const add = (...parts) => svg.appendChild(make(...parts));
+  const text = (words, attributes) => add("text", { "text-anchor": "middle", ...attributes }, words);
+  const rule = (d) => add("path", { d, stroke: "#e6eaee" });
+  for (const value of ticks(up, small ? 4 : 7)) {
+    rule(`M${left},${y(value)}H${width - right}`);
+    text(tickLabel(value), { x: left - 6, y: y(value) + 4, "text-anchor": "end" });
+  }
+  for (const value of ticks(across, small ? 5 : 8, small ? 1 : 0)) {
+    if (!small) rule(`M${x(value)},${top}V${height - bottom}`);
+    text(small ? String(value) : tickLabel(value), { x: x(value), y: height - bottom + 16 });
+  }
+  add("path", { d: `M${left},${top}V${height - bottom}H${width - right}`, stroke: "#8894a0", fill: "none" });
+  if (small) {
+    text(yTitle, { x: left, y: 15, class: "title", "text-anchor": "start" });
+  } else {
+    text(xTitle, { x: (left + width - right) / 2, y: height - 8, class: "title" });
+    text(yTitle, { transform: `translate(14,${(top + height - bottom) / 2}) rotate(-90)`, class: "title" });
+  }
+  // What is drawn in `area` is cut off at the axes.
+  const box = [left, top, width - left - right, height - top - bottom];
+  const area = add("svg", { x: box[0], y: box[1], width: box[2], height: box[3], viewBox: box.join(" ") });
+  const trace = (xs, ys) =>
+    xs.map((value, i) => {
+      if (!isKnown(value) || !isKnown(ys[i])) return "";
+      const joined = i > 0 && isKnown(xs[i - 1]) && isKnown(ys[i - 1]);
+      return `${joined ? "L" : "M"}${x(value).toFixed(1)},${y(ys[i]).toFixed(1)}`;
+    }).join("");
+  const draw = (...parts) => area.appendChild(make(...parts));
+  return {
+    svg, x, y, text, draw,
+    line: (xs, ys, style) => draw("path", { d: trace(xs, ys), fill: "none", "stroke-linejoin": "round", ...style }),
+    band(xs, low, high, style) {
+      const known = (values) => values.filter((_, i) => isKnown(low[i]) && isKnown(high[i]));
+      const d = trace([...known(xs), ...known(xs).reverse()], [...known(low), ...known(high).reverse()]);
+      draw("path", { d, ...style });
+    },
+    point(px, py, style, ...children) {
+      if (isKnown(px) && isKnown(py)) draw("circle", { cx: x(px).toFixed(1), cy: y(py).toFixed(1), ...style }, ...children);
+    },
+  };
+}
+
+function legend(entries) {
+  return make("ul", { class: "legend" }, entries.map(([name, colour]) => make("li", {}, swatch(colour), name)));
+}
