@@ -1,12 +1,13 @@
 """The flpy command."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from flpy.cli import study
+from flpy.cli import mse, study
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.version import __version__
 
@@ -17,6 +18,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"flpy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    mse.register(commands)
     study.register(commands, words)
     return parser
 
@@ -29,6 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 2 for bad input."""
     words = sys.argv[1:] if argv is None else list(argv)
     arguments = _parser(words).parse_args(words)
+    os.environ.setdefault("MPLBACKEND", "agg")  # figures only go to files
     with warnings.catch_warnings():
         warnings.simplefilter("once", InputWarning)
         warnings.showwarning = _show_warning

@@ -1,1 +1,17 @@
-"""Figures."""
+"""Figures. Each object's ``plot()`` leads here; those for results can also be called by name."""
+
+import importlib
+from typing import Any
+
+__all__ = ["boxes", "heatmap", "kobe", "ribbons", "table", "tradeoff"]  # noqa: F822
+
+
+def __getattr__(name: str) -> Any:
+    # matplotlib takes most of a second to import, so it waits for the first figure.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.results"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

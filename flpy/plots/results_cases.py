@@ -58,6 +58,11 @@ class Cases:
         """The numbers of each operating model's cases."""
         return {om: np.flatnonzero(self.oms == om) for om in dict.fromkeys(self.oms.tolist())}
 
+    def name(self, case: int, between: str = ", ") -> str:
+        """A case's procedure, after its operating model if there are several."""
+        several = self.oms[0] != self.oms[-1]
+        return f"{self.oms[case]}{between}{self.labels[case]}" if several else self.labels[case]
+
     def yearly(self) -> list[str]:
         """The kept series that have one number for each year and iteration."""
         return [name for name in self.run.series if self._dataset[name].ndim == len(self._dims) + 2]

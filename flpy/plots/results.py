@@ -1,0 +1,40 @@
+"""The figures of a run, by name."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from flpy.core.errors import unknown
+from flpy.mse.results import Results
+from flpy.plots.results_cases import Cases
+from flpy.plots.results_grids import heatmap
+from flpy.plots.results_metrics import MOST_ROWS, boxes, table, tradeoff
+from flpy.plots.results_series import kobe, ribbons
+
+KINDS: dict[str, Callable[..., Figure]] = {
+    draw.__name__: draw for draw in (ribbons, tradeoff, kobe, boxes, table, heatmap)
+}
+
+
+def plot(run: Results, kind: str | None = None, *args: Any, **options: Any) -> Figure:
+    """Draw a run, and return the figure.
+
+    Parameters
+    ----------
+    kind
+        ``"ribbons"``, ``"tradeoff"``, ``"kobe"``, ``"boxes"``, ``"table"`` or ``"heatmap"``; the
+        other arguments go to the function of that name in ``fl.plots``. The default is ribbons,
+        or for a run that kept only metrics a table, or trade-offs if that would be long.
+    """
+    if kind is None:
+        cases = Cases(run)
+        kind = "ribbons" if cases.yearly() else "table" if len(cases) <= MOST_ROWS else "tradeoff"
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise unknown("kind of plot", kind, KINDS)
+    known = list(inspect.signature(KINDS[kind]).parameters)[1:]
+    for option in options:
+        if option not in known:
+            raise unknown(f"option of {kind}", option, known)
+    return KINDS[kind](run, *args, **options)

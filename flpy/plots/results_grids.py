@@ -1,0 +1,105 @@
+"""A metric over a grid of parameters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from flpy.core.errors import InputError, unknown
+from flpy.mse.results import Results
+from flpy.plots import style
+from flpy.plots.results_cases import Cases
+from flpy.plots.results_metrics import axis_label
+from flpy.report.text import join, number
+
+_MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 24, 9, 64
+
+
+def heatmap(
+    run: Results, metric: Any = None, *, x: str | None = None, y: str | None = None, ax: Any = None
+) -> Figure:
+    """A metric over two parameters of the grid; over one, a line.
+
+    There is a panel for each operating model, procedure and value of any other parameter, all on
+    one scale. Cells that were not simulated are blank.
+
+    Parameters
+    ----------
+    metric
+        A metric or its name. By default the first of ``performance``.
+    x, y
+        The parameters on the axes. By default the first two of the grid.
+    """
+    cases, settings = Cases(run), run.settings.reset_index(drop=True)
+    grid = [name for name in run.dataset.attrs["grid"] if name in settings]
+    varied = [name for name in grid if settings[name].nunique() > 1]
+    across, up = _axes(varied, x, y)
+    scored = run.scores(None if metric is None else [metric]).isel(metric=0)
+    values = pd.Series(scored["value"].values.ravel()).replace([np.inf, -np.inf], np.nan)
+    others = [name for name in varied if name not in (across, up)]
+    titles = _titles(cases, settings[others])[settings[[across, up or across]].notna().all(axis=1)]
+    if titles.nunique() > _MOST_PANELS:
+        raise InputError(
+            f"That heat map would have {titles.nunique():,} panels; the limit is {_MOST_PANELS}. "
+            f"Fix some of {', '.join(['om', 'procedure', *others])} with run.sel(...)."
+        )
+    size = (5.4, 4.0) if titles.nunique() == 1 else (3.6, 3.0)
+    panels = style.panels(ax, titles.nunique(), 4, size, (1.0, 0))
+    scale = Normalize(values.min(), values.max())
+    for panel, (title, rows) in zip(panels, titles.groupby(titles, sort=False), strict=True):
+        part = settings.loc[rows.index]
+        panel.set_title(style.plain(title), fontsize="medium")
+        panel.set(xlabel=style.plain(across), ylabel=style.plain(up) if up else axis_label(scored))
+        if up is None:
+            line = values.groupby(part[across]).mean()
+            panel.plot(line.index, line.to_numpy(), "o-", color=style.colour(0), markersize=4)
+            panel.yaxis.set_major_formatter(style.compact())
+        else:
+            _cells(panel, values.groupby([part[up], part[across]]).mean().unstack(), scale)
+    figure = panels[0].figure
+    if up is not None:
+        image, text = panels[0].images[-1], axis_label(scored)
+        figure.colorbar(image, ax=panels, label=text, format=style.compact())
+    return figure  # type: ignore[return-value]
+
+
+def _axes(varied: list[str], x: str | None, y: str | None) -> tuple[str, str | None]:
+    if not varied:
+        raise InputError("A heat map needs a run with a grid. Give simulate grid={...}.")
+    for name in (x, y):
+        if name is not None and name not in varied:
+            raise unknown("parameter of the grid", name, varied)
+    free = iter(name for name in varied if name not in (x, y))
+    across = x or next(free, None)
+    if across is None or across == y:
+        raise InputError("x and y must be two different parameters of the grid.")
+    return across, y or next(free, None)
+
+
+def _titles(cases: Cases, others: pd.DataFrame) -> pd.Series:
+    """What sets each case's panel apart."""
+    parts = [names for names in (cases.oms, cases.families) if np.unique(names).size > 1]
+    parts += [[f"{name} {join(value)}" for value in column] for name, column in others.items()]
+    return pd.Series([", ".join(row) for row in zip(*parts, strict=True)] or [""] * len(cases))
+
+
+def _cells(panel: Axes, cells: pd.DataFrame, scale: Normalize) -> None:
+    panel.imshow(cells.to_numpy(), cmap="viridis", norm=scale, origin="lower", aspect="auto")
+    panel.grid(False)
+    for axis, labels in ((panel.xaxis, cells.columns), (panel.yaxis, cells.index)):
+        places = range(0, len(labels), -(-len(labels) // _MOST_TICKS))
+        axis.set_ticks(places, [_tick(labels[place]) for place in places], size="small")
+    if cells.size <= _MOST_NUMBERS and cells.shape[1] <= 6:
+        for (row, column), value in np.ndenumerate(cells.to_numpy()):
+            if not np.isnan(value):
+                ink = "black" if scale(value) > 0.55 else "white"
+                panel.text(column, row, number(value), c=ink, ha="center", va="center", size=7)
+
+
+def _tick(label: Any) -> str:
+    if isinstance(label, float):
+        return style.compact()(float(f"{label:.3g}"), 0)
+    return style.plain(label)

@@ -1,0 +1,155 @@
+"""Figures of a run's metrics: trade-offs, box plots and the shaded table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from flpy.core.errors import InputError, unknown
+from flpy.mse.metrics import pareto
+from flpy.mse.results import Results
+from flpy.plots import style
+from flpy.plots.results_cases import Cases, default_axes, quantiles
+from flpy.plots.results_keys import Key
+from flpy.report.text import number
+
+MOST_ROWS = 40
+
+
+def axis_label(metric: xr.DataArray | xr.Dataset, between: str = " ") -> str:
+    """One metric's name, with its units."""
+    name, units = metric["metric"].item(), metric["units"].item()
+    return style.plain(f"{name}{between}({units})" if units else name)
+
+
+def tradeoff(
+    run: Results, x: Any = None, y: Any = None, *, metrics: Any = None, ax: Any = None
+) -> Figure:
+    """One metric against another, with a panel for each operating model.
+
+    A line joins the Pareto front, the procedures that no other beats on both.
+
+    Parameters
+    ----------
+    x, y
+        Metrics, or their names. By default a risk, against the first in which higher is better.
+    metrics
+        As for ``performance``: the metrics among which ``x`` and ``y`` are named.
+    """
+    cases, scored = Cases(run), _pair(run, x, y, metrics)
+    values = pd.DataFrame(scored["value"].values.reshape(-1, 2), columns=["x", "y"])
+    better = dict(zip("xy", scored["better"].values, strict=True))
+    groups, key = cases.by_om(), Key(cases)
+    size = (5.6, 4.2) if len(groups) == 1 else (3.6, 3.0)
+    panels = style.panels(ax, len(groups), 3, size, (1.8, 0))
+    for panel, (om, members) in zip(panels, groups.items(), strict=True):
+        points = values.loc[members]
+        front = pareto(points, better).sort_values("x") if all(better.values()) else points[:0]
+        area, alpha = (50, 0.8) if len(points) <= MOST_ROWS else (9, 0.35)
+        panel.plot(front["x"], front["y"], color="0.4", linewidth=1, linestyle="--", zorder=1)
+        for part, look in (
+            (points.drop(front.index), {"s": area, "alpha": alpha, "linewidths": 0}),
+            (front, {"s": 1.6 * area, "edgecolors": "0.15", "linewidths": 0.6}),
+        ):
+            panel.scatter(part["x"], part["y"], c=[key.colour(case) for case in part.index], **look)
+        for axis, place in ((panel.xaxis, 0), (panel.yaxis, 1)):
+            axis.set_label_text(axis_label(scored.isel(metric=place)))
+            axis.set_major_formatter(style.compact())
+        panel.set_title(style.plain(om) if len(groups) > 1 else "", fontsize="medium")
+    key.legend(panels[0], own_figure=ax is None)
+    return panels[0].figure  # type: ignore[return-value]
+
+
+def _pair(run: Results, x: Any, y: Any, metrics: Any) -> xr.Dataset:
+    """The scores of the two axes."""
+    scored = run.scores(metrics) if metrics is not None or x is None or y is None else None
+    if scored is not None:
+        names = scored["metric"].values.tolist()
+        notes = (dict(zip(names, scored[n].values, strict=True)) for n in ("better", "units"))
+        usual = default_axes(names, *notes)
+        x, y = usual[0] if x is None else x, usual[1] if y is None else y
+
+    def one(metric: Any) -> xr.Dataset:
+        if scored is not None and isinstance(metric, str) and metric in names:
+            return scored.sel(metric=[metric])
+        if metrics is not None and isinstance(metric, str):
+            raise unknown("metric", metric, names)
+        return run.scores([metric])
+
+    return xr.concat([one(x), one(y)], "metric")
+
+
+def _few(run: Results, what: str) -> Cases:
+    cases = Cases(run)
+    if len(cases) > MOST_ROWS:
+        raise InputError(
+            f"{what} cannot show {len(cases):,} rows; the limit is {MOST_ROWS}. Choose some with "
+            'run.sel(...), or draw run.plot("tradeoff") or run.plot("heatmap").'
+        )
+    return cases
+
+
+def _name_rows(panel: Axes, cases: Cases, *, shown: bool = True) -> None:
+    names = [style.plain(cases.name(case)) for case in range(len(cases))]
+    panel.set_yticks(range(len(cases)), names)
+    panel.tick_params(axis="y", length=0, labelleft=shown)
+    panel.set_ylim(len(cases) - 0.5, -0.5)
+
+
+def boxes(run: Results, metrics: Any = None, *, ax: Any = None) -> Figure:
+    """How each metric varies among iterations: the median, the middle half and the middle 90%.
+
+    There is a panel for each metric; by default mean catch, its variation, and the mean and lowest
+    SSB. The run must have kept its series.
+    """
+    cases = _few(run, "A box plot")
+    if not cases.yearly():
+        raise InputError(
+            "Box plots need each iteration, but the run kept only metrics. Leave metrics= out of "
+            'simulate, or draw run.plot("table").'
+        )
+    usual = ["mean_catch", "aav_cox", "mean_ssb", "lowest_ssb"]
+    each, key = run.by_iteration(usual if metrics is None else metrics), Key(cases)
+    size = (2.6, 0.8 + 0.32 * len(cases))
+    panels = style.panels(ax, each.sizes["metric"], 4, size, (1.6, 0))
+    rows, colours = np.arange(len(cases)), [key.colour(case) for case in range(len(cases))]
+    for place, panel in enumerate(panels):
+        metric = each.isel(metric=place)
+        low, lower, median, upper, high = quantiles(metric.values.reshape(len(cases), -1))
+        panel.hlines(rows, low, high, colors=colours, linewidth=1.2)
+        panel.barh(rows, upper - lower, 0.6, lower, color=colours, alpha=0.6)
+        panel.vlines(median, rows - 0.3, rows + 0.3, colors="0.1", linewidth=1.4)
+        panel.use_sticky_edges = False
+        panel.set_xlabel(axis_label(metric))
+        panel.xaxis.set_major_formatter(style.compact())
+        panel.locator_params(axis="x", nbins=4)
+        _name_rows(panel, cases, shown=place % 4 == 0 or ax is not None)
+    return panels[0].figure  # type: ignore[return-value]
+
+
+def table(run: Results, metrics: Any = None, *, ax: Axes | None = None) -> Figure:
+    """The performance table. Within a column and an operating model, darker is better."""
+    cases, scored = _few(run, "A table"), run.scores(metrics)
+    values = scored["value"].values.reshape(len(cases), -1)
+    signs = np.array([{"higher": 1, "lower": -1}.get(way, np.nan) for way in scored["better"].values])
+    gains = pd.DataFrame(np.where(np.isfinite(values), values, np.nan) * signs).groupby(cases.oms)
+    worst, best = gains.transform("min").to_numpy(), gains.transform("max").to_numpy()
+    merit = (values * signs - worst) / np.where(best > worst, best - worst, np.nan)
+    headings = [axis_label(scored.isel(metric=n), "\n") for n in range(values.shape[1])]
+    longest = max(len(line) for heading in headings for line in heading.splitlines())
+    width = 2.2 + values.shape[1] * max(0.9, 0.075 * longest)
+    panel = style.axes(ax, (width, 0.8 + 0.34 * len(cases)))
+    panel.imshow(np.nan_to_num(merit), cmap="Blues", vmin=0, vmax=1.9, aspect="auto")
+    for (row, column), value in np.ndenumerate(values):
+        panel.text(column + 0.42, row, number(value), ha="right", va="center", size="small")
+    for rows in list(cases.by_om().values())[1:]:
+        panel.axhline(rows[0] - 0.5, color="0.2", linewidth=0.8)
+    _name_rows(panel, cases)
+    panel.set_xticks(range(len(headings)), headings, size="small")
+    panel.tick_params(length=0, labeltop=True, labelbottom=False)
+    panel.grid(False)
+    panel.spines[:].set_visible(False)
+    return panel.figure  # type: ignore[return-value]

@@ -1,0 +1,186 @@
+"""Figures of a run's course over time: ribbons and the Kobe plot."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from flpy.core.errors import InputError, check_integer, unknown
+from flpy.mse.results import Results
+from flpy.plots import style
+from flpy.plots.results_cases import Cases, quantiles
+from flpy.plots.results_keys import Key
+
+_OWN_PANELS, _BANDS_OVERLAID, _CLOUD = 8, 3, 200
+
+
+def ribbons(
+    run: Results,
+    series: str | Sequence[str] | None = None,
+    *,
+    paths: int = 2,
+    history: int | None = None,
+    ax: Any = None,
+) -> Figure:
+    """The past, and then the median with ribbons that hold 50% and 90% of the iterations.
+
+    Up to eight cases get a column each. With more, each operating model gets a column, with the
+    median of every procedure; choose a few with ``run.sel`` to see their ribbons.
+
+    Parameters
+    ----------
+    series
+        One row for each. By default SSB, catch and F.
+    paths
+        How many single iterations to draw, where a case has its own panel.
+    history
+        How many past years to draw. By default all.
+    ax
+        One for each panel, row by row; or one for each series, to overlay all the cases.
+    """
+    cases = Cases(run)
+    names = _series(cases, series)
+    check_integer("paths", paths, 0)
+    past = slice(None) if history is None else slice(check_integer("history", history, 0))
+    if ax is not None and np.size(ax) == len(names):
+        groups = {"": np.arange(len(cases))}
+    elif len(cases) <= _OWN_PANELS:
+        groups = {cases.name(case, "\n"): np.array([case]) for case in range(len(cases))}
+    else:
+        groups = cases.by_om()
+    key = Key(cases, across_oms="" in groups)
+    columns = min(len(groups), _OWN_PANELS)
+    stacks = _stacks(ax, len(groups), len(names), columns)
+    for place, (title, members) in enumerate(groups.items()):
+        stacks[place][0].set_title(style.plain(title), fontsize="medium")
+        stacks[place][-1].set_xlabel("Year")
+        for panel, name in zip(stacks[place], names, strict=True):
+            _past(panel, cases, name, members, past)
+            for case in members:
+                _future(panel, cases, name, case, key, len(members), paths)
+            if place % columns == 0:
+                panel.set_ylabel(style.label(*cases.title(name)))
+    for row in zip(*stacks, strict=True):
+        _finish(row, alike=len(cases.by_om()) == 1)
+    if any(len(members) > 1 for members in groups.values()):
+        key.legend(stacks[0][0], own_figure=ax is None)
+    return stacks[0][0].figure
+
+
+def _stacks(ax: Any, groups: int, rows: int, columns: int) -> np.ndarray:
+    """Panels (group, series). Groups that do not fit side by side go in a block below."""
+    count = math.ceil(groups / columns) * columns * rows
+    size = (6.4, 2.1) if columns == 1 else (max(1.9, 9 / columns), 2.0)
+    panels = np.array(style.panels(ax, count, columns, size, (0.8, 0.6)))
+    stacks = panels.reshape(-1, rows, columns).transpose(0, 2, 1).reshape(-1, rows)
+    for spare in stacks[groups:].flat:
+        spare.set_axis_off()
+    return stacks[:groups]
+
+
+def _series(cases: Cases, series: str | Sequence[str] | None) -> list[str]:
+    kept = cases.yearly()
+    if not kept:
+        raise InputError(
+            'The run kept no series by year. Give simulate keep=["ssb"], or draw its metrics with '
+            'run.plot("tradeoff"), "table" or "heatmap".'
+        )
+    names = [series] if isinstance(series, str) else list(series or cases.main_series())
+    for name in names:
+        if name not in kept:
+            raise unknown("series by year", name, kept)
+    return names
+
+
+def _past(panel: Axes, cases: Cases, name: str, members: np.ndarray, shown: slice) -> None:
+    firsts = members[np.unique(cases.oms[members], return_index=True)[1]]
+    for case in firsts:
+        years, values = cases.past(name, case)
+        panel.plot(years[::-1][shown], values[::-1][shown], color="0.15", linewidth=1.1)
+    lines = cases.reference_lines(name, firsts[0]) if firsts.size == 1 else {}
+    for place, (text, level) in enumerate(lines.items()):
+        panel.axhline(level, color="0.4", linewidth=0.7, linestyle="--")
+        where = panel.get_yaxis_transform()
+        panel.text(0.02 + 0.2 * place, level, text, transform=where, size="x-small", va="bottom")
+
+
+def _future(
+    panel: Axes, cases: Cases, name: str, case: int, key: Key, sharing: int, paths: int
+) -> None:
+    years, values, colour = cases.run.years, cases.projected(name, case), key.colour(case)
+    levels = quantiles(values)
+    if sharing <= _BANDS_OVERLAID:
+        for low, high, alpha in ((0, 4, 0.18), (1, 3, 0.3)):
+            panel.fill_between(years, levels[low], levels[high], color=colour, alpha=alpha, lw=0)
+    if sharing == 1 and paths and values.shape[1] > 1:
+        panel.plot(years, values[:, :paths], color="0.15", linewidth=0.5, alpha=0.6)
+    faint = {"linewidth": 0.6, "alpha": 0.5} if sharing > 20 else {"linewidth": 1.8}
+    panel.plot(years, levels[2], color=colour, marker="o" if years.size == 1 else "", **faint)
+
+
+def _finish(row: Sequence[Axes], alike: bool) -> None:
+    """Start the panels of one series from 0, and on one scale if they show the same stock."""
+    limits = np.array([panel.dataLim.intervaly for panel in row])
+    limits = np.where(np.isfinite(limits), limits, 0)
+    for place, panel in enumerate(row):
+        own = limits if alike else limits[place]
+        panel.set_ylim(min(1.05 * own.min(), 0), 1.05 * own.max() if own.max() > 0 else 1)
+        panel.margins(x=0)
+        bins = 8 if len(row) == 1 else 3
+        panel.xaxis.set_major_locator(MaxNLocator(bins, integer=True, steps=[1, 2, 2.5, 5, 10]))
+        panel.yaxis.set_major_formatter(style.compact())
+        panel.tick_params(labelleft=not alike or place == 0)
+
+
+def kobe(run: Results, *, ax: Any = None) -> Figure:
+    """F / FMSY against SSB / BMSY, with a panel for each operating model.
+
+    A line follows each procedure's median to the last year, the large point. The small points are
+    single iterations in that year. Of more than eight procedures, only the large points are drawn.
+    """
+    cases = Cases(run)
+    groups = {om: rows for om, rows in cases.by_om().items() if cases.status(rows[0]) is not None}
+    if not groups:
+        raise InputError(
+            "A Kobe plot needs the series ssb and fbar, and the reference points bmsy and fmsy. "
+            'Give simulate keep=["ssb", "fbar"], or the operating model refpts={...}.'
+        )
+    key = Key(cases)
+    size = (5.6, 4.4) if len(groups) == 1 else (3.6, 3.2)
+    panels = style.panels(ax, len(groups), 3, size, (1.8, 0))
+    for panel, (om, members) in zip(panels, groups.items(), strict=True):
+        reach = [_track(panel, cases, case, key, len(members) <= _OWN_PANELS) for case in members]
+        _quadrants(panel, *1.08 * np.fmax(np.fmax.reduce(reach), 2))
+        panel.set(xlabel="SSB / BMSY", ylabel="F / FMSY")
+        panel.set_title(style.plain(om) if len(cases.by_om()) > 1 else "", fontsize="medium")
+    key.legend(panels[0], own_figure=ax is None)
+    return panels[0].figure  # type: ignore[return-value]
+
+
+def _track(panel: Axes, cases: Cases, case: int, key: Key, detailed: bool) -> np.ndarray:
+    """Draw one case, and return how far each axis must reach for it."""
+    status, colour = cases.status(case), key.colour(case)
+    assert status is not None
+    levels = np.stack([quantiles(ratio if detailed else ratio[-1:]) for ratio in status])
+    if detailed:
+        panel.plot(*status[:, -1, :_CLOUD], ".", color=colour, markersize=3, alpha=0.4, zorder=2)
+        panel.plot(*levels[:, 2], color=colour, linewidth=1.6, zorder=3)
+    size = 9 if detailed else 5
+    panel.plot(*levels[:, 2, -1], "o", color=colour, mec="white", markersize=size, zorder=4)
+    return np.fmax(np.fmax.reduce(levels[:, 2], axis=-1), levels[:, 4, -1] * detailed)
+
+
+def _quadrants(panel: Axes, right: float, top: float) -> None:
+    floor = -0.02 * top
+    for xs, ys, colour in (
+        ((1, right), (floor, 1), "#009E73"),
+        ((0, 1), (floor, 1), "#F0E442"),
+        ((1, right), (1, top), "#E69F00"),
+        ((0, 1), (1, top), "#D52B00"),
+    ):
+        panel.fill_between(xs, *ys, color=colour, alpha=0.14, linewidth=0, zorder=1)
+    panel.set(xlim=(0, right), ylim=(floor, top))
