@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from flpy.cli import mse, study
+from flpy.cli import files, mse, study
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.version import __version__
 
@@ -20,6 +20,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     mse.register(commands)
     study.register(commands, words)
+    files.register(commands)
     return parser
 
 

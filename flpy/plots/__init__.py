@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-__all__ = ["boxes", "heatmap", "kobe", "ribbons", "table", "tradeoff"]  # noqa: F822
+__all__ = ["boxes", "heatmap", "kobe", "ribbons", "table", "tradeoff"]
 
 
 def __getattr__(name: str) -> Any:

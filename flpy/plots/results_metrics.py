@@ -134,7 +134,9 @@ def table(run: Results, metrics: Any = None, *, ax: Axes | None = None) -> Figur
     """The performance table. Within a column and an operating model, darker is better."""
     cases, scored = _few(run, "A table"), run.scores(metrics)
     values = scored["value"].values.reshape(len(cases), -1)
-    signs = np.array([{"higher": 1, "lower": -1}.get(way, np.nan) for way in scored["better"].values])
+    signs = np.array(
+        [{"higher": 1, "lower": -1}.get(way, np.nan) for way in scored["better"].values]
+    )
     gains = pd.DataFrame(np.where(np.isfinite(values), values, np.nan) * signs).groupby(cases.oms)
     worst, best = gains.transform("min").to_numpy(), gains.transform("max").to_numpy()
     merit = (values * signs - worst) / np.where(best > worst, best - worst, np.nan)

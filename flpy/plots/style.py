@@ -40,7 +40,11 @@ def axes(ax: Axes | None = None, size: tuple[float, float] = (6.4, 4.0)) -> Axes
 
 
 def panels(
-    ax: Any, count: int, columns: int, size: tuple[float, float], margin: tuple[float, float] = (0, 0)
+    ax: Any,
+    count: int,
+    columns: int,
+    size: tuple[float, float],
+    margin: tuple[float, float] = (0, 0),
 ) -> list[Axes]:
     """The given axes, or so many new ones of a size in inches, row by row, in the house style."""
     if ax is None:

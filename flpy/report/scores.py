@@ -35,7 +35,7 @@ class Scores(NamedTuple):
 
 
 def name_operating_models(runs: Mapping[str, Cases]) -> None:
-    """Where runs in a dict share an operating model and a procedure, tell them apart by its keys."""
+    """Name operating models by the dict's keys, where they have no name or would clash."""
     seen = Counter(pair for run in runs.values() for pair in zip(run.oms, run.labels, strict=True))
     clash = max(seen.values(), default=0) > 1
     for key, run in runs.items():

@@ -30,7 +30,8 @@ def number(value: Any) -> str:
         return "0"
     if not 1e-5 <= size < 1e12:
         return f"{value:.2e}"
-    return f"{value:,.{max(2 - math.floor(math.log10(size)), 0)}f}"
+    text = f"{value:,.{max(2 - math.floor(math.log10(size)), 0)}f}"
+    return re.sub(r"(\.\d{3}\d*?)0*$", r"\1", text)
 
 
 def printable(text: object) -> str:

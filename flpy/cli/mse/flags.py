@@ -47,9 +47,12 @@ _FLAGS: dict[str, dict[str, tuple[dict[str, Any], str]]] = {
         ),
     },
     "the rules": {
-        "fmsy": (_value(_POSITIVE, "F"), "the target F (default: the equilibrium F_MSY)"),
+        "fmsy": (_value(_POSITIVE, "F"), "the target F (default: the equilibrium FMSY)"),
         "blim": (_value(_POSITIVE, "SSB"), "the limit SSB (default: the lowest of the past)"),
-        "trigger": (_value(_POSITIVE, "SSB"), "below which F is cut (default: 1.4 Blim)"),
+        "trigger": (
+            _value(_POSITIVE, "SSB"),
+            "below which F is cut (default: 1.4 Blim or BMSY / 2)",
+        ),
         "tac-change": (_value(ranged(float, 0, 1), "SHARE", 0.2), "the limit on a change of TAC"),
         "agreed": (_value(ranged(float, 0), "CATCH"), "a TAC already set for the first year"),
     },

@@ -58,12 +58,12 @@ def build(
             f"F = {shown(np.min(brp.fcrash))}. Give a lower one."
         )
     assumed.add(
-        "At F_MSY",
-        f"SSB settles at {shown(at_msy['bmsy'], ssb.units)} (B_MSY) and landings at "
+        "At FMSY",
+        f"SSB settles at {shown(at_msy['bmsy'], ssb.units)} (BMSY) and landings at "
         f"{shown(at_msy['msy'], ssb.units)}; the highest SSB of the past is "
         f"{shown(ssb.max('year'), ssb.units)}",
     )
-    blim, trigger = _limits(ssb, flags, assumed)
+    blim, trigger = _limits(ssb, typical(at_msy["bmsy"]), flags, assumed)
     fmsy, bmsy, catch = (typical(at_msy[name]) for name in ("fmsy", "bmsy", "catch"))
     current_f = typical(past.fbar().isel(year=slice(-flags.average, None)).mean("year"))
     om = OperatingModel(
@@ -144,7 +144,7 @@ def _deviates(sr: StockRecruit, flags: argparse.Namespace, assumed: Assumptions)
 
 
 def _target(brp: BRP, flags: argparse.Namespace, assumed: Assumptions) -> xr.DataArray:
-    """F_MSY in each iteration, or what stands in for it."""
+    """FMSY in each iteration, or what stands in for it."""
     if not np.all(brp.b0 > 0):
         raise InputError(
             "With its recent weights, maturity and mortality, this stock cannot replace itself "
@@ -153,7 +153,7 @@ def _target(brp: BRP, flags: argparse.Namespace, assumed: Assumptions) -> xr.Dat
         )
     fmsy, crash = xr.DataArray(brp.fmsy), xr.DataArray(brp.fcrash)
     if flags.fmsy is not None:
-        assumed.add("F_MSY", f"{flags.fmsy:g}, as given (the model's is {shown(fmsy)})", "fmsy")
+        assumed.add("FMSY", f"{flags.fmsy:g}, as given (the model's is {shown(fmsy)})", "fmsy")
         return xr.full_like(fmsy, flags.fmsy)
     # Under a segmented line the yield can rise right up to the F that collapses the stock.
     unsafe = fmsy > 0.9 * crash
@@ -161,16 +161,17 @@ def _target(brp: BRP, flags: argparse.Namespace, assumed: Assumptions) -> xr.Dat
     f40 = brp.refpts.sel(refpt="spr.40", quantity="harvest", drop=True)
     target = fmsy.where(~unusable, np.fmin(f40, crash / _MARGIN))
     if not (target < MAX_FBAR).all():
-        raise InputError("This stock has no F_MSY, and nothing to stand in for it. Give --fmsy.")
+        raise InputError("This stock has no FMSY, and nothing to stand in for it. Give --fmsy.")
     text = f"{shown(target)}, the F with the highest landings at equilibrium"
     if unusable.any():
         reason = "collapse" if unsafe.any() else f"any likely value (above {_HIGHEST_TARGET:g})"
         where = f" in {int(unusable.sum())} of {brp.iters} iterations" if brp.iters > 1 else ""
         text = (
             f"{shown(target)}, a proxy{where}: landings keep rising with F up to {reason}, so it "
-            f"is the lower of F40% ({shown(f40)}) and the F of collapse ({shown(crash)}) / {_MARGIN}"
+            f"is the lower of F40% ({shown(f40)}) and the F of collapse ({shown(crash)}) over "
+            f"{_MARGIN}"
         )
-    assumed.add("F_MSY", text, "fmsy")
+    assumed.add("FMSY", text, "fmsy")
     return target
 
 
@@ -186,16 +187,16 @@ def _equilibrium_at(brp: BRP, fbar: xr.DataArray) -> dict[str, xr.DataArray]:
 
 
 def _limits(
-    ssb: xr.DataArray, flags: argparse.Namespace, assumed: Assumptions
+    ssb: xr.DataArray, bmsy: float, flags: argparse.Namespace, assumed: Assumptions
 ) -> tuple[float, float]:
     series = ssb.median("iter") if "iter" in ssb.dims else ssb
     series = series.where(series > 0)
     blim = flags.blim or float(series.min())
     source = "as given" if flags.blim else f"the lowest SSB of the past, in {series.idxmin():.0f}"
     assumed.add("Blim", f"{shown(blim, ssb.units)}, {source}", "blim")
-    trigger = flags.trigger or _MARGIN * blim
+    trigger = flags.trigger or max(_MARGIN * blim, bmsy / 2)
     if trigger < blim:
         raise InputError(f"--trigger is below Blim, {shown(blim, ssb.units)}. Give --blim too.")
-    source = "as given" if flags.trigger else f"{_MARGIN} times Blim"
+    source = "as given" if flags.trigger else f"the higher of {_MARGIN} Blim and half of BMSY"
     assumed.add("Trigger", f"{shown(trigger, ssb.units)}, {source}", "trigger")
     return blim, trigger

@@ -24,7 +24,9 @@ def standard_procedures(
         advice_lag=flags.advice_lag,
     )
     assessed = base.replace(
-        estimate=estimate.Shortcut(flags.assessment_cv, flags.assessment_rho, flags.assessment_bias),
+        estimate=estimate.Shortcut(
+            flags.assessment_cv, flags.assessment_rho, flags.assessment_bias
+        ),
         implement=[forecast, *error],
     )
     ssb = rules.Projected("ssb", forecast=forecast)
@@ -36,7 +38,7 @@ def standard_procedures(
         rule=rules.FProxy(rate, _INDEX_YEARS, trigger=points.trigger),
         implement=error,
     )
-    target, trigger = f"F_MSY ({shown(points.fmsy)})", shown(points.trigger, points.units)
+    target, trigger = f"FMSY ({shown(points.fmsy)})", shown(points.trigger, points.units)
     return {
         "No fishing": (base, "The fishery is closed. This shows what the stock can do at best."),
         "Current F": (
@@ -61,7 +63,7 @@ def standard_procedures(
         "Index rule": (
             by_index,
             f"No yearly assessment. The TAC is {shown(rate)} times the mean of the last "
-            f"{_INDEX_YEARS} surveys of SSB, which is the ratio of catch to SSB at F_MSY. Below "
+            f"{_INDEX_YEARS} surveys of SSB, which is the ratio of catch to SSB at FMSY. Below "
             "the trigger that ratio is cut in proportion.",
         ),
     }

@@ -9,6 +9,7 @@ function colouring(om) {
   const few = names.length <= COLOURS.length;
   return {
     of: (row) => COLOURS[few ? names.indexOf(groups[row]) : 0],
+    isShown: (row) => !(few && names.length > 1 && leftOut.has(groups[row])),
     entries: few && names.length > 1 ? names.map((name, i) => [name, COLOURS[i]]) : [],
   };
 }
@@ -37,13 +38,15 @@ function axisTitle(metric) {
 function tradeoffChart(om, metrics, axes) {
   const [xs, ys] = axes.map((axis) => om.values.map((values) => values[axis]));
   const [xTitle, yTitle] = axes.map((axis) => axisTitle(metrics[axis]));
-  const plot = frame({ width: 760, height: 440, across: padded(extent(xs)), up: padded(extent(ys)), xTitle, yTitle });
+  const colours = colouring(om);
+  const shown = [...om.labels.keys()].filter(colours.isShown);
+  const [across, up] = [xs, ys].map((values) => padded(extent(shown.map((row) => values[row]))));
+  const plot = frame({ width: 760, height: 440, across, up, xTitle, yTitle });
   const front = paretoFront(om, metrics, axes);
   const onFront = new Set(front);
-  const colours = colouring(om);
   const many = om.labels.length > 40;
   plot.line(front.map((row) => xs[row]), front.map((row) => ys[row]), { stroke: "#5b6875", "stroke-dasharray": "4 3" });
-  for (const row of [...[...om.labels.keys()].filter((row) => !onFront.has(row)), ...front]) {
+  for (const row of [...shown.filter((row) => !onFront.has(row)), ...front.filter(colours.isShown)]) {
     const style = onFront.has(row)
       ? { r: many ? 4 : 8, stroke: "#1c2733", class: "front" }
       : { r: many ? 2.5 : 6, opacity: many ? 0.4 : 0.8 };
@@ -51,7 +54,7 @@ function tradeoffChart(om, metrics, axes) {
     plot.point(xs[row], ys[row], { fill: colours.of(row), ...style }, tip);
   }
   const missing = xs.filter((value, row) => !isKnown(value) || !isKnown(ys[row])).length;
-  const notes = ["Point at a procedure to see its name."];
+  const notes = ["Point at a procedure to see its name. Untick one to zoom in on the others."];
   if (missing) notes.push(`${missing} with no finite value cannot be drawn.`);
   if (!front.length) notes.push("There is no front, as one of these metrics has no better direction or no values.");
   return [plot.svg, legend(colours.entries), aside(notes.join(" "))];
@@ -73,7 +76,7 @@ function selectionNote(om) {
 function ribbonPanel(course, series, top, colour) {
   const { years } = course;
   const across = [series.pastYears[0] ?? years[0] - 1, years.at(-1)];
-  const plot = frame({ width: 360, height: 170, across, up: [0, top], xTitle: "year", yTitle: series.title, small: true });
+  const plot = frame({ width: 360, height: 200, across, up: [0, top], xTitle: "year", yTitle: series.title, small: true });
   plot.band(years, series.bands[0], series.bands[4], { fill: colour, opacity: 0.18 });
   plot.band(years, series.bands[1], series.bands[3], { fill: colour, opacity: 0.3 });
   for (const path of series.paths) plot.line(years, path, { stroke: "#1c2733", "stroke-width": 0.6, opacity: 0.55 });
@@ -103,8 +106,9 @@ function ribbonChart(om) {
 
 function kobeChart(om) {
   const colours = courseColours(om);
-  const courses = om.courses.map((course, i) => ({ ...course, colour: colours[i] })).filter((course) => course.track);
-  if (!courses.length) return [aside("This operating model has no MSY reference points, or its series were not kept.")];
+  const every = om.courses.map((course, i) => ({ ...course, colour: colours[i] })).filter((course) => course.track);
+  const courses = every.filter((course) => !leftOut.has(course.label));
+  if (!every.length) return [aside("This operating model has no MSY reference points, or its series were not kept.")];
   const [right, top] = [0, 1].map((side) => {
     const cloud = courses.flatMap((course) => course.cloud[side]).filter(isKnown).sort((a, b) => a - b);
     const most = cloud[Math.floor(0.97 * cloud.length)] ?? 0;
@@ -121,5 +125,5 @@ function kobeChart(om) {
     plot.line(track[0], track[1], { stroke: colour, "stroke-width": 2 });
     plot.point(track[0].at(-1), track[1].at(-1), { r: 7, fill: colour, stroke: "#fff", "stroke-width": 1.5 }, make("title", {}, label));
   }
-  return [plot.svg, legend(courses.map((course) => [course.label, course.colour])), ...selectionNote(om)];
+  return [plot.svg, legend(every.map((course) => [course.label, course.colour])), ...selectionNote(om)];
 }

@@ -25,7 +25,7 @@ function format(value) {
   if (size === 0) return "0";
   if (size < 1e-5 || size >= 1e12) return value.toExponential(2);
   const digits = Math.max(2 - Math.floor(Math.log10(size)), 0);
-  return value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  return value.toLocaleString("en", { minimumFractionDigits: Math.min(digits, 3), maximumFractionDigits: digits });
 }
 
 function extent(values) {
@@ -48,9 +48,9 @@ function ticks([low, high], count, smallest = 0) {
   return Array.from({ length }, (_, i) => Number(((first + i) * step).toPrecision(12)) + 0);
 }
 
-function tickLabel(value) {
+function tickLabel(value, range = [value]) {
   if (value && Math.abs(value) < 1e-4) return value.toExponential();
-  const notation = Math.abs(value) >= 1e4 ? "compact" : "standard";
+  const notation = Math.max(...range.map(Math.abs)) >= 1e4 ? "compact" : "standard";
   return value.toLocaleString("en", { notation, maximumSignificantDigits: 5 });
 }
 
@@ -65,11 +65,11 @@ function frame({ width, height, across, up, xTitle, yTitle, small = false }) {
   const rule = (d) => add("path", { d, stroke: "#e6eaee" });
   for (const value of ticks(up, small ? 4 : 7)) {
     rule(`M${left},${y(value)}H${width - right}`);
-    text(tickLabel(value), { x: left - 6, y: y(value) + 4, "text-anchor": "end" });
+    text(tickLabel(value, up), { x: left - 6, y: y(value) + 4, "text-anchor": "end" });
   }
   for (const value of ticks(across, small ? 5 : 8, small ? 1 : 0)) {
     if (!small) rule(`M${x(value)},${top}V${height - bottom}`);
-    text(small ? String(value) : tickLabel(value), { x: x(value), y: height - bottom + 16 });
+    text(small ? String(value) : tickLabel(value, across), { x: x(value), y: height - bottom + 16 });
   }
   add("path", { d: `M${left},${top}V${height - bottom}H${width - right}`, stroke: "#8894a0", fill: "none" });
   if (small) {
@@ -102,6 +102,14 @@ function frame({ width, height, across, up, xTitle, yTitle, small = false }) {
   };
 }
 
+// Names that the reader has unticked. The charts leave them out, and rescale to the rest.
+const leftOut = new Set();
+
 function legend(entries) {
-  return make("ul", { class: "legend" }, entries.map(([name, colour]) => make("li", {}, swatch(colour), name)));
+  const items = entries.map(([name, colour]) => {
+    const box = make("input", { type: "checkbox", value: name });
+    box.checked = !leftOut.has(name);
+    return make("li", {}, make("label", {}, box, swatch(colour), name));
+  });
+  return make("ul", { class: "legend" }, items);
 }

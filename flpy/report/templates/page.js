@@ -31,5 +31,12 @@ byId("row-controls").hidden = data.oms.every((om) => om.labels.length <= 12);
 byId("om")?.addEventListener("change", drawAll);
 for (const id of ["x-axis", "y-axis"]) byId(id).addEventListener("change", drawTradeoff);
 for (const id of ["find", "front-only"]) byId(id).addEventListener("input", drawTable);
+document.addEventListener("change", ({ target }) => {
+  const chart = target.closest(".chart");
+  if (!chart) return;
+  leftOut[target.checked ? "delete" : "add"](target.value);
+  drawAll();
+  [...chart.querySelectorAll("input")].find((box) => box.value === target.value).focus();
+});
 document.querySelectorAll("table.sortable").forEach(makeSortable);
 drawAll();
