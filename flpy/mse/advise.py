@@ -20,13 +20,12 @@ from flpy.mse.implement.forecast import Forecast
 from flpy.mse.parameters import fresh_copy, walk
 from flpy.mse.procedure import Procedure, stage_name
 from flpy.mse.recorded import Assessed, RecordedData, Records
-from flpy.mse.rules.base import Modified, advice_from
+from flpy.mse.rules.base import Modified, advice_from, total_of
 from flpy.mse.rules.points import Projected
 from flpy.mse.truth import NoSuchQuantity
 from flpy.mse.view import View
 from flpy.population.advice import Advice, Catch
 from flpy.population.brp import BRP
-from flpy.population.conditions import add_up
 
 
 class Decision(Saveable):
@@ -141,7 +140,7 @@ def advise(
         Series under the names that the rule reads: each an ``Index``, a pandas Series by year, a
         DataArray or ``{year: value}``. A lone ``Index`` is called ``"survey"``.
     refpts
-        Reference points by name, or a ``BRP``. Give the estimate's ``cv`` here too, if it is needed.
+        Reference points by name, or a ``BRP``. The estimate's ``cv`` goes here too, if needed.
     previous
         The advice now in force: a quota, an advice such as ``fl.F(0.2)``, or a list of several
         kinds. By default, what was realised in the last year of data.
@@ -174,7 +173,7 @@ def advise(
     if records.later and data_year == records.last_year:
         warnings.warn(
             f"The years of {', '.join(records.later)} after {data_year}, the stock's last, are not "
-            "used. If the rule reads only series, leave the stock out and give data={'catch': ...}.",
+            "used. If the rule reads only series, give the catch in data= and no stock.",
             InputWarning,
             stacklevel=2,
         )
@@ -274,16 +273,11 @@ def apply(rule: Callable, steps: list[Callable], view: View) -> list[Advice]:
             )
         if not (np.isfinite(value) & (value >= 0)).all():
             raise InputError(
-                f"{stage_name(stage)} gave {type(advice).__name__} = {value.min():g}, but advice must "
-                f"be a finite number, 0 or more. Look for missing values up to {view.data_year}."
+                f"{stage_name(stage)} gave {type(advice).__name__} = {value.min():g}, but advice "
+                f"must be a finite number, 0 or more. Look for gaps in the data to {view.data_year}."
             )
         trail.append(advice.with_value(value + np.zeros(view.lanes)))
     return trail
-
-
-def total_of(advice: Advice) -> Array:
-    """Advice for all fleets together."""
-    return add_up(advice.value) if advice.value.ndim == 2 else advice.value
 
 
 def _dataset(trail: list[Advice], view: View, estimate: Assessed, steps: list) -> xr.Dataset:

@@ -1,7 +1,7 @@
 """The shape of a harvest control rule, drawn by applying the rule itself."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from flpy.core.errors import InputError, check_range
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 from flpy.mse import rules
-from flpy.mse.advise import apply, gather, total_of, view_of
+from flpy.mse.advise import apply, gather, view_of
 from flpy.mse.parameters import walk
 from flpy.mse.recorded import Assessed, RecordedData, Records
+from flpy.mse.rules.base import total_of
 from flpy.mse.rules.points import value_of
 from flpy.mse.view import View
 from flpy.plots import style
@@ -53,8 +54,8 @@ def plot_rule(
     rule
         Any rule, your own function included.
     stock
-        Needed by rules that work at age. Its last numbers are scaled up and down, and taken as those
-        of the advice year, so nothing is forecast. Of several iterations, the first is used.
+        Needed by rules that work at age. Its last numbers are scaled up and down and taken as
+        the advice year's, so nothing is forecast. Of several iterations, the first is used.
     indices, data, refpts, previous
         As for ``advise``. An axis is drawn relative to a reference point or a catch that is not
         given, where the rule's shape allows it.
@@ -98,6 +99,7 @@ class _Sweep:
     refpts: Any
     previous: Any
     assumed: dict[str, None] = field(default_factory=dict)
+    _y_follows: str | None = None
 
     def __post_init__(self) -> None:
         self._found = [(words[-1], value) for _, words, value in walk(self.rule)]
@@ -141,9 +143,7 @@ class _Sweep:
         view = view_of(estimate, records.last_year, 0, self.previous, 1)
         view.true_refpt = estimate._find  # type: ignore[method-assign, assignment]
         # Every position meets the same random numbers, or the line would be ragged.
-        view.random._stream = type(view.random._stream)(
-            **vars(view.random._stream) | {"iters": np.ones(x.size, int)}
-        )
+        view.random._stream = replace(view.random._stream, iters=np.ones(x.size, int))
         return view
 
     def _catch_is_unknown(self) -> bool:
@@ -190,8 +190,8 @@ class _Sweep:
         y = total_of(advice)
         if fine and on_x:
             wider = total_of(self.advice(2.0**40 * x, x_unit=2.0**40))
-            self.y_unit = on_x[0] if y.any() and np.allclose(wider, 2.0**40 * y) else None
-            fine = np.allclose(wider, y) or (self.y_unit is not None and not on_y)
+            self._y_follows = on_x[0] if y.any() and np.allclose(wider, 2.0**40 * y) else None
+            fine = np.allclose(wider, y) or (self._y_follows is not None and not on_y)
         if fine and on_y:
             fine = np.allclose(total_of(self.advice(x, y_unit=2.0**40)), 2.0**40 * y)
         if not fine:
@@ -222,7 +222,7 @@ class _Sweep:
 
     def y_label(self, advice: Advice) -> str:
         name = _ADVICE[advice.kind]
-        relative = [n for n in self.assumed if n not in _ON_X] or [getattr(self, "y_unit", None)]
+        relative = [n for n in self.assumed if n not in _ON_X] or [self._y_follows]
         if relative[0] is not None:
             return f"{name} / {_SYMBOLS.get(relative[0], relative[0])}"
         units = {"fbar": "per year", "catch": self._units(), "landings": self._units()}

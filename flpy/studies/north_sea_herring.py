@@ -43,7 +43,7 @@ TABLE_1 = [
     ([0.55, 0.24, 0.54, 0.39], 0.07, ""),
     ([0.72, 0.82, 0.73, 0.89], 0.20, LOW),
     ([0.79, 0.96, 0.85, 0.94], 0.20, LOW),
-    ([0.71, 0.53, 0.76, 0.42], 0.07, NOISE),
+    ([0.71, 0.53, 0.76, 0.42], 0.03, NOISE),
 ]
 
 
@@ -111,7 +111,7 @@ def run(
     full: bool,
     options: Options,
     *,
-    replicates: Annotated[int | None, "how many (20,000; with --full, 100,000)"] = None,
+    replicates: Annotated[int | None, "how many (20,000; with --full, 50,000)"] = None,
     survey_cv: Annotated[float, "the survey's coefficient of variation"] = 0.25,
 ) -> Outcome:
     """Four settings of the index-ratio rule, over 2005-2014."""
@@ -120,7 +120,7 @@ def run(
         stock,
         sr,
         years=10,
-        iters=replicates or (100_000 if full else 20_000),
+        iters=replicates or (50_000 if full else 20_000),
         deviates=fl.AR1(sd, bias_correct=False),
         max_fbar=3,
     )
@@ -129,7 +129,8 @@ def run(
         name: fl.Procedure(observe=survey, rule=fl.rules.IndexRatio(*years), advice_lag=0)
         for name, years in CASES.items()
     }
-    results = fl.simulate({"North Sea herring": om}, procedures, **options)
+    keep = ["ssb", "catch", "fbar", "advice"]
+    results = fl.simulate({"NSH": om}, procedures, metrics=METRICS, keep=keep, **options)
     source = "a simulated history" if data is None else "the ICES assessment of 2009"
     return Outcome(
         title="North Sea herring: a survey-based TAC rule (Apostolaki and Hillary 2009)",
@@ -138,11 +139,11 @@ def run(
         results=results,
         metrics=METRICS,
         descriptions=dict(zip(METRICS, MEANINGS, strict=True)),
-        comparison=compare(results.performance(METRICS).droplevel("om")),
+        comparison=compare(results.performance().droplevel("om")),
         assumptions={
             "Starting state": f"2004, from {source}. The paper does not give its operating model.",
             "Biology and selectivity": "Means of 2002-2004. Fbar is at most 3.",
-            "Recruitment": f"Beverton-Holt as the median, with independent log errors of SD {sd:.2f}.",
+            "Recruitment": f"Beverton-Holt as the median; independent log errors of SD {sd:.2f}.",
             "Survey": f"SSB with a mean-one lognormal error of CV {survey_cv:g}, from 2002.",
             "Past TACs": "The total catches.",
         },

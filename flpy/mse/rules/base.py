@@ -1,14 +1,19 @@
 """What all rules share, and how modifiers attach to them."""
 
+import copy
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from flpy.core.errors import InputError
+from flpy.kernels.compile import Array
 from flpy.mse.procedure import stage_name
 from flpy.mse.view import View
 from flpy.population.advice import Advice
+from flpy.population.conditions import add_up
 
 Modifier = Callable[[Advice, View], Advice]
 
@@ -88,10 +93,38 @@ class Modified(Composite):
 
     def __call__(self, view: View) -> Advice:
         """The advice after the last modifier."""
+        view = self._recalling(view)
         advice = advice_from(self.rule, view)
+        converted = {}
         for modifier in self.modifiers:
-            advice = advice_from(modifier, advice, view)
+            before, advice = advice, advice_from(modifier, advice, view)
+            if before.kind != advice.kind:
+                converted[before.kind] = total_of(before) + np.zeros(view.lanes)
+        converted.pop(advice.kind, None)
+        for kind, total in converted.items():
+            view.memory[self], view.memory[self, kind] = True, total
         return advice
+
+    def _recalling(self, view: View) -> View:
+        """The view, knowing also the advice that a modifier turned into another kind last time.
+
+        The loop sees only the quota, but a limit on the change in F needs the F behind it.
+        """
+        if self not in view.memory:
+            return view
+
+        def previous(kind: type[Advice]) -> Array:
+            own = view.memory.get((self, getattr(kind, "kind", None)), np.nan)
+            return np.where(np.isnan(own), view.previous(kind), own)
+
+        recalling = copy.copy(view)
+        recalling._previous = previous
+        return recalling
+
+
+def total_of(advice: Advice) -> Any:
+    """Advice for all fleets together."""
+    return add_up(np.asarray(advice.value)) if np.ndim(advice.value) == 2 else advice.value
 
 
 def advice_from(stage: Callable, *arguments: Any) -> Advice:

@@ -13,23 +13,18 @@ import numpy as np
 
 from flpy.core.errors import InputError, check_integer, check_range
 from flpy.kernels.compile import Array
-from flpy.mse.rules.base import Composite, advice_from, check_callable
+from flpy.mse.rules.base import Composite, advice_from, check_callable, total_of
 from flpy.mse.rules.points import Point, check_points, value_of
 from flpy.mse.rules.threshold import as_points, by_band, check_rising
 from flpy.mse.view import View
 from flpy.population.advice import Advice
-from flpy.population.conditions import add_up
-
-
-def _total(advice: Advice) -> Any:
-    return add_up(np.asarray(advice.value)) if np.ndim(advice.value) == 2 else advice.value
 
 
 def _with_total(advice: Advice, total: Array) -> Advice:
     """The advice for another total. Fleets keep their shares, or share alike if all had 0."""
     if np.ndim(advice.value) < 2:
         return advice.with_value(total)
-    before = _total(advice)
+    before = total_of(advice)
     shares = np.where(before > 0, advice.value / np.maximum(before, 1e-300), 1 / len(advice.value))
     return advice.with_value(shares * total)
 
@@ -70,15 +65,16 @@ class ChangeLimit:
             raise InputError("Give ChangeLimit either change, or one or both of up= and down=.")
         for name, most in (("change", 1), ("down", 1), ("up", np.inf)):
             value = getattr(self, name)
+            if name == "up" and np.asarray(value).dtype.kind == "f":
+                value = np.minimum(value, 1e300)  # an infinite limit is none
             if value is not None:
-                unlimited = name == "up" and not isinstance(value, str) and np.isposinf(value)
-                check_range(name, np.where(unlimited, 0, value), 0, most)
+                check_range(name, value, 0, most)
         check_points(self, "above", "indicator", optional=True)
 
     def __call__(self, advice: Advice, view: View) -> Advice:
         """The advice within the limits."""
         up, down = (self.up, self.down) if self.change is None else (self.change, self.change)
-        previous, wanted = view.previous(type(advice)), _total(advice)
+        previous, wanted = view.previous(type(advice)), total_of(advice)
         limited = wanted if down is None else np.maximum(wanted, (1 - down) * previous)
         if up is not None:
             limited = np.minimum(limited, (1 + up) * np.where(previous == 0, np.inf, previous))
@@ -106,7 +102,7 @@ class Bounds:
 
     def __call__(self, advice: Advice, view: View) -> Advice:
         """The advice within the bounds."""
-        total = _total(advice)
+        total = total_of(advice)
         if self.minimum is not None:
             total = _only_above(self, view, np.maximum(total, value_of(self.minimum, view)), total)
         if self.maximum is not None:
@@ -215,7 +211,7 @@ class Blocks:
         return advice.with_value(value)
 
 
-_NEUTRAL = {"min_fbar": 0.0, "max_fbar": np.inf, "multiplier": 1.0}
+_NEUTRAL = {"min_fbar": 0.0, "max_fbar": np.inf, "max_effort": np.inf, "multiplier": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -274,5 +270,5 @@ class Tiered(Composite):
             values = [_NEUTRAL[name] if value is None else value for value in given]
             return by_band(view, self.indicator, self.thresholds, values)
 
-        limits = [n for n in _NEUTRAL if any(getattr(tier, n) is not None for tier in tiers)]
+        limits = [n for n in _NEUTRAL if any(getattr(tier, n, None) is not None for tier in tiers)]
         return type(fishing[0])(chosen("value"), **{name: chosen(name) for name in limits})
