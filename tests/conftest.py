@@ -78,3 +78,18 @@ def small_stock():
         landings_n=caught * landed,
         discards_n=caught * (1 - landed),
     )
+
+
+@pytest.fixture(scope="session")
+def with_first_age():
+    """Relabels a stock's ages so that they start elsewhere."""
+
+    def relabel(stock, first):
+        shift = first - int(stock.ages[0])
+        slots = {
+            name: array.assign_coords(age=array.age + shift) if "age" in array.dims else array
+            for name, array in stock.dataset.items()
+        }
+        return fl.Stock(fbar_ages=tuple(age + shift for age in stock.fbar_ages), **slots)
+
+    return relabel

@@ -10,13 +10,13 @@ from numba.extending import intrinsic
 
 from flpy.kernels.compile import inline
 
-_LOG2_E = 1.4426950408889634
+LOG2_E = 1.4426950408889634
 # ln 2 in two parts; the first has trailing zero bits, so that its multiples are exact.
-_LN2_HIGH = 0.6931471803691238
-_LN2_LOW = 1.9082149292705877e-10
+LN2_HIGH = 0.6931471803691238
+LN2_LOW = 1.9082149292705877e-10
 # Adding this to a small number rounds it to an integer, which lands in the low bits.
-_ROUNDER = 1.5 * 2.0**52
-_EXP_SERIES = tuple(1.0 / math.factorial(power) for power in range(13, -1, -1))
+ROUNDER = 1.5 * 2.0**52
+EXP_SERIES = tuple(1.0 / math.factorial(power) for power in range(13, -1, -1))
 _ATANH_SERIES = tuple(2.0 / power for power in range(21, 0, -2))
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
@@ -46,11 +46,11 @@ def polynomial(x: float, coefficients: tuple[float, ...]) -> float:
 @inline
 def exp(x: float) -> float:
     """e to the x, within 2 units in the last place. Gives 0 below -708 and infinity above 709."""
-    rounded = multiply_add(x, _LOG2_E, _ROUNDER)
-    power = rounded - _ROUNDER
-    rest = multiply_add(power, -_LN2_LOW, multiply_add(power, -_LN2_HIGH, x))
+    rounded = multiply_add(x, LOG2_E, ROUNDER)
+    power = rounded - ROUNDER
+    rest = multiply_add(power, -LN2_LOW, multiply_add(power, -LN2_HIGH, x))
     scale = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
-    value = polynomial(rest, _EXP_SERIES) * float(scale)
+    value = polynomial(rest, EXP_SERIES) * float(scale)
     value = 0.0 if x < -708.0 else value
     return math.inf if x > 709.0 else value
 
@@ -63,4 +63,4 @@ def log(x: float) -> float:
     mantissa = np.int64(bits - (power << 52)).view(np.float64)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     series = ratio * polynomial(ratio * ratio, _ATANH_SERIES)
-    return multiply_add(float(power), _LN2_HIGH, multiply_add(float(power), _LN2_LOW, series))
+    return multiply_add(float(power), LN2_HIGH, multiply_add(float(power), LN2_LOW, series))

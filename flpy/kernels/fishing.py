@@ -1,9 +1,7 @@
-"""One year of fishing and natural death.
+"""One year of fishing and natural death, eight lanes at a time.
 
-Lanes are worked through in tiles that stay in the first-level cache. An at-age input either has a
-column for every lane, or, when all lanes share it, is one tile wide; so the inner loops always read
-neighbouring values and have no branch. Indices are unsigned because numba's test for negative ones
-would stop those loops from vectorising.
+The last axis of an input has a column for each lane, or eight equal ones that all lanes share.
+There are at least eight lanes, and no output is also an input.
 """
 
 import math
@@ -11,30 +9,76 @@ from typing import Any
 
 import numpy as np
 
-from flpy.kernels.compile import Array, inline, kernel
-from flpy.kernels.elementary import exp, log
+from flpy.kernels import elementary
+from flpy.kernels.compile import Array, bare_kernel, inline, kernel
+from flpy.kernels.lanewise import magnitude, read, smaller, survival, write
+from flpy.kernels.octet import WIDTH, any_below, fused, repeat, where_below
 
-TILE = 128
-# Halley's method triples the correct digits, so after a step this small the error is below 1e-12.
-_LAST_STEP = 5e-5
+# Each step quadruples the correct digits: after one that changes F by this, about 1e-13 is left.
+_LAST_STEP = 1e-3
+# Below this Z, differences of exponentials lose digits, and series take over.
+_SMALL_Z = 5e-3
 # Fewer fish than this count as none, which keeps slow subnormal arithmetic out of collapsed stocks.
 _EXTINCT = 1e-150
-_index = np.uint64
 
 
 @inline
-def _first_column(array: Array, start: Any) -> Any:
-    return start if array.shape[-1] > TILE else _index(0)
+def _mean_survival(z: Any, surviving: Any, inverse_z: Any) -> Any:
+    """(1 - exp(-Z)) / Z: the year's mean numbers, for each fish alive at its start."""
+    mean = (1.0 - surviving) * inverse_z
+    if any_below(z, _SMALL_Z):
+        series = 1.0 - z * (1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120 - z * (1 / 720)))))
+        return where_below(z, _SMALL_Z, series, mean)
+    return mean
 
 
 @inline
-def _mean_survival(z: float, survival: float, inverse_z: float) -> float:
-    """(1 - exp(-Z)) / Z, by its series where the difference would lose digits."""
-    series = 1.0 - z * (1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120))))
-    return series if z < 2e-3 else (1.0 - survival) * inverse_z
+def _first_guess(
+    numbers: Array, other_z: Array, selectivity: Array, weight: Array, lane: int, goal: Any
+) -> Any:
+    """The effort for a saturating curve with the catch's slope and bend at no fishing."""
+    slope = bend = repeat(0.0)
+    for age in range(numbers.shape[0]):
+        z, s = read(other_z, (age, lane)), read(selectivity, (age, lane))
+        exposure = s / fused(fused(z, 1 / 12, 1 / 2), z, 1.0)
+        part = read(numbers, (age, lane)) * read(weight, (age, lane)) * exposure
+        slope += part
+        bend = fused(part * exposure, fused(z, 1 / 6, 1 / 2), bend)
+    inverse_room = 1.0 / (slope * slope - goal * bend)
+    fullness = goal * bend * inverse_room
+    guess = goal * slope * inverse_room * fused(fullness * fullness, 1 / 3, 1.0)
+    return where_below(0.0, goal, where_below(goal * bend, slope * slope, guess, math.inf), 0.0)
 
 
-@kernel
+@inline
+def _catch_curve(
+    numbers: Array, other_z: Array, selectivity: Array, weight: Array, lane: int, x: Any
+) -> tuple[Any, Any, Any, Any]:
+    """The Baranov catch at an effort x, and its first three derivatives."""
+    level = first = second = third = repeat(0.0)
+    for age in range(numbers.shape[0]):
+        s = read(selectivity, (age, lane))
+        f = x * s
+        z = read(other_z, (age, lane)) + f
+        surviving, inverse_z = survival(z), 1.0 / z
+        # The mean survival, and its derivatives in Z with their alternating signs left off.
+        mean = _mean_survival(z, surviving, inverse_z)
+        d1 = (mean - surviving) * inverse_z
+        d2 = (2.0 * d1 - surviving) * inverse_z
+        d3 = (3.0 * d2 - surviving) * inverse_z
+        if any_below(z, _SMALL_Z):
+            d1 = where_below(z, _SMALL_Z, 1 / 2 - z * (1 / 3 - z * (1 / 8 - z * (1 / 30))), d1)
+            d2 = where_below(z, _SMALL_Z, 1 / 3 - z * (1 / 4 - z * (1 / 10)), d2)
+            d3 = where_below(z, _SMALL_Z, 1 / 4 - z * (1 / 5), d3)
+        part = read(numbers, (age, lane)) * read(weight, (age, lane)) * s
+        level = fused(part, mean, level)
+        first = fused(part, mean - f * d1, first)
+        second = fused(part * s, f * d2 - 2.0 * d1, second)
+        third = fused(part * s * s, 3.0 * d2 - f * d3, third)
+    return x * level, first, second, third
+
+
+@bare_kernel
 def solve_effort(
     numbers: Array,
     other_z: Array,
@@ -43,80 +87,59 @@ def solve_effort(
     target: Array,
     ceiling: Array,
     effort: Array,
-    unmet: Any,
+    missing: Array,
 ) -> None:
-    """Find the effort at which one fleet's Baranov catch equals the target, by Halley's method.
+    """Find the effort at which one fleet's Baranov catch is the target (Householder's method).
 
     numbers, other_z (all mortality but this fleet's), selectivity (F per unit of effort) and
     weight are [age, lane]; the rest are [lane]. Where the ceiling is not enough, effort is the
-    ceiling and unmet is set. A lane that has converged is frozen.
+    ceiling and missing is the catch that was not taken. A lane that has converged is frozen.
     """
-    ages, lanes = numbers.shape
-    work = np.empty((6, TILE))
-    level, slope, bend, low, high, done = work[0], work[1], work[2], work[3], work[4], work[5]
-    for first in range(0, lanes, TILE):
-        start, width = _index(first), _index(min(TILE, lanes - first))
-        at_z, at_weight = _first_column(other_z, start), _first_column(weight, start)
-        at_selectivity = _first_column(selectivity, start)
-        x, goal, top = effort[first:], target[first:], ceiling[first:]
-
-        # Start from a hyperbola with the catch's slope and bend at no fishing, which needs no exp.
-        for j in range(width):
-            slope[j] = bend[j] = 0.0
-        for age in range(ages):
-            for j in range(width):
-                z, s = other_z[age, at_z + j], selectivity[age, at_selectivity + j]
-                mean = 1.0 / (1.0 + z * (1 / 2 + z * (1 / 12)))
-                part = numbers[age, start + j] * weight[age, at_weight + j] * s * mean
-                slope[j] += part
-                bend[j] += part * s * mean * (1 / 2 + z * (1 / 6))
-        for j in range(width):
-            room = slope[j] * slope[j] - goal[j] * bend[j]
-            guess = min(goal[j] * slope[j] / room, top[j]) if room > 0.0 else top[j]
-            x[j] = guess if goal[j] > 0.0 else 0.0
-            low[j], high[j], done[j] = 0.0, math.inf, 0.0
-
-        for _ in range(100):
-            for j in range(width):
-                level[j] = slope[j] = bend[j] = 0.0
-            for age in range(ages):
-                for j in range(width):
-                    s = selectivity[age, at_selectivity + j]
-                    f = x[j] * s
-                    z = other_z[age, at_z + j] + f
-                    survival, inverse_z = exp(-z), 1.0 / z
-                    mean = _mean_survival(z, survival, inverse_z)
-                    first_d = (
-                        z * (1 / 3 - z / 8) - 0.5 if z < 2e-3 else (survival - mean) * inverse_z
-                    )
-                    second_d = 1 / 3 if z < 2e-3 else -(survival + 2.0 * first_d) * inverse_z
-                    part = numbers[age, start + j] * weight[age, at_weight + j] * s
-                    level[j] += part * mean
-                    slope[j] += part * (mean + f * first_d)
-                    bend[j] += part * s * (2.0 * first_d + f * second_d)
-            remaining = 0
-            for j in range(width):
-                now = x[j]
-                miss = now * level[j] - goal[j]
-                short = miss < 0.0
-                low[j] = now if short else low[j]
-                high[j] = high[j] if short else now
-                divisor = 2.0 * slope[j] * slope[j] - miss * bend[j]
-                halley = now - 2.0 * miss * slope[j] / divisor
-                usable = (divisor > 0.0) & (halley >= low[j]) & (halley <= high[j])
-                following = min(halley if usable else 0.5 * (low[j] + high[j]), top[j])
-                close = usable & (halley < top[j]) & (abs(halley - now) <= _LAST_STEP * now)
-                stuck = (following == now) | (miss == 0.0) | (done[j] > 0.0)
-                x[j] = now if stuck else following
-                done[j] = 1.0 if close | stuck else 0.0
-                remaining += 0 if close | stuck else 1
-            if remaining == 0:
+    for lane in range(0, numbers.shape[1], WIDTH):
+        goal, top = read(target, (lane,)), read(ceiling, (lane,))
+        x = smaller(_first_guess(numbers, other_z, selectivity, weight, lane, goal), top)
+        low, high, short = repeat(0.0), repeat(math.inf), repeat(0.0)
+        moving = where_below(0.0, goal, 1.0, 0.0)
+        for _ in range(200):
+            if not any_below(0.0, moving):
                 break
-        for j in range(width):
-            unmet[start + j] = (x[j] == top[j]) & (x[j] * level[j] < goal[j] * (1.0 - 1e-9))
+            catch, first, second, third = _catch_curve(
+                numbers, other_z, selectivity, weight, lane, x
+            )
+            low, high = where_below(catch, goal, x, low), where_below(catch, goal, high, x)
+            inverse = 1.0 / first
+            newton = (goal - catch) * inverse
+            curving = second * inverse * newton
+            twisting = magnitude(third * inverse) * newton * newton
+            stepped = x + newton * fused(curving, 1 / 2, 1.0) / (1.0 + curving + twisting * (1 / 6))
+            # A long step that leaves the bracket, or is NaN, gives way to bisection.
+            middle = 0.5 * (low + high)
+            safe = where_below(low, stepped, where_below(stepped, high, stepped, middle), middle)
+            following = where_below(twisting, _LAST_STEP**2, stepped, safe)
+            going_on = where_below(
+                twisting, _LAST_STEP**2, where_below(stepped, top, 0.0, 1.0), 1.0
+            )
+            following = smaller(following, top)
+            going_on = where_below(0.0, magnitude(following - x), going_on, 0.0)
+            short = where_below(0.0, moving, where_below(x, top, 0.0, goal - catch), short)
+            x = where_below(0.0, moving, following, x)
+            moving *= going_on
+        write(effort, (lane,), x + where_below(goal, math.inf, 0.0, goal - goal))
+        write(missing, (lane,), where_below(1e-9 * goal, short, short, 0.0))
 
 
-@kernel
+@inline
+def _joint_f(effort: Array, selectivity: Array, pulse_f: Array, age: int, lane: int) -> Any:
+    """All fleets' fishing mortality at one age."""
+    if pulse_f.size > 0:
+        return read(pulse_f, (age, lane))
+    f = repeat(0.0)
+    for fleet in range(effort.shape[0]):
+        f = fused(read(effort, (fleet, lane)), read(selectivity, (fleet, age, lane)), f)
+    return f
+
+
+@bare_kernel
 def fish_and_age(
     numbers: Array,
     effort: Array,
@@ -144,78 +167,39 @@ def fish_and_age(
     [fleet, age, lane]. Fishing follows Baranov's equation, unless pulse_f and pulse_taken hold the
     result of take_pulses.
     """
-    ages, lanes = numbers.shape
-    work = np.empty((2, TILE))
-    f, mean_numbers = work[0], work[1]
-    pulsed = pulse_f.size > 0
-    for first in range(0, lanes, TILE):
-        start, width = _index(first), _index(min(TILE, lanes - first))
-        at_m, at_weight = _first_column(m, start), _first_column(stock_wt, start)
-        at_mature, at_selectivity = (
-            _first_column(mature_wt, start),
-            _first_column(selectivity, start),
-        )
-        at_early_m = _first_column(m_before_spawning, start)
-        at_early_f = _first_column(harvest_spwn, start)
-        at_landed, at_discarded = (
-            _first_column(landed_wt, start),
-            _first_column(discarded_wt, start),
-        )
-        spawners, total = ssb[first:], biomass[first:]
-        for j in range(width):
-            spawners[j] = total[j] = survivors[0, start + j] = 0.0
-        for fleet in range(effort.shape[0]):
-            for j in range(width):
-                landings[fleet, start + j] = discards[fleet, start + j] = 0.0
-
-        for age in range(ages):
-            n = numbers[age, first:]
-            if pulsed:
-                for j in range(width):
-                    f[j] = pulse_f[age, start + j]
-            else:
-                for j in range(width):
-                    f[j] = effort[0, start + j] * selectivity[0, age, at_selectivity + j]
-                for fleet in range(1, effort.shape[0]):
-                    for j in range(width):
-                        f[j] += (
-                            effort[fleet, start + j] * selectivity[fleet, age, at_selectivity + j]
-                        )
-
-            older = survivors[min(age + 1, ages - 1), first:]
-            oldest = age == ages - 1
-            lives_on = 0.0 if oldest and not plusgroup else 1.0
-            for j in range(width):
-                z = f[j] + m[age, at_m + j]
-                survival = exp(-z)
-                mean_numbers[j] = n[j] * _mean_survival(z, survival, 1.0 / z)
-                alive = lives_on * n[j] * survival + (older[j] if oldest else 0.0)
-                older[j] = 0.0 if alive < _EXTINCT else alive
-
-            for j in range(width):
-                total[j] += n[j] * stock_wt[age, at_weight + j]
-            if spawns_late:
-                for j in range(width):
-                    early = f[j] * harvest_spwn[age, at_early_f + j]
-                    early += m_before_spawning[age, at_early_m + j]
-                    spawners[j] += n[j] * mature_wt[age, at_mature + j] * exp(-early)
-            else:
-                for j in range(width):
-                    spawners[j] += n[j] * mature_wt[age, at_mature + j]
-
-            for fleet in range(effort.shape[0]):
-                landed, discarded = landings[fleet, first:], discards[fleet, first:]
+    ages, fleets, pulsed = numbers.shape[0], effort.shape[0], pulse_f.size > 0
+    for fleet in range(fleets):
+        # Each pass gives one fleet's catch, and the same survivors: one pass is the usual case.
+        others = pulsed or fleets > 1
+        for lane in range(0, numbers.shape[1], WIDTH):
+            x = read(effort, (fleet, lane))
+            spawners = total = landed = discarded = arriving = alive = repeat(0.0)
+            for age in range(ages):
+                at = (fleet, age, lane)
+                n = read(numbers, (age, lane))
+                f = own_f = x * read(selectivity, at)
+                if others:
+                    f = _joint_f(effort, selectivity, pulse_f, age, lane)
+                z = f + read(m, (age, lane))
+                surviving = survival(z)
+                taken = own_f * _mean_survival(z, surviving, 1.0 / z)
                 if pulsed:
-                    for j in range(width):
-                        caught = n[j] * pulse_taken[fleet, age, start + j]
-                        landed[j] += caught * landed_wt[fleet, age, at_landed + j]
-                        discarded[j] += caught * discarded_wt[fleet, age, at_discarded + j]
-                else:
-                    for j in range(width):
-                        caught = effort[fleet, start + j] * mean_numbers[j]
-                        caught *= selectivity[fleet, age, at_selectivity + j]
-                        landed[j] += caught * landed_wt[fleet, age, at_landed + j]
-                        discarded[j] += caught * discarded_wt[fleet, age, at_discarded + j]
+                    taken = read(pulse_taken, at)
+                landed = fused(n * taken, read(landed_wt, at), landed)
+                discarded = fused(n * taken, read(discarded_wt, at), discarded)
+                arriving, alive = alive, where_below(n * surviving, _EXTINCT, 0.0, n * surviving)
+                write(survivors, (age, lane), arriving)
+                total = fused(n, read(stock_wt, (age, lane)), total)
+                if spawns_late:
+                    early_m = read(m_before_spawning, (age, lane))
+                    n *= survival(fused(f, read(harvest_spwn, (age, lane)), early_m))
+                spawners = fused(n, read(mature_wt, (age, lane)), spawners)
+            if plusgroup:
+                write(survivors, (ages - 1, lane), arriving + alive)
+            write(ssb, (lane,), spawners)
+            write(biomass, (lane,), total)
+            write(landings, (fleet, lane), landed)
+            write(discards, (fleet, lane), discarded)
 
 
 @kernel
@@ -227,31 +211,48 @@ def take_pulses(
     Gives the share taken[fleet, age, lane], which is less where too few fish are left, and the
     fishing mortality f[age, lane] that leaves the same survivors.
     """
-    ages, lanes = f.shape
-    for lane in range(lanes):
-        at_m = lane if m.shape[-1] > TILE else lane % TILE
-        at_selectivity = lane if selectivity.shape[-1] > TILE else lane % TILE
-        for age in range(ages):
-            escaped = 1.0
+    for age in range(f.shape[0]):
+        for lane in range(0, f.shape[1], WIDTH):
+            escaped = repeat(1.0)
             for fleet in order:
-                alive = exp(-m[age, at_m] * timing[fleet])
-                wanted = effort[fleet, lane] * selectivity[fleet, age, at_selectivity]
-                taken[fleet, age, lane] = min(wanted, escaped * alive)
-                escaped = max(escaped - wanted / alive, 0.0)
-            f[age, lane] = -log(max(escaped, 1e-15)) + 0.0
+                alive = survival(timing[fleet] * read(m, (age, lane)))
+                wanted = read(effort, (fleet, lane)) * read(selectivity, (fleet, age, lane))
+                write(taken, (fleet, age, lane), smaller(wanted, escaped * alive))
+                escaped -= smaller(wanted / alive, escaped)
+            write(f, (age, lane), escaped)
+        row = f[age]
+        for lane in range(row.size):
+            row[lane] = (
+                math.nan if math.isnan(row[lane]) else 0.0 - elementary.log(max(row[lane], 1e-15))
+            )
 
 
 @kernel
 def sum_over_ages(numbers: Array, weight: Array) -> Array:
-    """Sum of numbers[age, lane] * weight[age, lane or 1], always in the same order."""
-    total = np.zeros(numbers.shape[1])
-    for age in range(numbers.shape[0]):
-        n, w = numbers[age], weight[age]
-        if w.size == 1:
-            shared = w[0]
-            for lane in range(n.size):
-                total[lane] += n[lane] * shared
-        else:
-            for lane in range(n.size):
-                total[lane] += n[lane] * w[lane]
-    return total
+    """Sum of numbers[age, lane] * weight[age, lane], always in the same order."""
+    totals = np.empty(numbers.shape[1])
+    for lane in range(0, totals.size, WIDTH):
+        total = repeat(0.0)
+        for age in range(numbers.shape[0]):
+            total = fused(read(numbers, (age, lane)), read(weight, (age, lane)), total)
+        write(totals, (lane,), total)
+    return totals
+
+
+@bare_kernel
+def all_amounts(values: Array) -> bool:
+    """Whether every value is finite and not negative."""
+    fine = 0
+    for lane in range(values.size):
+        fine += (values[lane] >= 0.0) & (values[lane] < math.inf)
+    return fine == values.size
+
+
+@bare_kernel
+def multiply_checked(values: Array, multipliers: Array, out: Array) -> bool:
+    """Fill out with values times the multipliers, repeated; are all finite and not negative?"""
+    for first in range(0, out.size, multipliers.size):
+        some, result = values[first:], out[first:]
+        for lane in range(multipliers.size):
+            result[lane] = some[lane] * multipliers[lane]
+    return all_amounts(out)

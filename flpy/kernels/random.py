@@ -4,9 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from flpy.kernels.compile import Array, inline, kernel
 from flpy.kernels.elementary import exp, log, polynomial
@@ -14,30 +11,30 @@ from flpy.kernels.elementary import exp, log, polynomial
 # Philox4x64-10 (Salmon et al. 2011), the generator behind numpy.random.Philox.
 _MULTIPLIERS = (np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157))
 _KEY_STEPS = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B))
+_HALF, _LOW = np.uint64(32), np.uint64(0xFFFFFFFF)
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10, -1, -1))
 
 
-@intrinsic
-def _high_product(_context: Any, _a: Any, _b: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
-        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
-
-    return types.uint64(types.uint64, types.uint64), generate
+@inline
+def _product(a: Any, b: Any) -> tuple[Any, Any]:
+    """The high and low words of a * b, from 32-bit halves, which vector instructions multiply."""
+    a_low, a_high, b_low, b_high = a & _LOW, a >> _HALF, b & _LOW, b >> _HALF
+    lowest = a_low * b_low
+    middle = a_high * b_low + (lowest >> _HALF)
+    other = a_low * b_high + (middle & _LOW)
+    return a_high * b_high + (middle >> _HALF) + (other >> _HALF), (other << _HALF) | (
+        lowest & _LOW
+    )
 
 
 @inline
 def philox(a: Any, b: Any, c: Any, d: Any, key0: Any, key1: Any) -> tuple[Any, Any, Any, Any]:
     """Four random words from a counter of four words and a key of two, all uint64."""
     for _ in range(10):
-        a, b, c, d = (
-            _high_product(_MULTIPLIERS[1], c) ^ b ^ key0,
-            _MULTIPLIERS[1] * c,
-            _high_product(_MULTIPLIERS[0], a) ^ d ^ key1,
-            _MULTIPLIERS[0] * a,
-        )
+        a_high, a_low = _product(_MULTIPLIERS[0], a)
+        c_high, c_low = _product(_MULTIPLIERS[1], c)
+        a, b, c, d = c_high ^ b ^ key0, c_low, a_high ^ d ^ key1, a_low
         key0, key1 = key0 + _KEY_STEPS[0], key1 + _KEY_STEPS[1]
     return a, b, c, d
 
@@ -51,12 +48,14 @@ def to_unit(word: Any) -> float:
 @kernel
 def fill_uniform(key: Any, iters: Any, first: int, tag: int, out: Array) -> None:
     """Fill out[row, iteration] from the counter (first + row // 4, iteration, tag, 0)."""
+    key0, key1 = key[0], key[1]
     for group in range(out.shape[0] // 4):
+        rows = out[4 * group : 4 * group + 4]
         for lane in range(iters.size):
-            counter = (np.uint64(first + group), np.uint64(iters[lane]), np.uint64(tag))
-            words = philox(counter[0], counter[1], counter[2], np.uint64(0), key[0], key[1])
-            for word in range(4):
-                out[4 * group + word, lane] = to_unit(words[word])
+            position, iteration = np.uint64(first + group), np.uint64(iters[lane])
+            a, b, c, d = philox(position, iteration, np.uint64(tag), np.uint64(0), key0, key1)
+            rows[0, lane], rows[1, lane] = to_unit(a), to_unit(b)
+            rows[2, lane], rows[3, lane] = to_unit(c), to_unit(d)
 
 
 @kernel

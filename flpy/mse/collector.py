@@ -26,7 +26,7 @@ class Collector:
         self._inner = {
             s.dimension: self._labels(s.dimension) for s in series.values() if s.dimension
         }
-        self._arrays = {
+        self._arrays: dict[str, np.ndarray] = {
             name: np.empty((*cells, *self._shape(s)), s.dtype) for name, s in series.items()
         }
         self._summaries = np.full((2, *cells, len(job.metrics)), np.nan)

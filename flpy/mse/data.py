@@ -121,6 +121,11 @@ class Data(Mapping[str, Array]):
         return self._archive.observers
 
     @property
+    def fleets(self) -> tuple[str, ...]:
+        """The names of the fleets; empty if the operating model was given none."""
+        return tuple(fleet.name for fleet in self._world.om.fleets)
+
+    @property
     def fbar_ages(self) -> tuple[int, int]:
         """The first and last age in the mean fishing mortality."""
         return self._world.om.stock.fbar_ages

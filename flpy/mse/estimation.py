@@ -93,7 +93,9 @@ class Estimation:
                     shape = (*value.shape[:-1], self._lanes)
                     blank = np.full(shape, np.nan if value.dtype.kind == "f" else 0, value.dtype)
                     joined[key] = (
-                        np.array(before[key]) if np.shape(before.get(key)) == shape else blank
+                        np.array(before[key])
+                        if getattr(before.get(key), "shape", None) == shape
+                        else blank
                     )
                 joined[key][..., chosen] = value
         return joined

@@ -10,7 +10,6 @@ import xarray as xr
 
 from flpy.core import labels
 from flpy.core.errors import InputError, unknown
-from flpy.kernels.fishing import TILE
 from flpy.mse import parameters
 from flpy.mse.grid import Grid
 from flpy.mse.loop import ClosedLoop, advice_years
@@ -21,8 +20,8 @@ from flpy.mse.world import World
 from flpy.population.lanes import Lanes
 
 # Enough lanes to dwarf the interpreter's share of a year; a bound on a block's numbers at age.
-_LANES = 4096
-_BYTES = 48e6
+_LANES = 4000
+_BYTES = 24e6
 _FEWEST_LANES = 1024
 TRAIL = ("estimate", "rule_output", "advice", "failed")
 
@@ -119,7 +118,7 @@ class Job:
 
     def blocks(self, block_size: int | None, workers: int) -> list[Block]:
         """Blocks of at most ``block_size`` lanes, after checking each distinct procedure."""
-        blocks = []
+        blocks: list[Block] = []
         for which, procedure in enumerate(self.procedures.values()):
             groups = self.grid.groups(self._paths[which].keys() - self._by_lane[which])
             for om_index, om in enumerate(self.oms.values()):
@@ -133,9 +132,9 @@ class Job:
     def _block_size(self, om: OperatingModel, procedure: Procedure, workers: int) -> int:
         fitting = _BYTES / (8 * len(self.years) * om.stock.ages.size)
         everything = len(self.oms) * len(self.procedures) * self.grid.count * self.iters.size
-        rounds = math.ceil(everything / (workers * max(min(_LANES, fitting), TILE)))
+        rounds = math.ceil(everything / (workers * max(min(_LANES, fitting), 8)))
         even = math.ceil(everything / (workers * rounds))
-        size = max(even, min(_FEWEST_LANES, int(fitting)), TILE)
+        size = max(even, min(_FEWEST_LANES, int(fitting)), 8)
         # A slow stage, such as an assessment, asks for small blocks so that threads share the work.
         asked = (
             getattr(stage, "block_size", size) for stage in (procedure.estimate, procedure.rule)

@@ -8,6 +8,7 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.kernels.compile import Array
+from flpy.kernels.fishing import all_amounts
 from flpy.mse.data import Archive
 from flpy.mse.estimation import Estimation
 from flpy.mse.operating_model import OperatingModel
@@ -20,7 +21,7 @@ from flpy.population import dynamics
 from flpy.population.advice import Advice, Catch
 from flpy.population.conditions import add_up
 
-_LIMITS = {"min_fbar": 0.0, "max_fbar": np.inf, "multiplier": 1.0}
+_LIMITS = {"min_fbar": 0.0, "max_fbar": np.inf, "max_effort": np.inf, "multiplier": 1.0}
 
 
 def advice_years(om: OperatingModel, procedure: Procedure) -> range:
@@ -33,7 +34,7 @@ def advice_years(om: OperatingModel, procedure: Procedure) -> range:
     if needed < om.stock.years[0]:
         raise InputError(
             f"With these lags the advice for {start} needs data from {needed}, but the stock "
-            f"starts in {om.stock.years[0]}. Shorten the lags, or give the first catches as agreed=."
+            f"starts in {om.stock.years[0]}. Shorten the lags, or give first catches as agreed=."
         )
     return range(start, om._years.stop, procedure.interval)
 
@@ -202,7 +203,7 @@ class ClosedLoop:
             blank = Catch(np.full(self._lanes, np.nan))
             decided = (blank, blank) if last is None else (self._outputs[last], self._advice[last])
         for key, value in kept.items():
-            if np.shape(memory.get(key)) == value.shape:
+            if getattr(memory.get(key), "shape", None) == value.shape:
                 memory[key] = np.where(failed, value, memory[key])
         # A rule that stored NaN from a failed year gives NaN again; that is a failure too.
         spoilt = np.isnan(_total(decided[1])) & self._ever_failed & ~failed
@@ -268,15 +269,16 @@ class ClosedLoop:
             )
         value = np.empty((fleets, lanes) if by_fleet else lanes)
         value[...] = given
-        if strict and not (value.min() >= 0 and value.max() < np.inf):
+        if strict and not all_amounts(value.reshape(-1)):
             self._refuse(type(advice).__name__, value, np.isfinite(value) & (value >= 0))
         limits = {n: getattr(advice, n) for n in _LIMITS if getattr(advice, n) is not None}
         for name, limit in limits.items():
             limits[name] = limit = np.array(limit, float)
-            if limit.shape not in ((), (1,), (lanes,)):
+            each = name == "max_effort" and limit.shape in ((fleets, lanes), (fleets, 1))
+            if not each and limit.shape not in ((), (1,), (lanes,)):
                 raise InputError(f"it gave {name} the shape {limit.shape}; expected ({lanes},).")
             if strict and not limit.min() >= 0:
-                self._refuse(name, *np.broadcast_arrays(limit, limit >= 0, value)[:2])
+                self._refuse(name, *np.broadcast_arrays(limit, limit >= 0, np.empty(lanes))[:2])
         value.flags.writeable = False
         return type(advice)(value, **limits)
 

@@ -16,6 +16,8 @@ from flpy.population.advice import Advice, Catch
 from flpy.population.attachment import Attachment
 from flpy.population.brp import BRP
 from flpy.population.dynamics import MAX_FBAR
+from flpy.population.equilibrium import Equilibrium
+from flpy.population.lanes import Lanes
 from flpy.population.model import PopulationModel, check_stock
 from flpy.population.recruitment import StockRecruit
 from flpy.population.schedule import in_fishing_mortality, last_past_year
@@ -159,17 +161,38 @@ class OperatingModel:
         """The true reference points, as numbers or DataArrays over ``iter``.
 
         ``fmsy``, ``bmsy``, ``msy``, ``b0`` and ``r0`` come from ``BRP(stock, sr)``; the biomasses
-        are SSB. ``blim`` is the lowest SSB of the past, unless it was given.
+        are SSB. With fleets, or after years without fishing, they are instead for continuous
+        fishing under the conditions of the first projected year. ``blim``
+        is the lowest SSB of the past, unless it was given.
         """
         return _ReferencePoints(self)
 
     @cached_property
     def _brp(self) -> dict[str, Array]:
+        schedule = self._model.schedule
+        if self.fleets or not (schedule.past("fbar")[-self._average :] > 0).all():
+            return self._points_of_first_year()
         table = BRP(self._stock, self.sr, average=self._average).refpts
         return {
             name: np.atleast_1d(table.sel(refpt=point, quantity=quantity).values)
             for name, (point, quantity) in _FROM_BRP.items()
         }
+
+    def _points_of_first_year(self) -> dict[str, Array]:
+        model = self._model
+        first = model.schedule.conditions(self._years[0], Lanes.of(model.iters)).combined
+        equilibrium = Equilibrium(
+            self.sr.function,
+            model.parameters,
+            selectivity=first.selectivity[0] / first.limiting_f[0],
+            landed=first.landed_share[0],
+            landings_wt=first.landings_wt[0],
+            discards_wt=first.discards_wt[0],
+            plusgroup=first.plusgroup,
+            **{n: getattr(first, n) for n in ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")},
+        )
+        points = equilibrium.msy()._asdict()
+        return points | {"r0": points["b0"] / equilibrium.spr0}
 
     def _refpt(self, name: str) -> Array:
         """One value for each iteration, or one for all."""

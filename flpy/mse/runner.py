@@ -1,11 +1,14 @@
 """Running blocks on threads, with a progress bar."""
 
+import functools
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
+
+import numpy as np
 
 from flpy.mse.job import Block, Job, Output
 
@@ -38,6 +41,15 @@ def progress_bar(progress: bool | None, total: int, unit: str) -> Iterator[Calla
         yield advance
 
 
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing each block's arrays back to the system, only to fault them in again.
+
+    It keeps freed memory up to twice the largest allocation yet freed, if that is under 32 MiB.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 def run_on_threads(
     job: Job,
     blocks: Sequence[Block],
@@ -46,6 +58,7 @@ def run_on_threads(
     receive: Callable[[Block, Output], None],
 ) -> None:
     """Run the blocks, handing each output to ``receive`` in the thread that made it."""
+    _keep_freed_memory()
     stopped = threading.Event()
 
     def tick(lanes: int) -> None:

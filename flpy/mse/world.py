@@ -41,7 +41,7 @@ class World:
             predator.advance(row)
             multiplier = predator.mortality(row)  # type: ignore[attr-defined]
             if multiplier is not None:
-                total = multiplier if total is None else total * multiplier
+                total = multiplier if total is None else np.maximum(total + multiplier - 1, 0)
         self.trajectory.begin_year(total)
 
     def value(self, name: str, year: int) -> Array:

@@ -14,6 +14,9 @@ class Advice:
         A number, an array over lanes, or an array (fleet, lane) that gives each fleet its own.
     min_fbar, max_fbar
         Limits on the Fbar that results, per year. They win over the value.
+    max_effort
+        A ceiling on effort, in the units of ``Effort``: on the total, or (fleet, lane) on each
+        fleet's. Fleets that fish in step all stop when the first reaches its own.
     multiplier
         Applied last, to the effort that meets the value and the limits: an error in F.
     """
@@ -22,6 +25,7 @@ class Advice:
     _: KW_ONLY
     min_fbar: Any = None
     max_fbar: Any = None
+    max_effort: Any = None
     multiplier: Any = None
 
     kind: ClassVar[str]

@@ -12,6 +12,7 @@ class Follower(Protocol):
 
     One that affects the stock also has ``mortality(row)``, which gives multipliers on that year's
     natural mortality, (lane,) or (age, lane), or None. It is called with all earlier rows filled.
+    Each predator's share of mortality adds, so multipliers of 1.1 and 1.2 together make 1.3.
     """
 
     @property

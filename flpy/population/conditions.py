@@ -6,20 +6,31 @@ from typing import Self
 
 import numpy as np
 
+from flpy.core.errors import InputError
 from flpy.kernels.compile import Array
-from flpy.kernels.fishing import TILE
+from flpy.kernels.octet import WIDTH
 
 
 def for_kernel(values: Array) -> Array:
-    """A writable, contiguous array with a column for each lane, or one tile of a shared column."""
-    if values.shape[-1] == 1:
-        return np.repeat(values, TILE, axis=-1)
-    return np.require(values, float, ["C", "W"])
+    """Writable, contiguous doubles, with the last lane repeated until there are eight.
+
+    Any other type of array would compile a kernel again.
+    """
+    if values.shape[-1] < WIDTH:
+        values = np.take(values, range(WIDTH), axis=-1, mode="clip")
+    flags = values.flags
+    usable = flags.c_contiguous and flags.writeable and values.dtype == np.float64
+    return values if usable else np.array(values, float, order="C")
 
 
 def add_up(values: Array) -> Array:
     """Sum over the first axis, in an order that does not depend on the number of lanes."""
-    return values[0] if len(values) == 1 else np.add.accumulate(values, axis=0)[-1]
+    if len(values) == 1:
+        return values[0]
+    # NumPy adds row after row when rows are wide, but pairwise when they are single numbers.
+    if values.flags.c_contiguous and values[0].size > 1:
+        return np.add.reduce(values, axis=0)
+    return np.add.accumulate(values, axis=0)[-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +130,20 @@ class Conditions:
         """The at-age arguments of ``fish_and_age``, in its order."""
         biology = (self.m, self.stock_wt, self.mat * self.stock_wt, self.m * self.m_spwn)
         fishery = (self.harvest_spwn, self.selectivity, self.landed_wt, self.discarded_wt)
+        if len({values.shape[-2] for values in biology + fishery}) > 1:
+            raise InputError("Selectivity, mortality, maturity and weights differ in their ages.")
         return tuple(map(for_kernel, biology + fishery))
 
     @cached_property
     def kernel_catch_wt(self) -> Array:
         """``catch_wt`` as a kernel takes it."""
         return for_kernel(self.catch_wt)
+
+    @cached_property
+    def limiting_f(self) -> Array:
+        """What a limit on F divides by, (fleet, lane): Fbar per effort, or failing that top F."""
+        rate = self.fbar_per_effort
+        return np.maximum(np.where(rate > 0, rate, self.selectivity.max(axis=1)), 1e-99)
 
     def fbar_of(self, at_age: Array) -> Array:
         """The mean of an array (age, ...) over the Fbar ages."""

@@ -11,6 +11,7 @@ import numpy as np
 from flpy.core.errors import InputError
 from flpy.kernels import fishing
 from flpy.kernels.compile import Array
+from flpy.kernels.octet import WIDTH
 from flpy.population.advice import Advice
 from flpy.population.conditions import Conditions, add_up, for_kernel
 
@@ -40,22 +41,41 @@ def fish(
     numbers: Array, conditions: Conditions, effort: Array, out: Outcome | None = None
 ) -> Outcome:
     """Fish numbers (age, lane) for one year with effort (fleet, lane)."""
+    _check_ages(numbers, conditions)
+    lanes, fleets = numbers.shape[1], len(conditions.selectivity)
+    if effort.shape != (fleets, lanes):
+        raise InputError(f"Effort must be ({fleets} fleets, {lanes} lanes), not {effort.shape}.")
     if out is None:
-        lanes = numbers.shape[1]
-        out = Outcome(np.empty(numbers.shape), *np.empty((2, lanes)), *np.empty((2, *effort.shape)))
+        out = _blank_outcome(len(numbers), fleets, lanes)
+    wide = out if lanes >= WIDTH else _blank_outcome(len(numbers), fleets, WIDTH)
+    numbers, effort = for_kernel(numbers), for_kernel(effort)
     pulses = _NO_PULSES if conditions.timing is None else _pulses(conditions, effort)
     flags = (conditions.spawns_late, conditions.plusgroup)
-    fishing.fish_and_age(numbers, effort, *conditions.kernel_inputs, *pulses, *flags, *out)
+    fishing.fish_and_age(numbers, effort, *conditions.kernel_inputs, *pulses, *flags, *wide)
+    if wide is not out:
+        for result, padded in zip(out, wide, strict=True):
+            result[...] = padded[..., :lanes]
     return out
+
+
+def _blank_outcome(ages: int, fleets: int, lanes: int) -> Outcome:
+    return Outcome(np.empty((ages, lanes)), *np.empty((2, lanes)), *np.empty((2, fleets, lanes)))
+
+
+def _check_ages(numbers: Array, conditions: Conditions) -> None:
+    """Kernels do not check bounds, and numbers may come from a user's estimator."""
+    if numbers.ndim != 2 or len(numbers) != len(conditions.m):
+        ages = len(conditions.m)
+        raise InputError(f"Numbers must be ({ages} ages, lanes), not of shape {numbers.shape}.")
 
 
 def _pulses(conditions: Conditions, effort: Array) -> tuple[Array, Array]:
     m, *_, selectivity, _, _ = conditions.kernel_inputs
-    timing = np.array(conditions.timing)
+    timing, lanes, effort = np.array(conditions.timing), effort.shape[1], for_kernel(effort)
     f = np.empty((len(m), effort.shape[1]))
     taken = np.empty((len(effort), *f.shape))
     fishing.take_pulses(effort, m, selectivity, timing, np.argsort(timing, kind="stable"), f, taken)
-    return f, taken
+    return f[..., :lanes], taken[..., :lanes]
 
 
 def f_at_age(conditions: Conditions, effort: Array) -> Array:
@@ -90,12 +110,13 @@ def weighted_sum(numbers: Array, weight: Array) -> Array:
     weight = np.asarray(weight, float).reshape(len(numbers), -1)
     if weight.shape[1] not in (1, numbers.shape[1]):
         raise InputError(f"Weights of shape {weight.shape} do not fit numbers {numbers.shape}.")
-    return fishing.sum_over_ages(_readonly(numbers), _readonly(weight))
+    return fishing.sum_over_ages(_readonly(numbers), _readonly(weight))[: numbers.shape[1]]
 
 
 def _readonly(values: Array) -> Array:
     """One array type for all callers, so that the kernel compiles once."""
-    view = np.ascontiguousarray(values, float).view()
+    narrow = values.shape[-1] < WIDTH
+    view = (for_kernel(values) if narrow else np.ascontiguousarray(values, float)).view()
     view.flags.writeable = False
     return view
 
@@ -114,12 +135,17 @@ def effort_for(
     max_fbar: Any = MAX_FBAR,
 ) -> Fishing:
     """The effort that carries out the advice, or one advice for each fleet, within ``max_fbar``."""
+    _check_ages(numbers, conditions)
     if not isinstance(advice, Advice):
         return _by_fleet(numbers, conditions, advice, max_fbar)
     if advice.max_fbar is not None:
         max_fbar = np.minimum(max_fbar, advice.max_fbar)
     if np.ndim(advice.value) == 2 and len(conditions.selectivity) > 1:
-        parts = [type(advice)(row) for row in advice.value]
+        ceilings = (
+            advice.max_effort if np.ndim(advice.max_effort) == 2 else [None] * len(advice.value)
+        )
+        rows = zip(advice.value, ceilings, strict=True)
+        parts = [type(advice)(row, max_effort=ceiling) for row, ceiling in rows]
         effort, unmet = _by_fleet(numbers, conditions, parts, max_fbar)
     else:
         effort, unmet = _together(numbers, conditions, advice, max_fbar)
@@ -128,9 +154,21 @@ def effort_for(
         pattern = np.where(effort.any(axis=0), effort, conditions.effort_shares)
         low = fbar(conditions, effort) < floor
         effort = np.where(low, scale_to_fbar(conditions, pattern, floor), effort)
+    if advice.max_effort is not None:
+        used = effort if np.ndim(advice.max_effort) == 2 else add_up(effort)[None]
+        allowed = advice.max_effort * _effort_unit(conditions)
+        over = used > allowed * (1 + 1e-12)
+        effort = effort * np.where(over, allowed / np.where(over, used, 1.0), 1.0).min(axis=0)
+        unmet = unmet | over.any(axis=0)
     if advice.multiplier is not None:
         effort *= advice.multiplier
     return Fishing(effort, unmet)
+
+
+def _effort_unit(conditions: Conditions) -> Array:
+    if np.isinf(conditions.effort_unit).any():
+        raise InputError("Effort is relative to the last past Fbar, which is 0. Use fl.F.")
+    return conditions.effort_unit
 
 
 def _together(numbers: Array, conditions: Conditions, advice: Advice, max_fbar: Any) -> Fishing:
@@ -184,37 +222,36 @@ def _one_fleet(
 ) -> tuple[Array, np.ndarray]:
     """One fleet's effort (lane,), and where its ceiling stopped it."""
     lanes = numbers.shape[1]
-    target = per_lane(advice.value, lanes)
-    rate = conditions.fbar_per_effort[fleet]
-    if not rate.all():
-        if advice.kind == "fbar":
-            raise InputError("An F target needs a fleet that catches some of the Fbar ages.")
-        # A fleet that misses the Fbar ages is limited by its largest F instead.
-        rate = np.maximum(
-            np.where(rate > 0, rate, conditions.selectivity[fleet].max(axis=0)), 1e-99
-        )
+    target = np.asarray(advice.value, float).reshape(-1)
+    rate = conditions.limiting_f[fleet]
+    if target.size not in (1, lanes):
+        raise InputError(f"Advice has {target.size} values for {lanes} lanes.")
     pulsed = conditions.timing is not None
-    ceiling = per_lane((1e3 if pulsed else max_fbar) / rate, lanes)
+    ceiling = (1e3 if pulsed else max_fbar) / rate
+    if advice.max_effort is not None and np.ndim(advice.max_effort) < 2:
+        ceiling = np.minimum(ceiling, advice.max_effort * _effort_unit(conditions))
     if advice.kind == "fbar":
+        if not conditions.fbar_per_effort[fleet].all():
+            raise InputError("An F target needs a fleet that catches some of the Fbar ages.")
         wanted = target / rate
     elif advice.kind == "effort":
-        wanted = target * conditions.effort_unit
-        if np.isinf(conditions.effort_unit).any():
-            raise InputError("Effort is relative to the last past Fbar, which is 0. Use fl.F.")
+        wanted = target * _effort_unit(conditions)
     else:
         if advice.kind == "harvest_rate":
-            target *= weighted_sum(numbers, conditions.exploitable_wt)
+            target = target * weighted_sum(numbers, conditions.exploitable_wt)
         *_, selectivity, landed_wt, _ = conditions.kernel_inputs
         landed = advice.kind == "landings"
         if not pulsed:
             weight = (landed_wt if landed else conditions.kernel_catch_wt)[fleet]
-            effort, unmet = np.empty(lanes), np.empty(lanes, bool)
-            inputs = (numbers, other_z, selectivity[fleet], weight, target, ceiling)
-            fishing.solve_effort(*inputs, effort, unmet)
-            return effort, unmet
+            effort, missing = np.empty((2, max(lanes, WIDTH)))
+            at_age = (for_kernel(numbers), other_z, selectivity[fleet], weight)
+            fishing.solve_effort(*at_age, for_kernel(target), for_kernel(ceiling), effort, missing)
+            return effort[:lanes], missing[:lanes] > 0
         weight = (conditions.landed_wt if landed else conditions.catch_wt)[fleet]
         available = weighted_sum(numbers, conditions.selectivity[fleet] * weight)
         wanted = target / np.maximum(available, 1e-200)
+    if wanted.size < lanes:
+        wanted = per_lane(wanted, lanes)
     return np.minimum(wanted, ceiling), wanted > ceiling
 
 

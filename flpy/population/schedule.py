@@ -165,7 +165,7 @@ class Schedule:
         rows = f[:, self._fbar_rows].swapaxes(0, 1)
         return add_up(rows) / len(rows)
 
-    def _fleet_values(self, fleet: Fleet, name: str, years: range, at_age: bool = True) -> Array:
+    def fleet_values(self, fleet: Fleet, name: str, years: range, at_age: bool = True) -> Array:
         """A fleet's values as (year, age, iter). Its last year's hold for later ones."""
         array, shown = getattr(fleet, name), f"{name} of fleet {fleet.name!r}"
         if array is None:
@@ -184,9 +184,7 @@ class Schedule:
         return values if at_age else values[:, 0]
 
     def _fleet_f(self, fleet: Fleet, years: range) -> Array:
-        values = (
-            self._fleet_values(fleet, name, years) for name in ("selectivity", "catchability")
-        )
+        values = (self.fleet_values(fleet, name, years) for name in ("selectivity", "catchability"))
         return np.multiply(*values)
 
     def _fleet_arrays(self) -> dict[str, Array]:
@@ -194,13 +192,13 @@ class Schedule:
             return np.stack(np.broadcast_arrays(*parts), axis=1)
 
         fleets, years = self.fleets, self.years
-        arrays = {n: stacked([self._fleet_values(f, n, years) for f in fleets]) for n in _FISHERY}
+        arrays = {n: stacked([self.fleet_values(f, n, years) for f in fleets]) for n in _FISHERY}
         arrays["selectivity"] = stacked([self._fleet_f(fleet, years) for fleet in fleets])
         if len({fleet.effort is None for fleet in fleets}) > 1:
             raise InputError("Give every fleet an effort, or none of them.")
         effort = np.ones((len(years), len(fleets), 1))
         if fleets[0].effort is not None:
-            effort = stacked([self._fleet_values(f, "effort", years, False) for f in fleets])
+            effort = stacked([self.fleet_values(f, "effort", years, False) for f in fleets])
         total = effort.sum(axis=1, keepdims=True)
         shares = np.where(total > 0, effort / np.where(total > 0, total, 1.0), 1 / len(fleets))
         return arrays | {"effort_shares": shares, "effort_unit": np.ones((len(years), 1))}
@@ -295,7 +293,7 @@ class Schedule:
         )
         if self.fleets and self._timing is None and all(_has_effort(x, year) for x in self.fleets):
             parts = (
-                self._fleet_f(x, last) * self._fleet_values(x, "effort", last) for x in self.fleets
+                self._fleet_f(x, last) * self.fleet_values(x, "effort", last) for x in self.fleets
             )
             f = sum(parts)[0]  # type: ignore[index]
         given = self.slots["stock_n"][len(self.past_years)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.kernels.compile import Array
+from flpy.kernels.fishing import multiply_checked
 from flpy.population import dynamics
 from flpy.population.conditions import Conditions, add_up
 from flpy.population.deviates import Deviates
@@ -63,8 +64,10 @@ class Trajectory:
         self._planned: Conditions | None = None
         self._given_recruits = self.stock_n[0, 0].copy()
         self._parameters = {name: lanes.spread(v) for name, v in model.parameters.items()}
-        self._deviates = None if model.deviates is None else self._draw("deviates", model.deviates)
-        if self._deviates is not None and self._deviates.ndim > 2:
+        self._deviates = np.ones((count, lanes.iters.size))
+        if model.deviates is not None:
+            self._deviates = np.require(self._draw("deviates", model.deviates), float, ["C", "W"])
+        if self._deviates.ndim > 2:
             raise InputError("deviates multiply recruitment, so they cannot vary by age.")
         self._variation = {name: self._draw(name, process) for name, process in model.vary.items()}
 
@@ -74,17 +77,18 @@ class Trajectory:
     def begin_year(self, m_multiplier: Array | None = None) -> None:
         """Set the conditions of the next year, and bring in recruits spawned in earlier years."""
         row = self.fished
-        conditions = self._planned = self.schedule.conditions(
-            self.years[row], self.lanes, self._planned
-        )
-        for name, multipliers in self._variation.items():
-            conditions = conditions.scaled(name, self.lanes.repeat(multipliers[row]))
+        self._planned = self.schedule.conditions(self.years[row], self.lanes, self._planned)
+        conditions = self._varied(row, self._planned)
         if m_multiplier is not None:
             conditions = conditions.scaled("m", m_multiplier)
         self.conditions.append(conditions)
-        self.stock_n[row, 0] = 0.0
         if self.model.lag > 0:
-            self.stock_n[row, 0] = self.recruits(row, self.spawners(row - self.model.lag))
+            self._recruit(row, self.spawners(row - self.model.lag), self.stock_n[row, 0])
+
+    def _varied(self, row: int, conditions: Conditions) -> Conditions:
+        for name, multipliers in self._variation.items():
+            conditions = conditions.scaled(name, self.lanes.repeat(multipliers[row]))
+        return conditions
 
     def spawners(self, row: int) -> Array:
         """The SSB of a fished year; negative rows are past years."""
@@ -93,21 +97,23 @@ class Trajectory:
         past = self.schedule.past("ssb")
         return self.lanes.fill(past[row] if -row <= len(past) else np.full(1, np.nan))
 
-    def recruits(self, row: int, ssb: Array) -> Array:
-        """The recruits of a year, from the SSB that spawned them."""
-        recruits = self.model.sr.function(ssb, **self._parameters)
-        if self._deviates is not None:
-            recruits = recruits * self.lanes.repeat(self._deviates[row])
+    def _recruit(self, row: int, ssb: Array, out: Array) -> None:
+        """Fill in the recruits of a year, from the SSB that spawned them."""
+        expected = np.asarray(self.model.sr.function(ssb, **self._parameters), float)
+        if expected.shape not in ((), (1,), out.shape):
+            raise InputError(f"The stock-recruit function gave {expected.shape} for {ssb.shape}.")
+        if expected.shape != out.shape or not expected.flags.carray:
+            expected = dynamics.per_lane(expected, out.size)
+        fine = multiply_checked(expected, self._deviates[row], out)
         if row == 0:
-            recruits = np.where(np.isnan(self._given_recruits), recruits, self._given_recruits)
-        if np.shape(recruits) not in ((), (1,), ssb.shape) or not (
-            np.min(recruits) >= 0 and np.max(recruits) < np.inf
-        ):
+            np.copyto(out, self._given_recruits, where=~np.isnan(self._given_recruits))
+            fine = bool(np.isfinite(out).all() and out.min() >= 0)
+        if not fine:
+            lane = np.argmin(np.isfinite(out) & (out >= 0))
             raise InputError(
-                f"The stock-recruit function must give one finite number, 0 or more, for each SSB; "
-                f"it did not in {self.years[row]}, for SSB from {ssb.min():g} to {ssb.max():g}."
+                f"The stock-recruit function gave {expected[lane]:g} recruits for an SSB of "
+                f"{ssb[lane]:g} in {self.years[row]}. It must give a finite number, 0 or more."
             )
-        return recruits
 
     def try_year(self, choose: Chooser) -> None:
         """Fish the year that has begun. It can be tried again until ``end_year``."""
@@ -119,12 +125,11 @@ class Trajectory:
         conditions = self.conditions[row]
         recruits[:] = 0.0
         last_effort = self.effort[row - 1] if row else np.zeros(self.effort.shape[1:])
-        recruits[:] = self.recruits(
-            row, dynamics.fish(self.stock_n[row], conditions, last_effort).ssb
-        )
+        self._recruit(row, dynamics.fish(self.stock_n[row], conditions, last_effort).ssb, recruits)
+        implied = np.empty_like(recruits)
         for _ in range(200):
             self._fish(choose)
-            implied = self.recruits(row, self.ssb[row])
+            self._recruit(row, self.ssb[row], implied)
             moving &= np.abs(implied - recruits) > 1e-11 * implied
             if not moving.any():
                 return None
@@ -146,6 +151,19 @@ class Trajectory:
         self.try_year(self.no_fishing)
         for unknown in (self.effort, self.fleet_landings, self.fleet_discards):
             unknown[self.fished] = np.nan
+
+    def next_ssb(self, outcome: Outcome, effort: Array) -> Array:
+        """The SSB of the year after a trial of this one, if the effort stayed the same."""
+        row, lag = self.fished + 1, self.model.lag
+        conditions = self._varied(row, self.schedule.conditions(self.years[row], self.lanes))
+        numbers = outcome.survivors.copy()
+        if lag > 0:
+            self._recruit(row, outcome.ssb if lag == 1 else self.spawners(row - lag), numbers[0])
+        ssb = dynamics.fish(numbers, conditions, effort).ssb
+        for _ in range(50 if lag == 0 and conditions.mat[0].any() else 0):
+            self._recruit(row, ssb, numbers[0])
+            ssb = dynamics.fish(numbers, conditions, effort).ssb
+        return ssb
 
     def end_year(self) -> None:
         """Accept the year as last tried."""
@@ -183,12 +201,21 @@ class Trajectory:
             parts.append(self.lanes.spread(past) if name in _CONDITIONS else self.lanes.fill(past))
         if rows and name in _WHOLE:
             parts.append(_PROJECTED[name](self, slice(rows.start, rows.stop)))
+        elif rows and name == "fbar" and self._steady(rows):
+            effort = self.effort[rows.start : rows.stop].swapaxes(0, 1)
+            parts.append(add_up(effort * self.conditions[rows.start].fbar_per_effort[:, None]))
         elif rows:
             parts.append(np.stack(np.broadcast_arrays(*(_PROJECTED[name](self, r) for r in rows))))
         if len(parts) == 1:
             return parts[0]
         width = max(part.shape[-1] for part in parts)
         return np.concatenate([np.broadcast_to(p, (*p.shape[:-1], width)) for p in parts])
+
+    def _steady(self, rows: range) -> bool:
+        """Whether fishing is continuous, and its pattern the same, in all these years."""
+        first = self.conditions[rows.start]
+        same = all(self.conditions[row].selectivity is first.selectivity for row in rows)
+        return same and first.timing is None
 
     def fleet_catch_n(self, row: int) -> Array:
         """Numbers caught in a projected year, (fleet, age, lane)."""

@@ -1,0 +1,57 @@
+import re
+
+import numba
+import numpy as np
+import pytest
+
+from flpy.kernels import elementary, fishing, lanewise, random
+
+
+@numba.njit(error_model="numpy")
+def exp_and_log(x):
+    return np.array([elementary.exp(v) for v in x]), np.array([elementary.log(v) for v in x])
+
+
+@numba.njit(error_model="numpy")
+def survival(z):
+    out = np.empty_like(z)
+    for lane in range(0, z.size, 8):
+        lanewise.write(out, (lane,), lanewise.survival(lanewise.read(z, (lane,))))
+    return out
+
+
+def test_exp_is_within_two_units_in_the_last_place():
+    rng = np.random.default_rng(1)
+    x = np.concatenate([rng.uniform(-708, 709, 50_001), rng.normal(0, 1, 50_000)])
+    np.testing.assert_array_max_ulp(exp_and_log(x)[0], np.exp(x), 2)
+    z = np.abs(x).clip(max=708)
+    np.testing.assert_array_max_ulp(survival(z), np.exp(-z), 2)
+
+
+def test_exp_of_nan_infinities_and_underflow():
+    x = np.array([np.nan, -np.inf, -1e300, -750.0, -708.5, 0.0, -0.0, 710.0, 1e300, np.inf])
+    expected = [np.nan, 0, 0, 0, 0, 1, 1, np.inf, np.inf, np.inf]
+    np.testing.assert_array_equal(exp_and_log(x)[0], expected)
+    np.testing.assert_array_equal(survival(-np.append(x[:7], 0.0)), [*expected[:7], 1])
+
+
+def test_log_is_accurate_from_tiny_to_huge():
+    rng = np.random.default_rng(2)
+    x = np.concatenate([np.exp(rng.uniform(-700, 700, 50_000)), rng.uniform(0.5, 2, 50_000)])
+    np.testing.assert_allclose(exp_and_log(x)[1], np.log(x), rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "arguments"),
+    [
+        (fishing.solve_effort, [np.ones((2, 8))] * 4 + [np.ones(8)] * 4),
+        (random.exponentiate, [np.ones((2, 8)), np.ones(8), np.ones(8)]),
+        (random.uniform_to_normal, [np.full((2, 8), 0.5)]),
+    ],
+)
+def test_hot_loops_use_vector_instructions(kernel, arguments):
+    fresh = numba.njit(error_model="numpy")(kernel.py_func)  # cached code keeps no assembly
+    fresh(*(argument.copy() for argument in arguments))
+    assembly = fresh.inspect_asm(fresh.signatures[0])
+    assert len(re.findall(r"(?:mul|fmadd\d+)pd|fml[as].*2d", assembly)) > 10
+    assert not re.search(r"\b_?(exp|log)\b(?!\S)", assembly)
