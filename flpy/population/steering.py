@@ -1,0 +1,185 @@
+"""Finding the effort that meets a year's target within its bounds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flpy.core.errors import InputError
+from flpy.kernels.compile import Array
+from flpy.population import dynamics
+from flpy.population.advice import Catch, Effort, F, HarvestRate, Landings
+from flpy.population.conditions import Conditions, add_up
+from flpy.population.dynamics import Fishing
+from flpy.population.targets import SPAWNERS, Demand
+from flpy.population.trajectory import Trajectory
+
+_ADVICE = {kind.kind: kind for kind in (F, Catch, Landings, HarvestRate, Effort)}
+
+
+class Steering:
+    """Chooses the effort of each year of a trajectory."""
+
+    def __init__(self, trajectory: Trajectory, demands: Sequence[Demand]) -> None:
+        self._trajectory = trajectory
+        # A limit on Fbar is the fishery's own, so it has the last word.
+        self._demands = sorted(demands, key=lambda d: (d.name, d.fleet) == ("max_fbar", None))
+
+    def __call__(self, numbers: Array, conditions: Conditions) -> Fishing:
+        """The effort for the year that has begun, and where it does not meet the target."""
+        now = [(d, v) for d in self._demands if (v := self._wanted(d)) is not None]
+        ceilings = [value for d, value in now if (d.name, d.fleet) == ("max_fbar", None)]
+        # The search for a catch needs an end; F and effort are taken as they are.
+        ceiling = np.minimum(ceilings[0], 100.0) if ceilings else dynamics.MAX_FBAR
+        targets = sorted(((d, v) for d, v in now if not d.side), key=lambda t: t[0].fleet or 0)
+        if all(d.quantity in ("fbar", "effort") for d, _ in targets):
+            reach = np.inf if conditions.timing is None else 30.0
+        else:
+            reach = ceiling
+        if targets[0][0].fleet is None:
+            effort, unmet = self._meet(numbers, conditions, *targets[0], reach)
+        else:
+            advice = [_ADVICE[demand.quantity](value) for demand, value in targets]
+            effort, unmet = dynamics.effort_for(numbers, conditions, advice, reach)
+        for demand, value in now:
+            if demand.side:
+                found = self._measure(demand, numbers, conditions, effort)
+                broken = found < value if demand.side == "min" else found > value
+                if broken.any():
+                    limit = np.where(broken, value, found)
+                    moved = self._move(numbers, conditions, effort, demand, limit, ceiling)
+                    effort = np.where(broken, moved, effort)
+                    unmet = unmet | (np.abs(found - limit) > 1e-9 * limit)
+        return Fishing(effort, unmet)
+
+    def _wanted(self, demand: Demand) -> Array | None:
+        trajectory = self._trajectory
+        values = demand.in_year(trajectory.fished)
+        if values is None or demand.ratio is None:
+            return values
+        now = trajectory.years[trajectory.fished]
+        year = now - 1 if demand.ratio.year is None else demand.ratio.year
+        known = trajectory.schedule.past_years.start <= year < now
+        earlier = self._realised(demand, year) if known else np.full(1, np.nan)
+        if np.isnan(earlier).any():
+            raise InputError(
+                f"{demand.name} in {now} is a ratio to {year}, for which it is unknown."
+            )
+        return values * earlier
+
+    def _realised(self, demand: Demand, year: int) -> Array:
+        trajectory, schedule = self._trajectory, self._trajectory.schedule
+        row = year - trajectory.years.start
+        if demand.quantity == "ssb_next":  # next year's SSB is measured against this year's
+            if trajectory.conditions[-1].harvest_spwn.any() and demand.ratio.year is None:  # type: ignore[union-attr]
+                raise InputError("With fishing before spawning, give a Ratio of ssb_next a year=.")
+            if demand.ratio.year is None:  # type: ignore[union-attr]
+                numbers, conditions = trajectory.stock_n[row + 1], trajectory.conditions[-1]
+                return dynamics.fish(
+                    numbers, conditions, trajectory.no_fishing(numbers, conditions).effort
+                ).ssb
+            return trajectory.value("ssb", year)
+        if row >= 0:
+            state = (trajectory.stock_n[row], trajectory.conditions[row], trajectory.effort[row])
+            return self._measure(demand, *state)
+        if demand.quantity == "effort" and schedule.fleets:
+            fleets = schedule.fleets if demand.fleet is None else [schedule.fleets[demand.fleet]]
+            if any(fleet.effort is None for fleet in fleets):
+                return np.full(1, np.nan)
+            return sum(
+                schedule.fleet_values(f, "effort", range(year, year + 1))[0, 0] for f in fleets
+            )  # type: ignore[return-value]
+        if demand.fleet is not None:
+            return np.full(1, np.nan)
+        if demand.quantity in ("fbar", "catch", "landings", "ssb"):
+            return trajectory.value(demand.quantity, year)
+        past = schedule.past_conditions(year, trajectory.lanes)
+        past = replace(past, effort_unit=trajectory.conditions[0].effort_unit)
+        return self._measure(
+            demand, trajectory.value("stock_n", year), past, trajectory.value("fbar", year)[None]
+        )
+
+    def _measure(
+        self, demand: Demand, numbers: Array, conditions: Conditions, effort: Array
+    ) -> Array:
+        """What a quantity comes to with this effort, for one fleet or all."""
+        quantity, fleet = demand.quantity, demand.fleet
+
+        def own(by_fleet: Array) -> Array:
+            return add_up(by_fleet) if fleet is None else by_fleet[fleet]
+
+        if quantity == "effort":
+            return own(effort) / conditions.effort_unit
+        if quantity == "fbar":
+            return (
+                dynamics.fbar(conditions, effort)
+                if fleet is None
+                else own(effort * conditions.fbar_per_effort)
+            )
+        if quantity == "ssb_end":
+            everything = np.ones_like(conditions.m_spwn)
+            conditions = replace(conditions, m_spwn=everything, harvest_spwn=everything)
+        outcome = dynamics.fish(numbers, conditions, effort)
+        if quantity in SPAWNERS:
+            return (
+                self._trajectory.next_ssb(outcome, effort)
+                if quantity == "ssb_next"
+                else outcome.ssb
+            )
+        removed = own(
+            outcome.landings if quantity == "landings" else outcome.landings + outcome.discards
+        )
+        if quantity == "harvest_rate":
+            return removed / np.maximum(
+                dynamics.weighted_sum(numbers, conditions.exploitable_wt), 1e-300
+            )
+        return removed
+
+    def _meet(
+        self,
+        numbers: Array,
+        conditions: Conditions,
+        demand: Demand,
+        value: Array,
+        max_fbar: Array | float,
+    ) -> Fishing:
+        """Move all fleets in step until a quantity has the value."""
+        if demand.quantity not in SPAWNERS:
+            return dynamics.effort_for(
+                numbers, conditions, _ADVICE[demand.quantity](value), max_fbar
+            )
+        if demand.quantity == "ssb" and not conditions.harvest_spwn.any():
+            raise InputError(
+                f"{demand.name} cannot be steered, since no fishing comes before spawning. Use "
+                f"{demand.name}_next for next year's SSB, or {demand.name}_end for the year's end."
+            )
+        most = dynamics.effort_for(numbers, conditions, F(max_fbar), max_fbar).effort
+
+        def miss(share: Array) -> Array:
+            return value - self._measure(demand, numbers, conditions, most * share)
+
+        share = dynamics.solve_rising(miss, np.ones(numbers.shape[1]))
+        return Fishing(most * share, np.abs(miss(share)) > 1e-9 * value)
+
+    def _move(
+        self,
+        numbers: Array,
+        conditions: Conditions,
+        effort: Array,
+        bound: Demand,
+        value: Array,
+        max_fbar: Array | float,
+    ) -> Array:
+        """The effort at a bound: one fleet's changes, or all change in proportion."""
+        if bound.fleet is not None:
+            advice = [Effort(row / conditions.effort_unit) for row in effort]
+            advice[bound.fleet] = _ADVICE[bound.quantity](value)  # type: ignore[call-overload]
+            return dynamics.effort_for(numbers, conditions, advice, max_fbar).effort
+        if len(effort) > 1:
+            total = add_up(effort)
+            shares = np.where(
+                total > 0, effort / np.maximum(total, 1e-300), conditions.effort_shares
+            )
+            conditions = replace(conditions, effort_shares=shares)
+        direct = bound.quantity in ("fbar", "effort") and conditions.timing is None
+        return self._meet(numbers, conditions, bound, value, np.inf if direct else max_fbar).effort
