@@ -1,11 +1,14 @@
 """Reductions over the years of an array (year, lane). A missing value makes its lane missing."""
 
+import math
 from functools import cache
 
 import numpy as np
 from numba import uint64
 
 from flpy.kernels.compile import Array, kernel
+from flpy.kernels.octet import WIDTH, load, store, where_below
+from flpy.kernels.quantiles import between
 
 # Fifty years of this many lanes fit in the first-level cache.
 _TILE = 64
@@ -28,14 +31,17 @@ def selection_network(size: int, low: int, high: int) -> np.ndarray:
         if needed.intersection(pair):
             needed.update(pair)
             kept.append(pair)
-    return np.array(kept[::-1], np.uint64).reshape(-1, 2)
+    return np.array(kept[::-1], np.int64).reshape(-1, 2)
 
 
 @kernel
-def order_statistics(values: Array, network: np.ndarray, low: int, high: int) -> Array:
-    """The values of two ranks in each lane, (2, lane). Every lane makes the same exchanges."""
+def at_rank(values: Array, network: np.ndarray, place: float) -> Array:
+    """The value at a fractional rank in each lane. Every lane makes the same exchanges."""
     years, lanes = values.shape
-    found, tile, missing = np.empty((2, lanes)), np.empty(years * _TILE), np.empty(_TILE)
+    found, missing, room = np.empty(lanes), np.empty(_TILE), np.zeros(years * _TILE + WIDTH)
+    # Start on a cache line, so that no octet straddles two.
+    tile = room[-np.int64(room.ctypes.data) // 8 % WIDTH :]
+    low, high = int(place) * _TILE, math.ceil(place) * _TILE
     for start in range(0, lanes, _TILE):
         first, width = uint64(start), uint64(min(_TILE, lanes - start))
         missing[:] = 0.0
@@ -46,14 +52,14 @@ def order_statistics(values: Array, network: np.ndarray, low: int, high: int) ->
                 tile[row + lane] = value
                 missing[lane] = value if value != value else missing[lane]
         for pair in range(network.shape[0]):
-            upper, lower = network[pair, 0] * uint64(_TILE), network[pair, 1] * uint64(_TILE)
-            for lane in range(width):
-                one, other = tile[upper + lane], tile[lower + lane]
-                tile[upper + lane] = one if one < other else other
-                tile[lower + lane] = one if one > other else other
-        for lane in range(width):
-            found[0, first + lane] = tile[uint64(low * _TILE) + lane] + missing[lane]
-            found[1, first + lane] = tile[uint64(high * _TILE) + lane] + missing[lane]
+            upper, lower = network[pair, 0] * _TILE, network[pair, 1] * _TILE
+            for lane in range(0, _TILE, WIDTH):
+                one, other = load(tile, upper + lane), load(tile, lower + lane)
+                store(tile, upper + lane, where_below(one, other, one, other))
+                store(tile, lower + lane, where_below(other, one, one, other))
+        for lane in range(min(_TILE, lanes - start)):
+            value = between(tile[low + lane], tile[high + lane], place - int(place))
+            found[start + lane] = value + missing[lane]
     return found
 
 

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Unpack
 
-import numpy as np
-
 from flpy.core.errors import InputError, check_range
 from flpy.kernels import reductions
 from flpy.kernels.compile import Array
+from flpy.mse.metrics import summaries
 from flpy.mse.metrics.base import Metric, Options
 from flpy.mse.metrics.quantities import (
     Reference,
@@ -28,7 +27,6 @@ from flpy.mse.metrics.quantities import (
     values_of,
     words,
 )
-from flpy.mse.metrics.summaries import between
 from flpy.mse.metrics.trajectories import Trajectories, frozen
 
 # Beyond this many years a sorting network has too many exchanges to beat an ordinary sort.
@@ -47,14 +45,10 @@ _PLENTY = ("ssb", "biomass", "catch", "landings", "rec")
 def quantile_over_years(values: Array, q: float) -> Array:
     """NumPy's default quantile of each lane of (year, lane)."""
     years, place = len(values), q * (len(values) - 1)
-    low, high = math.floor(place), math.ceil(place)
     if years > _NETWORK_YEARS:
-        ordered = np.sort(values, axis=0)
-        found = np.where(np.isnan(ordered[-1]), np.nan, ordered[[low, high]])
-    else:
-        network = reductions.selection_network(years, low, high)
-        found = reductions.order_statistics(frozen(values), network, low, high)
-    return found[0] if low == high else between(found[0], found[1], place - low)
+        return summaries.quantile(values.T, q)[0]
+    network = reductions.selection_network(years, math.floor(place), math.ceil(place))
+    return reductions.at_rank(frozen(values), network, float(place))
 
 
 @dataclass(frozen=True)
@@ -71,10 +65,11 @@ class OverYears:
         return quantile_over_years(values, self.statistic)
 
     def _absolute(self, run: Trajectories) -> Array:
-        if not isinstance(self.series, str):
-            return self._reduce(values_of(run, self.series))
-        key = (self.series, run.years, self.statistic)
-        return run._remember(key, lambda: self._reduce(values_of(run, self.series)))
+        """Worked out once for all the metrics that differ only in scale or summary."""
+        # The entry holds on to the series, so that no other function can come by its id.
+        name = self.series if isinstance(self.series, str) else id(self.series)
+        key = (name, run.years, self.statistic)
+        return run._remember(key, lambda: (self._reduce(values_of(run, self.series)), self))[0]
 
     def __call__(self, run: Trajectories) -> Array:
         if self.relative_to is None:

@@ -11,7 +11,7 @@ from flpy.core.errors import check_range
 from flpy.kernels.compile import Array
 from flpy.mse.metrics import forms, summaries
 from flpy.mse.metrics.base import CATALOGUE, STANDARD, Metric, Options, catalogued
-from flpy.mse.metrics.quantities import Condition, Source, condition, historical
+from flpy.mse.metrics.quantities import Condition, Source, check_reference, condition, historical
 from flpy.mse.metrics.trajectories import Trajectories
 
 
@@ -225,7 +225,8 @@ def recovery_time(
     summary across iterations is the median.
     """
     check_range("fraction", fraction, 0)
-    test = condition("ssb", fraction, at_least=target)._replace(limit=fraction, relative_to=target)
-    words = f"Years until the first with {test.words()}"
+    check_reference("target", target)
+    test = Condition("ssb", "at_least", fraction, target)
+    words = f"Years taken to reach {test.words().replace('at least', 'of')}"
     metric = Metric(partial(_years_until, test), description=words, units="years", better="lower")
     return _called("recovery_time", metric, options, across="median")

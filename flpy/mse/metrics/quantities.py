@@ -22,7 +22,8 @@ _WORDS = {
     **{"ssb": "SSB", "fbar": "Fbar", "rec": "recruitment", "ssb_unfished": "unfished SSB"},
     **{"bmsy": "BMSY", "fmsy": "FMSY", "msy": "MSY", "b0": "B0", "r0": "R0", "blim": "Blim"},
 }
-_STATISTICS = {"min": np.min, "mean": np.mean, "median": np.median, "max": np.max}
+_EXTREMES = {"min": "lowest", "max": "highest"}
+_STATISTICS: dict[str, Any] = {"min": np.min, "mean": np.mean, "median": np.median, "max": np.max}
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def historical(series: str = "ssb", at: int | str = "min") -> Historical:
 def label(source: Reference) -> str:
     """A series or a level as part of a metric's name."""
     if isinstance(source, Real):
-        return f"{source:g}"
+        return f"{source:.10g}"
     name = source if isinstance(source, str) else getattr(source, "__name__", "<lambda>")
     return "value" if name == "<lambda>" else name
 
@@ -72,7 +73,9 @@ def words(source: Reference) -> str:
     """A series or a level in plain words."""
     if isinstance(source, Historical):
         series, at = words(source.series), source.at
-        return f"{series} in {at}" if isinstance(at, int) else f"the {at} past {series}"
+        if isinstance(at, int):
+            return f"{series} in {at}"
+        return f"the {_EXTREMES.get(at, at)} past {series}"
     return _WORDS.get(label(source), label(source).replace("_", " "))
 
 

@@ -1,12 +1,15 @@
 """What a metric is computed from."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer
+from flpy.core.errors import InputError, InputWarning, check_integer
 from flpy.kernels.compile import Array
+
+_FROM_EQUILIBRIUM = ("fmsy", "bmsy", "msy", "b0", "r0")
 
 
 def frozen(values: Any, dtype: type | None = float) -> np.ndarray:
@@ -78,7 +81,17 @@ class Trajectories:
 
     def refpt(self, name: str) -> Array:
         """A true reference point, such as ``"bmsy"``, (lane,)."""
-        return self._remember(("refpt", name), lambda: self._over_lanes(self._refpt(name)))
+        return self._remember(("refpt", name), lambda: self._over_lanes(self._found(name)))
+
+    def _found(self, name: str) -> Array:
+        """A usual point that does not exist is missing, so that the other metrics survive."""
+        try:
+            return self._refpt(name)
+        except InputError as error:
+            if name not in _FROM_EQUILIBRIUM:
+                raise
+            warnings.warn(f"Metrics that need {name} are NaN. {error}", InputWarning, stacklevel=2)
+            return np.full(1, np.nan)
 
     def past(self, name: str) -> Array:
         """A series over all the years before the projection, (year, lane)."""

@@ -9,7 +9,7 @@ from flpy.core.errors import InputError, check_integer, check_range
 from flpy.kernels.compile import Array
 from flpy.mse.metrics.base import Metric, Options, catalogued
 from flpy.mse.metrics.quantities import TIE, ratio, words
-from flpy.mse.metrics.summaries import LEFT_OUT
+from flpy.mse.metrics.summaries import LEFT_OUT, median_of_defined
 from flpy.mse.metrics.trajectories import Trajectories
 
 
@@ -32,7 +32,8 @@ def _zahner(series: str, run: Trajectories) -> Array:
 def _deroba(series: str, run: Trajectories) -> Array:
     before = run.previous(series)
     change = run[series] - before
-    return _per_catch(np.sqrt(np.square(change, out=change).mean(axis=0)), before.mean(axis=0))
+    typical = np.sqrt(np.square(change, out=change).mean(axis=0))
+    return np.where(typical == 0, 0.0, ratio(typical, before.mean(axis=0)))
 
 
 def _fischer(series: str, interval: int | None, run: Trajectories) -> Array:
@@ -87,7 +88,7 @@ def aav_zahner(series: str = "catch", **options: Unpack[Options]) -> Metric:
 def iav_deroba(series: str = "catch", **options: Unpack[Options]) -> Metric:
     """Root mean square of C(y) - C(y-1) over mean C(y-1) (Deroba et al. 2019, equation 24).
 
-    y runs over the window. It is 0 if the mean is 0.
+    y runs over the window. It is 0 if nothing is caught.
     """
     return Metric(
         partial(_deroba, series),
@@ -112,10 +113,10 @@ def icv_fischer(
         check_integer("interval", interval, 1)
     return Metric(
         partial(_fischer, series, interval),
-        across="median",
+        across=median_of_defined,
         pooled=True,
         name="icv_fischer",
-        description=f"Relative change in {words(series)} between decisions (Fischer et al. 2022)",
+        description=f"Median change in {words(series)} between decisions (Fischer et al. 2022)",
         units="ratio",
         better="lower",
     ).replace(**options)

@@ -51,7 +51,7 @@ def _identifying(dataset: xr.Dataset) -> list[str]:
 
 def index(dataset: xr.Dataset, inputs: xr.Dataset) -> pd.Index:
     """A row label for each case."""
-    names = [name for name in ("om", "procedure") if name in dims(dataset)]
+    names: list[str] = [name for name in ("om", "procedure") if name in dims(dataset)]
     names += [name for name in _identifying(dataset) if dataset.variables[name].ndim]
     if not names:
         return pd.Index(procedure_labels(dataset, inputs).tolist(), name="procedure")

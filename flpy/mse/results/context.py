@@ -1,7 +1,8 @@
 """What is kept beside the projection: the past, reference points, failures and inputs."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,12 +49,19 @@ def background(
     }
 
 
+def shared_attrs(found: Sequence[Mapping[str, Any]], context: Any = None) -> dict[str, Any]:
+    """Attributes for ``xr.concat``, blank where the pieces disagree."""
+    return {
+        name: own if all(other.get(name, own) == own for other in found) else ""
+        for attrs in found
+        for name, own in attrs.items()
+    }
+
+
 def along_om(parts: list[xr.Dataset], names: list[str] | None = None) -> xr.Dataset:
     """Datasets side by side. What an operating model lacks is missing, and unlike units go."""
     dimension = "om" if names is None else pd.Index(texts(names), name="om", dtype=object)
-    return xr.concat(
-        parts, dimension, data_vars="all", join="outer", combine_attrs="drop_conflicts"
-    )
+    return xr.concat(parts, dimension, data_vars="all", join="outer", combine_attrs=shared_attrs)
 
 
 def _past(om: OperatingModel, series: Mapping[str, Series]) -> xr.Dataset:

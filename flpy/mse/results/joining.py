@@ -10,7 +10,7 @@ import xarray as xr
 from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.mse.results import cases
-from flpy.mse.results.context import Parts, along_om, texts
+from flpy.mse.results.context import Parts, along_om, shared_attrs, texts
 from flpy.mse.results.tables import SETTINGS
 
 
@@ -37,7 +37,7 @@ def join(pieces: Sequence[Piece], names: Sequence[str | None], along: str) -> Pi
             "Give the runs as a dict, by the names that they should have."
         )
     options: dict[str, Any] = {"coords": "minimal", "compat": "override", "join": "exact"}
-    options |= {"data_vars": "minimal", "combine_attrs": "drop_conflicts"}
+    options |= {"data_vars": "minimal", "combine_attrs": shared_attrs}
     dataset = xr.concat([piece.dataset for piece in pieces], along, **options)
     dataset = dataset.assign_coords({along: texts(labels)})
     dataset.attrs["grid"] = cases.grid_names(pieces[0].dataset)
@@ -45,31 +45,28 @@ def join(pieces: Sequence[Piece], names: Sequence[str | None], along: str) -> Pi
 
 
 def _joined_context(pieces: Sequence[Piece], along: str) -> Parts:
-    rest, each = dict(pieces[0].rest), f"each_{along}"
+    rest = dict(pieces[0].rest)
     parts = {name: [piece.rest[name] for piece in pieces] for name in rest}
-    inputs = parts["inputs"]
     if along == "om":
         rest |= {name: along_om(parts[name]) for name in ("history", "refpts")}
-        inputs = [_with_seeds(piece) for piece in pieces]
-        if rest["metrics"].sizes["metric"]:
-            units = np.array([part["units"].values for part in parts["metrics"]])
-            shared = np.where((units == units[0]).all(axis=0), units[0], "")
-            rest["metrics"] = rest["metrics"].assign(units=("metric", texts(shared)))
-    rest["inputs"] = xr.concat(
-        inputs, each, data_vars="minimal", coords="minimal", compat="override"
-    )
-    listed = pd.Index(rest["inputs"][f"{along}_name"].values)
-    rest["inputs"] = rest["inputs"].isel({each: ~listed.duplicated()})
-    found = [part.attrs["series_units"] for part in inputs]
-    rest["inputs"].attrs["series_units"] = {
-        name: own if all(other.get(name, own) == own for other in found) else ""
-        for table in found
-        for name, own in table.items()
-    }
-    columns = [str(name) for name in parts["failures"][0].data_vars]
-    columns = [name for name in columns if all(name in part for part in parts["failures"])]
+        units = np.array([part["units"].values for part in parts["metrics"]], object)
+        shared = np.where((units == units[0]).all(axis=0), units[0], "")
+        rest["metrics"] = rest["metrics"].assign(units=("metric", texts(shared)))
+    columns = [n for n in rest["failures"] if all(n in part for part in parts["failures"])]
     rest["failures"] = xr.concat([part[columns] for part in parts["failures"]], "failure")
-    return rest
+    return rest | {"inputs": _joined_inputs(pieces, along)}
+
+
+def _joined_inputs(pieces: Sequence[Piece], along: str) -> xr.Dataset:
+    parts, each = [_with_seeds(piece) for piece in pieces], f"each_{along}"
+    inputs = xr.concat(parts, each, data_vars="minimal", coords="minimal", compat="override")
+    inputs = inputs.isel({each: ~pd.Index(inputs[f"{along}_name"].values).duplicated()})
+    if along == "om":
+        # A procedure of one name may have other parameters for each operating model.
+        versions = zip(*(part["procedure_description"].values for part in parts), strict=True)
+        described = texts("\n".join(dict.fromkeys(own)) for own in versions)
+        inputs = inputs.assign(procedure_description=("each_procedure", described))
+    return inputs.assign_attrs(series_units=shared_attrs([p.attrs["series_units"] for p in parts]))
 
 
 def _with_seeds(piece: Piece) -> xr.Dataset:
@@ -81,37 +78,34 @@ def _with_seeds(piece: Piece) -> xr.Dataset:
 
 
 def _with_dimension(piece: Piece, along: str, name: str | None) -> Piece:
-    """A run in which ``along`` is a dimension, and every setting is a variable."""
+    """A run in which ``along`` is a dimension."""
     dataset, rest = piece.dataset, dict(piece.rest)
     if dataset.sizes.get(along, 1) > 1:
         if name is not None:
             raise InputError(f"The run {name!r} has several {along}s already. Join a list of runs.")
         return piece
-    if along == "procedure" and "family" in dataset.coords and name is None:
-        name = str(np.ravel(dataset[along].values)[0])
-    label = texts([rest["inputs"][f"{along}_name"].item() if name is None else name])
-    order = [d for d in ("om", "procedure") if d == along or d in dataset.dims]
-
-    def widened(part: xr.Dataset, variables: Sequence[Any]) -> xr.Dataset:
-        part = part.squeeze(along) if along in part.dims else part
-        part = part.drop_vars(along, errors="ignore")
-        part = part.assign(
-            {n: part[n].variable.set_dims((along, *part[n].dims)) for n in variables}
-        )
-        return part.assign_coords({along: label}).transpose(*order, ..., missing_dims="ignore")
-
-    by_case = [n for n in dataset.data_vars if n != "metric_description"]
-    if along == "procedure":
-        dataset = dataset.drop_vars("family", errors="ignore")
-    dataset = widened(dataset, by_case)
+    if name is None:
+        name = cases.names_of(dataset, rest["inputs"], along)[0]
+    else:
+        rest["inputs"] = rest["inputs"].assign({f"{along}_name": (f"each_{along}", texts([name]))})
+        dataset = dataset.drop_vars(["family"] if along == "procedure" else [], errors="ignore")
     for part in ("history", "refpts") if along == "om" else ():
-        rest[part] = widened(rest[part], list(rest[part].data_vars))
-    rest["inputs"] = rest["inputs"].assign({f"{along}_name": (f"each_{along}", label)})
-    failures = rest["failures"].assign(
-        {along: ("failure", label.repeat(rest["failures"].sizes["failure"]))}
-    )
-    rest["failures"] = failures[list(dict.fromkeys([*order, *failures.data_vars]))]
-    return Piece(dataset, rest)
+        rest[part] = _widened(rest[part], along, name)
+    column = ("failure", texts([name]).repeat(rest["failures"].sizes["failure"]))
+    failures = rest["failures"].assign({along: column})
+    rest["failures"] = failures[sorted(failures, key=lambda n: (n != "om", n != "procedure"))]
+    return Piece(_widened(dataset, along, name), rest)
+
+
+def _widened(part: xr.Dataset, along: str, label: str | None) -> xr.Dataset:
+    part = (part.squeeze(along) if along in part.dims else part).drop_vars(along, errors="ignore")
+    wide = {
+        name: part.variables[name].set_dims((along, *part[name].dims))
+        for name in part.data_vars
+        if name != "metric_description"
+    }
+    part = part.assign(wide).assign_coords({along: texts([label])})
+    return part.transpose("om", "procedure", ..., missing_dims="ignore")
 
 
 def _labels(dataset: xr.Dataset) -> list[str]:
@@ -212,6 +206,9 @@ def _check_alike(first: Piece, other: Piece, along: str, number: int) -> None:
         if here != there:
             raise refuse("metric", repr(here), repr(there))
     if along == "om":
+        names = [piece.rest["inputs"]["procedure_name"].values.tolist() for piece in (other, first)]
+        if names[0] != names[1]:
+            raise refuse("procedures", *names)
         return
     if not _with_seeds(first)["om_seed"].equals(_with_seeds(other)["om_seed"]):
         raise InputError(

@@ -15,6 +15,7 @@ from flpy.mse.catalogue import BY_FLEET, ON_REQUEST, STANDARD
 from flpy.mse.metrics.base import by_name
 from flpy.mse.results import cases, display, joining, scoring, selection, tables
 from flpy.mse.results.context import Parts
+from flpy.mse.world import read_only
 
 _KINDS = {"catch": "{catch}", "landings": "{catch}", "fbar": "f", "harvest_rate": "hr"}
 
@@ -40,8 +41,12 @@ class Results(Saveable):
 
     @cached_property
     def _dataset(self) -> xr.Dataset:
-        """The chosen years, with the advice in the units of its kind."""
+        """The chosen years, read-only, with the advice in the units of its kind."""
         dataset = selection.shown(self._stored).copy(deep=False)
+        for name in dataset.data_vars:
+            variable = dataset.variables[name]
+            if variable._in_memory:
+                variable.data = read_only(variable.values)
         for name in {"advice", "rule_output"} & set(dataset.data_vars):
             kinds = set(np.ravel(dataset[f"{name}_kind"].values).tolist()) - {""}
             each = {_KINDS.get(kind, "") for both in kinds for kind in both.split(" or ")}
@@ -61,11 +66,7 @@ class Results(Saveable):
             if name in STANDARD | BY_FLEET | ON_REQUEST or name in self._units:
                 raise InputError(f"The run did not keep {name!r}. Give simulate keep=[{name!r}].")
             raise unknown("series", name, cases.series_names(self._dataset))
-        array = self._dataset[name].copy(deep=False)
-        if array.variable._in_memory and name in self._dataset.data_vars:
-            array.data = array.data.view()
-            array.data.flags.writeable = False
-        return array
+        return self._dataset[name].copy(deep=False)
 
     def __getattr__(self, name: str) -> xr.DataArray:
         if name.startswith("_"):
@@ -103,7 +104,7 @@ class Results(Saveable):
     @property
     def seed(self) -> int | None:
         """The seed that gives these numbers again; None if joined operating models differ in it."""
-        if "seed" in self._stored.attrs:
+        if self._stored.attrs["seed"]:
             return int(self._stored.attrs["seed"])
         seeds = set(self.inputs["om_seed"].values.tolist())
         return int(seeds.pop()) if len(seeds) == 1 else None
@@ -180,7 +181,7 @@ class Results(Saveable):
     def by_iteration(self, metrics: Any = None, **window: Any) -> xr.DataArray:
         """Each metric of each iteration taken alone, as for a box plot. It needs the series."""
         named = scoring.with_window(by_name(metrics), _checked(window))
-        return scoring.by_iteration(self._stored, self._rest, named)
+        return scoring.by_iteration(self._stored, self._rest, named, quiet=metrics is None)
 
     def metrics_table(self, metrics: Any = None, **window: Any) -> pd.DataFrame:
         """Performance in long form, with the columns om, procedure, metric and value.

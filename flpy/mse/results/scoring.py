@@ -27,7 +27,7 @@ def _batches(dataset: xr.Dataset) -> Iterator[np.ndarray]:
         yield from (rows[start : start + size] for start in range(0, rows.size, size))
 
 
-def _trajectories(dataset: xr.Dataset, rest: Parts, rows: np.ndarray) -> Trajectories:
+def _trajectories(dataset: xr.Dataset, rest: Parts, rows: np.ndarray, quiet: bool) -> Trajectories:
     places = [np.unravel_index(row, cases.shape(dataset)) for row in rows]
     first_case = dict(zip(cases.dims(dataset), places[0], strict=True))
     iters, years = dataset.sizes["iter"], dataset["year"].values.tolist()
@@ -54,28 +54,44 @@ def _trajectories(dataset: xr.Dataset, rest: Parts, rows: np.ndarray) -> Traject
         first_year = inputs["first_year"].values[first_case.get("om", 0)]
         return context("history", "past series", name)[first_year - years[0] :]
 
+    def refpt(name: str) -> np.ndarray:
+        values = context("refpts", "reference point", name)
+        reason = rest["refpts"][name].attrs.get("missing_because")
+        if reason and np.isnan(values).all() and not quiet:
+            raise InputError(reason)
+        return values
+
     interval = int(dataset.variables["interval"].isel(first_case, missing_dims="ignore"))
     run = Trajectories(
         range(years[0], years[-1] + 1),
         projected,
         past,
-        lambda name: context("refpts", "reference point", name),
+        refpt,
         len(rows) * iters,
         interval,
     )
     return run.window(range(dataset.attrs.get("first_year", years[0]), years[-1] + 1))
 
 
-def _computed(dataset: xr.Dataset, rest: Parts, metrics: Mapping[str, Metric]) -> np.ndarray:
+def _computed(
+    dataset: xr.Dataset, rest: Parts, metrics: Mapping[str, Metric], quiet: bool
+) -> np.ndarray:
     """(value or error, case, metric)."""
     found = np.empty((2, dataset.variables[cases.TEMPLATE].size, len(metrics)))
     for rows in _batches(dataset) if metrics else ():
-        run = _trajectories(dataset, rest, rows)
+        run = _trajectories(dataset, rest, rows, quiet)
         for column, (name, metric) in enumerate(metrics.items()):
             values = per_iteration(name, metric, run)
             by_case = values.reshape(*values.shape[:-1], len(rows), -1)
             found[:, rows, column] = metric._summarise(by_case)
     return found
+
+
+def _template(dataset: xr.Dataset) -> xr.DataArray:
+    """The labels of the cases. A parameter named like a part of the scores makes way for it."""
+    template = dataset[cases.TEMPLATE]
+    taken = {"value", "error", "description", "units", "better"} & set(map(str, template.coords))
+    return template.rename({name: f"grid_{name}" for name in taken}) if taken else template
 
 
 def with_window(entries: Mapping[str, Any], window: Mapping[str, Any]) -> dict[str, Metric]:
@@ -100,11 +116,9 @@ def scores(dataset: xr.Dataset, rest: Parts, metrics: Any, window: Mapping[str, 
             "Give the window with the metric, as in fl.metrics.risk3(last=10)."
         )
     if kept and not cases.series_names(dataset):
-        for name in entries.keys() - stored.keys():
-            error = unknown("metric", name, kept)
-            raise InputError(f"The run kept only the metrics given to simulate. {error}")
+        _refuse_others([entry for name, entry in entries.items() if name not in stored], kept)
     fresh = with_window({n: e for n, e in entries.items() if n not in stored}, window)
-    found = _computed(dataset, rest, fresh)
+    found = _computed(dataset, rest, fresh, quiet=metrics is None)
     notes = describe_metrics(fresh, rest["inputs"].attrs["series_units"])
     if stored:
         columns = list(stored.values())
@@ -112,11 +126,19 @@ def scores(dataset: xr.Dataset, rest: Parts, metrics: Any, window: Mapping[str, 
         found = np.concatenate([found, np.array(old)[..., columns]], axis=-1)
         old_notes = _kept_notes(dataset, rest).isel(metric=columns)
         notes = xr.concat([notes, old_notes.assign_coords(metric=texts(stored))], "metric")
-    dims, shape = (*cases.dims(dataset), "metric"), (*cases.shape(dataset), -1)
+    template = _template(dataset)
+    dims, shape = (*template.dims, "metric"), (*template.shape, -1)
     arrays = {"value": (dims, found[0].reshape(shape)), "error": (dims, found[1].reshape(shape))}
-    coords = {**dataset[cases.TEMPLATE].coords.variables, **notes.variables}
+    coords = {**template.coords.variables, **notes.variables}
     result = xr.Dataset(arrays, coords).sel(metric=list(entries))
     return _without_undefined(result) if metrics is None and not kept else result
+
+
+def _refuse_others(entries: list[Any], kept: list[str]) -> None:
+    if entries:
+        named = isinstance(entries[0], str)
+        fix = unknown("metric", entries[0], kept) if named else f"Ask for them by name: {kept}."
+        raise InputError(f"The run kept only the metrics given to simulate, and no series. {fix}")
 
 
 def _kept_notes(dataset: xr.Dataset, rest: Parts) -> xr.Dataset:
@@ -146,12 +168,14 @@ def weighted(scored: xr.Dataset, weights: Any) -> xr.Dataset:
     return used.sum("om", skipna=False)
 
 
-def by_iteration(dataset: xr.Dataset, rest: Parts, metrics: Mapping[str, Metric]) -> xr.DataArray:
+def by_iteration(
+    dataset: xr.Dataset, rest: Parts, metrics: Mapping[str, Metric], quiet: bool
+) -> xr.DataArray:
     """Each metric of each iteration taken alone."""
-    template, iters = dataset[cases.TEMPLATE], dataset.sizes["iter"]
+    template, iters = _template(dataset), dataset.sizes["iter"]
     found = np.empty((template.size, len(metrics), iters))
     for rows in _batches(dataset):
-        run = _trajectories(dataset, rest, rows)
+        run = _trajectories(dataset, rest, rows, quiet)
         for column, (name, metric) in enumerate(metrics.items()):
             found[rows, column] = metric._each(per_iteration(name, metric, run)).reshape(-1, iters)
     notes = describe_metrics(metrics, rest["inputs"].attrs["series_units"])

@@ -94,7 +94,7 @@ def select(dataset: xr.Dataset, rest: Parts, wanted: Mapping[str, Any]) -> tuple
         shared = [name for name in ("om", "iter") if name in rest[part].dims]
         rest[part] = rest[part].sel({name: labels[name].values for name in shared})
     kept = np.ones(rest["failures"].sizes["failure"], bool)
-    for name in set(rest["failures"].data_vars) & set(labels):
+    for name in map(str, set(rest["failures"].data_vars) & set(labels)):
         kept &= rest["failures"][name].to_series().isin(np.ravel(labels[name].values)).to_numpy()
     rest["failures"] = rest["failures"].isel(failure=kept)
     for name in ("om", "procedure"):

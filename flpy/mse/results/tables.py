@@ -1,6 +1,7 @@
 """Results as pandas tables and as metrics.csv."""
 
 import os
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,8 +46,9 @@ def long(scored: xr.Dataset, dataset: xr.Dataset, inputs: xr.Dataset) -> pd.Data
 
 def _inert(text: str) -> str:
     """Text that a spreadsheet will not run as a formula."""
-    runs = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if runs else text
+    # Where a semicolon separates cells, what follows one starts a cell.
+    line = re.sub(r"[\x00-\x1f]+", " ", text)
+    return re.sub(r"""(^|;)(?=[" ]*[-=+@])""", r"\1'", line)
 
 
 def write_long(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
