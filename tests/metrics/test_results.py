@@ -179,6 +179,13 @@ def test_series_are_attributes_with_units(small_stock):
         run.performance(lats=3)
 
 
+def test_advice_has_no_past(run):
+    with pytest.raises(fl.InputError, match="Start the window in 2022"):
+        run.performance(m.aav_cox("advice"))
+    table = run.sel(procedure="steady").performance(m.aav_cox("advice", years=(2022, None)))
+    assert (table == 0).all(axis=None)
+
+
 def test_pitfall_22_the_trail_has_decision_and_data_years(om):
     run = simulate(om, fl.Procedure(rule=share, interval=2, data_lag=2))
     trail = run.trail().xs(("share", 3), level=("procedure", "iter"))

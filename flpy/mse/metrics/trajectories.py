@@ -104,7 +104,14 @@ class Trajectories:
         stop = first + len(self.years)
         if first >= 0:
             return self._whole(name)[first:stop]
-        past = self.past(name)
+        try:
+            past = self.past(name)
+        except InputError:
+            self._whole(name)
+            raise InputError(
+                f"{name} is not known before the projection. Start the window in "
+                f"{self._all_years.start + lag} or later."
+            ) from None
         if -first > len(past):
             raise InputError(
                 f"it needs {name} in {self.years.start - lag}, before the stock starts."

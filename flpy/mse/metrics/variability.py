@@ -1,7 +1,7 @@
 """Catch variability. The papers measure it in different ways, so each has its author's name."""
 
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def _deroba(series: str, run: Trajectories) -> Array:
     return np.where(typical == 0, 0.0, ratio(typical, before.mean(axis=0)))
 
 
-def _fischer(series: str, interval: int | None, run: Trajectories) -> Array:
+def _fischer(interval: int | None, series: str, run: Trajectories) -> Array:
     step = interval or run.interval
     if len(run.years) < step:
         raise InputError(f"it needs a window of at least {step} years, the interval.")
@@ -45,11 +45,19 @@ def _fischer(series: str, interval: int | None, run: Trajectories) -> Array:
     return np.where((before == 0) & ~np.isnan(now), LEFT_OUT, np.abs(ratio(now, before) - 1))
 
 
-def _apostolaki(series: str, limit: float, run: Trajectories) -> Array:
+def _apostolaki(limit: float, series: str, run: Trajectories) -> Array:
     before = run.previous(series)
     change = np.abs(run[series] - before)
     steady = (change < limit * (1 - TIE) * before) | (change == 0)
     return np.where(np.isnan(change), np.nan, steady).mean(axis=0)
+
+
+def _variability(name: str, function: Any, series: str, description: str, **how: Any) -> Metric:
+    if not isinstance(series, str):
+        raise InputError(f'{name} takes the name of a series, such as "catch", not {series!r}.')
+    usual: dict[str, Any] = {"across": "median", "units": "ratio", "better": "lower"}
+    text = description.format(words(series))
+    return Metric(partial(function, series), name=name, description=text, **usual | how)
 
 
 @catalogued
@@ -58,14 +66,8 @@ def aav_cox(series: str = "catch", **options: Unpack[Options]) -> Metric:
 
     It includes the step from the year before the window, and is 0 if nothing is caught.
     """
-    return Metric(
-        partial(_cox, series),
-        across="median",
-        name="aav_cox",
-        description=f"Average annual variation in {words(series)} (Cox et al. 2019)",
-        units="%",
-        better="lower",
-    ).replace(**options)
+    text = "Average annual variation in {} (Cox et al. 2019)"
+    return _variability("aav_cox", _cox, series, text, units="%").replace(**options)
 
 
 @catalogued
@@ -74,14 +76,8 @@ def aav_zahner(series: str = "catch", **options: Unpack[Options]) -> Metric:
 
     It is 0 if nothing is caught.
     """
-    return Metric(
-        partial(_zahner, series),
-        across="median",
-        name="aav_zahner",
-        description=f"Mean yearly change in {words(series)} over its mean (Zahner 2023)",
-        units="ratio",
-        better="lower",
-    ).replace(**options)
+    text = "Mean yearly change in {} over its mean (Zahner 2023)"
+    return _variability("aav_zahner", _zahner, series, text).replace(**options)
 
 
 @catalogued
@@ -90,14 +86,8 @@ def iav_deroba(series: str = "catch", **options: Unpack[Options]) -> Metric:
 
     y runs over the window. It is 0 if nothing is caught.
     """
-    return Metric(
-        partial(_deroba, series),
-        across="median",
-        name="iav_deroba",
-        description=f"Interannual variation in {words(series)} (Deroba et al. 2019)",
-        units="ratio",
-        better="lower",
-    ).replace(**options)
+    text = "Interannual variation in {} (Deroba et al. 2019)"
+    return _variability("iav_deroba", _deroba, series, text).replace(**options)
 
 
 @catalogued
@@ -111,15 +101,12 @@ def icv_fischer(
     """
     if interval is not None:
         check_integer("interval", interval, 1)
-    return Metric(
-        partial(_fischer, series, interval),
-        across=median_of_defined,
-        pooled=True,
-        name="icv_fischer",
-        description=f"Median change in {words(series)} between decisions (Fischer et al. 2022)",
-        units="ratio",
-        better="lower",
-    ).replace(**options)
+    text = "Median change in {} between decisions (Fischer et al. 2022)"
+    changes = partial(_fischer, interval)
+    metric = _variability(
+        "icv_fischer", changes, series, text, pooled=True, across=median_of_defined
+    )
+    return metric.replace(**options)
 
 
 @catalogued
@@ -131,10 +118,7 @@ def stability_apostolaki(
     A catch that stays at 0 has not changed.
     """
     check_range("limit", limit, 0, strict=True)
-    return Metric(
-        partial(_apostolaki, series, limit),
-        name="stability_apostolaki",
-        description=f"Share of years with a change in {words(series)} below {100 * limit:g}%",
-        units="probability",
-        better="higher",
-    ).replace(**options)
+    text = f"Share of years with a change in {{}} below {100 * limit:g}%"
+    steady = partial(_apostolaki, limit)
+    how = {"across": "mean", "units": "probability", "better": "higher"}
+    return _variability("stability_apostolaki", steady, series, text, **how).replace(**options)

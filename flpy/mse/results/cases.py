@@ -27,6 +27,11 @@ def grid_names(dataset: xr.Dataset) -> list[str]:
     return list(dataset.attrs["grid"])
 
 
+def has_families(dataset: xr.Dataset) -> bool:
+    """Whether the procedures are the candidates of several grids, joined."""
+    return "family" in dataset.coords and "family" not in grid_names(dataset)
+
+
 def series_names(dataset: xr.Dataset) -> list[str]:
     """The variables over years and iterations."""
     return [str(name) for name in dataset.data_vars if "year" in dataset.variables[name].dims]

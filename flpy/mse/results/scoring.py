@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.errors import InputError, unknown
+from flpy.mse import catalogue
 from flpy.mse.job import per_iteration
 from flpy.mse.metrics.base import STANDARD, Metric, Trajectories, as_metric, by_name
 from flpy.mse.metrics.choosing import as_weights
@@ -15,6 +16,7 @@ from flpy.mse.results import cases
 from flpy.mse.results.context import Parts, describe_metrics, texts
 
 _LANES = 4096
+_OF_THE_STOCK = catalogue.STANDARD | catalogue.BY_FLEET | catalogue.ON_REQUEST
 
 
 def _batches(dataset: xr.Dataset) -> Iterator[np.ndarray]:
@@ -52,6 +54,8 @@ def _trajectories(dataset: xr.Dataset, rest: Parts, rows: np.ndarray, quiet: boo
 
     def past(name: str) -> np.ndarray:
         first_year = inputs["first_year"].values[first_case.get("om", 0)]
+        if name in inputs.attrs["series_units"] and name not in _OF_THE_STOCK:
+            return np.full((years[0] - first_year, 1), np.nan)  # an attachment has no past
         return context("history", "past series", name)[first_year - years[0] :]
 
     def refpt(name: str) -> np.ndarray:
@@ -96,6 +100,7 @@ def _template(dataset: xr.Dataset) -> xr.DataArray:
 
 def with_window(entries: Mapping[str, Any], window: Mapping[str, Any]) -> dict[str, Metric]:
     """Metrics by name. Those without a window of their own get this one."""
+    as_window(window.get("years"), window.get("first"), window.get("last"))
     metrics = {name: as_metric(entry) for name, entry in entries.items()}
     return {n: m.replace(**window) if m._window == ALL_YEARS else m for n, m in metrics.items()}
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, check_range, unknown
 from flpy.core.labels import describe
 from flpy.mse.results import cases
 from flpy.mse.results.context import Parts
@@ -40,6 +40,8 @@ def _positions(name: str, labels: np.ndarray, wanted: Any) -> np.ndarray:
         chosen = [label.item() if isinstance(label, np.generic) else label for label in chosen]
         found = np.array([p for label in chosen for p in _matches(name, labels, label)], int)
     elif labels.dtype.kind in "iuf":
+        for end in (wanted.start, wanted.stop):
+            check_range(f"Each end of a slice of {name}", 0 if end is None else end)
         low = -np.inf if wanted.start is None else wanted.start - 1e-12 * abs(wanted.start)
         high = np.inf if wanted.stop is None else wanted.stop + 1e-12 * abs(wanted.stop)
         found = np.flatnonzero((labels >= low) & (labels <= high))[:: wanted.step]
@@ -100,7 +102,8 @@ def select(dataset: xr.Dataset, rest: Parts, wanted: Mapping[str, Any]) -> tuple
     for name in ("om", "procedure"):
         if name in labels:
             listed = rest["inputs"][f"{name}_name"].values.tolist()
-            own = labels["family" if name == "procedure" and "family" in labels else name]
+            joined = name == "procedure" and cases.has_families(dataset)
+            own = labels["family" if joined else name]
             rows = [listed.index(label) for label in dict.fromkeys(np.ravel(own.values).tolist())]
             rest["inputs"] = rest["inputs"].isel({f"each_{name}": rows})
     if {"year", "iter"} & wanted.keys():
