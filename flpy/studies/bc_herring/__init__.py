@@ -1,0 +1,110 @@
+"""Limit reference points for five British Columbia herring stocks (Cox et al. 2019)."""
+
+from typing import Annotated
+
+import pandas as pd
+
+import flpy as fl
+from flpy.studies import Comparison, DataFolder, Options, Outcome
+from flpy.studies.bc_herring import checks, management, world
+
+__all__ = ["run"]
+
+_PAPERS_ITERS, _QUICK_ITERS, _MOST_ITERS = 100, 10, 10_000
+_KEEP = ["ssb_unfished"]
+
+
+def run(
+    data: DataFolder | None,
+    full: bool,
+    options: Options,
+    *,
+    iters: Annotated[int | None, "replicates (default: 10, or 100 with --full)"] = None,
+    stock: Annotated[str | None, "only one of SOG, WCVI, CC, PRD and HG"] = None,
+) -> Outcome:
+    """Five herring stocks and five procedures, with a catch-at-age assessment in every year."""
+    stocks = world.parameters()
+    if stock is not None and stock not in stocks.index:
+        raise fl.InputError(f"stock must be one of {', '.join(stocks.index)}, not {stock!r}.")
+    iters = (_PAPERS_ITERS if full else _QUICK_ITERS) if iters is None else iters
+    if iters not in range(1, _MOST_ITERS + 1):
+        raise fl.InputError(f"iters must be from 1 to {_MOST_ITERS:,}, not {iters}.")
+    chosen = {name: row for name, row in stocks.iterrows() if stock in (None, name)}
+    histories = {
+        name: world.simulated_history(row) if data is None else world.read_history(data, name)
+        for name, row in chosen.items()
+    }
+    models = {n: world.operating_models(row, histories[n], iters) for n, row in chosen.items()}
+    runs = [
+        fl.simulate(models[name], management.procedures(row), keep=_KEEP, **options.part(name))
+        for name, row in chosen.items()
+    ]
+    results = {"main": fl.Results.join(runs, along="om")}
+    table, note = results["main"].performance(checks.metrics()), _caveats(data, iters)
+    comparison = [*checks.table_2(stocks), *checks.orderings(table, note), *checks.levels(table, note)]
+    tables = {}
+    if "CC" in chosen:
+        results |= _appendices(chosen["CC"], models["CC"], options)
+        cells = results["Appendix B"].performance(checks.metrics()).droplevel("om")
+        empirical = results["Appendix C"].performance(checks.metrics()).iloc[0]
+        tables["Appendix B: catchability"] = checks.decision_table(cells)
+        comparison += [*checks.appendix_b(cells), *checks.appendix_c(empirical, table.loc["CC IncM-ConG"])]
+    fits, failed = _count_fits(results)
+    comparison.append(Comparison.claim("At least 99% of the fits converged", failed <= fits / 100))
+    return Outcome(
+        title="British Columbia herring (Cox et al. 2019)",
+        summary="Four procedures, and no fishing, under four futures of natural mortality and "
+        f"growth, with {iters} replicates of 2014-2033. A catch-at-age model was fitted to the "
+        f"simulated data {fits:,} times, and {failed:,} of the fits failed to bring every "
+        f"derivative below 0.0001. {note}",
+        results=results,
+        metrics=checks.metrics(),
+        descriptions=management.DESCRIPTIONS,
+        comparison=comparison,
+        assumptions=_assumptions(data),
+        tables=tables,
+    )
+
+
+def _appendices(stock: pd.Series, models: dict, options: Options) -> dict[str, fl.Results]:
+    designs = {
+        "Appendix B": ("CC ConM-ConG", management.catchability_procedures(stock)),
+        "Appendix C": ("CC IncM-ConG", {"ccRule": management.empirical_procedure(stock)}),
+    }
+    return {
+        name: fl.simulate({om: models[om]}, procedures, keep=_KEEP, **options.part(name))
+        for name, (om, procedures) in designs.items()
+    }
+
+
+def _count_fits(results: dict[str, fl.Results]) -> tuple[int, int]:
+    """How many assessments were fitted, and how many failed."""
+    assessed = [
+        run.failed.drop_sel(procedure=["NoFish", "ccRule"], errors="ignore")
+        for run in results.values()
+    ]
+    return sum(failed.size for failed in assessed), sum(int(failed.sum()) for failed in assessed)
+
+
+def _caveats(data: DataFolder | None, iters: int) -> str:
+    caveats = []
+    if data is None:
+        caveats.append("The history up to 2013 is simulated, not the paper's.")
+    if iters < _PAPERS_ITERS:
+        caveats.append(f"The tolerances are for {_PAPERS_ITERS} replicates, and {iters} were run.")
+    return " ".join(caveats)
+
+
+def _assumptions(data: DataFolder | None) -> dict[str, str]:
+    return {
+        "History": "Simulated." if data is None else "From om_history.csv and om_initial.csv.",
+        "Units": "Thousands of tonnes and millions of fish. Age class 1 is the real age 2.",
+        "Maturity and selectivity": "One ogive, 50% at class 3 and 95% at 3.5, inferred from Table 2.",
+        "Growth": "Fish in the dynamics are a year further along their curve than those behind "
+        "B0, as in the original run, so an unfished stock can settle above B0.",
+        "MSY": "Yield is the quota formula applied to exploitable biomass (equation 3.8).",
+        "Assessment": "Tables 5 and 6, with a weak prior on the width of selectivity.",
+        "Appendix B": "DFO1 under ConM-ConG, with lognormal priors on q whose log has a standard "
+        f"deviation of {management.Q_PRIOR_SD}.",
+        "Appendix C": "A biomass counts as recovered from if the next year's was higher.",
+    }
