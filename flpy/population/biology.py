@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_range
+from flpy.core.errors import InputError, check_integer, check_range
 from flpy.kernels.compile import Array
 from flpy.population.conditions import add_up
 from flpy.population.deviates import AR1, as_deviates
@@ -97,11 +97,12 @@ class CohortGrowth:
     process: Any
     exponent: float = 3.0
     past: Any = None
-    years_grown: float = 1.0
+    years_grown: int = 1
 
     def __post_init__(self) -> None:
-        for name in ("alpha", "exponent", "years_grown"):
+        for name in ("alpha", "exponent"):
             check_range(name, getattr(self, name), 0, strict=True)
+        check_integer("years_grown", self.years_grown, 1)
         check_range("slope", self.slope)
         if np.shape(self.slope) not in ((), (2,)):
             raise InputError(f"slope must be a number or (b1, b2), not {self.slope!r}.")
@@ -121,7 +122,7 @@ class CohortGrowth:
         """
         first, second = self.slope if np.ndim(self.slope) else (self.slope, 0.0)  # type: ignore[misc]
         slope = first + second * np.asarray(alpha, float)
-        check_range("The Walford slope", slope, 0, 1, strict=True)
+        check_range("The Walford slope", slope, -1, 1, strict=True)
         steps = np.arange(ages) + self.years_grown
         return (alpha * (1 - slope**steps) / (1 - slope)) ** self.exponent
 

@@ -41,14 +41,21 @@ def run(
     ]
     results = {"main": fl.Results.join(runs, along="om")}
     table, note = results["main"].performance(checks.metrics()), _caveats(data, iters)
-    comparison = [*checks.table_2(stocks), *checks.orderings(table, note), *checks.levels(table, note)]
+    comparison = [
+        *checks.table_2(stocks),
+        *checks.orderings(table, note),
+        *checks.levels(table, note),
+    ]
     tables = {}
     if "CC" in chosen:
         results |= _appendices(chosen["CC"], models["CC"], options)
         cells = results["Appendix B"].performance(checks.metrics()).droplevel("om")
         empirical = results["Appendix C"].performance(checks.metrics()).iloc[0]
         tables["Appendix B: catchability"] = checks.decision_table(cells)
-        comparison += [*checks.appendix_b(cells), *checks.appendix_c(empirical, table.loc["CC IncM-ConG"])]
+        comparison += [
+            *checks.appendix_b(cells),
+            *checks.appendix_c(empirical, table.loc["CC IncM-ConG"]),
+        ]
     fits, failed = _count_fits(results)
     comparison.append(Comparison.claim("At least 99% of the fits converged", failed <= fits / 100))
     return Outcome(

@@ -108,7 +108,9 @@ def orderings(table: pd.DataFrame, note: str) -> Iterator[Comparison]:
     """The rankings of procedures and scenarios that hold throughout Tables 7 to 11."""
     for stock in dict.fromkeys(om.split()[0] for om, _ in table.index):
         rows = table.loc[[f"{stock} {scenario}" for scenario in world.SCENARIOS]]
-        values = {metric: rows[metric].unstack().rename(lambda om: om.split()[1]) for metric in rows}
+        values = {
+            metric: rows[metric].unstack().rename(lambda om: om.split()[1]) for metric in rows
+        }
         for claim, holds in _claims(stock, values).items():
             count = f"It holds in {np.sum(holds)} of {np.size(holds)} cases. {note}".strip()
             yield Comparison.claim(f"Ordering, {stock}: {claim}", bool(np.all(holds)), note=count)
@@ -155,7 +157,9 @@ def appendix_b(table: pd.DataFrame) -> Iterator[Comparison]:
         name = catchability_name(*key)
         row, label = table.loc[name], f"Figure B1, {name}"
         yield Comparison(f"{label} p_025B0", risk, row["p_025B0"], allowed["risk"], note=note)
-        yield Comparison(f"{label} catch", catch, row["catch"], allowed["catch"], relative=True, note=note)
+        yield Comparison(
+            f"{label} catch", catch, row["catch"], allowed["catch"], relative=True, note=note
+        )
 
 
 def appendix_c(empirical: pd.Series, others: pd.DataFrame) -> Iterator[Comparison]:

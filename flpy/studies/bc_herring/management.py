@@ -117,7 +117,9 @@ def catchability_procedures(stock: pd.Series) -> dict[str, fl.Procedure]:
     return {
         catchability_name(true, prior): procedures(stock)["DFO1"].replace(
             observe=observers(stock, q=true),
-            estimate=fl.estimate.Assessment(model(fl.assess.LogNormal(prior, Q_PRIOR_SD)), refpts=False),
+            estimate=fl.estimate.Assessment(
+                model(fl.assess.LogNormal(prior, Q_PRIOR_SD)), refpts=False
+            ),
         )
         for true in (1.0, 0.5)
         for prior in (1.0, 0.5)

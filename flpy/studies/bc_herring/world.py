@@ -41,7 +41,11 @@ def read_history(data: DataFolder, name: str) -> History:
     columns = ["rec_dev", "F", "M", "alpha"]
     forcing = _rows(data, "om_history.csv", name, "year", PAST, columns)
     initial = _rows(data, "om_initial.csv", name, "age_class", AGES, ["multiplier"])["multiplier"]
-    if (forcing[["M", "alpha"]] <= 0).any(axis=None) or (forcing["F"] < 0).any() or (initial < 0).any():
+    if (
+        (forcing[["M", "alpha"]] <= 0).any(axis=None)
+        or (forcing["F"] < 0).any()
+        or (initial < 0).any()
+    ):
         raise fl.InputError(
             f"{data.path}: for {name}, M and alpha must be above 0, and F and the multipliers "
             "0 or more."
@@ -136,8 +140,13 @@ def past_stock(stock: pd.Series, history: History) -> fl.Stock:
         stock_n=numbers,
         harvest=harvest,
     )
-    driven = history.forcing.iloc[1:].to_xarray()
-    return fl.project(start, sr, fbar=driven["F"], deviates=np.exp(driven["rec_dev"]))
+    deviates = np.exp(forcing["rec_dev"].rename_axis("year").to_xarray())
+    om = fl.OperatingModel(start, sr, years=PAST.size - 1, deviates=deviates)
+    forced = fl.Procedure(rule=lambda view: fl.F(forcing["F"][view.advice_year]), advice_lag=0)
+    run = fl.simulate(om, forced, keep=["stock_n", "harvest"], seed=0, threads=1)
+    for table, name in ((numbers, "stock_n"), (harvest, "harvest")):
+        table[:, 1 : PAST.size] = getattr(run, name).squeeze("iter").transpose("age", "year")
+    return start.replace(stock_n=numbers, harvest=harvest)
 
 
 def operating_models(stock: pd.Series, history: History, iters: int) -> dict[str, Any]:
