@@ -189,13 +189,7 @@ def age_structured(stock: Any, indices: Any, *, survey_year: bool) -> Data:
         total_measure="biomass",
         age_measure="numbers",
     )
-    for name, series in {"catch": catch, **surveys}.items():
-        if zeros := np.count_nonzero(
-            (series.total if series.at_age is None else series.at_age) == 0
-        ):
-            notes.append(
-                f"{name} has {zeros} zeros, which a lognormal likelihood takes as missing."
-            )
+    _note_zeros({"catch": catch, **surveys}, notes)
     return Data(
         years=years,
         ages=stock.ages,
@@ -209,6 +203,15 @@ def age_structured(stock: Any, indices: Any, *, survey_year: bool) -> Data:
         survey_year=survey_year,
         notes=tuple(notes),
     )
+
+
+def _note_zeros(series: Mapping[str, Series], notes: list[str]) -> None:
+    counts = {
+        name: np.count_nonzero((one.total if one.at_age is None else one.at_age) == 0)
+        for name, one in series.items()
+    }
+    if listed := ", ".join(f"{count} in {name}" for name, count in counts.items() if count):
+        notes.append(f"A lognormal likelihood takes zeros as missing: {listed}.")
 
 
 def logarithm(values: Array) -> Array:

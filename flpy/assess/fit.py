@@ -115,7 +115,7 @@ class Fit(Saveable):
 
     @property
     def checks(self) -> pd.DataFrame:
-        """The tests of convergence, each with its value and whether it passed."""
+        """The tests of the fit, each with its value and whether it passed."""
         gradient, group = float(self._tree.attrs["gradient"]), self._group("parameters")
         definite = bool(np.isfinite(group["covariance"]).all())
         stuck = ", ".join(group["parameter"].values[group["at_bound"].values == 1])
@@ -124,6 +124,10 @@ class Fit(Saveable):
             "Hessian positive definite": ("yes" if definite else "no", definite),
             "no parameter at a bound": (stuck or "none", not stuck),
         }
+        name = next(iter(self._tree["estimates"]), None)
+        if name is not None:
+            se, estimate = (self._tree[key][name].values.flat[-1] for key in ("se", "estimates"))
+            rows[f"CV of the last {name} below 1"] = (f"{se / estimate:.2g}", bool(se < estimate))
         return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "passed"])
 
     @property

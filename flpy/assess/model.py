@@ -48,7 +48,7 @@ class Model:
         return sample(self, stock, indices, **options)
 
     def fit(self, stock: Any, indices: Any = None) -> Fit:
-        """Fit to a stock's catches and to indices of abundance. Warns if it does not converge."""
+        """Fit to a stock's catches and to indices of abundance. Warns if any check fails."""
         problem = self.problem(stock, indices)
         mode = self.search(problem)
         if not np.isfinite(mode.objective):
@@ -59,9 +59,12 @@ class Model:
         observations = self.observations(problem, stock, indices)
         fitted = self.fitted_stock(problem, stock)
         fit = Fit.at_mode(type(self).__name__, problem, mode, observations, fitted)
-        if not fit.converged:
+        failed = fit.checks.query("not passed")["value"]
+        if len(failed):
+            verdict = "is doubtful" if fit.converged else "did not converge"
+            listed = "; ".join(f"{check} ({value})" for check, value in failed.items())
             warnings.warn(
-                f"{type(self).__name__} did not converge; see the fit's .checks. The data may not "
+                f"The {type(self).__name__} fit {verdict}. It fails: {listed}. The data may not "
                 "support this many parameters: fix some, or give them priors.",
                 InputWarning,
                 stacklevel=2,

@@ -96,7 +96,8 @@ class ByAge:
     Parameters
     ----------
     plateau
-        All older ages share this age's selectivity. By default the two oldest share one.
+        All older ages share this age's selectivity. By default the two oldest share one, unless
+        the oldest is a survey's plus group.
     every
         Years between the knots at which it is estimated; its logarithm is linear between them.
         None keeps it constant.

@@ -1,12 +1,10 @@
 """Figures of an assessment: its estimates, its residuals and its retrospective pattern."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -27,16 +25,7 @@ _NAMES = {
 
 
 def _panels(count: int, ax: Any, columns: int = 1) -> list[Axes]:
-    if ax is None:
-        rows = math.ceil(count / columns)
-        size = (7.0 if columns == 1 else 5.0 * columns, 0.6 + 2.0 * rows)
-        _, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
-        for spare in grid.ravel()[count:]:
-            spare.remove()
-        ax = grid.ravel()[:count]
-    if np.size(ax) != count:
-        raise InputError(f"This figure has {count} panels, and ax has {np.size(ax)}.")
-    panels = [style.axes(one) for one in np.ravel(ax)]
+    panels = style.panels(ax, count, columns, (7.0 if columns == 1 else 5.0, 2.0), (0, 0.6))
     for panel in panels:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=8, steps=[1, 2, 5, 10]))
     for panel in panels[-columns:]:
@@ -48,6 +37,7 @@ def _finish(panel: Axes, array: xr.DataArray) -> None:
     name = _NAMES.get(str(array.name), str(array.name).replace("_", " ").capitalize())
     panel.set_ylabel(style.label(name, array.attrs.get("units", "")))
     panel.set_ylim(bottom=0)
+    panel.yaxis.set_major_formatter(style.compact())
 
 
 def plot_fit(fit: Fit, *, ax: Any = None) -> Figure:

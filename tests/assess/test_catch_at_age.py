@@ -163,7 +163,7 @@ def test_gaps_zeros_and_surveys_beyond_the_catch(simulated):
     assert fit.converged
     assert (fit.stock.years[-1], fit.estimates["year"][-1]) == (2019, 2020)
     assert fit.stock.ssb().values == pytest.approx(truth.ssb().values[:-1], rel=0.3)
-    for words in ("ages 0 not used", "1985", "2020 has surveys and no catch", "1 zeros"):
+    for words in ("ages 0 not used", "1985", "2020 has surveys and no catch", "1 in catch"):
         assert any(words in note for note in fit.notes)
 
 
@@ -242,6 +242,7 @@ def test_pitfall_24_bad_settings_are_refused(build, words):
         build()
 
 
+@pytest.mark.filterwarnings("ignore:index 1 is left out")
 def test_pitfall_25_bad_data_are_refused(simulated):
     _, stock, surveys = simulated(1)
     gap = stock.replace(catch_n=stock.catch_n.where(stock.catch_n.year != 2000))

@@ -106,7 +106,7 @@ def _assumptions(data: DataFolder | None) -> dict[str, str]:
     return {
         "History": "Simulated." if data is None else "From om_history.csv and om_initial.csv.",
         "Units": "Thousands of tonnes and millions of fish. Age class 1 is the real age 2.",
-        "Maturity and selectivity": "One ogive, 50% at class 3 and 95% at 3.5, inferred from Table 2.",
+        "Maturity and selectivity": "50% at class 3 and 95% at 3.5, inferred from Table 2.",
         "Growth": "Fish in the dynamics are a year further along their curve than those behind "
         "B0, as in the original run, so an unfished stock can settle above B0.",
         "MSY": "Yield is the quota formula applied to exploitable biomass (equation 3.8).",
