@@ -131,13 +131,11 @@ class Collector:
             coords["metric"] = np.array(list(job.metrics), object)
             variables["metric_value"] = variable(self._summaries[0], "metric")
             variables["metric_error"] = variable(self._summaries[1], "metric")
-            meanings = [metric.description for metric in job.metrics.values()]
-            variables["metric_description"] = xr.Variable("metric", np.array(meanings, object))
         self._failures.sort()
         self._report_failures(failures)
         dataset = xr.Dataset(variables, coords, {"seed": str(job.seed)})
         rest = functools.partial(
-            background, job.oms, job.procedures, self._named[0], self._failure_table
+            background, job.oms, job.procedures, self._named[0], self._failure_table, job.metrics
         )
         return Results(dataset, rest)
 

@@ -162,28 +162,28 @@ class ClosedLoop:
         random = rule.random._begin(advice_year)
         view = View(estimate, data, year, advice_year, previous, random, rule.memory)
         if reasons or self._ever_failed.any():
-            output, advice = self._decide_despite(reasons, view, previous)
+            chain = self._decide_despite(reasons, view, previous)
         else:
-            output, advice = self._apply_rule(view, strict=True)
-        self._latest[type(output)] = output
-        self._latest[type(advice)] = advice
-        self._advice[advice_year], self._outputs[advice_year] = advice, output
+            chain = self._apply_rule(view, strict=True)
+        self._latest |= {type(advice): advice for advice in chain}
+        self._advice[advice_year], self._outputs[advice_year] = chain[-1], chain[0]
         ssb = estimate._get("ssb")
         if ssb is not None and ssb.ndim < 2:
             self._estimates[advice_year] = ssb.copy()
 
-    def _apply_rule(self, view: View, strict: bool) -> tuple[Advice, Advice]:
+    def _apply_rule(self, view: View, strict: bool) -> list[Advice]:
+        """The rule's output, and what each step made of it."""
         self._doing = ("the rule", view.year)
-        advice = output = self._checked(self._rule.function(view), strict)
+        chain = [self._checked(self._rule.function(view), strict)]
         for step in self._in_office:
             self._doing = (f"the implementation step {step.name!r}", view.year)
             view.random = step.random._begin(view.advice_year)
-            advice = self._checked(step.function(advice, view), strict)
-        return output, advice
+            chain.append(self._checked(step.function(chain[-1], view), strict))
+        return chain
 
     def _decide_despite(
         self, reasons: dict[int, str], view: View, previous: Callable[[type[Advice]], Array]
-    ) -> tuple[Advice, Advice]:
+    ) -> list[Advice]:
         """Decide, keeping the previous advice, and the rule's memory, where the estimate failed."""
         failed = np.zeros(self._lanes, bool)
         failed[list(reasons)] = True
@@ -201,18 +201,17 @@ class ClosedLoop:
             # No lane has an estimate, so the rule had nothing to work on.
             last = max((year for year in self._outputs), default=None)
             blank = Catch(np.full(self._lanes, np.nan))
-            decided = (blank, blank) if last is None else (self._outputs[last], self._advice[last])
+            decided = [blank] if last is None else [self._outputs[last], self._advice[last]]
         for key, value in kept.items():
             if getattr(memory.get(key), "shape", None) == value.shape:
                 memory[key] = np.where(failed, value, memory[key])
         # A rule that stored NaN from a failed year gives NaN again; that is a failure too.
-        spoilt = np.isnan(_total(decided[1])) & self._ever_failed & ~failed
+        spoilt = np.isnan(_total(decided[-1])) & self._ever_failed & ~failed
         reasons |= dict.fromkeys(
             np.flatnonzero(spoilt).tolist(), "the rule gave NaN after a failure"
         )
         self.failures += [(view.advice_year, lane, reason) for lane, reason in reasons.items()]
-        output, advice = (self._fall_back(part, failed | spoilt, previous) for part in decided)
-        return self._checked(output), self._checked(advice)
+        return [self._checked(self._fall_back(part, failed | spoilt, previous)) for part in decided]
 
     def _fall_back(
         self, advice: Advice, failed: np.ndarray, previous: Callable[[type[Advice]], Array]

@@ -6,7 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from flpy.assess.model import StockModel
 from flpy.core.errors import InputError, check_integer
+from flpy.mse.estimate.assessment import Assessment
 from flpy.mse.estimate.shortcut import Perfect
 
 
@@ -43,8 +45,9 @@ class Procedure:
         a dict of several such arrays, or None. Give one, a list, or a dict by name. The true catch
         is always among the data.
     estimate
-        ``estimator(data)``, returning an ``Estimate`` or a dict such as ``{"ssb": ...}``. Where it
-        raises or gives NaN, that iteration keeps its previous advice, and the failure is recorded.
+        ``estimator(data)``, returning an ``Estimate`` or a dict such as ``{"ssb": ...}``; or an
+        assessment model such as ``fl.assess.CatchAtAge()``. Where it raises or gives NaN, that
+        iteration keeps its previous advice, and the failure is recorded.
     rule
         ``rule(view)``, returning ``Catch``, ``Landings``, ``F``, ``HarvestRate`` or ``Effort``.
     implement
@@ -75,6 +78,8 @@ class Procedure:
     def __post_init__(self) -> None:
         if self.estimate is None:
             object.__setattr__(self, "estimate", Perfect())
+        if isinstance(self.estimate, StockModel):
+            object.__setattr__(self, "estimate", Assessment(self.estimate))
         _check_stage("rule", self.rule)
         _check_stage("estimate", self.estimate)
         for name, observer in self._observers().items():

@@ -17,7 +17,18 @@ from flpy.mse.procedure import Procedure, stage_name
 from flpy.mse.results import Results
 from flpy.mse.runner import available_cores, progress_bar, run_on_threads
 
-_DIMENSIONS = ("om", "procedure", "candidate", "year", "iter", "age", "fleet", "metric", "reason")
+_DIMENSIONS = (
+    "om",
+    "procedure",
+    "family",
+    "candidate",
+    "year",
+    "iter",
+    "age",
+    "fleet",
+    "metric",
+    "reason",
+)
 
 
 def simulate(

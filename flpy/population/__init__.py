@@ -5,6 +5,7 @@ from flpy.population.biology import CohortGrowth, Trend
 from flpy.population.brp import BRP
 from flpy.population.catch_options import catch_options
 from flpy.population.deviates import AR1, Regimes, Resampled
+from flpy.population.equilibrium import Equilibrium
 from flpy.population.life_history import LifeHistory
 from flpy.population.projection import project, project_fleets
 from flpy.population.recruitment import StockRecruit
@@ -16,6 +17,7 @@ __all__ = [
     "Catch",
     "CohortGrowth",
     "Effort",
+    "Equilibrium",
     "F",
     "HarvestRate",
     "Landings",

@@ -102,8 +102,11 @@ class Schedule:
         else:
             total = landed + discarded
             share = np.where(total == 0, 1.0, landed / np.where(total == 0, 1.0, total))
-        if np.isnan(landings_wt).all():
-            landings_wt = catch_wt
+        # Where nothing is discarded the two weights are one, but a gap in the future is a mistake.
+        stands_in = np.arange(len(share))[:, None, None] < len(self.past_years)
+        stands_in = (stands_in & (share == 1)) | np.isnan(landings_wt).all()
+        if (stands_in & np.isnan(landings_wt)).any():
+            landings_wt = np.where(stands_in & np.isnan(landings_wt), catch_wt, landings_wt)
         return {
             "landed_share": share,
             "landings_wt": np.where(np.isnan(landings_wt) & (share == 0), 0.0, landings_wt),

@@ -316,3 +316,25 @@ def test_unfished_ssb_is_that_of_a_procedure_that_never_fishes(small_stock):
     np.testing.assert_array_equal(
         run.ssb_unfished, run_with(small_stock, rule=lambda view: fl.F(0)).ssb
     )
+
+
+def test_a_limit_before_a_forecast_refers_to_the_limited_f(small_stock):
+    seen = []
+
+    def watch(advice, view):
+        seen.append(advice.value[0])
+        return advice
+
+    steps = [fl.rules.ChangeLimit(0.1), watch, fl.implement.Forecast()]
+    run_with(
+        small_stock, {"agreed": {2020: fl.F(0.4)}}, rule=lambda view: fl.F(0.1), implement=steps
+    )
+    np.testing.assert_allclose(seen, 0.4 * 0.9 ** np.arange(1, 9))
+
+
+def test_a_stock_with_only_catches_lands_them_all(small_stock):
+    absent = dict.fromkeys(("landings_n", "landings_wt", "discards_n", "discards_wt"), np.nan)
+    stages = {"rule": lambda view: fl.F(0.3), "implement": fl.implement.Forecast()}
+    run = run_with(small_stock.replace(**absent), **stages)
+    np.testing.assert_allclose(run.landings, run_with(small_stock, **stages).catch)
+    np.testing.assert_allclose(run.history.landings, small_stock.catch())
