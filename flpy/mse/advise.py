@@ -74,7 +74,10 @@ class Decision(Saveable):
 
     @property
     def basis(self) -> pd.Series:
-        """The estimates and reference points that were read; medians over any iterations."""
+        """The estimates and reference points that were read; medians over any iterations.
+
+        A rule adds its own working by storing ``{name: value}`` in ``view.memory["components"]``.
+        """
         return self._dataset["basis"].median("iter").to_series()
 
     def __repr__(self) -> str:
@@ -184,6 +187,7 @@ def advise(
     view = view_of(estimate, year, procedure.advice_lag, previous, seed)
     steps = [step for step in procedure._steps() if not getattr(step, "in_fishery", False)]
     trail = apply(procedure.rule, steps, view)
+    estimate.read |= view.memory.get("components", {})
     for _, _, part in walk([procedure.rule, *steps]):
         if isinstance(part, Projected):
             estimate.read[f"{part.quantity} in {year}"] = part(view)

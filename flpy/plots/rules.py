@@ -113,27 +113,27 @@ class _Sweep:
         self.index = trend[0].index if trend else next(iter(level), None)
 
     def _records(self, x: Array, y_unit: float) -> Records:
-        series, year = dict(self.series), _PAST
-        if series or self.stock is not None:
-            real = Records(self.stock, series, None)
+        series, stock, year = dict(self.series), self.stock, _PAST
+        if series or stock is not None:
+            real = Records(stock, series, None)
             series, year = dict(real.series), real.last_year
-        years = np.arange(year - _PAST + 1, year + 1)
-        if self.index is not None:
-            if self.is_trend:
-                values = np.power(1 + x / 100, (years - year)[:, None])
-            else:
-                values = np.tile(x, (_PAST, 1))
-            index = xr.DataArray(values, {"year": years, "iter": np.arange(1, x.size + 1)})
-            if not self.is_trend and self.index in series:
-                window = max(getattr(part, "years", 1) for part in self._parts if _is_window(part))
-                index = index[-window:].combine_first(series[self.index])
-            series[self.index] = index
+        if self.index in series and not self.is_trend:
+            # The swept levels come after the real years, which a reference period may need.
+            window = max(part.years for part in self._parts if _is_window(part))
+            stock, year = None, year + window
+            swept = _series(np.tile(x, (window, 1)), year)
+            series[self.index] = swept.combine_first(series[self.index])
+            if "catch" in series:
+                last = series["catch"].dropna("year").values[-1:]
+                series["catch"] = series["catch"].combine_first(_series(last, year))
+        elif self.index is not None:
+            time = np.arange(1.0 - _PAST, 1)[:, None]
+            values = (1 + x / 100) ** time if self.is_trend else np.tile(x, (_PAST, 1))
+            series[self.index] = _series(values, year)
         if "catch" not in series:
-            level = (
-                y_unit if self.previous is None else getattr(self.previous, "value", self.previous)
-            )
-            series["catch"] = xr.DataArray(np.full(_PAST, level), {"year": years})
-        return Records(self.stock, series, self.refpts, x.size)
+            level = y_unit if self.previous is None else self.previous
+            series["catch"] = _series(np.full(_PAST, getattr(level, "value", level)), year)
+        return Records(stock, series, self.refpts, x.size)
 
     def view(self, x: Array, x_unit: float = 1.0, y_unit: float = 1.0) -> View:
         records = self._records(x, y_unit)
@@ -227,6 +227,12 @@ class _Sweep:
             return f"{name} / {_SYMBOLS.get(relative[0], relative[0])}"
         units = {"fbar": "per year", "catch": self._units(), "landings": self._units()}
         return style.label(name, units.get(advice.kind, ""))
+
+
+def _series(values: Any, last_year: int) -> xr.DataArray:
+    """Values (year[, position]) that end in a year."""
+    coords = {"year": np.arange(last_year + 1 - len(values), last_year + 1)}
+    return xr.DataArray(values, coords | ({"iter": 1 + np.arange(values.shape[1])} if values.ndim > 1 else {}))
 
 
 def _listed(value: Any) -> list[Any]:

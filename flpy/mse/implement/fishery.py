@@ -1,15 +1,15 @@
 """What the fishery makes of the advice, in each year that it fishes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.mse.observe.base import Noisy
 from flpy.mse.truth import Truth
-from flpy.population import dynamics
-from flpy.population.advice import Advice, Effort
+from flpy.population.advice import Advice
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,7 +59,8 @@ class EffortLimit:
     Parameters
     ----------
     effort
-        For all fleets together in their usual shares, in the units of ``fl.Effort``.
+        In the units of ``fl.Effort``: on the total, or by fleet name. Without an ``Allocation``
+        the fleets fish in step, and all stop when the first reaches its limit.
     fbar
         The largest Fbar, per year.
     increase
@@ -67,7 +68,7 @@ class EffortLimit:
         after a year without fishing.
     """
 
-    effort: float | None = None
+    effort: float | Mapping[str, float] | None = None
     fbar: float | None = None
     increase: float | None = None
 
@@ -77,19 +78,38 @@ class EffortLimit:
         given = {name: value for name, value in vars(self).items() if value is not None}
         if not given:
             raise InputError("Give EffortLimit at least one of effort=, fbar= and increase=.")
+        if isinstance(self.effort, Mapping):
+            del given["effort"]
+            given |= {f"The effort of {name!r}": most for name, most in self.effort.items()}
         for name, value in given.items():
             check_range(name, value, 0)
+            if np.ndim(value):
+                raise InputError(f"{name} must be one number; for fleets, give a dict by name.")
 
     def __call__(self, advice: Advice, truth: Truth) -> Advice:
-        """The advice, with a ceiling on its Fbar."""
+        """The advice, with ceilings on its effort and its Fbar."""
+        if self.effort is not None:
+            advice = replace(advice, max_effort=self._most_effort(advice, truth))
+        if self.fbar is None and self.increase is None:
+            return advice
         ceiling = np.inf if advice.max_fbar is None else advice.max_fbar
         if self.fbar is not None:
             ceiling = np.minimum(ceiling, self.fbar)
-        if self.effort is not None:
-            numbers, conditions = np.array(truth.stock_n), truth.conditions
-            most = dynamics.effort_for(numbers, conditions, Effort(self.effort), 1e6).effort
-            ceiling = np.minimum(ceiling, dynamics.fbar(conditions, most))
         if self.increase is not None:
             last = truth._world.value("fbar", truth.year - 1)
             ceiling = np.minimum(ceiling, np.where(last > 0, (1 + self.increase) * last, np.inf))
         return replace(advice, max_fbar=ceiling)
+
+    def _most_effort(self, advice: Advice, truth: Truth) -> Any:
+        most: Any = self.effort
+        if isinstance(most, Mapping):
+            for name in most:
+                if name not in truth.fleets:
+                    raise unknown("fleet", name, truth.fleets)
+            most = np.array([[most.get(name, np.inf)] for name in truth.fleets], float)
+            most = most[0] if len(most) == 1 else most
+        if advice.max_effort is None:
+            return most
+        if (np.ndim(most) == 2) != (np.ndim(advice.max_effort) == 2):
+            raise InputError("Effort can be limited by fleet or in total, but not both.")
+        return np.minimum(most, advice.max_effort)

@@ -87,8 +87,8 @@ class Allocation:
 
     def __call__(self, advice: Advice, view: View) -> Advice:
         """The advice as (fleet, lane)."""
-        fleets = view.data.fleets if hasattr(view.data, "fleets") else _fleets(view)
-        fleets = fleets or (tuple(self.shares) if fleets is None else ())
+        # Real data have no fleets of their own, so there the shares name them.
+        fleets = tuple(self.shares) if view.data.fleets is None else view.data.fleets
         for name in self.shares:
             if name not in fleets:
                 raise unknown("fleet", name, fleets)
@@ -98,7 +98,3 @@ class Allocation:
             return advice
         total = np.broadcast_to(advice.value, view.lanes)
         return advice.with_value(np.stack([self.shares.get(name, 0.0) * total for name in fleets]))
-
-
-def _fleets(view: View) -> tuple[str, ...]:
-    return tuple(fleet.name for fleet in view.data._world.om.fleets)

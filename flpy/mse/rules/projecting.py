@@ -66,6 +66,9 @@ class _Futures:
         self._sr, self._shape = outlook.sr, (outlook.replicates, view.lanes)
         numbers, conditions = outlook.forecast.start_of_advice_year(view)
         self.biomass = dynamics.weighted_sum(numbers, conditions.stock_wt)
+        # The solver would take a missing weight as no catch, which makes every quota look safe.
+        usable = dynamics.weighted_sum(numbers, conditions.catch_wt[0] * conditions.selectivity[0])
+        self.missing = np.isnan(usable + self.biomass + add_up(conditions.m + conditions.mat))
         self._conditions = self._widened(conditions)
         self._numbers = self._wide(numbers)
         if outlook.cv:
@@ -201,7 +204,7 @@ class Gemfish(Rule):
             lowest, _ = futures.lowest_and_last([catch, *[least] * (self.years - 1)])
             return (lowest < limit).mean(axis=0) <= self.risk
 
-        return Catch(_largest(is_safe, least, most))
+        return Catch(np.where(futures.missing, np.nan, _largest(is_safe, least, most)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,7 +254,8 @@ class CCAMLR(Rule):
             seldom_low = (lowest < self.depletion * b0).mean(axis=0) <= self.risk
             return seldom_low & (np.median(last, axis=0) >= self.escapement * b0)
 
-        return Catch(_largest(is_safe, np.zeros(view.lanes), np.maximum(futures.biomass, b0)))
+        catch = _largest(is_safe, np.zeros(view.lanes), np.maximum(futures.biomass, b0))
+        return Catch(np.where(futures.missing, np.nan, catch))
 
 
 def ccamlr_toothfish(**options: Any) -> CCAMLR:

@@ -122,7 +122,7 @@ def test_blocks_keep_to_their_calendar_and_break_below_a_point(om):
         return simulate(om, rule).advice.sel(iter=1).values
 
     assert list(advice(first=2019)[1:]) == [22, 22, 22, 25, 25, 25, 28, 28]
-    assert advice(first=2019)[0] == pytest.approx(om.stock.catch().sel(year=2020))
+    assert advice(first=2019)[0] == pytest.approx(om.stock.catch().sel(year=2019).item())
     broken = advice(above=1, indicator=lambda view: float(view.advice_year != 2022))
     assert list(broken[:4]) == [21, 22, 22, 24]
 
@@ -174,7 +174,7 @@ def test_restrepos_recent_catch_does_not_ratchet_down(om):
         (rules.Tiered({"low": STICK, "high": STICK}, [900]), "high.target", [0.1, 0.3]),
         (rules.IndexSlope(), "gain", [0.5, 2.0]),
         (rules.Gemfish(50, 900, 700, years=3, outlook=rules.Outlook(replicates=5)), "risk", [0.1, 0.7]),
-        (rules.CCAMLR(years=3, outlook=rules.Outlook(sr=SR, replicates=5)), "escapement", [0.1, 0.2]),
+        (rules.CCAMLR(years=3, depletion=0.01, b0=2000, outlook=rules.Outlook(sr=SR, replicates=5)), "escapement", [0.1, 0.4]),
     ],
 )
 def test_pitfall_02_no_lane_feels_its_neighbours(small_stock, rule, name, values):
