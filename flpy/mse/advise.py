@@ -278,7 +278,7 @@ def apply(rule: Callable, steps: list[Callable], view: View) -> list[Advice]:
         if not (np.isfinite(value) & (value >= 0)).all():
             raise InputError(
                 f"{stage_name(stage)} gave {type(advice).__name__} = {value.min():g}, but advice "
-                f"must be a finite number, 0 or more. Look for gaps in the data to {view.data_year}."
+                "must be a finite number, 0 or more. Look for gaps in the data."
             )
         trail.append(advice.with_value(value + np.zeros(view.lanes)))
     return trail

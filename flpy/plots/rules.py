@@ -222,9 +222,9 @@ class _Sweep:
 
     def y_label(self, advice: Advice) -> str:
         name = _ADVICE[advice.kind]
-        relative = [n for n in self.assumed if n not in _ON_X] or [self._y_follows]
-        if relative[0] is not None:
-            return f"{name} / {_SYMBOLS.get(relative[0], relative[0])}"
+        relative = next((n for n in self.assumed if n not in _ON_X), self._y_follows)
+        if relative is not None:
+            return f"{name} / {_SYMBOLS.get(relative, relative)}"
         units = {"fbar": "per year", "catch": self._units(), "landings": self._units()}
         return style.label(name, units.get(advice.kind, ""))
 
@@ -232,7 +232,9 @@ class _Sweep:
 def _series(values: Any, last_year: int) -> xr.DataArray:
     """Values (year[, position]) that end in a year."""
     coords = {"year": np.arange(last_year + 1 - len(values), last_year + 1)}
-    return xr.DataArray(values, coords | ({"iter": 1 + np.arange(values.shape[1])} if values.ndim > 1 else {}))
+    return xr.DataArray(
+        values, coords | ({"iter": 1 + np.arange(values.shape[1])} if values.ndim > 1 else {})
+    )
 
 
 def _listed(value: Any) -> list[Any]:

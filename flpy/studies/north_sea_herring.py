@@ -10,8 +10,7 @@ from flpy.studies import Comparison, DataFolder, Options, Outcome, builtin_table
 
 LAST_YEAR = 2004
 CASES = {f"N_TAC={tac} N_SSB={ssb}": (tac, ssb) for tac in (1, 2) for ssb in (1, 2)}
-SLOTS = ["stock_n", "harvest", "m", "mat", "stock_wt", "catch_wt"]
-SPAWNING = ["harvest_spwn", "m_spwn"]
+SLOTS = ["stock_n", "harvest", "m", "mat", "stock_wt", "catch_wt", "harvest_spwn", "m_spwn"]
 UNITS = {"stock_n": "1000", "stock_wt": "kg", "catch_wt": "kg"}
 
 
@@ -49,11 +48,11 @@ TABLE_1 = [
 
 def assessed(data: DataFolder) -> tuple[fl.Stock, fl.StockRecruit, float]:
     """The working group's assessment up to 2004, with a Beverton-Holt curve fitted to it."""
-    table = data.table("stock.csv", ["year", "age", *SLOTS, *SPAWNING])
+    table = data.table("stock.csv", ["year", "age", *SLOTS])
     if LAST_YEAR not in table["year"].values or table.duplicated(["year", "age"]).any():
         raise fl.InputError(f"stock.csv needs one row for each year and age, up to {LAST_YEAR}.")
     past = table[table["year"] <= LAST_YEAR].set_index(["age", "year"]).to_xarray()
-    slots = {name: past[name] for name in SLOTS + SPAWNING}
+    slots = {name: past[name] for name in SLOTS}
     totals = data.table("summary.csv", ["year", "catch"]).set_index("year")["catch"]
     slots["catch_total"] = totals.loc[totals.index.isin(past["year"].values)]
     stock = fl.Stock(name="North Sea herring", fbar_ages=(2, 6), units=UNITS, **slots)
@@ -73,8 +72,9 @@ def simulated() -> tuple[fl.Stock, fl.StockRecruit, float]:
         fbar_ages=(2, 6),
         units=UNITS,
         harvest=pattern,
+        m_spwn=0.67,
+        harvest_spwn=0.67,
         **biology,
-        **dict.fromkeys(SPAWNING, 0.67),
     )
     sr = fl.StockRecruit("bevholt", a=67.6e6, b=495.1e3, lag=1)
     brp = fl.BRP(stock, sr)

@@ -60,10 +60,9 @@ class Forecast:
             return numbers, conditions
         recruits = self.recruits(view)
         between = F(view.fbar) if self.intermediate == "fbar" else Catch(view.previous(Catch))
-        years = [(view.conditions(), F(view.fbar), np.inf)]
-        years += [(conditions, between, dynamics.MAX_FBAR)] * (
-            view.advice_year - view.data_year - 1
-        )  # type: ignore[list-item]
+        years: list[tuple[Conditions, Advice, float]] = [(view.conditions(), F(view.fbar), np.inf)]
+        gap = view.advice_year - view.data_year - 1
+        years += [(conditions, between, dynamics.MAX_FBAR)] * gap
         for year, fishing, max_fbar in years:
             effort = dynamics.effort_for(numbers, year, fishing, max_fbar).effort
             numbers = dynamics.fish(numbers, year, effort).survivors

@@ -78,7 +78,9 @@ class IndexRatio(Rule):
         known = view.memory.get(self)
         if known is None:
             early = [year for year in years[:-1] if year <= view.data_year]
-            past = yearly(view, self.past_tacs, view.data_year + 1 - early[0]) if early else []
+            past = np.empty((0, view.lanes))
+            if early:
+                past = yearly(view, self.past_tacs, view.data_year + 1 - early[0])
             if early and (early[0] < view.data.years[0] or np.isnan(past[: len(early)]).any()):
                 raise InputError(
                     f"tac_years needs {self.past_tacs!r} in every year from {early[0]}."

@@ -97,7 +97,8 @@ class _Futures:
         by_lane = {
             n: a for n, a in arrays.items() if np.ndim(a) and a.shape[-1] > 1 and n != "timing"
         }
-        return replace(conditions, **{name: self._wide(a) for name, a in by_lane.items()})
+        widened: dict[str, Any] = {name: self._wide(values) for name, values in by_lane.items()}
+        return replace(conditions, **widened)
 
     def ssb(self, catches: list[Any]) -> Iterator[Array]:
         """SSB (replicate, lane) in each year, given each year's catch in each lane."""

@@ -107,7 +107,9 @@ def test_errors_can_be_replayed(small_stock):
         ratio = seen(small_stock, kind(error=yearly), iters=3) / seen(small_stock, kind())
         np.testing.assert_allclose(ratio, yearly[:15])
     found = seen(small_stock, observe.AgeSurvey(error=errors, ages=(2, 3)), iters=3)
-    np.testing.assert_allclose((found / seen(small_stock, observe.AgeSurvey()))[:, 1:3], errors[:15])
+    np.testing.assert_allclose(
+        (found / seen(small_stock, observe.AgeSurvey()))[:, 1:3], errors[:15]
+    )
     counts = seen(small_stock, observe.Counts(error=yearly), iters=3)
     np.testing.assert_allclose(counts[0], yearly[0] * small_stock.stock_n[:, 0].sum())
     with pytest.raises(fl.InputError, match="error has no age 4"):
@@ -122,7 +124,9 @@ def test_a_real_index_is_the_past_and_sets_catchability_and_error(small_stock):
     assert np.isnan(found[:4]).all()
     np.testing.assert_array_equal(found[4:12, 7], real)
     logs = np.log(found / seen(small_stock, observe.BiomassSurvey()))[12:]
-    assert (logs.mean(), logs.std()) == pytest.approx((np.log(0.02), 0.3 * (8 / 7) ** 0.5), abs=0.01)
+    assert (logs.mean(), logs.std()) == pytest.approx(
+        (np.log(0.02), 0.3 * (8 / 7) ** 0.5), abs=0.01
+    )
 
 
 def test_a_real_index_at_age_gives_its_timing_ages_and_plus_group(small_stock):
@@ -186,10 +190,16 @@ def test_counts_follow_their_distribution(small_stock, dispersion, q):
     counter = observe.Counts(dispersion=dispersion, catchability=q, ages=(1, 1), start=2020)
     counts = seen(small_stock, counter, iters=4000, years=0)[11]
     mean = q * small_stock.stock_n[0, -1].item()
-    law = stats.nbinom(dispersion, dispersion / (dispersion + mean)) if dispersion else stats.poisson(mean)
+    law = (
+        stats.nbinom(dispersion, dispersion / (dispersion + mean))
+        if dispersion
+        else stats.poisson(mean)
+    )
     points = law.ppf([0.1, 0.5, 0.9])
     assert (counts == np.rint(counts)).all()
-    np.testing.assert_allclose((counts[:, None] <= points).mean(axis=0), law.cdf(points), atol=0.025)
+    np.testing.assert_allclose(
+        (counts[:, None] <= points).mean(axis=0), law.cdf(points), atol=0.025
+    )
 
 
 def test_mean_length_covers_the_ages_above_first_capture(small_stock):

@@ -81,7 +81,11 @@ CASES = {
     "bounds": (STICK.then(rules.Bounds(minimum=10, maximum="msy")), "catch", {0: 10, 900: 80}),
     "bounds above": (STICK.then(rules.Bounds(minimum=10, above=100)), "catch", {99: 0, 103: 10}),
     "multiplier": (STICK.then(rules.Multiplier(0.8)), "catch", {900: 80}),
-    "multiplier below": (STICK.then(rules.Multiplier(0.8, below=500)), "catch", {499: 80, 500: 100}),
+    "multiplier below": (
+        STICK.then(rules.Multiplier(0.8, below=500)),
+        "catch",
+        {499: 80, 500: 100},
+    ),
     "p star": (STICK.then(rules.Buffer(0.4, sd=0.36)), "catch", {900: 91.283}),
     "in order": (
         STICK.then(rules.Bounds(maximum=60)).then(rules.Multiplier(0.5)),

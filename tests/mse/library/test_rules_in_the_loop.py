@@ -134,14 +134,16 @@ def test_a_limit_on_the_quota_binds_in_either_place(om, in_rule):
     assert np.abs(run.advice.values[1:] / run.advice.values[:-1] - 1).max() == pytest.approx(0.05)
 
 
-def test_a_limit_on_f_before_a_forecast_follows_its_own_advice(om):
+@pytest.mark.parametrize("in_rule", [True, False])
+def test_a_limit_on_f_before_a_forecast_follows_its_own_advice(om, in_rule):
     seen = []
 
     def watch(advice, view):
         seen.append(advice.value[0])
         return advice
 
-    simulate(om, rules.ConstantF(0.01).then(rules.ChangeLimit(0.1), watch, implement.Forecast()))
+    rule, steps = rules.ConstantF(0.01), [rules.ChangeLimit(0.1), watch, implement.Forecast()]
+    simulate(om, rule.then(*steps) if in_rule else rule, implement=None if in_rule else steps)
     np.testing.assert_allclose(np.array(seen[1:]) / seen[:-1], 0.9)
 
 
@@ -151,7 +153,9 @@ def test_index_ratio_follows_the_papers_recursion(om):
     index = np.r_[run.history.ssb[-3:], run.ssb.sel(iter=2)]
     tacs = list(run.history.catch.values[-2:])
     for year in range(9):
-        tacs.append(np.mean(tacs[-2:]) * np.mean(index[year + 1 : year + 3] / index[year : year + 2]))
+        tacs.append(
+            np.mean(tacs[-2:]) * np.mean(index[year + 1 : year + 3] / index[year : year + 2])
+        )
     np.testing.assert_allclose(run.advice.sel(iter=2), tacs[2:])
 
 
@@ -173,8 +177,18 @@ def test_restrepos_recent_catch_does_not_ratchet_down(om):
         (STICK.then(rules.ChangeLimit(0.1), rules.Blocks(2, above=900)), "change", [0.1, 0.5]),
         (rules.Tiered({"low": STICK, "high": STICK}, [900]), "high.target", [0.1, 0.3]),
         (rules.IndexSlope(), "gain", [0.5, 2.0]),
-        (rules.Gemfish(50, 900, 700, years=3, outlook=rules.Outlook(replicates=5)), "risk", [0.1, 0.7]),
-        (rules.CCAMLR(years=3, depletion=0.01, b0=2000, outlook=rules.Outlook(sr=SR, replicates=5)), "escapement", [0.1, 0.4]),
+        (
+            rules.Gemfish(50, 900, 700, years=3, outlook=rules.Outlook(replicates=5)),
+            "risk",
+            [0.1, 0.7],
+        ),
+        (
+            rules.CCAMLR(
+                years=3, depletion=0.01, b0=2000, outlook=rules.Outlook(sr=SR, replicates=5)
+            ),
+            "escapement",
+            [0.1, 0.4],
+        ),
     ],
 )
 def test_pitfall_02_no_lane_feels_its_neighbours(small_stock, rule, name, values):
@@ -194,9 +208,12 @@ def test_pitfall_21_modifiers_survive_a_failed_first_estimate(om):
         return {"ssb": np.where((data.iters == 2) & (data.year == 2019), np.nan, 1100.0)}
 
     rule = STICK.then(rules.ChangeLimit(0.5, above=100), rules.Blocks(3))
-    run = simulate(om, rule, estimate=estimator)
+    with pytest.warns(fl.InputWarning, match="estimates failed"):
+        run = simulate(om, rule, estimate=estimator)
     assert len(run.failures) == 1
-    np.testing.assert_allclose(run.advice.sel(iter=2, year=[2021, 2023]), om.stock.fbar().sel(year=2019))
+    np.testing.assert_allclose(
+        run.advice.sel(iter=2, year=[2021, 2023]), om.stock.fbar().sel(year=2019)
+    )
 
 
 def test_implementation_error_on_the_quota_or_on_f(om):
@@ -249,6 +266,6 @@ def test_one_fleets_effort_limit_leaves_the_other_its_quota(two_fleets):
         implement.EffortLimit(effort={"old": 0.05}),
     ]
     run = simulate(two_fleets, rules.ConstantCatch(200), implement=steps)
-    np.testing.assert_allclose(run.fleet_effort.sel(fleet="old"), 0.05)
+    np.testing.assert_allclose(run.effort.sel(fleet="old"), 0.05)
     np.testing.assert_allclose(run.fleet_catch.sel(fleet="young"), 50)
     assert run.shortfall.all()
