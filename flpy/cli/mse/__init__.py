@@ -4,13 +4,16 @@ import argparse
 import textwrap
 from typing import Any
 
+from flpy.assess import Fit
 from flpy.cli.mse import model, stock
-from flpy.cli.mse.flags import Assumptions, add_flags, check_flags
+from flpy.cli.mse.flags import Assumptions, add_flags, check_flags, in_flags
 from flpy.cli.mse.procedures import standard_metrics, standard_procedures
 from flpy.cli.running import deliver, running_options
+from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.datasets.simulated import CODES
 from flpy.mse import simulate
+from flpy.population import StockRecruit
 from flpy.report.outcome import Outcome, prepare_folder
 from flpy.report.text import printable
 
@@ -39,6 +42,14 @@ def register(commands: Any) -> None:
 def mse(flags: argparse.Namespace) -> None:
     """Run the main job, and write its files."""
     check_flags(flags)
+    try:
+        outcome = _compare(flags)
+    except InputError as error:
+        raise InputError(in_flags(str(error))) from None
+    deliver(outcome, flags.out)
+
+
+def _compare(flags: argparse.Namespace) -> Outcome:
     given, assumed = stock.read(flags), Assumptions()
     prepare_folder(flags.out)
     assessed, fit = stock.prepare(given, flags, assumed)
@@ -48,11 +59,9 @@ def mse(flags: argparse.Namespace) -> None:
     assumed.add("Projection", size, "years", "iters", "seed")
     _print(assumed)
     procedures = {name: procedure for name, (procedure, _) in described.items()}
-    figures = {"Recruits against spawning stock, and the fitted curve": om.sr.plot().figure}
     if fit is not None:
         print(f"{fit!r}\n")
-        figures |= {"The assessment": fit.plot(), "Its residuals": fit.plot_residuals()}
-    outcome = Outcome(
+    return Outcome(
         title=f"Harvest rules for {given.name or 'the stock'}",
         summary=f"Each of {len(procedures)} ways to set the total allowable catch (TAC) was tried "
         f"on the same {om.iters:,} simulated futures of the stock, {describe(om.years)}. They "
@@ -62,9 +71,19 @@ def mse(flags: argparse.Namespace) -> None:
         metrics=standard_metrics(flags.years),
         descriptions={name: words for name, (_, words) in described.items()},
         assumptions=assumed,
-        figures=figures,
+        figures=_figures(om.sr, fit),
     )
-    deliver(outcome, flags.out)
+
+
+def _figures(sr: StockRecruit, fit: Fit | None) -> dict[str, Any]:
+    from matplotlib import pyplot as plt
+
+    figures: dict[str, Any] = {"Recruits against spawning stock": sr.plot().figure}
+    if fit is not None:
+        figures |= {"The assessment": fit.plot(), "Its residuals": fit.plot_residuals()}
+    for figure in figures.values():
+        plt.close(figure)
+    return figures
 
 
 def _print(assumed: Assumptions) -> None:

@@ -1,12 +1,14 @@
 """The flags of ``flpy mse``, and the record of what was assumed."""
 
 import argparse
+import re
 from typing import Any
 
 import numpy as np
 
 from flpy.cli.running import add_running_flags, ranged
 from flpy.core.errors import InputError
+from flpy.io.source import existing
 from flpy.report.text import number
 
 DEFAULT_ITERS = 500
@@ -27,6 +29,10 @@ _FLAGS: dict[str, dict[str, tuple[dict[str, Any], str]]] = {
         "collapse": (_SWITCH, "merge sexes, areas, seasons and fleets"),
         "fbar-ages": (_RANGE, "the ages in the mean F (default: as in the file)"),
         "plusgroup": ({"action": argparse.BooleanOptionalAction}, "whether the oldest age is one"),
+        "fill-gaps": (
+            {"action": argparse.BooleanOptionalAction, "default": True},
+            "take missing weights, maturity and M from the nearest year",
+        ),
         "indices": ({"metavar": "FILE"}, "surveys, to assess a stock that has no numbers or F"),
         "assess": (_SWITCH, "assess with --indices even if the stock has numbers and F"),
         "allow-unconverged": (_SWITCH, "go on with an assessment that fails its checks"),
@@ -98,6 +104,8 @@ def check_flags(flags: argparse.Namespace) -> None:
             raise InputError(f"--{name.replace('_', '-')} takes the first and then the last.")
     if flags.indices is None and (flags.assess or flags.allow_unconverged):
         raise InputError("An assessment needs surveys. Give them with --indices FILE.")
+    if flags.indices is not None:
+        existing(flags.indices)
     if flags.steepness is not None:
         if flags.recruitment not in (None, "bevholt", "ricker"):
             raise InputError(f"--steepness is for bevholt or ricker, not {flags.recruitment}.")
@@ -105,6 +113,13 @@ def check_flags(flags: argparse.Namespace) -> None:
             raise InputError("--steepness of a Beverton-Holt curve can be 1 at most.")
     if None not in (flags.blim, flags.trigger) and flags.trigger < flags.blim:
         raise InputError("--trigger must not be below --blim.")
+
+
+def in_flags(text: str) -> str:
+    """A message of the library, with the arguments that it suggests written as flags."""
+    named = re.sub(r"\b(name|average|fbar_ages|plusgroup)=(?![\w{(\"'])", r"--\1", text)
+    named = re.sub(r"\((units|decimal)=\)", r"(flpy convert --\1)", named)
+    return named.replace("--fbar_ages", "--fbar-ages").replace("plusgroup=False", "--no-plusgroup")
 
 
 class Assumptions(dict[str, str]):

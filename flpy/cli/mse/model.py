@@ -32,13 +32,14 @@ _CURVES = {
 class Points(NamedTuple):
     """What the managers work with: one value of each, however many iterations the stock has."""
 
+    units: str
     fmsy: float
     blim: float
     trigger: float
     current_f: float
     bmsy: float
     catch_at_fmsy: float
-    units: str
+    biomass_at_fmsy: float
 
 
 def build(
@@ -64,7 +65,7 @@ def build(
         f"{shown(ssb.max('year'), ssb.units)}",
     )
     blim, trigger = _limits(ssb, typical(at_msy["bmsy"]), flags, assumed)
-    fmsy, bmsy, catch = (typical(at_msy[name]) for name in ("fmsy", "bmsy", "catch"))
+    fmsy, *settled = (typical(at_msy[name]) for name in ("fmsy", "bmsy", "catch", "biomass"))
     current_f = typical(past.fbar().isel(year=slice(-flags.average, None)).mean("year"))
     om = OperatingModel(
         stock,
@@ -77,7 +78,7 @@ def build(
         refpts={name: at_msy[name] for name in ("fmsy", "bmsy", "msy")}
         | {"blim": blim, "btrigger": trigger},
     )
-    return om, Points(fmsy, blim, trigger, current_f, bmsy, catch, ssb.units)
+    return om, Points(ssb.units, fmsy, blim, trigger, current_f, *settled)
 
 
 def _fit(stock: Stock, model: str, flags: argparse.Namespace, **options: Any) -> StockRecruit:
@@ -176,13 +177,14 @@ def _target(brp: BRP, flags: argparse.Namespace, assumed: Assumptions) -> xr.Dat
 
 
 def _equilibrium_at(brp: BRP, fbar: xr.DataArray) -> dict[str, xr.DataArray]:
-    """SSB, landings and catch at each iteration's own F."""
+    """SSB, landings, catch and total biomass at each iteration's own F."""
     curves = brp.curves(np.unique(fbar)).sel(fbar=fbar).drop_vars("fbar")
     return {
         "fmsy": fbar,
         "bmsy": curves["ssb"],
         "msy": curves["landings"],
         "catch": curves["catch"],
+        "biomass": curves["stock"],
     }
 
 

@@ -6,7 +6,9 @@ from flpy.cli.mse.flags import Assumptions, shown
 from flpy.cli.mse.model import Points
 from flpy.mse import Procedure, estimate, implement, metrics, observe, rules
 
-_INDEX_YEARS = 2
+# An index of SSB reacts too late where fish are caught before they mature, and the TAC then cycles.
+# Total biomass does not, and the buffer allows for having no forecast over the lags.
+_INDEX_YEARS, _INDEX_BUFFER = 2, 0.8
 
 
 def standard_procedures(
@@ -15,8 +17,10 @@ def standard_procedures(
     """Each procedure by name, with what it does in plain words."""
     _record_errors(flags, assumed)
     error = [implement.Error(cv=flags.implementation_cv)] if flags.implementation_cv else []
-    # The TAC in force is taken in the years between the data and the advice, as ICES assumes.
-    forecast = implement.Forecast(average=flags.average, intermediate="catch")
+    # Long-term mean recruitment would go on promising fish that a depleted stock does not have.
+    forecast = implement.Forecast(
+        average=flags.average, recruitment_years=flags.average, skip_recruits=0
+    )
     base = Procedure(
         rule=rules.NoFishing(),
         interval=flags.interval,
@@ -32,10 +36,11 @@ def standard_procedures(
     ssb = rules.Projected("ssb", forecast=forecast)
     ices = rules.ices_msy(btrigger=points.trigger, fmsy=points.fmsy, indicator=ssb)
     limit = rules.ChangeLimit(flags.tac_change, above=points.trigger, indicator=ssb)
-    rate = points.catch_at_fmsy / points.bmsy
+    rate = _INDEX_BUFFER * points.catch_at_fmsy / points.biomass_at_fmsy
+    index_trigger = points.biomass_at_fmsy * points.trigger / points.bmsy
     by_index = base.replace(
-        observe=observe.BiomassSurvey(quantity="ssb", cv=flags.survey_cv),
-        rule=rules.FProxy(rate, _INDEX_YEARS, trigger=points.trigger),
+        observe=observe.BiomassSurvey(cv=flags.survey_cv),
+        rule=rules.FProxy(rate, _INDEX_YEARS, trigger=index_trigger),
         implement=error,
     )
     target, trigger = f"FMSY ({shown(points.fmsy)})", shown(points.trigger, points.units)
@@ -63,8 +68,9 @@ def standard_procedures(
         "Index rule": (
             by_index,
             f"No yearly assessment. The TAC is {shown(rate)} times the mean of the last "
-            f"{_INDEX_YEARS} surveys of SSB, which is the ratio of catch to SSB at FMSY. Below "
-            "the trigger that ratio is cut in proportion.",
+            f"{_INDEX_YEARS} surveys of total biomass: {_INDEX_BUFFER:.0%} of the share that "
+            f"FMSY takes. Below an index of {shown(index_trigger, points.units)} the share is cut "
+            "in proportion.",
         ),
     }
 
@@ -83,8 +89,14 @@ def _record_errors(flags: argparse.Namespace, assumed: Assumptions) -> None:
         *("assessment-cv", "assessment-rho", "assessment-bias"),
     )
     assumed.add(
+        "Forecast",
+        "a target F becomes a TAC by a forecast with F unchanged until then, and recruits at "
+        f"their geometric mean of the last {flags.average} years",
+        "average",
+    )
+    assumed.add(
         "Survey",
-        f"a simulated yearly index of SSB with CV {flags.survey_cv:g}, whose scale is known",
+        f"a simulated yearly index of total biomass with CV {flags.survey_cv:g}, whose scale is known",
         "survey-cv",
     )
     cv = flags.implementation_cv

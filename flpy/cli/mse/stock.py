@@ -7,7 +7,8 @@ import warnings
 import numpy as np
 
 from flpy import assess, datasets, io
-from flpy.cli.mse.flags import Assumptions
+from flpy.cli.mse.flags import Assumptions, in_flags
+from flpy.cli.mse.gaps import fill_gaps
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
@@ -20,10 +21,7 @@ def read(flags: argparse.Namespace) -> Stock:
     fbar_ages = flags.fbar_ages and tuple(flags.fbar_ages)
     settings = {"plusgroup": flags.plusgroup, "fbar_ages": fbar_ages}
     if flags.stock is not None and (flags.stock not in CODES or os.path.exists(flags.stock)):
-        try:
-            return io.read_stock(flags.stock, flags.name, **settings)
-        except InputError as error:
-            raise InputError(str(error).replace("name=", "--name ").replace(" .", ".")) from None
+        return io.read_stock(flags.stock, flags.name, **settings)
     if flags.name is not None:
         raise InputError(f"--name picks from a file. The built-in stocks are {', '.join(CODES)}.")
     stock = datasets.stock(flags.stock or "pollack")
@@ -35,8 +33,12 @@ def prepare(
 ) -> tuple[Stock, assess.Fit | None]:
     """The stock by age and year with numbers and F, and the assessment if one was needed."""
     name = stock.name or "The stock"
-    assumed.add("Stock", f"{name}. {stock.description}".strip(), "name")
+    assumed.add("Stock", in_flags(f"{name}. {' '.join(stock.description.split())}".strip()), "name")
     stock, fit = _collapsed(stock, flags, assumed), None
+    if flags.fill_gaps:
+        stock, filled = fill_gaps(stock)
+        if filled:
+            assumed.add("Gaps", "; ".join(filled), "no-fill-gaps")
     has_numbers = bool(np.isfinite(stock.stock_n).any())
     if has_numbers and not np.isfinite(stock.harvest).any() and not flags.assess:
         stock = stock.replace(harvest=stock.harvest_from_numbers(), units={"harvest": "f"})

@@ -1,0 +1,61 @@
+"""Filling the gaps in a stock's biology that would stop a projection."""
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.labels import describe
+from flpy.core.stock import Stock
+
+_SLOTS = ("stock_wt", "catch_wt", "landings_wt", "discards_wt", "m", "mat")
+_SPAWNING = ("m_spwn", "harvest_spwn")
+_SMALL_SHARE = 0.001
+
+
+def fill_gaps(stock: Stock) -> tuple[Stock, list[str]]:
+    """The stock with its gaps filled, and what was done.
+
+    A gap takes the value of the nearest year at its age. An age that has no weight in any year
+    weighs nothing, if it is immature and hardly ever caught. Anything else stays missing.
+    """
+    slots, notes = {}, []
+    for name in (*_SLOTS, *_SPAWNING):
+        given = getattr(stock, name)
+        if given.isnull().all() or given.notnull().all():
+            continue
+        # The weight of a catch is not missing when there was no such catch.
+        caught = name in ("catch_wt", "landings_wt", "discards_wt")
+        wanted = getattr(stock, name.replace("_wt", "_n")) != 0 if caught else True
+        if name == "discards_wt":
+            wanted = stock.discards_n > 0
+        filled = given.where(given.notnull() | np.logical_not(wanted), _nearest_year(given))
+        if years := _labels(filled.notnull() & given.isnull(), "year"):
+            notes.append(f"{name} in {years} is from the nearest year")
+        if name.endswith("_wt"):
+            weightless = given.isnull().all("year") & _is_negligible(stock)
+            filled = filled.where(~weightless, 0.0)
+            if ages := _labels(weightless, "age"):
+                notes.append(f"{name} at age {ages} is 0 (immature and hardly caught)")
+        if filled.count() * given.size > given.count() * filled.size:
+            slots[name] = filled.assign_attrs(given.attrs)
+    return stock.replace(**slots), notes
+
+
+def _labels(marked: xr.DataArray, dimension: str) -> str:
+    found = marked.any([other for other in marked.dims if other != dimension])
+    return describe(found[dimension].values[found.values]) if found.any() else ""
+
+
+def _nearest_year(slot: xr.DataArray) -> xr.DataArray:
+    values = slot.transpose("year", ...).values
+    rows = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    far = 2 * len(values)
+    before = np.maximum.accumulate(np.where(np.isnan(values), -far, rows))
+    after = np.minimum.accumulate(np.where(np.isnan(values), far, rows)[::-1])[::-1]
+    nearest = np.where(rows - before <= after - rows, before, after).clip(0, len(values) - 1)
+    return slot.transpose("year", ...).copy(data=np.take_along_axis(values, nearest, axis=0))
+
+
+def _is_negligible(stock: Stock) -> xr.DataArray:
+    """By age: whether no fish is mature, and next to none is caught."""
+    caught = stock.catch_n.fillna(stock.landings_n).sum("year")
+    return (stock.mat.max("year") == 0) & (caught < _SMALL_SHARE * caught.sum("age"))
