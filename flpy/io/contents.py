@@ -22,7 +22,7 @@ FLR_INDEX_SLOTS = {
     "catchability": "index.q",
 }
 #: Values that a text file or workbook may fill, counting the gaps in it.
-MAX_TABLE_VALUES = 20_000_000
+MAX_TABLE_VALUES = 5_000_000
 
 Slots = dict[str, xr.DataArray]
 

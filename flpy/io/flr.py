@@ -2,13 +2,14 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError
+from flpy.core.errors import InputError, unknown
 from flpy.core.labels import refuse_where, tidy
 from flpy.core.slots import AT_AGE, SLOTS
 from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS, IndexData, RecruitData, StockData, blaming
@@ -45,8 +46,9 @@ def kind_of(item: RObject) -> str | None:
 
 def _walk(objects: dict[str, RObject]) -> Iterator[tuple[tuple[str, ...], RObject]]:
     """Every object that flpy reads, however deep in lists and slots, with the names down to it."""
+    pending: list[tuple[tuple[str, ...], RObject]]
     pending = [((name,), item) for name, item in reversed(objects.items())]
-    seen = set()
+    seen: set[int] = set()
     while pending and len(seen) < MAX_NODES:
         route, item = pending.pop()
         if id(item) in seen:
@@ -82,9 +84,10 @@ class Workspace:
             (item["name"].text.strip() if self._goes_by_own_name(route) else "") or route[-1]
             for route, item in found
         ]
+        uses = Counter(short)
         named: dict[str, RObject] = {}
         for name, (route, item) in zip(short, found, strict=True):
-            key = name if short.count(name) == 1 else "$".join(route)
+            key = name if uses[name] == 1 else "$".join(route)
             named[f"{key} ({len(named) + 1})" if key in named else key] = item
         return named
 
@@ -107,6 +110,14 @@ class Workspace:
             for (key, item), route in zip(named.items(), routes, strict=True)
             if name.strip() in (*route, "$".join(route), item["name"].text.strip())
         }
+
+    def required(self, kind: str, name: str | None) -> dict[str, RObject]:
+        """The objects that a name picks, of which there must be some."""
+        found = self.matching(kind, name)
+        if not found:
+            with blaming(self.path):
+                raise unknown(kind, name, self.named(kind))
+        return found
 
     def lacks(self, kind: str) -> InputError:
         """The error for a file without the kind of object that is wanted."""
@@ -171,9 +182,12 @@ def quant(name: str, item: RObject, *, by_age: bool) -> xr.DataArray:
 def clean(name: str, array: xr.DataArray, source: str, maximum: float = np.inf) -> xr.DataArray:
     """The array without rounding errors past its limits, or marks that stand for missing."""
     values = array.values.copy()
-    values[(values < 0) & (values > -ROUNDING)] = 0
+    scale = np.max(values, where=np.isfinite(values), initial=1)
+    values[(values < 0) & (values > -min(ROUNDING * scale, 0.01))] = 0
     values[(values > maximum) & (values < maximum + 1e-6)] = maximum
     marks = np.isinf(values) | np.isin(values, MISSING_CODES)
+    if name.startswith("discards") or name.endswith("_total"):
+        marks |= values < 0  # these are often worked out by subtraction
     if marks.any():
         try:
             refuse_where(name, array, marks, f"{marks.sum()} such values are read as missing.")

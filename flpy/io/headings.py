@@ -78,11 +78,10 @@ def _orient(header: Header, below: list[str]) -> bool:
     if stated:
         column = header.keys.pop(stated[0])
     else:
-        free = [c for c in range(min(header.labelled)) if c not in header.keys.values()]
-        free = [c for c in free if c < len(below) and numbers.label(below[c])]
-        if not free:
-            return calendar and _across_only(header, "year")
-        column = free[-1]
+        free = [c for c in range(min(header.labelled)) if _could_be_key(header, c, below, calendar)]
+        if len(free) != 1:
+            return calendar and not free and _across_only(header, "year")
+        column = free[0]
     first = numbers.label(below[column]) if column < len(below) else None
     if not first:
         return False
@@ -96,6 +95,14 @@ def _orient(header: Header, below: list[str]) -> bool:
     header.named.pop(column, None)
     header.keys["age" if header.across == "year" else "year"] = column
     return True
+
+
+def _could_be_key(header: Header, column: int, below: list[str], calendar: bool) -> bool:
+    """Whether a column without a known heading holds the ages beside years, or the reverse."""
+    first = numbers.label(below[column]) if column < len(below) else None
+    if not first or column in header.keys.values() or plain(header.cells[column]) == "effort":
+        return False
+    return (first[0] >= FIRST_CALENDAR_YEAR) != calendar
 
 
 def _across_only(header: Header, dimension: str) -> bool:

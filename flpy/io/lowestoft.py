@@ -10,14 +10,17 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.errors import InputError
+from flpy.core.limits import check_size
 from flpy.io import numbers
-from flpy.io.contents import IndexData, check_span
+from flpy.io.contents import IndexData, check_filled, check_span
 from flpy.io.source import fault, quote, read_text, unguard, warn
 
 BY_YEAR_AND_AGE, BY_AGE, CONSTANT, BY_YEAR = 1, 2, 3, 5
 TOTAL_CODES = (1, 21, 24)
 HEADER_BYTES = 2**14
-MAX_LINES = 200_000
+MAX_BYTES = 2**24
+MAX_LINES = 100_000
+MAX_ENTRIES = 1000
 _LATEST_HEADER = 12
 
 
@@ -67,9 +70,8 @@ class Line(NamedTuple):
 
 def read_lines(path: Path, *, start: int | None = None) -> list[Line]:
     """The lines of a file that hold something."""
-    text = read_text(path, start=start).replace("\xa0", " ")
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path} has more than the limit of {MAX_LINES:,} lines.")
+    text = read_text(path, start=start, limit=MAX_BYTES).replace("\xa0", " ")
+    check_size(path, "lines", text.count("\n"), MAX_LINES)
     return [
         Line(number, line, re.split(r"#(?!N/A)", line, maxsplit=1)[0].strip())
         for number, line in enumerate(text.split("\n"), start=1)
@@ -297,6 +299,7 @@ def read_index(path: Path) -> tuple[str, list[tuple[int, str]]]:
     if place is None:
         raise InputError(f"{path}: expected a title, a sex code, then a file's name on each line.")
     entries = [(line.number, _entry(line)) for line in lines[place + 1 :]]
+    check_size(path, "entries", len(entries), MAX_ENTRIES)
     title = lines[place - 1].words if place else ""
     return title, [(number, name) for number, name in entries if name.strip("* ")]
 
@@ -330,6 +333,7 @@ def read_data(path: Path, decimal: str | None) -> DataFile:
         count = sum(len(line.cells(1)) for line in body)
         layout = BY_YEAR if count == len(body) or 0 <= count - years.size < ages.size else layout
     every = {BY_AGE: ("year",), CONSTANT: ("age", "year"), BY_YEAR: ("age",)}.get(layout, ())
+    check_filled(source, ages.size * years.size)
     rows = years[:1] if "year" in every else years
     block = _block(body, year_line, rows, 1 if "age" in every else ages.size, source, decimal)
     values = np.broadcast_to(block.T, (ages.size, years.size)).copy()
@@ -381,6 +385,7 @@ def read_tuning(path: Path, decimal: str | None) -> list[IndexData]:
     source = str(path)
     lines = read_lines(path)
     starts = _fleet_starts(lines)
+    check_size(path, "fleets", len(starts), MAX_ENTRIES)
     count = next(filter(_is_fleet_count, lines[: min([*starts, _LATEST_HEADER])]), None)
     stray = [line for line in lines[1 : starts[0] if starts else None] if len(line.leading()) > 1]
     if not starts or len(stray) > 1:

@@ -26,13 +26,15 @@ _ALIASES = {
     "landed_fraction": "lf landfrac",
 }
 _UNITS = {
-    "1000": r"thousands?|tho?usands|1000s?|'?000'?s|10\^3|1e\+?0?3",
+    "1000": r"thousands?|1000s?|'?000'?s|10\^3|1e\+?0?3",
     "1e6": r"millions?|10\^6|1e\+?0?6",
     "kg": r"kgs?|kilo(gram(me)?)?s?",
     "g": r"g|gram(me)?s?",
     "t": r"t|tonn?e?s?",
     "kt": r"kt|(thousand|'?1?000) ?(t|tonn?e?s?)",
 }
+_UNIT_WORDS = {"thousands": "1000", "millions": "1e6", "kg": "kg", "kilograms": "kg", "grams": "g"}
+_UNIT_WORDS |= {"tonnes": "t", "thousand tonnes": "kt"}
 _UNITS_OF_KIND = {"n": ("1000", "1e6"), "wt": ("kg", "g"), "total": ("t", "kt", "kg")}
 SURVEY_FILE = re.compile("survey|index|indices|[cl]pue|tuning", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]{0,40})[)\]]")
@@ -68,7 +70,7 @@ def kind_of(slot: str) -> str:
 
 
 def units_in(title: str, slot: str) -> str | None:
-    """The units that a title or heading states in brackets, if they suit the slot."""
+    """The units that a title or heading states, in brackets or in full, if they suit the slot."""
     for inside in _BRACKETS.findall(title) if slot in SLOTS else ():
         stated = re.fullmatch(r"\s*(units\s*[:=]\s*)?(?:in )?(.*?)\s*", inside, re.I | re.S)
         assert stated is not None
@@ -79,4 +81,6 @@ def units_in(title: str, slot: str) -> str | None:
             return stated[2]
         if slot == "harvest" and stated[2].lower() in ("f", "hr"):
             return stated[2].lower()
-    return None
+    words = {_UNIT_WORDS.get(word) for word in re.findall(r"thousand tonnes|\w+", title.lower())}
+    suitable = words.intersection(_UNITS_OF_KIND.get(kind_of(slot), ()))
+    return suitable.pop() if len(suitable) == 1 else None

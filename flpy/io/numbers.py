@@ -19,6 +19,8 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+# The typographic minus, and the full-width digits and signs of East Asian keyboards.
+_TO_ASCII = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in b"+-.0123456789"}
 _LABEL = re.compile(
     r"(?:(?:age|year|yr|wr|x|a|y)[ ._-]*)?(?P<before>\+ ?|>= ?|\u2265 ?)?(?P<number>\d{1,9})"
     r"(?:[.,]0+)?(?P<after> ?\+| ?[._]?plus|\.(?!\d))?\**",
@@ -35,7 +37,7 @@ def number(cell: str, decimal: str) -> float | None:
     """The value of a cell, given the decimal mark; None if it is not a number."""
     if is_missing(cell):
         return np.nan
-    text = cell.replace("\u2212", "-")
+    text = cell.translate(_TO_ASCII)
     other = "," if decimal == "." else "."
     if _SPACED.fullmatch(text):
         text = re.sub(r"[^\d.,+-]", "", text)
@@ -58,9 +60,10 @@ def label(cell: str) -> tuple[int, bool] | None:
 
     R turns the heading ``10+`` into ``X10.``, which counts too.
     """
-    match = _LABEL.fullmatch(cell)
+    match = _LABEL.fullmatch(cell.translate(_TO_ASCII))
     if not match:
-        return None
+        value = None if "," in cell else number(cell, ".")
+        return (int(value), False) if value and 0 < value < 1e9 and value % 1 == 0 else None
     after = match["after"] or ""
     is_plus = bool(match["before"]) or after.strip(".") != "" or (after and not cell[0].isdigit())
     return int(match["number"]), bool(is_plus)

@@ -71,11 +71,10 @@ def _loaded(file: Path, wanted: type) -> Any:
 def _one_r_object(file: Path, kind: str, name: str | None) -> tuple[flr.RObject, str, str]:
     """The object that is meant, its name, and how to refer to it in a message."""
     workspace = flr.Workspace(file)
-    everything, found = workspace.named(kind), workspace.matching(kind, name)
-    what = "stock" if kind == "stock" else f"{kind} object"
-    item = choose(found, None, what, file) if found else choose(everything, name, what, file)
+    found = workspace.required(kind, name)
+    item = choose(found, None, "stock" if kind == "stock" else f"{kind} object", file)
     key = next(iter(found))
-    return item, key, f"{file}, {key}" if len(everything) > 1 else str(file)
+    return item, key, f"{file}, {key}" if len(workspace.of_kind(kind)) > 1 else str(file)
 
 
 def _stock_data(file: Path, form: str, name: str | None, decimal: str | None) -> StockData:
@@ -135,9 +134,7 @@ def _index_data(
     file: Path, form: str, name: str | None, decimal: str | None
 ) -> dict[str, IndexData]:
     if form == "r":
-        workspace = flr.Workspace(file)
-        items = workspace.matching("index", name)
-        items = items or choose(workspace.named("index"), name, "index", file)  # type: ignore[assignment]
+        items = flr.Workspace(file).required("index", name)
         return {key: flr.index_data(item, key, f"{file}, {key}") for key, item in items.items()}
     readers = {
         "folder": surveys.from_folder,

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 from flpy.core.errors import InputError, InputWarning
+from flpy.core.limits import check_size
 
 PathLike = str | os.PathLike[str]
 
@@ -19,7 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 _FORMULA = r"""['" ]{0,20}[-=+@]"""
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
@@ -69,34 +70,38 @@ def _encoding(data: bytes) -> str:
         return "utf-16-le"
     if 3 * start[::2].count(0) > len(start):
         return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data, final=data[-1:] < b"\x80")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    text = data.decode("utf-8", errors="replace")
+    damaged = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", errors="ignore")) - damaged
+    return "utf-8" if sound >= damaged else "cp1252"
 
 
-def read_text(path: Path, *, start: int | None = None) -> str:
+def read_text(path: Path, *, start: int | None = None, limit: int = MAX_TEXT_BYTES) -> str:
     """A file's text, or that of its first ``start`` bytes, with every line ending in ``\\n``.
 
     Text that is not Unicode is read as Windows-1252, which includes Latin-1. A wrong code page
     can misspell a name but cannot change a number.
     """
-    if start is None and path.stat().st_size > MAX_TEXT_BYTES:
-        raise InputError(
-            f"{path} is larger than the limit of {MAX_TEXT_BYTES >> 20} MB for a text file. "
-            "Split it, or use an R or NetCDF file."
-        )
-    data = read_bytes(path, start or MAX_TEXT_BYTES)
-    text = _INVISIBLE.sub("", data.decode(_encoding(data), errors="replace")).rstrip("\0")
-    if _CONTROL.search(text):
-        raise InputError(
-            f"{path} is not in a format that flpy reads: R (.RData, .rds), NetCDF, Lowestoft, "
-            "CSV or Excel (.xlsx)."
+    if start is None:
+        check_size(path, "bytes", path.stat().st_size, limit)
+    data = read_bytes(path, start or limit)
+    encoding = _encoding(data)
+    text = _INVISIBLE.sub("", data.decode(encoding, errors="replace")).rstrip("\0")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        raise fault(
+            path,
+            text.count("\n", 0, control.start()) + 1,
+            f"the character {control[0]!r} is not text. The file is damaged, or not in a format "
+            "that flpy reads: R (.RData, .rds), NetCDF, Lowestoft, CSV or Excel (.xlsx).",
         )
     if not text.strip():
         raise InputError(f"{path} is empty.")
-    return re.sub("\r*\n|\r", "\n", text)
+    garbled = "\ufffd|[^\0-\x7f\xa0]{3}" if encoding == "cp1252" else "\ufffd"
+    if start is None and not text.isascii() and (doubt := re.search(garbled, text)):
+        line = text.count("\n", 0, doubt.start()) + 1
+        warn(f"{path}, line {line}: a name may be misread. Save the file as UTF-8.")
+    return text
 
 
 def guard(text: str) -> str:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -143,7 +144,8 @@ def build_indices(
     for name, data in found.items():
         when = stated.get(name, data.timing)
         untimed += [name] if when is None else []
-        options = data.settings | data.slots | {"timing": (0, 1) if when is None else when}
+        options: dict[str, Any] = {"timing": (0, 1) if when is None else when}
+        options |= data.settings | data.slots
         with blaming(data.source):
             indices[name] = Index(name=name, plusgroup=data.plusgroup, **options)
     if untimed:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core.errors import InputError
 from flpy.core.labels import DIMENSIONS, describe
 from flpy.io import numbers
 from flpy.io.contents import check_filled, check_span
@@ -19,6 +21,7 @@ from flpy.io.source import fault, quote, unguard, warn
 
 NO_AGE = -1
 MAX_QUANTITIES = 2000
+_MOST_WARNINGS = 5
 SURVEY_COLUMNS = ("effort", "start", "end", "startf", "endf")
 
 
@@ -60,6 +63,21 @@ def _labels(
     return table[codes, 0], table[codes, 1].astype(bool)
 
 
+def _names(cells: list[str], lines: list[int], source: str) -> np.ndarray:
+    """A column of names, in which one that is only typed differently takes its first spelling."""
+    codes, distinct = pd.factorize(np.array(cells, dtype=object))
+    spellings: dict[str, str] = {}
+    names: list[str] = []
+    for place, cell in enumerate(distinct):
+        key = " ".join(unicodedata.normalize("NFKC", cell).casefold().split()).rstrip(".")
+        first = spellings.setdefault(key, cell)
+        if first != cell and len(names) - len(spellings) < _MOST_WARNINGS:
+            line = lines[np.argmax(codes == place)]
+            warn(f"{source}, line {line}: {quote(cell)} is read as {quote(first)}.")
+        names.append(unguard(first))
+    return np.array(names, dtype=object)[codes]
+
+
 def _key_columns(
     header: Header, lines: list[int], rows: list[list[str]], source: str
 ) -> pd.DataFrame:
@@ -70,8 +88,7 @@ def _key_columns(
             columns[key], plus = _labels(cells, lines, key, source)
             columns["plus"] = plus if key == "age" else columns["plus"]
         elif key != "value":
-            codes, distinct = pd.factorize(np.array(cells, dtype=object))
-            columns[key] = np.array([unguard(cell) for cell in distinct], dtype=object)[codes]
+            columns[key] = _names(cells, lines, source)
     if header.across is None and not {"age", "year"} & set(columns):
         columns["year"] = np.arange(1, len(rows) + 1)
     return pd.DataFrame(columns)
@@ -80,6 +97,8 @@ def _key_columns(
 def _value_columns(header: Header, rows: list[list[str]], sheet: Sheet) -> list[int]:
     """The columns to read as numbers: ages or years, ``value``, and others that are not text."""
     yearly = [column for column, name in header.named.items() if plain(name) in SURVEY_COLUMNS]
+    if header.across == "year":
+        yearly = [column for column in yearly if plain(header.named[column]) != "effort"]
     if "value" in header.keys and not header.labelled:
         return [header.keys["value"], *yearly]
     numeric = [
@@ -98,6 +117,14 @@ def _value_columns(header: Header, rows: list[list[str]], sheet: Sheet) -> list[
     if headings:
         warn(f"{sheet.source}, line {sheet.lines[header.place]}: {', '.join(headings)} not read.")
     return [*header.labelled, *(column for column in numeric if column not in spare)]
+
+
+def _once_a_year(records: pd.DataFrame) -> pd.DataFrame:
+    """Effort or timing without its repeats, or blanks, in the rows of other ages."""
+    records = records.assign(age=NO_AGE, plus=False, units="")
+    records = records.drop_duplicates(records.columns.drop("line"))
+    repeated = records.duplicated(records.columns.drop(["line", "value"]), keep=False)
+    return records[~(repeated & records["value"].isna())]
 
 
 def _records(sheet: Sheet, header: Header, decimal: str | None) -> pd.DataFrame:
@@ -121,8 +148,9 @@ def _records(sheet: Sheet, header: Header, decimal: str | None) -> pd.DataFrame:
         elif column in header.named:
             part = part.assign(quantity=header.named[column])
             if plain(header.named[column]) in SURVEY_COLUMNS:
-                part = part.assign(age=NO_AGE, plus=False, units="")
-                part = part.drop_duplicates(part.columns.drop("line"))
+                part = _once_a_year(part)
+            if header.across == "year":  # a survey's timing holds for all its years
+                part = part.assign(year=min(header.labelled.values())[0])
         parts.append(part)
     defaults = {"age": NO_AGE, "quantity": "", "group": "", "units": ""}
     return pd.concat(
@@ -224,16 +252,19 @@ def read_quantities(path: Path, decimal: str | None, only: str | None = None) ->
     """Every array in a CSV file or workbook, or ``only`` in one sheet if there is one so named."""
     sheets = read_sheets(path)
     sheets = [sheet for sheet in sheets if sheet.name == only] or sheets
-    found, skipped = [], []
+    found: list[Quantity] = []
+    skipped: dict[str, InputError] = {}
     for sheet in sheets:
         try:
             found += sheet_quantities(sheet, decimal)
         except NoTableError as error:
-            if slot_named(sheet.name) or len(skipped) + 1 == len(sheets):
-                raise skipped[0][1] if skipped and not slot_named(sheet.name) else error from None
-            skipped.append((sheet.name, error))
+            if slot_named(sheet.name):
+                raise
+            skipped[sheet.name] = error
+    if not found:
+        raise next(iter(skipped.values()))
     if skipped:
-        warn(f"{path}: no table was found in sheet {', '.join(repr(name) for name, _ in skipped)}.")
+        warn(f"{path}: no table was found in sheet {', '.join(map(repr, skipped))}.")
     return found
 
 

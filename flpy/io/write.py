@@ -26,6 +26,9 @@ from flpy.io.source import PathLike, guard, warn
 
 FORMATS = {".nc": "netcdf", ".csv": "csv", ".txt": "lowestoft", ".dat": "lowestoft"}
 
+#: A slot's name in FLR, its values, and the cells that end each of its rows.
+Listed = tuple[str, xr.DataArray, list[object]]
+
 _FLR_LABELS = {
     "age": "all",
     "year": "",
@@ -108,9 +111,7 @@ def _long_rows(slot: str, array: xr.DataArray, after: Iterable[object] = ()) -> 
         yield f"{slot},{','.join(reversed(labels))},{value},{tail}\n"
 
 
-def _long_table(
-    target: Path, slots: list[tuple[str, xr.DataArray, list[object]]], more: str
-) -> None:
+def _long_table(target: Path, slots: list[Listed], more: str) -> None:
     if sum(array.size for _, array, _ in slots) >= MAX_ROWS:
         raise InputError(f"{target} would pass the limit of {MAX_ROWS:,} rows. Write NetCDF (.nc).")
 
@@ -192,8 +193,10 @@ def write_stock(stock: Stock, path: PathLike, *, format: str | None = None) -> N
         _write_all(files)
     else:
         whole = stock.dataset
-        slots = [(flr, _with_structure(whole[slot], whole), []) for slot, flr in FLR_SLOTS.items()]
-        _long_table(target, slots, "")  # type: ignore[arg-type]
+        slots: list[Listed] = [
+            (flr, _with_structure(whole[slot], whole), []) for slot, flr in FLR_SLOTS.items()
+        ]
+        _long_table(target, slots, "")
         if stock.plusgroup is None:
             warn(f"{target} cannot say that there is no plus group. Read it with plusgroup=False.")
 

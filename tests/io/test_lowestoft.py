@@ -233,3 +233,11 @@ def test_the_wrong_reader_names_the_right_one(index, put):
         fl.read_stock(index.with_name("canum.txt"))
     with pytest.raises(fl.InputError, match="read_indices"):
         fl.read_stock(put("fleet.txt", TUNING))
+
+
+@pytest.mark.parametrize(
+    ("code", "title", "units"),
+    [(2, "Catch in millions", "1e6"), (1, "Landings, thousand tonnes", "kt"), (4, "W [g]", "g")],
+)
+def test_units_in_titles(put, code, title, units):
+    assert fl.read_table(put("x.txt", data(code, "1", 3, ages="1 1", title=title))).units == units

@@ -1,3 +1,4 @@
+import warnings
 import zipfile
 
 import numpy as np
@@ -15,6 +16,7 @@ VALUES = [[0.5, 1.5], [1200, np.nan]]
     "text",
     [
         WIDE,
+        "Year,1E+00,2+\n2.001E+03,5E-01,1200\n2002,\uff11.5,NA\n",
         ",2001,2002\n1,0.5,1.5\n2+,1200,\n",
         "year/age,2001,2002\n1,0.5,1.5\n+gp,1200,\n",
         "AGE,year,Value\n2+,2001,1200\n1,2001,0.5\n1,2002,1.5\n",
@@ -159,3 +161,33 @@ def test_recruits_listed_by_year_take_a_lag(put):
 def test_foreign_files(put, content, message):
     with pytest.raises(fl.InputError, match=message):
         fl.read_stock(put("x.txt", content))
+
+
+def test_a_name_typed_differently_is_not_another_survey(put):
+    text = "survey,year,index,start,end\nTrål Q1,2001,5,0,1\ntra\u030al\xa0q1.,2002,6,,\n"
+    with pytest.warns(fl.InputWarning, match="line 3: .* is read as 'Trål Q1'"):
+        assert fl.read_indices(put("x.csv", text))["Trål Q1"].index.size == 2
+
+
+def test_western_code_pages_are_read_and_others_reported(put):
+    text = "survey,year,index\n{},2001,5\n"
+    assert list(fl.read_indices(put("x.csv", text.format("Færø"), "cp1252"), timing=0)) == ["Færø"]
+    with pytest.warns(fl.InputWarning, match="line 2: a name may be misread"):
+        fl.read_indices(put("x.csv", text.format("Треска"), "cp1251"), timing=0)
+
+
+def test_two_columns_that_could_be_the_ages_are_refused(put):
+    with pytest.raises(fl.InputError, match="line 1: expected a header"):
+        fl.read_table(put("x.csv", ",group,2001,2002\n1,3,5,6\n2,4,7,8\n"))
+
+
+def test_a_sparse_table_cannot_fill_the_memory(put):
+    warnings.simplefilter("ignore", fl.InputWarning)
+    with pytest.raises(fl.InputError, match="counting the gaps"):
+        fl.read_stock(put("x.csv", "year,age,m\n1,0,1\n19000,900,1\n"))
+
+
+def test_surveys_with_years_across_and_their_timing(put):
+    text = "survey,age,start,end,2001,2002\nA,1,0.5,0.6,5,6\nA,2,0.5,0.6,7,8\n"
+    survey = fl.read_indices(put("x.csv", text))["A"]
+    assert (survey.index.values.tolist(), survey.timing) == ([[5, 6], [7, 8]], (0.5, 0.6))
