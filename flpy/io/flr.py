@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.errors import InputError, unknown
-from flpy.core.labels import refuse_where, tidy
+from flpy.core.labels import refuse_where
 from flpy.core.slots import AT_AGE, SLOTS
 from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS, IndexData, RecruitData, StockData, blaming
 from flpy.io.numbers import MISSING_CODES
@@ -176,7 +176,8 @@ def quant(name: str, item: RObject, *, by_age: bool) -> xr.DataArray:
     units = item["units"].text.strip()
     attrs = {} if units in ("", "NA") else {"units": units}
     array = xr.DataArray(values, coords, kept, attrs=attrs)
-    return tidy(name, array.sortby([d for d in ("age", "year") if d in kept]))
+    unsorted = [d for d in ("age", "year") if d in kept and (np.diff(coords[d]) < 0).any()]
+    return array.sortby(unsorted) if unsorted else array
 
 
 def clean(name: str, array: xr.DataArray, source: str, maximum: float = np.inf) -> xr.DataArray:

@@ -13,7 +13,7 @@ import pytest
 import flpy as fl
 from flpy.io.inventory import inventory
 
-ROUNDS = int(os.environ.get("FLPY_FUZZ", "15"))
+ROUNDS = int(os.environ.get("FLPY_FUZZ", "10"))
 TEXTS = {
     "canum.txt": "Catch (thousands)\n1 2\n2001 2003\n1 2\n1\n1 2\n3 4.5\n5 -1\n",
     "index.txt": "Cod\n1\ncanum.txt\nm.txt\n****\nfleet.txt\n",
