@@ -185,8 +185,7 @@ def _block(
     rows = [_values(line, width) for line in _without_footer(_filled(lines), source)]
     rows = _with_empty_cells(rows, lines, width, source)
     count = years.size
-    total = sum(len(row.cells) for row in rows)
-    if width == 1 and len(rows) < count <= total < count + len(rows[0].cells):
+    if width == 1 and len(rows) < count == sum(len(row.cells) for row in rows):
         rows = [_Row(row.line, [cell]) for row in rows for cell in row.cells]
     if any(len(row.cells) < width for row in rows[:count]):
         rows = _unwrap(rows, count, width, source)
@@ -304,6 +303,16 @@ def read_index(path: Path) -> tuple[str, list[tuple[int, str]]]:
     return title, [(number, name) for number, name in entries if name.strip("* ")]
 
 
+def _as_series(body: list[Line], count: int) -> list[Line]:
+    """Totals under layout 1, one to a line; nothing if they really are by age.
+
+    Old versions of FLR write the series over and over, to fill a table of years by ages.
+    """
+    values = [Line(line.number, cell, cell) for line in body for cell in line.cells(1)]
+    repeats = all(a.text == b.text for a, b in zip(values, values[count:], strict=False))
+    return values if len(values) == len(body) else values[:count] if repeats else []
+
+
 def read_data(path: Path, decimal: str | None) -> DataFile:
     """One data file."""
     source = str(path)
@@ -328,10 +337,9 @@ def read_data(path: Path, decimal: str | None) -> DataFile:
             f"expected a layout code (1, 2, 3 or 5), found {quote(layout_line.words)}.",
         )
     layout, body = layout_line.integers()[0], lines[place + 3 :]
-    if code in TOTAL_CODES and layout == BY_YEAR_AND_AGE and ages.size > 1 and body:
-        # Old versions of FLR write totals under layout 1, several years to a line.
-        count = sum(len(line.cells(1)) for line in body)
-        layout = BY_YEAR if count == len(body) or 0 <= count - years.size < ages.size else layout
+    if code in TOTAL_CODES and layout == BY_YEAR_AND_AGE and ages.size > 1:
+        series = _as_series(body, years.size)
+        layout, body = (BY_YEAR, series) if series else (layout, body)
     every = {BY_AGE: ("year",), CONSTANT: ("age", "year"), BY_YEAR: ("age",)}.get(layout, ())
     check_filled(source, ages.size * years.size)
     rows = years[:1] if "year" in every else years

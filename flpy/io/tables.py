@@ -74,7 +74,7 @@ def _names(cells: list[str], lines: list[int], source: str) -> np.ndarray:
         if first != cell and len(names) - len(spellings) < _MOST_WARNINGS:
             line = lines[np.argmax(codes == place)]
             warn(f"{source}, line {line}: {quote(cell)} is read as {quote(first)}.")
-        names.append(unguard(first))
+        names.append(unguard(" ".join(first.split())))
     return np.array(names, dtype=object)[codes]
 
 

@@ -123,8 +123,9 @@ def test_an_empty_cell_pasted_from_a_spreadsheet_shifts_nothing(put):
     np.testing.assert_array_equal(table.sel(year=2002), [np.nan, 5, 6])
 
 
-def test_totals_with_several_years_to_a_line(put):
-    table = fl.read_table(put("x.txt", data(1, "5 6\n7", years="2001 2003")))
+@pytest.mark.parametrize("body", ["5\n6\n7", "5 6\n7", "5 6\n7 5\n6 7"])
+def test_totals_under_the_layout_for_ages(put, body):
+    table = fl.read_table(put("x.txt", data(1, body, years="2001 2003")))
     assert (table.dims, table.values.tolist()) == (("year",), [5, 6, 7])
 
 
