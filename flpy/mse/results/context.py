@@ -29,7 +29,7 @@ def background(
     procedures: Mapping[str, Procedure],
     by_om: bool,
     failures: Mapping[str, np.ndarray],
-    metrics: Mapping[str, Metric] | None = None,
+    metrics: Mapping[str, Metric],
 ) -> Parts:
     """Everything but the projection, as plain data."""
     series = known_series(oms.values())
@@ -45,7 +45,7 @@ def background(
         "refpts": joined([_refpts(om, s) for om, s in zip(models, own, strict=True)]),
         "failures": xr.Dataset({name: ("failure", values) for name, values in failures.items()}),
         "inputs": _inputs(oms, procedures).assign_attrs(series_units=units),
-        "metrics": describe_metrics(metrics or {}, units),
+        "metrics": describe_metrics(metrics, units),
     }
 
 

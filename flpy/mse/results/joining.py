@@ -100,9 +100,7 @@ def _with_dimension(piece: Piece, along: str, name: str | None) -> Piece:
 def _widened(part: xr.Dataset, along: str, label: str | None) -> xr.Dataset:
     part = (part.squeeze(along) if along in part.dims else part).drop_vars(along, errors="ignore")
     wide = {
-        name: part.variables[name].set_dims((along, *part[name].dims))
-        for name in part.data_vars
-        if name != "metric_description"
+        name: part.variables[name].set_dims((along, *part[name].dims)) for name in part.data_vars
     }
     part = part.assign(wide).assign_coords({along: texts([label])})
     return part.transpose("om", "procedure", ..., missing_dims="ignore")
@@ -202,7 +200,7 @@ def _check_alike(first: Piece, other: Piece, along: str, number: int) -> None:
     if one.attrs.get("first_year") != two.attrs.get("first_year"):
         raise InputError(f"Cannot join: runs 1 and {number} were cut to different years.")
     notes = [piece.rest["metrics"]["description"].values for piece in (other, first)]
-    for here, there in zip(*notes, strict=False):
+    for here, there in zip(*notes, strict=True):
         if here != there:
             raise refuse("metric", repr(here), repr(there))
     if along == "om":

@@ -129,7 +129,7 @@ def scores(dataset: xr.Dataset, rest: Parts, metrics: Any, window: Mapping[str, 
         columns = list(stored.values())
         old = [dataset[n].values.reshape(-1, len(kept)) for n in ("metric_value", "metric_error")]
         found = np.concatenate([found, np.array(old)[..., columns]], axis=-1)
-        old_notes = _kept_notes(dataset, rest).isel(metric=columns)
+        old_notes = rest["metrics"].isel(metric=columns)
         notes = xr.concat([notes, old_notes.assign_coords(metric=texts(stored))], "metric")
     template = _template(dataset)
     dims, shape = (*template.dims, "metric"), (*template.shape, -1)
@@ -144,15 +144,6 @@ def _refuse_others(entries: list[Any], kept: list[str]) -> None:
         named = isinstance(entries[0], str)
         fix = unknown("metric", entries[0], kept) if named else f"Ask for them by name: {kept}."
         raise InputError(f"The run kept only the metrics given to simulate, and no series. {fix}")
-
-
-def _kept_notes(dataset: xr.Dataset, rest: Parts) -> xr.Dataset:
-    if rest["metrics"].sizes["metric"]:
-        return rest["metrics"]
-    blank = ("metric", texts([""] * dataset.sizes["metric"]))
-    return xr.Dataset(
-        {"description": dataset["metric_description"].variable, "units": blank, "better": blank}
-    )
 
 
 def _without_undefined(standard: xr.Dataset) -> xr.Dataset:

@@ -11,7 +11,7 @@ from flpy.core.labels import describe
 from flpy.mse.results import cases
 from flpy.mse.results.context import Parts
 
-_METRICS = ("metric_value", "metric_error", "metric_description", "metric")
+_METRICS = ("metric_value", "metric_error", "metric")
 
 
 def shown(dataset: xr.Dataset) -> xr.Dataset:
