@@ -60,7 +60,7 @@ class BASA(Model):
         return self.from_arrays(stock.arrays())
 
     def from_arrays(self, tables: parts.Tables, modes: dict[int, Mode] | None = None) -> Problem:
-        """As ``problem``, from unchecked arrays. ``modes`` keeps each round's mode for next time."""
+        """As ``problem``, from unchecked arrays. ``modes`` keeps the tuning's modes for reuse."""
         problem = parts.basa_problem(tables, self.die_off_years, self.recruit_years)
         modes = {} if modes is None else modes
         if self.ess_rounds:
@@ -123,7 +123,7 @@ class BASA(Model):
         )
         survival = np.pad(problem["survival"], ((0, 0), (2, 0)), mode="edge")
         spring += problem["seine_rate"][:, None] * problem["selectivity"] * n
-        left, unfished = ((n - spring) * survival - autumn) * survival, n * survival**2
+        left, unfished = ((n - spring) * survival - autumn) * survival, n * survival * survival
         floored = basa.FLOOR / (2 - np.minimum(left, basa.FLOOR) / basa.FLOOR)
         left = np.where(left < basa.FLOOR, floored, left)
         weight[:, 3:] = stock.arrays()["weight_g"]

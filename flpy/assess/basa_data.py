@@ -64,7 +64,7 @@ class BASAData(Saveable):
         tables = []
         for path in (Path(folder, "data-by-year.csv"), Path(folder, "data-by-year-age.csv")):
             try:
-                tables.append(pd.read_csv(path, float_precision="round_trip"))
+                tables.append(pd.read_csv(path))
             except (OSError, ValueError) as error:
                 raise InputError(f"Cannot read {path}: {error}") from None
         try:

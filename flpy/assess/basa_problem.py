@@ -5,7 +5,6 @@ A ``Tables`` holds plain arrays by the names of the input columns: (year,) or (y
 
 import math
 from collections.abc import Mapping, Sequence
-
 from dataclasses import replace
 
 import numpy as np

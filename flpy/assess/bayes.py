@@ -41,7 +41,8 @@ def sample(
     """Draw from the posterior of an assessment model. Warns if the chains fail their checks.
 
     The sampler is NUTS (Hoffman and Gelman 2014) with a dense metric, which starts as the
-    curvature at the mode and is revised during the warm-up.
+    curvature at the mode and is revised during the warm-up. A parameter with no prior is uniform
+    on the scale of its name, so give one to any that the data do not bound on both sides.
 
     Parameters
     ----------
@@ -69,7 +70,12 @@ def sample(
     chosen = None if iters is None else evenly_spaced(chains * draws, iters)
     problem = model.problem(stock, indices)
     _check_size(problem, chains * (draws + warmup))
-    start = chain.cold_start(problem, model.search(problem.copy()))
+    try:
+        start = chain.cold_start(problem, model.search(problem.copy()))
+    except FloatingPointError as error:
+        raise InputError(
+            f"{type(model).__name__}: {error}. Check the data's units and any fixed parameters."
+        ) from None
 
     def run(number: int) -> chain.Chain:
         rng = np.random.Generator(np.random.Philox(np.random.SeedSequence([seed, number])))
@@ -86,7 +92,8 @@ def sample(
     if not result.converged:
         warnings.warn(
             f"The chains of {type(model).__name__} did not converge; see the draws' .checks. Raise "
-            "target_accept against divergences, and draws or warmup against the rest.",
+            "target_accept against divergences, give priors to parameters that the data leave "
+            "loose, or raise draws and warmup.",
             InputWarning,
             stacklevel=2,
         )
@@ -132,7 +139,7 @@ def _posterior(problem: Problem, positions: Array, chains: int) -> xr.Dataset:
     for name in parameters.keys() & found.keys():
         if found[name].shape != parameters[name].shape:
             parameters[f"{name}_parameter"] = parameters.pop(name)
-    return xr.Dataset(parameters | found, attrs={"parameters": " ".join(parameters)})
+    return xr.Dataset(parameters | found, attrs={"parameters": "\n".join(parameters)})
 
 
 def _statistics(finished: list[chain.Chain]) -> xr.Dataset:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flpy.assess.problem import Mode, Problem, positive_inverse
-from flpy.core.errors import InputError, check_integer, check_range
+from flpy.core.errors import check_integer, check_range
 from flpy.kernels import nuts
 from flpy.kernels.compile import Array
 from flpy.kernels.octet import WIDTH, padded
@@ -15,6 +15,7 @@ from flpy.kernels.octet import WIDTH, padded
 # The metric is revised at these shares of a cold warm-up; the rest tunes only the step.
 _REVISIONS = (0.0, 0.15, 0.35, 0.7)
 _FEWEST_FOR_METRIC = 20
+_MOST_LOST = 0.75  # of the curvature in any direction, to what earlier draws taught
 _MOST_DRAWS = 10_000_000
 
 
@@ -59,11 +60,6 @@ def cold_start(problem: Problem, near: Mode | None = None) -> Start:
     The search for the mode begins at ``near``, or else at the starting values.
     """
     mode = _with_curvature(problem, near)
-    if not np.isfinite(mode.objective):
-        raise InputError(
-            "The posterior density is zero at the starting values. Check the data, and give "
-            "starting values at which the model can be worked out."
-        )
     return Start(mode, mode.inverse, mode.u.size**-0.25, tuned=False)
 
 
@@ -71,17 +67,17 @@ def warm_start(problem: Problem, earlier: Start) -> Start:
     """Start from an earlier fit, whose parameters are matched by name.
 
     The earlier metric differed from the curvature at its mode by what the draws taught. That
-    difference is added to the new curvature.
+    difference is added to the new curvature, or as much of it as leaves that well above 0.
     """
     mode = _with_curvature(problem, earlier.mode)
     lesson = np.linalg.inv(earlier.covariance) - np.linalg.inv(earlier.mode.inverse)
     _, now, then = np.intersect1d(mode.names, earlier.mode.names, return_indices=True)
     carried = np.zeros_like(mode.inverse)
     carried[np.ix_(now, now)] = lesson[np.ix_(then, then)]
-    try:
-        root = np.linalg.inv(np.linalg.cholesky(np.linalg.inv(mode.inverse) + carried))
-    except np.linalg.LinAlgError:
-        return Start(mode, mode.inverse, earlier.step, tuned=False)
+    curvature, lower = np.linalg.inv(mode.inverse), np.linalg.cholesky(mode.inverse)
+    widest = -np.linalg.eigvalsh(lower.T @ carried @ lower)[0]
+    share = _MOST_LOST / max(widest, _MOST_LOST)
+    root = np.linalg.inv(np.linalg.cholesky(curvature + share * carried))
     return Start(mode, root.T @ root, earlier.step, tuned=True)
 
 
@@ -93,6 +89,8 @@ def next_start(start: Start, chain: Chain) -> Start:
 
 def _with_curvature(problem: Problem, earlier: Mode | None) -> Mode:
     mode = problem.minimise(earlier, jacobian=True)
+    if not np.isfinite(mode.objective):
+        raise FloatingPointError("the posterior density is zero where the search starts")
     return mode._replace(inverse=positive_inverse(problem.hessian(mode.u, jacobian=True)))
 
 

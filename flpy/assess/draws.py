@@ -51,7 +51,7 @@ class Draws(Saveable):
     @property
     def parameter_names(self) -> list[str]:
         """Which variables of ``posterior`` were sampled; the others are derived from them."""
-        return list(self._posterior.attrs["parameters"].split())
+        return list(self._posterior.attrs["parameters"].split("\n"))
 
     @property
     def stock(self) -> Stock:
@@ -120,10 +120,12 @@ class Draws(Saveable):
     def checks(self) -> pd.DataFrame:
         """The tests of convergence, each with its value and whether it passed."""
         (rhat, size), share = self._worst, self.divergences / self._stats["lp"].size
+        spoilt = sum(not np.isfinite(array.values).all() for array in self._posterior.values())
         rows = {
             f"share of divergences below {MAX_DIVERGENT}": (share, share < MAX_DIVERGENT),
             f"largest R-hat at most {MAX_RHAT}": (rhat, rhat <= MAX_RHAT),
             f"smallest effective sample size at least {MIN_ESS}": (size, size >= MIN_ESS),
+            "no quantity with a draw that is not finite": (spoilt, spoilt == 0),
         }
         return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "passed"])
 

@@ -136,6 +136,7 @@ class NUTS:
         found, failure = [], []
         for lane, seed in enumerate(data.random.seeds()):
             start, modes = before[lane] or _Kept(None, {})
+            modes = dict(modes)  # the lane is tried again if another one raises
             problem = source.problem(lane, modes)
             start, drawn, checks, reason = self._sample(problem, start, int(seed))
             after[lane] = _Kept(start, modes)

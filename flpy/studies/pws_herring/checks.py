@@ -55,7 +55,7 @@ def mode(data: fl.assess.BASAData) -> Iterator[Comparison]:
     tuned = fl.assess.BASA(ess_rounds=2).effective_sizes(data)
     for name, sizes in tuned.items():
         given = data.dataset[name].to_series()[sizes.notna()]
-        note = "A size that is all but halfway between two whole numbers can round the other way."
+        note = "The first round of tuning has several modes, which give slightly different sizes."
         same = (sizes.dropna() == given).sum()
         yield Comparison(f"Years in which tuning returns {name}", len(given), same, 0, note=note)
 
