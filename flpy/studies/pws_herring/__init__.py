@@ -9,7 +9,7 @@ import flpy as fl
 from flpy.studies import Comparison, DataFolder, Options, Outcome
 from flpy.studies.pws_herring import checks, management, world
 from flpy.studies.pws_herring.history import simulated_data
-from flpy.studies.pws_herring.performance import DESCRIPTIONS, performance
+from flpy.studies.pws_herring.performance import BETTER, DESCRIPTIONS, performance
 
 __all__ = ["run", "simulated_data"]
 
@@ -70,12 +70,14 @@ def run(
     if data is not None and supplied:
         fewer = f"The target and tolerance are for all the replicates, and {count} were run."
         comparison += checks.closed_loop(data, table, fewer if count < om.iters else "")
+    scores = pd.concat({setup: table}, names=["om"])
+    scores.attrs = {"better": BETTER, "units": {"catch_t": "t"}}
     source = "Supplied" if supplied else "Newly drawn"
     return Outcome(
         title="Prince William Sound herring (Zahner 2023)",
         summary=_summary(table, data is None),
         results=results,
-        metrics=pd.concat({setup: table}, names=["om"]),
+        metrics=scores,
         descriptions=DESCRIPTIONS,
         comparison=comparison,
         assumptions={

@@ -21,6 +21,8 @@ DESCRIPTIONS = {
     "harvest_rate": "Median of catch over biomass",
     "utility": "Geometric mean of the utilities of catch, its variation and mean biomass",
 }
+BETTER = dict.fromkeys(("catch_t", "b_average", "b_final", "b_lowest", "utility"), "higher")
+BETTER |= dict.fromkeys(("aav", "p_below", "p_closed"), "lower")
 
 
 def _harvest_rate(run: Any) -> np.ndarray:
