@@ -1,6 +1,7 @@
 """Real series and a real assessment, in the form that estimators and rules are handed."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -18,6 +19,7 @@ from flpy.mse.randomness import Random
 from flpy.mse.world import read_only
 from flpy.population import dynamics
 from flpy.population.brp import BRP
+from flpy.population.conditions import Conditions
 from flpy.population.lanes import Lanes, Stream
 from flpy.population.model import check_stock
 from flpy.population.schedule import (
@@ -275,6 +277,12 @@ class Assessed(Estimate):
         if name in ("ssb", "biomass", "fbar", "rec") and not super()._names():
             raise InputError(f"The rule needs {name!r}, so give a stock that has been assessed.")
         return None
+
+    def _conditions(self, average: int, data: Data) -> Conditions:
+        conditions = super()._conditions(average, data)
+        # Without fleets, effort is a multiple of the last Fbar.
+        fbar = self._find("fbar") if "fbar" in self._names() else None
+        return conditions if fbar is None else replace(conditions, effort_unit=fbar)
 
     def _series(self, name: str, years: int | None, data: Data) -> Array:
         if not self._from_stock:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -103,7 +103,33 @@ class HockeyStick(Rule):
 
 
 @dataclass(frozen=True, eq=False)
-class Steps(Rule):
+class _Table(Rule):
+    """A rule that is given as levels at thresholds."""
+
+    thresholds: Sequence[Point]
+    levels: Sequence[Point]
+    _: KW_ONLY
+    target: Point = 1.0
+    output: type[Advice] = F
+    indicator: Point = "ssb"
+
+    _extra_levels: ClassVar[int] = 0
+
+    def __post_init__(self) -> None:
+        for name in ("thresholds", "levels"):
+            object.__setattr__(self, name, as_points(name, getattr(self, name)))
+        found, wanted = len(self.levels), len(self.thresholds) + self._extra_levels
+        if found != wanted or found < 2:
+            raise InputError(
+                f"{type(self).__name__} has {len(self.thresholds)} thresholds, so it needs {wanted} "
+                f"levels (2 or more), not {found}."
+            )
+        check_rising("thresholds", self.thresholds)
+        check_points(self, "target", "indicator")
+        check_output(self.output)
+
+
+class Steps(_Table):
     """A level for each band of biomass: ``advice = target levels[i]`` (Zahner 2023, Table 2.5).
 
     Parameters
@@ -118,15 +144,7 @@ class Steps(Rule):
         As for ``HockeyStick``.
     """
 
-    thresholds: Sequence[Point]
-    levels: Sequence[Point]
-    _: KW_ONLY
-    target: Point = 1.0
-    output: type[Advice] = F
-    indicator: Point = "ssb"
-
-    def __post_init__(self) -> None:
-        _check_table(self, extra_levels=1)
+    _extra_levels = 1
 
     def __call__(self, view: View) -> Advice:
         """The level of the band that the indicator is in."""
@@ -146,24 +164,13 @@ def by_band(view: View, indicator: Point, thresholds: Sequence[Point], values: l
     return np.where(missing, np.nan, chosen)
 
 
-@dataclass(frozen=True, eq=False)
-class Piecewise(Rule):
+class Piecewise(_Table):
     """Straight lines through the points ``(thresholds[i], target levels[i])``, flat beyond them.
 
     Repeat a threshold for a jump. The three-step rule of Zahner (2023, Table 2.5) is
     ``Piecewise([19_958, 38_555, 60_000, 60_000], [0, 0.2, 0.2, 0.6], output=fl.HarvestRate)``.
     The other parameters are as for ``Steps``.
     """
-
-    thresholds: Sequence[Point]
-    levels: Sequence[Point]
-    _: KW_ONLY
-    target: Point = 1.0
-    output: type[Advice] = F
-    indicator: Point = "ssb"
-
-    def __post_init__(self) -> None:
-        _check_table(self, extra_levels=0)
 
     def __call__(self, view: View) -> Advice:
         """The height of the line at the indicator's present level."""
@@ -174,17 +181,3 @@ class Piecewise(Rule):
             share = ramp(level, low, high)
             low, height = high, height * (1 - share) + value_of(next_height, view) * share
         return self.output(value_of(self.target, view) * height)
-
-
-def _check_table(rule: Steps | Piecewise, extra_levels: int) -> None:
-    for name in ("thresholds", "levels"):
-        object.__setattr__(rule, name, as_points(name, getattr(rule, name)))
-    found, wanted = len(rule.levels), len(rule.thresholds) + extra_levels
-    if found != wanted or found < 2:
-        raise InputError(
-            f"{type(rule).__name__} has {len(rule.thresholds)} thresholds, so it needs {wanted} "
-            f"levels (and at least 2), not {found}."
-        )
-    check_rising("thresholds", rule.thresholds)
-    check_points(rule, "target", "indicator")
-    check_output(rule.output)

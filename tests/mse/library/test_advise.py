@@ -7,7 +7,6 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 from flpy import implement, rules
-from flpy.mse.advise import advise
 from flpy.plots.rules import plot_rule
 
 SR = fl.StockRecruit("bevholt", a=1200, b=150)
@@ -39,7 +38,7 @@ def test_real_advice_is_the_loops_decision_on_the_same_data(small_stock, rule):
     procedure = fl.Procedure(rule=rule, observe=fl.observe.BiomassSurvey(), start=2022)
     expected = fl.simulate(om, procedure, seed=1).advice.sel(year=2022).item()
     data = {"survey": small_stock.biomass()}
-    decision = advise(procedure, small_stock, data=data, refpts=fl.BRP(small_stock, SR))
+    decision = fl.advise(procedure, small_stock, data=data, refpts=fl.BRP(small_stock, SR))
     assert (decision.year, decision.data_year) == (2022, 2020)
     assert decision.value == pytest.approx(expected)
     assert expected > 0
@@ -50,27 +49,32 @@ def test_simulated_errors_are_left_out(small_stock):
         rule=STICK, estimate=fl.estimate.Shortcut(cv=0.5), implement=implement.Error(cv=0.5)
     )
     ssb = small_stock.ssb().sel(year=2020).item()
-    assert advise(noisy, small_stock).value == pytest.approx(0.3 * ssb / 2000)
+    assert fl.advise(noisy, small_stock).value == pytest.approx(0.3 * ssb / 2000)
 
 
 def test_an_f_comes_with_the_catch_that_it_means(small_stock, tmp_path):
-    decision = advise(STICK, small_stock)
+    decision = fl.advise(STICK, small_stock)
     assert decision.kind == "fbar"
-    assert decision.catch == advise(STICK.then(implement.Forecast()), small_stock).value
+    assert decision.catch == fl.advise(STICK.then(implement.Forecast()), small_stock).value
     decision.to_netcdf(tmp_path / "advice.nc")
     assert repr(fl.load(tmp_path / "advice.nc")) == repr(decision)
 
 
+def test_effort_is_a_multiple_of_the_last_fbar(small_stock):
+    by_effort = fl.advise(rules.ConstantEffort(0.8), small_stock).catch
+    assert by_effort == pytest.approx(fl.advise(rules.ConstantF(0.8 * 0.45), small_stock).catch)
+
+
 def test_pitfall_22_each_step_is_shown(small_stock):
     rule = rules.ConstantCatch(500).then(rules.Multiplier(0.8), rules.ChangeLimit(0.1))
-    decision = advise(rule, small_stock, previous=300)
+    decision = fl.advise(rule, small_stock, previous=300)
     expected = {"constant_catch": 500, "multiplier": 400, "change_limit": 330}
     assert decision.steps["value"].to_dict() == pytest.approx(expected)
     assert decision.basis.to_dict() == {"previous catch": 300}
 
 
 def test_pitfall_18_an_earlier_year_sees_only_its_own_data():
-    decision = advise(rules.IndexRatio(), data={"survey": SURVEY}, previous=100, year=2018)
+    decision = fl.advise(rules.IndexRatio(), data={"survey": SURVEY}, previous=100, year=2018)
     assert (decision.data_year, decision.value) == (2016, pytest.approx(120))
 
 
@@ -78,15 +82,17 @@ def test_pitfall_01_iterations_give_a_distribution(small_stock):
     twice = small_stock.replace(stock_n=2 * small_stock.stock_n)
     both = fl.Stock.join([small_stock, twice])
     rule = rules.ConstantF(0.2).then(implement.Forecast())
-    np.testing.assert_allclose(advise(rule, both).value / advise(rule, small_stock).value, [1, 2])
+    np.testing.assert_allclose(
+        fl.advise(rule, both).value / fl.advise(rule, small_stock).value, [1, 2]
+    )
     with pytest.raises(fl.InputError):
-        advise(rule, both, refpts={"fmsy": [0.1, 0.2, 0.3]})
+        fl.advise(rule, both, refpts={"fmsy": [0.1, 0.2, 0.3]})
 
 
 def test_an_index_that_outruns_the_stock_is_not_dropped_silently(small_stock):
     index = fl.Index([1.0, 2.0, 9.0], years=[2019, 2020, 2021])
     with pytest.warns(fl.InputWarning, match="survey after 2020"):
-        assert advise(rules.IndexRatio(), small_stock, indices=index, previous=5).value == 10
+        assert fl.advise(rules.IndexRatio(), small_stock, indices=index, previous=5).value == 10
 
 
 @pytest.mark.parametrize(
@@ -106,7 +112,7 @@ def test_an_index_that_outruns_the_stock_is_not_dropped_silently(small_stock):
 )
 def test_what_is_missing_is_named(rule, options, message):
     with pytest.raises(fl.InputError, match=message):
-        advise(rule, **options)
+        fl.advise(rule, **options)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +138,7 @@ def test_a_shape_at_age_passes_through_the_stocks_own_advice(small_stock):
     rule = rules.ConditionalConstantCatch(1e4, 0.3)
     line = rule.plot(small_stock).lines[0].get_data()
     found = np.interp(small_stock.ssb().sel(year=2020), *line)
-    assert found == pytest.approx(advise(rule, small_stock).value)
+    assert found == pytest.approx(fl.advise(rule, small_stock).value)
 
 
 def test_a_shape_uses_the_real_reference_period():

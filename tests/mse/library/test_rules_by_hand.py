@@ -5,7 +5,6 @@ import pytest
 
 import flpy as fl
 from flpy import rules
-from flpy.mse.advise import advise
 from flpy.mse.rules import Observed, Relative
 
 POINTS = {"b0": 1000, "bmsy": 400, "fmsy": 0.3, "msy": 80, "m": 0.2}
@@ -23,7 +22,7 @@ def decide(rule, ssb, *, implement=None, catch=50.0, previous=None, **points):
     )
     refpts = POINTS | points | {"lanes": np.zeros(ssb.size)}
     data = {"catch": dict.fromkeys(range(2011, 2021), catch)}
-    return advise(procedure, data=data, refpts=refpts, previous=previous)
+    return fl.advise(procedure, data=data, refpts=refpts, previous=previous)
 
 
 def on_index(rule, values, catch=100.0, **options):
@@ -31,7 +30,7 @@ def on_index(rule, values, catch=100.0, **options):
     catches = np.broadcast_to(catch, len(values))
     data = {"survey": dict(zip(years, values, strict=True))}
     data["catch"] = dict(zip(years, catches, strict=True))
-    return advise(fl.Procedure(rule=rule, advice_lag=0), data=data, **options).value
+    return fl.advise(fl.Procedure(rule=rule, advice_lag=0), data=data, **options).value
 
 
 STICK = rules.HockeyStick(100, 400, 100, output=fl.Catch)

@@ -6,7 +6,6 @@ import xarray as xr
 
 import flpy as fl
 from flpy import implement, rules
-from flpy.mse.advise import advise
 
 SR = fl.StockRecruit("bevholt", a=1200, b=150)
 STICK = rules.HockeyStick(0.4, 2000, 200)
@@ -44,24 +43,24 @@ def baranov(f, m=0.6931471805599453):
 
 
 def test_conditional_constant_catch_and_the_unprojected_quota(steady):
-    assert advise(rules.ConditionalConstantCatch(30, 0.5), steady).value == 30
-    capped = advise(rules.ConditionalConstantCatch(99, 0.5), steady).value
+    assert fl.advise(rules.ConditionalConstantCatch(30, 0.5), steady).value == 30
+    capped = fl.advise(rules.ConditionalConstantCatch(99, 0.5), steady).value
     assert capped == pytest.approx(200 * baranov(0.5))
     quota = rules.ConstantF(0.5).then(implement.UnprojectedQuota())
-    assert advise(quota, steady).value == pytest.approx(capped)
+    assert fl.advise(quota, steady).value == pytest.approx(capped)
 
 
 @pytest.mark.parametrize(("bpa", "expected"), [(150, 12.5), (400, 200 * baranov(0.175))])
 def test_haddock_limits_change_only_above_bpa(steady, bpa, expected):
     rule = rules.northeast_arctic_haddock(bpa=bpa)
-    assert advise(rule, steady, previous=10).value == pytest.approx(expected)
+    assert fl.advise(rule, steady, previous=10).value == pytest.approx(expected)
 
 
 def test_projected_ssb_is_what_the_dynamics_give(small_stock):
     sr = fl.StockRecruit("geomean", a=float(np.exp(np.log(small_stock.stock_n[0, :-2]).mean())))
     om = fl.OperatingModel(small_stock, sr, years=2)
     expected = simulate(om, rules.ConstantF(0.45)).ssb.sel(year=2022).item()
-    decision = advise(rules.ices_msy(btrigger=5000, fmsy=0.3), small_stock)
+    decision = fl.advise(rules.ices_msy(btrigger=5000, fmsy=0.3), small_stock)
     assert decision.basis["ssb in 2022"] == pytest.approx(expected)
     assert decision.value == pytest.approx(0.3 * expected / 5000)
 
@@ -73,11 +72,11 @@ def test_projected_ssb_is_what_the_dynamics_give(small_stock):
 )
 def test_gemfish(steady, min_ssb, expected):
     rule = rules.Gemfish(0, 90, min_ssb, outlook=CERTAIN)
-    assert advise(rule, steady).value == pytest.approx(expected, abs=0.002)
+    assert fl.advise(rule, steady).value == pytest.approx(expected, abs=0.002)
 
 
 def test_gemfish_falls_back_on_the_least_catch(steady):
-    assert advise(rules.Gemfish(40, 90, 199, outlook=CERTAIN), steady).value == 40
+    assert fl.advise(rules.Gemfish(40, 90, 199, outlook=CERTAIN), steady).value == 40
 
 
 @pytest.mark.parametrize(
@@ -92,13 +91,13 @@ def test_gemfish_falls_back_on_the_least_catch(steady):
 def test_ccamlr_takes_the_lower_catch(steady, rule, share):
     # At equilibrium SSB = 100 / (1 - exp(-Z)), and the catch is F / Z of the 100 that die.
     z = -np.log(1 - 100 / (200 * share))
-    assert advise(rule, steady).value == pytest.approx(100 * (1 - np.log(2) / z), abs=0.01)
+    assert fl.advise(rule, steady).value == pytest.approx(100 * (1 - np.log(2) / z), abs=0.01)
 
 
 def test_the_ccamlr_catch_meets_its_criterion_in_the_operating_model(small_stock):
     outlook = rules.Outlook(sr=SR, sd=0.7, replicates=2000)
     rule = rules.CCAMLR(0.3, 15, b0=3000, outlook=outlook)
-    catch = advise(fl.Procedure(rule=rule, advice_lag=0), small_stock).value
+    catch = fl.advise(fl.Procedure(rule=rule, advice_lag=0), small_stock).value
     om = fl.OperatingModel(
         small_stock, SR, years=15, iters=4000, deviates=fl.AR1(0.7, bias_correct=False)
     )
