@@ -84,11 +84,11 @@ def _entries(path: Path, arguments: argparse.Namespace) -> list[Entry]:
     if entries[0][0] != "saved":
         return entries
     saved = load(path)
-    is_indices = isinstance(saved, Index) or (
-        isinstance(saved, Mapping) and all(isinstance(part, Index) for part in saved.values())
-    )
-    kind = "stock" if isinstance(saved, Stock) else "indices" if is_indices else "saved"
-    return [(kind, arguments.name)]
+    parts = saved if isinstance(saved, Mapping) else {None: saved}
+    if all(isinstance(part, Stock) for part in parts.values()):
+        return [("stock", name) for name in ([arguments.name] if arguments.name else parts)]
+    is_indices = all(isinstance(part, Index) for part in parts.values())
+    return [("indices" if is_indices else "saved", arguments.name)]
 
 
 def _refuse_unused(entries: list[Entry], arguments: argparse.Namespace) -> None:

@@ -61,10 +61,16 @@ def _elsewhere(file: Path, form: str) -> InputError:
     return InputError(f"{file} is {_ELSEWHERE[form]}.")
 
 
-def _loaded(file: Path, wanted: type) -> Any:
-    found = load(file)
-    if not isinstance(found, wanted):
-        raise InputError(f"{file} holds {type(found).__name__}, not {wanted.__name__}. Use load.")
+def _loaded(file: Path, wanted: type) -> dict[str, Any]:
+    """The objects of one class in a NetCDF file, by name."""
+    saved = load(file)
+    named = (
+        saved if isinstance(saved, Mapping) else {getattr(saved, "name", "") or file.stem: saved}
+    )
+    found = {name: item for name, item in named.items() if isinstance(item, wanted)}
+    if not found:
+        held = ", ".join(dict.fromkeys(type(item).__name__ for item in named.values()))
+        raise InputError(f"{file} holds {held}, not {wanted.__name__}. Use load.")
     return found
 
 
@@ -123,8 +129,7 @@ def read_stock(
     """
     file, form = _open(path, name, decimal)
     if form == "netcdf":
-        stock = _loaded(file, Stock)
-        stock = choose({stock.name: stock}, name, "stock", file)
+        stock = choose(_loaded(file, Stock), name, "stock", file)
         return restate(stock, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
     data = _stock_data(file, form, name, decimal)
     return build_stock(data, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
@@ -175,10 +180,7 @@ def read_indices(
     file, form = _open(path, name, decimal)
     if form != "netcdf":
         return surveys.build_indices(_index_data(file, form, name, decimal), timing)
-    saved = load(file)
-    found = {saved.name or file.stem: saved} if isinstance(saved, Index) else saved
-    if not isinstance(found, Mapping) or not all(isinstance(v, Index) for v in found.values()):
-        raise InputError(f"{file} holds {type(saved).__name__}, not indices. Use load.")
+    found = _loaded(file, Index)
     found = found if name is None else {name: choose(found, name, "index", file)}
     stated = surveys.timings(found, timing)
     return {k: v.replace(timing=stated[k]) if k in stated else v for k, v in found.items()}
@@ -297,8 +299,8 @@ def read_recruitment(
     """
     file, form = _open(path, name, decimal)
     lag = None if lag is None else check_integer("lag", lag, 0)
-    if form == "netcdf" and (name, model, lag, options) == (None, None, None, {}):
-        return _loaded(file, StockRecruit)
+    if form == "netcdf" and (model, lag, options) == (None, None, {}):
+        return choose(_loaded(file, StockRecruit), name, "recruitment object", file)
     if form not in ("r", "table"):
         raise _elsewhere(file, form)
     if form == "table":

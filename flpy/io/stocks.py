@@ -237,4 +237,5 @@ def build_stock(
         }
         assumed = "".join(f"\nAssumed: {note}." for note in dict.fromkeys(notes))
         description = (data.description + assumed).strip()
-        return Stock(name=data.name, description=description, **(options | slots))
+        options.update(slots)
+        return Stock(name=data.name, description=description, **options)

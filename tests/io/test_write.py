@@ -129,3 +129,14 @@ def test_commands_refuse_clearly(r, put, capsys, monkeypatch, arguments, message
     monkeypatch.chdir(put("w.RData", r.rdata(a=r.flstock(), b=r.flstock())).parent)
     assert main(arguments.split()) == 2
     assert message in capsys.readouterr().err
+
+
+def test_one_of_several_saved_stocks(small_stock, tmp_path):
+    path = tmp_path / "x.nc"
+    fl.save({"low": small_stock, "high": small_stock.replace(m=0.4)}, path)
+    assert (fl.read_stock(path, "high").m == 0.4).all()
+    assert main(["convert", str(path), str(tmp_path / "x.csv"), "--name", "low"]) == 0
+    with pytest.raises(fl.InputError, match="name=: low, high"):
+        fl.read_stock(path)
+    with pytest.raises(fl.InputError, match="holds Stock, not Index"):
+        fl.read_indices(path)
