@@ -15,7 +15,7 @@ from flpy.plots.results_cases import Cases
 from flpy.plots.results_metrics import axis_label
 from flpy.report.text import join, number
 
-_MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 24, 9, 64
+_MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 24, 7, 64
 
 
 def heatmap(
@@ -96,7 +96,7 @@ def _cells(panel: Axes, cells: pd.DataFrame, scale: Normalize) -> None:
         for (row, column), value in np.ndenumerate(cells.to_numpy()):
             if not np.isnan(value):
                 ink = "black" if scale(value) > 0.55 else "white"
-                panel.text(column, row, number(value), c=ink, ha="center", va="center", size=7)
+                panel.text(column, row, number(value), c=ink, ha="center", va="center", size=8)
 
 
 def _tick(label: Any) -> str:

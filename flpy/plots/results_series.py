@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from flpy.core.errors import InputError, check_integer, unknown
@@ -117,7 +118,8 @@ def _future(
         for low, high, alpha in ((0, 4, 0.18), (1, 3, 0.3)):
             panel.fill_between(years, levels[low], levels[high], color=colour, alpha=alpha, lw=0)
     if sharing == 1 and paths and values.shape[1] > 1:
-        panel.plot(years, values[:, :paths], color="0.15", linewidth=0.5, alpha=0.6)
+        for path in values.T[:paths]:  # as artists, so that one wild path does not set the scale
+            panel.add_artist(Line2D(years, path, color="0.15", linewidth=0.5, alpha=0.6))
     faint = {"linewidth": 0.6, "alpha": 0.5} if sharing > 20 else {"linewidth": 1.8}
     panel.plot(years, levels[2], color=colour, marker="o" if years.size == 1 else "", **faint)
 

@@ -64,9 +64,9 @@ def compact() -> Formatter:
     """Tick labels such as 250k and 1.5M, which need no multiplier at the end of the axis."""
 
     def text(value: float, _position: int) -> str:
-        for size, suffix in ((1e9, "G"), (1e6, "M"), (1e4, "k")):
+        for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
             if abs(value) >= size:
-                return f"{value / (1e3 if suffix == 'k' else size):g}{suffix}"
+                return f"{value / size:g}{suffix}"
         return f"{round(value, 12) + 0:g}"
 
     return FuncFormatter(text)

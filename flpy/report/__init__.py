@@ -1,9 +1,11 @@
 """The HTML report."""
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import Any
 
+from flpy.core.errors import unknown
 from flpy.core.files import replacing
 from flpy.mse.results import Results
 from flpy.report.outcome import Outcome
@@ -21,6 +23,10 @@ def write_report(
     ``contents`` are those of ``fl.studies.Outcome``: ``summary``, ``metrics``, ``descriptions``,
     ``assumptions``, ``comparison``, ``tables``, ``figures`` and ``notes``.
     """
+    known = [field.name for field in dataclasses.fields(Outcome) if field.name != "results"]
+    for name in contents:
+        if name not in known:
+            raise unknown("option of the report", name, known)
     with replacing(path) as scratch:
         page = Outcome(title=title, results=run, **contents).to_html()
         scratch.write_bytes(page.encode("utf-8", "replace"))

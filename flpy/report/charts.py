@@ -15,10 +15,18 @@ _CASES_DRAWN, _CASES_DRAWN_IN_ALL, _KOBE_POINTS, _ROWS_WITH_ERRORS = 12, 300, 10
 _INFINITE = 1e308
 
 
-def listed(values: Any, digits: int = 4) -> list:
-    """An array for JSON, which has no NaN or infinity, to so many significant figures."""
+def listed(values: Any, digits: int = 4, *, whole: bool = False) -> list:
+    """An array for JSON, which has no NaN or infinity, to so many significant figures.
+
+    With ``whole``, a large number keeps every digit before the point, as the table prints them.
+    """
+
+    def rounded(value: float) -> float:
+        is_large = whole and 10**digits <= abs(value) < 1e12
+        return round(value) if is_large else float(f"{value:.{digits}g}")
+
     array = np.clip(np.asarray(values, float), -_INFINITE, _INFINITE)
-    flat = [None if value != value else float(f"{value:.{digits}g}") for value in array.flat]
+    flat = [None if value != value else rounded(value) for value in array.ravel().tolist()]
     return np.array(flat, object).reshape(array.shape).tolist()
 
 
@@ -33,7 +41,7 @@ def chart_data(runs: Mapping[str, Cases], scores: Scores, glossary: list[dict]) 
         models[om] = {
             "labels": labels[rows].tolist(),
             "families": scores.families[rows].tolist(),
-            "values": listed(table[rows], 7 if len(table) <= _ROWS_WITH_ERRORS else 4),
+            "values": listed(table[rows], whole=True),
             "errors": listed(scores.errors[rows], 2) if len(table) <= _ROWS_WITH_ERRORS else None,
         }
     front = _front(table, axes, scores.notes["better"])

@@ -103,7 +103,7 @@ def check_flags(flags: argparse.Namespace) -> None:
         if first > last:
             raise InputError(f"--{name.replace('_', '-')} takes the first and then the last.")
     if flags.indices is None and (flags.assess or flags.allow_unconverged):
-        raise InputError("An assessment needs surveys. Give them with --indices FILE.")
+        raise InputError("--assess and --allow-unconverged need surveys. Give --indices FILE.")
     if flags.indices is not None:
         existing(flags.indices)
     if flags.steepness is not None:

@@ -14,7 +14,6 @@ from flpy.core.stock import Stock
 from flpy.mse import OperatingModel
 from flpy.population import AR1, BRP, StockRecruit
 from flpy.population.dynamics import MAX_FBAR
-from flpy.population.recruitment_fit import FLAT
 from flpy.population.schedule import last_past_year
 
 # The usual ratio between an ICES limit and its precautionary point, exp(1.645 x 0.2).
@@ -93,8 +92,8 @@ def _flaw(sr: StockRecruit) -> str:
     # Half the asymptote is reached at b. Beyond the data, the stock's size would be a guess.
     if not np.all(sr.converged) or np.mean(sr.params["b"] > sr.ssb.max("year")) > 0.05:
         return "does not level off within the data"
-    if np.mean(sr.note == FLAT) > 0.05:
-        return "is flat, so that the stock could never collapse"
+    if np.mean(sr.params["b"] < 0.02 * sr.ssb.min("year")) > 0.05:
+        return "is flat, so that the stock could hardly collapse"
     return ""
 
 
@@ -195,6 +194,8 @@ def _limits(
     series = series.where(series > 0)
     blim = flags.blim or float(series.min())
     source = "as given" if flags.blim else f"the lowest SSB of the past, in {series.idxmin():.0f}"
+    if blim > bmsy:
+        source += ". It is above BMSY, so fishing at FMSY will look risky"
     assumed.add("Blim", f"{shown(blim, ssb.units)}, {source}", "blim")
     trigger = flags.trigger or max(_MARGIN * blim, bmsy / 2)
     if trigger < blim:

@@ -37,7 +37,7 @@ def standard_procedures(
     ices = rules.ices_msy(btrigger=points.trigger, fmsy=points.fmsy, indicator=ssb)
     limit = rules.ChangeLimit(flags.tac_change, above=points.trigger, indicator=ssb)
     rate = _INDEX_BUFFER * points.catch_at_fmsy / points.biomass_at_fmsy
-    index_trigger = points.biomass_at_fmsy * points.trigger / points.bmsy
+    index_trigger = points.biomass_at_fmsy * min(points.trigger / points.bmsy, 1)
     by_index = base.replace(
         observe=observe.BiomassSurvey(cv=flags.survey_cv),
         rule=rules.FProxy(rate, _INDEX_YEARS, trigger=index_trigger),
@@ -96,7 +96,7 @@ def _record_errors(flags: argparse.Namespace, assumed: Assumptions) -> None:
     )
     assumed.add(
         "Survey",
-        f"a simulated yearly index of total biomass with CV {flags.survey_cv:g}, whose scale is known",
+        f"a simulated yearly index of total biomass, of known scale, with CV {flags.survey_cv:g}",
         "survey-cv",
     )
     cv = flags.implementation_cv

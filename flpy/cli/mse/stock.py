@@ -35,6 +35,10 @@ def prepare(
     name = stock.name or "The stock"
     assumed.add("Stock", in_flags(f"{name}. {' '.join(stock.description.split())}".strip()), "name")
     stock, fit = _collapsed(stock, flags, assumed), None
+    if stock.catch_n.isnull().all() and stock.discards_n.isnull().all():
+        assumed.add("Discards", "none, as the file gives neither a catch nor discards at age")
+        if stock.landings_n.notnull().any():
+            stock = stock.replace(catch_n=stock.landings_n, catch_wt=stock.landings_wt)
     if flags.fill_gaps:
         stock, filled = fill_gaps(stock)
         if filled:

@@ -1,0 +1,117 @@
+"""The figures of results."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot as plt
+from matplotlib.figure import Figure
+
+import flpy as fl
+
+SMALL = ["one", "procedures", "oms", "grid", "everything", "hostile"]
+POSSIBLE = {
+    None: [*SMALL, "metrics only", "some kept", "one year, no msy"],
+    "kobe": SMALL,
+    "tradeoff": ["one", "everything", "metrics only", "one year, no msy", "hostile"],
+    "boxes": ["one", "everything", "hostile"],
+    "table": ["one", "everything", "some kept", "hostile"],
+    "heatmap": ["grid", "everything", "metrics only"],
+}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize(("kind", "name"), [(k, n) for k, names in POSSIBLE.items() for n in names])
+def test_each_figure_suits_each_mix(runs, kind, name):
+    figure = runs[name].plot(kind)
+    assert isinstance(figure, Figure)
+    assert figure.axes[0].has_data()
+    if name == "hostile":
+        figure.draw_without_rendering()
+
+
+def test_ribbons_hold_the_past_the_quantiles_and_the_units(runs):
+    run = runs["procedures"]
+    panels = fl.plots.ribbons(run, "ssb", paths=1, history=5).axes
+    ssb = run.ssb.sel(procedure="flat")
+    drawn = [np.asarray(line.get_ydata(), float) for line in panels[1].lines]
+    np.testing.assert_allclose(drawn[0][::-1], run.history["ssb"][-5:])
+    np.testing.assert_allclose(drawn[-2], ssb.isel(iter=0))
+    np.testing.assert_allclose(drawn[-1], ssb.median("iter"))
+    outer = panels[1].collections[0].get_paths()[0].vertices[:, 1]
+    assert outer.max() == pytest.approx(float(ssb.quantile(0.95, "iter").max()))
+    assert (panels[0].get_ylabel(), panels[1].get_title()) == ("SSB (t)", "flat")
+    assert panels[0].get_ylim() == panels[1].get_ylim()
+
+
+def test_given_axes_are_drawn_on(runs):
+    figure, ax = plt.subplots()
+    assert runs["oms"].plot("ribbons", "catch", ax=ax) is figure
+    assert ax.get_legend().get_texts()[3].get_text() == "wild, flat"
+    with pytest.raises(fl.InputError, match="2 panels, but ax holds 1"):
+        runs["oms"].plot("kobe", ax=ax)
+
+
+def test_kobe_ends_at_the_median_status(runs):
+    run = runs["one"]
+    end = fl.plots.kobe(run).axes[0].lines[-1].get_xydata()[0]
+    wanted = [run.ssb[-1].median() / run.refpts["bmsy"], run.fbar[-1].median() / run.refpts["fmsy"]]
+    np.testing.assert_allclose(end, wanted)
+
+
+def test_the_front_is_what_nothing_beats(runs):
+    run = runs["metrics only"]
+    line = fl.plots.tradeoff(run, "ssb_bmsy", "mean_catch").axes[1].lines[0].get_xydata()
+    points = run.performance().loc["wild", ["ssb_bmsy", "mean_catch"]].to_numpy()
+    others, own = points[:, None], points[None]
+    beaten = ((others >= own).all(axis=2) & (others > own).any(axis=2)).any(axis=0)
+    assert set(map(tuple, line)) == set(map(tuple, points[~beaten]))
+
+
+def test_a_heat_map_puts_each_value_in_its_cell(runs):
+    run = runs["everything"]
+    panel = fl.plots.heatmap(run, fl.metrics.mean_ssb(), x="trigger").axes[2]
+    wanted = run.ssb.sel(om="wild", procedure="ramp").mean(["year", "iter"])
+    np.testing.assert_allclose(panel.images[0].get_array(), wanted.transpose("target", "trigger"))
+    assert (panel.get_title(), panel.get_xlabel()) == ("wild, ramp", "trigger")
+    line = fl.plots.heatmap(run.sel(trigger=2e4), "mean_ssb").axes[2].lines[0]
+    np.testing.assert_allclose(line.get_ydata(), wanted.sel(trigger=2e4))
+
+
+def test_a_heat_map_leaves_untried_candidates_blank():
+    fish = fl.LifeHistory.builtin("bll")
+    om = fl.OperatingModel(fish.stock(range(3), fbar=0.2), fish.sr, years=2)
+    grid = pd.DataFrame({"target": [0.1, 0.2, 0.2], "trigger": [10.0, 10.0, 20.0]})
+    run = fl.simulate(om, fl.Procedure(rule=fl.rules.HockeyStick(0.1, 1.0)), grid=grid)
+    cells = run.plot("heatmap").axes[0].images[0].get_array()
+    assert cells.mask.tolist() == [[False, False], [True, False]]
+
+
+def test_the_table_shades_the_better_value(runs):
+    run = runs["procedures"]
+    shade = fl.plots.table(run, ["mean_catch", "f_fmsy"]).axes[0].images[0].get_array()
+    table = run.performance(["mean_catch", "f_fmsy"])
+    assert shade.argmax(axis=0).tolist() == [table["mean_catch"].argmax(), table["f_fmsy"].argmin()]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "options", "message"),
+    [
+        ("metrics only", "ribbons", {}, "keep="),
+        ("metrics only", "kobe", {}, "keep="),
+        ("metrics only", "table", {}, "run.sel"),
+        ("one year, no msy", "kobe", {}, "bmsy"),
+        ("one", "heatmap", {}, "grid="),
+        ("grid", "heatmap", {"x": "triger"}, "Did you mean 'trigger'"),
+        ("one", "ribbon", {}, "Did you mean 'ribbons'"),
+        ("one", None, {"path": 3}, "Did you mean 'paths'"),
+        ("one", None, {"series": "sb"}, "Did you mean 'ssb'"),
+    ],
+)
+def test_what_cannot_be_drawn_says_what_to_do(runs, name, kind, options, message):
+    with pytest.raises(fl.InputError, match=message):
+        runs[name].plot(kind, **options)

@@ -1,0 +1,195 @@
+"""The report, as text and in a browser."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+from matplotlib import pyplot as plt
+
+import flpy as fl
+from flpy.report import page
+from flpy.report.text import as_text
+from flpy.studies import Comparison, Outcome
+
+FLAGS = [
+    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+]
+LISTEN = """<script>
+const faults = [];
+addEventListener("error", (event) => faults.push(event.message));
+addEventListener("securitypolicyviolation", (event) => faults.push(event.blockedURI));
+const all = (selector) => [...document.querySelectorAll(selector)];
+const texts = (selector) => all(selector).map((node) => node.textContent);
+const set = (id, value, type = "change") => {
+  document.getElementById(id).value = value;
+  document.getElementById(id).dispatchEvent(new Event(type, { bubbles: true }));
+};
+</script>"""
+
+
+def data_of(text):
+    return json.loads(re.search(r'<script id="data"[^>]*>(.*?)</script>', text, re.S)[1])
+
+
+@pytest.fixture
+def no_stills(monkeypatch):
+    monkeypatch.setattr(page, "_stills", lambda *_: {})
+
+
+@pytest.fixture
+def browse(tmp_path):
+    """Opens a page, acts on it as a script says, and returns what that script puts in `seen`."""
+    browser = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None
+    )
+    if browser is None:
+        pytest.skip("no Chromium on the PATH")
+
+    def visit(text, script):
+        probe = f"""<script>const seen = {{ faults }}; {{ {script} }}
+        seen.broken = all("svg *").some((node) => /NaN|undefined|Infinity/.test(node.outerHTML));
+        document.body.dataset.seen = JSON.stringify(seen);</script></body>"""
+        path = tmp_path / "probed.html"
+        path.write_text(
+            text.replace("<body>", "<body>" + LISTEN).replace("</body>", probe), "utf-8"
+        )
+        root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+        own = [f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", path.as_uri()]
+        dom = subprocess.run(
+            [browser, *FLAGS, *root, *own], capture_output=True, encoding="utf-8", timeout=120
+        ).stdout
+        seen = json.loads(html.unescape(re.search(r'<body data-seen="([^"]*)"', dom)[1]))
+        assert (seen.pop("faults"), seen.pop("broken")) == ([], False)
+        return seen
+
+    return visit
+
+
+def test_the_page_needs_no_other_file_and_shows_something_without_scripts(runs, tmp_path):
+    figures = plt.get_fignums()
+    text = runs["procedures"].report(tmp_path / "r.html", title="Brill").read_text("utf-8")
+    assert all(url.startswith(("#", "data:")) for url in re.findall(r'(?:src|href)="([^"]*)', text))
+    assert not re.search(r"url\(|@import", text)
+    assert len(re.findall(r"<noscript><img", text)) == 3
+    assert f">{runs['procedures'].performance().loc['flat', 'mean_catch']:,.0f}<" in text
+    assert "probability of SSB below Blim in the worst year" in text
+    assert plt.get_fignums() == figures
+
+
+def test_each_mix_gives_its_own_numbers(runs, no_stills):
+    for run in runs.values():
+        data = data_of(Outcome(title="", results=run).to_html())
+        values = pd.DataFrame([row for om in data["oms"] for row in om["values"]], dtype=float)
+        assert values.to_numpy() == pytest.approx(run.performance().to_numpy(), 1e-3, nan_ok=True)
+    course = data_of(Outcome(title="", results=runs["oms"]).to_html())["oms"][1]["courses"][0]
+    wanted = runs["oms"].catch.sel(om="wild", procedure="ramp").median("iter")
+    assert course["series"][1]["bands"][2] == pytest.approx(wanted.values, rel=1e-3)
+
+
+def test_runs_in_a_dict_are_told_apart(runs, no_stills):
+    results = {"a": runs["one"], "b": runs["oms"], "c": runs["oms"]}
+    table = Outcome(title="", results=results, metrics=["mean_catch"]).performance()
+    assert table.index.unique("om").tolist() == ["a", "b calm", "b wild", "c calm", "c wild"]
+
+
+def test_a_misspelt_option_or_a_bad_path_leaves_nothing(runs, tmp_path):
+    with pytest.raises(fl.InputError, match="Did you mean 'metrics'"):
+        runs["one"].report(tmp_path / "r.html", metric=["risk3"])
+    with pytest.raises(fl.InputError, match="folder does not exist"):
+        runs["one"].report(tmp_path / "none" / "r.html")
+    assert not list(tmp_path.iterdir())
+
+
+def test_in_a_browser_users_text_stays_text_and_the_controls_work(runs, browse):
+    run = runs["hostile"]
+    name = run.inputs["stock_name"].values[0]
+    outcome = Outcome(
+        title=name,
+        summary=name,
+        results=run,
+        metrics={name: fl.metrics.mean_catch(description=name), "risk": "risk3", "b": "mean_ssb"},
+        descriptions={name: name},
+        assumptions={name: name},
+        notes={name: name},
+        tables={name: pd.DataFrame({name: [name]})},
+        comparison=[Comparison(name, x, 9, 1, note=name) for x in (10, float("nan"), 9, 100)],
+    )
+    seen = browse(
+        outcome.to_html(),
+        """
+        seen.names = texts("head title, h1, #om option:first-child, .course:first-child h3");
+        seen.scripts = document.scripts.length;
+        const column = (n) => texts(`#performance-table tbody td:nth-of-type(${n})`);
+        set("om", 1);
+        seen.catches = column(1);
+        all("#performance-table thead button")[2].click();
+        all("#performance-table thead button")[2].click();
+        seen.riskiest = texts("#performance-table tbody th")[0];
+        set("x-axis", 2);
+        seen.axis = texts("#tradeoff-chart .title")[0];
+        seen.points = [all("#tradeoff-chart circle").length];
+        all("#tradeoff-chart input")[1].click();
+        seen.points.push(all("#tradeoff-chart circle").length);
+        seen.charts = [all("#ribbon-chart .panels > svg").length, all("#kobe-chart > svg").length];
+        all("#comparison button")[1].click();
+        seen.published = texts("#comparison td:nth-child(2)");
+        seen.failures = texts("#trouble tbody tr:first-child td").slice(1, 3);
+        """,
+    )
+    catches = run.performance(["mean_catch"]).loc["<!--", "mean_catch"]
+    assert seen == {
+        "names": [name] * 4,
+        "scripts": 4,
+        "catches": [f"{value:,.0f}" for value in catches],
+        "riskiest": "_greedy",
+        "axis": "b (t; higher is better)",
+        "points": [2, 1],
+        "charts": [6, 1],
+        "published": ["9.00", "10.0", "100", "n/a"],
+        "failures": ["_greedy", "8"],
+    }
+
+
+def test_in_a_browser_thousands_of_candidates_are_paged_and_filtered(runs, browse):
+    run = runs["metrics only"]
+    text = Outcome(title="Grid", results=run).to_html()
+    assert len(text) < 400_000
+    seen = browse(
+        text,
+        """
+        const rows = () => texts("#performance-table tbody th");
+        all("#performance-table thead button")[1].click();
+        seen.rows = rows().length;
+        seen.best = texts("#performance-table tbody td")[0];
+        set("find", "ramp 1 ", "input");
+        seen.found = rows().length;
+        set("find", "", "input");
+        document.getElementById("front-only").click();
+        all("#performance-table .more")[0]?.click();
+        seen.front = rows().length;
+        """,
+    )
+    table = run.performance().loc["calm"]
+    front = fl.metrics.pareto(table, {"mean_catch": "higher", "risk3": "lower"})
+    best = f"{table['mean_catch'].max():,.0f}"
+    assert seen == {"rows": 100, "best": best, "found": 15, "front": len(front)}
+
+
+def test_in_a_browser_missing_and_infinite_values_break_nothing(runs, browse, no_stills):
+    table = pd.DataFrame({"a": [float("inf"), None], "b": [None, None]}, ["x", "y"], dtype=float)
+    outcome = Outcome(title="", results=runs["one year, no msy"], metrics=table)
+    seen = browse(outcome.to_html(), 'seen.cells = texts("#performance-table td");')
+    assert seen["cells"] == ["∞", "n/a", "n/a", "n/a"]
+
+
+def test_a_terminal_table_wraps_and_cannot_steer_the_terminal():
+    table = pd.DataFrame({"first": [1234.5], "second": [0.004]}, pd.Index(["a\x1b[2J"], name="row"))
+    assert as_text(table, width=16).splitlines() == [
+        *("row    first", "a [2J  1,234", "", "row    second", "a [2J   0.004")
+    ]
