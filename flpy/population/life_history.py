@@ -4,6 +4,7 @@ import inspect
 import json
 import math
 import os
+import secrets
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -18,7 +19,9 @@ from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
-from flpy.population import natural_mortality
+from flpy.core.fleet import Fleet
+from flpy.population import fishing_history, natural_mortality
+from flpy.population.projection import project
 from flpy.population.brp import BRP
 from flpy.population.equilibrium import Equilibrium
 from flpy.population.life_history_table import arguments_by_stock
@@ -244,6 +247,26 @@ class LifeHistory(Saveable):
         """The reference points."""
         return BRP(self._stock([1], harvest=self._at_age["selectivity"]), self.sr)
 
+    @property
+    def refpts(self) -> dict[str, float]:
+        """For ``OperatingModel(refpts=)``. ``blim`` is the SSB that gives 70% of ``r0``."""
+        from scipy.optimize import brentq
+
+        points = {name: getattr(self.brp, name) for name in ("fmsy", "bmsy", "msy", "b0", "r0")}
+        params = {name: float(value) for name, value in self.sr.params.items()}
+
+        def surplus(ssb: float) -> float:
+            return float(self.sr.function(np.float64(ssb), **params)) - 0.7 * points["r0"]
+
+        least = 1e-12 * points["b0"]
+        blim = brentq(surplus, least, points["b0"]) if surplus(least) < 0 else 0.0
+        return points | {"blim": blim}
+
+    @property
+    def fleet(self) -> Fleet:
+        """For ``OperatingModel(fleets=)``: the selectivity, with Fbar as its effort."""
+        return Fleet(selectivity=self._at_age["selectivity"].values, ages=self.ages, name="fishery")
+
     def stock(
         self, years: Iterable[int], *, fbar: float | None = None, depletion: float | None = None
     ) -> Stock:
@@ -261,6 +284,49 @@ class LifeHistory(Saveable):
         caught = n * f / z * -np.expm1(-z)
         numbers = {"stock_n": n, "catch_n": caught, "landings_n": caught, "discards_n": 0 * caught}
         return self._stock(year_labels(years), harvest=f, **numbers)
+
+    def fished(
+        self,
+        history: Any,
+        *,
+        iters: int | None = None,
+        deviates: Any = None,
+        seed: int | None = None,
+        last_year: int | None = None,
+        start_fbar: float | None = None,
+        levels: Any = None,
+    ) -> Stock:
+        """The stock after a history of fishing, which starts from equilibrium.
+
+        Parameters
+        ----------
+        history
+            ``"one-way"``, ``"roller-coaster"`` or ``"random"``, which last 100 years (Fischer et
+            al. 2022); or your own Fbar, by year or by (year, iter).
+        iters, deviates, seed
+            As for ``project``. The random history has 100 iterations unless told otherwise.
+        last_year
+            The label of the last year; by default the number of years.
+        start_fbar
+            The Fbar of the starting equilibrium: by default 0, but 0.01 Fcrash for the first two.
+        levels
+            For the random history, Fbar over Fcrash in years 50 and 100, shaped (2, iter). By
+            default they are uniform from 0 to 1.
+        """
+        seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
+        fbar, start = fishing_history.fbar_by_year(
+            history, self.brp, levels, iters, seed, last_year
+        )
+        start = start if start_fbar is None else start_fbar
+        years = range(int(fbar["year"][0]) - 1, int(fbar["year"][-1]) + 1)
+        first, is_first = self.stock(years[:1], fbar=start), np.array(years) == years[0]
+        slots = {
+            name: xr.DataArray(np.where(is_first, getattr(first, name).values, np.nan))
+            for name in ("stock_n", "catch_n", "landings_n", "discards_n")
+        }
+        pattern = np.outer(self._at_age["selectivity"], np.where(is_first, start, 1.0))
+        stock = self._stock(years, harvest=xr.DataArray(pattern), **slots)
+        return project(stock, self.sr, fbar=fbar, iters=iters, deviates=deviates, seed=seed)
 
     def _stock(self, years: Iterable[int], **slots: xr.DataArray) -> Stock:
         parts, timing = ("stock", "catch", "landings", "discards"), self._params["spawning_time"]

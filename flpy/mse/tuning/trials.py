@@ -1,0 +1,122 @@
+"""Simulating candidates, each only once."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flpy.core.errors import InputError, unknown
+from flpy.kernels.compile import Array
+from flpy.mse import parameters
+from flpy.mse.metrics.choosing import as_weights
+from flpy.mse.procedure import Procedure
+from flpy.mse.simulation import simulate
+from flpy.mse.tuning.goal import FITNESS, Goal
+from flpy.mse.tuning.space import Space
+
+GENERATION = "generation"
+
+
+def paths_of(procedure: Procedure, names: Any) -> dict[str, parameters.Path]:
+    """Where each named parameter is in a procedure."""
+    if not isinstance(procedure, Procedure):
+        raise InputError("procedure must be one fl.Procedure. Wrap a rule as Procedure(rule=...).")
+    paths = {}
+    for name in names:
+        path = parameters.find(procedure, name)
+        if path is None:
+            raise unknown("parameter", name, parameters.names(procedure))
+        paths[name] = path
+    return paths
+
+
+class Simulator:
+    """Gives the metrics of candidates on one set of random numbers."""
+
+    def __init__(
+        self,
+        om: Any,
+        procedure: Procedure,
+        space: Space,
+        goal: Goal,
+        weights: Any,
+        options: Mapping[str, Any],
+    ) -> None:
+        self._om, self._procedure, self._goal, self._options = om, procedure, goal, options
+        self.space = space
+        taken = {*goal.metrics, FITNESS, GENERATION}
+        for name in taken.intersection(space.names):
+            raise InputError(f"{name!r} names a result too. Write the parameter as 'rule.{name}'.")
+        stages = {path: value for path, _, value in parameters.walk(procedure)}
+        owners = {n: (stages.get(p[:-1]), p[-1]) for n, p in paths_of(procedure, space.names).items()}
+        self._as_floats = {
+            name: float
+            for name, (stage, key) in owners.items()
+            if key in getattr(stage, "whole_by_lane", ())
+        }
+        if isinstance(om, Mapping):
+            shares = "equal" if weights is None else weights
+            self._shares = as_weights(shares, list(om), "operating model")
+        elif weights is not None:
+            raise InputError("weights are for a dict of operating models, and there is only one.")
+        else:
+            self._shares = np.ones(1)
+
+    def __call__(self, codes: Array) -> tuple[pd.DataFrame, Array]:
+        """The candidates with their scores, and the metrics' standard errors."""
+        grid, names = self.space.decode(codes), list(self._goal.metrics)
+        run = simulate(
+            self._om,
+            self._procedure,
+            grid=grid.astype(self._as_floats),
+            metrics=self._goal.metrics,
+            progress=False,
+            **self._options,
+        ).dataset
+        used = self._shares > 0
+        values, errors = (
+            sum(
+                share * part
+                for share, part in zip(
+                    self._shares[used],
+                    run[name].values.reshape(-1, len(grid), len(names))[used],
+                    strict=True,
+                )
+            )
+            for name in ("metric_value", "metric_error")
+        )
+        table = pd.concat([grid, pd.DataFrame(values, columns=names)], axis=1)
+        return self._goal.scored(table), np.asarray(errors)
+
+
+class Trials:
+    """Every candidate tried so far. Each call is a generation, and at most one simulation."""
+
+    def __init__(self, simulator: Simulator, advance: Callable[[int], object]) -> None:
+        self._simulator, self._advance = simulator, advance
+        self._rows: dict[tuple, int] = {}
+        self.table, self.errors = pd.DataFrame(), np.empty(0)
+        self.generations = self.repeats = 0
+
+    @property
+    def codes(self) -> Array:
+        """The codes of the rows of the table."""
+        return np.array(list(self._rows))
+
+    def __call__(self, codes: Array) -> pd.DataFrame:
+        """The rows of the table for these candidates, simulating those that are new."""
+        keys = [tuple(row) for row in codes.tolist()]
+        new = [key for key in dict.fromkeys(keys) if key not in self._rows]
+        self.generations += 1
+        self.repeats += len(keys) - len(new)
+        if new:
+            table, errors = self._simulator(np.array(new))
+            table[GENERATION] = self.generations
+            if self._rows:
+                table = pd.concat([self.table, table], ignore_index=True)
+                errors = np.concatenate([self.errors, errors])
+            self.table, self.errors = table, errors
+            self._rows |= {key: row for row, key in enumerate(new, len(self._rows))}
+        self._advance(len(new))
+        return self.table.iloc[[self._rows[key] for key in keys]]

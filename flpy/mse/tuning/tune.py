@@ -1,0 +1,150 @@
+"""Finding the parameters with which a procedure meets its aims."""
+
+import inspect
+import secrets
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError, InputWarning, check_integer, unknown
+from flpy.mse.operating_model import OperatingModel
+from flpy.mse.procedure import Procedure
+from flpy.mse.runner import progress_bar
+from flpy.mse.simulation import simulate
+from flpy.mse.tuning import searches
+from flpy.mse.tuning.goal import Goal
+from flpy.mse.tuning.result import Tuning, gather
+from flpy.mse.tuning.space import Space
+from flpy.mse.tuning.trials import Simulator, Trials
+
+Models = OperatingModel | Mapping[str, OperatingModel]
+
+
+def tune(
+    om: Models,
+    procedure: Procedure,
+    parameters: Mapping[str, Any],
+    *,
+    target: Mapping[str, float] | None = None,
+    fitness: Any = None,
+    objectives: Any = None,
+    at_most: Mapping[str, float] | None = None,
+    at_least: Mapping[str, float] | None = None,
+    metrics: Any = None,
+    weights: Any = None,
+    population: int = 100,
+    generations: int = 100,
+    patience: int = 10,
+    start: Any = None,
+    fresh: Models | tuple[Models, Procedure] | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Tuning:
+    """Tune a procedure's parameters. Give one of ``target``, ``fitness`` and ``objectives``.
+
+    A generation is one simulation, in which all candidates meet the same random numbers. None is
+    simulated twice. What wins is then run on fresh random numbers, since it was chosen partly for
+    its luck.
+
+    Parameters
+    ----------
+    om, weights
+        An operating model; or a dict of them, over which each metric is averaged with any weights.
+    parameters
+        By name, as in ``simulate``'s grid: ``(low, high)`` for a real number, ``(low, high,
+        step)``, a ``range`` of whole numbers, or a list of values.
+    target
+        ``{metric: value}``, to solve one parameter for. The answer is on the metric's better side.
+    fitness
+        What to maximise: ``"msy"`` or ``"msy_pa"`` (Fischer et al. 2022), or ``function(table)``,
+        which gets a row of parameters and metrics for each candidate.
+    objectives
+        Names of metrics, or ``{name: "higher" or "lower"}``. Several give the Pareto front.
+    at_most, at_least
+        Limits that a winner must keep, as ``{metric: value}``.
+    metrics
+        As for ``simulate``: your own, and any more to record. A name used above may also be from
+        the catalogue, or from ``fischer_metrics``. Your own fitness gets the standard set.
+    population, generations, patience
+        A genetic search stops after ``generations``, or once the best has stood for ``patience``
+        of them. With no more than ``population`` times ``patience`` candidates, all are tried.
+    start
+        Candidates for the first generation: a dict, a list of dicts or a DataFrame.
+    fresh
+        The operating model for the last run, or a pair of it and a procedure. By default they are
+        the same, with another seed; that does not renew the past, or errors given as arrays.
+    seed
+        Decides the random numbers and the course of the search. By default a new one is drawn.
+    progress, options
+        As for ``simulate``, such as ``threads``.
+    """
+    own = ("om", "procedures", "grid", "keep")
+    known = [*inspect.signature(tune).parameters, *inspect.signature(simulate).parameters]
+    for name in options.keys() - (set(known) - set(own)):
+        raise unknown("option of tune", name, dict.fromkeys(n for n in known if n not in own))
+    seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
+    fresh_seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+    space, goal = Space(parameters), Goal(metrics, target, fitness, objectives, at_most, at_least)
+    first = space.encode(start)
+    _check_search(space, goal, len(first), population, generations, patience)
+    simulator = Simulator(om, procedure, space, goal, weights, {"seed": seed, **options})
+    again = Simulator(
+        *_fresh_pair(fresh, om, procedure), space, goal, weights, {"seed": fresh_seed, **options}
+    )
+    is_small = space.size <= population * min(patience, generations)
+    total = int(space.size) if is_small and not goal.target else 0
+    with progress_bar(progress, total, "candidates") as advance:
+        trials = Trials(simulator, advance)
+        if goal.target:
+            rows, stopped = np.array([searches.solve(trials, space, goal)]), "it was solved"
+        else:
+            if is_small:
+                for part in np.array_split(space.everything(), -(-total // (4 * population))):
+                    trials(part)
+                stopped = "every candidate had been tried"
+            else:
+                sizes = (population, generations, patience)
+                stopped = searches.evolve(trials, space, goal, first, seed, *sizes)
+            rows = _winners(trials, goal)
+    notes = {"seed": str(seed), "fresh_seed": str(fresh_seed), "stopped": stopped}
+    return gather(trials, rows, again(trials.codes[rows]), space, goal, notes, procedure)
+
+
+def _check_search(
+    space: Space, goal: Goal, starts: int, population: int, generations: int, patience: int
+) -> None:
+    check_integer("population", population, 4)
+    check_integer("generations", generations, 1)
+    check_integer("patience", patience, 2)
+    if starts > population:
+        raise InputError(f"start has {starts} candidates, but the population is {population}.")
+    if goal.target and (len(space.genes) > 1 or starts):
+        raise InputError(
+            "A target is solved for one parameter, without start. For several, give "
+            "objectives= with at_most= or at_least=."
+        )
+
+
+def _fresh_pair(fresh: Any, om: Models, procedure: Procedure) -> tuple[Models, Procedure]:
+    pair = fresh if isinstance(fresh, tuple) else (om if fresh is None else fresh, procedure)
+    if len(pair) != 2 or not isinstance(pair[0], OperatingModel | Mapping):
+        raise InputError("fresh must be an operating model, or a pair of that and a procedure.")
+    return pair
+
+
+def _winners(trials: Trials, goal: Goal) -> np.ndarray:
+    """Those within the limits; or else the nearest, so that the search is not lost."""
+    rows, violation = searches.winners(trials, goal), goal.violation(trials.table)
+    if rows.size:
+        return rows
+    if np.isinf(violation.min()):
+        raise InputError(f"No candidate has a finite value for the {goal.words()}.")
+    warnings.warn(
+        f"No candidate keeps the limits ({goal.words()}). The nearest is given instead.",
+        InputWarning,
+        stacklevel=3,
+    )
+    return np.lexsort((goal.costs(trials.table)[:, 0], violation))[:1]

@@ -1,0 +1,96 @@
+"""The authors' random numbers, drawn as R draws them."""
+
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+AUTHORS = 1
+REPLICATES = 500
+FIRST_OBSERVED, LAST_PAST = 50, 100
+
+
+def r_uniform(seed: int, count: int) -> np.ndarray:
+    """R's ``set.seed(seed); runif(count)``: a Mersenne Twister with a congruential start."""
+    values = [seed % 2**32]
+    for _ in range(51 + 624):
+        values.append((69069 * values[-1] + 1) % 2**32)
+    twister = np.random.MT19937()
+    state = {"key": np.array(values[-624:], np.uint32), "pos": 624}
+    twister.state = {"bit_generator": "MT19937", "state": state}  # type: ignore[assignment]
+    return np.maximum(twister.random_raw(count), 0.5) / 2**32
+
+
+def r_normal(seed: int, count: int) -> np.ndarray:
+    """R's ``set.seed(seed); rnorm(count)``, which inverts a uniform made of two draws."""
+    from scipy.special import ndtri
+
+    coarse, fine = r_uniform(seed, 2 * count).reshape(-1, 2).T
+    return ndtri((np.floor(2**27 * coarse) + fine) / 2**27)
+
+
+def _multipliers(normal: np.ndarray, first_year: int, sd: float, rho: float) -> xr.DataArray:
+    """Lognormal errors with median 1, whose autocorrelation starts from 0 in the first year."""
+    errors = sd * normal
+    if rho:
+        errors *= np.sqrt(1 - rho**2)
+        for row in range(1, len(errors)):
+            errors[row] += rho * errors[row - 1]
+    years, iters = first_year + np.arange(len(errors)), 1 + np.arange(errors.shape[1])
+    return xr.DataArray(np.exp(errors), {"year": years, "iter": iters})
+
+
+class Draws:
+    """The random numbers that all stocks share. Seed 1 gives the authors' own.
+
+    Fewer than 500 replicates are the first of the 500.
+    """
+
+    def __init__(self, seed: int = AUTHORS, replicates: int = REPLICATES, years: int = 50) -> None:
+        self.seed, self.replicates, self.years = seed, replicates, years
+        self._drawn = max(replicates, REPLICATES)
+        self._observed = LAST_PAST + years + 1 - FIRST_OBSERVED
+
+    def _seed(self, theirs: int, purpose: int) -> int:
+        if self.seed == AUTHORS:
+            return theirs
+        return int(np.random.SeedSequence([self.seed, purpose]).generate_state(1)[0])
+
+    def _blocks(self, seed: int, years: int, count: int = 1) -> np.ndarray:
+        """(block, year, iter). Each replicate draws one number more than it uses."""
+        normal = r_normal(seed, count * self._drawn * (years + 1)).reshape(count, self._drawn, -1)
+        return np.ascontiguousarray(normal[:, : self.replicates, :-1].swapaxes(1, 2))
+
+    @cached_property
+    def _recruitment(self) -> np.ndarray:
+        return self._blocks(self._seed(0, 0), LAST_PAST + self.years + 1)[0]
+
+    @cached_property
+    def _observation(self) -> np.ndarray:
+        return self._blocks(self._seed(696, 1), self._observed, 2)
+
+    @cached_property
+    def past_recruitment(self) -> xr.DataArray:
+        """Multipliers on recruitment in the years 1 to 100."""
+        return _multipliers(self._blocks(self._seed(0, 2), LAST_PAST)[0], 1, 0.6, 0.0)
+
+    def recruitment(self, sd: float, rho: float) -> xr.DataArray:
+        """Multipliers on recruitment under management."""
+        return _multipliers(self._recruitment, 0, sd, rho)[LAST_PAST + 1 :]
+
+    def observation(self, sd: float, rho: float) -> list[xr.DataArray]:
+        """Multipliers on the index, and on the mean length."""
+        return [_multipliers(block, FIRST_OBSERVED, sd, rho) for block in self._observation]
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """Fbar over Fcrash in the years 50 and 100 of the random history."""
+        return r_uniform(self._seed(2, 3), 2 * self._drawn).reshape(2, -1)[:, : self.replicates]
+
+    @cached_property
+    def seen_as_good(self) -> np.ndarray:
+        """Whether a status is judged good if it is not, and if it is: (2, year, iter)."""
+        count = self._drawn * self._observed
+        chances = ((self._seed(2, 4), 0.5783054), (self._seed(1, 5), 0.9886215))
+        seen = np.array([r_uniform(seed, count) < chance for seed, chance in chances])
+        return seen.reshape(2, self._drawn, -1).swapaxes(1, 2)
