@@ -1,12 +1,13 @@
 """The closed loop: operating model, procedures, results and performance."""
 
-from flpy.mse import estimate, implement, metrics, observe, rules
+from flpy.mse import estimate, implement, indicators, metrics, observe, rules, tuning
 from flpy.mse.advise import Decision, advise
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure
 from flpy.mse.results import Results
 from flpy.mse.simulation import simulate
 from flpy.mse.stochastic_brp import StochasticBRP
+from flpy.mse.tuning import Tuning, tune
 from flpy.mse.view import View
 
 __all__ = [
@@ -15,12 +16,16 @@ __all__ = [
     "Procedure",
     "Results",
     "StochasticBRP",
+    "Tuning",
     "View",
     "advise",
     "estimate",
     "implement",
+    "indicators",
     "metrics",
     "observe",
     "rules",
     "simulate",
+    "tune",
+    "tuning",
 ]

@@ -2,6 +2,7 @@
 
 from flpy.mse.observe.base import Noisy, Observer
 from flpy.mse.observe.catches import AgeComposition, Catch, CatchAtAge, MeanLength
+from flpy.mse.observe.length import LengthSample
 from flpy.mse.observe.surveys import AgeSurvey, BiomassSurvey, Counts
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "Catch",
     "CatchAtAge",
     "Counts",
+    "LengthSample",
     "MeanLength",
     "Noisy",
     "Observer",

@@ -10,6 +10,7 @@ from flpy.mse.rules.constant import (
     ConstantHarvestRate,
     NoFishing,
 )
+from flpy.mse.rules.data_limited import RFB, RelativeHarvestRate, TwoOverThree, ices_chr, ices_rb, ices_rfb
 from flpy.mse.rules.empirical import FProxy, IndexRatio, IndexSlope, IndexTarget
 from flpy.mse.rules.modifiers import Blocks, Bounds, Buffer, ChangeLimit, Multiplier, Tiered
 from flpy.mse.rules.points import Observed, Projected, Relative
@@ -33,6 +34,12 @@ from flpy.mse.rules.threshold import HockeyStick, Piecewise, Steps
 
 __all__ = [
     "CCAMLR",
+    "RFB",
+    "RelativeHarvestRate",
+    "TwoOverThree",
+    "ices_chr",
+    "ices_rb",
+    "ices_rfb",
     "BigFish",
     "Blocks",
     "Bounds",

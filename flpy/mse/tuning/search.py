@@ -13,7 +13,7 @@ from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure
 from flpy.mse.runner import progress_bar
 from flpy.mse.simulation import simulate
-from flpy.mse.tuning import searches
+from flpy.mse.tuning import algorithms
 from flpy.mse.tuning.goal import Goal
 from flpy.mse.tuning.result import Tuning, gather
 from flpy.mse.tuning.space import Space
@@ -99,7 +99,7 @@ def tune(
     with progress_bar(progress, total, "candidates") as advance:
         trials = Trials(simulator, advance)
         if goal.target:
-            rows, stopped = np.array([searches.solve(trials, space, goal)]), "it was solved"
+            rows, stopped = np.array([algorithms.solve(trials, space, goal)]), "it was solved"
         else:
             if is_small:
                 for part in np.array_split(space.everything(), -(-total // (4 * population))):
@@ -107,7 +107,7 @@ def tune(
                 stopped = "every candidate had been tried"
             else:
                 sizes = (population, generations, patience)
-                stopped = searches.evolve(trials, space, goal, first, seed, *sizes)
+                stopped = algorithms.evolve(trials, space, goal, first, seed, *sizes)
             rows = _winners(trials, goal)
     notes = {"seed": str(seed), "fresh_seed": str(fresh_seed), "stopped": stopped}
     return gather(trials, rows, again(trials.codes[rows]), space, goal, notes, procedure)
@@ -137,7 +137,7 @@ def _fresh_pair(fresh: Any, om: Models, procedure: Procedure) -> tuple[Models, P
 
 def _winners(trials: Trials, goal: Goal) -> np.ndarray:
     """Those within the limits; or else the nearest, so that the search is not lost."""
-    rows, violation = searches.winners(trials, goal), goal.violation(trials.table)
+    rows, violation = algorithms.winners(trials, goal), goal.violation(trials.table)
     if rows.size:
         return rows
     if np.isinf(violation.min()):
