@@ -173,7 +173,12 @@ def mean_rate(catch: Array, index: Array, chosen: np.ndarray) -> Array:
 
 
 def target_harvest_rate(
-    catch: Any, index: Any, mean_length: Any, reference: Any, *, years: tuple[int, int] | None = None
+    catch: Any,
+    index: Any,
+    mean_length: Any,
+    reference: Any,
+    *,
+    years: tuple[int, int] | None = None,
 ) -> Any:
     """The mean of catch over index, in years whose mean length reaches the reference length.
 

@@ -16,15 +16,15 @@ import xarray as xr
 
 from flpy.core import labels
 from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
-from flpy.core.fleet import Fleet
 from flpy.population import fishing_history, natural_mortality
-from flpy.population.projection import project
 from flpy.population.brp import BRP
 from flpy.population.equilibrium import Equilibrium
 from flpy.population.life_history_table import arguments_by_stock
+from flpy.population.projection import project
 from flpy.population.recruitment import StockRecruit
 from flpy.population.recruitment_models import check_parameters
 from flpy.population.recruitment_pairs import year_labels

@@ -10,7 +10,14 @@ from flpy.mse.rules.constant import (
     ConstantHarvestRate,
     NoFishing,
 )
-from flpy.mse.rules.data_limited import RFB, RelativeHarvestRate, TwoOverThree, ices_chr, ices_rb, ices_rfb
+from flpy.mse.rules.data_limited import (
+    RFB,
+    RelativeHarvestRate,
+    TwoOverThree,
+    ices_chr,
+    ices_rb,
+    ices_rfb,
+)
 from flpy.mse.rules.empirical import FProxy, IndexRatio, IndexSlope, IndexTarget
 from flpy.mse.rules.modifiers import Blocks, Bounds, Buffer, ChangeLimit, Multiplier, Tiered
 from flpy.mse.rules.points import Observed, Projected, Relative
@@ -35,11 +42,6 @@ from flpy.mse.rules.threshold import HockeyStick, Piecewise, Steps
 __all__ = [
     "CCAMLR",
     "RFB",
-    "RelativeHarvestRate",
-    "TwoOverThree",
-    "ices_chr",
-    "ices_rb",
-    "ices_rfb",
     "BigFish",
     "Blocks",
     "Bounds",
@@ -70,16 +72,21 @@ __all__ = [
     "Piecewise",
     "Projected",
     "Relative",
+    "RelativeHarvestRate",
     "Rule",
     "Steps",
     "Tiered",
+    "TwoOverThree",
     "canada_provisional",
     "ccamlr_krill",
     "ccamlr_toothfish",
     "dfo_herring",
     "evenness",
     "forty_ten",
+    "ices_chr",
     "ices_msy",
+    "ices_rb",
+    "ices_rfb",
     "lenfest1",
     "lenfest2",
     "northeast_arctic_haddock",

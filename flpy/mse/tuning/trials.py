@@ -49,7 +49,9 @@ class Simulator:
         for name in taken.intersection(space.names):
             raise InputError(f"{name!r} names a result too. Write the parameter as 'rule.{name}'.")
         stages = {path: value for path, _, value in parameters.walk(procedure)}
-        owners = {n: (stages.get(p[:-1]), p[-1]) for n, p in paths_of(procedure, space.names).items()}
+        owners = {
+            n: (stages.get(p[:-1]), p[-1]) for n, p in paths_of(procedure, space.names).items()
+        }
         self._as_floats = {
             name: float
             for name, (stage, key) in owners.items()

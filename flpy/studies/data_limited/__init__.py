@@ -188,6 +188,8 @@ def run(
         ],
         assumptions=ASSUMPTIONS | {"Random numbers": f"{replicates} replicates; {numbers}."},
         tables=tables,
-        figures={"Figure 9: fitness; a cross marks a risk of 5.5% or more": figures.fitness(metrics)}
+        figures={
+            "Figure 9: fitness; a cross marks a risk of 5.5% or more": figures.fitness(metrics)
+        }
         | drawn,
     )

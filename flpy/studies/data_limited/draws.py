@@ -1,6 +1,7 @@
 """The authors' random numbers, drawn as R draws them."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -29,15 +30,33 @@ def r_normal(seed: int, count: int) -> np.ndarray:
     return ndtri((np.floor(2**27 * coarse) + fine) / 2**27)
 
 
-def _multipliers(normal: np.ndarray, first_year: int, sd: float, rho: float) -> xr.DataArray:
-    """Lognormal errors with median 1, whose autocorrelation starts from 0 in the first year."""
-    errors = sd * normal
-    if rho:
-        errors *= np.sqrt(1 - rho**2)
-        for row in range(1, len(errors)):
-            errors[row] += rho * errors[row - 1]
-    years, iters = first_year + np.arange(len(errors)), 1 + np.arange(errors.shape[1])
-    return xr.DataArray(np.exp(errors), {"year": years, "iter": iters})
+class Errors:
+    """Lognormal multipliers with median 1, from standard normal numbers (year, iter).
+
+    Their autocorrelation starts from 0 before the first year.
+    """
+
+    def __init__(self, normal: np.ndarray, first_year: int, sd: float, rho: float) -> None:
+        logs = sd * np.sqrt(1 - rho**2) * normal
+        for row in range(1, len(logs)) if rho else ():
+            logs[row] += rho * logs[row - 1]
+        self._values, self._first_year = np.exp(logs), first_year
+        self._words = f"R's lognormal errors (sd {sd:g}, rho {rho:g})"
+
+    def sample(self, stream: Any, years: range) -> np.ndarray:
+        """The multipliers of some years and iterations."""
+        rows = slice(years.start - self._first_year, years.stop - self._first_year)
+        return self._values[rows].take(stream.iters - 1, axis=1)
+
+    def on(self, true: xr.DataArray) -> xr.DataArray:
+        """A series (year, iter) as it is observed."""
+        return true * self._values[true["year"].values - self._first_year]
+
+    def __deepcopy__(self, _memo: dict) -> "Errors":
+        return self
+
+    def __repr__(self) -> str:
+        return self._words
 
 
 class Draws:
@@ -70,17 +89,17 @@ class Draws:
         return self._blocks(self._seed(696, 1), self._observed, 2)
 
     @cached_property
-    def past_recruitment(self) -> xr.DataArray:
+    def past_recruitment(self) -> Errors:
         """Multipliers on recruitment in the years 1 to 100."""
-        return _multipliers(self._blocks(self._seed(0, 2), LAST_PAST)[0], 1, 0.6, 0.0)
+        return Errors(self._blocks(self._seed(0, 2), LAST_PAST)[0], 1, 0.6, 0.0)
 
-    def recruitment(self, sd: float, rho: float) -> xr.DataArray:
+    def recruitment(self, sd: float, rho: float) -> Errors:
         """Multipliers on recruitment under management."""
-        return _multipliers(self._recruitment, 0, sd, rho)[LAST_PAST + 1 :]
+        return Errors(self._recruitment, 0, sd, rho)
 
-    def observation(self, sd: float, rho: float) -> list[xr.DataArray]:
+    def observation(self, sd: float, rho: float) -> list[Errors]:
         """Multipliers on the index, and on the mean length."""
-        return [_multipliers(block, FIRST_OBSERVED, sd, rho) for block in self._observation]
+        return [Errors(block, FIRST_OBSERVED, sd, rho) for block in self._observation]
 
     @cached_property
     def levels(self) -> np.ndarray:

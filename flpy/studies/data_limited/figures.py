@@ -47,7 +47,9 @@ def _by_history(ax: Any, table: pd.DataFrame, stock: str, metric: str) -> None:
 
 
 def _legend(figure: Any, ax: Any) -> None:
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+    )
 
 
 def fitness(table: pd.DataFrame) -> Any:

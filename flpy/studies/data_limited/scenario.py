@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 import flpy as fl
-from flpy.studies.data_limited.draws import FIRST_OBSERVED, LAST_PAST, Draws
+from flpy.studies.data_limited.draws import FIRST_OBSERVED, LAST_PAST, Draws, Errors
 
 HISTORIES = ("one-way", "roller-coaster", "random")
 UNTUNED = ("default", "9a", "9b", "9c", "9c-cond", "9f")
@@ -64,6 +64,7 @@ class Scenario:
         self.name = f"{life.name} {history}"
         stock = life.fished(
             history,
+            iters=draws.replicates,
             deviates=draws.past_recruitment,
             levels=draws.levels if history == "random" else None,
         )
@@ -117,19 +118,19 @@ class Scenario:
         """The past mean length in the catch, without error."""
         return fl.indicators.mean_length(self._lengths, self.lc)
 
-    def target(self, biomass: xr.DataArray, errors: list[xr.DataArray]) -> xr.DataArray:
+    def target(self, biomass: xr.DataArray, errors: list[Errors]) -> xr.DataArray:
         """Each replicate's target harvest rate; NaN where no year qualifies."""
         return fl.indicators.target_harvest_rate(
             self.past.catch(),
-            _observed(biomass, errors[0]),
-            _observed(self.mean_length, errors[1]),
+            errors[0].on(biomass),
+            errors[1].on(self.mean_length),
             self._reference_length(self._lc(since=FIRST_OBSERVED)),
         )
 
     def harvest_rate(
         self,
         *,
-        errors: list[xr.DataArray] | None = None,
+        errors: list[Errors] | None = None,
         selectivity: Any = None,
         target: xr.DataArray | None = None,
     ) -> fl.Procedure:
@@ -137,7 +138,7 @@ class Scenario:
         errors = errors or self.errors
         biomass = self.biomass(1.0 if selectivity is None else selectivity)
         target = self.target(biomass, errors) if target is None else target
-        loss = _observed(biomass, errors[0]).min("year")
+        loss = errors[0].on(biomass).min("year")
         return fl.Procedure(
             observe=fl.observe.BiomassSurvey(
                 timing=self.life.params["spawning_time"],
@@ -161,7 +162,7 @@ class Scenario:
         lengths = fl.observe.MeanLength(
             length=self._length, lc=self.lc, error=self.errors[1], start=LAST_PAST - 1
         )
-        loss = _observed(self.biomass(selectivity, 0.0), self.errors[0]).min("year")
+        loss = self.errors[0].on(self.biomass(selectivity, 0.0)).min("year")
         rfb = fl.rules.RFB(
             reference_length=self._reference_length(self.lc), index_loss=loss, index_lag=1, **CAPS
         )
@@ -185,7 +186,3 @@ class Scenario:
 def with_rule(procedure: fl.Procedure, **changes: Any) -> fl.Procedure:
     """A procedure with some of its rule's parameters changed."""
     return procedure.replace(rule=replace(procedure.rule, **changes))  # type: ignore[type-var]
-
-
-def _observed(true: xr.DataArray, error: xr.DataArray) -> xr.DataArray:
-    return true * error.sel(year=true["year"])
