@@ -79,21 +79,17 @@ def tune(
     seed
         Decides the random numbers and the course of the search. By default a new one is drawn.
     progress, options
-        As for ``simulate``, such as ``threads``.
+        As for ``simulate``, such as ``threads``, ``client`` and ``checkpoint``.
     """
-    own = ("om", "procedures", "grid", "keep")
-    known = [*inspect.signature(tune).parameters, *inspect.signature(simulate).parameters]
-    for name in options.keys() - (set(known) - set(own)):
-        raise unknown("option of tune", name, dict.fromkeys(n for n in known if n not in own))
+    _check_options(options, seed)
     seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
     fresh_seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
     space, goal = Space(parameters), Goal(metrics, target, fitness, objectives, at_most, at_least)
     first = space.encode(start)
     _check_search(space, goal, len(first), population, generations, patience)
-    simulator = Simulator(om, procedure, space, goal, weights, {"seed": seed, **options})
-    again = Simulator(
-        *_fresh_pair(fresh, om, procedure), space, goal, weights, {"seed": fresh_seed, **options}
-    )
+    simulator = Simulator(om, procedure, space, goal, weights, {"seed": seed, **options}, "search")
+    pair = _fresh_pair(fresh, om, procedure)
+    again = Simulator(*pair, space, goal, weights, {"seed": fresh_seed, **options}, "fresh")
     is_small = space.size <= population * min(patience, generations)
     total = int(space.size) if is_small and not goal.target else 0
     with progress_bar(progress, total, "candidates") as advance:
@@ -111,6 +107,17 @@ def tune(
             rows = _winners(trials, goal)
     notes = {"seed": str(seed), "fresh_seed": str(fresh_seed), "stopped": stopped}
     return gather(trials, rows, again(trials.codes[rows]), space, goal, notes, procedure)
+
+
+def _check_options(options: Mapping[str, Any], seed: int | None) -> None:
+    every = [*inspect.signature(tune).parameters, *inspect.signature(simulate).parameters]
+    known = [n for n in every if n not in ("procedures", "options", "grid", "keep", "store")]
+    for name in options.keys() - known:
+        raise unknown("option of tune", name, dict.fromkeys(known))
+    if seed is None and options.get("checkpoint") is not None:
+        raise InputError(
+            "Give seed= with checkpoint=, so that a resumed search takes the same course."
+        )
 
 
 def _check_search(

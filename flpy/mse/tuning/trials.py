@@ -1,6 +1,7 @@
 """Simulating candidates, each only once."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,9 +43,10 @@ class Simulator:
         goal: Goal,
         weights: Any,
         options: Mapping[str, Any],
+        role: str,
     ) -> None:
         self._om, self._procedure, self._goal, self._options = om, procedure, goal, options
-        self.space = space
+        self.space, self._role, self._calls = space, role, 0
         taken = {*goal.metrics, FITNESS, GENERATION}
         for name in taken.intersection(space.names):
             raise InputError(f"{name!r} names a result too. Write the parameter as 'rule.{name}'.")
@@ -68,13 +70,16 @@ class Simulator:
     def __call__(self, codes: Array) -> tuple[pd.DataFrame, Array]:
         """The candidates with their scores, and the metrics' standard errors."""
         grid, names = self.space.decode(codes), list(self._goal.metrics)
+        options, self._calls = dict(self._options), self._calls + 1
+        if options.get("checkpoint") is not None:
+            options["checkpoint"] = Path(options["checkpoint"]) / f"{self._role}-{self._calls:04d}"
         run = simulate(
             self._om,
             self._procedure,
             grid=grid.astype(self._as_floats),
             metrics=self._goal.metrics,
             progress=False,
-            **self._options,
+            **options,
         ).dataset
         used = self._shares > 0
         values, errors = (
