@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.errors import InputWarning
+from flpy.core.errors import InputError, InputWarning
 from flpy.core.units import cf_units
 
 #: Attributes that describe the file and not the object in it.
@@ -133,6 +133,14 @@ def _encode_variable(name: str, variable: xr.Variable, is_coordinate: bool) -> x
     elif values.ndim and values.size:
         encoding["fletcher32"] = True
     return xr.Variable(variable.dims, values, attrs, encoding)
+
+
+def attributes_of(name: str, dimensions: list[str], attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored attributes of an array that is written in pieces, under its own names."""
+    for word in (name, *dimensions):
+        if not _is_name(word):
+            raise InputError(f"NetCDF cannot use {word!r} as a name. Choose a plainer one.")
+    return dict(_encode_variable(name, xr.Variable((), 0.0, attrs), is_coordinate=False).attrs)
 
 
 def _decode_variable(name: str, stored: xr.Variable) -> xr.Variable:

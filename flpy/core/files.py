@@ -18,10 +18,10 @@ def as_path(path: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: str | os.PathLike[str], suffix: str = ".tmp") -> Iterator[Path]:
     """A scratch file beside ``path`` that takes its place once it is complete and on the disk."""
     target = as_path(path)
-    scratch = target.with_name(f".flpy-{secrets.token_hex(8)}.tmp")
+    scratch = target.with_name(f".flpy-{secrets.token_hex(8)}{suffix}")
     try:
         if target.exists() and not target.is_file():
             raise InputError(f"Cannot write {path}: it is not a file. Give a file name.")

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -71,6 +71,22 @@ def save(item: Saveable | Mapping[str, Saveable], path: str | os.PathLike[str]) 
 
     A failed or interrupted write leaves an existing file whole.
     """
+    tree = _encoded(item)
+    with replacing(path) as scratch, _writing(path):
+        tree.to_netcdf(scratch, engine="netcdf4")
+        seal.seal(scratch)
+
+
+@contextmanager
+def _writing(path: object) -> Iterator[None]:
+    with _LIBRARY:
+        try:
+            yield
+        except RuntimeError as error:
+            raise OSError(f"Could not write {path} ({error}). Is the disk full?") from error
+
+
+def _encoded(item: Saveable | Mapping[str, Saveable]) -> xr.DataTree:
     if isinstance(item, Saveable) or not isinstance(item, Mapping):
         name = _class_name(item)
         tree, history = item._to_tree(), item.file_history.splitlines()
@@ -88,12 +104,52 @@ def save(item: Saveable | Mapping[str, Saveable], path: str | os.PathLike[str]) 
         "flpy_format_version": np.int32(FORMAT_VERSION),
         "flpy_version": __version__,
     }
-    with replacing(path) as scratch, _LIBRARY:
-        try:
-            tree.to_netcdf(scratch, engine="netcdf4")
-        except RuntimeError as error:
-            raise OSError(f"Could not write {path} ({error}). Is the disk full?") from error
-        seal.seal(scratch)
+    return tree
+
+
+class PiecewiseFile:
+    """A new file whose large arrays are written in pieces, and the rest of its object last."""
+
+    def __init__(self, file: Path, group: str) -> None:
+        import netCDF4
+
+        self._file = file
+        with _writing(file):
+            self._root = netCDF4.Dataset(file, "w")
+            self._root.set_fill_off()
+            self._group = self._root.createGroup(group)
+
+    def declare(
+        self, name: str, sizes: Mapping[str, int], dtype: type, attrs: dict[str, str]
+    ) -> None:
+        """Make room for an array of doubles or booleans."""
+        stored = encoding.attributes_of(name, list(sizes), attrs)
+        with _writing(self._file):
+            for dimension in sizes.keys() - self._group.dimensions.keys():
+                self._group.createDimension(dimension, sizes[dimension])
+            variable = self._group.createVariable(
+                name, "i1" if dtype is bool else "f8", list(sizes)
+            )
+            variable.setncatts(stored | ({"dtype": "bool"} if dtype is bool else {}))
+
+    def put(self, name: str, place: Any, values: np.ndarray) -> None:
+        """Write a piece of an array."""
+        with _writing(self._file):
+            self._group[name][place] = values
+
+    def finish(self, item: Saveable) -> None:
+        """Add the object that the arrays belong to."""
+        tree = _encoded(item)
+        with _writing(self._file):
+            self._root.close()
+            tree.to_netcdf(self._file, mode="a", engine="netcdf4")
+            seal.seal(self._file)
+
+    def close(self) -> None:
+        """Let go of the file, finished or not."""
+        with _LIBRARY, suppress(RuntimeError):
+            if self._root.isopen():
+                self._root.close()
 
 
 def load(path: str | os.PathLike[str], *, lazy: bool = False) -> Any:

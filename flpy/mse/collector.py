@@ -13,21 +13,53 @@ from flpy.core.errors import InputError, InputWarning
 from flpy.mse.catalogue import Series
 from flpy.mse.job import Block, Job, Output
 from flpy.mse.results import Results, background
+from flpy.mse.running.stores import InMemory, Layout, OnDisk
 
 _SETTINGS = ("interval", "data_lag", "advice_lag", "decisions", "rule_output_kind", "advice_kind")
 
 
+def _inner_labels(job: Job, series: Mapping[str, Series]) -> dict[str, list[Any]]:
+    """The ages or fleets of the series that have them."""
+    labels = {}
+    for dimension in dict.fromkeys(s.dimension for s in series.values() if s.dimension):
+        found = {
+            tuple(om.stock.ages.tolist())
+            if dimension == "age"
+            else tuple(fleet.name for fleet in om.fleets) or ("all",)
+            for om in job.oms.values()
+        }
+        if len(found) > 1:
+            raise InputError(
+                f"To keep series by {dimension}, all operating models need the same {dimension}s."
+            )
+        labels[dimension] = list(found.pop())
+    return labels
+
+
 class Collector:
-    """Arrays for the whole run, (om, procedure, candidate, ...), that any thread may fill."""
+    """Gathers a run by (om, procedure, candidate). Any thread may add a block."""
 
     def __init__(self, job: Job, series: Mapping[str, Series], named: tuple[bool, bool]) -> None:
-        self._job, self._series, self._named = job, series, named
+        self._job, self._named = job, named
         self._cells = cells = (len(job.oms), len(job.procedures), job.grid.count)
-        self._inner = {
-            s.dimension: self._labels(s.dimension) for s in series.values() if s.dimension
+        names = zip(("om", "procedure"), (job.oms, job.procedures), named, strict=True)
+        outer = {
+            dimension: np.array(list(labels), object) for dimension, labels, shown in names if shown
         }
-        self._arrays: dict[str, np.ndarray] = {
-            name: np.empty((*cells, *self._shape(s)), s.dtype) for name, s in series.items()
+        inner = _inner_labels(job, series)
+        self._sizes = {
+            dimension: len(labels) for dimension, labels in outer.items()
+        } | job.grid.sizes
+        self._coords: dict[str, Any] = outer | job.grid.coords | inner
+        self._coords |= {"year": np.array(job.years), "iter": job.iters}
+        self.layouts = {
+            name: Layout(
+                self._sizes,
+                {d: len(self._coords[d]) for d in (one.dimension, "year", "iter") if d},
+                one.dtype,
+                {"long_name": one.meaning, "units": one.units},
+            )
+            for name, one in series.items()
         }
         self._summaries = np.full((2, *cells, len(job.metrics)), np.nan)
         self._settings = {
@@ -38,39 +70,20 @@ class Collector:
         self._waiting: dict[tuple, dict[int, tuple[int, dict[str, np.ndarray]]]] = {}
         self._lock = threading.Lock()
 
-    def _labels(self, dimension: str) -> list[Any]:
-        found = {
-            tuple(
-                om.stock.ages.tolist()
-                if dimension == "age"
-                else [f.name for f in om.fleets] or ["all"]
-            )
-            for om in self._job.oms.values()
-        }
-        if len(found) > 1:
-            raise InputError(
-                f"To keep series by {dimension}, all operating models need the same {dimension}s."
-            )
-        return list(found.pop())
-
-    def _shape(self, series: Series) -> tuple[int, ...]:
-        inner = [len(self._inner[series.dimension])] if series.dimension else []
-        return (*inner, len(self._job.years), self._job.iters.size)
-
-    def add(self, block: Block, output: Output) -> None:
+    def add(self, block: Block, output: Output, store: InMemory | OnDisk) -> None:
         """Put one block's output in its place."""
         rows, width = list(block.candidates), block.stop - block.first
-        cells = (block.om, block.procedure, rows[0] if len(rows) == 1 else rows)
-        for name, array in self._arrays.items():
-            values: Any = np.nan
-            if name in output.series:
+        cells = (block.om, block.procedure, rows)
+        first_case = (block.om * self._cells[1] + block.procedure) * self._cells[2]
+        cases = [first_case + row for row in rows]
+        for name, layout in self.layouts.items():
+            if name in output.series:  # from (year, [age,] lane) to (case, [age,] year, iter)
                 values = output.series[name]
-                values = np.moveaxis(values, 0, -2) if values.ndim > 2 else values
-                if len(rows) > 1:
-                    values = np.moveaxis(
-                        values.reshape(*values.shape[:-1], len(rows), width), -2, 0
-                    )
-            array[block.om, block.procedure][cells[2], ..., block.first : block.stop] = values
+                values = values.reshape(*values.shape[:-1], len(rows), width)
+                values = values.transpose((2, 1, 0, 3) if values.ndim > 3 else (1, 0, 2))
+            else:  # another operating model's attachment
+                values = np.full((len(rows), len(self._job.years), width), np.nan, layout.dtype)
+            store.put(name, cases, block, values)
         with self._lock:
             for name, setting in output.settings.items():
                 self._settings[name][cells] = setting
@@ -95,30 +108,18 @@ class Collector:
         del self._waiting[block[:3]]
         return {n: np.concatenate([parts[k][1][n] for k in sorted(parts)], axis=-1) for n in values}
 
-    def results(self) -> Results:
-        """The labelled results, once every block is in."""
-        job = self._job
-        names = {"om": list(job.oms), "procedure": list(job.procedures)}
-        coords: dict[str, Any] = {
-            dimension: np.array(labels, object)
-            for (dimension, labels), named in zip(names.items(), self._named, strict=True)
-            if named
-        }
-        sizes = {dimension: len(labels) for dimension, labels in coords.items()} | job.grid.sizes
-        coords |= job.grid.coords | self._inner | {"year": np.array(job.years), "iter": job.iters}
+    def results(self, arrays: Mapping[str, np.ndarray]) -> Results:
+        """The labelled results, with the series that are in memory, once every block is in."""
+        job, sizes, coords = self._job, self._sizes, dict(self._coords)
 
-        def variable(values: np.ndarray, *inner: str, **attrs: str) -> xr.Variable:
-            shape = (*sizes.values(), *values.shape[3:])
-            return xr.Variable((*sizes, *inner), values.reshape(shape), attrs)
+        def variable(values: np.ndarray, *inner: str) -> xr.Variable:
+            return xr.Variable(
+                (*sizes, *inner), values.reshape((*sizes.values(), *values.shape[3:]))
+            )
 
         variables = {
-            name: variable(
-                self._arrays[name],
-                *filter(None, (series.dimension, "year", "iter")),
-                long_name=series.meaning,
-                units=series.units,
-            )
-            for name, series in self._series.items()
+            name: xr.Variable(list(self.layouts[name].sizes), values, self.layouts[name].attrs)
+            for name, values in arrays.items()
         }
         failures = np.zeros(self._cells, int)
         for failure in self._failures:

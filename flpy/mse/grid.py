@@ -11,6 +11,8 @@ import pandas as pd
 from flpy.core.errors import InputError
 from flpy.mse.procedure import stage_name
 
+_MOST_CANDIDATES = 10_000_000
+
 
 def _column(name: str, values: Any) -> np.ndarray:
     """Doubles if all are numbers and some are not whole-number types; otherwise the objects."""
@@ -73,6 +75,11 @@ class Grid:
                     )
             self.sizes = {name: len(values) for name, values in labels.items()}
             self.coords = dict(labels)
+            if self.count > _MOST_CANDIDATES:
+                raise InputError(
+                    f"The grid has {self.count:,} combinations, above the limit of "
+                    f"{_MOST_CANDIDATES:,}. Use fewer values, or search with fl.tune."
+                )
             rows = np.indices(tuple(self.sizes.values())).reshape(len(columns), self.count)
             self.columns = {n: c[row] for (n, c), row in zip(columns.items(), rows, strict=True)}
 

@@ -157,6 +157,10 @@ class Job:
         procedure = parameters.with_values(list(self.procedures.values())[block.procedure], values)
         return procedure if check_only else parameters.fresh_copy(procedure)
 
+    def stock_years(self, block: Block) -> int:
+        """A block's amount of work."""
+        return len(block.candidates) * (block.stop - block.first) * len(self.years)
+
     def _lanes(self, block: Block) -> Lanes:
         return Lanes(self.iters, slice(block.first, block.stop), len(block.candidates))
 

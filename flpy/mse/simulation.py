@@ -1,21 +1,27 @@
 """Testing procedures against operating models."""
 
+import functools
+import os
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from flpy.core.errors import InputError, check_integer
+from flpy.core.storage import load
 from flpy.mse.catalogue import known_series, series_to_keep
 from flpy.mse.collector import Collector
 from flpy.mse.grid import Grid
-from flpy.mse.job import Job
+from flpy.mse.job import Block, Job, Output
 from flpy.mse.metrics.base import as_metrics
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure, stage_name
 from flpy.mse.results import Results
-from flpy.mse.runner import available_cores, progress_bar, run_on_threads
+from flpy.mse.running import checkpoint as checkpoints
+from flpy.mse.running import stores
+from flpy.mse.running.cluster import run_on_cluster, worker_threads
+from flpy.mse.running.threads import available_cores, progress_bar, run_on_threads
 
 _DIMENSIONS = (
     "om",
@@ -42,6 +48,9 @@ def simulate(
     threads: int | None = None,
     progress: bool | None = None,
     block_size: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    client: Any = None,
+    store: str | os.PathLike[str] | None = None,
 ) -> Results:
     """Run each procedure on each operating model, in closed loop.
 
@@ -69,24 +78,84 @@ def simulate(
         Show a progress bar. By default only for a slow run, in a terminal or notebook.
     block_size
         The most lanes that are run together. It changes only speed and memory.
+    checkpoint
+        A folder for finished blocks. After a crash, the same call goes on from them and gives the
+        same numbers. A folder from other inputs, another seed or an edited rule is refused.
+    client
+        A ``dask.distributed.Client`` whose workers run the blocks.
+    store
+        A NetCDF file for results too large for memory. Blocks go there as they finish, and the
+        results that come back read from it on demand.
     """
     oms = _by_name("om", om, OperatingModel)
     named = _by_name("procedures", procedures, Procedure)
-    seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
-    threads = available_cores() if threads is None else check_integer("threads", threads, 1)
+    if seed is not None:
+        seed = check_integer("seed", seed, 0)
     if block_size is not None:
-        check_integer("block_size", block_size, 1)
+        block_size = check_integer("block_size", block_size, 1)
+    workers = _workers(threads, client)
     series = series_to_keep(list(oms.values()), keep, metrics is not None)
     candidates = Grid(grid, (*known_series(oms.values()), *_DIMENSIONS))
-    job = Job(
-        oms, named, candidates, seed, list(series), {} if metrics is None else as_metrics(metrics)
-    )
-    blocks = job.blocks(block_size, threads)
-    collector = Collector(job, series, (isinstance(om, Mapping), isinstance(procedures, Mapping)))
-    stock_years = len(oms) * len(named) * candidates.count * job.iters.size * len(job.years)
-    with progress_bar(progress, stock_years, "stock-years") as advance:
-        run_on_threads(job, blocks, threads, advance, collector.add)
-    return collector.results()
+    wanted = {} if metrics is None else as_metrics(metrics)
+    with checkpoints.locked(checkpoint) as saved:
+        if seed is None:
+            seed = secrets.randbits(32) if saved is None or saved.seed is None else saved.seed
+        job = Job(oms, named, candidates, seed, list(series), wanted)
+        collector = Collector(
+            job, series, (isinstance(om, Mapping), isinstance(procedures, Mapping))
+        )
+        with stores.opened(collector.layouts, store) as place:
+            blocks = (
+                job.blocks(block_size, workers)
+                if saved is None
+                else saved.begin(job, block_size, workers)
+            )
+            add = functools.partial(collector.add, store=place)
+            _run(job, blocks, add, saved, client, workers, progress)
+            results = collector.results(place.arrays)
+            if isinstance(place, stores.OnDisk):
+                place.finish(results)
+    return results if store is None else load(store, lazy=True)
+
+
+def _workers(threads: int | None, client: Any) -> int:
+    if client is None:
+        return available_cores() if threads is None else check_integer("threads", threads, 1)
+    if threads is not None:
+        raise InputError("Give threads= or client=, not both: a cluster's workers have their own.")
+    # More workers may yet join, as they do from a batch queue.
+    return max(worker_threads(client), 16)
+
+
+def _run(
+    job: Job,
+    blocks: Sequence[Block],
+    add: Callable[[Block, Output], None],
+    saved: checkpoints.Checkpoint | None,
+    client: Any,
+    threads: int,
+    progress: bool | None,
+) -> None:
+    """Take up the blocks that a checkpoint holds, and run the rest."""
+
+    def receive(block: Block, output: Output) -> None:
+        if saved is not None:
+            saved.save(block, output)
+        add(block, output)
+
+    with progress_bar(progress, sum(map(job.stock_years, blocks)), "stock-years") as advance:
+        remaining = []
+        for block in blocks:
+            output = None if saved is None else saved.load(block)
+            if output is None:
+                remaining.append(block)
+            else:
+                add(block, output)
+                advance(job.stock_years(block))
+        if client is None:
+            run_on_threads(job, remaining, threads, advance, receive)
+        else:
+            run_on_cluster(job, remaining, client, advance, receive)
 
 
 def _by_name(argument: str, given: Any, kind: type) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import xarray as xr
 from flpy.core import labels
 from flpy.core.errors import InputError, InputWarning, check_integer
 from flpy.core.fleet import Fleet
+from flpy.core.limits import MAX_ITERS
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 from flpy.population import dynamics
@@ -336,7 +337,10 @@ def iteration_labels(arrays: dict[str, Any], iters: int | None, default: int = 1
     }
     found = labels.common_labels(varying).get("iter")
     if found is None:
-        return np.arange(1, 1 + (default if iters is None else check_integer("iters", iters, 1)))
+        count = default if iters is None else check_integer("iters", iters, 1)
+        if count > MAX_ITERS:
+            raise InputError(f"iters is {count:,}, above the limit of {MAX_ITERS:,}.")
+        return np.arange(1, count + 1)
     if iters is not None and iters != found.size:
         raise InputError(
             f"iters is {iters} but {next(iter(varying))} has {found.size} iterations. "

@@ -42,7 +42,7 @@ def progress_bar(progress: bool | None, total: int, unit: str) -> Iterator[Calla
 
 
 @functools.cache
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Stop glibc from handing each block's arrays back to the system, only to fault them in again.
 
     It keeps freed memory up to twice the largest allocation yet freed, if that is under 32 MiB.
@@ -58,7 +58,7 @@ def run_on_threads(
     receive: Callable[[Block, Output], None],
 ) -> None:
     """Run the blocks, handing each output to ``receive`` in the thread that made it."""
-    _keep_freed_memory()
+    keep_freed_memory()
     stopped = threading.Event()
 
     def tick(lanes: int) -> None:

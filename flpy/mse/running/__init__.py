@@ -1,0 +1,1 @@
+"""Where blocks run and where their outputs go: threads, clusters, checkpoints and files."""

@@ -1,0 +1,180 @@
+"""Finished blocks on disk, so that an interrupted run can go on where it stopped."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError
+from flpy.core.files import as_path, replacing
+from flpy.mse.job import Block, Job, Output
+from flpy.mse.running.fingerprint import fingerprint, package_fingerprint
+
+_MANIFEST = "flpy-checkpoint.json"
+
+
+def _inputs(job: Job) -> dict[str, str]:
+    """A digest of each thing that decides the numbers, under the words for it."""
+    parts: dict[str, Any] = {
+        "version of flpy": package_fingerprint(),
+        "seed": job.seed,
+        "list of operating models": list(job.oms),
+        "list of procedures": list(job.procedures),
+        **{f"operating model {name!r}": om for name, om in job.oms.items()},
+        "grid": (job.grid.columns, job.grid.sizes),
+        "choice of metrics": job.metrics,
+        "choice of series to keep": job.keep,
+    }
+    for name, procedure in job.procedures.items():
+        parts[f"rule of procedure {name!r}"] = procedure.rule
+        parts[f"procedure {name!r}"] = procedure
+    return {name: fingerprint(part) for name, part in parts.items()}
+
+
+@contextmanager
+def locked(folder: str | os.PathLike[str] | None) -> Iterator["Checkpoint | None"]:
+    """The checkpoint in a folder, for this run alone. The lock dies with the process."""
+    if folder is None:
+        yield None
+        return
+    from filelock import FileLock, Timeout
+
+    path = as_path(folder)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(path / "flpy-checkpoint.lock")
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"Another run is using the checkpoint {folder}. Wait for it, or choose another folder."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot use {folder} as a checkpoint folder: {error.strerror}.") from None
+    try:
+        yield Checkpoint(path)
+    finally:
+        lock.release()
+
+
+class Checkpoint:
+    """A folder with a manifest of the inputs, and a file for each finished block."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._digest = folder, ""
+        self._manifest: dict[str, Any] = {}
+        try:
+            found = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
+            if found.pop("checksum") == fingerprint(found):
+                self._manifest = found
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            pass  # a new checkpoint, or a damaged manifest, which the blocks can vouch for
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the run that began here."""
+        return self._manifest.get("seed")
+
+    def begin(self, job: Job, block_size: int | None, workers: int) -> list[Block]:
+        """Refuse another run's folder, and give the blocks as they were first cut."""
+        inputs = _inputs(job)
+        self._digest = fingerprint(inputs)
+        if self._manifest:
+            self._refuse_changes(inputs)
+            blocks = job.blocks(self._manifest["block_size"], self._manifest["workers"])
+        else:
+            blocks = job.blocks(block_size, workers)
+            if any(self._folder.glob("block-*.npz")) and not any(map(self.load, blocks)):
+                raise InputError(
+                    f"The checkpoint {self._folder} has lost its {_MANIFEST}, and its blocks are "
+                    "not this run's. Choose another folder, or delete this one."
+                )
+            manifest = {
+                "inputs": inputs,
+                "seed": job.seed,
+                "block_size": block_size,
+                "workers": workers,
+            }
+            with self._writing(self._folder / _MANIFEST) as scratch:
+                scratch.write_text(
+                    json.dumps(manifest | {"checksum": fingerprint(manifest)}, indent=1)
+                )
+        for left_over in self._folder.glob(".flpy-*.part"):
+            left_over.unlink()
+        return blocks
+
+    def _refuse_changes(self, inputs: dict[str, str]) -> None:
+        changed = [
+            name for name, digest in inputs.items() if self._manifest["inputs"].get(name) != digest
+        ]
+        if changed:
+            what = f"seed was {self.seed}" if changed[0] == "seed" else f"{changed[0]} has changed"
+            raise InputError(
+                f"The checkpoint {self._folder} is from another run: the {what}. Restore the "
+                "inputs to resume it, or choose another folder."
+            )
+
+    def _path(self, block: Block) -> Path:
+        return (
+            self._folder
+            / f"block-{block.om}-{block.procedure}-{block.candidates[0]}-{block.first}.npz"
+        )
+
+    @contextmanager
+    def _writing(self, path: Path) -> Iterator[Path]:
+        try:
+            with replacing(path, suffix=".part") as scratch:
+                yield scratch
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"Could not write to the checkpoint {self._folder} ({error.strerror}). The "
+                "finished blocks are safe: make room, and run the same call again",
+            ) from error
+
+    def save(self, block: Block, output: Output) -> None:
+        """Write a block whole or not at all."""
+        facts = {"run": fingerprint((self._digest, tuple(block))), "settings": output.settings}
+        facts |= {
+            "failures": output.failures,
+            "series": list(output.series),
+            "values": list(output.values),
+        }
+        arrays: dict[str, Any] = {
+            "facts": np.frombuffer(json.dumps(facts, default=int).encode(), np.uint8)
+        }
+        arrays["shortfalls"] = output.shortfalls
+        arrays["summaries"] = np.empty(0) if output.summaries is None else output.summaries
+        for group, named in (("series", output.series), ("values", output.values)):
+            arrays |= {f"{group}{place}": values for place, values in enumerate(named.values())}
+        with self._writing(self._path(block)) as scratch, scratch.open("wb") as stream:
+            np.savez(stream, **arrays)
+
+    def load(self, block: Block) -> Output | None:
+        """A finished block; None if it is absent, damaged or another run's."""
+        try:
+            with (
+                self._path(block).open("rb") as stream,
+                np.load(stream, allow_pickle=False) as file,
+            ):
+                # Checking first means that a damaged header cannot ask for a huge array.
+                if any(m.compress_type for m in file.zip.infolist()) or file.zip.testzip():
+                    return None
+                facts = json.loads(file["facts"].tobytes())
+                if facts["run"] != fingerprint((self._digest, tuple(block))):
+                    return None
+                series, values = (
+                    {name: file[f"{group}{place}"] for place, name in enumerate(facts[group])}
+                    for group in ("series", "values")
+                )
+                failures = [(year, lane, reason) for year, lane, reason in facts["failures"]]
+                summaries = file["summaries"] if file["summaries"].size else None
+                return Output(
+                    series, file["shortfalls"], failures, facts["settings"], values, summaries
+                )
+        # A damaged archive fails in many ways, and the remedy for each is to run the block again.
+        except Exception:
+            return None

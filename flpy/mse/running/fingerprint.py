@@ -1,0 +1,206 @@
+"""A digest of inputs, code included, that is the same in every process."""
+
+import dataclasses
+import functools
+import hashlib
+import re
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.storage import Saveable
+from flpy.mse.operating_model import OperatingModel
+from flpy.population.recruitment import StockRecruit
+
+_PACKAGE = Path(__file__).parents[2]
+_INSTALLED = (_PACKAGE, *{Path(sysconfig.get_path(n)) for n in ("stdlib", "purelib", "platlib")})
+_ATOMS = (
+    type(None),
+    bool,
+    int,
+    float,
+    complex,
+    str,
+    bytes,
+    range,
+    slice,
+    Path,
+    type(...),
+    np.generic,
+)
+
+
+def fingerprint(item: object) -> str:
+    """A digest of an object's values and, for a user's functions and classes, of their code."""
+    digest = hashlib.blake2b(digest_size=16)
+    _feed(item, digest, [])
+    return digest.hexdigest()
+
+
+@functools.cache
+def package_fingerprint() -> str:
+    """A digest of flpy's own source, which tells apart even builds with one version number."""
+    return fingerprint([path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))])
+
+
+def _feed(item: Any, digest: Any, within: list[int]) -> None:
+    kind = type(item)
+    digest.update(f"<{kind.__qualname__}>".encode())
+    if isinstance(item, _ATOMS):
+        digest.update(item if isinstance(item, bytes) else ascii(item).encode())
+    elif isinstance(item, np.ndarray) and item.dtype.kind in "biufcSUmM":
+        digest.update(f"{item.dtype.str}{item.shape}".encode() + item.tobytes())
+    elif id(item) in within:
+        digest.update(f"cycle {within.index(id(item))}".encode())
+    else:
+        for part in _parts(item):
+            _feed(part, digest, [*within, id(item)])
+    digest.update(b"</>")
+
+
+def _is_library(module_name: str | None) -> bool:
+    """Whether a module is installed or built in, and so not what the user is editing."""
+    if module_name in (None, "__main__") or module_name not in sys.modules:
+        return False
+    file = getattr(sys.modules[module_name], "__file__", None)
+    return file is None or any(Path(file).is_relative_to(folder) for folder in _INSTALLED)
+
+
+def _parts(item: Any) -> Iterator[Any]:
+    if isinstance(item, list | tuple):
+        yield from item
+    elif isinstance(item, set | frozenset):
+        yield from sorted(map(fingerprint, item))
+    elif isinstance(item, dict | types.MappingProxyType):
+        yield from item.items()
+    elif isinstance(item, np.ndarray | pd.Index):
+        yield item.tolist()
+    elif isinstance(item, pd.Series | pd.DataFrame):
+        yield from (*item.axes, item.to_numpy())
+    elif isinstance(item, xr.DataArray):
+        yield from (item.dims, item.values, {name: c.values for name, c in item.coords.items()})
+    elif isinstance(item, xr.Dataset):
+        yield from (dict(item.data_vars), dict(item.attrs))
+    elif isinstance(item, types.ModuleType):
+        yield item.__name__
+    elif isinstance(item, types.CodeType):
+        yield from (item.co_code, item.co_consts, item.co_names, item.co_varnames)
+    elif isinstance(item, types.FunctionType):
+        yield from _function_parts(item)
+    elif isinstance(item, type):
+        yield from _class_parts(item)
+    else:
+        yield from _object_parts(item)
+
+
+def _names_in(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names_in(constant)
+
+
+def _function_parts(function: types.FunctionType) -> Iterator[Any]:
+    yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
+    library = _is_library(function.__module__)
+    if library and "<locals>" not in function.__qualname__:
+        return
+    yield vars(function)
+    used = []
+    for cell in function.__closure__ or ():
+        try:
+            used.append(cell.cell_contents)
+        except ValueError:  # a variable that has no value yet
+            continue
+    names = list(dict.fromkeys(_names_in(function.__code__)))
+    if not library:
+        used += [function.__globals__[name] for name in names if name in function.__globals__]
+    for value in used:
+        yield value
+        if isinstance(value, types.ModuleType) and not _is_library(value.__name__):
+            yield [vars(value)[name] for name in names if name in vars(value)]
+
+
+def _class_parts(kind: type) -> Iterator[Any]:
+    yield kind.__qualname__
+    for ancestor in kind.__mro__:
+        if _is_library(ancestor.__module__):
+            continue
+        for name, value in vars(ancestor).items():
+            special = name.startswith(("__", "_abc_"))
+            if not special or name in ("__init__", "__post_init__", "__call__", "__getattr__"):
+                yield name, value
+
+
+def _object_parts(item: Any) -> Iterator[Any]:
+    yield type(item)
+    if isinstance(item, OperatingModel):
+        model = item._model
+        yield from (item.stock, item.sr, item.fleets, model.iters, model.deviates, model.vary)
+        yield from (
+            item._years,
+            model.max_fbar,
+            item._attach,
+            item._agreed,
+            item._stated,
+            item._average,
+        )
+    elif isinstance(item, StockRecruit):
+        yield from (item.function, dict(item.params), item.lag)
+    elif isinstance(item, Saveable) and not dataclasses.is_dataclass(item):
+        # Saved files hold no functions, so look for those among the attributes too.
+        yield [value for value in _state(item).values() if isinstance(value, StockRecruit)]
+        yield [node.to_dataset() for node in item._to_tree().subtree]
+    elif isinstance(item, functools.partial):
+        yield from (item.func, item.args, item.keywords, vars(item))
+    elif isinstance(item, types.MethodType):
+        yield from (item.__func__, item.__self__)
+    elif wrapped := [
+        getattr(item, n)
+        for n in ("py_func", "__wrapped__", "fget")
+        if hasattr(type(item), n) or n in getattr(item, "__dict__", ())
+    ]:
+        yield wrapped[0]
+    elif isinstance(item, functools.cached_property):
+        yield item.func
+    elif isinstance(item, Mapping) and _is_library(type(item).__module__):
+        yield from item.items()
+    elif hasattr(item, "__dict__") and not _is_foreign(item):
+        yield _state(item)
+    else:
+        yield _reduced(item)
+
+
+def _is_foreign(item: object) -> bool:
+    """Whether another library made it, so that its attributes may not be all of its state."""
+    module = type(item).__module__
+    return _is_library(module) and not module.startswith("flpy.")
+
+
+def _state(item: object) -> dict[str, Any]:
+    """The attributes, without those that are only a cache."""
+    return {
+        name: value
+        for name, value in vars(item).items()
+        if not isinstance(getattr(type(item), name, None), functools.cached_property)
+    }
+
+
+def _reduced(item: Any) -> Any:
+    """What copying the object would carry over; failing that, its description."""
+    try:
+        reduced = item.__reduce_ex__(4)
+    except Exception:
+        return re.sub(r"0x[0-9a-fA-F]+", "", repr(item))
+    return (
+        reduced
+        if isinstance(reduced, str)
+        else (reduced[1:3], [list(i or ()) for i in reduced[3:5]])
+    )

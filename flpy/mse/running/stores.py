@@ -1,0 +1,116 @@
+"""Where the series of a run are put as its blocks finish: in memory, or in a NetCDF file."""
+
+import math
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flpy.core import storage
+from flpy.core.errors import InputError
+from flpy.core.files import as_path, replacing
+from flpy.mse.job import Block
+
+_SMALL = 2**28
+
+
+class Layout(NamedTuple):
+    """One series of a run: the sizes of its case dimensions, and of those within a case."""
+
+    cases: dict[str, int]
+    within: dict[str, int]
+    dtype: type
+    attrs: dict[str, str]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """All its dimensions, in order."""
+        return self.cases | self.within
+
+
+def _bytes(layouts: Mapping[str, Layout]) -> int:
+    return sum(math.prod(x.sizes.values()) * np.dtype(x.dtype).itemsize for x in layouts.values())
+
+
+def available_memory() -> int:
+    """The bytes that this process could still take, within any container's or batch job's limit."""
+    import psutil
+
+    limits = [psutil.virtual_memory().available]
+    with suppress(OSError):
+        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2].lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):
+                limits.append(int((Path("/sys/fs/cgroup") / folder / "memory.max").read_text()))
+    return min(limits)
+
+
+class InMemory:
+    """Arrays that any thread may fill."""
+
+    def __init__(self, layouts: Mapping[str, Layout]) -> None:
+        needed = _bytes(layouts)
+        if needed > _SMALL and needed > (free := available_memory()):
+            raise InputError(
+                f"This run's series need {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB of "
+                'memory is free. Give metrics= to keep only those, or store="run.nc" to use a file.'
+            )
+        self.arrays = {n: np.empty(tuple(x.sizes.values()), x.dtype) for n, x in layouts.items()}
+        self._by_case = {
+            n: self.arrays[n].reshape(-1, *x.within.values()) for n, x in layouts.items()
+        }
+
+    def put(self, name: str, cases: list[int], block: Block, values: np.ndarray) -> None:
+        """Store values (case, ..., year, iter) for the block's iterations."""
+        if len(cases) == 1:
+            self._by_case[name][cases[0], ..., block.first : block.stop] = values[0]
+        else:
+            self._by_case[name][cases, ..., block.first : block.stop] = values
+
+
+class OnDisk:
+    """Variables of an open NetCDF file, in the group where ``Results`` keeps its series."""
+
+    def __init__(self, layouts: Mapping[str, Layout], file: Path) -> None:
+        self.arrays: dict[str, np.ndarray] = {}
+        self._layouts, self.file = layouts, file
+        self._writer = storage.PiecewiseFile(file, "projection")
+        for name, layout in layouts.items():
+            self._writer.declare(name, layout.sizes, layout.dtype, layout.attrs)
+
+    def put(self, name: str, cases: list[int], block: Block, values: np.ndarray) -> None:
+        """Store values (case, ..., year, iter) for the block's iterations."""
+        shape = tuple(self._layouts[name].cases.values())
+        for case, own in zip(cases, values, strict=True):
+            place: Any = (*np.unravel_index(case, shape), ..., slice(block.first, block.stop))
+            self._writer.put(name, place, own)
+
+    def finish(self, results: storage.Saveable) -> None:
+        """Add everything but the series."""
+        self._writer.finish(results)
+
+
+@contextmanager
+def opened(
+    layouts: Mapping[str, Layout], path: str | os.PathLike[str] | None
+) -> Iterator[InMemory | OnDisk]:
+    """A place for the series. A file takes its name only once the run is complete."""
+    if path is None:
+        yield InMemory(layouts)
+        return
+    with replacing(path) as scratch:
+        needed, free = _bytes(layouts), shutil.disk_usage(as_path(path).parent).free
+        if needed > free:
+            raise InputError(
+                f"This run's series need {needed / 1e9:,.1f} GB, but the disk of {path} has "
+                f"{free / 1e9:,.1f} GB free. Give metrics= to keep only those, or use another disk."
+            )
+        store = OnDisk(layouts, scratch)
+        try:
+            yield store
+        finally:
+            store._writer.close()
