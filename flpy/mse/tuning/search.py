@@ -11,7 +11,7 @@ import numpy as np
 from flpy.core.errors import InputError, InputWarning, check_integer, unknown
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure
-from flpy.mse.runner import progress_bar
+from flpy.mse.running.threads import progress_bar
 from flpy.mse.simulation import simulate
 from flpy.mse.tuning import algorithms
 from flpy.mse.tuning.goal import Goal
