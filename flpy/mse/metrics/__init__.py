@@ -2,6 +2,7 @@
 
 from flpy.mse.metrics.base import Metric
 from flpy.mse.metrics.choosing import meeting, pareto, utility
+from flpy.mse.metrics.economics import equil1, equil2, net_present_value
 from flpy.mse.metrics.forms import (
     final,
     highest,
@@ -63,6 +64,8 @@ __all__ = [
     "closure",
     "depletion",
     "dynamic_depletion",
+    "equil1",
+    "equil2",
     "f_fmsy",
     "final",
     "final_ssb",
@@ -84,6 +87,7 @@ __all__ = [
     "mean_ssb",
     "median",
     "meeting",
+    "net_present_value",
     "overfished",
     "overfishing",
     "pareto",

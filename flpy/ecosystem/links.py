@@ -1,0 +1,184 @@
+"""Links from a prey signal to a multiplier on one of a predator's rates."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError
+from flpy.ecosystem.prey import Prey
+from flpy.ecosystem.settings import number
+from flpy.kernels import predators
+from flpy.kernels.compile import Array
+
+__all__ = ["Custom", "Exponential", "Link", "Logistic", "Saturating"]
+
+
+@dataclass(frozen=True)
+class Link:
+    """What all links share: ``link(signal)`` gives the multiplier for each value of the signal."""
+
+    prey: Prey
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.prey, Prey):
+            raise InputError(f'A link starts with its prey, as fl.Prey("biomass"): {self.prey!r}.')
+
+    def __call__(self, signal: Any) -> Array:
+        """The multipliers, in the shape of the signal."""
+        raise NotImplementedError
+
+    def _check(self, name: str, above: float | None = None, **limits: float) -> None:
+        object.__setattr__(self, name, number(name, getattr(self, name), above, **limits))
+
+
+def _elementwise(function: Callable[..., None], signal: Any, *constants: float) -> Array:
+    values = np.require(signal, float, ["C", "W", "E"])
+    out = np.empty(values.shape)
+    function(values.reshape(-1), *constants, out.reshape(-1))
+    return out
+
+
+@dataclass(frozen=True)
+class Saturating(Link):
+    """``maximum x / (maximum - 1 + x)``, which is 0 with no prey (Deroba et al. 2019, eq. 13).
+
+    It is 1 where the signal x is 1, and rises towards ``maximum``. A maximum of 1 turns it off.
+
+    Examples
+    --------
+    >>> Saturating(Prey("biomass", relative_to=400_000), 1.5)([0, 1, 2])
+    array([0. , 1. , 1.2])
+    """
+
+    maximum: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("maximum", low=1)
+
+    def __call__(self, signal: Any) -> Array:
+        """The multipliers, in the shape of the signal."""
+        x = np.asarray(signal, float)
+        return np.ones_like(x) if self.maximum == 1 else self.maximum * x / (self.maximum - 1 + x)
+
+
+@dataclass(frozen=True)
+class Exponential(Link):
+    """``exp(-decay x)``, which is 1 with no prey (Deroba et al. 2019, eq. 16)."""
+
+    decay: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("decay", low=0)
+
+    def __call__(self, signal: Any) -> Array:
+        """The multipliers, in the shape of the signal."""
+        return _elementwise(predators.exponential, signal, -self.decay)
+
+
+@dataclass(frozen=True)
+class Logistic(Link):
+    """``low + (high - low) / (1 + exp(-slope (x - 1)))`` (Deroba et al. 2019, eq. 17).
+
+    It is half way between its bounds where the signal x is 1. The paper's lambda is
+    ``1 + slope / 100``.
+    """
+
+    slope: float
+    _: KW_ONLY
+    low: float = 0.9
+    high: float = 1.1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("slope")
+        self._check("low", low=0)
+        self._check("high", low=self.low)
+
+    def __call__(self, signal: Any) -> Array:
+        """The multipliers, in the shape of the signal."""
+        return _elementwise(predators.logistic, signal, self.slope, self.low, self.high)
+
+
+@dataclass(frozen=True)
+class Custom(Link):
+    """Your own NumPy function, from each value of the signal to a multiplier of 0 or more.
+
+    It is handed a few years at a time, so each multiplier must depend on its own value alone. A
+    saved predator keeps only the function's name.
+    """
+
+    function: Callable[[Array], Any]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not callable(self.function):
+            raise InputError(f"A custom link needs a function of the signal: {self.function!r}.")
+
+    def __call__(self, signal: Any) -> Array:
+        """The multipliers, in the shape of the signal."""
+        return self.function(np.asarray(signal, float))
+
+
+_BUILT_IN = {kind.__name__: kind for kind in (Saturating, Exponential, Logistic)}
+
+
+def multipliers(link: Link, signal: Array, role: str) -> Array:
+    """A link's values as a kernel takes them; checked, if the link is a user's own."""
+    if type(link) in _BUILT_IN.values():
+        return link(signal)
+    try:
+        values = np.array(link(signal), float, order="C")
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{role} raised {type(error).__name__}: {error}. It is handed a NumPy array."
+        ) from error
+    if values.shape not in ((), signal.shape):
+        raise InputError(f"{role} gave the shape {values.shape} for a signal of {signal.shape}.")
+    values = np.full(signal.shape, values) if values.ndim == 0 else values
+    bad = ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        raise InputError(
+            f"{role} gave {values[bad][0]:g} for a signal of {signal[bad][0]:g}, but a multiplier "
+            "must be a finite number, 0 or more."
+        )
+    return values
+
+
+@dataclass(frozen=True, repr=False)
+class _NotSaved:
+    """Stands for a user's function in a predator that was read from a file."""
+
+    name: str
+
+    def __call__(self, _signal: Array) -> Array:
+        raise InputError(
+            f"A file does not hold code, so the link {self.name!r} was not saved. Give it again "
+            "with predator.replace(links=...)."
+        )
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def to_record(link: Link) -> dict[str, Any]:
+    """A link as plain values."""
+    if type(link) in _BUILT_IN.values():
+        return {"kind": type(link).__name__, **asdict(link)}
+    function = getattr(link, "function", link)
+    name = getattr(function, "__name__", None) or getattr(function, "name", type(function).__name__)
+    return {"kind": "Custom", "prey": asdict(link.prey), "function": str(name)}
+
+
+def from_record(record: dict[str, Any]) -> Link:
+    """The link that ``to_record`` wrote."""
+    settings = dict(record)
+    kind, prey = settings.pop("kind"), Prey(**settings.pop("prey"))
+    if kind == "Custom":
+        return Custom(prey, _NotSaved(settings["function"]))
+    return _BUILT_IN[kind](prey, **settings)

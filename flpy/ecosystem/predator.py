@@ -1,0 +1,315 @@
+"""A predator of the stock, as a delay-difference population."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.storage import Saveable
+from flpy.core.tables import builtin_table
+from flpy.ecosystem import links as link_kinds
+from flpy.ecosystem.delay_difference import PROCESSES, Feeding, Population, Preying
+from flpy.ecosystem.links import Link
+from flpy.ecosystem.prey import Prey, check_ages
+from flpy.ecosystem.series import TimeSeries, as_lanes
+from flpy.ecosystem.settings import check_name, number, replaced, settings_of
+from flpy.population.attachment import Follower
+from flpy.population.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_LONGEST_LAG = 200
+
+
+@dataclass(frozen=True)
+class Predation:
+    """Makes part of the prey's natural mortality follow the predator's abundance X.
+
+    ``M = M0 (1 - share + share X / reference)``, with X at the start of the year.
+
+    Parameters
+    ----------
+    share
+        The share of natural mortality that is due to this predator when X is ``reference``.
+    ages
+        The ages that it eats: one, or the first and the last. By default, all.
+    reference
+        In the predator's numbers or biomass; by default its abundance in the first year.
+    """
+
+    share: float
+    _: KW_ONLY
+    ages: Any = None
+    reference: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "share", number("share", self.share, low=0, high=1))
+        object.__setattr__(self, "ages", check_ages(self.ages))
+        if self.reference is not None:
+            object.__setattr__(self, "reference", number("reference", self.reference, 0))
+
+
+@dataclass(frozen=True, repr=False)
+class Predator(Saveable):
+    """A population whose recruitment, survival or growth depends on its prey.
+
+    With survival ``S = (1 - mortality)(1 - exploitation)`` (Deroba et al. 2019, eqs 10 to 15)::
+
+        N[y+1] = S N[y] + R[y+1]
+        B[y+1] = S (growth_intercept N[y] + growth_slope B[y]) + growth_intercept R[y+1]
+
+    Abundance X is the biomass B if growth is given, and otherwise the numbers N. Recruits follow a
+    Beverton-Holt curve of ``(1 - exploitation) X``, and until the first arrive, their equilibrium.
+
+    Parameters
+    ----------
+    name
+        Begins the name of each series in a simulation, as in ``tern_numbers``.
+    unfished, steepness
+        X at equilibrium with no exploitation and no links, and the steepness of recruitment.
+    mortality, exploitation
+        The proportions that die each year, naturally and by fishing. They are not instantaneous.
+    lag
+        Years from birth to recruitment.
+    growth_intercept, growth_slope
+        The Ford-Walford line. The intercept is a recruit's weight, in ``biomass_units``.
+    numbers, biomass
+        N and B in the first year; by default, the equilibrium.
+    reference
+        The X at which ``status`` is 1; by default the equilibrium.
+    juvenile_survival
+        The share of the young that live to recruit. It scales only ``productivity``.
+    links
+        A link for any of ``recruitment``, ``mortality``, ``survival`` (1 - mortality), ``growth``
+        (the intercept) and ``growth_slope``, which multiplies that rate in each year.
+    predation
+        Feedback on the prey's natural mortality. By default there is none.
+
+    Examples
+    --------
+    >>> Predator.builtin("tern").run(years=4).numbers.values
+    array([ 3000.,  7200., 10980., 14382.])
+    """
+
+    name: str
+    _: KW_ONLY
+    unfished: float
+    steepness: float
+    mortality: float
+    exploitation: float = 0.0
+    lag: int = 1
+    growth_intercept: float | None = None
+    growth_slope: float | None = None
+    numbers: float | None = None
+    biomass: float | None = None
+    reference: float | None = None
+    juvenile_survival: float = 1.0
+    links: Mapping[str, Link] = field(default_factory=dict)
+    predation: Predation | None = None
+    number_units: str = "individuals"
+    biomass_units: str = "t"
+
+    def __post_init__(self) -> None:
+        check_name("A predator's name", self.name)
+        self._check_numbers()
+        if (self.growth_intercept is None) != (self.growth_slope is None):
+            raise InputError("Give both growth_intercept and growth_slope, or neither.")
+        if self.biomass is not None and not self.has_biomass:
+            raise InputError("A predator with a biomass needs growth_intercept and growth_slope.")
+        self._check_links()
+        if not isinstance(self.predation, Predation | None):
+            raise InputError(f"predation must be an fl.Predation(share), not {self.predation!r}.")
+        starts = self.numbers is not None or self.biomass is not None
+        if not (starts and self.reference) and self.equilibrium["numbers"] == 0:
+            raise InputError(
+                f"{self.name} dies out at an exploitation of {self.exploitation:g}, so it has no "
+                "equilibrium to go by. Lower the exploitation, or give numbers= and reference=."
+            )
+
+    def _check_numbers(self) -> None:
+        limits: dict[str, tuple[float | None, float, float]] = {
+            "unfished": (0, 0, np.inf),
+            "steepness": (0.2, -np.inf, 1),
+            "mortality": (0, 0, 1),
+            "exploitation": (None, 0, 1),
+            "juvenile_survival": (0, 0, 1),
+        }
+        optional = ("growth_intercept", "numbers", "biomass", "reference")
+        limits |= {name: (0, 0, np.inf) for name in optional if getattr(self, name) is not None}
+        if self.growth_slope is not None:
+            limits["growth_slope"] = (None, 0, np.inf)
+        for name, (above, low, high) in limits.items():
+            value = number(name, getattr(self, name), above, low=low, high=high)
+            object.__setattr__(self, name, value)
+        for name in ("mortality", "exploitation"):
+            check_range(f"{name}, a yearly proportion,", getattr(self, name), high=1, strict=True)
+        if (self.growth_slope or 0) * (1 - self.mortality) >= 1:
+            raise InputError(
+                "growth_slope times survival must be below 1, or biomass has no bound."
+            )
+        object.__setattr__(self, "lag", check_integer("lag", self.lag, 1))
+        check_range("lag", self.lag, high=_LONGEST_LAG)
+
+    def _check_links(self) -> None:
+        if not isinstance(self.links, Mapping):
+            raise InputError('links must be a dict such as {"recruitment": link}.')
+        object.__setattr__(self, "links", dict(self.links))
+        for process, link in self.links.items():
+            if process not in PROCESSES:
+                raise unknown("process to link", process, PROCESSES)
+            if not isinstance(link, Link):
+                raise InputError(
+                    f"links[{process!r}] is not one of fl.links. Wrap a function of your own as "
+                    'fl.links.Custom(fl.Prey("biomass"), function).'
+                )
+            if process.startswith("growth") and not self.has_biomass:
+                raise InputError("A link to growth needs growth_intercept and growth_slope.")
+        if {"mortality", "survival"} <= self.links.keys():
+            raise InputError("Link either mortality or survival: each sets the other.")
+
+    @classmethod
+    def builtin(cls, name: str) -> Self:
+        """``"tuna"``, ``"tern"`` or ``"dogfish"``, as predators of Atlantic herring.
+
+        They are the bluefin tuna, common tern and spiny dogfish of Deroba et al. (2019, Table 6).
+        """
+        table = builtin_table("predators").set_index("name")
+        if not isinstance(name, str) or name not in table.index:
+            raise unknown("predator", name, table.index)
+        row = table.loc[name].dropna().to_dict()
+        strength, level = row.pop("strength"), row.pop("threshold", None)
+        row["lag"] = int(row["lag"])
+        if name == "tuna":
+            prey = Prey("mean_weight", ages=(3, None), selected=True, relative_to=level, units="kg")
+            links = {"growth": link_kinds.Logistic(prey, round(100 * (strength - 1), 9))}
+            return cls(name, links=links, **row)
+        if name == "tern":
+            link = link_kinds.Saturating(Prey("biomass", relative_to=level, units="t"), strength)
+            return cls(name, links={"recruitment": link}, number_units="pairs", **row)
+        prey = Prey("numbers", relative_to="unfished")
+        return cls(name, links={"mortality": link_kinds.Exponential(prey, strength)}, **row)
+
+    def replace(self, **changes: Any) -> Self:
+        """A new predator with some arguments changed."""
+        return replaced(self, changes)
+
+    @property
+    def has_biomass(self) -> bool:
+        """Whether it is modelled in biomass, as well as in numbers."""
+        return self.growth_intercept is not None
+
+    def _recruits_per_abundance(self, survival: float) -> float:
+        """At equilibrium."""
+        kept = 1 - (self.growth_slope or 0.0) * survival
+        return (1 - survival) * kept / (self.growth_intercept or 1.0)
+
+    @property
+    def recruitment(self) -> dict[str, float]:
+        """``a`` and ``b`` of the curve ``R = a P / (b + P)``, where P is the spawners."""
+        unfished_recruits = self._recruits_per_abundance(1 - self.mortality) * self.unfished
+        h = self.steepness
+        return {
+            "a": 4 * h * unfished_recruits / (5 * h - 1),
+            "b": self.unfished * (1 - h) / (5 * h - 1),
+        }
+
+    @property
+    def equilibrium(self) -> dict[str, float]:
+        """``numbers``, ``rec``, and any ``biomass`` and ``weight``: exploited, with no links."""
+        spared = 1 - self.exploitation
+        survival, curve = (1 - self.mortality) * spared, self.recruitment
+        needed = self._recruits_per_abundance(survival)
+        abundance = max(curve["a"] / needed - curve["b"] / spared, 0.0)
+        state = {"numbers": needed * abundance / (1 - survival), "rec": needed * abundance}
+        if self.has_biomass:
+            state |= {"biomass": abundance, "weight": (1 - survival) / needed}
+        return state
+
+    def _units(self) -> dict[str, str]:
+        units = {"numbers": self.number_units, "rec": self.number_units}
+        if self.has_biomass:
+            units |= {"biomass": self.biomass_units, "weight": self.biomass_units, "condition": ""}
+        return units | {"productivity": "", "status": ""}
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The series that it adds to a simulation, with their units.
+
+        ``weight`` is B / N, and ``condition`` is that over its equilibrium. ``productivity`` is the
+        young born in the year for each of N. ``status`` is X over ``reference``.
+        """
+        return {f"{self.name}_{series}": units for series, units in self._units().items()}
+
+    def start(self, trajectory: Trajectory) -> Follower:
+        """Fresh state for one block of a simulation's lanes."""
+        return (Feeding if self.predation is None else Preying)(self, trajectory)
+
+    def run(self, prey: Any = None, *, years: int | None = None) -> TimeSeries:
+        """Follow a given prey, which does not feel the predator.
+
+        Parameters
+        ----------
+        prey
+            A Stock; or the series (year[, iter]) that the links read, as for ``Prey.of``; or where
+            they read different things, a dict of series by process.
+        years
+            In place of ``prey``: how many years to run with all links off.
+        """
+        if (prey is None) == (years is None):
+            raise InputError("Give either the prey, or years= for a run with the links off.")
+        if years is None:
+            signals, coords = as_lanes(self._signals(prey))
+        else:
+            signals, coords = {}, {"year": np.arange(1, check_integer("years", years, 1) + 1)}
+        count = len(coords["year"])
+        population = Population(self, count, len(coords.get("iter", [1])), prefix="")
+        population.step(slice(0, count), signals)
+        return TimeSeries._of(self.name, population.series, self._units(), coords)
+
+    def _signals(self, prey: Any) -> dict[str, xr.DataArray]:
+        if not self.links:
+            raise InputError(f"{self.name} has no links, so it ignores its prey. Give years=.")
+        if isinstance(prey, Mapping):
+            if prey.keys() != self.links.keys():
+                raise InputError(f"Give one series for each of: {', '.join(self.links)}.")
+            return {process: link.prey.of(prey[process]) for process, link in self.links.items()}
+        read = {(v.prey.quantity, v.prey.ages, v.prey.selected) for v in self.links.values()}
+        if len(read) > 1 and not hasattr(prey, "stock_n"):
+            raise InputError(
+                "The links read different things, so give a Stock or a dict with a series for each "
+                f"of: {', '.join(self.links)}."
+            )
+        return {process: link.prey.of(prey) for process, link in self.links.items()}
+
+    def plot(self, *, ax: "Sequence[Axes] | None" = None) -> "Figure":
+        """Its stock-recruit curve, and each of its links."""
+        from flpy.plots.ecosystem import plot_predator
+
+        return plot_predator(self, ax=ax)
+
+    def _to_tree(self) -> xr.DataTree:
+        settings = settings_of(self)
+        settings["links"] = {k: link_kinds.to_record(link) for k, link in self.links.items()}
+        settings["predation"] = self.predation and dataclasses.asdict(self.predation)
+        return xr.DataTree(xr.Dataset(attrs=settings))
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        saved = {setting.name: tree.attrs[setting.name] for setting in dataclasses.fields(cls)}
+        saved["links"] = {k: link_kinds.from_record(link) for k, link in saved["links"].items()}
+        saved["predation"] = saved["predation"] and Predation(**saved["predation"])
+        return cls(**saved)
+
+    def __repr__(self) -> str:
+        shown = settings_of(self) | {f"link to {k}": link for k, link in self.links.items()}
+        hidden = ("name", "links", *(() if self.has_biomass else ("biomass_units",)))
+        lines = (f"  {k:<20} {v}" for k, v in shown.items() if v is not None and k not in hidden)
+        return "\n".join([f"Predator {self.name}", *lines])

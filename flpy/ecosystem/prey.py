@@ -1,0 +1,201 @@
+"""What a predator notices of its prey."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from itertools import groupby
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import xarray as xr
+
+from flpy.core import labels, units
+from flpy.core.errors import InputError, check_integer, unknown
+from flpy.core.stock import Stock
+from flpy.ecosystem.series import mass_factor, ratio, yearly
+from flpy.ecosystem.settings import number
+from flpy.kernels.compile import Array
+from flpy.kernels.predators import total_over_ages
+from flpy.population.conditions import Conditions
+from flpy.population.equilibrium import Equilibrium
+from flpy.population.lanes import Lanes
+from flpy.population.model import PopulationModel
+from flpy.population.trajectory import Trajectory
+
+_QUANTITIES = ("numbers", "biomass", "mean_weight")
+_UNFISHED: WeakKeyDictionary[PopulationModel, Array] = WeakKeyDictionary()
+
+Ages = tuple[int, int | None]
+
+
+def check_ages(ages: Any) -> Ages | None:
+    """None for all ages, or the first and the last, from one age or such a pair."""
+    if ages is None:
+        return None
+    pair = tuple(ages) if isinstance(ages, tuple | list) else (ages, ages)
+    if len(pair) != 2:
+        raise InputError(f"ages must be one age, or (first, last), not {ages!r}.")
+    first = check_integer("The first of ages", pair[0], 0)
+    return first, None if pair[1] is None else check_integer("The last of ages", pair[1], first)
+
+
+def age_mask(wanted: Ages | None, ages: np.ndarray) -> Array:
+    """1 for the wanted ages and 0 for the others, (age, 1)."""
+    first, last = wanted or (ages[0], None)
+    for age in (first, last):
+        if age is not None and age not in ages:
+            raise InputError(f"The prey has no age {age}; its ages are {labels.describe(ages)}.")
+    return ((ages >= first) & (ages <= (ages[-1] if last is None else last)))[:, None] * 1.0
+
+
+@dataclass(frozen=True)
+class Prey:
+    """One number a year that describes the prey, at the start of the year.
+
+    Parameters
+    ----------
+    quantity
+        ``"numbers"``, ``"biomass"`` or ``"mean_weight"``. The mean weight of no fish is 0.
+    ages
+        One age, or the first and the last; None as the last is the oldest. By default, all.
+    selected
+        Weight each age by the fishery's selectivity, as a sample of the catch would.
+    relative_to
+        The signal is the quantity divided by this number. ``"unfished"`` is its equilibrium with
+        no fishing, under the biology of the first projected year.
+    units
+        The units of ``relative_to``, such as ``"t"``, to which the stock's own are converted. By
+        default there is no conversion.
+
+    Examples
+    --------
+    >>> stock = Stock(ages=[1, 2], years=[2020], stock_n=[100, 50], stock_wt=[2, 5])
+    >>> Prey("mean_weight").of(stock).item(), Prey("biomass", relative_to=900).of(stock).item()
+    (3.0, 0.5)
+    """
+
+    quantity: str = "biomass"
+    _: KW_ONLY
+    ages: Any = None
+    selected: bool = False
+    relative_to: float | str = 1.0
+    units: str = ""
+
+    def __post_init__(self) -> None:
+        if self.quantity not in _QUANTITIES:
+            raise unknown("prey quantity", self.quantity, _QUANTITIES)
+        object.__setattr__(self, "ages", check_ages(self.ages))
+        if not isinstance(self.relative_to, str):
+            object.__setattr__(self, "relative_to", number("relative_to", self.relative_to, 0))
+        elif self.relative_to != "unfished":
+            raise unknown("relative_to", self.relative_to, ["unfished"])
+        elif self.units:
+            raise InputError("A signal that is relative to the unfished level has no units.")
+        wanted = "count" if self.quantity == "numbers" else "mass"
+        if self.units and units.kind(self.units) != wanted:
+            raise InputError(
+                f"The units of {self.quantity} must be a {wanted}, not {self.units!r}."
+            )
+
+    def of(self, prey: Any) -> xr.DataArray:
+        """The signal (year[, iter]), from a Stock or from a series of the quantity itself.
+
+        Neither says what the unfished level is. For a signal that is relative to it, give a series
+        that has been divided already.
+        """
+        unfished = isinstance(self.relative_to, str)
+        if not isinstance(prey, Stock):
+            series = yearly(f"The prey's {self.quantity}", prey)
+            factor = self._factor(getattr(prey, "attrs", {}).get("units") or self.units)
+        elif unfished:
+            raise InputError(
+                f"A stock alone does not give its unfished {self.quantity}. Give a series that is "
+                "relative to it, or attach the predator to an operating model."
+            )
+        else:
+            series, factor = self._of_stock(prey), self._factor(self._stock_units(prey))
+        return (series * (factor if unfished else factor / float(self.relative_to))).drop_attrs()
+
+    def _of_stock(self, stock: Stock) -> xr.DataArray:
+        stock.check_projectable("A prey signal")
+        chosen = {"age": stock.ages[age_mask(self.ages, stock.ages)[:, 0] > 0]}
+        fish = stock.stock_n.sel(chosen)
+        if self.selected:
+            f = stock.fishing_mortality()
+            fish = fish * (f / f.max("age", skipna=False)).sel(chosen)
+        count = fish.sum("age", skipna=False)
+        if self.quantity != "numbers":
+            mass = (fish * stock.stock_wt.sel(chosen)).sum("age", skipna=False)
+            count = mass if self.quantity == "biomass" else mass / count.clip(1e-300)
+        return yearly(f"The prey's {self.quantity}", count)
+
+    def _stock_units(self, stock: Stock) -> str:
+        fish, each = stock.units["stock_n"], stock.units["stock_wt"]
+        if self.quantity == "biomass":
+            return units.biomass_units(fish, each)
+        return fish if self.quantity == "numbers" else each
+
+    def _factor(self, found: str) -> float:
+        have, want = units.count(found), units.count(self.units)
+        if have and want:
+            return have / want
+        return mass_factor(f"The prey's {self.quantity}", found, self.units)
+
+    def _reader(self, trajectory: Trajectory) -> Callable[[slice], Array]:
+        """A function from some fished rows to their signal, (year, lane)."""
+        mask = age_mask(self.ages, trajectory.ages)
+        if self.relative_to == "unfished":
+            scale: Any = 1 / self._unfished(trajectory, mask)
+        else:
+            scale = self._factor(self._stock_units(trajectory.schedule.stock))
+            scale /= float(self.relative_to)
+        is_total = self.quantity == "biomass" and mask.all() and not self.selected
+
+        def read(rows: slice) -> Array:
+            if is_total:
+                return trajectory.biomass[rows] * scale
+            signal = np.empty((rows.stop - rows.start, trajectory.lanes.count))
+            numbers, row = trajectory.stock_n[rows], 0
+            for conditions, alike in groupby(trajectory.conditions[rows]):
+                part = slice(row, row := row + len(list(alike)))
+                self._measure(numbers[part], conditions, mask, signal[part])
+            signal *= scale
+            return signal
+
+        return read
+
+    def _measure(self, numbers: Array, conditions: Conditions, mask: Array, out: Array) -> None:
+        if self.selected:
+            selectivity = conditions.combined.selectivity[0]
+            mask = mask * ratio(selectivity, selectivity.max(axis=0))
+        weight = mask if self.quantity == "numbers" else mask * conditions.stock_wt
+        total_over_ages(numbers, np.ascontiguousarray(weight), out)
+        if self.quantity == "mean_weight":
+            count = np.empty_like(out)
+            total_over_ages(numbers, np.ascontiguousarray(mask), count)
+            ratio(out, count, out)
+
+    def _unfished(self, trajectory: Trajectory, mask: Array) -> Array:
+        lanes = trajectory.lanes
+        numbers = np.array(lanes.fill(_unfished_numbers(trajectory.model))[None], order="C")
+        level = np.empty((1, lanes.count))
+        self._measure(
+            numbers, trajectory.schedule.conditions(trajectory.years[0], lanes), mask, level
+        )
+        if not (np.isfinite(level) & (level > 0)).all():
+            raise InputError(
+                f"The prey has no unfished {self.quantity} above 0. Give relative_to= as a number."
+            )
+        return level[0]
+
+
+def _unfished_numbers(model: PopulationModel) -> Array:
+    """(age, iter or 1); kept, since every block of a simulation asks for the same."""
+    if model not in _UNFISHED:
+        now = model.schedule.conditions(model.schedule.years[0], Lanes.of(model.iters))
+        biology = {name: getattr(now, name) for name in ("m", "mat", "stock_wt", "m_spwn")}
+        equilibrium = Equilibrium(
+            model.sr.function, model.parameters, selectivity=1.0, plusgroup=now.plusgroup, **biology
+        )
+        _UNFISHED[model] = equilibrium.numbers(0.0)[:, 0]
+    return _UNFISHED[model]
