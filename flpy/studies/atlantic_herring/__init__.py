@@ -1,0 +1,107 @@
+"""Harvest control rules for Atlantic herring, its predators and its market (Deroba et al. 2019)."""
+
+from typing import Annotated, Literal
+
+import pandas as pd
+
+import flpy as fl
+from flpy.studies import DataFolder, Options, Outcome
+from flpy.studies.atlantic_herring import checks, management, performance, world
+from flpy.studies.atlantic_herring.figures import paper_figures
+
+__all__ = ["run"]
+
+# Seven shares no factor with the 136 pairs of thresholds, so the sample meets every pair.
+_ONE_IN, _MOST_REPLICATES = 7, 10_000
+_WITHHOLDING = {
+    "break_even": "just enough for the price to equal their cost. This gives the paper's results.",
+    "profit": "what brings the most profit, as equation 20 reads. The paper's results differ.",
+}
+
+
+def run(
+    data: DataFolder | None,
+    full: bool,
+    options: Options,
+    *,
+    replicates: Annotated[int | None, "simulations of each rule (default: 100)"] = None,
+    one_in: Annotated[int | None, "run one in so many biomass-based rules (default: 7)"] = None,
+    original_draws: Annotated[bool, "use the authors' random numbers, not the seed's"] = False,
+    withholding: Annotated[
+        Literal["break_even", "profit"], "what fleets land when the price would be below cost"
+    ] = "break_even",
+    objectives: Annotated[list[str] | None, "list the rules that meet, say, 'closure<=0.1'"] = None,
+) -> Outcome:
+    """Six families of rules for Atlantic herring in eight models; with --full, all 5,460 rules."""
+    count = world.SIMULATIONS if replicates is None else replicates
+    every = _sampling(full, one_in)
+    if count not in range(2, _MOST_REPLICATES + 1):
+        raise fl.InputError(f"replicates must be from 2 to {_MOST_REPLICATES:,}, not {count}.")
+    objectives = objectives or list(performance.OBJECTIVES)
+    bounds = performance.read_objectives(objectives)
+    expected = None if data is None else checks.read_expected(data)
+
+    luck = world.luck_from(world.original_draws(count)) if original_draws else world.FRESH_LUCK
+    oms = {name: world.operating_model(name, luck, count, withholding) for name in world.NAMES}
+    metrics = performance.metrics()
+    everything = metrics | performance.quartiles()
+    results = management.evaluate(oms, luck, management.shapes(every), everything, options)
+    table = results.performance(list(metrics))
+
+    sample = table[table.index.get_level_values("procedure").isin(management.sampled(every))]
+    comparison = [
+        *checks.reference_points(),
+        *checks.predators_and_prices(),
+        *checks.archive(options),
+        *checks.findings(table, whole=every == 1),
+    ]
+    if expected is not None:
+        note = "" if every == 1 else f"From one rule in {every}; the figure has them all."
+        comparison += checks.replay(expected, options)
+        comparison += checks.against_expected(expected, table, sample, note)
+    tables = performance.objective_tables(table, bounds)
+    return Outcome(
+        title="Atlantic herring, its predators and its market (Deroba et al. 2019)",
+        summary=_summary(table, count, objectives, len(list(tables.values())[-1])),
+        results=results,
+        metrics=table,
+        descriptions=management.FAMILIES,
+        comparison=comparison,
+        assumptions=_assumptions(every, original_draws, withholding),
+        tables=tables,
+        figures=paper_figures(table),
+    )
+
+
+def _sampling(full: bool, one_in: int | None) -> int:
+    if one_in is None:
+        return 1 if full else _ONE_IN
+    if full:
+        raise fl.InputError("The full design runs every rule. Leave out either full or one_in.")
+    if one_in not in range(1, 1361):
+        raise fl.InputError(f"one_in must be from 1 to 1,360, not {one_in}.")
+    return int(one_in)
+
+
+def _summary(table: pd.DataFrame, count: int, objectives: list[str], met: int) -> str:
+    return (
+        f"{len(table) // len(world.NAMES):,} rules were each run in eight operating models, with "
+        f"{count:,} simulations of {world.YEARS} years. Tuna, terns, dogfish and the market follow "
+        "the herring, and the metrics cover the last 50 years.\n\n"
+        f"The objectives are {', '.join(objectives)}. They are met in all eight models by {met:,} "
+        "of the rules. The paper sets no objectives: give your own with --objectives."
+    )
+
+
+def _assumptions(every: int, original_draws: bool, withholding: str) -> dict[str, str]:
+    part = f"One in {every} of the biomass-based rules, and all the others. --full runs them all."
+    return {
+        "Rules": "All of the paper's." if every == 1 else part,
+        "Operating models": "Low or High productivity, Fast or Slow growth, and an assessment that "
+        "is Biased 60% high or Correct. Each starts from equilibrium at 40% of unfished SSB.",
+        "Random numbers": "The authors' own." if original_draws else "Drawn from the seed.",
+        "Predators": "They depend on the herring, but do not change its mortality.",
+        "Market": f"When the price would be below cost, fleets land {_WITHHOLDING[withholding]}",
+        "Stationarity": "A Dickey-Fuller regression with a constant and no lag, on whole quota "
+        "blocks, at the 10% level. A stock under one tonne of SSB counts as earning nothing.",
+    }

@@ -1,0 +1,119 @@
+"""The study of Deroba et al. (2019)."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import flpy as fl
+from flpy import studies
+from flpy.studies import DataFolder, Options
+from flpy.studies.atlantic_herring import checks, management, performance, world
+
+
+def misses(rows):
+    assert rows
+    return [row for row in rows if not row.within]
+
+
+@pytest.fixture(scope="module")
+def outcome():
+    """Eight shapes of rule, with the authors' draws."""
+    settings = {
+        "one_in": 681,
+        "original_draws": True,
+        "objectives": ["relyield>=0.6", "closure<=0"],
+    }
+    return studies.run("atlantic-herring", threads=1, **settings)
+
+
+@pytest.fixture(scope="module")
+def expected(reference):
+    return checks.read_expected(DataFolder(reference / "studies" / "atlantic-herring"))
+
+
+def test_table_4_the_predators_and_the_archived_run_are_matched(outcome):
+    rows = [row for row in outcome.comparison if row.tolerance]
+    assert len(rows) == 30
+    assert not misses(rows)
+
+
+def test_the_full_design_has_43680_combinations():
+    assert len(management.shapes()) == 1360
+    assert len(set(management.sampled(1))) * len(world.NAMES) == 43_680
+
+
+def test_the_draws_are_those_of_r():
+    assert world._normals_of_r(1, 3) == pytest.approx([-0.6264538, 0.1836433, -0.8356286], abs=1e-7)
+
+
+def test_rules_are_labelled_and_scored_as_in_an_independent_calculation(outcome):
+    table = outcome.performance()
+    assert list(table.index.unique("om")) == list(world.NAMES)
+    assert {"BB3yr 0.9 0 0.5", "BB3yrPerc 0.5 0.5 2", "CC 1", "CCC 0.7"} <= {
+        *table.loc["LowFastBiased"].index
+    }
+    found = table.loc["LowFastBiased", "BB 0.5 0 0"]
+    targets = {"relyield": 0.849, "ssb_ssbmsy": 1.041, "ternprod": 0.91, "net_revenue": 16.8}
+    assert found[list(targets)].tolist() == pytest.approx(list(targets.values()), rel=1e-3)
+    assert np.isfinite(table).all(axis=None)
+    assert (table["ternprod_worst"] <= table["ternprod"]).all()
+
+
+def test_the_report_has_the_figures_and_the_rules_that_meet_the_objectives(outcome):
+    assert [caption[:9] for caption in outcome.figures] == [f"Figure {n}" for n in range(10, 18)]
+    table = outcome.performance()
+    good = (table["relyield"] >= 0.6) & (table["closure"] == 0)
+    counts, listed = outcome.tables.values()
+    assert counts.sum(axis=None) == good.sum()
+    assert set(listed.index) == set(
+        good.index[good.groupby("procedure").transform("all")].unique("procedure")
+    )
+    assert len(listed)
+
+
+def test_natural_deaths_and_the_catch_are_all_the_deaths():
+    om = world.operating_model("HighFastCorrect", world.FRESH_LUCK, 3)
+    procedure = management.procedures(0.0, world.FRESH_LUCK)["BB"]
+    dying = {"dead": fl.metrics.total(performance.natural_deaths)}
+    kept = ["stock_n", "stock_wt", "harvest", "m", "catch"]
+    run = fl.simulate(om, procedure, metrics=dying, keep=kept, seed=1)
+    deaths = run.stock_n * run.stock_wt * (1 - np.exp(-run.harvest - run.m))
+    assert run.performance().values.item() == pytest.approx((deaths.sum() - run.catch.sum()) / 3)
+
+
+def test_both_archived_simulations_are_replayed(expected):
+    rows = checks.replay(expected, Options())
+    assert len(rows) == 18
+    assert not misses(rows)
+
+
+def test_the_recomputed_metrics_are_matched(outcome, expected):
+    table = outcome.performance()
+    rows = checks.against_expected(expected[expected["set"] == "recomputed"], table, table, "")
+    assert len(rows) == 960
+    assert not misses(rows)
+    # With the same draws, only the treatment of extinct stocks should leave more than rounding.
+    smooth = [row for row in rows if not row.quantity.endswith(("equil2", "yieldvar"))]
+    assert all(row.flpy == pytest.approx(row.published, rel=1e-3, abs=5e-3) for row in smooth)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"objectives": ["relyield=1"]}, "Write an objective"),
+        ({"objectives": ["relyeild>=1"]}, "No metric is called"),
+        ({"replicates": 1}, "replicates must be"),
+        ({"full": True, "one_in": 3}, "Leave out"),
+    ],
+)
+def test_bad_settings_are_refused_before_the_run(settings, message):
+    with pytest.raises(fl.InputError, match=message):
+        studies.run("atlantic-herring", **settings)
+
+
+def test_a_target_that_cannot_be_checked_is_refused_before_the_run(tmp_path):
+    row = {"set": "fig10", "om": "LowFastBiased", "rule": "all", "metric": "relyield", "value": 1}
+    row |= dict.fromkeys(["frac", "low", "up", "sim", "year"]) | {"tol": 0.1}
+    pd.DataFrame([row]).to_csv(tmp_path / "expected.csv", index=False)
+    with pytest.raises(fl.InputError, match="row 1: cannot check 'relyield'"):
+        studies.run("atlantic-herring", data=tmp_path)
