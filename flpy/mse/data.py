@@ -135,6 +135,15 @@ class Data(Mapping[str, Array]):
         """The oldest age if it holds all older fish too."""
         return self._world.om.stock.plusgroup
 
+    def _fbar_per_effort(self) -> Array:
+        """The Fbar that ``Effort(1)`` stands for."""
+        world = self._world
+        if not isinstance(world, World):  # real data, with no operating model behind them
+            return np.ones(1)
+        first = world.trajectory.schedule.conditions(world.years[0], world.lanes)
+        values = first.combined.fbar_per_effort[0] * first.effort_unit
+        return values if values.size == 1 else values[self._chosen]
+
     def last(self, name: str, years: int | None) -> Array:
         """The last so many years of a series, or as many as there are."""
         span = last_years(self.year, self._world.first_year, years)

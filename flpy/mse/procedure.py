@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+
 from flpy.assess.model import StockModel
 from flpy.core.errors import InputError, check_integer
 from flpy.mse.estimate.assessment import Assessment
@@ -20,6 +22,25 @@ def stage_name(stage: object) -> str:
         return name
     name = getattr(stage, "__name__", type(stage).__name__)
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()
+
+
+def _described(part: Any) -> str:
+    """A stage on one line, with the parameters that differ from their defaults."""
+    if isinstance(part, type):
+        return part.__name__
+    if np.ndim(getattr(part, "shape", 0)) and part.size > 6:
+        return f"array of {part.size} values"
+    if type(part) in (list, tuple):
+        return f"[{', '.join(map(_described, part))}]"
+    if not dataclasses.is_dataclass(part):
+        text = stage_name(part) if callable(part) else repr(getattr(part, "tolist", lambda: part)())
+        return " ".join(text.split())[:80]
+    arguments = []
+    for parameter in dataclasses.fields(part):
+        text = _described(getattr(part, parameter.name)) if parameter.init else None
+        if text is not None and text != _described(parameter.default):
+            arguments.append(f"{parameter.name}={text}")
+    return f"{type(part).__name__}({', '.join(arguments)})"
 
 
 def _check_stage(role: str, stage: object) -> None:
@@ -126,15 +147,11 @@ class Procedure:
         return [] if steps is None else [steps]  # type: ignore[list-item]
 
     def __repr__(self) -> str:
-        def short(stage: object) -> str:
-            text = repr(stage) if dataclasses.is_dataclass(stage) else stage_name(stage)
-            return " ".join(text.split())[:200]
-
         parts = {
-            "observe": ", ".join(f"{n}: {short(o)}" for n, o in self._observers().items()),
-            "estimate": short(self.estimate),
-            "rule": short(self.rule),
-            "implement": ", ".join(map(short, self._steps())),
+            "observe": ", ".join(f"{n}: {_described(o)}" for n, o in self._observers().items()),
+            "estimate": _described(self.estimate),
+            "rule": _described(self.rule),
+            "implement": ", ".join(map(_described, self._steps())),
             "timing": f"interval {self.interval}, data lag {self.data_lag}, "
             f"advice lag {self.advice_lag}",
         }

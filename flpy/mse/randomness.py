@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from flpy.core.errors import InputError, check_range
 from flpy.kernels.compile import Array
@@ -23,6 +24,7 @@ class Random:
         self._world = world
         self._stream = world.trajectory.stream.child(purpose)
         self._series: dict[Any, tuple[Any, int, Array]] = {}
+        self._arrays: dict[str, tuple[Any, Given, dict[int, Array]]] = {}
         self._year = self._calls = 0
         self._chosen: Any = slice(None)
 
@@ -73,22 +75,29 @@ class Random:
     def multipliers(self, error: Any, *, purpose: str | None = None) -> Array:
         """This year's multipliers, (lane,) or (age, lane), from a process or a DataArray."""
         name = self._name(purpose)
+        if isinstance(error, Given | xr.DataArray):
+            return self._given(name, error)
         key = (name, "multipliers")
         if key not in self._series or self._series[key][0] is not error:
-            process = as_deviates("error", error)
-            if isinstance(process, Given):
-                return self._given(process)
-            stream = self._stream.child(name)
-            return self._this_year(
-                key, error, lambda years: sample("error", process, stream, years)
-            )
-        return self._this_year(key, error, None)
+            as_deviates("error", error)
+        return self._this_year(
+            key, error, lambda years: sample("error", error, self._stream.child(name), years)
+        )
 
-    def _given(self, given: Given) -> Array:
-        found, needed = given.values.sizes.get("iter", 1), self._world.lanes.labels.size
-        if found not in (1, needed):
-            raise InputError(f"error has {found} iterations but the operating model has {needed}.")
-        return self._to_lanes(given.sample(self._stream, range(self._year, self._year + 1))[0])
+    def _given(self, name: str, error: Any) -> Array:
+        """This year's row of an array, which need hold only the years that are asked for."""
+        if name not in self._arrays or self._arrays[name][0] is not error:
+            given = error if isinstance(error, Given) else Given("error", error)
+            found, needed = given.values.sizes.get("iter", 1), self._world.lanes.labels.size
+            if found not in (1, needed):
+                raise InputError(
+                    f"error has {found} iterations but the operating model has {needed}."
+                )
+            self._arrays[name] = (error, given, given.usable_years(self._stream))
+        _, given, rows = self._arrays[name]
+        if self._year not in rows:
+            given.sample(self._stream, range(self._year, self._year + 1))  # says what is wrong
+        return self._to_lanes(rows[self._year])
 
     def seeds(self, *, purpose: str | None = None) -> np.ndarray:
         """A whole number for each lane, to seed a generator of your own."""

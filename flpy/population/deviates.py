@@ -227,20 +227,31 @@ class Given:
     def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
         return self
 
+    def _select(self, stream: Stream, years: Any) -> tuple[Array, tuple[np.ndarray, ...]]:
+        wanted: dict[Any, Any] = {"year": years, "age": stream.ages, "iter": stream.iters}
+        dims = map(str, self.values.dims)
+        positions = tuple(_positions(self.name, d, self.values, wanted[d]) for d in dims)
+        return self.values.values[np.ix_(*positions)], positions
+
+    def _for_each_iteration(self, values: Array, stream: Stream) -> Array:
+        shared = "iter" not in self.values.dims
+        return np.repeat(values[..., None], stream.iters.size, axis=-1) if shared else values
+
     def sample(self, stream: Stream, years: range) -> Array:
         """Multipliers shaped (year, iter) or (year, age, iter)."""
-        wanted: dict[Any, Any] = {"year": years, "age": stream.ages, "iter": stream.iters}
-        positions = [
-            _positions(self.name, str(d), self.values, wanted[d]) for d in self.values.dims
-        ]
-        values = self.values.values[np.ix_(*positions)]
+        values, positions = self._select(stream, years)
         bad = ~(np.isfinite(values) & (values >= 0))
         if bad.any():
-            found = self.values[tuple(positions)]
-            labels.refuse_where(self.name, found, bad, "Give multipliers, not their logarithms.")
-        if "iter" not in self.values.dims:
-            values = np.repeat(values[..., None], stream.iters.size, axis=-1)
-        return values
+            remedy = "Give multipliers, not their logarithms."
+            labels.refuse_where(self.name, self.values[positions], bad, remedy)
+        return self._for_each_iteration(values, stream)
+
+    def usable_years(self, stream: Stream) -> dict[int, Array]:
+        """The multipliers of each year in which all are valid."""
+        years = self.values["year"].values
+        values = self._for_each_iteration(self._select(stream, years)[0], stream)
+        fine = (np.isfinite(values) & (values >= 0)).reshape(len(years), -1).all(axis=1)
+        return {int(years[row]): values[row] for row in np.flatnonzero(fine)}
 
 
 def as_deviates(name: str, source: Any) -> Deviates:

@@ -271,10 +271,19 @@ class Schedule:
         f = past["harvest"]
         implied = past["stock_n"] * dynamics.baranov_share(f, f + past["m"])
         recorded = _by_year(stock.catch_n)[:count]
+        if np.isnan(recorded).any():
+            landed = _by_year(stock.landings_n)[:count]
+            whole = landed / np.where(past["landed_share"] > 0, past["landed_share"], np.nan)
+            recorded = np.where(np.isnan(recorded), whole, recorded)
         past["catch_n"] = np.where(np.isnan(recorded), implied, recorded)
         share = past["landed_share"]
         weights = {"landings": share * past["landings_wt"], "catch": past["catch_wt"]}
         weights["discards"] = (1 - share) * past["discards_wt"]
+        mixed = weights["landings"] + weights["discards"]
+        if np.isnan(past["catch_wt"]).any():
+            weights["catch"] = past["catch_wt"] = np.where(
+                np.isnan(past["catch_wt"]), mixed, past["catch_wt"]
+            )
         for name in ("catch", "landings", "discards"):
             # Recorded catches at age come first, then reported totals, then what N and F imply.
             total = _by_year(getattr(stock, name)())[:count]

@@ -338,3 +338,32 @@ def test_a_stock_with_only_catches_lands_them_all(small_stock):
     run = run_with(small_stock.replace(**absent), **stages)
     np.testing.assert_allclose(run.landings, run_with(small_stock, **stages).catch)
     np.testing.assert_allclose(run.history.landings, small_stock.catch())
+
+
+@pytest.mark.parametrize("absent", [("catch", "discards"), ("landings", "discards")])
+def test_the_past_catch_is_known_from_landings_or_catches_alone(small_stock, absent):
+    slots = {"landings_n": small_stock.catch_n} | {
+        f"{a}_{b}": np.nan for a in absent for b in ("n", "wt")
+    }
+    run = run_with(
+        small_stock.replace(**slots), rule=lambda view: fl.Catch(view.previous(fl.Catch))
+    )
+    np.testing.assert_allclose(run.advice, small_stock.catch().sel(year=2019).item())
+
+
+def test_a_forecast_reads_effort_as_the_fishery_does(small_stock):
+    quotas = [
+        run_with(
+            small_stock, rule=lambda view, a=advice: a, implement=fl.implement.Forecast()
+        ).advice
+        for advice in (fl.Effort(0.5), fl.F(0.5 * 0.45))
+    ]
+    np.testing.assert_allclose(*quotas)
+
+
+def test_errors_are_replayed_from_an_array_that_must_cover_the_years(small_stock):
+    errors = xr.DataArray(np.linspace(0.5, 1.5, 8), {"year": np.arange(2019, 2027)})
+    run = run_with(small_stock, estimate=fl.estimate.Shortcut(error=errors))
+    np.testing.assert_allclose(run.estimate[2:, 0] / run.ssb.values[:-2, 0], errors[2:])
+    with pytest.raises(fl.InputError, match="error has no year 2026"):
+        run_with(small_stock, estimate=fl.estimate.Shortcut(error=errors[:-1]))

@@ -91,7 +91,7 @@ class Estimate:
             **fishery,
             selectivity=selectivity[None],
             effort_shares=np.ones((1, 1)),
-            effort_unit=np.ones(1),
+            effort_unit=data._fbar_per_effort(),
             fbar_rows=slice(first, last + 1),
             plusgroup=data.plusgroup is not None,
         )
