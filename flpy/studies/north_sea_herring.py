@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 import flpy as fl
 from flpy.studies import Comparison, DataFolder, Options, Outcome, builtin_table
@@ -34,9 +35,10 @@ MEANINGS = [
     "Chance that the mean catch over 2005-2014 is above that of 2004",
     "Share of years in which the TAC changes by less than 15%",
 ]
-# Table 1, with a column for each of CASES; then each row's tolerance, and why it misses.
 LOW = "Lower than printed throughout; the authors' starting state is not known."
 NOISE = "Survey error alone keeps this below 0.34 when N_TAC = N_SSB = 1."
+STAND_IN = "From a simulated starting state; --data gives the real one."
+# Table 1, with a column for each of CASES; then each row's tolerance, and why it misses.
 TABLE_1 = [
     ([0.66, 0.27, 0.58, 0.43], 0.07, ""),
     ([0.55, 0.24, 0.54, 0.39], 0.07, ""),
@@ -84,7 +86,7 @@ def simulated() -> tuple[fl.Stock, fl.StockRecruit, float]:
     return stock.replace(stock_n=numbers, harvest=fbar * pattern), sr, 0.63
 
 
-def compare(found: pd.DataFrame) -> list[Comparison]:
+def compare(found: pd.DataFrame, caveat: str) -> list[Comparison]:
     """Table 1 cell by cell, and the paper's findings on the order of the cases."""
     rows = [
         Comparison(
@@ -92,7 +94,7 @@ def compare(found: pd.DataFrame) -> list[Comparison]:
             printed,
             found.loc[case, metric],
             tolerance,
-            note=note,
+            note=note if note == NOISE else caveat or note,
             reproducible=note != NOISE,
         )
         for metric, (values, tolerance, note) in zip(METRICS, TABLE_1, strict=True)
@@ -104,6 +106,19 @@ def compare(found: pd.DataFrame) -> list[Comparison]:
     catches = found["p(mean C > C_2004)"].values
     holds = (catches[1::2] > catches[::2]).all()
     return [*rows, Comparison.claim("N_SSB = 2 raises p(mean C > C_2004)", holds)]
+
+
+def figure_3(results: fl.Results) -> Figure:
+    """The catch and SSB of one case, year by year."""
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    for ax, name in zip(figure.subplots(1, 2), ("Catch", "SSB"), strict=True):
+        series = getattr(results, name.lower()).sel(om="NSH", procedure="N_TAC=2 N_SSB=1") / 1e3
+        ax.boxplot(series.values.T, positions=series["year"], showfliers=False, manage_ticks=False)
+        ax.set(xlabel="Year", ylabel=f"{name} (thousand t)", ylim=(0, None))
+        ax.spines[["top", "right"]].set_visible(False)
+    ax.axhline(1300, color="0.3", linestyle=":", label="Bpa")
+    ax.legend(frameon=False)
+    return figure
 
 
 def run(
@@ -139,7 +154,8 @@ def run(
         results=results,
         metrics=METRICS,
         descriptions=dict(zip(METRICS, MEANINGS, strict=True)),
-        comparison=compare(results.performance().droplevel("om")),
+        comparison=compare(results.performance().droplevel("om"), STAND_IN if data is None else ""),
+        figures={"The paper's Fig. 3: N_TAC = 2 and N_SSB = 1": figure_3(results)},
         assumptions={
             "Starting state": f"2004, from {source}. The paper does not give its operating model.",
             "Biology and selectivity": "Means of 2002-2004. Fbar is at most 3.",

@@ -121,8 +121,8 @@ class _Table(Rule):
         found, wanted = len(self.levels), len(self.thresholds) + self._extra_levels
         if found != wanted or found < 2:
             raise InputError(
-                f"{type(self).__name__} has {len(self.thresholds)} thresholds, so it needs {wanted} "
-                f"levels (2 or more), not {found}."
+                f"{type(self).__name__} has {len(self.thresholds)} thresholds, so it needs "
+                f"{wanted} levels (2 or more), not {found}."
             )
         check_rising("thresholds", self.thresholds)
         check_points(self, "target", "indicator")

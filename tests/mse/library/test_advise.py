@@ -134,6 +134,27 @@ def test_a_rules_shape(rule, axes, point):
     assert np.interp(point[0], *ax.lines[0].get_data()) == pytest.approx(point[1], rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    "rule",
+    [
+        rules.ices_msy(btrigger=900, blim=400),
+        rules.us_msy(),
+        rules.canada_provisional(),
+        rules.lenfest2(),
+        rules.norwegian_herring(blim=500),
+        rules.northeast_arctic_haddock(bpa=900),
+        rules.Gemfish(10, 500, 600, years=3, outlook=rules.Outlook(replicates=9)),
+        rules.CCAMLR(0.3, 3, outlook=rules.Outlook(replicates=9)),
+    ],
+)
+def test_a_shape_on_a_stock_rises_with_ssb(small_stock, rule):
+    advice = (
+        rule.plot(small_stock, refpts={"b0": 3000, "bmsy": 900, "fmsy": 0.3}).lines[0].get_ydata()
+    )
+    assert advice[-1] > advice[0]
+    assert (np.diff(advice) > -1e-3 * advice.max()).all()
+
+
 def test_a_shape_at_age_passes_through_the_stocks_own_advice(small_stock):
     rule = rules.ConditionalConstantCatch(1e4, 0.3)
     line = rule.plot(small_stock).lines[0].get_data()
