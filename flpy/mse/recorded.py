@@ -174,6 +174,10 @@ class RecordedData(Data):
             first if years is None else max(first, stop - check_integer("years", years, 1)), stop
         )
 
+    def _fbar_per_effort(self) -> Array:
+        """A placeholder: the estimate knows the last Fbar, which real effort is a multiple of."""
+        return np.ones(1)
+
     def _stock(self) -> Stock:
         if self._records.stock is None:
             raise InputError("The rule needs biology at age, so give a stock.")

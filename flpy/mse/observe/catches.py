@@ -19,6 +19,7 @@ from flpy.mse.observe.base import (
     selected,
     with_older,
 )
+from flpy.mse.observe.sums import totals_caught
 from flpy.mse.truth import Truth
 from flpy.population.conditions import add_up
 
@@ -229,16 +230,16 @@ class MeanLength(Observer, Noisy):
 
     def __call__(self, truth: Truth) -> Array | None:
         """This year's mean length, or None if there is no sample."""
-        numbers = caught(truth, self.fleet) if self._is_due(truth) else None
-        if numbers is None:
+        if not self._is_due(truth):
             return None
-        if "length" not in truth.memory:
+        if "weights" not in truth.memory:
             given = self.length(truth.ages) if callable(self.length) else self.length
             length = at_age("length", given, truth.ages, np.ones(truth.ages.size, bool))
             if length.max() <= self.lc:
                 raise InputError(f"lc is {self.lc:g}, but no fish is longer than {length.max():g}.")
-            truth.memory["length"] = length
-        length = truth.memory["length"]
-        count = truth.total(length > self.lc, numbers)
-        total = truth.total(length * (length > self.lc), numbers)
+            truth.memory["weights"] = np.stack([np.ones_like(length), length]) * (length > self.lc)
+        sums = totals_caught(truth, self.fleet, truth.memory["weights"])
+        if sums is None:
+            return None
+        count, total = sums
         return total / np.where(count > 0, count, np.nan) * self._multiplier(truth)

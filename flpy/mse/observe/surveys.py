@@ -21,6 +21,7 @@ from flpy.mse.observe.base import (
     selected,
     with_older,
 )
+from flpy.mse.observe.sums import total_alive
 from flpy.mse.truth import Truth
 from flpy.population.conditions import add_up
 from flpy.population.deviates import AR1, as_deviates
@@ -223,7 +224,7 @@ class BiomassSurvey(_Survey):
         if self.quantity == "ssb" and not timed:
             deaths = truth.m * truth.m_spwn + np.nan_to_num(truth.harvest) * truth.harvest_spwn
             return truth.total(weight * np.exp(-deaths))
-        return truth.total(weight, truth.numbers_at(self.time))
+        return total_alive(truth, weight, self.time)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

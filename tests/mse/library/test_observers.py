@@ -208,6 +208,18 @@ def test_mean_length_covers_the_ages_above_first_capture(small_stock):
     np.testing.assert_allclose(found, LENGTH[2:] @ catch / catch.sum(axis=0))
 
 
+@pytest.mark.parametrize("iters", [1, 3])
+def test_sums_in_projected_years_agree_with_the_arrays_at_age(small_stock, iters):
+    def series(observer):
+        return seen(small_stock, observer, iters=iters)[12:]
+
+    numbers, catch = series(observe.AgeSurvey(timing=0.4)), series(observe.CatchAtAge())
+    total = series(observe.BiomassSurvey(quantity="numbers", timing=0.4))
+    np.testing.assert_allclose(total, numbers.sum(axis=1))
+    mean_length = (LENGTH[:, None] * catch).sum(axis=1) / catch.sum(axis=1)
+    np.testing.assert_allclose(series(observe.MeanLength(length=LENGTH)), mean_length)
+
+
 def test_pitfall_05_no_catch_gives_no_sample(small_stock):
     for observer in (observe.MeanLength(length=LENGTH), observe.AgeComposition(sample_size=20)):
         found = seen(small_stock, observer, fbar=0.0)
