@@ -41,6 +41,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (InputError, OSError) as error:
             print(error, file=sys.stderr)
             return 2
+        except MemoryError:
+            print("Out of memory. Run fewer iterations or years.", file=sys.stderr)
+            return 1
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return 130

@@ -2,9 +2,11 @@
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from flpy.mse.running.cluster import connected
 from flpy.report.outcome import Outcome
 
 
@@ -29,19 +31,25 @@ def ranged(kind: type, low: float, high: float = math.inf, *, strict: bool = Fal
 def add_running_flags(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how to run, and where to write."""
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write to")
-    add = parser.add_argument_group("running").add_argument
+    group = parser.add_argument_group("running")
+    add, add_one_of = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add("--seed", type=ranged(int, 0), default=1, help="of the random numbers (default: 1)")
-    add("--threads", type=ranged(int, 1), metavar="N", help="default: one for each core")
+    add_one_of("--threads", type=ranged(int, 1), metavar="N", help="default: one for each core")
     add(
         "--progress",
         action=argparse.BooleanOptionalAction,
         help="show a progress bar (default: for a slow run in a terminal)",
     )
+    add("--checkpoint", metavar="DIR", help="keep finished work here, and go on from it")
+    add_one_of("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
 
 
-def running_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Those flags, as arguments of ``simulate``."""
-    return {name: getattr(arguments, name) for name in ("seed", "threads", "progress")}
+@contextmanager
+def running_options(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """Those flags as arguments of ``simulate``, with any cluster connected meanwhile."""
+    names = ("seed", "threads", "progress", "checkpoint")
+    with connected(arguments.scheduler) as client:
+        yield {name: getattr(arguments, name) for name in names} | {"client": client}
 
 
 def deliver(outcome: Outcome, folder: str) -> None:

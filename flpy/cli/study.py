@@ -67,6 +67,7 @@ def study(arguments: argparse.Namespace) -> None:
     if arguments.data is not None:
         studies.DataFolder(arguments.data)
     prepare_folder(arguments.out)
-    settings = running_options(arguments) | own
-    outcome = studies.run(arguments.name, data=arguments.data, full=arguments.full, **settings)
+    with running_options(arguments) as options:
+        settings = {"data": arguments.data, "full": arguments.full} | options | own
+        outcome = studies.run(arguments.name, **settings)
     deliver(outcome, arguments.out)

@@ -28,7 +28,7 @@ def simulated_stock(name: str, seed: int) -> Stock:
     """Fifty years of a fishery on a built-in life history, run on the engine."""
     fish = LifeHistory.builtin(CODES[name], b0=_UNFISHED_SSB)
     wobble = np.random.default_rng([seed, 0]).lognormal(0, 0.08, len(YEARS))
-    rates = [fish.brp.fbar_at(depletion=share) for share in _DEPLETION.values()]
+    rates = [float(fish.brp.fbar_at(depletion=share)) for share in _DEPLETION.values()]
     fbar = np.interp(YEARS, list(_DEPLETION), rates) * wobble
 
     def history(view: View) -> F:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flpy.mse.results import Results, cases
@@ -23,9 +24,11 @@ def quantiles(values: np.ndarray) -> np.ndarray:
 
 
 def default_axes(
-    names: list[str], better: Mapping[str, str], units: Mapping[str, str]
+    table: pd.DataFrame, better: Mapping[str, str], units: Mapping[str, str]
 ) -> tuple[str, str]:
-    """A cost and a benefit to trade off: a risk where there is one, against the first gain."""
+    """A cost and a benefit to trade off: a risk where one varies, against the first gain."""
+    varied = table.columns[table.nunique() > 1].tolist()
+    names = varied if len(varied) > 1 else table.columns.tolist()
     gain = next((name for name in names if better.get(name) == "higher"), names[0])
     others = [name for name in names if name != gain] or names
     costs = [name for name in others if better.get(name) == "lower"]

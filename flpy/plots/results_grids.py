@@ -81,7 +81,7 @@ def _axes(varied: list[str], x: str | None, y: str | None) -> tuple[str, str | N
 
 def _titles(cases: Cases, others: pd.DataFrame) -> pd.Series:
     """What sets each case's panel apart."""
-    parts = [names for names in (cases.oms, cases.families) if np.unique(names).size > 1]
+    parts = [list(names) for names in (cases.oms, cases.families) if np.unique(names).size > 1]
     parts += [[f"{name} {join(value)}" for value in column] for name, column in others.items()]
     return pd.Series([", ".join(row) for row in zip(*parts, strict=True)] or [""] * len(cases))
 

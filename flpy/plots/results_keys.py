@@ -1,5 +1,7 @@
 """Which colour each case of a run gets, and the legend that says so."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -29,6 +31,7 @@ class Key:
         if len(self._names) < 2:
             return
         marks = [Line2D([], [], color=style.colour(n), marker="o") for n in range(len(self._names))]
-        owner, where = (panel.figure, "outside right upper") if own_figure else (panel, "best")
+        owner: Any = panel.figure if own_figure else panel
+        where = "outside right upper" if own_figure else "best"
         names = [style.plain(name) for name in self._names]
         owner.legend(marks, names, loc=where, frameon=False, fontsize="small")

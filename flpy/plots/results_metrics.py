@@ -69,7 +69,8 @@ def _pair(run: Results, x: Any, y: Any, metrics: Any) -> xr.Dataset:
     if scored is not None:
         names = scored["metric"].values.tolist()
         notes = (dict(zip(names, scored[n].values, strict=True)) for n in ("better", "units"))
-        usual = default_axes(names, *notes)
+        values = pd.DataFrame(scored["value"].values.reshape(-1, len(names)), columns=names)
+        usual = default_axes(values, *notes)
         x, y = usual[0] if x is None else x, usual[1] if y is None else y
 
     def one(metric: Any) -> xr.Dataset:

@@ -61,7 +61,7 @@ def ribbons(
         stacks[place][-1].set_xlabel("Year")
         for panel, name in zip(stacks[place], names, strict=True):
             _past(panel, cases, name, members, past)
-            for case in members:
+            for case in members.tolist():
                 _future(panel, cases, name, case, key, len(members), paths)
             if place % columns == 0:
                 panel.set_ylabel(style.label(*cases.title(name)))
@@ -120,8 +120,10 @@ def _future(
     if sharing == 1 and paths and values.shape[1] > 1:
         for path in values.T[:paths]:  # as artists, so that one wild path does not set the scale
             panel.add_artist(Line2D(years, path, color="0.15", linewidth=0.5, alpha=0.6))
-    faint = {"linewidth": 0.6, "alpha": 0.5} if sharing > 20 else {"linewidth": 1.8}
-    panel.plot(years, levels[2], color=colour, marker="o" if years.size == 1 else "", **faint)
+    width, alpha = (0.6, 0.5) if sharing > 20 else (1.8, 1.0)
+    panel.plot(
+        years, levels[2], color=colour, marker="o" * (years.size == 1), lw=width, alpha=alpha
+    )
 
 
 def _finish(row: Sequence[Axes], alike: bool) -> None:

@@ -33,16 +33,17 @@ def listed(values: Any, digits: int = 4, *, whole: bool = False) -> list:
 def chart_data(runs: Mapping[str, Cases], scores: Scores, glossary: list[dict]) -> dict[str, Any]:
     """The metrics, and for each operating model its rows and the courses of some procedures."""
     table = scores.values
-    axes = default_axes(list(table.columns), scores.notes["better"], scores.notes["units"])
     oms, labels = (table.index.get_level_values(level).to_numpy() for level in (0, 1))
+    axes = default_axes(table[oms == oms[0]], scores.notes["better"], scores.notes["units"])
+    is_small = len(table) <= _ROWS_WITH_ERRORS
     models: dict[str, dict[str, Any]] = {}
     for om in dict.fromkeys(oms):
         rows = oms == om
         models[om] = {
             "labels": labels[rows].tolist(),
             "families": scores.families[rows].tolist(),
-            "values": listed(table[rows], whole=True),
-            "errors": listed(scores.errors[rows], 2) if len(table) <= _ROWS_WITH_ERRORS else None,
+            "values": listed(table[rows], 9 if is_small else 4, whole=True),
+            "errors": listed(scores.errors[rows], 2) if is_small else None,
         }
     front = _front(table, axes, scores.notes["better"])
     for om, courses in _courses(runs, front).items():

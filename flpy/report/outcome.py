@@ -14,6 +14,7 @@ import pandas as pd
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.storage import Saveable, save
+from flpy.io.source import guard
 from flpy.mse.results import Results
 from flpy.plots.results_cases import Cases
 from flpy.report.comparison import Comparison, comparison_table, verdict
@@ -140,11 +141,5 @@ def _csv(table: pd.DataFrame) -> str:
     table = table.copy()
     for name in {"om", "procedure", "metric", "quantity"} & set(table):
         labels = table[name].unique()
-        table[name] = table[name].map({text: _as_cell(text) for text in labels})
+        table[name] = table[name].map({text: guard(str(text)) for text in labels})
     return table.to_csv(index=False, lineterminator="\n")
-
-
-def _as_cell(label: object) -> str:
-    text = printable(label)
-    is_formula = text.lstrip().startswith(tuple("=+-@")) and text.strip("-0123456789. ")
-    return f"'{text}" if is_formula else text

@@ -5,6 +5,7 @@ import io
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from flpy.core.labels import describe
@@ -35,7 +36,7 @@ def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores) -> str
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     glossary = _glossary(scores, outcome.descriptions)
     data = chart_data(runs, scores, glossary)
-    comparison = comparison_table(outcome.comparison)
+    comparison = comparison_table(outcome.comparison).sort_values("within", kind="stable")
     return environment.get_template("report.html").render(
         outcome=outcome,
         version=__version__,
@@ -44,6 +45,7 @@ def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores) -> str
         performance=_cells(scores.values.loc[[data["oms"][0]["name"]]].droplevel("om"), _LISTED),
         procedures=_described(runs, scores, outcome.descriptions, "procedure"),
         models=_described(runs, scores, outcome.descriptions, "om"),
+        grids=_grids(runs),
         trouble=_trouble(runs),
         comparison=_cells(comparison.loc[:, (comparison != "").any()], len(comparison)),
         verdict=verdict(outcome.comparison),
@@ -80,7 +82,9 @@ def _described(
     """Each procedure or operating model: its plain words, and its settings as flpy prints them."""
     settings: dict[str, str] = {}
     for key, run in runs.items():
-        names, texts = (run.run.inputs[f"{kind}_{part}"].values for part in ("name", "description"))
+        names, texts = (
+            run.run.inputs[f"{kind}_{part}"].values.tolist() for part in ("name", "description")
+        )
         names = list(run.by_om()) if kind == "om" and key else names
         lines = (text.partition("\n")[2].replace("\n  ", "\n").strip() for text in texts)
         settings |= dict(zip(names, lines, strict=False))
@@ -88,6 +92,25 @@ def _described(
     names = list(dict.fromkeys([*(name for name in labels if name in descriptions), *settings]))
     rows = [(name, descriptions.get(name, ""), settings.get(name, "")) for name in names]
     return {"rows": rows[:_LISTED], "more": max(len(rows) - _LISTED, 0)}
+
+
+def _grids(runs: Mapping[str, Cases]) -> list[str]:
+    """Each different grid in words: its parameters, in the labels' order, and their values."""
+
+    def values(column: pd.Series) -> str:
+        texts = [
+            f"{value:g}" if isinstance(value, float) else str(value)
+            for value in (np.unique if is_numeric(column) else pd.unique)(column.dropna())
+        ]
+        many = f"{len(texts):,} values from {texts[0]} to {texts[-1]}"
+        return ", ".join(texts) if len(texts) <= 6 else many
+
+    grids = []
+    for run in (cases.run for cases in runs.values()):
+        settings = run.settings
+        names = [n for n in run.dataset.attrs["grid"] if settings[n].notna().any()]
+        grids.append("; ".join(f"{name} ({values(settings[name])})" for name in names))
+    return list(dict.fromkeys(filter(None, grids)))
 
 
 def _trouble(runs: Mapping[str, Cases]) -> dict[str, Any] | None:

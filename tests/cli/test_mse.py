@@ -13,7 +13,7 @@ from flpy.cli import main
 from flpy.cli.mse import gaps
 from flpy.report import outcome
 
-SMALL = ["--iters", "20", "--years", "6", "--threads", "1"]
+SMALL = ["--iters", "20", "--years", "6"]
 NUMBERS = ("stock_n", "catch_n", "landings_n", "discards_n")
 WEIGHTS = ("stock_wt", "catch_wt", "landings_wt", "discards_wt")
 
@@ -278,6 +278,22 @@ def test_a_bad_out_fails_before_the_run(tmp_path, capsys, monkeypatch, out):
     assert main(["mse", "--out", str(tmp_path / out)]) == 2
     assert "Cannot" in capsys.readouterr().err
     assert (tmp_path / "file").read_text() == "mine"
+
+
+def test_a_checkpoint_gives_the_same_numbers_and_refuses_other_settings(job, tmp_path):
+    flags = ["--checkpoint", tmp_path / "kept"]
+    first, again = job("brill", *flags), job("brill", *flags)
+    assert list((tmp_path / "kept").iterdir())
+    assert again.results.ssb.equals(first.results.ssb)
+    assert "kept" in job("brill", *flags, "--assessment-cv", 0.1, status=2)
+
+
+def test_a_scheduler_gives_the_same_numbers(job):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, processes=False, **local) as cluster:
+        remote = job("brill", "--scheduler", cluster.scheduler_address)
+    assert remote.results.ssb.equals(job("brill").results.ssb)
 
 
 def test_real_stocks(job, reference):

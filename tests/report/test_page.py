@@ -160,6 +160,7 @@ def test_in_a_browser_thousands_of_candidates_are_paged_and_filtered(runs, brows
     run = runs["metrics only"]
     text = Outcome(title="Grid", results=run).to_html()
     assert len(text) < 400_000
+    assert "target (40 values from 0.02 to 1); trigger (15 values from 10000 to 90000)" in text
     seen = browse(
         text,
         """
@@ -171,12 +172,13 @@ def test_in_a_browser_thousands_of_candidates_are_paged_and_filtered(runs, brows
         seen.found = rows().length;
         set("find", "", "input");
         document.getElementById("front-only").click();
-        all("#performance-table .more")[0]?.click();
+        set("x-axis", 2);
+        while (all("#performance-table .more").length) all("#performance-table .more")[0].click();
         seen.front = rows().length;
         """,
     )
     table = run.performance().loc["calm"]
-    front = fl.metrics.pareto(table, {"mean_catch": "higher", "risk3": "lower"})
+    front = fl.metrics.pareto(table, {"mean_catch": "higher", "ssb_bmsy": "higher"})
     best = f"{table['mean_catch'].max():,.0f}"
     assert seen == {"rows": 100, "best": best, "found": 15, "front": len(front)}
 

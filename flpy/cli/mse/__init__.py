@@ -43,13 +43,14 @@ def mse(flags: argparse.Namespace) -> None:
     """Run the main job, and write its files."""
     check_flags(flags)
     try:
-        outcome = _compare(flags)
+        with running_options(flags) as options:
+            outcome = _compare(flags, options)
     except InputError as error:
         raise InputError(in_flags(str(error))) from None
     deliver(outcome, flags.out)
 
 
-def _compare(flags: argparse.Namespace) -> Outcome:
+def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
     given, assumed = stock.read(flags), Assumptions()
     prepare_folder(flags.out)
     assessed, fit = stock.prepare(given, flags, assumed)
@@ -67,7 +68,7 @@ def _compare(flags: argparse.Namespace) -> Outcome:
         f"on the same {om.iters:,} simulated futures of the stock, {describe(om.years)}. They "
         "differ in recruitment and in the errors that managers make. The results compare the "
         "rules under the assumptions listed below; they are not a forecast.",
-        results=simulate(om, procedures, **running_options(flags)),
+        results=simulate(om, procedures, **options),
         metrics=standard_metrics(flags.years),
         descriptions={name: words for name, (_, words) in described.items()},
         assumptions=assumed,

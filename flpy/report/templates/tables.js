@@ -69,7 +69,7 @@ function performanceTable(om, metrics, rows, view, redraw) {
     return make("tr", {}, make("th", { scope: "row" }, swatch(colours.of(row)), om.labels[row]), cells);
   });
   const head = make("thead", {}, make("tr", {}, heading(-1, {}, "Procedure", "", 1), headings));
-  const table = make("div", { class: "scroll" }, make("table", {}, head, make("tbody", {}, body)));
+  const table = make("div", { class: rows.length > 40 ? "scroll long" : "scroll" }, make("table", {}, head, make("tbody", {}, body)));
   if (rows.length <= view.shown) return [table];
   const more = make("button", { type: "button", class: "more" }, "Show more");
   more.addEventListener("click", () => {
