@@ -3,13 +3,15 @@
 import importlib
 from typing import Any
 
-__all__ = ["boxes", "heatmap", "kobe", "ribbons", "table", "tradeoff"]
+__all__ = ["boxes", "heatmap", "kobe", "ribbons", "style", "table", "tradeoff"]
 
 
 def __getattr__(name: str) -> Any:
     # matplotlib takes most of a second to import, so it waits for the first figure.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "style":
+        return importlib.import_module(f"{__name__}.style")
     return getattr(importlib.import_module(f"{__name__}.results"), name)
 
 

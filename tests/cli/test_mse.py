@@ -213,13 +213,10 @@ def test_an_fmsy_that_collapses_the_stock_is_refused(job):
     assert "cannot replace itself above" in job("brill", "--fmsy", 3, status=2)
 
 
-def test_several_stocks_need_a_name(job, brill, tmp_path):
-    path = tmp_path / "both.csv"
-    fl.write_stock(brill, path)
-    table = pd.read_csv(path, comment="#")
-    pd.concat([table.assign(stock="north"), table.assign(stock="south")]).to_csv(path, index=False)
-    assert re.search("--name.*north.*south|north.*south.*--name", job(str(path), status=2))
-    assert "south" in job(str(path), "--name", "south").title
+def test_several_stocks_need_a_name(job, brill):
+    both = {"north": brill, "south": brill.replace(name="South")}
+    assert re.search("--name.*north.*south|north.*south.*--name", job(both, status=2))
+    assert "South" in job(both, "--name", "south").title
 
 
 def test_sexes_are_merged_only_when_asked(job, brill):
