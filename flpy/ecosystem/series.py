@@ -11,6 +11,7 @@ from flpy.core import labels
 from flpy.core.errors import InputError, unknown
 from flpy.core.storage import Saveable
 from flpy.core.units import kilograms
+from flpy.kernels import memory
 from flpy.kernels.compile import Array
 
 if TYPE_CHECKING:
@@ -28,8 +29,8 @@ def batches(start: int, stop: int, lanes: int) -> Iterator[slice]:
 
 
 def allocate(lanes: int, *rows: int) -> list[Array]:
-    """Arrays (row, lane) cut from one, since large pieces of fresh memory are the cheaper."""
-    return np.split(np.empty((sum(rows), lanes)), np.cumsum(rows[:-1]))
+    """Arrays (row, lane) cut from one piece of memory."""
+    return np.split(memory.empty(sum(rows), lanes), np.cumsum(rows[:-1]))
 
 
 def ratio(top: Array, bottom: Array, out: Array | None = None) -> Array:
@@ -88,7 +89,7 @@ class Outputs(Mapping[str, Array]):
         source = self._series[name]
         if not callable(source):
             return source
-        values, done = self._derived.get(name) or (np.empty(self._shape), 0)
+        values, done = self._derived.get(name) or (memory.empty(*self._shape), 0)
         for rows in batches(done, self.filled, self._shape[1]):
             source(rows, values[rows])
         self._derived[name] = (values, self.filled)
