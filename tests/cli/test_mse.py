@@ -176,6 +176,11 @@ def test_gaps_are_filled_and_stated(job, brill):
     assert "stock_wt is missing" in job(stock, "--no-fill-gaps", status=2)
 
 
+def test_a_gap_in_what_the_first_decision_sees_is_refused(job, brill):
+    holed = brill.stock_n.where((brill.stock_n.year != 2024) | (brill.stock_n.age != 1))
+    assert "age 1, year 2024" in job(brill.replace(stock_n=holed), status=2)
+
+
 def test_a_gap_takes_the_nearest_year_and_a_mature_age_is_never_weightless():
     nan = np.nan
     weights = [[nan] * 5, [nan] * 5, [nan, 1, nan, nan, 4]]

@@ -108,7 +108,8 @@ def _recruitment(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) 
     notes = "; ".join(sorted(set(np.ravel(sr.note)) - {""}))
     if not np.all(sr.converged) and sr.model != "segreg":
         raise InputError(
-            f"The {_CURVES[sr.model]} cannot be projected: {notes}. Try --recruitment segreg."
+            f"The {_CURVES[sr.model]} cannot be projected: {notes.partition('; try')[0]}. "
+            "Try --recruitment segreg."
         )
     if sr.model == "segreg":
         shape = f", level above an SSB of {shown(sr.params['b'], stock.ssb().units)}"

@@ -10,7 +10,7 @@ from flpy import assess, datasets, io
 from flpy.cli.mse.flags import Assumptions, in_flags
 from flpy.cli.mse.gaps import fill_gaps
 from flpy.core.errors import InputError, InputWarning
-from flpy.core.labels import describe
+from flpy.core.labels import describe, refuse_where
 from flpy.core.stock import Stock
 from flpy.datasets.simulated import CODES
 from flpy.population.schedule import in_fishing_mortality, last_past_year
@@ -57,6 +57,7 @@ def prepare(
         assumed.add("Assessment", text)
     stock = _some_iterations(in_fishing_mortality(stock), flags.iters)
     last = last_past_year(stock)
+    _check_recent(stock, last + 1 - max(flags.data_lag + flags.advice_lag, 1), last)
     assumed.add(
         "Past",
         f"{stock.years[0]}-{last}; ages {describe(stock.ages)}"
@@ -110,6 +111,14 @@ def _assess(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> as
         "indices",
     )
     return fit
+
+
+def _check_recent(stock: Stock, first: int, last: int) -> None:
+    """The first decisions rest on these years, and a gap there would make them all fail."""
+    remedy = f"The first TAC is set from the years since {first}: fill it in, or shorten the lags."
+    for name in ("stock_n", "harvest"):
+        recent = getattr(stock, name).sel(year=slice(first, last))
+        refuse_where(name, recent, recent.isnull().values, remedy)
 
 
 def _some_iterations(stock: Stock, wanted: int | None) -> Stock:
