@@ -34,9 +34,9 @@ def plot_tuning(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
         label="On fresh random numbers",
         zorder=4,
     )
-    units = {name: text for name, text in notes["metric_units"].items() if "{" not in text}
+    units = notes["metric_units"]
     ax.set(xlabel=style.label(x, units.get(x, "")), ylabel=style.label(y, units.get(y, "")))
-    ax.legend(frameon=False)
+    ax.legend(edgecolor="none")
     return ax
 
 

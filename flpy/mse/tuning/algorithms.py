@@ -1,11 +1,12 @@
 """The searches: for a target, for the best candidate, and for the Pareto front."""
 
 import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, InputWarning
+from flpy.core.errors import InputError, InputWarning, check_integer, check_range
 from flpy.kernels.compile import Array
 from flpy.mse.tuning.goal import Goal
 from flpy.mse.tuning.space import Space
@@ -76,20 +77,29 @@ def winners(trials: Trials, goal: Goal) -> np.ndarray:
     return np.array(front, int)
 
 
+@dataclass(frozen=True)
+class Budget:
+    """How large a genetic search is, and when it stops."""
+
+    population: int
+    generations: int
+    patience: int
+    tolerance: float
+
+    def __post_init__(self) -> None:
+        check_integer("population", self.population, 4)
+        check_integer("generations", self.generations, 1)
+        check_integer("patience", self.patience, 2)
+        check_range("tolerance", self.tolerance, 0)
+
+
 def evolve(
-    trials: Trials,
-    space: Space,
-    goal: Goal,
-    start: Array,
-    seed: int,
-    population: int,
-    generations: int,
-    patience: int,
+    trials: Trials, space: Space, goal: Goal, start: Array, seed: int, budget: Budget
 ) -> str:
     """Run a genetic algorithm, or NSGA-II for several objectives, and say why it stopped."""
-    algorithm = _algorithm(space, len(goal.objectives), start, seed, population)
-    standing, leaders = 0, None
-    for _ in range(generations):
+    algorithm = _algorithm(space, len(goal.objectives), start, seed, budget.population)
+    standings = []
+    for _ in range(budget.generations):
         offspring = algorithm.ask()
         if offspring is None or not len(offspring):
             return "no new candidate could be bred"
@@ -98,11 +108,19 @@ def evolve(
         costs = np.where((violation < _WORST)[:, None], goal.costs(table), _WORST)
         offspring.set(F=costs, G=violation[:, None], H=np.empty((len(table), 0)))
         algorithm.tell(infills=offspring)
-        now = (winners(trials, goal).tolist(), goal.violation(trials.table).min())
-        standing, leaders = standing + 1 if now == leaders else 1, now
-        if standing >= patience:
-            return f"the best had stood for {patience} generations"
+        leaders = goal.costs(trials.table)[winners(trials, goal)]
+        standings.append((goal.violation(trials.table).min(), leaders))
+        if len(standings) >= budget.patience and _has_stood(
+            standings[-budget.patience], standings[-1], budget.tolerance
+        ):
+            return f"the best had stood for {budget.patience} generations"
     return "the last generation was reached"
+
+
+def _has_stood(then: tuple[float, Array], now: tuple[float, Array], tolerance: float) -> bool:
+    """Whether the violation is the same, and each leader was then matched within the tolerance."""
+    matched = (then[1][:, None] <= now[1] + tolerance).all(axis=-1).any(axis=0)
+    return then[0] == now[0] and bool(matched.all())
 
 
 def _algorithm(space: Space, objectives: int, start: Array, seed: int, population: int) -> Any:

@@ -140,7 +140,8 @@ class Tuning(Saveable):
         lines.append(table.to_string(float_format="{:.4g}".format, na_rep="", max_rows=16))
         if not notes["within_limits"]:
             lines.append("No candidate keeps the limits; this is the nearest.")
-        if np.array_equal(data["fresh"].values, data["value"].values[data["winner"].values]):
+        searched = data[["value", "error"]].isel(candidate=data["winner"].values).to_array()
+        if np.array_equal(data[["fresh", "fresh_error"]].to_array(), searched, equal_nan=True):
             lines.append("The new seed changed no score. If errors are arrays, give tune fresh=.")
         return "\n".join(lines)
 
@@ -184,7 +185,7 @@ def gather(
         "target": goal.target,
         "objectives": goal.objectives,
         "parameters": {gene.name: gene.words() for gene in space.genes},
-        "metric_units": {name: metric.units for name, metric in goal.metrics.items()},
+        "metric_units": trials.simulator.units,
         "generations": trials.generations,
         "repeats": trials.repeats,
         "within_limits": bool(variables["allowed"][1][rows].all()),

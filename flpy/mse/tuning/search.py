@@ -37,6 +37,7 @@ def tune(
     population: int = 100,
     generations: int = 100,
     patience: int = 10,
+    tolerance: float = 0.0,
     start: Any = None,
     fresh: Models | tuple[Models, Procedure] | None = None,
     seed: int | None = None,
@@ -68,9 +69,10 @@ def tune(
     metrics
         As for ``simulate``: your own, and any more to record. A name used above may also be from
         the catalogue, or from ``fischer_metrics``. Your own fitness gets the standard set.
-    population, generations, patience
-        A genetic search stops after ``generations``, or once the best has stood for ``patience``
-        of them. With no more than ``population`` times ``patience`` candidates, all are tried.
+    population, generations, patience, tolerance
+        A genetic search stops after ``generations``, or once ``patience`` of them have gained no
+        more than ``tolerance``. If there are at most ``population`` times ``patience``
+        candidates, all are tried instead.
     start
         Candidates for the first generation: a dict, a list of dicts or a DataFrame.
     fresh
@@ -86,24 +88,21 @@ def tune(
     fresh_seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
     space, goal = Space(parameters), Goal(metrics, target, fitness, objectives, at_most, at_least)
     first = space.encode(start)
-    _check_search(space, goal, len(first), population, generations, patience)
+    budget = algorithms.Budget(population, generations, patience, tolerance)
+    _check_search(space, goal, len(first), population)
     simulator = Simulator(om, procedure, space, goal, weights, {"seed": seed, **options}, "search")
     pair = _fresh_pair(fresh, om, procedure)
     again = Simulator(*pair, space, goal, weights, {"seed": fresh_seed, **options}, "fresh")
-    is_small = space.size <= population * min(patience, generations)
-    total = int(space.size) if is_small and not goal.target else 0
-    with progress_bar(progress, total, "candidates") as advance:
+    is_small = not goal.target and space.size <= population * min(patience, generations)
+    with progress_bar(progress, int(space.size) if is_small else 0, "candidates") as advance:
         trials = Trials(simulator, advance)
         if goal.target:
             rows, stopped = np.array([algorithms.solve(trials, space, goal)]), "it was solved"
+        elif is_small:
+            trials(space.everything())
+            rows, stopped = _winners(trials, goal), "every candidate had been tried"
         else:
-            if is_small:
-                for part in np.array_split(space.everything(), -(-total // (4 * population))):
-                    trials(part)
-                stopped = "every candidate had been tried"
-            else:
-                sizes = (population, generations, patience)
-                stopped = algorithms.evolve(trials, space, goal, first, seed, *sizes)
+            stopped = algorithms.evolve(trials, space, goal, first, seed, budget)
             rows = _winners(trials, goal)
     notes = {"seed": str(seed), "fresh_seed": str(fresh_seed), "stopped": stopped}
     return gather(trials, rows, again(trials.codes[rows]), space, goal, notes, procedure)
@@ -120,12 +119,7 @@ def _check_options(options: Mapping[str, Any], seed: int | None) -> None:
         )
 
 
-def _check_search(
-    space: Space, goal: Goal, starts: int, population: int, generations: int, patience: int
-) -> None:
-    check_integer("population", population, 4)
-    check_integer("generations", generations, 1)
-    check_integer("patience", patience, 2)
+def _check_search(space: Space, goal: Goal, starts: int, population: int) -> None:
     if starts > population:
         raise InputError(f"start has {starts} candidates, but the population is {population}.")
     if goal.target and (len(space.genes) > 1 or starts):

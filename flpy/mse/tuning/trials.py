@@ -10,8 +10,10 @@ import pandas as pd
 from flpy.core.errors import InputError, unknown
 from flpy.kernels.compile import Array
 from flpy.mse import parameters
+from flpy.mse.catalogue import known_series
 from flpy.mse.metrics.choosing import as_weights
 from flpy.mse.procedure import Procedure
+from flpy.mse.results.context import describe_metrics
 from flpy.mse.simulation import simulate
 from flpy.mse.tuning.goal import FITNESS, Goal
 from flpy.mse.tuning.space import Space
@@ -67,6 +69,13 @@ class Simulator:
         else:
             self._shares = np.ones(1)
 
+    @property
+    def units(self) -> dict[str, str]:
+        """The units of each metric."""
+        oms = self._om.values() if isinstance(self._om, Mapping) else [self._om]
+        series = {name: known.units for name, known in known_series(oms).items()}
+        return describe_metrics(self._goal.metrics, series)["units"].to_series().to_dict()
+
     def __call__(self, codes: Array) -> tuple[pd.DataFrame, Array]:
         """The candidates with their scores, and the metrics' standard errors."""
         grid, names = self.space.decode(codes), list(self._goal.metrics)
@@ -101,7 +110,7 @@ class Trials:
     """Every candidate tried so far. Each call is a generation, and at most one simulation."""
 
     def __init__(self, simulator: Simulator, advance: Callable[[int], object]) -> None:
-        self._simulator, self._advance = simulator, advance
+        self.simulator, self._advance = simulator, advance
         self._rows: dict[tuple, int] = {}
         self.table, self.errors = pd.DataFrame(), np.empty(0)
         self.generations = self.repeats = 0
@@ -118,7 +127,7 @@ class Trials:
         self.generations += 1
         self.repeats += len(keys) - len(new)
         if new:
-            table, errors = self._simulator(np.array(new))
+            table, errors = self.simulator(np.array(new))
             table[GENERATION] = self.generations
             if self._rows:
                 table = pd.concat([self.table, table], ignore_index=True)

@@ -48,6 +48,8 @@ FIGURE_9 = {
     "9g": ("9f", "x"),
     "9h": ("9f", WITHOUT_CAPS),
 }
+# Smaller gains in fitness are well within its Monte Carlo error, which is about 0.01.
+TOLERANCE = 0.005
 FITNESS = {"MSY": "msy", "MSY-PA": "msy_pa"}
 
 
@@ -89,6 +91,7 @@ class Searcher:
             start=_first_generation(symbols, procedure, *known)[: self.population],
             population=100 if alone else self.population,
             generations=100 if alone else self.generations,
+            tolerance=TOLERANCE,
             fresh=(self.fresh.om, self.fresh.procedures[case]),
             **self.options.part(f"{self.scenario.name} {case} {tuned} {objective}"),
         )
