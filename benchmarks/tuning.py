@@ -31,9 +31,8 @@ def one_search(threads: int | None) -> None:
     wall, cpu, count = time.perf_counter() - start, time.process_time() - cpu, len(found.candidates)
     print(found)
     print(f"Search: {wall:.1f} s ({cpu:.1f} s of CPU); the aim is under 30 s on two cores.")
-    print(
-        f"{wall / count * 1e3:.1f} ms a candidate, {alone * count / wall:.1f} times a lone run's pace."
-    )
+    pace = alone * count / wall
+    print(f"{wall / count * 1e3:.1f} ms a candidate, {pace:.1f} times as fast as a lone run.")
     fitness = found.scores.loc["fitness", "search"]
     assert fitness >= AUTHORS_FITNESS, f"fitness {fitness:.4f}; the authors' is {AUTHORS_FITNESS}"
 

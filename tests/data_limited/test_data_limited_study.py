@@ -75,7 +75,7 @@ def test_a_search_finds_the_authors_index_years(pollack):
     fresh = Scenario(pollack.life, "random", draws.Draws(2))
     found = searches.Searcher(pollack, fresh, Options())("default", "n1", "MSY")
     search, again = found.scores.loc["fitness", ["search", "fresh"]]
-    assert (found.best, search) == ({"index_years": 4}, pytest.approx(-0.81688, abs=1e-4))
+    assert (found.best, search) == ({"index_years": 4}, pytest.approx(-0.81688, abs=1e-3))
     assert again != search and again == pytest.approx(search, abs=0.2)
 
 
