@@ -5,6 +5,7 @@ compared before the times. FLR is timed once, by its user CPU time; flpy by its 
 Name jobs on the command line to run only those.
 """
 
+import functools
 import shutil
 import subprocess
 import sys
@@ -35,12 +36,17 @@ def by_year(values: np.ndarray, years: np.ndarray = NEW_YEARS) -> xr.DataArray:
     return xr.DataArray(values, {"year": years}, ("year", "iter"))
 
 
-def loop(stock: fl.Stock, deviates: np.ndarray) -> np.ndarray:
-    """Building the operating model is counted too, though FLR's set-up is not."""
-    om = fl.OperatingModel(
-        stock, fl.StockRecruit("bevholt", **SR), years=30, deviates=by_year(deviates)
-    )
+def operating_model(stock: fl.Stock, deviates: np.ndarray) -> fl.OperatingModel:
+    sr = fl.StockRecruit("bevholt", **SR)
+    return fl.OperatingModel(stock, sr, years=30, deviates=by_year(deviates))
+
+
+def simulated(om: fl.OperatingModel) -> np.ndarray:
     return fl.simulate(om, fl.Procedure(rule=catch_rule), threads=1, progress=False).ssb.values[-1]
+
+
+def loop(stock: fl.Stock, deviates: np.ndarray) -> np.ndarray:
+    return simulated(operating_model(stock, deviates))
 
 
 def projection(**target: float) -> Callable[[fl.Stock, np.ndarray], np.ndarray]:
@@ -113,10 +119,14 @@ def main(*names: str) -> None:
         assert gap < job.tolerance, f"{name}: the answers differ by {gap:.1e}"
         (seconds,) = best_times(lambda job=job, values=values: job.flpy(stock, values))
         print(
-            f"{job.title}: agree to {gap:.0e}; FLR {flr_seconds:.1f} s, flpy {seconds * 1e3:.1f} ms: "
-            f"{flr_seconds / seconds:,.0f} times as fast"
+            f"{job.title}: agree to {gap:.0e}; FLR {flr_seconds:.1f} s, "
+            f"flpy {seconds * 1e3:.1f} ms: {flr_seconds / seconds:,.0f} times as fast"
         )
         if name == "loop":
+            (alone,) = best_times(functools.partial(simulated, operating_model(stock, values)))
+            print(
+                f"  without set-up, as FLR is timed: {alone * 1e3:.1f} ms: {flr_seconds / alone:,.0f} times"
+            )
             script = "from against_flr import *; loop(ple4(), inputs('loop'))"
             command = [sys.executable, "-c", script]
             (whole,) = best_times(
@@ -124,7 +134,8 @@ def main(*names: str) -> None:
                 repeats=3,
             )
             print(
-                f"  whole process: FLR {flr_whole:.1f} s, flpy {whole:.2f} s: {flr_whole / whole:.0f} times"
+                f"  whole process: FLR {flr_whole:.1f} s, flpy {whole:.2f} s: "
+                f"{flr_whole / whole:.0f} times"
             )
 
 

@@ -50,7 +50,10 @@ work <- switch(job,
     rec(pairs) <- rec(pairs) * by_year(1958:2017)
     function() {
       fitted <- fmle(pairs, preconvert = TRUE, control = list(trace = 0))
-      colSums(matrix(c(log(rec(pairs) / predict(fitted))), ncol = iters)^2)
+      spawners <- c(iter(ssb(pairs), 1))
+      found <- matrix(c(params(fitted)), nrow = 2)
+      expected <- outer(spawners, found[1, ]) / outer(spawners, found[2, ], "+")
+      colSums(log(matrix(c(rec(pairs)), ncol = iters) / expected)^2)
     }
   }
 )

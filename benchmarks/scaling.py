@@ -57,8 +57,9 @@ def cluster_overhead(stock: fl.Stock) -> None:
         wall, busy = time.perf_counter() - start, time.process_time() - busy
     (alone,) = best_times(job(stock, **size, threads=1, block_size=8), repeats=2)
     print(
-        f"An almost empty block: {alone / blocks * 1e3:.1f} ms on a thread, {wall / blocks * 1e3:.1f} ms "
-        f"on a cluster, of which client and scheduler work {busy / blocks * 1e3:.1f} ms"
+        f"An almost empty block: {alone / blocks * 1e3:.1f} ms on a thread, "
+        f"{wall / blocks * 1e3:.1f} ms on a cluster, "
+        f"of which client and scheduler work {busy / blocks * 1e3:.1f} ms"
     )
 
 
@@ -69,7 +70,8 @@ def main() -> None:
         before, after = best_times(small, large)
         print(
             f"Ten times the {name}: {after / before:.1f} times the time ({before * 1e3:.0f} to "
-            f"{after * 1e3:.0f} ms); peak memory {peak_megabytes(small):.0f} to {peak_megabytes(large):.0f} MB"
+            f"{after * 1e3:.0f} ms); "
+            f"peak memory {peak_megabytes(small):.0f} to {peak_megabytes(large):.0f} MB"
         )
     cluster_overhead(stock)
 
