@@ -125,7 +125,8 @@ def main(*names: str) -> None:
         if name == "loop":
             (alone,) = best_times(functools.partial(simulated, operating_model(stock, values)))
             print(
-                f"  without set-up, as FLR is timed: {alone * 1e3:.1f} ms: {flr_seconds / alone:,.0f} times"
+                f"  without set-up, as FLR is timed: {alone * 1e3:.1f} ms: "
+                f"{flr_seconds / alone:,.0f} times"
             )
             script = "from against_flr import *; loop(ple4(), inputs('loop'))"
             command = [sys.executable, "-c", script]

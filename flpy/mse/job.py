@@ -21,7 +21,7 @@ from flpy.population.lanes import Lanes
 
 # Enough lanes to dwarf the interpreter's share of a year; a bound on a block's numbers at age.
 _LANES = 4000
-_BYTES = 24e6
+_BYTES = 40e6
 _FEWEST_LANES = 1024
 TRAIL = ("estimate", "rule_output", "advice", "failed")
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from flpy.core.errors import InputError
+from flpy.kernels import memory
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import multiply_checked
 from flpy.population import dynamics
@@ -53,11 +54,11 @@ class Trajectory:
         self.years, self.ages = schedule.years, schedule.ages
         self.stream = model.stream(seed, lanes.iters)
         count, fleets = len(self.years), max(len(schedule.fleets), 1)
-        self.stock_n = np.empty((count + 1, self.ages.size, lanes.count))
+        self.stock_n = memory.empty(count + 1, self.ages.size, lanes.count)
         self.stock_n[0] = lanes.spread(schedule.initial_numbers)
-        by_fleet = np.empty((3, count, fleets, lanes.count))
+        by_fleet = memory.empty(3, count, fleets, lanes.count)
         self.effort, self.fleet_landings, self.fleet_discards = by_fleet
-        self.ssb, self.biomass = np.empty((2, count, lanes.count))
+        self.ssb, self.biomass = memory.empty(2, count, lanes.count)
         self.shortfall = np.zeros((count, lanes.count), bool)
         self.conditions: list[Conditions] = []
         self.fished = 0

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from flpy.kernels.memory import Pool
 from flpy.mse.job import Block, Job, Output
 
 
@@ -59,7 +60,7 @@ def run_on_threads(
 ) -> None:
     """Run the blocks, handing each output to ``receive`` in the thread that made it."""
     keep_freed_memory()
-    stopped = threading.Event()
+    stopped, spare = threading.Event(), Pool()
 
     def tick(lanes: int) -> None:
         if stopped.is_set():
@@ -67,7 +68,8 @@ def run_on_threads(
         advance(lanes)
 
     def run(block: Block) -> None:
-        receive(block, job.run(block, tick))
+        with spare.in_use():
+            receive(block, job.run(block, tick))
 
     if threads == 1 or len(blocks) < 2:
         for block in blocks:
