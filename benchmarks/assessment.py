@@ -101,9 +101,7 @@ def catch_at_age_coverage(iters=200):
     print(f"Catch at age, {iters} stocks: median error of the last SSB {np.median(errors):+.1%}")
     for name, hit in hits.items():
         last = np.mean(hit, axis=0)[-1]
-        print(
-            f"  95% intervals cover {name}: {np.mean(hit):.1%} in all years, {last:.1%} in the last"
-        )
+        print(f"  95% limits cover {name}: {np.mean(hit):.1%} of years, {last:.1%} in the last")
         assert np.mean(hit) > 0.88
 
 

@@ -259,6 +259,10 @@ class CatchAtAge(StockModel):
         data = problem.source
         return fitted_stock(stock, data, self.biology(data), problem)
 
+    def has_run_off(self, problem: Problem) -> bool:
+        """Whether a fit has made the stock so large that the catch no longer affects it."""
+        return problem["fbar"].max() < parts.NEGLIGIBLE_F and parts.has_free_scale(self.surveys)
+
     def state(self, problem: Problem) -> dict[str, Array]:
         """A copy of what ``beliefs`` needs from a fitted problem."""
         state = {

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.assess.problem import TOLERANCE, Mode, Problem, positive_inverse
+from flpy.assess.problem import TOLERANCE, Mode, Problem, covariance_root, positive_inverse
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
@@ -20,7 +20,7 @@ class Fit(Saveable):
     """A model fitted at the mode of its posterior. ``Model.fit`` makes one.
 
     Standard errors come from the Hessian, and reach derived quantities by the delta method.
-    They are NaN if the Hessian is not positive definite.
+    They are NaN if the Hessian is not positive definite. A parameter at a bound counts as fixed.
     """
 
     def __init__(self, tree: xr.DataTree, stock: Stock | None) -> None:
@@ -36,11 +36,14 @@ class Fit(Saveable):
         stock: Stock | None,
     ) -> Self:
         """Work out the uncertainty of a fit. For those who write a model."""
-        root = covariance_root(problem.hessian(mode.u))
+        held = problem.at_bounds(mode.u)
+        basis, curvature = problem.curvature(mode.u, mode.inverse, among=~held)
+        root = covariance_root(curvature)
         x, values = problem.report(mode.u)
-        x_slopes, slopes = sensitivities(problem, mode.u)
+        x_slopes, slopes = _sensitivities(problem, mode.u, basis)
         spread = root.T @ x_slopes
-        names, near = problem.all_names, _near_bounds(problem, x[0])
+        names = problem.all_names
+        near = np.isin(names, np.array(problem.names)[held])
         parameters = xr.Dataset(
             {
                 "estimate": ("parameter", x[0]),
@@ -120,7 +123,7 @@ class Fit(Saveable):
         definite = bool(np.isfinite(group["covariance"]).all())
         stuck = ", ".join(group["parameter"].values[group["at_bound"].values == 1])
         rows = {
-            f"largest derivative below {TOLERANCE:g}": (f"{gradient:.2g}", gradient <= TOLERANCE),
+            f"gradient below {TOLERANCE:g}": (f"{gradient:.2g}", gradient <= TOLERANCE),
             "Hessian positive definite": ("yes" if definite else "no", definite),
             "no parameter at a bound": (stuck or "none", not stuck),
         }
@@ -188,36 +191,22 @@ class Fit(Saveable):
         return cls(tree.drop_nodes("stock"), Stock._from_tree(tree.children["stock"]))
 
 
-def covariance_root(hessian: Array) -> Array:
-    """R such that R R' is the inverse Hessian; NaN if that is not positive definite."""
-    try:
-        return np.linalg.inv(np.linalg.cholesky(hessian)).T
-    except np.linalg.LinAlgError:
-        return np.full_like(hessian, np.nan)
-
-
-def standard_error(problem: Problem, u: Array, name: str) -> float:
-    """Of the last element of one output, ignoring flat directions. Leaves the problem at ``u``."""
-    covariance = positive_inverse(problem.hessian(u))
-    points = np.vstack([u + _STEP * np.eye(u.size), u])
+def standard_error(problem: Problem, mode: Mode, name: str) -> float:
+    """Of the last element of one output, with a cap on the variance in flat directions."""
+    basis, curvature = problem.curvature(mode.u, mode.inverse, among=~problem.at_bounds(mode.u))
+    points = np.vstack([mode.u + _STEP * basis.T, mode.u])
     values = report(problem.posterior, points, problem.positions(name)[-1:])[1][:, 0]
     slopes = (values[:-1] - values[-1]) / _STEP
-    return float(np.sqrt(slopes @ covariance @ slopes))
+    return float(np.sqrt(slopes @ positive_inverse(curvature) @ slopes))
 
 
-def sensitivities(problem: Problem, u: Array) -> tuple[Array, dict[str, Array]]:
-    """Derivatives of the parameters and the outputs by each unbounded parameter (first axis)."""
-    steps = _STEP * np.eye(u.size)
+def _sensitivities(problem: Problem, u: Array, basis: Array) -> tuple[Array, dict[str, Array]]:
+    """Derivatives of the parameters and the outputs along each column of ``basis``."""
+    steps = _STEP * basis.T
     (x_above, above), (x_below, below) = problem.report(u + steps), problem.report(u - steps)
     problem.evaluate(u)
     slopes = {name: (above[name] - below[name]) / (2 * _STEP) for name in above}
     return (x_above - x_below) / (2 * _STEP), slopes
-
-
-def _near_bounds(problem: Problem, x: Array) -> np.ndarray:
-    lower, upper = problem.bounds
-    margin = 1e-3 * np.where(np.isfinite(upper - lower), upper - lower, 1e-3)
-    return (np.minimum(x - lower, upper - x) < margin) & np.isin(problem.all_names, problem.names)
 
 
 def _labelled(problem: Problem, values: dict[str, Array]) -> xr.Dataset:

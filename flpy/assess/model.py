@@ -100,6 +100,10 @@ class StockModel(Model):
         """The model joined to these data, ready for the optimiser or a sampler."""
         return self.pack(self.data(stock, indices))
 
+    def has_run_off(self, problem: Problem) -> bool:
+        """Whether a fit has made the stock so large that the catch no longer affects it."""
+        return False
+
     def state(self, problem: Problem) -> dict[str, Array]:
         """A copy of what ``beliefs`` needs from a fitted problem; by default its outputs."""
         return {name: problem[name].copy() for name in problem.outputs}

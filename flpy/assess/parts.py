@@ -22,6 +22,8 @@ from flpy.kernels.cohorts import CURVES
 from flpy.kernels.compile import Array
 
 Setting = float | Prior | None
+# A stock whose highest fishing mortality is below this gives no sign of its size.
+NEGLIGIBLE_F = 1e-3
 MEASURES = ("numbers", "biomass", "ssb")
 
 
@@ -270,6 +272,11 @@ def check_surveys(surveys: Any) -> list[Survey]:
     for survey in listed:
         check_part("surveys", survey, Survey)
     return listed
+
+
+def has_free_scale(surveys: Survey | Mapping[str, Survey]) -> bool:
+    """Whether nothing is assumed of any catchability."""
+    return all(survey.q is None for survey in check_surveys(surveys))
 
 
 def surveys_by_name(surveys: Survey | Mapping[str, Survey], data: Data) -> dict[str, Survey]:

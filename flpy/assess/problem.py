@@ -15,6 +15,7 @@ from flpy.kernels.posterior import Integers, Posterior, address_of, evaluate, re
 
 TOLERANCE = 1e-4
 _LEAST_CURVATURE = 1e-3
+_NEAR_BOUND = 7.0  # on the unbounded scale
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,12 @@ class Mode(NamedTuple):
     inverse: Array  # the search's approximation to the inverse Hessian
     names: list[str]
     objective: float
-    gradient: float  # the largest absolute derivative
+    gradient: float  # the largest derivative; or, where rounding rules, the norm per standard error
     evaluations: int
 
     @property
     def converged(self) -> bool:
-        """Whether every derivative is below 1e-4."""
+        """Whether ``gradient`` is below 1e-4."""
         return bool(self.gradient <= TOLERANCE)
 
 
@@ -181,7 +182,10 @@ class Problem:
 
     def hessian(self, u: Array, *, jacobian: bool = False) -> Array:
         """Second derivatives of the negative log posterior by the unbounded parameters."""
-        return optimise.hessian(self.posterior, np.array(u, float), jacobian)
+        second = optimise.gradient_slopes(
+            self.posterior, np.array(u, float), np.eye(len(u)), jacobian
+        )
+        return 0.5 * (second + second.T)
 
     def report(self, points: Array) -> tuple[Array, dict[str, Array]]:
         """All the parameters, and the outputs, at each row of unbounded ``points``."""
@@ -221,6 +225,19 @@ class Problem:
             u, inverse = self.start.copy(), np.diag(0.1 * self._column("sd")[self._free] ** 2)
         else:
             u, inverse = self.carry_over(earlier)
+        mode = self._descend(u, inverse, jacobian)
+        released = None if jacobian else self._released(mode)
+        if released is not None:
+            again = self._descend(*released, jacobian)
+            better = again.converged and again.objective < mode.objective
+            mode = (again if better else mode)._replace(
+                evaluations=mode.evaluations + again.evaluations
+            )
+            self.evaluate(mode.u)
+        return mode
+
+    def _descend(self, u: Array, inverse: Array, jacobian: bool) -> Mode:
+        """BFGS, begun again from the true curvature whenever it stalls."""
         posterior, evaluations = self.posterior, 0
         for _ in range(4):
             value, gradient, used = optimise.minimise(
@@ -229,8 +246,68 @@ class Problem:
             evaluations += used
             if gradient <= TOLERANCE or not math.isfinite(gradient):
                 break
-            inverse = positive_inverse(self.hessian(u, jacobian=jacobian))
+            basis, curvature = self.curvature(u, inverse, jacobian=jacobian)
+            inverse = basis @ positive_inverse(curvature) @ basis.T
+            inverse = 0.5 * (inverse + inverse.T)
+            # In a very narrow valley rounding alone keeps the derivatives large. What counts
+            # then is the gradient per standard error, which is the distance to the mode in them.
+            slopes = basis.T @ self.evaluate(u, jacobian=jacobian)[1]
+            distance = float(np.linalg.norm(covariance_root(curvature).T @ slopes))
+            if distance <= TOLERANCE:
+                gradient = distance
+                break
         return Mode(u, inverse, self.names, value, gradient, evaluations)
+
+    def at_bounds(self, u: Array) -> np.ndarray:
+        """Which free parameters are within 0.1% of the range of a bound, or 1e-6 of a lone one."""
+        bounds = np.isfinite(self._limits).sum(axis=1)
+        return np.where(
+            bounds == 2, np.abs(u) > _NEAR_BOUND, (bounds == 1) & (u < -2 * _NEAR_BOUND)
+        )
+
+    def _released(self, mode: Mode) -> tuple[Array, Array] | None:
+        """A new start, if a parameter rests at a bound only because the transform is flat there."""
+        if not (mode.converged and np.abs(mode.u).max(initial=0) > _NEAR_BOUND):
+            return None
+        held = self.at_bounds(mode.u)
+        if not held.any():
+            return None
+        u = np.where(held, np.sign(mode.u) * _NEAR_BOUND, mode.u)
+        held &= self.evaluate(u)[1] * np.sign(u) > 0
+        self.evaluate(mode.u)
+        if not held.any():
+            return None
+        inverse = mode.inverse * np.outer(~held, ~held) + np.diag(held)
+        return np.where(held, np.sign(u) * _NEAR_BOUND / 2, mode.u), inverse
+
+    def curvature(
+        self, u: Array, inverse: Array, *, jacobian: bool = False, among: Any = slice(None)
+    ) -> tuple[Array, Array]:
+        """Directions (columns) about one standard error long, and the Hessian along them.
+
+        ``inverse`` is a guess at the inverse Hessian. Steps scaled by it stay accurate where some
+        directions are millions of times stiffer than others. Only parameters ``among`` move.
+        """
+        moving = np.arange(u.size)[among]
+        basis = np.zeros((u.size, moving.size))
+        try:
+            basis[moving] = np.linalg.cholesky(inverse[np.ix_(moving, moving)])
+        except np.linalg.LinAlgError:
+            basis[moving] = 0.1 * np.eye(moving.size)
+        basis /= np.maximum(np.linalg.norm(basis, axis=0), 1.0)
+        steps = np.ascontiguousarray(basis.T)
+        second = (
+            optimise.gradient_slopes(self.posterior, np.array(u, float), steps, jacobian) @ basis
+        )
+        return basis, 0.5 * (second + second.T)
+
+
+def covariance_root(hessian: Array) -> Array:
+    """R such that R R' is the inverse Hessian; NaN if that is not positive definite."""
+    try:
+        return np.linalg.inv(np.linalg.cholesky(hessian)).T
+    except np.linalg.LinAlgError:
+        return np.full_like(hessian, np.nan)
 
 
 def positive_inverse(hessian: Array) -> Array:

@@ -161,11 +161,18 @@ class SurplusProduction(StockModel):
         problem.evaluate(best.u)
         return best
 
+    def has_run_off(self, problem: Problem) -> bool:
+        """Whether a fit has made the stock so large that the catch no longer affects it."""
+        free = self.k is None and parts.has_free_scale(self.surveys)
+        return free and problem["harvest_rate"].max() < parts.NEGLIGIBLE_F
+
     def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
         """What rules read. The one biomass stands for SSB too, and the harvest rate for Fbar."""
         history, quantities = super().beliefs(state, data, average)
         history |= dict.fromkeys(("ssb", "exploitable_biomass"), state["biomass"])
         history["fbar"] = state["harvest_rate"]
+        if average is None:
+            quantities = {"next_biomass": quantities["next_biomass"]}
         return Beliefs(history, quantities | {"blim": state["biomass"].min(axis=1)})
 
     def observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:

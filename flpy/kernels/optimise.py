@@ -138,20 +138,18 @@ def _largest(values: Array) -> float:
 
 
 @kernel
-def hessian(posterior: Posterior, u: Array, jacobian: bool) -> Array:
-    """Second derivatives by the unbounded parameters: central differences of the gradient."""
-    size = u.size
-    second = np.zeros((size, size))
-    moved, above, below = u.copy(), np.empty(size), np.empty(size)
-    for row in range(size):
-        moved[row] = u[row] + _DIFFERENCE
+def gradient_slopes(posterior: Posterior, u: Array, directions: Array, jacobian: bool) -> Array:
+    """The Hessian times each row of ``directions``, by central differences of the gradient."""
+    slopes = np.empty(directions.shape)
+    moved, above, below = np.empty(u.size), np.empty(u.size), np.empty(u.size)
+    for row in range(len(directions)):
+        for k in range(u.size):
+            moved[k] = u[k] + _DIFFERENCE * directions[row, k]
         evaluate(posterior, moved, above, jacobian)
-        moved[row] = u[row] - _DIFFERENCE
+        for k in range(u.size):
+            moved[k] = u[k] - _DIFFERENCE * directions[row, k]
         evaluate(posterior, moved, below, jacobian)
-        moved[row] = u[row]
-        for k in range(size):
-            half = (above[k] - below[k]) / (4.0 * _DIFFERENCE)
-            second[row, k] += half
-            second[k, row] += half
+        for k in range(u.size):
+            slopes[row, k] = (above[k] - below[k]) / (2.0 * _DIFFERENCE)
     evaluate(posterior, u, above, jacobian)
-    return second
+    return slopes

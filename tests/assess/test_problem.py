@@ -1,8 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from flpy.assess import Beta, LogNormal, Normal
+from flpy.assess import Beta, Fit, LogNormal, Normal
 from flpy.assess.problem import Output, Parameter, Problem
 from flpy.kernels import likelihood
 from flpy.kernels.posterior import vector
@@ -92,3 +93,18 @@ def test_compositions_follow_their_equations(kind):
     assert adjoint.ravel() == pytest.approx(
         optimize.approx_fprime(amounts.ravel(), plain), abs=1e-5
     )
+
+
+def test_a_parameter_leaves_a_bound_that_no_longer_binds():
+    parameters = Parameter("a", 0.5, lower=0, upper=2), Parameter("b", 0.5)
+    problem = problem_of(*parameters)
+    stuck = problem.minimise()._replace(u=np.array([-25.0, 0.0]), inverse=np.eye(2))
+    mode = problem.minimise(stuck)
+    assert problem.report(mode.u)[0][0] == pytest.approx([1, 1], abs=1e-3)
+
+
+def test_a_parameter_at_its_bound_counts_as_fixed():
+    problem = problem_of(Parameter("a", 0.2, lower=0, upper=0.5), Parameter("b", 0.5))
+    fit = Fit.at_mode("valley", problem, problem.minimise(), pd.DataFrame(), None)
+    assert fit.params.se.values == pytest.approx([0, 200**-0.5])
+    assert fit.checks.loc["no parameter at a bound"].tolist() == ["a", False]

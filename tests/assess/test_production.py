@@ -93,8 +93,8 @@ def test_a_stock_and_an_index_at_age(simulated, tmp_path):
 
 def test_data_without_contrast_are_not_called_a_good_fit():
     catch, index = pd.Series(10.0, YEARS), fl.Index(np.ones(40), years=YEARS)
-    with pytest.warns(fl.InputWarning, match="did not converge"):
-        assert not SurplusProduction().fit(catch, index).converged
+    with pytest.warns(fl.InputWarning, match="CV of the last biomass"):
+        SurplusProduction().fit(catch, index)
 
 
 def test_bad_input_is_refused():
@@ -105,3 +105,18 @@ def test_bad_input_is_refused():
         SurplusProduction().fit(catch.values, index)
     with pytest.raises(fl.InputError, match="only q and sd"):
         SurplusProduction(surveys=Survey(selectivity=Logistic()))
+
+
+def test_a_stock_held_low_for_decades_has_standard_errors():
+    """Its biomass is so sensitive to r and k that the Hessian spans ten orders of magnitude."""
+    rates, biomass = np.interp(np.arange(60), [0, 8, 50, 59], [0.1, 0.55, 0.5, 0.2]), [1000.0]
+    for rate in rates[:-1]:
+        biomass.append(biomass[-1] * (1 + 0.7 * (1 - biomass[-1] / 1000) - rate))
+    years = np.arange(1961, 2021)
+    for seed in range(5):
+        index = fl.Index(
+            biomass * np.random.default_rng(seed).lognormal(0, 0.2, 60), years=years, timing=0
+        )
+        fit = SurplusProduction().fit(pd.Series(rates * biomass, years), index)
+        assert fit.converged
+        assert abs(fit.estimates["msy"] - 175) < 4 * fit.se["msy"] < 175 / 2

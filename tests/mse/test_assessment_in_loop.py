@@ -134,3 +134,10 @@ def test_proportions_need_a_likelihood(om):
     observe = [fl.observe.BiomassSurvey(cv=0.1), fl.observe.AgeComposition(sd=0.1)]
     with pytest.raises(fl.InputError, match="are proportions"):
         run(om, Assessment(MODEL), observe=observe)
+
+
+def test_a_stock_of_no_determined_size_is_a_failure(om):
+    model = SurplusProduction(surveys={"flat": Survey()})
+    with pytest.warns(fl.InputWarning, match="do not determine the stock's size"):
+        results = run(om, Assessment(model), observe={"flat": lambda truth: np.ones(truth.lanes)})
+    assert results.failed.all()

@@ -46,17 +46,18 @@ class _Lanes:
 class Assessment:
     """Fit an assessment model to the observations at every decision.
 
-    Each iteration starts from its own last fit. A fit has converged when no derivative of its
-    objective exceeds 1e-4. One that has not is tried again from the model's starting values;
-    if that fails too, the iteration keeps its previous advice and the failure is recorded.
+    Each iteration starts from its own last fit. A fit fails if its gradient stays above 1e-4, or
+    if it makes the stock so large that F never reaches 0.001. It is then tried again from the
+    model's starting values; if that fails too, the iteration keeps its previous advice and the
+    failure is recorded.
 
     Parameters
     ----------
     model
         ``fl.assess.CatchAtAge`` or ``fl.assess.SurplusProduction``.
     refpts
-        Whether a catch-at-age model also estimates ``fmsy``, ``bmsy``, ``msy`` and ``b0``. A fit
-        whose yield has no maximum then counts as failed.
+        Whether rules are also given ``fmsy``, ``bmsy``, ``msy`` and ``b0``. A fit whose yield has
+        no maximum then counts as failed.
     average
         The number of last years whose biology and selectivity give those reference points.
     warm
@@ -77,6 +78,8 @@ class Assessment:
                 f"fl.assess.SurplusProduction(), not {self.model!r}."
             )
         check_integer("average", self.average, 1)
+        if self.average != Assessment.average and not (self.refpts and self.model.has_ages):
+            raise InputError("average is for the reference points of a catch-at-age model.")
 
     @property
     def default_observers(self) -> dict[str, Callable]:
@@ -92,8 +95,8 @@ class Assessment:
         for lane in range(data.lanes):
             problem, mode = self._fit(lane, lanes, observed, last[lane])
             states.append(self.model.state(problem))
-            failure.append("" if mode.converged else _reason(mode))
-            if mode.converged:
+            failure.append(self._fault(problem, mode))
+            if not failure[-1]:
                 settled = {name: problem[name].copy() for name in self.model.settled}
                 last[lane] = _LastFit(mode, settled, tuple(observed.surveys))
         data.memory["last fit"] = last
@@ -106,10 +109,19 @@ class Assessment:
         if self.warm and last is not None and last.surveys == tuple(observed.surveys):
             problem = lanes.load(lane, last.settled)
             mode = problem.minimise(last.mode)
-            if mode.converged:
+            if not self._fault(problem, mode):
                 return problem, mode
         problem = self.model.pack(observed.lane(lane))
         return problem, self.model.search(problem)
+
+    def _fault(self, problem: Problem, mode: Mode) -> str:
+        if not math.isfinite(mode.objective):
+            return "the assessment's objective is not a finite number"
+        if self.model.has_run_off(problem):
+            return "the data do not determine the stock's size; give the model a prior on q"
+        if not mode.converged:
+            return f"the assessment did not converge to a gradient below {TOLERANCE:g}"
+        return ""
 
     def beliefs(self, states: list[dict[str, Array]], observed: sources.Data) -> Beliefs:
         """From each lane's ``model.state`` to what rules read, with lanes on the last axis."""
@@ -117,12 +129,6 @@ class Assessment:
         with np.errstate(all="ignore"):  # a failed lane may hold anything
             found = self.model.beliefs(state, observed, self.average if self.refpts else None)
         return Beliefs(*({k: np.moveaxis(v, 0, -1) for k, v in part.items()} for part in found))
-
-
-def _reason(mode: Mode) -> str:
-    if not math.isfinite(mode.objective):
-        return "the assessment's objective is not a finite number"
-    return f"the assessment did not converge to a gradient below {TOLERANCE:g}"
 
 
 class _Assessed(Estimate):
@@ -148,5 +154,5 @@ class _Assessed(Estimate):
             if fit is not None:
                 problem = self._lanes.load(lane, fit.settled)
                 name = next(iter(problem.outputs))
-                cv[lane] = standard_error(problem, fit.mode.u, name) / problem[name][-1]
+                cv[lane] = standard_error(problem, fit.mode, name) / problem[name][-1]
         return cv

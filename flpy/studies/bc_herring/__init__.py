@@ -62,8 +62,8 @@ def run(
         title="British Columbia herring (Cox et al. 2019)",
         summary="Four procedures, and no fishing, under four futures of natural mortality and "
         f"growth, with {iters} replicates of 2014-2033. A catch-at-age model was fitted to the "
-        f"simulated data {fits:,} times, and {failed:,} of the fits failed to bring every "
-        f"derivative below 0.0001. {note}",
+        f"simulated data {fits:,} times, and {failed:,} of the fits failed to bring the "
+        f"gradient below 0.0001. {note}",
         results=results,
         metrics=checks.metrics(),
         descriptions=management.DESCRIPTIONS,
