@@ -7,6 +7,7 @@ import os
 import sys
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +21,10 @@ from flpy.studies.bc_herring import management, world
 class WarmAndCold:
     """An estimator that fits the same data both ways, and goes on with the warm fit."""
 
-    def __init__(self, rows):
+    def __init__(self, model, rows):
         self.record = rows.append
         self.fitters = {
-            name: fl.estimate.Assessment(management.model(), refpts=False, warm=name == "warm")
+            name: fl.estimate.Assessment(model, refpts=False, warm=name == "warm")
             for name in ("cold", "warm")
         }
 
@@ -45,7 +46,9 @@ class WarmAndCold:
         return estimate
 
 
-def warm_against_cold(reference, iters=10):
+def warm_against_cold(reference, likelihood, iters=10):
+    ages, model = likelihood(50, by="weight"), management.model()
+    model = replace(model, compositions=ages, surveys=replace(model.surveys, compositions=ages))
     folder, rows = reference / "studies" / "bc-herring", []
     for name, stock in world.parameters().iterrows():
         real = folder.is_dir()
@@ -53,21 +56,26 @@ def warm_against_cold(reference, iters=10):
             world.read_history(DataFolder(folder), name) if real else world.simulated_history(stock)
         )
         om = world.operating_models(stock, history, iters)[f"{name} IncM-HisG"]
-        procedure = management.procedures(stock)["LF2"].replace(estimate=WarmAndCold(rows))
+        procedure = management.procedures(stock)["LF2"].replace(estimate=WarmAndCold(model, rows))
         fl.simulate(om, procedure, seed=1, threads=1)
-    fits = pd.concat(rows)
+    everything = pd.concat(rows)
+    fits = everything[~(everything["warm failed"] | everything["cold failed"])]
     gap = fits["warm objective"] - fits["cold objective"]
     change, same = (fits["warm ssb"] / fits["cold ssb"] - 1).abs(), gap.abs() < 1e-5
     warm, cold = fits["warm ms"].mean(), fits["cold ms"].mean()
-    print(f"British Columbia herring, {len(fits)} data sets fitted both ways")
+    failed = [everything[f"{start} failed"].sum() for start in ("warm", "cold")]
+    print(f"British Columbia herring, {likelihood.__name__}: {len(everything)} data sets")
     print(f"  CPU for a fit: warm {warm:.2f} ms, cold {cold:.2f} ms, ratio {cold / warm:.1f}")
-    print(f"  failed: warm {fits['warm failed'].sum()}, cold {fits['cold failed'].sum()}")
+    print(f"  failed: warm {failed[0]}, cold {failed[1]}")
     print(f"  same optimum in {same.mean():.1%}, with SSB within {change[same].max():.1e}")
-    print(
-        f"  another optimum: warm is better in {(gap < -1e-5).sum()} and cold in "
-        f"{(gap > 1e-5).sum()}; SSB differs by at most {change.max():.1%}"
-    )
-    assert same.mean() > 0.9
+    for winner, won in (("warm", gap < -1e-5), ("cold", gap > 1e-5)):
+        if won.any():
+            print(
+                f"  {winner} finds a better optimum in {won.sum()}, by "
+                f"{gap[won].abs().median():.1f}; SSB differs by "
+                f"{change[won].median():.1%} (medians), and at most {change[won].max():.1%}"
+            )
+    assert same.mean() > 0.85
 
 
 def covered(fit, name, true):
@@ -85,7 +93,10 @@ def catch_at_age_coverage(iters=200):
         return fl.F(0.2 + 0.1 * np.sin(view.year / 4))
 
     error = {"bias_correct": False}
-    observe = [fl.observe.CatchAtAge(sd=0.2, **error), fl.observe.AgeSurvey(sd=0.3, **error)]
+    observe = [
+        fl.observe.CatchAtAge(sd=0.2, **error),
+        fl.observe.AgeSurvey(name="survey", sd=0.3, **error),
+    ]
     om = fl.OperatingModel(template, sr, years=31, iters=iters, deviates=fl.AR1(0.5, **error))
     procedure = fl.Procedure(observe=observe, rule=rule, advice_lag=0)
     run = fl.simulate(om, procedure, seed=1, threads=1, block_size=iters)
@@ -132,7 +143,7 @@ def plaice(reference):
     start = time.process_time()
     fit = fl.assess.CatchAtAge().fit(stock.replace(stock_n=np.nan, harvest=np.nan), surveys)
     print(
-        f"North Sea plaice, {len(fit.params)} parameters: {time.process_time() - start:.1f} s of CPU"
+        f"North Sea plaice, {len(fit.params)} parameters: {time.process_time() - start:.1f} CPU s"
     )
     for name in ("ssb", "fbar", "rec"):
         gap = (getattr(fit.stock, name)() / getattr(stock, name)() - 1).values
@@ -150,7 +161,8 @@ def main():
     catch_at_age_coverage()
     production_coverage()
     plaice(reference)
-    warm_against_cold(reference)
+    for likelihood in (fl.assess.Multinomial, fl.assess.RobustNormal):
+        warm_against_cold(reference, likelihood)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ from flpy.kernels.compile import Array
 
 _ONE_FOR_ALL = Survey()
 _TYPICAL_SD = 0.2
+_MORE_SEARCHES = 20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -157,7 +158,12 @@ class SurplusProduction(StockModel):
             problem.start -= size * (names == "log_q")
             modes.append(problem.minimise())
         problem.start = start
-        best = min(modes, key=lambda mode: (not mode.converged, round(mode.objective, 6)))
+        best = min(modes, key=_rank)
+        # A stock held below BMSY for decades gives a narrow, curved valley that takes many steps.
+        for _ in range(_MORE_SEARCHES):
+            if best.converged or not math.isfinite(best.objective):
+                break
+            best = problem.minimise(best)
         problem.evaluate(best.u)
         return best
 
@@ -185,6 +191,12 @@ class SurplusProduction(StockModel):
             years = problem.source.years[used]
             tables.append(lognormal_rows(name, years, np.nan, logs[used], residuals[used], sd))
         return pd.concat(tables, ignore_index=True)
+
+
+def _rank(mode: Mode) -> tuple[float, bool]:
+    return round(mode.objective, 6) if math.isfinite(
+        mode.objective
+    ) else math.inf, not mode.converged
 
 
 def _outputs(data: Data) -> dict[str, Output]:

@@ -138,6 +138,5 @@ def test_proportions_need_a_likelihood(om):
 
 def test_a_stock_of_no_determined_size_is_a_failure(om):
     model = SurplusProduction(surveys={"flat": Survey()})
-    with pytest.warns(fl.InputWarning, match="do not determine the stock's size"):
-        results = run(om, Assessment(model), observe={"flat": lambda truth: np.ones(truth.lanes)})
-    assert results.failed.all()
+    with pytest.raises(fl.InputError, match="do not determine the stock's size"):
+        run(om, Assessment(model), observe={"flat": lambda truth: np.ones(truth.lanes)})

@@ -137,16 +137,12 @@ def past_stock(stock: pd.Series, history: History) -> fl.Stock:
         mat=OGIVE,
         stock_wt=weights,
         catch_wt=weights,
+        landings_wt=weights,
         stock_n=numbers,
         harvest=harvest,
     )
-    deviates = np.exp(forcing["rec_dev"].rename_axis("year").to_xarray())
-    om = fl.OperatingModel(start, sr, years=PAST.size - 1, deviates=deviates)
-    forced = fl.Procedure(rule=lambda view: fl.F(forcing["F"][view.advice_year]), advice_lag=0)
-    run = fl.simulate(om, forced, keep=["stock_n", "harvest"], seed=0, threads=1)
-    for table, name in ((numbers, "stock_n"), (harvest, "harvest")):
-        table[:, 1 : PAST.size] = getattr(run, name).squeeze("iter").transpose("age", "year")
-    return start.replace(stock_n=numbers, harvest=harvest)
+    driven = history.forcing.iloc[1:].to_xarray()
+    return fl.project(start, sr, fbar=driven["F"], deviates=np.exp(driven["rec_dev"]))
 
 
 def operating_models(stock: pd.Series, history: History, iters: int) -> dict[str, Any]:
