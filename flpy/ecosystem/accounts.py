@@ -135,7 +135,7 @@ class Trading(Accounts):
             landed = self._ours(trajectory.fleet_landings[rows])
             each, value, effort = range(rows.start, rows.stop), None, None
             if self._at_age is not None:
-                value = self._ours(np.stack([self._value(row) for row in each]))
+                value = self._ours(np.stack([self._value(row, self._at_age) for row in each]))
             if self._ledger.spent is not None:
                 effort = self._ours(np.stack([self._effort(row) for row in each]))
             self.settle(rows, landed if self._factor == 1 else landed * self._factor, value, effort)
@@ -144,9 +144,9 @@ class Trading(Accounts):
         """From the operating model's fleets to the named ones, or to one total."""
         return _all_fleets(by_fleet)[:, None] if self._order is None else by_fleet[:, self._order]
 
-    def _value(self, row: int) -> Array:
+    def _value(self, row: int, prices: Array) -> Array:
         weight = self._trajectory.fleet_catch_n(row) * self._trajectory.conditions[row].landed_wt
-        return add_up((weight * self._at_age).swapaxes(0, 1))
+        return add_up((weight * prices).swapaxes(0, 1))
 
     def _effort(self, row: int) -> Array:
         effort, conditions = self._trajectory.effort[row], self._trajectory.conditions[row]

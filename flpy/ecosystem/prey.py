@@ -45,7 +45,8 @@ def age_mask(wanted: Ages | None, ages: np.ndarray) -> Array:
     for age in (first, last):
         if age is not None and age not in ages:
             raise InputError(f"The prey has no age {age}; its ages are {labels.describe(ages)}.")
-    return ((ages >= first) & (ages <= (ages[-1] if last is None else last)))[:, None] * 1.0
+    chosen = (ages >= first) & (ages <= (ages[-1] if last is None else last))
+    return chosen.astype(float)[:, None]
 
 
 @dataclass(frozen=True)

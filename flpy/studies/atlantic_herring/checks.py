@@ -1,5 +1,7 @@
 """flpy's numbers beside the paper's, its authors' archived run, and any supplied in a file."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -16,7 +18,7 @@ _TABLE_4 = {
     ("High", "Slow"): (369_089, 129_171, 0.54, 3e-3),
     ("High", "Fast"): (405_485, 120_360, 0.45, 3e-3),
 }
-_EQUILIBRIA = {
+_EQUILIBRIA: dict[str, dict[str, float]] = {
     "tuna": {"biomass": 32_372.11, "rec": 76_341.65, "weight": 0.0881754},
     "tern": {"numbers": 45_000, "rec": 4_500},
     "dogfish": {"biomass": 95_634.5, "rec": 12_705_860, "weight": 0.00132122},
@@ -48,8 +50,8 @@ def reference_points() -> list[Comparison]:
     return rows
 
 
-def _calculated(quantity: str, target: float, found: float, tolerance: float = 1e-3) -> Comparison:
-    return Comparison(quantity, target, found, tolerance, relative=True, note=_CALCULATED)
+def _calculated(quantity: str, target: float, found: Any) -> Comparison:
+    return Comparison(quantity, target, found, 1e-3, relative=True, note=_CALCULATED)
 
 
 def predators_and_prices() -> list[Comparison]:
@@ -63,10 +65,10 @@ def predators_and_prices() -> list[Comparison]:
         rows.append(_calculated(f"tern pairs in year {year}, no link", target, pairs[year - 1]))
     landings = np.append(np.linspace(0, 180_000, 181), 85_000)
     steady = world.market().run(np.tile(landings, (100, 1))).dataset.isel(year=-1)
-    peak = steady["net_revenue"].max() / 1e6
+    price, peak = float(steady["price"][-1]), float(steady["net_revenue"].max()) / 1e6
     return [
         *rows,
-        Comparison("steady price at 85000 t", 329, steady["price"][-1], 0.5, note=_CALCULATED),
+        Comparison("steady price at 85000 t", 329, price, 0.5, note=_CALCULATED),
         Comparison("peak steady net revenue, million $", 23.9, peak, 0.05, note=_CALCULATED),
     ]
 
@@ -85,7 +87,7 @@ def archive(options: Options) -> list[Comparison]:
     luck = world.luck_from(world.original_draws(world.SIMULATIONS))
     run = archived_rule(luck, world.SIMULATIONS, options.part("archive")).dataset.squeeze()
     first, late = run.isel(year=0, iter=0), run.sel(year=slice(101, 150))
-    found = {
+    found: dict[str, tuple[float, Any]] = {
         "recruits in year 1": (8_490_159, first["rec"]),
         "biomass in year 1": (692_036, first["biomass"]),
         "median biomass": (1_190_428, late["biomass"].median("year").median()),

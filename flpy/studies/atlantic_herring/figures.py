@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+import flpy as fl
 from flpy.studies.atlantic_herring import performance
 from flpy.studies.atlantic_herring.checks import FOCUS
 
@@ -23,7 +24,6 @@ _AXES = {
     "equil1": "Equil1 (p-value; low is stable)",
     "equil2": "Equil2 (%; high is stable)",
 }
-_BLUE = "#0072B2"
 _BLOCKS = ("BB", "BB3yr", "BB5yr")
 _AGAINST_YIELD = {
     "Figure 12. Yield against SSB": "ssb_ssbmsy",
@@ -56,8 +56,7 @@ def _grid(rows: int, columns: int, height: float, **sharing: Any) -> tuple["Figu
     figure = Figure(figsize=(10.5, height), layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False, **sharing)
     for axis in grid.flat:
-        axis.spines[["top", "right"]].set_visible(False)
-        axis.grid(color="0.92", linewidth=0.8)
+        fl.plots.style.axes(axis)
     return figure, grid
 
 
@@ -69,7 +68,7 @@ def _boxes(table: pd.DataFrame, groups: pd.Index) -> "Figure":
             [part[name].dropna() for part in parts.values()],
             widths=0.65,
             patch_artist=True,
-            boxprops={"facecolor": _BLUE, "alpha": 0.5},
+            boxprops={"facecolor": fl.plots.style.colour(0), "alpha": 0.5},
             medianprops={"color": "black", "linewidth": 1.5},
             flierprops={"marker": ".", "markersize": 1.5, "markeredgecolor": "0.4"},
         )
@@ -90,8 +89,9 @@ def _clouds(
 ) -> "Figure":
     figure, grid = _grid(len(ys), len(families), 0.6 + 2.6 * len(ys), sharex=True, sharey="row")
     for index, family in enumerate(families):
+        colour = fl.plots.style.colour(index)
         for axis, y in zip(grid[:, index], ys, strict=True):
-            axis.plot(tables[family][x], tables[family][y], ".", color=_BLUE, alpha=0.5, ms=4)
+            axis.plot(tables[family][x], tables[family][y], ".", color=colour, alpha=0.5, ms=4)
             axis.set_ylabel("" if index else _AXES[y])
         grid[0, index].set_title(family)
         grid[-1, index].set_xlabel(_AXES[x].replace("\n", " "))

@@ -166,9 +166,7 @@ def families(table: pd.DataFrame) -> pd.Index:
     return table.index.get_level_values("procedure").str.partition(" ").get_level_values(0)
 
 
-def objective_tables(
-    table: pd.DataFrame, bounds: dict[str, dict[str, float]]
-) -> dict[str, pd.DataFrame]:
+def objective_tables(table: pd.DataFrame, bounds: dict[str, Any]) -> dict[str, pd.DataFrame]:
     """How many rules meet the objectives in each model, and which meet them in all."""
     met = fl.metrics.meeting(table, **bounds)
     counts = pd.Series(table.index.isin(met.index)).groupby(

@@ -114,7 +114,9 @@ def herring(productivity: str, growth: str) -> Herring:
     numbers, f = brp.stock_n(fbar=fbar).values, fbar * selectivity
     caught, unknown = numbers * f / (f + m) * -np.expm1(-f - m), np.full(f.size, np.nan)
     fishery = {"harvest": f, "catch_n": caught, "landings_n": caught}
-    first_only = {name: np.column_stack([values, unknown]) for name, values in fishery.items()}
+    first_only: dict[str, Any] = {
+        name: np.column_stack([values, unknown]) for name, values in fishery.items()
+    }
     stock = fl.Stock(years=[0, 1], stock_n=numbers, **first_only, **frame)
     names = ("fmsy", "bmsy", "msy", "b0", "r0")
     return Herring(stock, sr, {name: float(getattr(brp, name)) for name in names})
