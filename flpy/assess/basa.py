@@ -130,6 +130,7 @@ class BASA(Model):
         weights = dict.fromkeys(("stock_wt", "catch_wt", "landings_wt", "discards_wt"), weight.T)
         numbers = dict.fromkeys(("catch_n", "landings_n"), (spring + autumn).T)
         numbers |= {"stock_n": n.T, "discards_n": 0 * n.T}
+        slots: dict[str, Any] = {**weights, **numbers}
         return Stock(
             ages=parts.AGES,
             years=stock.years,
@@ -138,8 +139,7 @@ class BASA(Model):
             harvest=np.log(np.maximum(unfished / left, 1)).T,
             m=-2 * np.log(survival).T,
             mat=problem["mat"],
-            **weights,
-            **numbers,
+            **slots,
         )
 
 

@@ -118,7 +118,7 @@ def _wide(by_age: Array) -> Array:
 
 
 def _occupied(years: int) -> Array:
-    return 1.0 * (np.arange(years)[:, None] + _FIRST_OLDEST >= _OCTET_AGES)
+    return (np.arange(years)[:, None] + _FIRST_OLDEST >= _OCTET_AGES).astype(float)
 
 
 def _by_age(tables: Tables) -> Array:
@@ -234,7 +234,7 @@ def retuned(problem: Problem, tables: Tables) -> dict[str, Array]:
     Each is the sample size times the harmonic mean, over years, of the ratio of McAllister and
     Ianelli's (1997) effective size to the sample size.
     """
-    sizes = {}
+    sizes: dict[str, Array] = {}
     for series in ("seine", "spawner"):
         years, sample_size = sampled(tables, series), tables[f"{series}_sample_size"]
         expected = composition_rows(problem, tables, series, basa.EXPECTED)

@@ -127,7 +127,7 @@ def _scattered(problem: Problem, start: Start, rng: np.random.Generator) -> Arra
     return start.mode.u
 
 
-def _blocks(lower: Array) -> Array:
+def _blocks(lower: np.ndarray) -> Array:
     size, width = len(lower), padded(len(lower))
     sides = np.zeros((2, width, width))
     sides[:, :size, :size] = lower, lower.T

@@ -180,4 +180,5 @@ class Draws(Saveable):
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         stock = Stock._from_tree(tree.children["stock"]) if "stock" in tree.children else None
-        return cls(*(tree.children[g].to_dataset() for g in ("posterior", "sample_stats")), stock)
+        posterior, stats = (tree.children[g].to_dataset() for g in ("posterior", "sample_stats"))
+        return cls(posterior, stats, stock)

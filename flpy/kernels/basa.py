@@ -74,7 +74,7 @@ def _floored(x: Any) -> tuple[Any, Any]:
 
 
 @inline
-def _cell(cells: Array, year: int, row: int) -> Any:
+def _cell(cells: Array, year: Any, row: int) -> Any:
     return load(cells, (year, WIDTH * row))
 
 
@@ -251,7 +251,7 @@ def _aerial_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> f
 
 
 @inline
-def _by_amounts(shares: Array, row: int, per_total: float) -> Any:
+def _by_amounts(shares: Array, row: Any, per_total: float) -> Any:
     """The derivatives of one composition's term by the amounts whose shares it expects.
 
     Its ``FACTOR`` is its effective size times the sum of its observed shares.

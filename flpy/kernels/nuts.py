@@ -18,6 +18,7 @@ from flpy.kernels.posterior import Posterior, evaluate
 MAX_DEPTH = 15
 STATISTICS = ("lp", "energy", "diverging", "tree_depth", "n_steps", "acceptance_rate", "step_size")
 _DIVERGENCE = 1000.0
+_WITH_JACOBIAN: Any = np.bool_(True)  # a literal True would compile ``evaluate`` a second time
 
 # Rows of ``rows``. A point is a position, then its force, then (for the two ends) its momentum.
 _GRADIENT, _SAMPLE, _CANDIDATE, _ENDS = 0, 1, 3, 5
@@ -144,7 +145,7 @@ def _transition(
         while turned < 0 and steps + 1 < 2 << depth:
             _kick(rows, end, 0.5 * time)
             _drift(rows, factors, end, time)
-            value = evaluate(posterior, position, gradient, np.bool_(True))
+            value = evaluate(posterior, position, gradient, _WITH_JACOBIAN)
             _set_force(rows, factors, end)
             reached = value + _kick(rows, end, 0.5 * time)
             steps += 1
@@ -190,7 +191,7 @@ def run_chain(
     statistics = np.empty((draws, len(STATISTICS)))
     for i in range(size):
         rows[_SAMPLE, i] = start[i]
-    potential = evaluate(posterior, rows[_SAMPLE], rows[_GRADIENT], np.bool_(True))
+    potential = evaluate(posterior, rows[_SAMPLE], rows[_GRADIENT], _WITH_JACOBIAN)
     _set_force(rows, factors, _SAMPLE)
     settled, late = math.log(step), 0
     for draw in range(draws):

@@ -159,7 +159,7 @@ def element(_context: Any, _x: Any, _index: Any) -> Any:
 def shift_up(_context: Any, x: Any, first: Any) -> Any:
     """Each element moves up one place; ``first`` enters and the last leaves."""
     order = [WIDTH, *range(WIDTH - 1)]
-    return _OCTET(x, first), _elementwise(lambda builder, *pair: _shuffle(builder, *pair, order))
+    return _OCTET(x, first), _elementwise(lambda builder, a, b: _shuffle(builder, a, b, order))
 
 
 @intrinsic

@@ -30,7 +30,7 @@ def plot_quantity(draws: "Draws", name: str | None = None, *, ax: Axes | None = 
     along = values[values.dims[2]]
     low, lower, median, upper, high = draws.quantile(name, [0.025, 0.25, 0.5, 0.75, 0.975]).values
     for bottom, top, alpha, share in ((low, high, 0.2, 95), (lower, upper, 0.4, 50)):
-        shade = {"color": style.colour(0), "alpha": alpha, "linewidth": 0}
+        shade: dict[str, Any] = {"color": style.colour(0), "alpha": alpha, "linewidth": 0}
         ax.fill_between(along.values, bottom, top, label=f"{share}% interval", **shade)
     ax.plot(along.values, median, color=style.colour(0), label="Median")
     ax.set(xlabel=style.plain(along.name).capitalize(), ylabel=title)

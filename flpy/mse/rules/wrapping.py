@@ -61,8 +61,9 @@ class _Altered(Estimate):
         return series * (self._quantities[name] / (usual + (usual == 0)))
 
     def _conditions(self, average: int, data: Data) -> Conditions:
-        source = super() if self._quantities else self._base
-        return source._conditions(average, data)
+        if self._quantities:
+            return super()._conditions(average, data)
+        return self._base._conditions(average, data)
 
 
 def altered(

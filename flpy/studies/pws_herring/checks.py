@@ -64,13 +64,13 @@ def posterior(draws: fl.assess.Draws, setup: str) -> Iterator[Comparison]:
     """The published biomass of 2022, and the forecast."""
     biomass = draws["biomass"].reindex(year=[2022])
     yield Comparison(
-        "Posterior median 2022 biomass (t)", 24_513, biomass.median(), 0.03, relative=True
+        "Posterior median 2022 biomass (t)", 24_513, biomass.median().item(), 0.03, relative=True
     )
     for side, (q, value) in _BIOMASS_2022.items():
         name = f"Posterior {side} 95% limit of 2022 biomass (t)"
-        yield Comparison(name, value, biomass.quantile(q), 0.08, relative=True)
+        yield Comparison(name, value, biomass.quantile(q).item(), 0.08, relative=True)
     what, value = ("without age 3", 20_152) if setup == "as run" else ("with age 3", 21_223)
-    forecast = draws["forecast"].median()
+    forecast = draws["forecast"].median().item()
     yield Comparison(f"Forecast for 2023, {what} (t)", value, forecast, 0.02, relative=True)
 
 

@@ -150,7 +150,8 @@ def operating_model(
     fitted = draws.stock
     labels = fitted.years[-1] + np.arange(1, YEARS + 1)
     years = xr.DataArray(labels, {"year": labels})
-    future, slots = _future(replicates, years, setup), {}
+    future = _future(replicates, years, setup)
+    slots: dict[str, Any] = {}
     for name, values in future.items():
         past = getattr(fitted, name)
         past = past.median("iter") if "iter" in past.dims else past
