@@ -234,7 +234,7 @@ def retuned(problem: Problem, tables: Tables) -> dict[str, Array]:
     Each is the sample size times the harmonic mean, over years, of the ratio of McAllister and
     Ianelli's (1997) effective size to the sample size.
     """
-    sizes: dict[str, Array] = {}
+    sizes: dict[str, np.ndarray] = {}
     for series in ("seine", "spawner"):
         years, sample_size = sampled(tables, series), tables[f"{series}_sample_size"]
         expected = composition_rows(problem, tables, series, basa.EXPECTED)

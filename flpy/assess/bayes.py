@@ -76,6 +76,8 @@ def sample(
         raise InputError(
             f"{type(model).__name__}: {error}. Check the data's units and any fixed parameters."
         ) from None
+    if chosen is not None:  # a model that has no stock to give says so before the long wait
+        _stock(model, problem, stock, start.mode.u[None])
 
     def run(number: int) -> chain.Chain:
         rng = np.random.Generator(np.random.Philox(np.random.SeedSequence([seed, number])))

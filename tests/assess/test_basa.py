@@ -10,6 +10,9 @@ from flpy.assess import BASA, BASAData
 from flpy.kernels.negative_binomial import log_gamma, negative_binomial
 from flpy.studies.pws_herring import simulated_data
 
+# Thirteen simulated counts happen to vary so little that their size is at its upper bound.
+pytestmark = pytest.mark.filterwarnings(r"ignore:.*at a bound \(aerial_size\)")
+
 
 @pytest.fixture(scope="module")
 def data():

@@ -106,6 +106,8 @@ def test_a_fractile_of_draws(advice):
     assert advice(rules.PStar(p_star=0.3), **known) == pytest.approx(
         np.quantile(limits, 0.3, method="hazen")
     )
+    own = rules.PStar(p_star=0.3, forecast=lambda advice, view: fl.Catch(7.0))
+    assert advice(own, **known) == 7
     wider = advice(rules.PStar(p_star=0.3, min_sd=2), **known)
     assert wider == pytest.approx(300 * np.exp(2 * stats.norm.ppf(0.3)))
 
@@ -156,3 +158,17 @@ def test_bad_settings_are_refused(advice):
     }.items():
         with pytest.raises(fl.InputError, match=message):
             call()
+
+
+def test_a_fitted_model_reports_the_uncertainty_that_a_fractile_needs(advice):
+    seen = []
+
+    def noting(view):
+        seen.append((view.ssb[0], view.cv[0]))
+        return tenth(view)
+
+    fitted = fl.estimate.Assessment(fl.assess.CatchAtAge(), refpts=False)
+    advice(noting, fitted)
+    ssb, cv = seen[0]
+    expected = 0.1 * stats.lognorm(np.sqrt(np.log1p(cv**2)), scale=ssb).ppf(0.2)
+    assert advice(rules.Fractile(tenth, probability=0.2), fitted) == pytest.approx(expected)

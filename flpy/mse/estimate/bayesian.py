@@ -106,6 +106,8 @@ class NUTS:
             raise InputError(
                 f"NUTS takes a model, such as fl.assess.CatchAtAge(), not {self.model!r}."
             )
+        if self.average != NUTS.average and not getattr(self.model, "has_ages", False):
+            raise InputError("average= is for the reference points of a catch-at-age model only.")
         wanted = BASAData if isinstance(self.model, BASA) else type(None)
         if not isinstance(self.history, wanted):
             raise InputError("Give history=, a BASAData, with the BASA model and with no other.")

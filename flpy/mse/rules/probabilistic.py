@@ -15,6 +15,7 @@ import numpy as np
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.kernels.compile import Array
 from flpy.mse.implement.forecast import Forecast
+from flpy.mse.rules.base import advice_from
 from flpy.mse.rules.wrapping import DRAWS, Wrapper, altered
 from flpy.mse.view import View
 from flpy.population.advice import Advice, Catch, F, HarvestRate, Landings
@@ -73,16 +74,18 @@ def _each_draw(view: View) -> Iterator[View]:
         yield altered(view, dict.fromkeys(_ABUNDANCE, _ratio(ssb, view.ssb)), drawn)
 
 
-def _quota(wrapper: Wrapper, view: View, forecast: Step) -> Advice:
+def _quota(wrapper: Wrapper, view: View, forecast: Step | None) -> Advice:
     advice = wrapper._advice(view)
     if isinstance(advice, Catch | Landings):
         return advice
-    if not hasattr(view, "stock_n") and isinstance(advice, F | HarvestRate):
+    if forecast is None and not hasattr(view, "stock_n") and isinstance(advice, F | HarvestRate):
         return Catch(advice.value * view.biomass)
-    return forecast(advice, view)
+    return advice_from(forecast or Forecast(), advice, view)
 
 
-def _catch_fractile(wrapper: Wrapper, view: View, probability: Any, forecast: Step) -> Advice:
+def _catch_fractile(
+    wrapper: Wrapper, view: View, probability: Any, forecast: Step | None
+) -> Advice:
     if not hasattr(view, "ssb" + DRAWS):
         return _quota(wrapper, _at_fractile(view, probability), forecast)
     catches = [_trial(wrapper, drawn, forecast).value for drawn in _each_draw(view)]
@@ -93,7 +96,7 @@ def _catch_fractile(wrapper: Wrapper, view: View, probability: Any, forecast: St
     return central.with_value(_quantile(draws, probability))
 
 
-def _trial(wrapper: Wrapper, view: View, forecast: Step) -> Advice:
+def _trial(wrapper: Wrapper, view: View, forecast: Step | None) -> Advice:
     """The quota, leaving the rule's state and random numbers as they were."""
     view = altered(view, {})
     wrapper, view.memory = copy.deepcopy((wrapper, view.memory))
@@ -115,8 +118,8 @@ class Fractile(Wrapper):
         draws the rule is applied to each, so that uncertain reference points count too; with only
         a ``cv`` the quota is taken to rise with the stock.
     forecast
-        The step that turns other advice into a quota. An estimate with no numbers at age has its
-        F or harvest rate multiplied by its biomass instead.
+        The step that turns other advice into a quota. By default ``Forecast()``; or, for an
+        estimate with no numbers at age, the F or harvest rate times its biomass.
     """
 
     _: KW_ONLY
@@ -136,7 +139,7 @@ class Fractile(Wrapper):
         """The advice."""
         if self.of == "biomass":
             return self._advice(_at_fractile(view, self.probability))
-        return _catch_fractile(self, view, self.probability, self.forecast or Forecast())
+        return _catch_fractile(self, view, self.probability, self.forecast)
 
 
 def _fish_at_fmsy(view: View) -> Advice:
@@ -164,7 +167,7 @@ class PStar(Wrapper):
     _: KW_ONLY
     p_star: Any = 0.4
     min_sd: Any = 0.0
-    forecast: Step = field(default_factory=Forecast)
+    forecast: Step | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
