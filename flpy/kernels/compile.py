@@ -16,9 +16,9 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 def _cached(function: Function, **options: Any) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        return cast(Function, numba.njit(cache=True, **(_OPTIONS | options))(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+        return cast(Function, numba.njit(**(_OPTIONS | options))(function))
 
 
 def kernel(function: Function) -> Function:
@@ -34,3 +34,8 @@ def inline(function: Function) -> Function:
 def bare_kernel(function: Function) -> Function:
     """A kernel that allocates nothing, and so is spared the counting of references to arrays."""
     return _cached(function, _nrt=False)
+
+
+def brief_kernel(function: Function) -> Function:
+    """A bare kernel that keeps the interpreter lock: handing it over would take longer."""
+    return _cached(function, _nrt=False, nogil=False)

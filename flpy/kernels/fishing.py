@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from flpy.kernels import elementary
-from flpy.kernels.compile import Array, bare_kernel, inline, kernel
+from flpy.kernels.compile import Array, bare_kernel, brief_kernel, inline, kernel
 from flpy.kernels.lanewise import magnitude, read, smaller, survival, write
 from flpy.kernels.octet import WIDTH, any_below, fused, repeat, where_below
 
@@ -36,17 +36,23 @@ def _mean_survival(z: Any, surviving: Any, inverse_z: Any) -> Any:
 def _first_guess(
     numbers: Array, other_z: Array, selectivity: Array, weight: Array, lane: int, goal: Any
 ) -> Any:
-    """The effort for a saturating curve with the catch's slope and bend at no fishing."""
-    slope = bend = repeat(0.0)
+    """The effort from the catch's first three derivatives at no fishing, which need no exp."""
+    slope = bend = twist = repeat(0.0)
     for age in range(numbers.shape[0]):
         z, s = read(other_z, (age, lane)), read(selectivity, (age, lane))
-        exposure = s / fused(fused(z, 1 / 12, 1 / 2), z, 1.0)
-        part = read(numbers, (age, lane)) * read(weight, (age, lane)) * exposure
+        mean = 1.0 / fused(fused(z, 1 / 12, 1 / 2), z, 1.0)
+        part = read(numbers, (age, lane)) * read(weight, (age, lane)) * s * mean
+        fall = s * mean * fused(z, 1 / 6, 1 / 2)
         slope += part
-        bend = fused(part * exposure, fused(z, 1 / 6, 1 / 2), bend)
+        bend = fused(part, fall, bend)
+        twist = fused(part, fall * fall - s * s * mean * (1 / 12), twist)
+    # Invert 1 - exp(-x), which is nearly exact if all ages are alike; then allow for their spread.
     inverse_room = 1.0 / (slope * slope - goal * bend)
     fullness = goal * bend * inverse_room
     guess = goal * slope * inverse_room * fused(fullness * fullness, 1 / 3, 1.0)
+    inverse_slope = 1.0 / slope
+    spread = (twist - bend * bend * inverse_slope * (2 / 3)) * inverse_slope * guess * guess
+    guess /= 1.0 + smaller(magnitude(spread), 0.2)
     return where_below(0.0, goal, where_below(goal * bend, slope * slope, guess, math.inf), 0.0)
 
 
@@ -239,20 +245,31 @@ def sum_over_ages(numbers: Array, weight: Array) -> Array:
     return totals
 
 
-@bare_kernel
-def all_amounts(values: Array) -> bool:
-    """Whether every value is finite and not negative."""
+@inline
+def _all_amounts(values: Array) -> bool:
     fine = 0
     for lane in range(values.size):
         fine += (values[lane] >= 0.0) & (values[lane] < math.inf)
     return fine == values.size
 
 
-@bare_kernel
+@brief_kernel
+def copy_checked(values: Array, out: Array) -> bool:
+    """Fill out with the values, or the one value; are all finite and not negative?"""
+    if values.size == 1:
+        for lane in range(out.size):
+            out[lane] = values[0]
+    else:
+        for lane in range(out.size):
+            out[lane] = values[lane]
+    return _all_amounts(out)
+
+
+@brief_kernel
 def multiply_checked(values: Array, multipliers: Array, out: Array) -> bool:
     """Fill out with values times the multipliers, repeated; are all finite and not negative?"""
     for first in range(0, out.size, multipliers.size):
         some, result = values[first:], out[first:]
         for lane in range(multipliers.size):
             result[lane] = some[lane] * multipliers[lane]
-    return all_amounts(out)
+    return _all_amounts(out)

@@ -40,13 +40,14 @@ class Pool:
         """A flat array, whose memory comes back once it and all views of it are gone."""
         with self._lock:
             sizes = [buffer.size for buffer in self._spare]
-            fitting = [found for found in sizes if size <= found <= _MOST_WASTE * size]
+            fitting = [found for found in sizes if size + 8 <= found <= _MOST_WASTE * size]
             buffer = self._spare.pop(sizes.index(min(fitting))) if fitting else None
             if buffer is None:
                 del self._spare[:1]  # so that sizes which are no longer wanted do not pile up
                 buffer = np.empty(int(_HEADROOM * size))
         # Through a memoryview, so that later views keep this array alive, and not only the buffer.
-        lent = np.frombuffer(buffer.data, count=size)
+        # It starts on a cache line, so that no vector of eight lanes straddles two.
+        lent = np.frombuffer(buffer.data, count=size, offset=-buffer.ctypes.data % 64)
         weakref.finalize(lent, _give_back, weakref.ref(self), buffer)
         return lent
 

@@ -20,7 +20,7 @@ from flpy.mse.world import World
 from flpy.population.lanes import Lanes
 
 # Enough lanes to dwarf the interpreter's share of a year; a bound on a block's numbers at age.
-_LANES = 4000
+_LANES = 10_000
 _BYTES = 40e6
 _FEWEST_LANES = 1024
 TRAIL = ("estimate", "rule_output", "advice", "failed")
@@ -101,16 +101,16 @@ class Job:
 
     def _find_arrays(self, procedure: Procedure) -> dict[parameters.Path, np.ndarray]:
         """Parameters of the rule that have a value for each iteration."""
-        ours = xr.DataArray(self.iters, {"iter": self.iters}) if self.iters.size > 1 else None
         found = {}
         for path, _, value in parameters.walk(procedure):
             if isinstance(value, xr.DataArray) and value.dims in ((), ("iter",)):
                 name, value = str(path[-1]), labels.tidy(str(path[-1]), value)
-                if value.dims and ours is None:
+                if value.dims and self.iters.size == 1:
                     raise InputError(
                         f"{name} has {value.size} iterations but the operating model has 1."
                     )
-                if ours is not None:
+                if value.dims:
+                    ours = xr.DataArray(self.iters, {"iter": self.iters})
                     labels.common_labels({"the operating model": ours, name: value})
                 if parameters.varies_by_lane(procedure, path):
                     found[path] = np.atleast_1d(value.values)
@@ -169,6 +169,8 @@ class Job:
         procedure, lanes = self._procedure(block), self._lanes(block)
         world = World(list(self.oms.values())[block.om], lanes, self.seed)
         loop = ClosedLoop(world, procedure, list(self.procedures)[block.procedure])
+        if world.om._attach or {"stock_n", "catch_n"} & set(self.keep):
+            _ = world.trajectory.stock_n  # asked for now, it need not be worked out twice
         loop.run(tick)
         past = world.trajectory.schedule.past_years
         run = Trajectories(
@@ -245,6 +247,12 @@ def _series(loop: ClosedLoop, name: str) -> np.ndarray:
     return np.broadcast_to(values, (*values.shape[:-1], world.lanes.count))
 
 
+def _edge(iters: int, pieces: int, size: int, piece: int) -> int:
+    """Where a piece starts: at a multiple of eight lanes, if that leaves no piece too large."""
+    step = 8 if size >= iters / pieces + 16 > 32 else 1
+    return iters if piece == pieces else iters * piece // pieces // step * step
+
+
 def _split(whole: Block, size: int) -> Iterator[Block]:
     """Even pieces: several candidates with all iterations, or one candidate with some."""
     iters = whole.stop
@@ -256,5 +264,5 @@ def _split(whole: Block, size: int) -> Iterator[Block]:
     pieces = math.ceil(iters / size)
     for candidate in whole.candidates:
         for piece in range(pieces):
-            first, stop = (iters * edge // pieces for edge in (piece, piece + 1))
+            first, stop = (_edge(iters, pieces, size, edge) for edge in (piece, piece + 1))
             yield whole._replace(candidates=(candidate,), first=first, stop=stop)

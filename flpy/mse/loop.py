@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from flpy.core.errors import InputError
+from flpy.kernels import memory as pooled
 from flpy.kernels.compile import Array
-from flpy.kernels.fishing import all_amounts
+from flpy.kernels.fishing import copy_checked
 from flpy.mse.data import Archive
 from flpy.mse.estimation import Estimation
 from flpy.mse.operating_model import OperatingModel
@@ -16,11 +17,12 @@ from flpy.mse.procedure import Procedure, stage_name
 from flpy.mse.randomness import Random
 from flpy.mse.truth import NoSuchQuantity, Truth
 from flpy.mse.view import View
-from flpy.mse.world import World
+from flpy.mse.world import World, read_only
 from flpy.population import dynamics
 from flpy.population.advice import Advice, Catch
 from flpy.population.conditions import add_up
 
+_RECORDED = ("estimate", "rule_output", "advice")
 _LIMITS = {"min_fbar": 0.0, "max_fbar": np.inf, "max_effort": np.inf, "multiplier": 1.0}
 
 
@@ -41,6 +43,11 @@ def advice_years(om: OperatingModel, procedure: Procedure) -> range:
 
 def _total(advice: Advice) -> Array:
     return add_up(advice.value) if advice.value.ndim == 2 else advice.value
+
+
+def _flat(values: Array) -> Array:
+    """One type of array for all, so that the kernel compiles once."""
+    return read_only(values.ravel())
 
 
 class Stage:
@@ -81,7 +88,10 @@ class ClosedLoop:
         self._latest = {type(advice): advice for advice in self._advice.values()}
         self._ever_failed = np.zeros(self._lanes, bool)
         self._doing = ("", 0)
-        self._estimates: dict[int, Array] = {}
+        self._estimated: set[int] = set()
+        self._trail = dict(
+            zip(_RECORDED, pooled.empty(3, len(self._years), self._lanes), strict=True)
+        )
         self._outputs: dict[int, Advice] = {}
         self.failures: list[tuple[int, int, str]] = []
 
@@ -169,12 +179,14 @@ class ClosedLoop:
         self._advice[advice_year], self._outputs[advice_year] = chain[-1], chain[0]
         ssb = estimate._get("ssb")
         if ssb is not None and ssb.ndim < 2:
-            self._estimates[advice_year] = ssb.copy()
+            copy_checked(_flat(ssb), self._trail["estimate"][advice_year - self._years.start])
+            self._estimated.add(advice_year)
 
     def _apply_rule(self, view: View, strict: bool) -> list[Advice]:
         """The rule's output, and what each step made of it."""
         self._doing = ("the rule", view.year)
-        chain = [self._checked(self._rule.function(view), strict)]
+        row = view.advice_year - self._years.start
+        chain = [self._checked(self._rule.function(view), strict, self._trail["rule_output"][row])]
         for step in self._in_office:
             self._doing = (f"the implementation step {step.name!r}", view.year)
             view.random = step.random._begin(view.advice_year)
@@ -250,8 +262,8 @@ class ClosedLoop:
             return truth.fbar / (first.combined.fbar_per_effort[0] * first.effort_unit)
         return add_up(trajectory.effort[year - self._years.start]) / first.effort_unit
 
-    def _checked(self, advice: Any, strict: bool = True) -> Advice:
-        """Advice with its own array of values over lanes."""
+    def _checked(self, advice: Any, strict: bool = True, out: Array | None = None) -> Advice:
+        """Advice with its own array of values over lanes, which is ``out`` if that fits."""
         if not isinstance(advice, Advice) or type(advice) is Advice:
             raise InputError(
                 f"it returned {type(advice).__name__}, which does not say what it measures. "
@@ -266,9 +278,11 @@ class ClosedLoop:
                 f"it gave {type(advice).__name__} the shape {given.shape}. Expected one number, or "
                 f"({lanes},) with one for each lane{also}."
             )
-        value = np.empty((fleets, lanes) if by_fleet else lanes)
-        value[...] = given
-        if strict and not all_amounts(value.reshape(-1)):
+        if by_fleet:
+            value, given = np.empty((fleets, lanes)), np.broadcast_to(given, (fleets, lanes))
+        else:
+            value = np.empty(lanes) if out is None else out
+        if not copy_checked(_flat(given), value.reshape(-1)) and strict:
             self._refuse(type(advice).__name__, value, np.isfinite(value) & (value >= 0))
         limits = {n: getattr(advice, n) for n in _LIMITS if getattr(advice, n) is not None}
         for name, limit in limits.items():
@@ -302,13 +316,14 @@ class ClosedLoop:
             for year, lane, _ in self.failures:
                 failed[year - self._years.start, lane] = True
             return failed
-        values = np.empty(shape)
+        if name == "advice" and all(self._advice[y] is self._outputs.get(y) for y in self._years):
+            name = "rule_output"
+        values, record = self._trail[name], self._advice if name == "advice" else self._outputs
         for row, year in enumerate(self._years):
-            if name == "estimate":
-                values[row] = self._estimates.get(year, np.nan)
-            else:
-                advice = (self._advice if name == "advice" else self._outputs).get(year)
-                values[row] = np.nan if advice is None else _total(advice)
+            if year not in (self._estimated if name == "estimate" else record):
+                values[row] = np.nan
+            elif name != "estimate" and not np.may_share_memory(values[row], record[year].value):
+                values[row] = _total(record[year])
         return values
 
     def kinds(self, name: str) -> set[str]:

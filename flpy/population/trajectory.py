@@ -36,11 +36,9 @@ class Trajectory:
 
     Attributes
     ----------
-    stock_n
-        (year, age, lane), with one more row for the survivors of the last year.
     effort, fleet_landings, fleet_discards
         (year, fleet, lane).
-    ssb, biomass, shortfall
+    ssb, biomass, rec, shortfall
         (year, lane).
     conditions
         One for each year that has begun.
@@ -54,16 +52,17 @@ class Trajectory:
         self.years, self.ages = schedule.years, schedule.ages
         self.stream = model.stream(seed, lanes.iters)
         count, fleets = len(self.years), max(len(schedule.fleets), 1)
-        self.stock_n = memory.empty(count + 1, self.ages.size, lanes.count)
-        self.stock_n[0] = lanes.spread(schedule.initial_numbers)
+        # This year's numbers and next year's, until something asks for stock_n.
+        self._numbers = memory.empty(2, self.ages.size, lanes.count)
+        self._numbers[0] = lanes.spread(schedule.initial_numbers)
         by_fleet = memory.empty(3, count, fleets, lanes.count)
         self.effort, self.fleet_landings, self.fleet_discards = by_fleet
-        self.ssb, self.biomass = memory.empty(2, count, lanes.count)
+        self.ssb, self.biomass, self.rec = memory.empty(3, count, lanes.count)
         self.shortfall = np.zeros((count, lanes.count), bool)
         self.conditions: list[Conditions] = []
         self.fished = 0
         self._planned: Conditions | None = None
-        self._given_recruits = self.stock_n[0, 0].copy()
+        self._given_recruits = self._numbers[0, 0].copy()
         self._parameters = {name: lanes.spread(v) for name, v in model.parameters.items()}
         self._deviates = np.ones((count, lanes.iters.size))
         if model.deviates is not None:
@@ -71,6 +70,29 @@ class Trajectory:
         if self._deviates.ndim > 2:
             raise InputError("deviates multiply recruitment, so they cannot vary by age.")
         self._variation = {name: self._draw(name, process) for name, process in model.vary.items()}
+
+    @cached_property
+    def stock_n(self) -> Array:
+        """Numbers (year, age, lane), with one more row for the survivors of the last year.
+
+        Most runs never look, and are quicker for it. The first look works out the earlier years
+        again; from then on all are kept.
+        """
+        kept = memory.empty(len(self.years) + 1, self.ages.size, self.lanes.count)
+        kept[0] = self.lanes.spread(self.schedule.initial_numbers)
+        for row in range(self.fished):
+            kept[row, 0] = self.rec[row]
+            if row + 1 < self.fished:
+                kept[row + 1] = dynamics.fish(
+                    kept[row], self.conditions[row], self.effort[row]
+                ).survivors
+        for row in range(self.fished, min(self.fished + 2, len(kept))):
+            kept[row] = self._at_start(row)
+        self._numbers = kept
+        return kept
+
+    def _at_start(self, row: int) -> Array:
+        return self._numbers[row % len(self._numbers)]
 
     def _draw(self, name: str, process: Deviates) -> Array:
         return sample(name, process, self.stream.child(name), self.years)
@@ -84,7 +106,8 @@ class Trajectory:
             conditions = conditions.scaled("m", m_multiplier)
         self.conditions.append(conditions)
         if self.model.lag > 0:
-            self._recruit(row, self.spawners(row - self.model.lag), self.stock_n[row, 0])
+            self._recruit(row, self.spawners(row - self.model.lag), self.rec[row])
+            self._at_start(row)[0] = self.rec[row]
 
     def _varied(self, row: int, conditions: Conditions) -> Conditions:
         for name, multipliers in self._variation.items():
@@ -122,11 +145,13 @@ class Trajectory:
             return self._fish(choose)
         # These recruits come from this year's SSB, which depends on F, which may depend on them.
         row = self.fished
-        recruits, moving = self.stock_n[row, 0], np.ones(self.lanes.count, bool)
+        recruits, moving = self.rec[row], np.ones(self.lanes.count, bool)
         conditions = self.conditions[row]
-        recruits[:] = 0.0
+        self._at_start(row)[0] = 0.0
         last_effort = self.effort[row - 1] if row else np.zeros(self.effort.shape[1:])
-        self._recruit(row, dynamics.fish(self.stock_n[row], conditions, last_effort).ssb, recruits)
+        self._recruit(
+            row, dynamics.fish(self._at_start(row), conditions, last_effort).ssb, recruits
+        )
         implied = np.empty_like(recruits)
         for _ in range(200):
             self._fish(choose)
@@ -141,10 +166,12 @@ class Trajectory:
 
     def _fish(self, choose: Chooser) -> None:
         row = self.fished
-        numbers, conditions = self.stock_n[row], self.conditions[row]
+        numbers, conditions = self._at_start(row), self.conditions[row]
+        if self.model.lag == 0:
+            numbers[0] = self.rec[row]
         self.effort[row], self.shortfall[row] = choose(numbers, conditions)
         totals = (self.ssb, self.biomass, self.fleet_landings, self.fleet_discards)
-        out = Outcome(self.stock_n[row + 1], *(total[row] for total in totals))
+        out = Outcome(self._at_start(row + 1), *(total[row] for total in totals))
         dynamics.fish(numbers, conditions, self.effort[row], out)
 
     def preview_year(self) -> None:
@@ -249,7 +276,7 @@ _WHOLE: dict[str, Callable] = {
     "ssb": lambda t, row: t.ssb[row],
     "biomass": lambda t, row: t.biomass[row],
     "stock_n": lambda t, row: t.stock_n[row],
-    "rec": lambda t, row: t.stock_n[row, 0],
+    "rec": lambda t, row: t.rec[row],
     "landings": lambda t, row: _all_fleets(t.fleet_landings[row]),
     "discards": lambda t, row: _all_fleets(t.fleet_discards[row]),
     "catch": lambda t, row: _all_fleets(t.fleet_landings[row] + t.fleet_discards[row]),

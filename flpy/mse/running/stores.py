@@ -59,7 +59,12 @@ class InMemory:
                 f"This run's series need {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB of "
                 'memory is free. Give metrics= to keep only those, or store="run.nc" to use a file.'
             )
-        self.arrays = {n: np.empty(tuple(x.sizes.values()), x.dtype) for n, x in layouts.items()}
+        # One allocation: the system backs a large one with huge pages, which are quick to fill.
+        memory, self.arrays = np.empty(needed, np.uint8), {}
+        for name, layout in sorted(layouts.items(), key=lambda item: item[1].dtype is bool):
+            own, memory = np.split(memory, [_bytes({name: layout})])
+            self.arrays[name] = own.view(layout.dtype).reshape(tuple(layout.sizes.values()))
+        self.arrays = {name: self.arrays[name] for name in layouts}
         self._by_case = {
             n: self.arrays[n].reshape(-1, *x.within.values()) for n, x in layouts.items()
         }
