@@ -179,6 +179,8 @@ class CatchAtAge(StockModel):
         problem = Problem(
             kernel.objective, ledger.parameters, ordered, self._outputs(data), source=data
         )
+        if self._pulse:
+            _start_large_enough(problem)
         _start_catchability(problem, gears)
         return problem
 
@@ -309,6 +311,19 @@ def _starting_numbers(
     if not catches.size and data.catch.at_age is not None:
         catches = np.nansum(data.catch.at_age * weight, axis=1)
     return survivors * (catches.mean() if catches.any() else 1.0) / per_recruit
+
+
+def _start_large_enough(problem: Problem) -> None:
+    """Raise the starting numbers until they can bear every pulse of catch with room to spare.
+
+    From a stock that collapses, the search escapes by moving selectivity to ages with no fish.
+    """
+    sizes = [name.startswith(("log_r0", "log_n[")) for name in problem.names]
+    for _ in range(20):
+        problem.evaluate(problem.start)
+        if problem["f"].max() < 1:
+            break
+        problem.start[sizes] += 0.3
 
 
 def _start_catchability(problem: Problem, gears: list[Gear]) -> None:

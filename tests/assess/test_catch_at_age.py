@@ -84,7 +84,7 @@ def test_gradient_matches_finite_differences(simulated, name, first_age):
 def test_gradient_where_the_catch_exceeds_the_stock(simulated):
     problem = MODELS["herring"].problem(*simulated(2)[1:])
     u = problem.start.copy()
-    u[problem.names.index("log_r0")] -= 0.9
+    u[problem.names.index("log_r0")] -= 1.5
     problem.evaluate(u)
     assert problem["f"].max() > -np.log(0.05)
     assert_exact_gradient(problem, u)
@@ -259,3 +259,11 @@ def test_pitfall_25_bad_data_are_refused(simulated):
     ]:
         with pytest.raises(fl.InputError, match=words):
             model.fit(*data)
+
+
+def test_a_pulse_fishery_starts_with_enough_fish_for_its_largest_catch(simulated):
+    _, stock, surveys = simulated(2)
+    spike = stock.replace(catch_n=stock.catch_n * np.where(stock.years == 1995, 12, 1))
+    problem = MODELS["herring"].problem(spike, surveys)
+    problem.evaluate(problem.start)
+    assert problem["f"].max() < 1
