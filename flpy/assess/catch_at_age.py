@@ -172,7 +172,9 @@ class CatchAtAge(StockModel):
             ledger.add_variance("total", None, 0.7)
             shared = ledger.split_variance(self.errors_in_variables)
         rows = [gear.register(k, ledger, data, self._pulse, shared) for k, gear in enumerate(gears)]
-        arrays = dict(zip(("gears", "slots", "groups"), zip(*rows, strict=True), strict=True))
+        arrays: dict[str, Any] = dict(
+            zip(("gears", "slots", "groups"), zip(*rows, strict=True), strict=True)
+        )
         arrays |= {"settings": settings, "variances": ledger.variances, **inputs}
         arrays |= _scratch(data.years.size, data.ages.size, len(gears), len(ledger.variances))
         ordered = {name: arrays[name] for name in cohorts.ARRAYS}
@@ -217,7 +219,10 @@ class CatchAtAge(StockModel):
             Parameter("log_n", np.log(numbers), dim="age", labels=data.ages),
         )
         recruited = years[1 : years.size - recruitment.skip_last]
-        walked, fished = years[1:] if mortality.sd else [], [] if self._pulse else years
+        walked, fished = (
+            years[1:] if mortality.sd else years[:0],
+            years[:0] if self._pulse else years,
+        )
         positions = [
             ledger.add(Parameter("deviation", 0.0, dim="year", labels=recruited)),
             ledger.add(Parameter("m_step", 0.0, dim="year", labels=walked, sd=mortality.sd)),

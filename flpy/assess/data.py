@@ -172,7 +172,9 @@ def age_structured(stock: Any, indices: Any, *, survey_year: bool) -> Data:
     refuse_extra_dimensions("The stock", stock.dataset)
     if stock.ages.size < 3:
         raise InputError("A catch-at-age model needs 3 ages or more. Use SurplusProduction.")
-    named, notes, years = named_indices(indices), [], catch_years(stock)
+    stock.check_projectable("An assessment")
+    notes: list[str] = []
+    named, years = named_indices(indices), catch_years(stock)
     later = [(index.index.reindex(year=years[-1:] + 1) > 0).any() for index in named.values()]
     biology = {name: _filled(stock, name, years, notes) for name in BIOLOGY}
     survey_year = survey_year and any(later)
@@ -230,7 +232,7 @@ def usable(surveys: Mapping[str, Series], years: np.ndarray, notes: list[str]) -
     kept = {}
     for name, series in surveys.items():
         values = series.total if series.at_age is None else series.at_age
-        if (np.reshape(values, (years.size, -1)) > 0).any(axis=1).sum() >= 2:
+        if (np.asarray(values).reshape(years.size, -1) > 0).any(axis=1).sum() >= 2:
             kept[name] = series
         else:
             notes.append(f"{name} is left out: it has under two years within the catch's.")

@@ -129,7 +129,7 @@ class Fit(Saveable):
         }
         name = next(iter(self._tree["estimates"]), None)
         if name is not None:
-            se, estimate = (self._tree[key][name].values.flat[-1] for key in ("se", "estimates"))
+            se, estimate = (self._group(key)[name].values.flat[-1] for key in ("se", "estimates"))
             rows[f"CV of the last {name} below 1"] = (f"{se / estimate:.2g}", bool(se < estimate))
         return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "passed"])
 

@@ -79,7 +79,8 @@ class SurplusProduction(StockModel):
     def data(self, stock: Any, indices: Any) -> Data:
         """The catch and the indices as arrays. An index at age is weighed and summed."""
         catch, units = _catch(stock)
-        years, notes, surveys = catch["year"].to_numpy(), [], {}
+        notes: list[str] = []
+        years, surveys = catch["year"].to_numpy(), {}
         named = sources.named_indices(indices)
         for name, index in named.items():
             sources.note_unused_years(name, index, years, notes)
@@ -132,7 +133,7 @@ class SurplusProduction(StockModel):
             q = math.exp(typical - k.start) / 0.7
             parameters.append(parts.log_parameter(f"log_q[{name}]", survey.q, q))
             parameters.append(parts.log_parameter(f"log_sd[{name}]", survey.sd, 0.3))
-        disturbed = years if self.process_sd else []
+        disturbed = years if self.process_sd else years[:0]
         parameters.append(
             Parameter("deviation", 0.0, dim="year", labels=disturbed, sd=self.process_sd)
         )
@@ -231,7 +232,9 @@ def _catch(stock: Any) -> tuple[xr.DataArray, str]:
         raise InputError("A production model needs 5 years of catch or more, each given once.")
     catch = catch.reindex(year=np.arange(known[0], known[-1] + 1))
     remedy = "A production model needs every year's catch, as a number of 0 or more."
-    labels.refuse_where("The catch", catch, ~(np.isfinite(catch) & (catch >= 0)).to_numpy(), remedy)
+    labels.refuse_where(
+        "The catch", catch, ~(np.isfinite(catch.values) & (catch.values >= 0)), remedy
+    )
     if not catch.any():
         raise InputError("Every catch is 0, which says nothing about the size of the stock.")
     return catch, units

@@ -163,7 +163,7 @@ def report(posterior: Posterior, points: Array, positions: Integers) -> tuple[Ar
     outputs = np.empty((len(points), positions.size))
     gradient = np.empty(posterior.free.size)
     for row in range(len(points)):
-        evaluate(posterior, points[row], gradient, np.bool_(False))
+        evaluate(posterior, points[row], gradient, np.bool_(False))  # type: ignore[arg-type]
         for k in range(posterior.x.size):
             parameters[row, k] = posterior.x[k]
         for k in range(positions.size):

@@ -109,6 +109,7 @@ def _biomass_survey(observer: Any, values: Array) -> Series:
 def _with_ages(series: dict[str, Series], data: Data) -> dict[str, Series]:
     """The series with the catch at age and the age compositions that belong to them."""
     series = dict(series)
+    changes: dict[str, Any]
     for name in data:
         observer = data.observers.get(name)
         if isinstance(observer, observe.AgeComposition):

@@ -81,7 +81,7 @@ def estimated_fmsy(view: fl.View) -> np.ndarray:
     """FMSY from the fitted curve and the last year's M (equations 3.2 and 3.8)."""
     h, selectivity = view.steepness, _selectivity(view)
     curve = {"a": 4 * h * view.r0 / (5 * h - 1), "b": estimated_b0(view) * (1 - h) / (5 * h - 1)}
-    biology = {"m": view.m, "mat": view.mat, "stock_wt": view.stock_wt}
+    biology: dict[str, Any] = {"m": view.m, "mat": view.mat, "stock_wt": view.stock_wt}
     equilibrium = fl.Equilibrium("bevholt", curve, selectivity=selectivity, **biology)
     return one_biomass_msy(equilibrium, selectivity * view.stock_wt, view.m[0])["fmsy"]
 
