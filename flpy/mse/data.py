@@ -72,8 +72,8 @@ class Data(Mapping[str, Array]):
         The ages, and the number of lanes.
     random, memory
         The estimator's random numbers, and a dict that it keeps from year to year. Keep arrays
-        there with lanes on the last axis: if the estimator raises, it is tried on fewer lanes to
-        find those at fault, and such arrays follow.
+        there, or in the estimator's attributes, with lanes on the last axis: if it raises, it is
+        tried on fewer lanes to find those at fault, and such arrays follow.
     """
 
     def __init__(

@@ -1,5 +1,6 @@
 """Calling an estimator so that a failure costs only the lanes at fault."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,8 +10,11 @@ from flpy.core.errors import InputError
 from flpy.mse.data import Archive, Data
 from flpy.mse.estimate.base import Estimate
 from flpy.mse.estimate.shortcut import Perfect, Shortcut
+from flpy.mse.partition import joined, part_of
 from flpy.mse.randomness import Random
 from flpy.mse.truth import Truth
+
+_State = dict[str, dict[Any, Any]]
 
 # These mean a mistake in the code or the set-up, which no fallback should hide.
 _MISTAKES = (
@@ -32,6 +36,15 @@ class Estimation:
         self._lanes = archive.world.lanes.count
         self._random = Random(archive.world, "estimate")
         self._memory: dict[Any, Any] = {}
+        # Only an object is copied for each block, so only an object may keep state in itself.
+        is_object = hasattr(estimator, "__dict__") and not inspect.isroutine(estimator)
+        self._attributes: dict[str, Any] = vars(estimator) if is_object else {}
+        # What it starts with cannot be by lane, but an empty list or dict is there to be filled.
+        self._settings = {
+            name: value
+            for name, value in self._attributes.items()
+            if type(value) not in (list, dict) or value
+        }
 
     def run(self, year: int) -> tuple[Estimate, Data, dict[int, str]]:
         """The estimate from data up to a year, and the reason for each lane that failed."""
@@ -43,62 +56,56 @@ class Estimation:
             estimate = self._isolating(year)
         return estimate, data, _failures(estimate, self._lanes)
 
+    def _state(self) -> _State:
+        """What the estimator remembers: its memory, and the attributes that it has set."""
+        own = {n: v for n, v in self._attributes.items() if v is not self._settings.get(n, self)}
+        return {"memory": dict(self._memory), "attributes": own}
+
+    def _restore(self, state: _State) -> None:
+        self._memory.clear()
+        self._memory.update(state["memory"])
+        attributes = self._settings | state["attributes"]
+        for name in self._attributes.keys() - attributes.keys():
+            del self._attributes[name]
+        self._attributes.update(attributes)
+
     def _isolating(self, year: int) -> Estimate:
-        """Halve the lanes until those that raise stand alone."""
-        pending, before = [slice(0, self._lanes)], dict(self._memory)
-        parts: list[tuple[slice, Estimate, dict[Any, Any]]] = []
+        """Halve the lanes until those that raise stand alone, trying each part from one state."""
+        lanes = self._lanes
+        pending = [everything := slice(0, lanes)]
+        before = part_of(self._state(), everything, lanes)
+        found: list[tuple[slice, Estimate]] = []
+        states: list[tuple[slice, _State]] = []
+        failure = np.full(lanes, "", object)
         while pending:
             chosen = pending.pop()
-            count = chosen.stop - chosen.start
-            memory = {key: self._part_of(value, chosen) for key, value in before.items()}
-            data = Data(self._archive, year, self._random._begin(year, chosen), memory, chosen)
+            if chosen is not everything:
+                self._restore(part_of(before, chosen, lanes))
+            random, count = self._random._begin(year, chosen), chosen.stop - chosen.start
+            data = Data(self._archive, year, random, self._memory, chosen)
             try:
-                parts.append((chosen, _checked(self._estimator(data), count), memory))
+                estimate = _checked(self._estimator(data), count)
             except _MISTAKES:
                 raise
             except Exception as error:
+                middle = chosen.start + count // 2
                 if count == 1:
-                    reason = f"{type(error).__name__}: {error}"
-                    parts.append((chosen, Estimate(failure=[reason]), {}))
+                    failure[chosen] = f"{type(error).__name__}: {error}"
                 else:
-                    middle = chosen.start + count // 2
                     pending += [slice(middle, chosen.stop), slice(chosen.start, middle)]
-        if len(parts) == 1:
-            self._memory.update(parts[0][2])
-            return parts[0][1]
-        self._memory.update(self._joined([(chosen, memory) for chosen, _, memory in parts], before))
-        failure = np.full(self._lanes, "", object)
-        for chosen, part, _ in parts:
-            failure[chosen] = "" if part._failure is None else part._failure
-        return Estimate(
-            failure=failure,
-            history=self._joined([(chosen, part._history) for chosen, part, _ in parts], {}),
-            **self._joined([(chosen, part._quantities) for chosen, part, _ in parts], {}),
-        )
-
-    def _part_of(self, value: Any, chosen: slice) -> Any:
-        by_lane = isinstance(value, np.ndarray) and value.shape[-1:] == (self._lanes,)
-        return value[..., chosen] if by_lane else value
-
-    def _joined(self, parts: list[tuple[slice, dict]], before: dict[Any, Any]) -> dict[Any, Any]:
-        """Dicts from parts of the lanes as one. A lane in no part keeps what it had, or is NaN."""
-        joined: dict[Any, Any] = {}
-        for chosen, values in parts:
-            for key, value in values.items():
-                widths = ((), (1,), (chosen.stop - chosen.start,))
-                if not isinstance(value, np.ndarray) or value.shape[-1:] not in widths:
-                    joined[key] = value
-                    continue
-                if key not in joined:
-                    shape = (*value.shape[:-1], self._lanes)
-                    blank = np.full(shape, np.nan if value.dtype.kind == "f" else 0, value.dtype)
-                    joined[key] = (
-                        np.array(before[key])
-                        if getattr(before.get(key), "shape", None) == shape
-                        else blank
-                    )
-                joined[key][..., chosen] = value
-        return joined
+                continue
+            if chosen is everything:
+                return estimate
+            found.append((chosen, estimate))
+            states.append((chosen, self._state()))
+            failure[chosen] = "" if estimate._failure is None else estimate._failure
+        self._restore(joined(states, before, lanes) if states else before)
+        self._random._begin(year)
+        if not found:
+            return Estimate(failure=failure)
+        history = joined([(chosen, part._history) for chosen, part in found], None, lanes)
+        quantities = joined([(chosen, part._quantities) for chosen, part in found], None, lanes)
+        return Estimate(failure=failure, history=history, **quantities)
 
 
 def _checked(estimate: Any, lanes: int) -> Estimate:
@@ -114,6 +121,13 @@ def _checked(estimate: Any, lanes: int) -> Estimate:
             raise InputError(
                 f"it gave {name!r} the shape {values.shape}, but its last axis must be {lanes}."
             )
+    for name, values in estimate._history.items():
+        if values.ndim < 2 or not len(values):
+            raise InputError(
+                f"its history of {name!r} has the shape {values.shape}; expected (year, {lanes})."
+            )
+    if isinstance(estimate._failure, str):
+        estimate._failure = [estimate._failure] * lanes
     if estimate._failure is not None and np.shape(estimate._failure) != (lanes,):
         raise InputError(f"its failure must hold a reason, or '', for each of the {lanes} lanes.")
     return estimate

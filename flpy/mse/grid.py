@@ -1,7 +1,7 @@
 """The candidates of a simulation: every combination of some values, or the rows of a table."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,13 +16,18 @@ _MOST_CANDIDATES = 10_000_000
 
 def _column(name: str, values: Any) -> np.ndarray:
     """Doubles if all are numbers and some are not whole-number types; otherwise the objects."""
-    if isinstance(values, str) or not isinstance(values, Collection) or not len(values):
+    if isinstance(values, Mapping):
+        listed = list(values.values())
+    elif hasattr(values, "ndim"):  # NumPy, pandas or xarray
+        listed = np.asarray(values).tolist() if values.ndim else []
+    else:
+        listed = (
+            list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+        )
+    if not listed:
         raise InputError(f"grid[{name!r}] must be a list of one or more values, not {values!r}.")
-    listed = (
-        values.tolist()
-        if hasattr(values, "tolist")
-        else list(getattr(values, "values", lambda: values)())
-    )
+    # One number picked from a table of reference points is still a number.
+    listed = [v.item() if getattr(v, "ndim", None) == 0 else v for v in listed]
     if all(isinstance(v, Real) for v in listed) and not all(
         isinstance(v, Integral) for v in listed
     ):

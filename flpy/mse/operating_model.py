@@ -20,7 +20,7 @@ from flpy.population.equilibrium import Equilibrium
 from flpy.population.lanes import Lanes
 from flpy.population.model import PopulationModel, check_stock
 from flpy.population.recruitment import StockRecruit
-from flpy.population.schedule import in_fishing_mortality, last_past_year
+from flpy.population.schedule import extended, in_fishing_mortality, last_past_year, without_numbers
 
 _FROM_BRP = {
     "fmsy": ("msy", "harvest"),
@@ -50,7 +50,8 @@ class OperatingModel:
         random process and 1 without.
     deviates
         Multipliers on recruitment, by the year of recruitment: a process such as ``fl.AR1``, or a
-        DataArray (year, iter). By default there are none.
+        DataArray (year, iter), whose rows are the projected years if it has no labels. By default
+        there are none.
     vary
         Processes or arrays of multipliers, (year, iter) or (year, age, iter), on any of ``m``,
         ``mat``, ``selectivity``, ``stock_wt``, ``landings_wt``, ``discards_wt``, or ``weight`` for
@@ -90,8 +91,7 @@ class OperatingModel:
         first = last_past_year(stock) + 1
         self._years = range(first, first + check_integer("years", years, 1))
         self._average = check_integer("average", average, 1)
-        last = max(self._years[-1], first + 1, int(stock.years[-1]))
-        self._stock = stock.extend(to=last, average=average)
+        self._stock = extended(stock, max(self._years[-1], first + 1), self._average)
         self._agreed = self._check_agreed(agreed or {})
         self._attach = _check_attachments(attach)
         stated = {n: labels.labelled(n, value, ("iter",)) for n, value in (refpts or {}).items()}
@@ -127,6 +127,10 @@ class OperatingModel:
                 )
             advice = agreed[year] if isinstance(agreed[year], Advice) else Catch(agreed[year])
             value = labels.labelled(f"agreed[{year}]", advice.value, ("iter",))
+            if value.dims not in ((), ("iter",)):
+                raise InputError(
+                    f"agreed[{year}] is for the whole fishery, and varies only by iter."
+                )
             check_range(f"agreed[{year}]", value.values, 0)
             checked[year] = advice.with_value(value)
         return checked
@@ -162,8 +166,8 @@ class OperatingModel:
 
         ``fmsy``, ``bmsy``, ``msy``, ``b0`` and ``r0`` come from ``BRP(stock, sr)``; the biomasses
         are SSB. With fleets, or after years without fishing, they are instead for continuous
-        fishing under the conditions of the first projected year. ``blim``
-        is the lowest SSB of the past, unless it was given.
+        fishing under the conditions of the first projected year. ``blim`` is the
+        lowest SSB of the past, unless it was given.
         """
         return _ReferencePoints(self)
 
@@ -172,7 +176,8 @@ class OperatingModel:
         schedule = self._model.schedule
         if self.fleets or not (schedule.past("fbar")[-self._average :] > 0).all():
             return self._points_of_first_year()
-        table = BRP(self._stock, self.sr, average=self._average).refpts
+        past = without_numbers(self._stock, self._years[0])
+        table = BRP(past, self.sr, average=min(self._average, len(schedule.past_years))).refpts
         return {
             name: np.atleast_1d(table.sel(refpt=point, quantity=quantity).values)
             for name, (point, quantity) in _FROM_BRP.items()
@@ -244,12 +249,12 @@ class _ReferencePoints(Mapping[str, Any]):
         return repr(dict(self))
 
 
-def _check_attachments(attach: Sequence[Attachment]) -> tuple[Attachment, ...]:
-    parts = tuple(attach) if isinstance(attach, list | tuple) else (attach,)
+def _check_attachments(attach: Attachment | Sequence[Attachment]) -> tuple[Attachment, ...]:
+    parts = tuple(attach) if isinstance(attach, Sequence) else (attach,)
     if not all(isinstance(part, Attachment) for part in parts):
         raise InputError("attach must be a list of predators, economics or your own Attachments.")
-    names = [name for part in parts for name in part.units]  # type: ignore[union-attr]
+    names = [name for part in parts for name in part.units]
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"Two attachments both report {name!r}. Give them different names.")
-    return parts  # type: ignore[return-value]
+    return parts

@@ -5,13 +5,20 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Iterator, Mapping
+from numbers import Number
 from typing import Any
+
+import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.mse.procedure import Procedure, stage_name
 
 Path = tuple[Any, ...]
 _REQUIRED = inspect.Parameter.empty
+
+
+def _is_function(node: Any) -> bool:
+    return inspect.isroutine(node) or isinstance(node, functools.partial)
 
 
 def _children(node: Any, inputs: int) -> dict[Any, Any]:
@@ -24,7 +31,7 @@ def _children(node: Any, inputs: int) -> dict[Any, Any]:
         return {f.name: getattr(node, f.name) for f in dataclasses.fields(node) if f.init}
     if not callable(node) or isinstance(node, type):
         return {}
-    is_function = inspect.isroutine(node) or isinstance(node, functools.partial)
+    is_function = _is_function(node)
     try:
         signature = inspect.signature(node if is_function else type(node))
     except (TypeError, ValueError):
@@ -44,9 +51,7 @@ def _inputs(path: Path, node: Any) -> int:
     if path[:1] == ("implement",):
         return 2
     try:
-        first = (
-            next(iter(inspect.signature(node).parameters), "") if inspect.isroutine(node) else ""
-        )
+        first = next(iter(inspect.signature(node).parameters), "") if _is_function(node) else ""
     except (TypeError, ValueError):
         return 1
     return 2 if first == "advice" else 1
@@ -112,8 +117,10 @@ def with_values(node: Any, values: Mapping[Path, Any], path: Path = ()) -> Any:
     if isinstance(node, list | tuple):
         return type(node)((children | changes).values())
     if dataclasses.is_dataclass(node) and not isinstance(node, type):
+        if not type(node).__module__.startswith("flpy."):
+            _check_rebuilt(node, dataclasses.replace(node))
         return dataclasses.replace(node, **changes)
-    if inspect.isroutine(node) or isinstance(node, functools.partial):
+    if _is_function(node):
         bound = functools.partial(node, **changes)
         bound.__dict__.update(getattr(node, "__dict__", {}))
         return bound
@@ -123,7 +130,36 @@ def with_values(node: Any, values: Mapping[Path, Any], path: Path = ()) -> Any:
             f"To vary its parameters, {type(node).__name__} must keep each argument of __init__ "
             f"as an attribute of the same name; it lacks {', '.join(lost)}."
         )
+    if not type(node).__module__.startswith("flpy.") and all(
+        value is not _REQUIRED for value in children.values()
+    ):
+        _check_rebuilt(node, type(node)(**children))
     return type(node)(**(children | changes))
+
+
+def _check_rebuilt(stage: Any, rebuilt: Any) -> None:
+    """Refuse a stage that, built again from its own attributes, is no longer the same."""
+    found = getattr(rebuilt, "__dict__", {})
+    for name, value in getattr(stage, "__dict__", {}).items():
+        is_cache = isinstance(getattr(type(stage), name, None), functools.cached_property)
+        if not is_cache and (name not in found or _differ(value, found[name])):
+            raise InputError(
+                f"To vary its parameters, {type(stage).__name__} is built again from its "
+                f"attributes, but {name} then comes out differently. Keep each argument of "
+                "__init__ unchanged under its own name, and set nothing afterwards."
+            )
+
+
+def _differ(one: Any, other: Any) -> bool:
+    """Whether plain values differ. Other objects are taken on trust."""
+    if type(one) is dict and type(other) is dict:
+        return one.keys() != other.keys() or any(_differ(one[key], other[key]) for key in one)
+    if type(one) in (list, tuple) and type(other) is type(one):
+        return len(one) != len(other) or any(map(_differ, one, other))
+    if isinstance(one, Number | np.ndarray) and np.asarray(one).dtype.kind in "biuf":
+        numeric = np.asarray(other).dtype.kind in "biuf"
+        return not (numeric and np.array_equal(one, other, equal_nan=True))
+    return isinstance(one, str) and one != other
 
 
 def fresh_copy(procedure: Procedure) -> Procedure:

@@ -1,6 +1,7 @@
 """A management procedure: four stages, and when they act."""
 
 import dataclasses
+import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from flpy.assess.model import StockModel
-from flpy.core.errors import InputError, check_integer
+from flpy.core.errors import InputError, check_integer, unknown
 from flpy.mse.estimate.assessment import Assessment
 from flpy.mse.estimate.shortcut import Perfect
 
@@ -32,6 +33,9 @@ def _described(part: Any) -> str:
         return f"array of {part.size} values"
     if type(part) in (list, tuple):
         return f"[{', '.join(map(_described, part))}]"
+    if isinstance(part, functools.partial) and part.keywords:
+        arguments = [f"{name}={_described(value)}" for name, value in part.keywords.items()]
+        return f"{stage_name(part)}({', '.join(arguments)})"
     if not dataclasses.is_dataclass(part):
         text = stage_name(part) if callable(part) else repr(getattr(part, "tolist", lambda: part)())
         return " ".join(text.split())[:80]
@@ -41,6 +45,10 @@ def _described(part: Any) -> str:
         if text is not None and text != _described(parameter.default):
             arguments.append(f"{parameter.name}={text}")
     return f"{type(part).__name__}({', '.join(arguments)})"
+
+
+def _listed(stages: Any) -> list[Callable]:
+    return list(stages) if isinstance(stages, list | tuple) else [stages]
 
 
 def _check_stage(role: str, stage: object) -> None:
@@ -122,6 +130,9 @@ class Procedure:
 
     def replace(self, **changes: Any) -> Self:
         """A new procedure with some arguments changed."""
+        known = [parameter.name for parameter in dataclasses.fields(self)]
+        for name in changes.keys() - known:
+            raise unknown("argument of Procedure", name, known)
         return dataclasses.replace(self, **changes)
 
     def _observers(self) -> dict[str, Callable]:
@@ -134,17 +145,14 @@ class Procedure:
             return {name: observer for need in needs for name, observer in need.items()}
         if isinstance(observe, Mapping):
             return dict(observe)
-        listed = list(observe) if isinstance(observe, list | tuple) else [observe]
+        listed = _listed(observe)
         named = {stage_name(observer): observer for observer in listed}
         if len(named) < len(listed):
             raise InputError("Two observers have the same name. Give observe= a dict by name.")
-        return named  # type: ignore[return-value]
+        return named
 
     def _steps(self) -> list[Callable]:
-        steps = self.implement
-        if isinstance(steps, list | tuple):
-            return list(steps)
-        return [] if steps is None else [steps]  # type: ignore[list-item]
+        return [] if self.implement is None else _listed(self.implement)
 
     def __repr__(self) -> str:
         parts = {

@@ -110,8 +110,9 @@ def _same(held: Any, source: Any) -> bool:
         return True
     if type(held) is not type(source):
         return False
-    ours, theirs = getattr(held, "__dict__", None), getattr(source, "__dict__", None)
+    ours, theirs = getattr(held, "__dict__", {}), getattr(source, "__dict__", {})
     return bool(ours) and all(
-        value is theirs.get(key) or (np.isscalar(value) and np.array_equal(value, theirs.get(key)))  # type: ignore[union-attr]
-        for key, value in ours.items()  # type: ignore[union-attr]
+        value is theirs.get(key)
+        or (np.isscalar(value) and np.array_equal(value, theirs.get(key, ())))
+        for key, value in ours.items()
     )

@@ -21,11 +21,10 @@ from flpy.population import dynamics
 from flpy.population.brp import BRP
 from flpy.population.conditions import Conditions
 from flpy.population.lanes import Lanes, Stream
-from flpy.population.model import check_stock
+from flpy.population.model import check_stock, iteration_labels
 from flpy.population.schedule import (
     Schedule,
     in_fishing_mortality,
-    iteration_labels,
     last_past_year,
 )
 from flpy.population.trajectory import BIOLOGY, QUANTITIES

@@ -1,10 +1,13 @@
 """An operating model's true state over one block of lanes: the stock and all that follows it."""
 
+from typing import cast
+
 import numpy as np
 
 from flpy.core.errors import InputError, unknown
 from flpy.kernels.compile import Array
 from flpy.mse.operating_model import OperatingModel
+from flpy.population.attachment import Predating
 from flpy.population.lanes import Lanes
 from flpy.population.trajectory import QUANTITIES, Trajectory
 
@@ -26,7 +29,7 @@ class World:
         self.first_year = trajectory.schedule.past_years.start
         followers = [(part, part.start(trajectory)) for part in om._attach]
         self._followers = {name: follower for part, follower in followers for name in part.units}
-        self._predators = [follower for _, follower in followers if hasattr(follower, "mortality")]
+        self._predators = [cast(Predating, f) for _, f in followers if hasattr(f, "mortality")]
         self._refpts: dict[str, Array] = {}
 
     @property
@@ -39,7 +42,7 @@ class World:
         row, total = self.trajectory.fished, None
         for predator in self._predators:
             predator.advance(row)
-            multiplier = predator.mortality(row)  # type: ignore[attr-defined]
+            multiplier = predator.mortality(row)
             if multiplier is not None:
                 total = multiplier if total is None else np.maximum(total + multiplier - 1, 0)
         self.trajectory.begin_year(total)

@@ -8,12 +8,7 @@ from flpy.population.trajectory import Trajectory
 
 
 class Follower(Protocol):
-    """An attachment's state for one block of lanes.
-
-    One that affects the stock also has ``mortality(row)``, which gives multipliers on that year's
-    natural mortality, (lane,) or (age, lane), or None. It is called with all earlier rows filled.
-    Each predator's share of mortality adds, so multipliers of 1.1 and 1.2 together make 1.3.
-    """
+    """An attachment's state for one block of lanes."""
 
     @property
     def series(self) -> Mapping[str, Array]:
@@ -23,6 +18,17 @@ class Follower(Protocol):
         """Fill the rows before ``stop`` that are not yet filled; the stock has completed them.
 
         It is called only when something reads the series, so often just once, for all years.
+        """
+
+
+class Predating(Follower, Protocol):
+    """A follower that also affects the stock."""
+
+    def mortality(self, row: int) -> Array | None:
+        """Multipliers on that year's natural mortality, (lane,) or (age, lane), or None.
+
+        It is called with all earlier rows filled. Each predator's share of mortality adds, so
+        multipliers of 1.1 and 1.2 together make 1.3.
         """
 
 

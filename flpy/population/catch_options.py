@@ -14,7 +14,7 @@ from flpy.population.brp import BRP
 from flpy.population.model import check_stock
 from flpy.population.projection import project
 from flpy.population.recruitment import StockRecruit
-from flpy.population.schedule import last_past_year
+from flpy.population.schedule import extended, last_past_year, without_numbers
 from flpy.population.targets import Ratio
 
 _STATUS_QUO = {"fbar": Ratio(1.0)}
@@ -57,13 +57,13 @@ def catch_options(
     """
     first = last_past_year(check_stock(stock)) + 1
     year = first + (intermediate is not None)
-    future = stock.extend(to=max(year + 1, int(stock.years[-1])), average=average)
+    future = extended(stock, year + 1, average)
     if previous_advice is not None:
         check_range("previous_advice", previous_advice, 0, strict=True)
     if intermediate is not None:
         future = project(future, sr, **_for_year(first, intermediate))
     if options is None:
-        fmsy = BRP(stock, sr, average=average).fmsy
+        fmsy = BRP(without_numbers(stock, first), sr, average=average).fmsy
         options = {"No fishing": {"fbar": 0}, "Status quo F": _STATUS_QUO}
         options |= {"F_MSY": {"fbar": fmsy}} if np.isfinite(fmsy).all() else {}
     rows = {}

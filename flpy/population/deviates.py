@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_range
+from flpy.core.errors import InputError, check_integer, check_range
 from flpy.kernels.compile import Array
 from flpy.kernels.random import autocorrelate, exponentiate
 from flpy.population.lanes import Stream
@@ -128,7 +128,7 @@ class Resampled:
             raise InputError("residuals must be by year, or by year and iter.")
         residuals = residuals.dropna("year", how="all")
         check_range("residuals", residuals.values)
-        check_range("block", self.block, 1, residuals.sizes["year"])
+        check_range("block", check_integer("block", self.block), 1, residuals.sizes["year"])
         object.__setattr__(self, "residuals", residuals)
 
     def sample(self, stream: Stream, years: range) -> Array:
@@ -187,8 +187,10 @@ class Regimes:
         ):
             if not isinstance(regime, tuple):
                 regime = (1.0, regime) if isinstance(regime, Deviates) else (regime, AR1(0.0))
+            if len(regime) != 2 or np.ndim(regime[0]):
+                raise InputError("A regime is a process, a number, or a pair (number, process).")
             check_range("A regime's level", regime[0], 0)
-            pairs.append((regime[0], as_deviates("A regime", regime[1])))
+            pairs.append((float(regime[0]), as_deviates("A regime", regime[1])))
         return pairs
 
     def _states(self, stream: Stream, years: range) -> np.ndarray:
@@ -268,9 +270,14 @@ def as_deviates(name: str, source: Any) -> Deviates:
 
 def arrays_in(name: str, source: object) -> dict[str, xr.DataArray]:
     """The labelled arrays that a process holds, for checking their iterations."""
-    held = getattr(source, "__dict__", {}).items()
-    return {
-        name if key == "values" else f"{key} of {name}": labels.tidy(name, value)
-        for key, value in held
-        if isinstance(value, xr.DataArray) and "iter" in value.dims
-    }
+    found = {}
+    held = getattr(source, "__dict__", {})
+    if isinstance(source, Regimes):
+        held = {f"regime {place + 1}": part for place, (_, part) in enumerate(source._levels())}
+    for key, value in held.items():
+        shown = name if key == "values" else f"{key} of {name}"
+        if isinstance(value, xr.DataArray):
+            found |= {shown: labels.tidy(name, value)} if "iter" in value.dims else {}
+        elif isinstance(value, Deviates) and not hasattr(value, "iloc"):
+            found |= arrays_in(shown, value)
+    return found

@@ -4,15 +4,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from flpy.core.errors import InputError, check_range, unknown
+from flpy.core import labels
+from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.fleet import Fleet
+from flpy.core.limits import MAX_ITERS
 from flpy.core.stock import Stock
-from flpy.population.deviates import Given, arrays_in, as_deviates
+from flpy.population.deviates import Deviates, Given, arrays_in, as_deviates
 from flpy.population.lanes import Stream
 from flpy.population.recruitment import StockRecruit
-from flpy.population.schedule import Schedule, check_fleets, iteration_labels
+from flpy.population.schedule import Schedule
 
 _VARIABLE = ("m", "mat", "weight", "stock_wt", "landings_wt", "discards_wt", "selectivity")
 
@@ -25,6 +28,54 @@ def check_stock(stock: Stock) -> Stock:
     if stock.ages.size < 2:
         raise InputError("A projection needs a stock with at least two ages.")
     return stock
+
+
+def check_fleets(fleets: Fleet | Sequence[Fleet] | None) -> tuple[Fleet, ...]:
+    """The fleets as a tuple, each with a name of its own."""
+    if fleets is None:
+        return ()
+    found = tuple(fleets) if isinstance(fleets, Sequence) else (fleets,)
+    if not all(isinstance(fleet, Fleet) for fleet in found):
+        raise InputError("fleets must be a list of fl.Fleet.")
+    names = [fleet.name for fleet in found]
+    if len(set(names)) < len(names):
+        raise InputError(f"Give each fleet a name of its own; found {names}.")
+    return found
+
+
+def iteration_labels(arrays: dict[str, Any], iters: int | None, default: int = 1) -> np.ndarray:
+    """The iterations that all inputs share. One goes with any number; others never recycle."""
+    varying = {
+        name: array["iter"].reset_coords(drop=True)
+        for name, array in arrays.items()
+        if array.sizes.get("iter", 1) > 1
+    }
+    found = labels.common_labels(varying).get("iter")
+    if found is None:
+        count = default if iters is None else check_integer("iters", iters, 1)
+        if count > MAX_ITERS:
+            raise InputError(f"iters is {count:,}, above the limit of {MAX_ITERS:,}.")
+        return np.arange(1, count + 1)
+    if iters is not None and iters != found.size:
+        raise InputError(
+            f"iters is {iters} but {next(iter(varying))} has {found.size} iterations. "
+            "Leave iters out, or give each input either one iteration or that many."
+        )
+    return found
+
+
+def _process(name: str, source: Any, years: range) -> Deviates:
+    """A process, or multipliers (year, iter). Rows without labels are the projected years."""
+    if isinstance(source, np.ndarray | list | pd.DataFrame | pd.Series | xr.DataArray):
+        source = labels.labelled(name, source, ("year", "iter"))
+        if "year" in source.dims and "year" not in source.indexes:
+            if source.sizes["year"] != len(years):
+                raise InputError(
+                    f"{name} has {source.sizes['year']} rows for the {len(years)} years "
+                    f"{labels.describe(years)}. Give it as (year, iter), or label its years."
+                )
+            source = source.assign_coords(year=years)
+    return as_deviates(name, source)
 
 
 class PopulationModel:
@@ -53,8 +104,8 @@ class PopulationModel:
             if name not in _VARIABLE:
                 raise unknown("quantity to vary", name, _VARIABLE)
         self.sr, self.max_fbar = sr, float(max_fbar)
-        self.deviates = None if deviates is None else as_deviates("deviates", deviates)
-        self.vary = {name: as_deviates(f"vary[{name!r}]", v) for name, v in (vary or {}).items()}
+        self.deviates = None if deviates is None else _process("deviates", deviates, years)
+        self.vary = {n: _process(f"vary[{n!r}]", v, years) for n, v in (vary or {}).items()}
         fleets = check_fleets(fleets)
         processes = {"deviates": self.deviates} | {f"vary[{n!r}]": v for n, v in self.vary.items()}
         inputs: dict[str, Any] = {"the stock": stock.dataset, **(other_inputs or {})}

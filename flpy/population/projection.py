@@ -14,9 +14,9 @@ from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 from flpy.population.dynamics import MAX_FBAR
 from flpy.population.lanes import Lanes
-from flpy.population.model import PopulationModel, check_stock
+from flpy.population.model import PopulationModel, check_fleets, check_stock
 from flpy.population.recruitment import StockRecruit
-from flpy.population.schedule import check_fleets, in_fishing_mortality, last_past_year
+from flpy.population.schedule import in_fishing_mortality, last_past_year, without_numbers
 from flpy.population.steering import Steering
 from flpy.population.targets import read_demands, years_with_targets
 from flpy.population.trajectory import Trajectory
@@ -121,8 +121,7 @@ def _run(
     if start is not None:
         if check_integer("start", start, int(stock.years[0]) + 1) > first:
             raise InputError(f"start is {start}, but the stock's past ends in {first - 1}.")
-        first = start
-        stock = stock.replace(stock_n=stock.stock_n.where(stock.stock_n["year"] < start))
+        first, stock = int(start), without_numbers(stock, start)
     if first > last:
         raise InputError(
             f"The stock has no years to project. Add them: stock.extend(to={last + 10})."

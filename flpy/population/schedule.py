@@ -3,16 +3,15 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, InputWarning, check_integer
+from flpy.core.errors import InputError, InputWarning
 from flpy.core.fleet import Fleet
-from flpy.core.limits import MAX_ITERS
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 from flpy.population import dynamics
@@ -27,6 +26,12 @@ def _by_year(array: xr.DataArray) -> Array:
     """Values with years first and iterations, or a single column, last."""
     values = array.transpose("year", ...).values
     return values if "iter" in array.dims else values[..., None]
+
+
+def _filled(values: Array, stand_in: Array) -> Array:
+    """The values, with a stand-in where they are missing."""
+    gaps = np.isnan(values)
+    return np.where(gaps, stand_in, values) if gaps.any() else values
 
 
 def in_fishing_mortality(stock: Stock) -> Stock:
@@ -44,14 +49,56 @@ def in_fishing_mortality(stock: Stock) -> Stock:
 
 
 def last_past_year(stock: Stock) -> int:
-    """The last year for which the stock has both numbers and fishing mortality."""
-    numbers, f = (np.isfinite(_by_year(a)).any(axis=(1, 2)) for a in (stock.stock_n, stock.harvest))
-    if not (numbers & f).any():
+    """The last year for which the stock has both numbers and fishing mortality.
+
+    Numbers put into a year that ``extend`` added do not make its selection pattern an F.
+    """
+    numbers, f = np.isfinite(_by_year(stock.stock_n)), _by_year(stock.harvest)
+    within = tuple(range(1, f.ndim))
+    assessed = numbers.any(axis=tuple(range(1, numbers.ndim))) & np.isfinite(f).any(axis=within)
+    rows = np.flatnonzero(assessed)
+    while rows.size and _is_assumed(stock, rows[-1]):
+        rows = rows[:-1]
+    if not rows.size:
         raise InputError(
             "The stock has no year with both numbers (stock_n) and fishing mortality (harvest), so "
             "there is nothing to start from. Assess it first, with fl.assess.CatchAtAge for one."
         )
-    return int(stock.years[numbers & f][-1])
+    return int(stock.years[rows[-1]])
+
+
+def _is_assumed(stock: Stock, row: int) -> bool:
+    """Whether a year has shares in place of catches, and a pattern for F or only some numbers."""
+    if not np.isnan(_by_year(stock.catch_n)[row]).all():
+        return False
+    landed, discarded, f, numbers = (
+        _by_year(slot)[row]
+        for slot in (stock.landings_n, stock.discards_n, stock.harvest, stock.stock_n)
+    )
+    if not (np.abs(landed + discarded - 1) < 1e-9).all():
+        return False
+    return bool((np.abs(f.max(axis=0) - 1) < 1e-9).all() or np.isnan(numbers).any())
+
+
+def without_numbers(stock: Stock, start: int) -> Stock:
+    """The stock with no ``stock_n`` from a year on."""
+    numbers = stock.stock_n
+    if np.isnan(_by_year(numbers)[start - int(stock.years[0]) :]).all():
+        return stock
+    return stock.replace(stock_n=numbers.where(numbers["year"] < start))
+
+
+def extended(stock: Stock, to: int, average: int) -> Stock:
+    """The stock ready to project up to a year. Numbers given for new years are not its past."""
+    last = int(stock.years[-1])
+    needed = (*_BIOLOGY, "harvest", "catch_wt", "landings_wt", "discards_wt")
+    if to <= last and all(np.isfinite(getattr(stock, name).values[:, -1]).all() for name in needed):
+        return stock
+    past = without_numbers(stock, last_past_year(stock) + 1)
+    longer = past.extend(to=max(to, last), average=average)
+    if past is stock:
+        return longer
+    return longer.replace(stock_n=stock.stock_n.reindex(year=longer.years))
 
 
 class Schedule:
@@ -94,14 +141,18 @@ class Schedule:
 
     def _catch_makeup(self) -> dict[str, Array]:
         """Landed share and weights. A stock that lists no discards at all lands everything."""
-        landed, discarded, landings_wt, discards_wt, catch_wt = (
-            _by_year(getattr(self.stock, name))
-            for name in ("landings_n", "discards_n", "landings_wt", "discards_wt", "catch_wt")
+        caught, landed, discarded = (
+            _by_year(getattr(self.stock, f"{fate}_n")) for fate in ("catch", "landings", "discards")
         )
-        if np.isnan(discarded).all() or not np.nansum(discarded):
+        landings_wt, discards_wt, catch_wt = (
+            _by_year(getattr(self.stock, f"{fate}_wt"))
+            for fate in ("landings", "discards", "catch")
+        )
+        if not np.nansum(discarded):
             share = np.ones_like(landed[..., :1])
         else:
-            total = landed + discarded
+            landed = _filled(landed, np.maximum(caught - discarded, 0))
+            total = landed + _filled(discarded, np.maximum(caught - landed, 0))
             share = np.where(total == 0, 1.0, landed / np.where(total == 0, 1.0, total))
         # Where nothing is discarded the two weights are one, but a gap in the future is a mistake.
         stands_in = np.arange(len(share))[:, None, None] < len(self.past_years)
@@ -268,31 +319,30 @@ class Schedule:
         past["rec"] = past["stock_n"][:, 0]
         for name in ("ssb", "biomass"):
             past[name] = _by_year(getattr(stock, name)())[:count]
-        f = past["harvest"]
-        implied = past["stock_n"] * dynamics.baranov_share(f, f + past["m"])
-        recorded = _by_year(stock.catch_n)[:count]
-        if np.isnan(recorded).any():
-            landed = _by_year(stock.landings_n)[:count]
-            whole = landed / np.where(past["landed_share"] > 0, past["landed_share"], np.nan)
-            recorded = np.where(np.isnan(recorded), whole, recorded)
-        past["catch_n"] = np.where(np.isnan(recorded), implied, recorded)
-        share = past["landed_share"]
-        weights = {"landings": share * past["landings_wt"], "catch": past["catch_wt"]}
-        weights["discards"] = (1 - share) * past["discards_wt"]
-        mixed = weights["landings"] + weights["discards"]
-        if np.isnan(past["catch_wt"]).any():
-            weights["catch"] = past["catch_wt"] = np.where(
-                np.isnan(past["catch_wt"]), mixed, past["catch_wt"]
-            )
-        for name in ("catch", "landings", "discards"):
-            # Recorded catches at age come first, then reported totals, then what N and F imply.
-            total = _by_year(getattr(stock, name)())[:count]
-            reported = _by_year(getattr(stock, f"{name}_total"))[:count]
-            for stand_in in (reported, (past["catch_n"] * weights[name]).sum(axis=1)):
-                if np.isnan(total).any():
-                    total = np.where(np.isnan(total), stand_in, total)
-            past[name] = total
+        past |= self._past_catches(past)
+        # A forecast needs these in each year that it averages; the totals must not use them.
+        for name in _FISHERY:
+            past[name] = _filled(past[name], self.slots[name][count])
         return past
+
+    def _past_catches(self, past: dict[str, Array]) -> dict[str, Array]:
+        """Recorded catches at age come first, then reported totals, then what N and F imply."""
+
+        def recorded(array: xr.DataArray) -> Array:
+            return _by_year(array)[: len(self.past_years)]
+
+        stock, f, share = self.stock, past["harvest"], past["landed_share"]
+        raised = recorded(stock.landings_n) / np.where(share > 0, share, np.nan)
+        implied = past["stock_n"] * dynamics.baranov_share(f, f + past["m"])
+        numbers = _filled(_filled(recorded(stock.catch_n), raised), implied)
+        landed, discarded = share * past["landings_wt"], (1 - share) * past["discards_wt"]
+        caught = _filled(past["catch_wt"], landed + discarded)
+        found = {"catch_n": numbers, "catch_wt": caught}
+        for name, weight in (("catch", caught), ("landings", landed), ("discards", discarded)):
+            reported = recorded(getattr(stock, f"{name}_total"))
+            total = _filled(recorded(getattr(stock, name)()), reported)
+            found[name] = _filled(total, (numbers * weight).sum(axis=1))
+        return found
 
     def _initial_numbers(self) -> Array:
         """Survivors of the last past year, with NaN recruits; or the numbers that are given."""
@@ -308,8 +358,16 @@ class Schedule:
             parts = (
                 self._fleet_f(x, last) * self.fleet_values(x, "effort", last) for x in self.fleets
             )
-            f = sum(parts)[0]  # type: ignore[index]
-        given = self.slots["stock_n"][len(self.past_years)]
+            f = reduce(np.add, parts)[0]
+        given, *later = self.slots["stock_n"][self._rows]
+        unused = [y for y, row in zip(self.years[1:], later, strict=True) if np.isfinite(row).any()]
+        if unused:
+            warnings.warn(
+                f"stock_n in {labels.describe(unused)} is not used: numbers can be given only for "
+                f"the first projected year, {year + 1}. Set later recruitment with deviates=.",
+                InputWarning,
+                stacklevel=5,
+            )
         width = max(n.shape[1], f.shape[1], m.shape[1])
         one = Lanes.of(np.arange(width))
         conditions = replace(self.past_conditions(year, one), selectivity=f[None])
@@ -322,37 +380,3 @@ class Schedule:
 def _has_effort(fleet: Fleet, year: int) -> bool:
     effort = fleet.effort
     return effort is not None and "year" in effort.dims and year in effort["year"].values
-
-
-def check_fleets(fleets: Fleet | Sequence[Fleet] | None) -> tuple[Fleet, ...]:
-    """The fleets as a tuple, each with a name of its own."""
-    found = (
-        tuple(fleets) if isinstance(fleets, list | tuple) else () if fleets is None else (fleets,)
-    )
-    if not all(isinstance(fleet, Fleet) for fleet in found):
-        raise InputError("fleets must be a list of fl.Fleet.")
-    names = [fleet.name for fleet in found]
-    if len(set(names)) < len(names):
-        raise InputError(f"Give each fleet a name of its own; found {names}.")
-    return found
-
-
-def iteration_labels(arrays: dict[str, Any], iters: int | None, default: int = 1) -> np.ndarray:
-    """The iterations that all inputs share. One goes with any number; others never recycle."""
-    varying = {
-        name: array["iter"].reset_coords(drop=True)
-        for name, array in arrays.items()
-        if array.sizes.get("iter", 1) > 1
-    }
-    found = labels.common_labels(varying).get("iter")
-    if found is None:
-        count = default if iters is None else check_integer("iters", iters, 1)
-        if count > MAX_ITERS:
-            raise InputError(f"iters is {count:,}, above the limit of {MAX_ITERS:,}.")
-        return np.arange(1, count + 1)
-    if iters is not None and iters != found.size:
-        raise InputError(
-            f"iters is {iters} but {next(iter(varying))} has {found.size} iterations. "
-            "Leave iters out, or give each input either one iteration or that many."
-        )
-    return found

@@ -8,10 +8,10 @@ import numpy as np
 from flpy.core.errors import InputError
 from flpy.kernels.compile import Array
 from flpy.population import dynamics
-from flpy.population.advice import Catch, Effort, F, HarvestRate, Landings
+from flpy.population.advice import Advice, Catch, Effort, F, HarvestRate, Landings
 from flpy.population.conditions import Conditions, add_up
 from flpy.population.dynamics import Fishing
-from flpy.population.targets import SPAWNERS, Demand
+from flpy.population.targets import SPAWNERS, Demand, Ratio
 from flpy.population.trajectory import Trajectory
 
 _ADVICE = {kind.kind: kind for kind in (F, Catch, Landings, HarvestRate, Effort)}
@@ -39,7 +39,7 @@ class Steering:
         if targets[0][0].fleet is None:
             effort, unmet = self._meet(numbers, conditions, *targets[0], reach)
         else:
-            advice = [_ADVICE[demand.quantity](value) for demand, value in targets]
+            advice: list[Advice] = [_ADVICE[demand.quantity](value) for demand, value in targets]
             effort, unmet = dynamics.effort_for(numbers, conditions, advice, reach)
         for demand, value in now:
             if demand.side:
@@ -60,25 +60,24 @@ class Steering:
         now = trajectory.years[trajectory.fished]
         year = now - 1 if demand.ratio.year is None else demand.ratio.year
         known = trajectory.schedule.past_years.start <= year < now
-        earlier = self._realised(demand, year) if known else np.full(1, np.nan)
+        earlier = self._realised(demand, year, demand.ratio) if known else np.full(1, np.nan)
         if np.isnan(earlier).any():
             raise InputError(
                 f"{demand.name} in {now} is a ratio to {year}, for which it is unknown."
             )
         return values * earlier
 
-    def _realised(self, demand: Demand, year: int) -> Array:
+    def _realised(self, demand: Demand, year: int, ratio: Ratio) -> Array:
         trajectory, schedule = self._trajectory, self._trajectory.schedule
         row = year - trajectory.years.start
         if demand.quantity == "ssb_next":  # next year's SSB is measured against this year's
-            if trajectory.conditions[-1].harvest_spwn.any() and demand.ratio.year is None:  # type: ignore[union-attr]
+            if ratio.year is not None:
+                return trajectory.value("ssb", year)
+            numbers, conditions = trajectory.stock_n[row + 1], trajectory.conditions[-1]
+            if conditions.harvest_spwn.any():
                 raise InputError("With fishing before spawning, give a Ratio of ssb_next a year=.")
-            if demand.ratio.year is None:  # type: ignore[union-attr]
-                numbers, conditions = trajectory.stock_n[row + 1], trajectory.conditions[-1]
-                return dynamics.fish(
-                    numbers, conditions, trajectory.no_fishing(numbers, conditions).effort
-                ).ssb
-            return trajectory.value("ssb", year)
+            idle = trajectory.no_fishing(numbers, conditions).effort
+            return dynamics.fish(numbers, conditions, idle).ssb
         if row >= 0:
             state = (trajectory.stock_n[row], trajectory.conditions[row], trajectory.effort[row])
             return self._measure(demand, *state)
@@ -86,9 +85,8 @@ class Steering:
             fleets = schedule.fleets if demand.fleet is None else [schedule.fleets[demand.fleet]]
             if any(fleet.effort is None for fleet in fleets):
                 return np.full(1, np.nan)
-            return sum(
-                schedule.fleet_values(f, "effort", range(year, year + 1))[0, 0] for f in fleets
-            )  # type: ignore[return-value]
+            efforts = [schedule.fleet_values(f, "effort", range(year, year + 1)) for f in fleets]
+            return np.sum(np.broadcast_arrays(*efforts), axis=0)[0, 0]
         if demand.fleet is not None:
             return np.full(1, np.nan)
         if demand.quantity in ("fbar", "catch", "landings", "ssb"):
@@ -172,8 +170,8 @@ class Steering:
     ) -> Array:
         """The effort at a bound: one fleet's changes, or all change in proportion."""
         if bound.fleet is not None:
-            advice = [Effort(row / conditions.effort_unit) for row in effort]
-            advice[bound.fleet] = _ADVICE[bound.quantity](value)  # type: ignore[call-overload]
+            advice: list[Advice] = [Effort(row / conditions.effort_unit) for row in effort]
+            advice[bound.fleet] = _ADVICE[bound.quantity](value)
             return dynamics.effort_for(numbers, conditions, advice, max_fbar).effort
         if len(effort) > 1:
             total = add_up(effort)

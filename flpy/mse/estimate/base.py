@@ -13,6 +13,13 @@ from flpy.population.conditions import Conditions, add_up
 from flpy.population.trajectory import BIOLOGY
 
 
+def _numbers(values: Any) -> Array:
+    """Doubles, with NaN where the values are masked."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    return np.asarray(values, float)
+
+
 class Estimate:
     """Estimated quantities by name, each with lanes on its last axis.
 
@@ -27,15 +34,15 @@ class Estimate:
         Series that end in the data year, (year, lane) or (year, age, lane), by name. The last row
         of each is also that quantity's estimate.
     failure
-        For each lane, why its estimate failed, or an empty string. A lane with NaN in any of the
-        quantities has failed too.
+        For each lane, why its estimate failed, or an empty string; or one reason for all. A lane
+        with NaN in any of the quantities has failed too.
     """
 
     def __init__(
         self, *, history: Mapping[str, Any] | None = None, failure: Any = None, **quantities: Any
     ) -> None:
-        self._history = {name: np.asarray(v, float) for name, v in (history or {}).items()}
-        self._quantities = {name: np.asarray(v, float) for name, v in quantities.items()}
+        self._history = {name: _numbers(v) for name, v in (history or {}).items()}
+        self._quantities = {name: _numbers(v) for name, v in quantities.items()}
         self._failure = failure
 
     def replace(self, **quantities: Any) -> Self:

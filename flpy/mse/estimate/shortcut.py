@@ -83,6 +83,11 @@ class Shortcut:
     error: Any = None
 
     def __post_init__(self) -> None:
+        if any(np.ndim(value) for value in (self.cv, self.rho, self.bias)):
+            raise InputError(
+                "Shortcut's cv, rho and bias are one number each. Try several with grid=, or vary "
+                "the error by iteration with error=fl.AR1(sd), whose sd may be a DataArray."
+            )
         check_range("cv", self.cv, 0)
         check_range("rho", self.rho, -1, 1)
         check_range("bias", self.bias, -1, strict=True)
@@ -102,12 +107,17 @@ class Shortcut:
         if error is not None and error.ndim > 1:
             raise InputError("Shortcut's error is one number a year, so it cannot vary by age.")
         if self.bias:
-            error = np.full(data.lanes, 1 + self.bias) if error is None else error * (1 + self.bias)
-        cv = self.cv
-        if self.error is not None:  # a lognormal process states its spread; an array does not
-            sd = getattr(self.error, "sd", np.nan) if isinstance(self.error, AR1) else np.nan
-            cv = np.sqrt(np.expm1(sd**2)) if np.ndim(sd) == 0 else np.nan
-        return _ScaledTruth(truth, error, cv)
+            error = (np.ones(data.lanes) if error is None else error) * (1 + float(self.bias))
+        return _ScaledTruth(truth, error, self._stated_cv)
+
+    @cached_property
+    def _stated_cv(self) -> float:
+        """A lognormal process states its spread; an array does not."""
+        if self.error is None:
+            return float(self.cv)
+        if isinstance(self.error, AR1) and not np.ndim(self.error.sd):
+            return float(np.sqrt(np.expm1(self.error.sd**2)))
+        return np.nan
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A digest of inputs, code included, that is the same in every process."""
 
 import dataclasses
+import dis
 import functools
 import hashlib
 import re
@@ -35,6 +36,7 @@ _ATOMS = (
     type(...),
     np.generic,
 )
+_COSMETIC = ("__repr__", "__str__")
 
 
 def fingerprint(item: object) -> str:
@@ -100,11 +102,23 @@ def _parts(item: Any) -> Iterator[Any]:
         yield from _object_parts(item)
 
 
-def _names_in(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _names_in(code: types.CodeType, operations: tuple[str, ...]) -> list[str]:
+    """The names that code, and the code inside it, uses in these ways."""
+    names = [step.argval for step in dis.get_instructions(code) if step.opname in operations]
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _names_in(constant)
+            names += _names_in(constant, operations)
+    return list(dict.fromkeys(names))
+
+
+def _module_parts(module: types.ModuleType, names: list[str], seen: set[str]) -> Iterator[Any]:
+    """Those attributes of a user's module, and of the modules in it, that have one of the names."""
+    if _is_library(module.__name__) or module.__name__ in seen:
+        return
+    for value in (vars(module)[name] for name in names if name in vars(module)):
+        yield value
+        if isinstance(value, types.ModuleType):
+            yield from _module_parts(value, names, seen | {module.__name__})
 
 
 def _function_parts(function: types.FunctionType) -> Iterator[Any]:
@@ -119,13 +133,15 @@ def _function_parts(function: types.FunctionType) -> Iterator[Any]:
             used.append(cell.cell_contents)
         except ValueError:  # a variable that has no value yet
             continue
-    names = list(dict.fromkeys(_names_in(function.__code__)))
     if not library:
-        used += [function.__globals__[name] for name in names if name in function.__globals__]
+        # An attribute, as in view.ssb, has nothing to do with a variable of the same name.
+        variables = _names_in(function.__code__, ("LOAD_GLOBAL", "LOAD_NAME"))
+        used += [function.__globals__[name] for name in variables if name in function.__globals__]
     for value in used:
         yield value
         if isinstance(value, types.ModuleType) and not _is_library(value.__name__):
-            yield [vars(value)[name] for name in names if name in vars(value)]
+            attributes = _names_in(function.__code__, ("LOAD_ATTR", "LOAD_METHOD"))
+            yield list(_module_parts(value, attributes, set()))
 
 
 def _class_parts(kind: type) -> Iterator[Any]:
@@ -135,7 +151,7 @@ def _class_parts(kind: type) -> Iterator[Any]:
             continue
         for name, value in vars(ancestor).items():
             special = name.startswith(("__", "_abc_"))
-            if not special or name in ("__init__", "__post_init__", "__call__", "__getattr__"):
+            if not special or (isinstance(value, types.FunctionType) and name not in _COSMETIC):
                 yield name, value
 
 
