@@ -84,7 +84,7 @@ def test_gradient_matches_finite_differences(simulated, name, first_age):
 def test_gradient_where_the_catch_exceeds_the_stock(simulated):
     problem = MODELS["herring"].problem(*simulated(2)[1:])
     u = problem.start.copy()
-    problem["landed"][20] *= 15
+    problem["landed"][20] *= 30
     problem.evaluate(u)
     assert problem["f"].max() > -np.log(0.05)
     assert_exact_gradient(problem, u)
