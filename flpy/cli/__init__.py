@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from flpy.cli import files, mse, study
+from flpy.cli import files, lessons, mse, study
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.version import __version__
 
@@ -21,6 +21,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     mse.register(commands)
     study.register(commands, words)
     files.register(commands)
+    lessons.register(commands)
     return parser
 
 
