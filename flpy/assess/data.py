@@ -1,5 +1,6 @@
 """A stock and its indices as the plain arrays that the models read."""
 
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -92,6 +93,8 @@ def named_indices(indices: Any) -> dict[str, Index]:
     """One index, a list or a dict of them, by name. Labelled series are taken as indices."""
     if indices is None:
         raise InputError("An assessment needs an index of abundance: give fit(stock, indices).")
+    if isinstance(indices, str | os.PathLike):
+        raise InputError(f"Read the indices first: fl.read_indices({str(indices)!r}).")
     if not isinstance(indices, Mapping):
         listed = indices if isinstance(indices, list | tuple) else [indices]
         names = [

@@ -179,8 +179,9 @@ class Gear:
 
     def _register_by_age(self, shape: ByAge, row: Array, ledger: Ledger, data: Data) -> Array:
         ages, years = data.ages, data.years
-        # A file may call a survey's last age a plus group when it is not; its own q absorbs that.
-        own_last = self.series.plusgroup and not self.is_fishery
+        # Files seldom say if a survey's last age holds older fish too; its own q absorbs that.
+        pooled = self.series.plusgroup or (data.plusgroup and self.last == ages.size - 1)
+        own_last = pooled and not self.is_fishery
         plateau = self.last - (self.last - self.first >= 2 and not own_last)
         if shape.plateau is not None:
             plateau = min(shape.plateau - ages[0], self.last)

@@ -99,7 +99,7 @@ class ByAge:
     ----------
     plateau
         All older ages share this age's selectivity. By default the two oldest share one, unless
-        the oldest is a survey's plus group.
+        a survey ends on a plus group.
     every
         Years between the knots at which it is estimated; its logarithm is linear between them.
         None keeps it constant.
