@@ -50,7 +50,7 @@ def fbar_by_year(
         return _own(history, last_year), 0.0
     iters = iters or (np.shape(levels)[-1] if np.ndim(levels) else 100)
     last_year = YEARS if last_year is None else last_year
-    return _named(history, brp.fmsy, brp.fcrash, levels, iters, seed, last_year)
+    return _named(history, float(brp.fmsy), float(brp.fcrash), levels, iters, seed, last_year)
 
 
 def _named(

@@ -18,8 +18,6 @@ from flpy.mse.view import View
 from flpy.population.advice import Advice, Catch
 from flpy.population.dynamics import weighted_sum
 
-_TINY = 1e-300
-
 
 def _share(part: Array, whole: Any) -> Array:
     """A ratio, which is 1 where the divisor is 0."""
@@ -305,7 +303,7 @@ class RFB(_Trend, _Safeguarded):
         if not np.isnan(length.min()):
             return length / reference
         if "catch" in view.data:
-            length = np.where(_last_whole_year(view, "catch") < _TINY, reference, length)
+            length = np.where(_last_whole_year(view, "catch") == 0, reference, length)
         if np.isnan(length.min()):
             earlier = yearly(view, self.length)[view.data.years < view.year]
             newest = np.isnan(earlier[::-1]).argmin(axis=0)
@@ -386,7 +384,8 @@ def ices_rfb(*, reference_length: Any, k: float | None = None, **changes: Any) -
                 "give multiplier= in place of k."
             )
         changes["multiplier"] = 0.95 if k < 0.2 else 0.9
-    return RFB(reference_length=reference_length, **(_ICES_CAP | {"base": "advice"} | changes))
+    settings: dict[str, Any] = {**_ICES_CAP, "base": "advice", **changes}
+    return RFB(reference_length=reference_length, **settings)
 
 
 def ices_rb(**changes: Any) -> RFB:
@@ -399,4 +398,5 @@ def ices_chr(**changes: Any) -> RelativeHarvestRate:
 
     ``changes`` go to ``RelativeHarvestRate``, and must give ``reference_length`` or ``target``.
     """
-    return RelativeHarvestRate(**(_ICES_CAP | {"multiplier": 0.5} | changes))
+    settings: dict[str, Any] = {**_ICES_CAP, "multiplier": 0.5, **changes}
+    return RelativeHarvestRate(**settings)

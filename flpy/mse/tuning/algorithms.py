@@ -150,7 +150,7 @@ def _algorithm(space: Space, objectives: int, start: Array, seed: int, populatio
         pop_size=population,
         sampling=np.concatenate([start, space.nearest(drawn)]),
         crossover=SBX(eta=3),
-        mutation=PM(eta=5),
+        mutation=PM(prob=0.3, eta=5),
         repair=Rounding(),
     )
     problem = Problem(n_var=len(low), n_obj=objectives, n_ieq_constr=1, xl=low, xu=high)

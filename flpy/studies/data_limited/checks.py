@@ -78,8 +78,8 @@ def untuned(data: DataFolder | None, found: pd.DataFrame, exact: bool) -> list[C
         if (om, row.case) not in found.index:
             continue
         closest = 1e-4 if (row.stock, row.case) == ("pol", "default") else 1e-3
-        tolerances = (min(row.check_gap, 0.01) + closest,) * 4
-        tolerances = tolerances if exact else _scatter(row.stock, row.history, row.case)
+        replayed = (min(row.check_gap, 0.01) + closest,) * 4
+        tolerances = replayed if exact else _scatter(row.stock, row.history, row.case)
         is_known = row.check_gap <= 0.01
         rows += [
             Comparison(

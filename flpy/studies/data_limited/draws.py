@@ -18,7 +18,7 @@ def r_uniform(seed: int, count: int) -> np.ndarray:
         values.append((69069 * values[-1] + 1) % 2**32)
     twister = np.random.MT19937()
     state = {"key": np.array(values[-624:], np.uint32), "pos": 624}
-    twister.state = {"bit_generator": "MT19937", "state": state}  # type: ignore[assignment]
+    twister.state = {"bit_generator": "MT19937", "state": state}  # type: ignore[typeddict-item]
     return np.maximum(twister.random_raw(count), 0.5) / 2**32
 
 

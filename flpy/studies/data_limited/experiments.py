@@ -44,7 +44,7 @@ def pure_harvest_rate(scenario: Scenario, options: Options) -> pd.DataFrame:
     )
     status = scenario.past.ssb()[-1].values / scenario.life.refpts["bmsy"]
     bands = np.minimum(np.floor(2 * status) / 2, 2.5)
-    catches = run.by_iteration({n: m.replace() for n, m in periods.items()})
+    catches = run.by_iteration(periods)
     table = catches.transpose("iter", "metric", "rate").to_series().unstack(["metric", "rate"])
     medians = table.groupby(bands).median().rename_axis("status")
     return medians.stack("rate").rename_axis(columns=None)

@@ -78,17 +78,19 @@ class Searcher:
     generations: int = 100
 
     def __call__(
-        self, case: str, tuned: str, objective: str, known: Sequence[fl.Procedure] = ()
+        self, case: str, tuned: str, objective: str, known: Sequence[fl.Tuning] = ()
     ) -> fl.Tuning:
-        """Tune some symbols of an untuned case. The ``known`` join the first generation."""
+        """Tune some symbols of an untuned case. The ``known`` winners join the first generation."""
         symbols, procedure = tuned.split(), self.scenario.procedures[case]
+        known = sorted(known, key=lambda tuning: -tuning.front["fitness"].iloc[0])
+        first = _first_generation(symbols, procedure, *(tuning.procedure for tuning in known))
         alone = len(symbols) == 1
         return fl.tune(
             self.scenario.om,
             procedure,
             dict(SYMBOLS[symbol] for symbol in symbols),
             fitness=FITNESS[objective],
-            start=_first_generation(symbols, procedure, *known)[: self.population],
+            start=first[: self.population],
             population=100 if alone else self.population,
             generations=100 if alone else self.generations,
             tolerance=TOLERANCE,
@@ -102,7 +104,7 @@ class Searcher:
         for objective, (case, tuned) in itertools.product(FITNESS, FIGURE_8):
             capped = int(case == "9f")
             known = [
-                tuning.procedure
+                tuning
                 for (aim, part, cap), tuning in found.items()
                 if (aim, cap) == (objective, capped) and set(part.split()) < set(tuned.split())
             ]
@@ -113,7 +115,7 @@ class Searcher:
         """The tuned columns. The best multiplier alone is a start for the search of them all."""
         found: dict[str, fl.Tuning] = {}
         for column, (case, tuned) in FIGURE_9.items():
-            known = [t.procedure for name, t in found.items() if FIGURE_9[name][0] == case]
+            known = [t for name, t in found.items() if FIGURE_9[name][0] == case]
             found[column] = self(case, tuned, "MSY-PA", known)
         return found
 
