@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import flpy as fl
-from flpy.studies import Options
-from flpy.studies.data_limited import draws, experiments, searches
+from flpy.studies import DataFolder, Options
+from flpy.studies.data_limited import checks, draws, experiments, life_histories, searches
 from flpy.studies.data_limited.scenario import Scenario, with_rule
 
 STATISTICS = ["risk", "ssb_rel", "catch_rel", "icv"]
@@ -86,12 +86,20 @@ def test_replicate_478(pollack, reference):
         np.testing.assert_allclose(series.sel(iter=478), expected[name], rtol=1e-6)
 
 
+def test_an_age_whose_length_is_exactly_lc_is_counted():
+    life = fl.LifeHistory(linf=22, k=0.6, l50=14.3, a=0.0053, b=3.162, fbar_ages=(1, 3))
+    pilchard = Scenario(life, "one-way", draws.Draws())
+    assert pilchard.lc == 14.3
+    assert scores(pilchard.om, pilchard.procedures["9c"])[0] == pytest.approx(0.61024, abs=0.0011)
+
+
 def test_replicates_without_a_target_match_for_megrim(reference):
-    outcome = fl.studies.run(
-        "data-limited", data=reference / "studies/data-limited", stocks=["meg"]
-    )
-    rows = [row for row in outcome.comparison if row.reproducible]
-    assert len(rows) > 40 and [row.quantity for row in rows if not row.within] == []
+    data = DataFolder(reference / "studies/data-limited")
+    megrim = Scenario(life_histories(data, ["meg"])["meg"], "random", draws.Draws())
+    assert megrim.target(megrim.biomass(), megrim.errors).isnull().sum() == 145
+    run = fl.simulate({megrim.name: megrim.om}, megrim.procedures, metrics=experiments.METRICS)
+    rows = checks.untuned(data, run.performance(), exact=True)
+    assert len(rows) == 24 and [row for row in rows if row.reproducible and not row.within] == []
 
 
 def test_a_setting_that_would_do_nothing_is_refused():

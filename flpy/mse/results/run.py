@@ -37,7 +37,9 @@ class Results(Saveable):
 
     @cached_property
     def _rest(self) -> Parts:
-        return self._make_rest()
+        parts = self._make_rest()
+        self._make_rest = parts.copy  # frees the operating models that the maker holds
+        return parts
 
     @cached_property
     def _dataset(self) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """flpy's numbers beside the authors'."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -80,18 +81,11 @@ def untuned(data: DataFolder | None, found: pd.DataFrame, exact: bool) -> list[C
         closest = 1e-4 if (row.stock, row.case) == ("pol", "default") else 1e-3
         replayed = (min(row.check_gap, 0.01) + closest,) * 4
         tolerances = replayed if exact else _scatter(row.stock, row.history, row.case)
-        is_known = row.check_gap <= 0.01
-        rows += [
-            Comparison(
-                f"{om} {row.case} {name}",
-                getattr(row, name),
-                found.loc[(om, row.case), name],
-                tolerance,
-                note="" if is_known else UNEXPLAINED,
-                reproducible=is_known,
-            )
-            for name, tolerance in zip(STATISTICS, tolerances, strict=False)
-        ]
+        for name, tolerance in zip(STATISTICS, tolerances, strict=False):
+            ours = found.loc[(om, row.case), name]
+            pair = Comparison(f"{om} {row.case} {name}", getattr(row, name), ours, tolerance)
+            is_known = pair.within or row.check_gap <= 0.01
+            rows.append(pair if is_known else replace(pair, note=UNEXPLAINED, reproducible=False))
     return rows
 
 

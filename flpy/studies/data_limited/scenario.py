@@ -17,6 +17,8 @@ CAPS: dict[str, Any] = {"upper": 1.2, "lower": 0.7}
 RECRUITMENT_SD, OBSERVATION_SD = 0.6, 0.2
 # No rule looks back further: a lag of 1, then 5 recent and 5 earlier years.
 FIRST_READ = LAST_PAST - 10
+# Where an age's length is exactly Lc, rounding error must not decide whether that age is counted.
+HAIR = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,8 @@ class Scenario:
         """The length of the median age at first capture, rounded down to a millimetre."""
         found = self._first_capture.sel(year=slice(since, None)).values
         age = np.median(self.life.ages[np.searchsorted(self._length, found[~np.isnan(found)])])
-        return math.floor(10 * self.life.length(age + self.life.params["spawning_time"])) / 10
+        length = self.life.length(age + self.life.params["spawning_time"])
+        return math.floor(10 * (length + HAIR)) / 10
 
     def _reference_length(self, lc: float) -> float:
         return fl.indicators.reference_length(lc, self.life.params["linf"])
@@ -116,7 +119,7 @@ class Scenario:
     @cached_property
     def mean_length(self) -> xr.DataArray:
         """The past mean length in the catch, without error."""
-        return fl.indicators.mean_length(self._lengths, self.lc)
+        return fl.indicators.mean_length(self._lengths, self.lc - HAIR)
 
     def target(self, biomass: xr.DataArray, errors: list[Errors]) -> xr.DataArray:
         """Each replicate's target harvest rate; NaN where no year qualifies."""
@@ -160,7 +163,7 @@ class Scenario:
         selectivity = 1 / (1 + np.exp(ages[-1] / 10 - ages))
         survey = fl.observe.BiomassSurvey(selectivity=selectivity, error=self.errors[0])
         lengths = fl.observe.MeanLength(
-            length=self._length, lc=self.lc, error=self.errors[1], start=LAST_PAST - 1
+            length=self._length, lc=self.lc - HAIR, error=self.errors[1], start=LAST_PAST - 1
         )
         loss = self.errors[0].on(self.biomass(selectivity, 0.0)).min("year")
         rfb = fl.rules.RFB(
