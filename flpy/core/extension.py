@@ -10,6 +10,7 @@ from flpy.core import limits
 from flpy.core.arithmetic import choose, filled, known_mean, ratio, variable, with_values
 from flpy.core.assembly import Labels, Part
 from flpy.core.errors import InputWarning
+from flpy.core.regroup import assumed_years, with_implied_weights
 from flpy.core.slots import WEIGHTS
 
 _BIOLOGY = ("stock_wt", "m", "mat", "m_spwn", "harvest_spwn")
@@ -27,7 +28,7 @@ def extend(
     if not any(_open(name, held, years.size).any() for name in (*_BIOLOGY, *WEIGHTS)):
         return dict(parts), shared
     # Years that an earlier extension added hold assumptions, which are not averaged again.
-    observed = held["stock_n"] | held["catch_n"] | ~held["harvest"]
+    observed = (held["stock_n"] | held["catch_n"] | ~held["harvest"]) & ~assumed_years(slots)
     real = np.logical_or.accumulate(observed[::-1])[::-1] | ~observed.any()
     past = {name: values.isel(year=real) for name, values in slots.items()}
     future = {name: _biology(name, past[name], average) for name in _BIOLOGY}
@@ -141,6 +142,7 @@ def _catches(
     past: Mapping[str, Variable], future: Mapping[str, Variable], count: int
 ) -> dict[str, Variable]:
     """Landed and discarded shares, and the three weights in the catch."""
+    past = with_implied_weights(past)
     share = _landed_share(past, count)
     caught = _weight(past, "catch", Variable((), True), count)
     landed = _weight(past, "landings", share != 0, count)

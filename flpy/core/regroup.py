@@ -9,6 +9,7 @@ from xarray import Variable
 
 from flpy.core.arithmetic import (
     choose,
+    filled,
     ratio,
     scaled,
     total,
@@ -22,7 +23,7 @@ from flpy.core.labels import describe
 from flpy.core.mortality import mortality, survival
 from flpy.core.slots import AT_AGE, NUMBERS, STOCK_SLOTS, WEIGHTS
 
-Slots = Mapping[str, Variable]
+Slots = Mapping[Any, Variable]
 FATES = ("catch", "landings", "discards")
 
 
@@ -53,8 +54,40 @@ def holds_shares(slots: Slots) -> Variable:
     if not np.isnan(slots["catch_n"].values).any():
         return Variable((), False)
     whole = abs(slots["landings_n"] + slots["discards_n"] - 1) < 1e-9
-    shares = whole & slots["catch_n"].isnull() & slots["stock_n"].isnull()
+    shares = whole & slots["catch_n"].isnull()
     return shares.all([d for d in shares.dims if d != "year"])
+
+
+def assumed_years(slots: Slots) -> np.ndarray:
+    """For each year, whether ``extend`` added it, even if numbers have since been given for it."""
+
+    def each_year(values: Variable) -> Variable:
+        return values.all([d for d in values.dims if d != "year"])
+
+    harvest = slots["harvest"]
+    shares = holds_shares(slots)
+    if not shares.any():
+        return np.zeros(harvest.sizes["year"], bool)
+    top = harvest.max([d for d in harvest.dims if d not in ("year", "iter")])
+    return (
+        shares & (each_year(abs(top - 1) < 1e-9) | ~each_year(slots["stock_n"].notnull()))
+    ).values
+
+
+def with_implied_weights(slots: Slots) -> Slots:
+    """Where only the catch and one of its two parts are given, the other is their difference."""
+    for absent, given in (("discards", "landings"), ("landings", "discards")):
+        if np.isnan(slots[f"{absent}_wt"].values).all():
+            numbers = slots["catch_n"] - slots[f"{given}_n"]
+            biomass = slots["catch_n"] * slots["catch_wt"] - scaled(
+                slots[f"{given}_n"], slots[f"{given}_wt"]
+            )
+            # A difference of a few fish is rounding, and gives no usable weight.
+            usable = (numbers > 1e-3 * slots["catch_n"]) & (biomass > 0)
+            if usable.any():
+                weight = filled(choose(usable, ratio(biomass, numbers), np.nan), slots["catch_wt"])
+                return {**slots, f"{absent}_wt": weight}
+    return slots
 
 
 def merge_stock_ages(name: str, older: Slots) -> Variable:

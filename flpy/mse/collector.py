@@ -134,6 +134,7 @@ class Collector:
             variables["metric_error"] = variable(self._summaries[1], "metric")
         self._failures.sort()
         self._report_failures(failures)
+        self._report_shortfalls()
         dataset = xr.Dataset(variables, coords, {"seed": str(job.seed)})
         rest = functools.partial(
             background, job.oms, job.procedures, self._named[0], self._failure_table, job.metrics
@@ -156,6 +157,19 @@ class Collector:
             name for name, named in zip(("om", "procedure"), self._named, strict=True) if not named
         ]
         return {name: values for name, values in columns.items() if name not in unnamed}
+
+    def _report_shortfalls(self) -> None:
+        """Advice that is almost never met is more often a slip than a finding."""
+        job = self._job
+        shares = self._shortfalls.min(axis=(0, 2)) / (len(job.years) * job.iters.size)
+        for name, share in zip(job.procedures, shares, strict=True):
+            if share >= 0.9:
+                warnings.warn(
+                    f"Procedure {name!r}: the advice could not be met in {share:.0%} of years; see "
+                    "run.shortfall. Check its kind, its units and the rule's arguments.",
+                    InputWarning,
+                    stacklevel=4,
+                )
 
     def _report_failures(self, failures: np.ndarray) -> None:
         decisions = self._settings["decisions"] * self._job.iters.size

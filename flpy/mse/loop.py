@@ -10,6 +10,7 @@ from flpy.core.errors import InputError
 from flpy.kernels import memory as pooled
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import copy_checked
+from flpy.mse.advice_check import LIMITS, AdviceCheck, flat
 from flpy.mse.data import Archive
 from flpy.mse.estimation import Estimation
 from flpy.mse.operating_model import OperatingModel
@@ -17,13 +18,12 @@ from flpy.mse.procedure import Procedure, stage_name
 from flpy.mse.randomness import Random
 from flpy.mse.truth import NoSuchQuantity, Truth
 from flpy.mse.view import View
-from flpy.mse.world import World, read_only
+from flpy.mse.world import World
 from flpy.population import dynamics
 from flpy.population.advice import Advice, Catch
 from flpy.population.conditions import add_up
 
 _RECORDED = ("estimate", "rule_output", "advice")
-_LIMITS = {"min_fbar": 0.0, "max_fbar": np.inf, "max_effort": np.inf, "multiplier": 1.0}
 
 
 def advice_years(om: OperatingModel, procedure: Procedure) -> range:
@@ -43,11 +43,6 @@ def advice_years(om: OperatingModel, procedure: Procedure) -> range:
 
 def _total(advice: Advice) -> Array:
     return add_up(advice.value) if advice.value.ndim == 2 else advice.value
-
-
-def _flat(values: Array) -> Array:
-    """One type of array for all, so that the kernel compiles once."""
-    return read_only(values.ravel())
 
 
 class Stage:
@@ -88,6 +83,7 @@ class ClosedLoop:
         self._latest = {type(advice): advice for advice in self._advice.values()}
         self._ever_failed = np.zeros(self._lanes, bool)
         self._doing = ("", 0)
+        self._checked = AdviceCheck(world, name)
         self._estimated: set[int] = set()
         self._trail = dict(
             zip(_RECORDED, pooled.empty(3, len(self._years), self._lanes), strict=True)
@@ -107,6 +103,8 @@ class ClosedLoop:
             cause = str(error) if ours else f"it raised {type(error).__name__}: {error}"
             if isinstance(error, ValueError) and "truth value of an array" in str(error):
                 cause += " A stage works on all iterations at once: use np.where in place of if."
+            if isinstance(error, ValueError) and "dimensions" in str(error) and not ours:
+                cause += " A stage works on NumPy arrays: turn a DataArray into one, or a float."
             raise InputError(f"Procedure {self._name!r}, {stage} in {year}: {cause}") from error
 
     def _run(self, tick: Callable[[int], None]) -> None:
@@ -179,14 +177,16 @@ class ClosedLoop:
         self._advice[advice_year], self._outputs[advice_year] = chain[-1], chain[0]
         ssb = estimate._get("ssb")
         if ssb is not None and ssb.ndim < 2:
-            copy_checked(_flat(ssb), self._trail["estimate"][advice_year - self._years.start])
+            copy_checked(flat(ssb), self._trail["estimate"][advice_year - self._years.start])
             self._estimated.add(advice_year)
 
     def _apply_rule(self, view: View, strict: bool) -> list[Advice]:
         """The rule's output, and what each step made of it."""
         self._doing = ("the rule", view.year)
         row = view.advice_year - self._years.start
-        chain = [self._checked(self._rule.function(view), strict, self._trail["rule_output"][row])]
+        output = self._rule.function(view)
+        self._checked.watch_for_mixing(output, view)
+        chain = [self._checked(output, strict, self._trail["rule_output"][row])]
         for step in self._in_office:
             self._doing = (f"the implementation step {step.name!r}", view.year)
             view.random = step.random._begin(view.advice_year)
@@ -239,7 +239,7 @@ class ClosedLoop:
                     before * schedule.conditions(self._years[0], self.world.lanes).effort_shares
                 )
         changes = {"value": np.where(failed, before, advice.value)}
-        for name, neutral in _LIMITS.items():
+        for name, neutral in LIMITS.items():
             now, then = getattr(advice, name), getattr(latest, name, None)
             if now is not None:
                 changes[name] = np.where(failed, neutral if then is None else then, now)
@@ -261,52 +261,6 @@ class ClosedLoop:
         if truth.is_past:
             return truth.fbar / (first.combined.fbar_per_effort[0] * first.effort_unit)
         return add_up(trajectory.effort[year - self._years.start]) / first.effort_unit
-
-    def _checked(self, advice: Any, strict: bool = True, out: Array | None = None) -> Advice:
-        """Advice with its own array of values over lanes, which is ``out`` if that fits."""
-        if not isinstance(advice, Advice) or type(advice) is Advice:
-            raise InputError(
-                f"it returned {type(advice).__name__}, which does not say what it measures. "
-                "Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."
-            )
-        given, lanes = np.asarray(advice.value, float), self._lanes
-        fleets = self.world.trajectory.effort.shape[1]
-        by_fleet = fleets > 1 and given.shape in ((fleets, lanes), (fleets, 1))
-        if not by_fleet and given.shape not in ((), (1,), (lanes,)):
-            also = f", or ({fleets}, {lanes}) for the fleets" if fleets > 1 else ""
-            raise InputError(
-                f"it gave {type(advice).__name__} the shape {given.shape}. Expected one number, or "
-                f"({lanes},) with one for each lane{also}."
-            )
-        if by_fleet:
-            value, given = np.empty((fleets, lanes)), np.broadcast_to(given, (fleets, lanes))
-        else:
-            value = np.empty(lanes) if out is None else out
-        if not copy_checked(_flat(given), value.reshape(-1)) and strict:
-            self._refuse(type(advice).__name__, value, np.isfinite(value) & (value >= 0))
-        limits = {n: getattr(advice, n) for n in _LIMITS if getattr(advice, n) is not None}
-        for name, limit in limits.items():
-            limits[name] = limit = np.array(limit, float)
-            each = name == "max_effort" and limit.shape in ((fleets, lanes), (fleets, 1))
-            if not each and limit.shape not in ((), (1,), (lanes,)):
-                raise InputError(f"it gave {name} the shape {limit.shape}; expected ({lanes},).")
-            if strict and not limit.min() >= 0:
-                self._refuse(name, *np.broadcast_arrays(limit, limit >= 0, np.empty(lanes))[:2])
-        value.flags.writeable = False
-        return type(advice)(value, **limits)
-
-    def _refuse(self, name: str, values: Array, fine: np.ndarray) -> None:
-        place = np.unravel_index(np.argmin(fine), values.shape)
-        iteration = self.world.lanes.repeat(self.world.lanes.iters)[place[-1]]
-        hint = (
-            "Use np.maximum(value, 0)."
-            if values[place] < 0
-            else ("Look for a division by 0 or a year without data, and handle it with np.where.")
-        )
-        raise InputError(
-            f"it gave {name} = {values[place]:g} in iteration {iteration}, but advice must be a "
-            f"finite number, 0 or more. {hint}"
-        )
 
     def trail(self, name: str) -> np.ndarray:
         """``estimate``, ``rule_output``, ``advice`` or ``failed``, (year, lane)."""

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.arithmetic import ordered
 from flpy.core.errors import InputError, InputWarning, check_integer
+from flpy.core.regroup import assumed_years, with_implied_weights
 from flpy.core.stock import Stock
 from flpy.population.recruitment_pairs import year_labels
 
@@ -30,7 +32,10 @@ def averaged_years(stock: Stock, average: int | Iterable[int] | None) -> np.ndar
     def known(slot: xr.DataArray) -> np.ndarray:
         return ~np.isnan(np.moveaxis(slot.values, 1, 0).reshape(stock.years.size, -1)).all(axis=1)
 
-    fished, counted = known(stock.harvest), known(stock.stock_n)
+    fished, counted = (
+        known(stock.harvest),
+        known(stock.stock_n) & ~assumed_years(stock.dataset.variables),
+    )
     years = stock.years[fished & counted if (fished & counted).any() else fished]
     if not years.size:
         raise InputError("The stock has no harvest. Reference points need F at age.")
@@ -66,9 +71,10 @@ class _Window:
 
     def __init__(self, stock: Stock, years: np.ndarray) -> None:
         self.years, self._dataset = years, stock.dataset.sel(year=years)
+        self._slots = with_implied_weights(self._dataset.variables)
 
     def __getitem__(self, slot: str) -> np.ndarray:
-        return np.atleast_3d(self._dataset.variables[slot].values)
+        return np.atleast_3d(ordered(self._slots[slot]).values)
 
     def refuse(self, slot: str, bad: np.ndarray, remedy: str) -> None:
         if bad.any():

@@ -1,0 +1,95 @@
+"""Checking what a rule or a step returns, since it may be a user's own."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError, InputWarning
+from flpy.kernels.compile import Array
+from flpy.kernels.fishing import copy_checked
+from flpy.mse.view import View
+from flpy.mse.world import World, read_only
+from flpy.population.advice import Advice
+
+# The limits that advice can carry, each with the value at which it does nothing.
+LIMITS = {"min_fbar": 0.0, "max_fbar": np.inf, "max_effort": np.inf, "multiplier": 1.0}
+
+
+def flat(values: Array) -> Array:
+    """One type of array for all, so that the kernel compiles once."""
+    return read_only(values.ravel())
+
+
+class AdviceCheck:
+    """The checks for one block of lanes."""
+
+    def __init__(self, world: World, procedure: str) -> None:
+        self._procedure, self._lanes = procedure, world.lanes.count
+        self._iters = world.lanes.repeat(world.lanes.iters)
+        self._fleets = world.trajectory.effort.shape[1]
+        self._single_values: set[float] = set()
+
+    def __call__(self, advice: Any, strict: bool = True, out: Array | None = None) -> Advice:
+        """Advice with its own array of values over lanes, which is ``out`` if that fits."""
+        if not isinstance(advice, Advice) or type(advice) is Advice:
+            raise InputError(
+                f"it returned {type(advice).__name__}, which does not say what it measures. "
+                "Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."
+            )
+        given, lanes = np.asarray(advice.value, float), self._lanes
+        fleets = self._fleets
+        by_fleet = fleets > 1 and given.shape in ((fleets, lanes), (fleets, 1))
+        if not by_fleet and given.shape not in ((), (1,), (lanes,)):
+            also = f", or ({fleets}, {lanes}) for the fleets" if fleets > 1 else ""
+            raise InputError(
+                f"it gave {type(advice).__name__} the shape {given.shape}. Expected one number, or "
+                f"({lanes},) with one for each lane{also}."
+            )
+        if by_fleet:
+            value, given = np.empty((fleets, lanes)), np.broadcast_to(given, (fleets, lanes))
+        else:
+            value = np.empty(lanes) if out is None else out
+        if not copy_checked(flat(given), value.reshape(-1)) and strict:
+            self._refuse(type(advice).__name__, value, np.isfinite(value) & (value >= 0))
+        limits = {n: getattr(advice, n) for n in LIMITS if getattr(advice, n) is not None}
+        for name, limit in limits.items():
+            limits[name] = limit = np.array(limit, float)
+            each = name == "max_effort" and limit.shape in ((fleets, lanes), (fleets, 1))
+            if not each and limit.shape not in ((), (1,), (lanes,)):
+                raise InputError(f"it gave {name} the shape {limit.shape}; expected ({lanes},).")
+            if strict and not limit.min() >= 0:
+                self._refuse(name, *np.broadcast_arrays(limit, limit >= 0, np.empty(lanes))[:2])
+        value.flags.writeable = False
+        return type(advice)(value, **limits)
+
+    def _refuse(self, name: str, values: Array, fine: np.ndarray) -> None:
+        place = np.unravel_index(np.argmin(fine), values.shape)
+        iteration = self._iters[place[-1]]
+        hint = (
+            "Use np.maximum(value, 0)."
+            if values[place] < 0
+            else "Look for a division by 0 or a year without data, and handle it with np.where."
+        )
+        raise InputError(
+            f"it gave {name} = {values[place]:g} in iteration {iteration}, but advice must be a "
+            f"finite number, 0 or more. {hint}"
+        )
+
+    def watch_for_mixing(self, advice: Any, view: View) -> None:
+        """Warn of a rule that keeps turning many iterations' estimates into one changing number."""
+        value = getattr(advice, "value", None)
+        if not isinstance(value, float) or len(self._single_values) > 3:
+            return
+        read = (v for name, v in vars(view).items() if name != "ages" and isinstance(v, np.ndarray))
+        if any((values != values[..., :1]).any() for values in read):
+            self._single_values.add(value)
+        if len(self._single_values) > 3:
+            warnings.warn(
+                f"Procedure {self._procedure!r}: the rule reads estimates that differ between "
+                "iterations, but gives one number for all. If it takes a mean or a maximum over "
+                "them, the results are wrong. Use np.maximum and not np.max, and give sums and "
+                "means axis=0.",
+                InputWarning,
+                stacklevel=2,
+            )
