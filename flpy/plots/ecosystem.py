@@ -102,6 +102,7 @@ def plot_economics(
     for index, (name, label) in enumerate({"gross": "Gross", "net": f"Net{costed}"}.items()):
         right.plot(landings, settled[f"{name}_revenue"], color=style.colour(index), label=label)
     right.set_ylabel(style.label("Revenue a year", economics.currency))
+    right.yaxis.set_major_formatter(style.compact())
     right.legend(frameon=False)
     for axis in (left, right):
         axis.set_xlabel(style.label("Landings", economics.per))

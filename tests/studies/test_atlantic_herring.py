@@ -32,7 +32,7 @@ def expected(reference):
 
 
 def test_table_4_the_predators_and_the_archived_run_are_matched(outcome):
-    rows = [row for row in outcome.comparison if row.tolerance]
+    rows = [row for row in outcome.comparison if row.tolerance and row.reproducible]
     assert len(rows) == 30
     assert not misses(rows)
 

@@ -31,6 +31,7 @@ _EXTREMES = (
 )
 # How far other random draws move a level, relatively, and a share of years.
 _LEVELS, _SHARES = 0.07, 0.05
+_DIVIDED_BY_ZERO = "The authors' script appears to take 0/0 once the herring are extinct."
 _CALCULATED = "The target is an independent calculation from the paper's equations."
 
 
@@ -123,6 +124,9 @@ def findings(table: pd.DataFrame, whole: bool) -> list[Comparison]:
         ),
     }
     rows = [Comparison.claim(text, holds) for text, holds in claims.items()]
+    lowest = table.loc[oms.str.startswith("Low"), "dogstatus"].min()
+    quantity, why = "Fig. 10 lowest dogstatus in the Low models", _DIVIDED_BY_ZERO
+    rows.append(Comparison(quantity, 0, lowest, _SHARES, note=why, reproducible=False))
     cloud = table[(oms == FOCUS) & family.isin(free)]
     for end, name, target in _EXTREMES if whole else ():
         is_share = name in ("closure", "overfished", "ternprod")

@@ -129,8 +129,9 @@ def metrics() -> dict[str, fl.metrics.Metric]:
     """The eleven of Figure 10 first. A name ending in ``_worst`` is the worst simulation's."""
     blocks, status = (_FLOWS[0] - 4, _FLOWS[1]), _good_status()
     found = _medians() | _herring() | status
-    found["equil1"] = fl.metrics.equil1(net_revenue, years=blocks)
-    found["equil2"] = fl.metrics.equil2(net_revenue, years=blocks)
+    for test in (fl.metrics.equil1(net_revenue), fl.metrics.equil2(net_revenue)):
+        words = f"{test.description}, from the quota block that holds year {_FLOWS[0]}"
+        found[test.name] = test.replace(years=blocks, description=words)
     found |= {f"{name}_worst": metric.replace(across=0.0) for name, metric in status.items()}
     return {name: found[name] for name in KEY} | found
 
