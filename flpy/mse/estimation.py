@@ -1,19 +1,22 @@
 """Calling an estimator so that a failure costs only the lanes at fault."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from flpy.core.errors import InputError
+from flpy.kernels.compile import Array
 from flpy.mse.data import Archive, Data
 from flpy.mse.estimate.base import Estimate
 from flpy.mse.estimate.shortcut import Perfect, Shortcut
 from flpy.mse.partition import joined, part_of
 from flpy.mse.randomness import Random
 from flpy.mse.truth import Truth
+from flpy.population.trajectory import BIOLOGY
 
+_AT_AGE = ("stock_n", "harvest", "catch_n", "selectivity")
 _State = dict[str, dict[Any, Any]]
 
 # These mean a mistake in the code or the set-up, which no fallback should hide.
@@ -22,10 +25,29 @@ _MISTAKES = (
     NameError,
     AttributeError,
     TypeError,
-    LookupError,
+    KeyError,
     ImportError,
     MemoryError,
 )
+
+
+class _Blank(Estimate):
+    """NaN for whatever is asked, so that the rule acts as it would beside lanes that succeeded."""
+
+    def __init__(self, failure: np.ndarray, ages: int) -> None:
+        super().__init__(failure=failure)
+        self._at_age = (ages, failure.size)
+
+    def _get(self, name: str) -> Array | None:
+        if name in BIOLOGY:
+            return None
+        return np.full(self._at_age if name in _AT_AGE else self._at_age[1:], np.nan)
+
+    def _series(self, name: str, years: int | None, data: Data) -> Array:
+        latest = self._get(name)
+        if latest is None:
+            return data.biology(name, years)
+        return np.broadcast_to(latest, (data.years[-(years or 0) :].size, *latest.shape))
 
 
 class Estimation:
@@ -53,7 +75,7 @@ class Estimation:
             truth = Truth(self._archive.world, year, self._random, self._memory)
             estimate = _checked(self._estimator(data, truth), self._lanes)
         else:
-            estimate = self._isolating(year)
+            estimate = self._isolating(data)
         return estimate, data, _failures(estimate, self._lanes)
 
     def _state(self) -> _State:
@@ -69,43 +91,50 @@ class Estimation:
             del self._attributes[name]
         self._attributes.update(attributes)
 
-    def _isolating(self, year: int) -> Estimate:
-        """Halve the lanes until those that raise stand alone, trying each part from one state."""
-        lanes = self._lanes
-        pending = [everything := slice(0, lanes)]
-        before = part_of(self._state(), everything, lanes)
-        found: list[tuple[slice, Estimate]] = []
-        states: list[tuple[slice, _State]] = []
-        failure = np.full(lanes, "", object)
-        while pending:
-            chosen = pending.pop()
-            if chosen is not everything:
-                self._restore(part_of(before, chosen, lanes))
-            random, count = self._random._begin(year, chosen), chosen.stop - chosen.start
-            data = Data(self._archive, year, random, self._memory, chosen)
-            try:
-                estimate = _checked(self._estimator(data), count)
-            except _MISTAKES:
-                raise
-            except Exception as error:
-                middle = chosen.start + count // 2
-                if count == 1:
-                    failure[chosen] = f"{type(error).__name__}: {error}"
-                else:
-                    pending += [slice(middle, chosen.stop), slice(chosen.start, middle)]
+    def _isolating(self, data: Data) -> Estimate:
+        """The estimate for all lanes at once if that works, and otherwise in parts."""
+        before = part_of(self._state(), slice(None), self._lanes)
+        outcome = self._attempt(data)
+        if isinstance(outcome, Estimate):
+            return outcome
+        failure = np.full(self._lanes, "", object)
+        found, states = [], []
+        for chosen, part in self._halving(slice(0, self._lanes), outcome, data.year, before):
+            if isinstance(part, str):
+                failure[chosen] = part
                 continue
-            if chosen is everything:
-                return estimate
-            found.append((chosen, estimate))
+            failure[chosen] = "" if part._failure is None else part._failure
+            found.append((chosen, part))
             states.append((chosen, self._state()))
-            failure[chosen] = "" if estimate._failure is None else estimate._failure
-        self._restore(joined(states, before, lanes) if states else before)
-        self._random._begin(year)
+        self._restore(joined(states, before, self._lanes) if states else before)
+        self._random._begin(data.year)
         if not found:
-            return Estimate(failure=failure)
-        history = joined([(chosen, part._history) for chosen, part in found], None, lanes)
-        quantities = joined([(chosen, part._quantities) for chosen, part in found], None, lanes)
+            return _Blank(failure, data.ages.size)
+        history = joined([(c, part._history) for c, part in found], None, self._lanes)
+        quantities = joined([(c, part._quantities) for c, part in found], None, self._lanes)
         return Estimate(failure=failure, history=history, **quantities)
+
+    def _attempt(self, data: Data) -> Estimate | str:
+        """The estimate, or what was raised."""
+        try:
+            return _checked(self._estimator(data), data.lanes)
+        except _MISTAKES:
+            raise
+        except Exception as error:
+            return f"{type(error).__name__}: {error}"
+
+    def _halving(
+        self, chosen: slice, outcome: Estimate | str, year: int, before: _State
+    ) -> Iterator[tuple[slice, Estimate | str]]:
+        """Halve lanes that raised until those at fault stand alone, each try from one state."""
+        middle = (chosen.start + chosen.stop) // 2
+        if isinstance(outcome, Estimate) or middle == chosen.start:
+            yield chosen, outcome
+            return
+        for half in (slice(chosen.start, middle), slice(middle, chosen.stop)):
+            self._restore(part_of(before, half, self._lanes))
+            data = Data(self._archive, year, self._random._begin(year, half), self._memory, half)
+            yield from self._halving(half, self._attempt(data), year, before)
 
 
 def _checked(estimate: Any, lanes: int) -> Estimate:

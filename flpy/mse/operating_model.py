@@ -1,5 +1,6 @@
 """The simulated truth that procedures are tested against."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, InputWarning, check_integer, check_range, unknown
 from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
@@ -64,7 +65,7 @@ class OperatingModel:
         ``{year: catch or advice}`` already settled for the first projected years, or in force in
         the last past year.
     refpts
-        Reference points to add or replace, as numbers or DataArrays over ``iter``.
+        Reference points to add or replace, as numbers or DataArrays over ``iter``; or a ``BRP``.
     max_fbar
         The most that the fishery can inflict, per year. A target beyond it is a recorded shortfall.
     average
@@ -83,22 +84,21 @@ class OperatingModel:
         fleets: Fleet | Sequence[Fleet] | None = None,
         attach: Sequence[Attachment] = (),
         agreed: Mapping[int, Any] | None = None,
-        refpts: Mapping[str, Any] | None = None,
+        refpts: Mapping[str, Any] | BRP | None = None,
         max_fbar: float = MAX_FBAR,
         average: int = 3,
     ) -> None:
         stock = in_fishing_mortality(check_stock(stock))
         first = last_past_year(stock) + 1
         self._years = range(first, first + check_integer("years", years, 1))
+        if 1900 < first <= years < first + 200:
+            message = f"years is a count, so this projects {years} years. To end in {years}, give "
+            warnings.warn(f"{message}years={years + 1 - first}.", InputWarning, stacklevel=2)
         self._average = check_integer("average", average, 1)
         self._stock = extended(stock, max(self._years[-1], first + 1), self._average)
-        self._agreed = self._check_agreed(agreed or {})
+        self._agreed = self._check_agreed({} if agreed is None else agreed)
         self._attach = _check_attachments(attach)
-        stated = {n: labels.labelled(n, value, ("iter",)) for n, value in (refpts or {}).items()}
-        for name, value in stated.items():
-            check_range(f"The reference point {name}", value.values, 0)
-            if value.dims not in ((), ("iter",)):
-                raise InputError(f"The reference point {name} may vary only by iter.")
+        stated = _check_refpts({} if refpts is None else refpts)
         self._stated = {name: np.atleast_1d(value.values) for name, value in stated.items()}
         by_iteration = stated | {
             f"the advice agreed for {year}": advice.value
@@ -118,6 +118,8 @@ class OperatingModel:
         )
 
     def _check_agreed(self, agreed: Mapping[int, Any]) -> dict[int, Advice]:
+        if not isinstance(agreed, Mapping):
+            raise InputError(f"agreed must be a dict by year, such as {{{self._years[0]}: 500}}.")
         checked = {}
         for year in sorted(agreed):
             if year not in (self._years[0] - 1, self._years[0]) and year - 1 not in agreed:
@@ -247,6 +249,25 @@ class _ReferencePoints(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return repr(dict(self))
+
+
+def _check_refpts(refpts: Mapping[str, Any] | BRP) -> dict[str, xr.DataArray]:
+    if isinstance(refpts, BRP):
+        table = refpts.refpts
+        refpts = {
+            n: table.sel(refpt=row, quantity=column) for n, (row, column) in _FROM_BRP.items()
+        }
+    if not isinstance(refpts, Mapping):
+        raise InputError('refpts must be a dict such as {"blim": 200_000}, or an fl.BRP.')
+    stated = {name: labels.labelled(name, value, ("iter",)) for name, value in refpts.items()}
+    for name, value in stated.items():
+        plain = str(name).lower().replace("_", "")
+        if plain != name and plain in (*_FROM_BRP, "blim"):
+            raise InputError(f"Write the reference point {name!r} as {plain!r}.")
+        check_range(f"The reference point {name}", value.values, 0)
+        if value.dims not in ((), ("iter",)):
+            raise InputError(f"The reference point {name} may vary only by iter.")
+    return stated
 
 
 def _check_attachments(attach: Attachment | Sequence[Attachment]) -> tuple[Attachment, ...]:

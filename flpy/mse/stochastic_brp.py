@@ -145,7 +145,7 @@ class StochasticBRP(Saveable):
             name: metrics.median(name, pooled=True, last=last) for name in ("landings", "ssb")
         }
         wanted["risk"] = metrics.risk1(float(blim), last=last)
-        grid = {"target": targets, "trigger": {"constant F": None}}
+        grid: dict[str, Any] = {"target": targets, "trigger": {"constant F": None}}
         if trigger is not None:
             grid["trigger"]["advice rule"] = float(trigger)
         error = None if error is None else as_deviates("error", error)

@@ -55,6 +55,8 @@ def catch_options(
         whether the option was not met. With iterations, medians and the share that fell short.
         ``attrs["advice_year"]`` is the year.
     """
+    if options is not None and not (isinstance(options, Mapping) and options):
+        raise InputError('options must be a dict by name, such as {"F 0.2": fl.F(0.2)}.')
     first = last_past_year(check_stock(stock)) + 1
     year = first + (intermediate is not None)
     future = extended(stock, year + 1, average)

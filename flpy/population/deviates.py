@@ -1,5 +1,6 @@
 """Random multipliers: on recruitment, on biology, and as errors in management."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Protocol, Self, runtime_checkable
@@ -8,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, check_range
+from flpy.core.errors import InputError, InputWarning, check_integer, check_range
 from flpy.kernels.compile import Array
 from flpy.kernels.random import autocorrelate, exponentiate
 from flpy.population.lanes import Stream
@@ -20,6 +21,13 @@ class Deviates(Protocol):
 
     def sample(self, stream: Stream, years: range) -> Array:
         """Multipliers shaped (year, iter), or (year, age, iter), from the stream's numbers."""
+
+
+def warn_of_percentage(name: str, spread: Any) -> None:
+    """Point out a CV or a log-scale sd far above any that a fishery shows."""
+    if (largest := float(np.max(spread))) >= 5:
+        message = f"{name} is not a percentage: {largest:g}% is {largest / 100:g}."
+        warnings.warn(message, InputWarning, stacklevel=4)
 
 
 def _per_iteration(name: str, value: Any, stream: Stream) -> Array:
@@ -73,6 +81,7 @@ class AR1:
     def __post_init__(self) -> None:
         check_range("sd", self.sd, 0)
         check_range("rho", self.rho, -1, 1)
+        warn_of_percentage("sd", self.sd)
         if self.start is not None:
             check_range("start", self.start)
         for name in ("sd", "rho", "start"):
@@ -84,6 +93,7 @@ class AR1:
     def from_cv(cls, cv: float, rho: float = 0.0, *, bias_correct: bool = True) -> Self:
         """Multipliers with a given coefficient of variation: ``sd = sqrt(ln(1 + cv^2))``."""
         check_range("cv", cv, 0)
+        warn_of_percentage("cv", cv)
         return cls(np.sqrt(np.log1p(np.square(cv))), rho, bias_correct=bias_correct)
 
     def sample(self, stream: Stream, years: range) -> Array:

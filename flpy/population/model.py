@@ -100,6 +100,8 @@ class PopulationModel:
                 'try fl.StockRecruit.fit(stock, "bevholt").'
             )
         check_range("max_fbar", max_fbar, 0)
+        if not isinstance(vary, Mapping | None):
+            raise InputError('vary must be a dict such as {"m": fl.AR1(0.1)}.')
         for name in vary or {}:
             if name not in _VARIABLE:
                 raise unknown("quantity to vary", name, _VARIABLE)

@@ -178,6 +178,8 @@ class Schedule:
 
     def _future_arrays(self) -> dict[str, Array]:
         remedy = "Every projected year needs a value: set it with stock.replace()."
+        if any(np.isnan(self.slots[name][:, 0]).all() for name in _BIOLOGY):
+            remedy += f" Or start a year older: stock.sel(age=slice({self.ages[1]}, None))."
         arrays = {
             name: self.require(name, self.slots[name][self._rows], self.years, remedy)
             for name in _BIOLOGY

@@ -14,7 +14,7 @@ from flpy.population.dynamics import Fishing
 from flpy.population.targets import SPAWNERS, Demand, Ratio
 from flpy.population.trajectory import Trajectory
 
-_ADVICE = {kind.kind: kind for kind in (F, Catch, Landings, HarvestRate, Effort)}
+_ADVICE: dict[str, type[Advice]] = {k.kind: k for k in (F, Catch, Landings, HarvestRate, Effort)}
 
 
 class Steering:
@@ -39,17 +39,63 @@ class Steering:
         if targets[0][0].fleet is None:
             effort, unmet = self._meet(numbers, conditions, *targets[0], reach)
         else:
-            advice: list[Advice] = [_ADVICE[demand.quantity](value) for demand, value in targets]
+            advice = [_ADVICE[demand.quantity](value) for demand, value in targets]
             effort, unmet = dynamics.effort_for(numbers, conditions, advice, reach)
+            own = [(d, v) for d, v in now if d.side and d.fleet is not None]
+            effort, unmet = self._settle(
+                numbers, conditions, Fishing(effort, unmet), targets, own, ceiling, reach
+            )
         for demand, value in now:
             if demand.side:
-                found = self._measure(demand, numbers, conditions, effort)
-                broken = found < value if demand.side == "min" else found > value
-                if broken.any():
-                    limit = np.where(broken, value, found)
-                    moved = self._move(numbers, conditions, effort, demand, limit, ceiling)
-                    effort = np.where(broken, moved, effort)
-                    unmet = unmet | (np.abs(found - limit) > 1e-9 * limit)
+                effort, broken = self._bound(numbers, conditions, effort, demand, value, ceiling)
+                unmet = unmet | broken
+        return Fishing(effort, unmet)
+
+    def _bound(
+        self,
+        numbers: Array,
+        conditions: Conditions,
+        effort: Array,
+        bound: Demand,
+        value: Array,
+        ceiling: Array | float,
+    ) -> Fishing:
+        """The effort within a bound, and where it had to move."""
+        found = self._measure(bound, numbers, conditions, effort)
+        broken = found < value if bound.side == "min" else found > value
+        if not broken.any():
+            return Fishing(effort, broken)
+        limit = np.where(broken, value, found)
+        most = np.maximum(ceiling, dynamics.fbar(conditions, effort))
+        moved = self._move(numbers, conditions, effort, bound, limit, most)
+        return Fishing(np.where(broken, moved, effort), np.abs(found - limit) > 1e-9 * limit)
+
+    def _settle(
+        self,
+        numbers: Array,
+        conditions: Conditions,
+        fishing: Fishing,
+        targets: Sequence[tuple[Demand, Array]],
+        bounds: Sequence[tuple[Demand, Array]],
+        ceiling: Array | float,
+        reach: Array | float,
+    ) -> Fishing:
+        """A fleet held at its own bound changes the others' catches, so solve them again."""
+        effort, moving = fishing.effort, np.zeros_like(fishing.unmet)
+        for bound in bounds:
+            moving |= self._bound(numbers, conditions, effort, *bound, ceiling).unmet
+        unmet = fishing.unmet | moving
+        for _ in range(200):
+            if not moving.any():
+                break
+            trial = effort
+            for target, value in targets:
+                trial = self._move(numbers, conditions, trial, target, value, reach)
+                for bound in (b for b in bounds if b[0].fleet == target.fleet):
+                    trial = self._bound(numbers, conditions, trial, *bound, ceiling).effort
+            changed = (np.abs(trial - effort) > 1e-11 * trial).any(axis=0)
+            effort = np.where(moving, trial, effort)
+            moving &= changed
         return Fishing(effort, unmet)
 
     def _wanted(self, demand: Demand) -> Array | None:

@@ -105,10 +105,14 @@ def _by_year(name: str, value: Any, years: range, quantity: str) -> xr.DataArray
         parts = {f"{name} in {y}": labels.labelled(name, v, ("iter",)) for y, v in value.items()}
         labels.common_labels(parts)
         index = xr.DataArray(list(value), dims="year")
-        value = xr.concat(xr.broadcast(*parts.values()), index) if parts else np.nan
+        if not parts:
+            return xr.DataArray(np.full(len(years), np.nan), {"year": years})
+        value = xr.concat(xr.broadcast(*parts.values()), index)
     array = labels.labelled(name, value, ("year", "iter"))
     if not set(array.dims) <= {"year", "iter"}:
         raise InputError(f"{name} may vary only by year, iter and fleet, not by {array.dims}.")
+    if array.isnull().all():
+        raise InputError(f"{name} is missing (NaN). Give a number, or leave it out.")
     if "year" not in array.dims:
         # The last year has no next one.
         array = array.expand_dims(year=years[:-1] if quantity == "ssb_next" else years)

@@ -103,3 +103,47 @@ def test_pitfall_01_iterations_inside_a_regime_never_recycle(small_stock):
     assert fl.OperatingModel(small_stock, SR, years=3, deviates=regimes).iters == 3
     with pytest.raises(fl.InputError, match=r"iters is 2 but .* has 3"):
         fl.OperatingModel(small_stock, SR, years=3, iters=2, deviates=regimes)
+
+
+def test_a_bound_on_catch_is_met_above_the_usual_ceiling_on_f(small_stock):
+    future = small_stock.extend(to=2021)
+    most = fl.project(future, SR, fbar=5).catch().sel(year=2021).item()
+    bounded = fl.project(future, SR, fbar=6, max_catch=most)
+    assert bounded.fbar().sel(year=2021).item() == pytest.approx(5)
+
+
+def test_pitfall_24_a_missing_bound_is_not_ignored(small_stock):
+    with pytest.raises(fl.InputError, match="max_fbar is missing"):
+        fl.project(small_stock.extend(to=2021), SR, catch=100, max_fbar=np.nan)
+
+
+def test_a_last_year_given_as_a_count_is_pointed_out(small_stock):
+    with pytest.warns(fl.InputWarning, match="give years=10"):
+        fl.OperatingModel(small_stock, SR, years=2030)
+
+
+def test_pitfall_24_a_reference_point_in_other_letters_is_not_ignored(small_stock):
+    with pytest.raises(fl.InputError, match="'B_lim' as 'blim'"):
+        fl.OperatingModel(small_stock, SR, years=3, refpts={"B_lim": 100})
+
+
+def test_reference_points_may_come_from_a_brp(small_stock):
+    other = fl.BRP(small_stock, fl.StockRecruit("bevholt", a=900, b=500))
+    assert fl.OperatingModel(small_stock, SR, years=3, refpts=other).refpts["fmsy"] == other.fmsy
+
+
+@pytest.mark.parametrize("make", [fl.AR1, fl.estimate.Shortcut])
+def test_a_spread_in_percent_is_pointed_out(make):
+    with pytest.warns(fl.InputWarning, match=r"20% is 0\.2"):
+        make(20)
+
+
+def test_pitfall_16_a_fleet_at_its_bound_leaves_the_other_its_quota(small_stock):
+    fleets = [fl.Fleet(name=name, selectivity=np.ones(6), ages=range(1, 7)) for name in "ab"]
+    quotas = {"a": xr.DataArray([50.0, 300.0], dims="iter"), "b": 80}
+    stock, fished = fl.project_fleets(
+        small_stock.extend(to=2021), SR, fleets, catch=quotas, max_catch={"a": 100}
+    )
+    np.testing.assert_allclose(fished["a"].catch().values.ravel(), [50, 100], rtol=1e-9)
+    np.testing.assert_allclose(fished["b"].catch(), 80, rtol=1e-9)
+    assert stock.shortfall.sel(year=2021).values.tolist() == [0, 1]

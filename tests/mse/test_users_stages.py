@@ -150,3 +150,27 @@ def test_a_variable_named_like_an_attribute_is_no_part_of_a_rule():
 def test_an_edit_to_any_special_method_is_an_edit_to_the_rule():
     source = "class Table:\n    def __getitem__(self, year):\n        return 0.2\nrule = Table()"
     assert digest(source.replace("0.2", "0.3")) != digest(source)
+
+
+@pytest.mark.parametrize("steps", [None, fl.implement.Forecast()])
+def test_pitfall_19_a_failed_first_estimate_is_the_same_alone_or_among_others(om, steps):
+    def estimator(data):
+        if data.year == 2019 and 7 in data.iters:
+            np.flatnonzero([False])[0]
+        numbers = np.outer(om.stock.stock_n.sel(year=2020), np.ones(data.lanes))
+        return {
+            "history": {"rec": np.full((5, data.lanes), 1000.0)},
+            "stock_n": numbers,
+            "selectivity": np.ones_like(numbers),
+            "fbar": 0.3,
+            "ssb": 5 * data["catch"][-1],
+        }
+
+    procedure = fl.Procedure(
+        estimate=estimator, rule=lambda view: fl.F(view.ssb * 1e-4), implement=steps
+    )
+    with pytest.warns(fl.InputWarning, match="1 of 60.*IndexError"):
+        alone, together = (fl.simulate(om, procedure, seed=1, block_size=n) for n in (1, 10))
+    np.testing.assert_array_equal(alone.catch, together.catch)
+    kept = om.stock.catch() if steps else om.stock.fbar()
+    assert alone.advice.sel(year=2021, iter=7) == pytest.approx(kept.sel(year=2019).item())
