@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Stocks and labelled arrays
 #
@@ -78,6 +86,7 @@ fate = {"Caught": caught, "Died naturally": deaths - caught}
 for name, numbers in fate.items():
     share = (numbers / stock.stock_n).sel(year=2025, age=ages)
     plt.plot(share.age, share, "o-", label=name)
+    print(f"{name} at age 1: {share.sel(age=1):.0%}")
 plt.gca().set(xlabel="Age (years)", ylabel="Share of the fish alive on 1 January", ylim=0)
 plt.legend()
 plt.show()
@@ -189,7 +198,7 @@ assert np.allclose(mine, stock.ssb())
 best = int(stock.rec().idxmax("year"))
 life = [float(biomass.sel(age=age, year=best + age - 1)) for age in range(1, 13)]
 plt.plot(range(1, 13), life, "o-")
-plt.gca().set(xlabel="Age (years)", ylabel="Biomass of the year class (t)", ylim=0)
+plt.gca().set(xlabel="Age (years)", ylabel="Biomass of the year class (t)", title=best, ylim=0)
 plt.show()
 
 # %% [markdown] tags=["solution", "hide-cell"]

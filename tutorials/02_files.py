@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Your own files, and saving your work
 #
@@ -100,6 +108,7 @@ ratio = suspect.catch() / reported
 ratio.plot(marker="o")
 plt.gca().set(xlabel="Year", ylabel="Sum of products / reported catch")
 plt.show()
+print(f"Highest: {ratio.max():.2f}, in {ratio.idxmax('year'):.0f}")
 
 # %% [markdown]
 # The ratio is 1 in every year but **1999**, when it is **1.88**. In real data it wanders by a

@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Reference points
 #
@@ -6,7 +14,7 @@
 # two parts: what one recruit gives over its life, and how many recruits the stock produces.
 #
 # Everything here is at *equilibrium*: where the stock would settle if fishing and biology never
-# changed and recruitment lay on its curve. The stock is the *simulated* whiting of the last
+# changed and recruitment lay on its curve. The stock is the *simulated* whiting of the previous
 # lesson.
 
 # %%
@@ -89,6 +97,7 @@ for fbar in [0, 0.4, 0.8, 2.0]:
 plt.gca().set(xlabel="SSB (t)", ylabel="Recruits (millions)", xlim=0, ylim=(0, 1.3 * brp.r0))
 plt.legend(loc="lower right")
 plt.show()
+print(f"Fcrash {brp.fcrash:.2f}")
 
 # %% [markdown]
 # Beyond $F_{crash}$, here **1.02**, the line is steeper than the curve ever is, and they meet
@@ -133,6 +142,7 @@ plt.axhline(1, color="black", linewidth=0.8)
 plt.axvline(1, color="black", linewidth=0.8)
 plt.gca().set(xlabel="SSB / BMSY", ylabel="Fbar / FMSY", xlim=0, ylim=0)
 plt.show()
+print(f"In 2025: SSB / BMSY {size[-1]:.2f}, Fbar / FMSY {pressure[-1]:.2f}")
 
 # %% [markdown]
 # The stock began at the lower right, was overfished into the upper left, and has come back. In
@@ -166,8 +176,8 @@ quoted = [f"{good.fbar:.2f}", f"{good.ssb / brp.bmsy - 1:.0%}"]
 # %% [markdown]
 # ### 2. Does the curve matter?
 #
-# The last lesson could hardly choose among `"bevholt"`, `"ricker"` and `"segreg"`. Make a table
-# of $F_{MSY}$, $B_{MSY}$ and MSY under each.
+# The previous lesson could hardly choose among `"bevholt"`, `"ricker"` and `"segreg"`. Make a
+# table of $F_{MSY}$, $B_{MSY}$ and MSY under each.
 
 # %% tags=["solution", "hide-cell"]
 rows = {}

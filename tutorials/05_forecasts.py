@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Forecasts and catch options
 #
@@ -56,6 +64,7 @@ axes[0].legend()
 plt.show()
 
 missed = plans["45,000 t a year"].shortfall
+print(f"Catch in 2025: {stock.catch().sel(year=2025):,.0f} t")
 print("First year in which the catch cannot be taken:", missed.idxmax("year").item())
 
 # %% [markdown]

@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # A first management strategy evaluation
 #
@@ -55,9 +63,9 @@ assert round(fl.BRP(stock, sr).fmsy, 2) == 0.42
 #   by a random error. Ours has a coefficient of variation (CV) of 20%, and tends to repeat last
 #   year's mistake, as real assessments do.
 # - The *implementation*. Managers cannot set $F$; they set a quota. `Forecast` works it out
-#   from the estimated stock, much as you did in the last lesson, but with future recruits at
-#   the geometric mean of the past ones, as is usual in advice. If the estimate is too high, so
-#   is the quota.
+#   from the estimated stock, much as you did in the previous lesson, but with future recruits
+#   at the geometric mean of the past ones, as is usual in advice. If the estimate is too high,
+#   so is the quota.
 #
 # There are delays too. A decision made in 2026 uses data up to 2025, and sets the quota for
 # 2027.
@@ -113,8 +121,8 @@ table.round(3)
 # %% [markdown]
 # The hockey stick catches **33,418** t a year and $F_{MSY}$ **31,929** t, but their risks in
 # the worst year are **12.5%** and **64.0%**. The constant catch is the steadiest while it
-# lasts, and its risk reaches **51.5%**. Even the hockey stick is above the usual limit of 5%;
-# lesson 11 looks for one that is not.
+# lasts, and its risk reaches **51.5%**. Even the hockey stick is above the limit of 5% that
+# ICES sets for `risk3`.
 
 # %% tags=["remove-cell"]
 catch, risk = table.mean_catch, table.risk3
@@ -126,8 +134,8 @@ assert risk.idxmin() == "Hockey stick" and risk.min() > 0.05
 # %% [markdown]
 # ## Why did FMSY do so badly?
 #
-# In the last lesson $F_{MSY}$ was risky, but it did not collapse the stock. Here, in the bad
-# iterations, the true $F$ runs away to 4, the most that this operating model allows. When a
+# In the previous lesson $F_{MSY}$ was risky, but it did not collapse the stock. Here, in the
+# bad iterations, the true $F$ runs away to 4, the most that this operating model allows. When a
 # result surprises you, take the procedure apart, one piece at a time.
 
 # %%

@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Writing your own procedure
 #
@@ -11,7 +19,7 @@
 # | Estimator | `data`: all the measurements so far | A dict of estimates |
 # | Rule | `view`: those estimates | Advice, such as `fl.Catch(...)` |
 #
-# The operating model is the *simulated* whiting of the last lesson.
+# The operating model is the *simulated* whiting of the previous lesson.
 
 # %%
 import numpy as np

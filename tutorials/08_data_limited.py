@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Data-limited rules and tuning
 #
@@ -61,6 +69,7 @@ plt.axhline(reference, color="black", linestyle="--", label="Reference length")
 plt.gca().set(xlabel="Fbar / FMSY", ylabel="Mean length above Lc (cm)")
 plt.legend()
 plt.show()
+print(f"Reference {reference:.1f} cm; at FMSY {lengths[1]:.1f}; at twice FMSY {lengths[2]:.1f}")
 
 # %% [markdown]
 # The reference length is **43.1** cm, and the mean length at $F_{MSY}$ is **43.7** cm. For this
@@ -113,7 +122,9 @@ table.round(3)
 # Under the 2 over 3 rule the stock rebuilds, but the catch goes on shrinking even after SSB has
 # passed $B_{MSY}$. It yields **68%** of MSY, with a **3%** chance of being below $B_{lim}$ in a
 # given year. The harvest rate holds the stock at about the low level where it began. It yields
-# **95%**, at a risk of **16%**, well over the usual limit of 5%.
+# **95%**, at a risk of **16%**, well over our limit of 5%. (We apply that limit to `risk1`, the
+# average over the years. It is less strict than `risk3`, and needs fewer iterations to
+# measure.)
 
 # %% tags=["remove-cell"]
 quoted = [f"{table.loc[name, m]:.0%}" for name in procedures for m in ("yield_msy", "risk1")]

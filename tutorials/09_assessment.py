@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Assessments in the loop
 #
@@ -49,6 +57,9 @@ plt.bar(error.year, 100 * error)
 plt.gca().set(xlabel="Year", ylabel="Error in estimated SSB (%)")
 plt.show()
 
+past, recent = abs(error[:-10]).mean(), abs(error[-10:]).mean()
+print(f"Mean size of the error: {past:.1%} up to 2015, and {recent:.1%} since")
+
 # %% [markdown]
 # The estimates are close to the truth, helped by the exact catches of a simulated stock. On
 # average SSB is out by **1.2%** up to 2015, and by **3.2%** since. Notice too that the errors
@@ -56,7 +67,6 @@ plt.show()
 # The present, which is what the quota depends on, rests on a few noisy surveys.
 
 # %% tags=["remove-cell"]
-past, recent = abs(error[:-10]).mean(), abs(error[-10:]).mean()
 quoted = [f"{past:.1%}", f"{recent:.1%}"]
 assert fit.converged and past < recent
 assert np.corrcoef(error[1:], error[:-1])[0, 1] > 0.5

@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Predators and economics
 #
@@ -93,6 +101,7 @@ for ax, values, label in zip(
     ax.set(xlabel="Fbar (per year)", ylabel=label)
 axes[0].legend(loc="lower right")
 plt.show()
+table.loc[[table.catch.idxmax(), table.profit.idxmax()]].round(2)
 
 # %% [markdown]
 # These are means over the last 20 years. Catch is greatest at an Fbar of **1.3**, where the
@@ -128,6 +137,8 @@ plt.gca().set(
 )
 plt.legend()
 plt.show()
+for year in [2031, 2075]:
+    print(f"{year}: sandeel {fish.sel(year=year):.0%}, birds {adults.sel(year=year):.0%}")
 
 # %% [markdown]
 # By 2031 the sandeel are down to **46%** of their unfished biomass, while the colony still

@@ -1,3 +1,11 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
 # # Big runs and trade-offs
 #
@@ -79,8 +87,8 @@ assert table.risk1.groupby("trigger").mean().is_monotonic_decreasing
 # %% [markdown]
 # ## First the limits, then the trade-offs
 #
-# Some objectives are not for trading. We require a risk of at most 5% in *every* operating
-# model:
+# Some objectives are not for trading. We require a risk, averaged over the years, of at most 5%
+# in *every* operating model:
 #
 # $$\max_{om} P(SSB < B_{lim}) \le 0.05$$
 #
@@ -103,6 +111,7 @@ plt.gca().set(
 )
 plt.legend(loc="upper left", bbox_to_anchor=(1, 1))
 plt.show()
+print(f"Safe in the base model: {(base.risk1 <= 0.05).sum()}; in all three: {len(safe)}")
 front.round(3)
 
 # %% [markdown]
