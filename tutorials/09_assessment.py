@@ -163,15 +163,16 @@ table.assign(estimated_over_true=late).round(2)
 
 # %% [markdown]
 # Grey lines are iterations and the thick line is their median. In the last five years the
-# median ratio is **0.98** with the sound survey, and **1.91** with the drifting one. Quotas set
-# from those estimates are too high: the true Fbar averages **0.70** instead of **0.25**.
+# median ratio is **1.0** with the sound survey, and **1.9** with the drifting one. Quotas set
+# from those estimates are too high: the true Fbar averages **0.7** instead of **0.25**.
 #
 # A shortcut has only the errors that you give it. It is a good way to screen many rules
 # quickly, but test the finalists with the real model.
 
 # %% tags=["remove-cell"]
 names = ["Sound survey", "Drifting survey"]
-quoted = [f"{late[n]:.2f}" for n in names] + [f"{table.mean_fbar[n]:.2f}" for n in names[::-1]]
+quoted = [f"{late[name]:.1f}" for name in names]
+quoted += [f"{table.mean_fbar[names[1]]:.1f}", f"{table.mean_fbar[names[0]]:.2f}"]
 assert late[names[1]] > 1.1 * late[names[0]]
 assert table.mean_fbar[names[1]] > table.mean_fbar[names[0]]
 
