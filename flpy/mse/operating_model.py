@@ -1,6 +1,5 @@
 """The simulated truth that procedures are tested against."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, InputWarning, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
@@ -92,8 +91,9 @@ class OperatingModel:
         first = last_past_year(stock) + 1
         self._years = range(first, first + check_integer("years", years, 1))
         if 1900 < first <= years < first + 200:
-            message = f"years is a count, so this projects {years} years. To end in {years}, give "
-            warnings.warn(f"{message}years={years + 1 - first}.", InputWarning, stacklevel=2)
+            raise InputError(
+                f"years is a count. To end in {years}, give years={years + 1 - first}."
+            )
         self._average = check_integer("average", average, 1)
         self._stock = extended(stock, max(self._years[-1], first + 1), self._average)
         self._agreed = self._check_agreed({} if agreed is None else agreed)

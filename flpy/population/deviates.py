@@ -25,7 +25,7 @@ class Deviates(Protocol):
 
 def warn_of_percentage(name: str, spread: Any) -> None:
     """Point out a CV or a log-scale sd far above any that a fishery shows."""
-    if (largest := float(np.max(spread))) >= 5:
+    if (largest := float(np.max(spread))) > 3:
         message = f"{name} is not a percentage: {largest:g}% is {largest / 100:g}."
         warnings.warn(message, InputWarning, stacklevel=4)
 

@@ -118,7 +118,7 @@ def test_pitfall_24_a_missing_bound_is_not_ignored(small_stock):
 
 
 def test_a_last_year_given_as_a_count_is_pointed_out(small_stock):
-    with pytest.warns(fl.InputWarning, match="give years=10"):
+    with pytest.raises(fl.InputError, match="give years=10"):
         fl.OperatingModel(small_stock, SR, years=2030)
 
 
@@ -147,3 +147,11 @@ def test_pitfall_16_a_fleet_at_its_bound_leaves_the_other_its_quota(small_stock)
     np.testing.assert_allclose(fished["a"].catch().values.ravel(), [50, 100], rtol=1e-9)
     np.testing.assert_allclose(fished["b"].catch(), 80, rtol=1e-9)
     assert stock.shortfall.sel(year=2021).values.tolist() == [0, 1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_pitfall_15_a_target_out_of_reach_is_pointed_out_unless_a_limit_is_stated(small_stock):
+    future = small_stock.extend(to=2022)
+    with pytest.warns(fl.InputWarning, match="out of reach in 100.0% of years"):
+        fl.project(future, SR, catch=1e6)
+    assert fl.project(future, SR, catch=1e6, max_fbar=1).shortfall.sel(year=2022) == 1
