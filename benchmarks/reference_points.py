@@ -46,7 +46,7 @@ def scipy_fmsy(inputs, a, b):
         z = fbar * selectivity + m
         n = np.exp(z - z.cumsum())
         n[-1] /= 1 - np.exp(-z[-1])
-        ypr = n * fbar * selectivity / z * (1 - np.exp(-z)) @ (v["landed"] * v["landings_wt"])
+        ypr = n * fbar * selectivity / z * (1 - np.exp(-z)) @ (v["landed_share"] * v["landings_wt"])
         return -ypr * (a - b / (n @ (v["mat"] * v["stock_wt"])))
 
     options = {"bounds": (0, 0.6), "options": {"xatol": 1e-9}}
@@ -68,12 +68,14 @@ def reference_points(stock, flr, rng):
         m=stock.m * noise(rng, 0.1, **labels), harvest=stock.harvest * noise(rng, 0.1, **labels)
     )
     sr = StockRecruit("bevholt", a=1.2e6, b=6e4)
-    seconds, brp = quickest(lambda: BRP(stock, sr, price=1.5, vcost=2e5))
+    seconds, brp = quickest(lambda: BRP(stock, sr, price=1.5, variable_cost=2e5))
     plain, expected = quickest(lambda: scipy_fmsy(brp.inputs, **sr.params), 2)
     np.testing.assert_allclose(brp.fmsy, expected, rtol=1e-6)
     print(f"BRP, 7 points, 500 iterations: {1e3 * seconds:.1f} ms, {flr / seconds:.0f} times FLR")
     for lanes in (1, 500):
-        inputs = brp.inputs.drop_vars(["vcost", "price", "fcost"]).isel(iter=slice(lanes))
+        inputs = brp.inputs.drop_vars(["variable_cost", "price", "fixed_cost"]).isel(
+            iter=slice(lanes)
+        )
         vectors = {name: array.values for name, array in inputs.items()}
         seconds, found = quickest(lambda v=vectors: Equilibrium("bevholt", sr.params, **v).msy())
         np.testing.assert_array_equal(found.fmsy, brp.fmsy[:lanes])

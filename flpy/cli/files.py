@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from flpy.core.errors import InputError
+from flpy.core.errors import InputError, warn
 from flpy.core.index import Index
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
@@ -23,7 +23,7 @@ from flpy.io import (
     write_stock,
 )
 from flpy.io.inventory import Entry, inventory
-from flpy.io.source import existing, warn
+from flpy.io.source import existing
 from flpy.io.write import destination
 
 _READERS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {

@@ -6,7 +6,6 @@ The layout is described in docs/netcdf.md.
 import json
 import re
 import unicodedata
-import warnings
 from collections.abc import Mapping
 from pathlib import PurePosixPath
 from typing import Any
@@ -15,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.errors import InputError, InputWarning
+from flpy.core.errors import InputError, warn
 from flpy.core.units import cf_units
 
 #: Attributes that describe the file and not the object in it.
@@ -59,7 +58,7 @@ def _tagged(value: Any) -> Any:
         return {"dict": [[_tagged(key), _tagged(item)] for key, item in value.items()]}
     if value is None or isinstance(value, str | int | float):
         return value
-    warnings.warn(f"{value!r} is saved only as text.", InputWarning, stacklevel=2)
+    warn(f"{value!r} is saved only as text.")
     return str(value)
 
 

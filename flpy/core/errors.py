@@ -1,8 +1,12 @@
 """Errors and warnings for bad input, and the checks that every floor shares."""
 
 import difflib
+import os
+import sys
+import warnings
 from collections.abc import Iterable
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +18,14 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """An oddity that does not stop the job."""
+
+
+def warn(message: str) -> None:
+    """Give an ``InputWarning``, as from the user's own line of code."""
+    package, frame, level = f"{Path(__file__).parents[1]}{os.sep}", sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:

@@ -1,6 +1,5 @@
 """The assumptions for a stock's future years, from means of its recent ones."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,7 +8,7 @@ from xarray import Variable
 from flpy.core import limits
 from flpy.core.arithmetic import choose, filled, known_mean, ratio, variable, with_values
 from flpy.core.assembly import Labels, Part
-from flpy.core.errors import InputWarning
+from flpy.core.errors import warn
 from flpy.core.regroup import assumed_years, with_implied_weights
 from flpy.core.slots import WEIGHTS
 
@@ -81,15 +80,11 @@ def _latest_mean(values: Variable, usable: Variable, count: int) -> Variable:
     return known_mean(choose(usable & (later < count), values, np.nan), ["year"])
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=5)
-
-
 def _biology(name: str, values: Variable, count: int) -> Variable:
     recent = _recent(values, count)
     gaps = np.isnan(recent.values)
     if gaps.any() and not gaps.all():
-        _warn(f"{name} has missing values in the years averaged; the mean leaves them out.")
+        warn(f"{name} has missing values in the years averaged; the mean leaves them out.")
     return known_mean(recent, ["year"])
 
 
@@ -106,9 +101,9 @@ def _selection(harvest: Variable, count: int) -> Variable:
         return relative(mean)
     fished = (harvest > 0).any(within)
     if fished.any("year").all():
-        _warn("There is no fishing in the years averaged; selection is from the last fished years.")
+        warn("There is no fishing in the years averaged; selection is from the last fished years.")
     else:
-        _warn("harvest is zero in every year, so all ages are taken to be fully selected.")
+        warn("harvest is zero in every year, so all ages are taken to be fully selected.")
     earlier = choose(fished.any("year"), relative(_latest_mean(harvest, fished, count)), 1.0)
     return choose(unfished, earlier, relative(mean))
 
@@ -153,7 +148,7 @@ def _catches(
         share = filled(share, 1.0)
     landed = filled(landed, caught, discarded)
     if (landed.isnull() & (future["harvest"] > 0) & future["stock_wt"].notnull()).any():
-        _warn("Some fished ages have no weight in the catch; stock_wt is used for them.")
+        warn("Some fished ages have no weight in the catch; stock_wt is used for them.")
     landed = filled(landed, future["stock_wt"])
     discarded = filled(discarded, caught, landed)
     return {

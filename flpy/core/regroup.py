@@ -1,6 +1,5 @@
 """Merging ages into a plus group, and sexes, areas, fleets and seasons into one."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -18,7 +17,7 @@ from flpy.core.arithmetic import (
     with_values,
 )
 from flpy.core.assembly import Labels, Part, spread
-from flpy.core.errors import InputError, InputWarning, check_integer, unknown
+from flpy.core.errors import InputError, check_integer, unknown, warn
 from flpy.core.labels import describe
 from flpy.core.mortality import mortality, survival
 from flpy.core.slots import AT_AGE, NUMBERS, STOCK_SLOTS, WEIGHTS
@@ -154,7 +153,7 @@ def _spawning(maturity: Variable, seasons: np.ndarray, chosen: Any) -> int:
     first = int(np.argmax(mature))
     if mature.sum() > 1:
         message = f"Spawning is taken to be in season {seasons[first]}; set spawning_season=."
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warn(message)
     return first
 
 

@@ -1,6 +1,5 @@
 """A fish stock by age and year."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self
 
@@ -11,7 +10,7 @@ from flpy.core import assembly, extension, regroup
 from flpy.core.arithmetic import choose, ordered, ratio, scaled, total
 from flpy.core.assembly import Part
 from flpy.core.container import Container, check_plusgroup
-from flpy.core.errors import InputError, InputWarning, check_integer, unknown
+from flpy.core.errors import InputError, check_integer, unknown, warn
 from flpy.core.labels import describe
 from flpy.core.mortality import f_from_numbers, mortality, survival
 from flpy.core.slots import NUMBERS, STOCK_SLOTS, TOTALS, WEIGHTS
@@ -245,11 +244,7 @@ class Stock(Container):
         average = check_integer("average", average, 1)
         recent = average if fbar_average is None else check_integer("fbar_average", fbar_average, 1)
         if max(average, recent) > self.years.size:
-            warnings.warn(
-                f"The stock has only {self.years.size} years, so the means are over those.",
-                InputWarning,
-                stacklevel=2,
-            )
+            warn(f"The stock has only {self.years.size} years, so the means are over those.")
         self._check_units()
         return self._rebuilt(*extension.extend(self._parts, self._labels, to, average, recent))
 
@@ -361,4 +356,4 @@ def _check_fbar_ages(given: Any, ages: np.ndarray) -> tuple[int, int]:
 
 def _warn_fbar_ages(ages: tuple[int, int]) -> None:
     message = "Fbar is now the mean over ages {}-{}, as some of its ages are gone.".format(*ages)
-    warnings.warn(message, InputWarning, stacklevel=3)
+    warn(message)

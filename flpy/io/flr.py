@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, unknown, warn
 from flpy.core.labels import refuse_where
 from flpy.core.slots import AT_AGE, SLOTS
 from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS, IndexData, RecruitData, StockData, blaming
 from flpy.io.numbers import MISSING_CODES
 from flpy.io.rstream import MAX_NODES, RObject, read_objects
-from flpy.io.source import warn
 
 QUANT_DIMENSIONS = ("age", "year", "unit", "season", "area", "iter")
 ROUNDING = 1e-9

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError
+from flpy.core.cells import unguard
+from flpy.core.errors import InputError, warn
 from flpy.core.limits import check_size
 from flpy.io import numbers
 from flpy.io.contents import IndexData, check_filled, check_span
-from flpy.io.source import fault, quote, read_text, unguard, warn
+from flpy.io.source import fault, quote, read_text
 
 BY_YEAR_AND_AGE, BY_AGE, CONSTANT, BY_YEAR = 1, 2, 3, 5
 TOTAL_CODES = (1, 21, 24)

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from flpy.core.errors import InputError, check_integer
+from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.core.storage import load
@@ -18,7 +18,7 @@ from flpy.io.names import plain, slot_named, split_name
 from flpy.io.numbers import check_decimal
 from flpy.io.rstream import is_r_file
 from flpy.io.sheets import is_workbook
-from flpy.io.source import PathLike, existing, read_bytes, warn
+from flpy.io.source import PathLike, existing, read_bytes
 from flpy.io.stocks import build_stock, restate
 from flpy.io.surveys import Timing
 from flpy.io.tables import by_name, read_quantities

@@ -3,10 +3,9 @@
 import codecs
 import os
 import re
-import warnings
 from pathlib import Path
 
-from flpy.core.errors import InputError, InputWarning
+from flpy.core.errors import InputError, warn
 from flpy.core.limits import check_size
 
 PathLike = str | os.PathLike[str]
@@ -21,13 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
-_FORMULA = r"""['" ]{0,20}[-=+@]"""
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
-
-
-def warn(message: str) -> None:
-    """Report an oddity that does not stop the job."""
-    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def fault(source: object, line: int, message: str) -> InputError:
@@ -102,14 +95,3 @@ def read_text(path: Path, *, start: int | None = None, limit: int = MAX_TEXT_BYT
         line = text.count("\n", 0, doubt.start()) + 1
         warn(f"{path}, line {line}: a name may be misread. Save the file as UTF-8.")
     return text
-
-
-def guard(text: str) -> str:
-    """Text on one line, with an apostrophe before anything that a spreadsheet would calculate."""
-    line = re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", text).strip()
-    return re.sub(f"(^|[,;])(?={_FORMULA})", r"\1'", line)
-
-
-def unguard(text: str) -> str:
-    """Text without the apostrophes that ``guard`` adds."""
-    return re.sub(f"(^|[,;])'(?={_FORMULA})", r"\1", text)

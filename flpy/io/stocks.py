@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, unknown, warn
 from flpy.core.labels import common_labels, describe
 from flpy.core.slots import AT_AGE, NUMBERS, SLOTS, TOTALS
 from flpy.core.stock import Stock
 from flpy.core.units import check_alike
 from flpy.io.contents import Slots, StockData, blaming, check_filled, check_span
 from flpy.io.names import kind_of
-from flpy.io.source import warn
 
 #: How far rounding may take landings or discards above the catch, as a share of it.
 ROUNDING = 0.01

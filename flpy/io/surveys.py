@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, unknown, warn
 from flpy.core.index import Index
 from flpy.core.slots import INDEX_SLOTS
 from flpy.io import lowestoft
 from flpy.io.contents import FLR_INDEX_SLOTS, IndexData, blaming
 from flpy.io.folders import listed_files, text_files
 from flpy.io.names import SURVEY_FILE, plain, slot_named
-from flpy.io.source import warn
 from flpy.io.tables import Quantity, read_quantities
 
 Timing = tuple[float, float] | float

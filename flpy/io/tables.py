@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.errors import InputError
+from flpy.core.cells import unguard
+from flpy.core.errors import InputError, warn
 from flpy.core.labels import DIMENSIONS, describe
 from flpy.io import numbers
 from flpy.io.contents import check_filled, check_span
 from flpy.io.headings import Header, NoTableError, data_rows, find_header
 from flpy.io.names import plain, slot_named
 from flpy.io.sheets import Sheet, read_sheets
-from flpy.io.source import fault, quote, unguard, warn
+from flpy.io.source import fault, quote
 
 NO_AGE = -1
 MAX_QUANTITIES = 2000

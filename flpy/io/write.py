@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, unknown
+from flpy.core.cells import guard
+from flpy.core.errors import InputError, unknown, warn
 from flpy.core.files import replacing
 from flpy.core.index import Index
 from flpy.core.stock import Stock
@@ -22,7 +23,7 @@ from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS
 from flpy.io.folders import CONTENT_CODES
 from flpy.io.numbers import is_number
 from flpy.io.sheets import MAX_ROWS
-from flpy.io.source import PathLike, guard, warn
+from flpy.io.source import PathLike
 
 FORMATS = {".nc": "netcdf", ".csv": "csv", ".txt": "lowestoft", ".dat": "lowestoft"}
 

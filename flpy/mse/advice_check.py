@@ -1,11 +1,10 @@
 """Checking what a rule or a step returns, since it may be a user's own."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, InputWarning
+from flpy.core.errors import InputError, warn
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import copy_checked
 from flpy.mse.view import View
@@ -19,6 +18,11 @@ LIMITS = {"min_fbar": 0.0, "max_fbar": np.inf, "max_effort": np.inf, "multiplier
 def flat(values: Array) -> Array:
     """One type of array for all, so that the kernel compiles once."""
     return read_only(values.ravel())
+
+
+def _read_from(view: View) -> list[Array]:
+    """The estimates that a rule has asked for, which the view keeps as attributes."""
+    return [v for name, v in vars(view).items() if name != "ages" and isinstance(v, np.ndarray)]
 
 
 class AdviceCheck:
@@ -76,20 +80,25 @@ class AdviceCheck:
             f"finite number, 0 or more. {hint}"
         )
 
+    def warn_of_perfect_sight(self, view: View) -> None:
+        """For a procedure that has observers, but no estimator, and never read what they saw."""
+        if _read_from(view):
+            warn(
+                f"Procedure {self._procedure!r}: nothing read the observations. Without estimate=, "
+                "view.ssb and the like are the true values. Read view.data, or give an estimator."
+            )
+
     def watch_for_mixing(self, advice: Any, view: View) -> None:
         """Warn of a rule that keeps turning many iterations' estimates into one changing number."""
         value = getattr(advice, "value", None)
         if not isinstance(value, float) or len(self._single_values) > 3:
             return
-        read = (v for name, v in vars(view).items() if name != "ages" and isinstance(v, np.ndarray))
-        if any((values != values[..., :1]).any() for values in read):
+        if any((values != values[..., :1]).any() for values in _read_from(view)):
             self._single_values.add(value)
         if len(self._single_values) > 3:
-            warnings.warn(
+            warn(
                 f"Procedure {self._procedure!r}: the rule reads estimates that differ between "
                 "iterations, but gives one number for all. If it takes a mean or a maximum over "
                 "them, the results are wrong. Use np.maximum and not np.max, and give sums and "
-                "means axis=0.",
-                InputWarning,
-                stacklevel=2,
+                "means axis=0."
             )

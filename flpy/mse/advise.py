@@ -1,6 +1,5 @@
 """Applying a procedure once, to real data."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -9,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, InputWarning, check_integer, check_range
+from flpy.core.errors import InputError, check_integer, check_range, warn
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
@@ -174,11 +173,9 @@ def advise(
     if data_year < first:
         raise InputError(f"Advice for {year} needs data from {data_year}; they start in {first}.")
     if records.later and data_year == records.last_year:
-        warnings.warn(
+        warn(
             f"The years of {', '.join(records.later)} after {data_year}, the stock's last, are not "
-            "used. If the rule reads only series, give the catch in data= and no stock.",
-            InputWarning,
-            stacklevel=2,
+            "used. If the rule reads only series, give the catch in data= and no stock."
         )
     observed = RecordedData(
         records, data_year, check_integer("seed", seed, 0), procedure._observers()

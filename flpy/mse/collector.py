@@ -2,14 +2,13 @@
 
 import functools
 import threading
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, InputWarning
+from flpy.core.errors import InputError, warn
 from flpy.mse.catalogue import Series
 from flpy.mse.job import Block, Job, Output
 from flpy.mse.results import Results, background
@@ -164,11 +163,9 @@ class Collector:
         shares = self._shortfalls.min(axis=(0, 2)) / (len(job.years) * job.iters.size)
         for name, share in zip(job.procedures, shares, strict=True):
             if share >= 0.9:
-                warnings.warn(
+                warn(
                     f"Procedure {name!r}: the advice could not be met in {share:.0%} of years; see "
-                    "run.shortfall. Check its kind, its units and the rule's arguments.",
-                    InputWarning,
-                    stacklevel=4,
+                    "run.shortfall. Check its kind, its units and the rule's arguments."
                 )
 
     def _report_failures(self, failures: np.ndarray) -> None:
@@ -181,9 +178,7 @@ class Collector:
             example = f"The first, behind the advice for {first[3]}: {first[5]}"
             if failed == made > 1:
                 raise InputError(f"Procedure {name!r}: every estimate failed. {example}")
-            warnings.warn(
+            warn(
                 f"Procedure {name!r}: {failed} of {made} estimates failed, and the previous advice "
-                f"was kept; see run.failures. {example}",
-                InputWarning,
-                stacklevel=4,
+                f"was kept; see run.failures. {example}"
             )

@@ -21,6 +21,7 @@ class Archive:
     def __init__(self, world: World, observers: Mapping[str, Callable]) -> None:
         self.world, self.observers = world, observers
         self._series: dict[str, Array] = {}
+        self.was_read = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -49,6 +50,7 @@ class Archive:
         """Some years of a series; NaN where nothing was observed."""
         first = self.world.first_year
         if name in self._series:
+            self.was_read = True
             return read_only(self._series[name][years.start - first : years.stop - first])
         if name in self.observers:
             return np.full((len(years), self.world.lanes.count), np.nan)

@@ -12,6 +12,7 @@ from flpy.kernels.compile import Array
 from flpy.kernels.fishing import copy_checked
 from flpy.mse.advice_check import LIMITS, AdviceCheck, flat
 from flpy.mse.data import Archive
+from flpy.mse.estimate.shortcut import Perfect
 from flpy.mse.estimation import Estimation
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure, stage_name
@@ -173,6 +174,10 @@ class ClosedLoop:
             chain = self._decide_despite(reasons, view, previous)
         else:
             chain = self._apply_rule(view, strict=True)
+        if advice_year == self._governed[-1] and self._procedure.observe is not None:
+            unread = self._observers and not self._archive.was_read
+            if unread and isinstance(self._procedure.estimate, Perfect):
+                self._checked.warn_of_perfect_sight(view)
         self._latest |= {type(advice): advice for advice in chain}
         self._advice[advice_year], self._outputs[advice_year] = chain[-1], chain[0]
         ssb = estimate._get("ssb")

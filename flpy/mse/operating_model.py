@@ -192,7 +192,7 @@ class OperatingModel:
             self.sr.function,
             model.parameters,
             selectivity=first.selectivity[0] / first.limiting_f[0],
-            landed=first.landed_share[0],
+            landed_share=first.landed_share[0],
             landings_wt=first.landings_wt[0],
             discards_wt=first.discards_wt[0],
             plusgroup=first.plusgroup,

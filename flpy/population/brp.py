@@ -1,6 +1,5 @@
 """Biological and economic reference points, and the equilibrium curves behind them."""
 
-import warnings
 from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, InputWarning, check_range
+from flpy.core.errors import InputError, check_range, warn
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.units import biomass_units
@@ -51,7 +50,7 @@ class BRP(Saveable):
         How many of the last years with real F to average (3 by default), or the years themselves.
     spr
         Percentages of the unfished SSB per recruit. Each gives a point, such as ``spr.30``.
-    price, vcost, fcost
+    price, variable_cost, fixed_cost
         Value per unit weight landed (a number, or by age), the cost of one unit of Fbar, and the
         fixed cost. ``mey`` needs a price.
 
@@ -74,8 +73,8 @@ class BRP(Saveable):
         average: int | Iterable[int] | None = None,
         spr: float | Iterable[float] = 30,
         price: Any = None,
-        vcost: Any = 0.0,
-        fcost: Any = 0.0,
+        variable_cost: Any = 0.0,
+        fixed_cost: Any = 0.0,
     ) -> None:
         if not isinstance(stock, Stock) or not isinstance(sr, StockRecruit | None):
             found = f"{type(stock).__name__} and {type(sr).__name__}"
@@ -85,7 +84,7 @@ class BRP(Saveable):
         stock.check_projectable("BRP")
         years = averaged_years(stock, average)
         vectors = mean_vectors(stock, years)
-        extra = _economics(price, vcost, fcost)
+        extra = _economics(price, variable_cost, fixed_cost)
         params = {} if sr is None else {f"sr's {k}": xr.DataArray(v) for k, v in sr.params.items()}
         axes = {f"the stock's {dim}": vectors[dim] for dim in vectors.coords}
         coords = labels.common_labels(axes | params | extra)
@@ -104,13 +103,13 @@ class BRP(Saveable):
         self._points = self._solve(percentages)
         if self._equilibrium.rises_past_msy().any():
             message = "msy is a local peak: landings fall after it, but are higher at extreme F."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:
         sr = self._sr or StockRecruit("geomean", a=1)
         vectors = {str(name): array.values for name, array in self._inputs.items()}
-        del vectors["vcost"], vectors["fcost"]
+        del vectors["variable_cost"], vectors["fixed_cost"]
         if "price" in vectors and "age" not in self._inputs["price"].dims:
             vectors["price"] = np.atleast_2d(vectors["price"])
         selectivity = vectors["selectivity"].reshape(self._inputs.sizes["age"], -1)
@@ -124,7 +123,7 @@ class BRP(Saveable):
         fbar = {"virgin": zero, "msy": model.fmsy, "crash": model.fcrash}
         fbar |= {"f0.1": model.f01, "fmax": model.fmax}
         fbar |= {f"spr.{percent:g}": model.f_spr(percent / 100) for percent in percentages}
-        fbar["mey"] = model.fmey(self._inputs["vcost"].values) if priced else zero + np.nan
+        fbar["mey"] = model.fmey(self._inputs["variable_cost"].values) if priced else zero + np.nan
         trials = np.stack(list(fbar.values()))
         columns = self._quantities(trials, crashed=np.array([[name == "crash"] for name in fbar]))
         table = np.stack([columns[name] for name in QUANTITIES], axis=1)
@@ -157,7 +156,11 @@ class BRP(Saveable):
             for name, values in columns.items()
         }
         unpriced = 0.0 if "price" in self._inputs else np.nan
-        cost = self._inputs["vcost"].values * fbar + self._inputs["fcost"].values + unpriced
+        cost = (
+            self._inputs["variable_cost"].values * fbar
+            + self._inputs["fixed_cost"].values
+            + unpriced
+        )
         revenue = columns["revenue"] + unpriced
         return columns | {
             "harvest": fbar,
@@ -366,10 +369,12 @@ class BRP(Saveable):
         return new
 
 
-def _economics(price: Any, vcost: Any, fcost: Any) -> dict[str, xr.DataArray]:
+def _economics(price: Any, variable_cost: Any, fixed_cost: Any) -> dict[str, xr.DataArray]:
     """Prices (age, iter) and costs (iter), labelled and checked."""
     arrays = {}
-    given = {"vcost": vcost, "fcost": fcost} | ({} if price is None else {"price": price})
+    given = {"variable_cost": variable_cost, "fixed_cost": fixed_cost} | (
+        {} if price is None else {"price": price}
+    )
     for name, value in given.items():
         check_range(name, value, 0)
         dims = ("age", "iter") if name == "price" else ("iter",)
@@ -377,6 +382,6 @@ def _economics(price: Any, vcost: Any, fcost: Any) -> dict[str, xr.DataArray]:
         if not set(array.dims) <= set(dims):
             raise InputError(f"{name} can vary only by {' and '.join(dims)}.")
         arrays[name] = array
-    if price is None and (np.any(vcost) or np.any(fcost)):
+    if price is None and (np.any(variable_cost) or np.any(fixed_cost)):
         raise InputError("Costs need a price= to be set against.")
     return arrays

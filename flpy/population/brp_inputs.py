@@ -1,6 +1,5 @@
 """The at-age vectors behind reference points: a stock's means over some years."""
 
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,7 +7,7 @@ import xarray as xr
 
 from flpy.core import labels
 from flpy.core.arithmetic import ordered
-from flpy.core.errors import InputError, InputWarning, check_integer
+from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.regroup import assumed_years, with_implied_weights
 from flpy.core.stock import Stock
 from flpy.population.recruitment_pairs import year_labels
@@ -118,13 +117,13 @@ def _catch(window: _Window, fished: np.ndarray) -> dict[str, np.ndarray]:
     landings = np.where(np.isnan(landings), np.maximum(catch - discards, 0), landings)
     total = landings + discards
     landed = _mean(landings / np.where(total > 0, total, np.nan), 1)
-    vectors = {"landed": landed}
+    vectors = {"landed_share": landed}
     for slot, needed in (("landings_wt", landed > 0), ("discards_wt", landed < 1)):
         sources = [slot, "catch_wt", "landings_wt", "stock_wt"]
         source = next(name for name in sources if not np.isnan(window[name]).all())
         if source == "stock_wt" and slot == "landings_wt":
             message = "The stock has no catch or landings weights; yield uses stock_wt."
-            warnings.warn(message, InputWarning, stacklevel=4)
+            warn(message)
         share = landings if slot == "landings_wt" else discards
         # A year with no such catch, or whose catch is not in yet, need not have a weight.
         counts = (share > 0) | np.isnan(share).all(axis=1, keepdims=True)

@@ -1,6 +1,5 @@
 """Random multipliers: on recruitment, on biology, and as errors in management."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Protocol, Self, runtime_checkable
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, InputWarning, check_integer, check_range
+from flpy.core.errors import InputError, check_integer, check_range, warn
 from flpy.kernels.compile import Array
 from flpy.kernels.random import autocorrelate, exponentiate
 from flpy.population.lanes import Stream
@@ -27,7 +26,7 @@ def warn_of_percentage(name: str, spread: Any) -> None:
     """Point out a CV or a log-scale sd far above any that a fishery shows."""
     if (largest := float(np.max(spread))) > 3:
         message = f"{name} is not a percentage: {largest:g}% is {largest / 100:g}."
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warn(message)
 
 
 def _per_iteration(name: str, value: Any, stream: Stream) -> Array:

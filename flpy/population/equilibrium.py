@@ -41,7 +41,7 @@ class Equilibrium:
         A stock-recruit model's name or function, and its parameters as numbers or over lanes.
     selectivity
         F at age per unit of Fbar. This and the rest are (age, lane), (age,) or numbers.
-    landings_wt, discards_wt, landed
+    landings_wt, discards_wt, landed_share
         Weights in the catch (by default ``stock_wt``), and the share of it in numbers that is kept.
     price
         Value per unit weight of landings.
@@ -67,7 +67,7 @@ class Equilibrium:
         stock_wt: Any,
         landings_wt: Any = None,
         discards_wt: Any = None,
-        landed: Any = 1.0,
+        landed_share: Any = 1.0,
         m_spwn: Any = 0.0,
         harvest_spwn: Any = 0.0,
         price: Any = 0.0,
@@ -76,18 +76,18 @@ class Equilibrium:
         landings_wt = stock_wt if landings_wt is None else landings_wt
         discards_wt = landings_wt if discards_wt is None else discards_wt
         given = (selectivity, m, harvest_spwn, m_spwn, mat, stock_wt)
-        given += (landed, landings_wt, discards_wt, price)  # type: ignore[assignment]
+        given += (landed_share, landings_wt, discards_wt, price)  # type: ignore[assignment]
         columns = [v.reshape(-1, 1) if v.ndim < 2 else v for v in map(np.asarray, given)]
         shape = np.broadcast_shapes(*map(np.shape, columns), *map(np.shape, params.values()))
         vectors = np.empty((len(columns), *shape))
         for row, column in zip(vectors, columns, strict=True):
             row[...] = column
-        mat, stock_wt, landed, landings_wt, discards_wt, price = vectors[4:]
+        mat, stock_wt, landed_share, landings_wt, discards_wt, price = vectors[4:]
         self.lanes = shape[1]
         self._rates, self._plusgroup = vectors[:4], bool(plusgroup)
         self._spawning = np.stack([mat * stock_wt, stock_wt])
-        kept = landed * landings_wt
-        self._caught = np.stack([kept, (1 - landed) * discards_wt, kept * price])
+        kept = landed_share * landings_wt
+        self._caught = np.stack([kept, (1 - landed_share) * discards_wt, kept * price])
         self.spr0 = self.per_recruit(0.0).ssb[0]
         self._crash_spr, self._recruits = replacement(model, params, self.spr0)
 
@@ -183,9 +183,9 @@ class Equilibrium:
         f, most = self._best(lambda _, totals: totals.landings)
         return np.where(most > 0, f, np.nan)
 
-    def fmey(self, vcost: Any) -> np.ndarray:
+    def fmey(self, variable_cost: Any) -> np.ndarray:
         """The Fbar at the peak of profit, given the cost of one unit of Fbar."""
-        f, _ = self._best(lambda f, totals: totals.revenue - vcost * f)
+        f, _ = self._best(lambda f, totals: totals.revenue - variable_cost * f)
         return np.where(self.b0 > 0, f, np.nan)
 
     def _best(

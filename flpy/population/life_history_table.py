@@ -3,14 +3,13 @@
 import difflib
 import io
 import os
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from flpy.core.errors import InputError, InputWarning
+from flpy.core.errors import InputError, warn
 
 _LARGEST_FILE = 10_000_000
 
@@ -31,7 +30,7 @@ def arguments_by_stock(
     for column in sorted(set(frame) - known):
         for meant in difflib.get_close_matches(column, known - set(frame), n=1, cutoff=0.75):
             message = f"The column {column!r} is not used. Did you mean {meant!r}?"
-            warnings.warn(message, InputWarning, stacklevel=3)
+            warn(message)
     stocks = {}
     for name, (_, row) in zip(map(str, names), frame.iterrows(), strict=True):
         cells = {key: _number(value) for key, value in row.dropna().items() if key in known}

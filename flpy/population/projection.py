@@ -1,7 +1,6 @@
 """Projecting a stock under set targets."""
 
 import secrets
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, InputWarning, check_integer
+from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
@@ -155,11 +154,9 @@ def _run(
         trajectory.end_year()
     missed = trajectory.shortfall[: len(years)].mean()
     if missed and not any(demand.side for demand in demands):
-        warnings.warn(
+        warn(
             f"The target was out of reach in {missed:.1%} of years; see the result's shortfall. "
-            "Check its units, or state the limit with max_fbar=.",
-            InputWarning,
-            stacklevel=3,
+            "Check its units, or state the limit with max_fbar=."
         )
     return trajectory
 

@@ -1,7 +1,6 @@
 """Stock-recruit relationships, given or fitted."""
 
 import json
-import warnings
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
@@ -11,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, InputWarning, check_integer, check_range
+from flpy.core.errors import InputError, check_integer, check_range, warn
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.population import recruitment_fit as fitting
@@ -106,7 +105,7 @@ class StockRecruit(Saveable):
         if failed.size:
             where = f" in {failed.size} of {fitted.iters} iterations" if fitted.iters > 1 else ""
             message = f"The {fitted.model} fit did not converge{where}: {failed[0]}."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
         return fitted
 
     @classmethod
@@ -377,11 +376,9 @@ class StockRecruit(Saveable):
     def _to_tree(self) -> xr.DataTree:
         attrs = {"model": self._model, "builtin": int(self._function is None)}
         if self._function is not None:
-            warnings.warn(
+            warn(
                 f"The function {self._model} is not saved, only its name and parameters. After "
-                "loading, give it back with with_function().",
-                InputWarning,
-                stacklevel=3,
+                "loading, give it back with with_function()."
             )
         if self._lag is not None:
             attrs["lag"] = self._lag

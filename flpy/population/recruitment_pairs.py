@@ -1,6 +1,5 @@
 """Pairing each year's recruits with the SSB that spawned them."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, InputWarning
+from flpy.core.errors import InputError, warn
 from flpy.core.stock import Stock
 
 
@@ -69,11 +68,9 @@ def _implied_lag(ssb: xr.DataArray, rec: xr.DataArray) -> int | None:
             f"{labels.describe(rec['year'])}. Give lag=, the years from spawning to recruitment."
         )
     if gaps[0] == 0 and rec.name == "rec" and "units" in ssb.attrs:
-        warnings.warn(
+        warn(
             "Recruits are paired with the SSB of the same year. State lag= if they were spawned "
-            "earlier, or lag=0 if this is right.",
-            InputWarning,
-            stacklevel=4,
+            "earlier, or lag=0 if this is right."
         )
     return int(gaps[0]) or None
 
@@ -116,7 +113,7 @@ def _usable(data: xr.Dataset, drop_zeros: bool) -> xr.Dataset:
     gaps = data["year"].values[span][~known[span].all(axis=tuple(range(1, known.ndim)))]
     if gaps.size:
         message = f"Recruits or their SSB are missing in {labels.describe(gaps)}; left out."
-        warnings.warn(message, InputWarning, stacklevel=4)
+        warn(message)
     variables = {
         name: (array.dims, np.where(used, array.values, np.nan), data[name].attrs)
         for name, array in (("ssb", ssb), ("rec", rec))

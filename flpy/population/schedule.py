@@ -1,6 +1,5 @@
 """The door from a labelled stock to the dynamics: its past, and its conditions in each new year."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
@@ -10,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, InputWarning
+from flpy.core.errors import InputError, warn
 from flpy.core.fleet import Fleet
+from flpy.core.regroup import assumed_years
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 from flpy.population import dynamics
@@ -44,7 +44,7 @@ def in_fishing_mortality(stock: Stock) -> Stock:
     labels.refuse_where("harvest", rate, ((rate >= 1) & past).values, "A rate must be below 1.")
     f = rate.where(~past, -np.log1p(-rate.where(past))).assign_attrs(units="f")
     message = "The stock's harvest rates h are projected, and reported, as F = -ln(1 - h)."
-    warnings.warn(message, InputWarning, stacklevel=4)
+    warn(message)
     return stock.replace(harvest=f, units={"harvest": "f"})
 
 
@@ -56,28 +56,13 @@ def last_past_year(stock: Stock) -> int:
     numbers, f = np.isfinite(_by_year(stock.stock_n)), _by_year(stock.harvest)
     within = tuple(range(1, f.ndim))
     assessed = numbers.any(axis=tuple(range(1, numbers.ndim))) & np.isfinite(f).any(axis=within)
-    rows = np.flatnonzero(assessed)
-    while rows.size and _is_assumed(stock, rows[-1]):
-        rows = rows[:-1]
+    rows = np.flatnonzero(assessed & ~assumed_years(stock.dataset.variables))
     if not rows.size:
         raise InputError(
             "The stock has no year with both numbers (stock_n) and fishing mortality (harvest), so "
             "there is nothing to start from. Assess it first, with fl.assess.CatchAtAge for one."
         )
     return int(stock.years[rows[-1]])
-
-
-def _is_assumed(stock: Stock, row: int) -> bool:
-    """Whether a year has shares in place of catches, and a pattern for F or only some numbers."""
-    if not np.isnan(_by_year(stock.catch_n)[row]).all():
-        return False
-    landed, discarded, f, numbers = (
-        _by_year(slot)[row]
-        for slot in (stock.landings_n, stock.discards_n, stock.harvest, stock.stock_n)
-    )
-    if not (np.abs(landed + discarded - 1) < 1e-9).all():
-        return False
-    return bool((np.abs(f.max(axis=0) - 1) < 1e-9).all() or np.isnan(numbers).any())
 
 
 def without_numbers(stock: Stock, start: int) -> Stock:
@@ -211,11 +196,9 @@ class Schedule:
         used = (share * arrays["landings_wt"] + (1 - share) * arrays["discards_wt"])[:, 0]
         stated = self.slots["catch_wt"][self._rows]
         if (np.abs(used - stated).sum(axis=1) > 0.02 * used.sum(axis=1)).any():
-            warnings.warn(
+            warn(
                 "In the projected years catch_wt disagrees with landings_wt and discards_wt. "
-                "The projection uses those two; change them to change the weight of the catch.",
-                InputWarning,
-                stacklevel=5,
+                "The projection uses those two; change them to change the weight of the catch."
             )
 
     def _fbar(self, f: Array) -> Array:
@@ -364,11 +347,9 @@ class Schedule:
         given, *later = self.slots["stock_n"][self._rows]
         unused = [y for y, row in zip(self.years[1:], later, strict=True) if np.isfinite(row).any()]
         if unused:
-            warnings.warn(
+            warn(
                 f"stock_n in {labels.describe(unused)} is not used: numbers can be given only for "
-                f"the first projected year, {year + 1}. Set later recruitment with deviates=.",
-                InputWarning,
-                stacklevel=5,
+                f"the first projected year, {year + 1}. Set later recruitment with deviates=."
             )
         width = max(n.shape[1], f.shape[1], m.shape[1])
         one = Lanes.of(np.arange(width))

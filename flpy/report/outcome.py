@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from flpy.core.cells import guard
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.storage import Saveable, save
-from flpy.io.source import guard
 from flpy.mse.results import Results
 from flpy.plots.results_cases import Cases
 from flpy.report.comparison import Comparison, comparison_table, verdict

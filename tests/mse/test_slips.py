@@ -28,6 +28,15 @@ def test_a_slip_in_a_rule_gets_a_warning(small_stock, rule, message):
         run(small_stock, rule)
 
 
+def test_a_survey_that_nothing_reads_gets_a_warning(small_stock):
+    om = fl.OperatingModel(small_stock, SR, years=3)
+    procedure = fl.Procedure(
+        observe=fl.observe.BiomassSurvey(cv=0.3), rule=fl.rules.HockeyStick(0.2, 500)
+    )
+    with pytest.warns(fl.InputWarning, match="nothing read the observations"):
+        fl.simulate(om, procedure)
+
+
 def test_a_timetable_is_no_slip(small_stock):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -38,7 +38,7 @@ def settle(brp, fbar, years=1500):
         ssb, alive = (n * spawning).sum(axis=0), n * np.exp(-z)
         n = np.vstack([brp.sr.function(ssb, **brp.sr.params), alive[:-1]])
         n[-1] += alive[-1] * brp.inputs.plusgroup
-    landings = n * f / z * (1 - np.exp(-z)) * v["landed"] * v["landings_wt"]
+    landings = n * f / z * (1 - np.exp(-z)) * v["landed_share"] * v["landings_wt"]
     return ssb, landings.sum(axis=0), n
 
 
@@ -106,7 +106,7 @@ def test_no_f_on_a_fine_grid_beats_msy(model):
         return 1 / (1 + np.exp(rng.uniform(0.5, 3, 150) * (rng.uniform(1, 7, 150) - ages)))
 
     dome = np.exp(-rng.uniform(0, 0.05, 150) * (ages - 4) ** 2)
-    vectors = {"selectivity": ogive() * dome, "mat": ogive(), "landed": ogive()}
+    vectors = {"selectivity": ogive() * dome, "mat": ogive(), "landed_share": ogive()}
     vectors |= {"m": rng.uniform(0.05, 0.5, (1, 150)), "harvest_spwn": rng.random((1, 150))}
     vectors["stock_wt"] = 4 * (1 - np.exp(-rng.uniform(0.15, 0.6, 150) * ages)) ** 3
     stock = Equilibrium(model, MODELS[model], **vectors)
@@ -150,7 +150,7 @@ def test_a_users_function_gives_the_same_points(small_stock, model):
     params = MODELS[model] | {"a": MODELS[model]["a"] * np.array([1, 0.5])}
     builtin = StockRecruit(model, **params)
     own = StockRecruit(lambda ssb, **params: builtin.function(ssb, **params), **params)
-    options = {"price": 2, "vcost": 500}
+    options = {"price": 2, "variable_cost": 500}
     found, expected = BRP(small_stock, own, **options), BRP(small_stock, builtin, **options)
     xr.testing.assert_allclose(found.refpts, expected.refpts, rtol=1e-6)
 
@@ -188,8 +188,10 @@ def test_pitfall_11_steepness_one_is_constant_recruitment(small_stock):
 def test_pitfall_02_iterations_are_independent(small_stock):
     m = xr.DataArray([0.1, 0.2, 0.3], dims="iter")
     sr = StockRecruit("ricker", a=[3, 4, 5], b=0.001)
-    brp = BRP(small_stock.replace(m=m), sr, price=xr.DataArray([1, 2, 3], dims="iter"), vcost=900)
-    alone = BRP(small_stock.replace(m=0.3), sr.sel(iter=3), price=3, vcost=900)
+    brp = BRP(
+        small_stock.replace(m=m), sr, price=xr.DataArray([1, 2, 3], dims="iter"), variable_cost=900
+    )
+    alone = BRP(small_stock.replace(m=0.3), sr.sel(iter=3), price=3, variable_cost=900)
     xr.testing.assert_equal(brp.refpts.sel(iter=3, drop=True), alone.refpts)
     numbers = brp.stock_n(depletion=[0.2, 0.3, 1])
     ssb = (numbers * brp.inputs.mat * brp.inputs.stock_wt).sum("age")
@@ -227,7 +229,7 @@ def test_catch_or_landings_alone_are_all_landed(small_stock, absent):
 
 @pytest.mark.parametrize("absent", ["catch_n", "landings_n", "discards_n"])
 def test_any_two_of_catch_landings_and_discards_will_do(small_stock, absent):
-    landed = BRP(small_stock.replace(**{absent: np.nan})).inputs.landed
+    landed = BRP(small_stock.replace(**{absent: np.nan})).inputs.landed_share
     np.testing.assert_allclose(landed, [0.2, 0.7, 1, 1, 1, 1])
 
 
@@ -245,7 +247,7 @@ def test_pitfall_25_bad_input_is_refused(small_stock):
         ({}, {"average": [1990]}, "within 2009-2020"),
         ({}, {"spr": 0.3}, "a percentage"),
         ({}, {"price": [1, 2]}, "expected 6 ages"),
-        ({}, {"vcost": 5}, "need a price"),
+        ({}, {"variable_cost": 5}, "need a price"),
     ]:
         with pytest.raises(fl.InputError, match=message):
             BRP(small_stock.replace(**change), **options)
@@ -253,7 +255,7 @@ def test_pitfall_25_bad_input_is_refused(small_stock):
 
 @pytest.mark.parametrize("sr", [None, BEVHOLT, StockRecruit("ricker", a=[3, 4], b=0.001)])
 def test_round_trip(small_stock, tmp_path, sr):
-    brp = BRP(small_stock, sr, price=np.arange(6), vcost=100, average=1)
+    brp = BRP(small_stock, sr, price=np.arange(6), variable_cost=100, average=1)
     brp.to_netcdf(tmp_path / "brp.nc")
     for copy in (fl.load(tmp_path / "brp.nc"), pickle.loads(pickle.dumps(brp))):
         xr.testing.assert_identical(copy.refpts, brp.refpts)

@@ -31,8 +31,8 @@ def flr_case(ple4, case):
         StockRecruit(model, **PARAMS[model]),
         average=10 if change == "nyears10" else 3,
         price=np.linspace(1, 1.9, 10),
-        vcost=2e5,
-        fcost=1e4,
+        variable_cost=2e5,
+        fixed_cost=1e4,
     )
 
 
@@ -67,8 +67,8 @@ def test_curves_and_inputs_match_flbrp(ple4, flr_table, case):
         )
         np.testing.assert_allclose(curves[quantity], expected, rtol=1e-11, err_msg=quantity)
     inputs = brp.inputs
-    inputs["landings_sel"] = inputs.selectivity * inputs.landed
-    inputs["discards_sel"] = inputs.selectivity * (1 - inputs.landed)
+    inputs["landings_sel"] = inputs.selectivity * inputs.landed_share
+    inputs["discards_sel"] = inputs.selectivity * (1 - inputs.landed_share)
     for quantity, rows in flr_table("brp_inputs").query("case == @case").groupby("quantity"):
         found = inputs[quantity.replace(".", "_")]
         np.testing.assert_allclose(found, rows.value, rtol=1e-12, atol=1e-15, err_msg=quantity)

@@ -75,7 +75,7 @@ def build(
         average=flags.average,
         agreed=None if flags.agreed is None else {last + 1: flags.agreed},
         refpts={name: at_msy[name] for name in ("fmsy", "bmsy", "msy")}
-        | {"blim": blim, "btrigger": trigger},
+        | {"blim": blim, "trigger": trigger},
     )
     return om, Points(ssb.units, fmsy, blim, trigger, current_f, *settled)
 

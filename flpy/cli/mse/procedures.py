@@ -34,7 +34,7 @@ def standard_procedures(
         implement=[forecast, *error],
     )
     ssb = rules.Projected("ssb", forecast=forecast)
-    ices = rules.ices_msy(btrigger=points.trigger, fmsy=points.fmsy, indicator=ssb)
+    ices = rules.ices_msy(trigger=points.trigger, fmsy=points.fmsy, indicator=ssb)
     limit = rules.ChangeLimit(flags.tac_change, above=points.trigger, indicator=ssb)
     rate = _INDEX_BUFFER * points.catch_at_fmsy / points.biomass_at_fmsy
     index_trigger = points.biomass_at_fmsy * min(points.trigger / points.bmsy, 1)

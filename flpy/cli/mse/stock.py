@@ -2,14 +2,13 @@
 
 import argparse
 import os
-import warnings
 
 import numpy as np
 
 from flpy import assess, datasets, io
 from flpy.cli.mse.flags import Assumptions, in_flags
 from flpy.cli.mse.gaps import fill_gaps
-from flpy.core.errors import InputError, InputWarning
+from flpy.core.errors import InputError, warn
 from flpy.core.labels import describe, refuse_where
 from flpy.core.stock import Stock
 from flpy.datasets.simulated import CODES
@@ -53,7 +52,7 @@ def prepare(
         stock = fit.stock
     elif flags.indices is not None:
         text = "the stock has its own numbers and F, so --indices is not used without --assess"
-        warnings.warn(text, InputWarning, stacklevel=1)
+        warn(text)
         assumed.add("Assessment", text)
     stock = _some_iterations(in_fishing_mortality(stock), flags.iters)
     last = last_past_year(stock)

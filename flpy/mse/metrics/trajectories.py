@@ -1,12 +1,11 @@
 """What a metric is computed from."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 
-from flpy.core.errors import InputError, InputWarning, check_integer
+from flpy.core.errors import InputError, check_integer, warn
 from flpy.kernels.compile import Array
 
 _FROM_EQUILIBRIUM = ("fmsy", "bmsy", "msy", "b0", "r0")
@@ -90,7 +89,7 @@ class Trajectories:
         except InputError as error:
             if name not in _FROM_EQUILIBRIUM:
                 raise
-            warnings.warn(f"Metrics that need {name} are NaN. {error}", InputWarning, stacklevel=2)
+            warn(f"Metrics that need {name} are NaN. {error}")
             return np.full(1, np.nan)
 
     def past(self, name: str) -> Array:

@@ -1,13 +1,13 @@
 """Results as pandas tables and as metrics.csv."""
 
 import os
-import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core.cells import guard
 from flpy.core.errors import InputError, unknown
 from flpy.core.files import replacing
 from flpy.mse.results import cases
@@ -44,17 +44,10 @@ def long(scored: xr.Dataset, dataset: xr.Dataset, inputs: xr.Dataset) -> pd.Data
     )
 
 
-def _inert(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
-    # Where a semicolon separates cells, what follows one starts a cell.
-    line = re.sub(r"[\x00-\x1f]+", " ", text)
-    return re.sub(r"""(^|;)(?=[" ]*[-=+@])""", r"\1'", line)
-
-
 def write_long(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write the long table, in one step."""
     safe = {
-        name: table[name].map({text: _inert(text) for text in table[name].unique()})
+        name: table[name].map({text: guard(text) for text in table[name].unique()})
         for name in ("om", "procedure", "metric")
     }
     with replacing(path) as scratch:

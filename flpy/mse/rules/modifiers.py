@@ -133,24 +133,24 @@ class Multiplier:
 
 @dataclass(frozen=True, eq=False)
 class Buffer:
-    """Cut advice for uncertainty, by the P* method: ``advice x exp(sd z(pstar))``.
+    """Cut advice for uncertainty, by the P* method: ``advice x exp(sd z(p_star))``.
 
     The advice is taken as the median of a lognormal distribution, and z is the standard normal
     quantile. For a fixed buffer, use ``Multiplier``.
 
     Parameters
     ----------
-    pstar
+    p_star
         The accepted chance that the result is above the true limit, such as 0.4.
     sd
         The standard deviation of the logarithm. By default it comes from the estimate's ``cv``.
     """
 
-    pstar: Any
+    p_star: Any
     sd: Point | None = None
 
     def __post_init__(self) -> None:
-        check_range("pstar", self.pstar, 0, 1, strict=True)
+        check_range("p_star", self.p_star, 0, 1, strict=True)
         check_points(self, "sd", optional=True)
 
     def __call__(self, advice: Advice, view: View) -> Advice:
@@ -158,7 +158,7 @@ class Buffer:
         from scipy.special import ndtri
 
         sd = np.sqrt(np.log1p(view.cv**2)) if self.sd is None else value_of(self.sd, view)
-        return advice.with_value(advice.value * np.exp(sd * ndtri(self.pstar)))
+        return advice.with_value(advice.value * np.exp(sd * ndtri(self.p_star)))
 
 
 @dataclass(frozen=True, eq=False)

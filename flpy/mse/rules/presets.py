@@ -51,7 +51,7 @@ class MinimumStockSize:
 
 def ices_msy(
     *,
-    btrigger: Point,
+    trigger: Point,
     fmsy: Point = "fmsy",
     blim: Point | None = None,
     indicator: Point = _ADVICE_YEAR_SSB,
@@ -61,7 +61,7 @@ def ices_msy(
     SSB is forecast to the advice year. With ``blim``, advice is 0 while SSB is below it. That is
     stricter than ICES, which advises a catch if the stock can be back above Blim within the year.
     """
-    rule = HockeyStick(fmsy, btrigger, indicator=indicator)
+    rule = HockeyStick(fmsy, trigger, indicator=indicator)
     return rule if blim is None else rule.then(Multiplier(0.0, below=blim, indicator=indicator))
 
 

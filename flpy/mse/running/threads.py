@@ -30,7 +30,7 @@ def progress_bar(progress: bool | None, total: int, unit: str) -> Iterator[Calla
     if not (interactive if progress is None else progress):
         yield lambda _count: None
         return
-    from tqdm.auto import tqdm
+    from tqdm import tqdm  # the notebook's own bar needs ipywidgets, and complains without it
 
     lock = threading.Lock()
     with tqdm(total=total, unit=f" {unit}", unit_scale=True, delay=0 if progress else 1) as bar:

@@ -1,12 +1,11 @@
 """The searches: for a target, for the best candidate, and for the Pareto front."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, InputWarning, check_integer, check_range
+from flpy.core.errors import InputError, check_integer, check_range, warn
 from flpy.kernels.compile import Array
 from flpy.mse.tuning.goal import Goal
 from flpy.mse.tuning.space import Space
@@ -44,7 +43,7 @@ def solve(trials: Trials, space: Space, goal: Goal) -> int:
                 "bounds, or change the target."
             )
         if crossings.size > 1 and trials.generations == 1:
-            _warn(f"{name} crosses {target:g} more than once. The lowest {gene.name} is taken.")
+            warn(f"{name} crosses {target:g} more than once. The lowest {gene.name} is taken.")
         pair = known[crossings[0] : crossings[0] + 2]
         if (low, high) == tuple(codes[pair, 0]):
             break
@@ -56,12 +55,8 @@ def solve(trials: Trials, space: Space, goal: Goal) -> int:
     error = np.nan_to_num(trials.errors[row, list(goal.metrics).index(name)])
     if gene.values is None and abs(miss[chosen]) > max(2 * error, 0.01 * (abs(target) or 1)):
         low, high = miss[pair] + target
-        _warn(f"{name} jumps from {low:.4g} to {high:.4g}, and so never equals {target:g}.")
+        warn(f"{name} jumps from {low:.4g} to {high:.4g}, and so never equals {target:g}.")
     return row
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=4)
 
 
 def winners(trials: Trials, goal: Goal) -> np.ndarray:

@@ -2,13 +2,12 @@
 
 import inspect
 import secrets
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, InputWarning, check_integer, unknown
+from flpy.core.errors import InputError, check_integer, unknown, warn
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure
 from flpy.mse.running.threads import progress_bar
@@ -143,9 +142,5 @@ def _winners(trials: Trials, goal: Goal) -> np.ndarray:
         return rows
     if np.isinf(violation.min()):
         raise InputError(f"No candidate has a finite value for the {goal.words()}.")
-    warnings.warn(
-        f"No candidate keeps the limits ({goal.words()}). The nearest is given instead.",
-        InputWarning,
-        stacklevel=3,
-    )
+    warn(f"No candidate keeps the limits ({goal.words()}). The nearest is given instead.")
     return np.lexsort((goal.costs(trials.table)[:, 0], violation))[:1]

@@ -23,7 +23,7 @@ def _close_figures():
 @pytest.mark.parametrize(
     "rule",
     [
-        rules.ices_msy(btrigger=2000).then(implement.Forecast(), rules.ChangeLimit(0.4)),
+        rules.ices_msy(trigger=2000).then(implement.Forecast(), rules.ChangeLimit(0.4)),
         rules.lenfest1(b0=1500).then(implement.BiomassQuota()),
         rules.us_msy().then(implement.UnprojectedQuota()),
         rules.ConstantF(0.1).then(rules.ChangeLimit(0.1)),
@@ -137,7 +137,7 @@ def test_a_rules_shape(rule, axes, point):
 @pytest.mark.parametrize(
     "rule",
     [
-        rules.ices_msy(btrigger=900, blim=400),
+        rules.ices_msy(trigger=900, blim=400),
         rules.us_msy(),
         rules.canada_provisional(),
         rules.lenfest2(),

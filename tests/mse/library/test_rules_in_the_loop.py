@@ -60,7 +60,7 @@ def test_projected_ssb_is_what_the_dynamics_give(small_stock):
     sr = fl.StockRecruit("geomean", a=float(np.exp(np.log(small_stock.stock_n[0, :-2]).mean())))
     om = fl.OperatingModel(small_stock, sr, years=2)
     expected = simulate(om, rules.ConstantF(0.45)).ssb.sel(year=2022).item()
-    decision = fl.advise(rules.ices_msy(btrigger=5000, fmsy=0.3), small_stock)
+    decision = fl.advise(rules.ices_msy(trigger=5000, fmsy=0.3), small_stock)
     assert decision.basis["ssb in 2022"] == pytest.approx(expected)
     assert decision.value == pytest.approx(0.3 * expected / 5000)
 
