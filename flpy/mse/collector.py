@@ -41,10 +41,8 @@ class Collector:
     def __init__(self, job: Job, series: Mapping[str, Series], named: tuple[bool, bool]) -> None:
         self._job, self._named = job, named
         self._cells = cells = (len(job.oms), len(job.procedures), job.grid.count)
-        names = zip(("om", "procedure"), (job.oms, job.procedures), named, strict=True)
-        outer = {
-            dimension: np.array(list(labels), object) for dimension, labels, shown in names if shown
-        }
+        names = zip(("om", "procedure"), (list(job.oms), list(job.procedures)), named, strict=True)
+        outer = {dimension: np.array(labels, object) for dimension, labels, shown in names if shown}
         inner = _inner_labels(job, series)
         self._sizes = {
             dimension: len(labels) for dimension, labels in outer.items()

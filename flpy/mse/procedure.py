@@ -41,8 +41,8 @@ def _described(part: Any) -> str:
         return " ".join(text.split())[:80]
     arguments = []
     for parameter in dataclasses.fields(part):
-        text = _described(getattr(part, parameter.name)) if parameter.init else None
-        if text is not None and text != _described(parameter.default):
+        text = _described(getattr(part, parameter.name)) if parameter.init else ""
+        if text and text != _described(parameter.default):
             arguments.append(f"{parameter.name}={text}")
     return f"{type(part).__name__}({', '.join(arguments)})"
 

@@ -279,7 +279,7 @@ def as_deviates(name: str, source: Any) -> Deviates:
 
 def arrays_in(name: str, source: object) -> dict[str, xr.DataArray]:
     """The labelled arrays that a process holds, for checking their iterations."""
-    found = {}
+    found: dict[str, xr.DataArray] = {}
     held = getattr(source, "__dict__", {})
     if isinstance(source, Regimes):
         held = {f"regime {place + 1}": part for place, (_, part) in enumerate(source._levels())}

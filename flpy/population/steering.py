@@ -33,7 +33,7 @@ class Steering:
         ceiling = np.minimum(ceilings[0], 100.0) if ceilings else dynamics.MAX_FBAR
         targets = sorted(((d, v) for d, v in now if not d.side), key=lambda t: t[0].fleet or 0)
         if all(d.quantity in ("fbar", "effort") for d, _ in targets):
-            reach = np.inf if conditions.timing is None else 30.0
+            reach: Array | float = np.inf if conditions.timing is None else 30.0
         else:
             reach = ceiling
         if targets[0][0].fleet is None:

@@ -16,7 +16,7 @@ from flpy.population.trajectory import BIOLOGY
 def _numbers(values: Any) -> Array:
     """Doubles, with NaN where the values are masked."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = values.astype(float)np.ma.filled(, np.nan)
     return np.asarray(values, float)
 
 

@@ -137,7 +137,10 @@ class Checkpoint:
 
     def save(self, block: Block, output: Output) -> None:
         """Write a block whole or not at all."""
-        facts = {"run": fingerprint((self._digest, tuple(block))), "settings": output.settings}
+        facts: dict[str, Any] = {
+            "run": fingerprint((self._digest, tuple(block))),
+            "settings": output.settings,
+        }
         facts |= {
             "failures": output.failures,
             "series": list(output.series),

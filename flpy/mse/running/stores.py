@@ -60,11 +60,11 @@ class InMemory:
                 'memory is free. Give metrics= to keep only those, or store="run.nc" to use a file.'
             )
         # One allocation: the system backs a large one with huge pages, which are quick to fill.
-        memory, self.arrays = np.empty(needed, np.uint8), {}
+        memory = np.empty(needed, np.uint8)
+        self.arrays: dict[str, np.ndarray] = dict.fromkeys(layouts, memory)
         for name, layout in sorted(layouts.items(), key=lambda item: item[1].dtype is bool):
             own, memory = np.split(memory, [_bytes({name: layout})])
             self.arrays[name] = own.view(layout.dtype).reshape(tuple(layout.sizes.values()))
-        self.arrays = {name: self.arrays[name] for name in layouts}
         self._by_case = {
             n: self.arrays[n].reshape(-1, *x.within.values()) for n, x in layouts.items()
         }
