@@ -39,7 +39,8 @@ class WarmAndCold:
             estimate = fitter(data)
             columns[f"{name} ms"] = 1e3 * (time.process_time() - start) / data.lanes
             columns[f"{name} ssb"] = estimate._get("ssb")
-            columns[f"{name} objective"] = [fit.mode.objective for fit in data.memory["last fit"]]
+            fits = data.memory["last fit"]
+            columns[f"{name} objective"] = [fit.mode.objective if fit else np.nan for fit in fits]
             columns[f"{name} failed"] = np.array(estimate._failure) != ""
         if before:
             self.record(pd.DataFrame(columns))

@@ -1,6 +1,6 @@
 """The objective of the catch-at-age model: selectivity, what each gear sees, and the penalties.
 
-A gear is the fishery or a survey. Its tables are blocks of rows in arrays of (gear year, age).
+A gear is the fishery or a survey. Its tables are blocks of rows in arrays of (gear, year, age).
 """
 
 import math

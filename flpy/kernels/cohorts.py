@@ -132,7 +132,7 @@ def run_forward(x: Array, data: Array, layout: Integers) -> float:
         estimated = year <= settings[DEVIATIONS]
         deviation = x[int(settings[AT_DEVIATIONS]) + year - 1] if estimated else 0.0
         n[year, 0] = r0 * math.exp(deviation) * relative
-    penalty = _pulse_catches(data, layout) if settings[PULSE] else _baranov_catches(data, layout)
+    penalty = _pulse_mortality(data, layout) if settings[PULSE] else _baranov_catches(data, layout)
     _summarise(data, layout)
     return penalty
 
@@ -161,8 +161,11 @@ def _fish_and_age(year: int, data: Array, layout: Integers) -> None:
         yearly[_RATE, year], yearly[_EXPLOITABLE, year] = rate, exploitable
     for age in range(ages):
         if pulse:
-            left = soft_floor(1.0 - rate * selectivity[year, age], _LEAST_ESCAPEMENT)[0]
-            escapement[year, age] = left
+            taken = rate * selectivity[year, age]
+            escapement[year, age] = left = soft_floor(1.0 - taken, _LEAST_ESCAPEMENT)[0]
+            # 1 - left would round the catch of a barely selected age to nothing.
+            taken = taken if left >= _LEAST_ESCAPEMENT else 1.0 - left
+            matrix(data, layout, CAUGHT)[year, age] = n[year, age] * taken
             survival[year, age] *= left
             if f_spwn[year, age] > 0.0:
                 spawning[year, age] *= left ** f_spwn[year, age]
@@ -183,13 +186,11 @@ def _baranov_catches(data: Array, layout: Integers) -> float:
 
 
 @inline
-def _pulse_catches(data: Array, layout: Integers) -> float:
-    """Catch numbers, and the F that leaves as many. Returns the penalty on F above its limit."""
-    n, f, d_f = vector(data, layout, N), vector(data, layout, F), vector(data, layout, D_F)
-    caught, escapement = vector(data, layout, CAUGHT), vector(data, layout, ESCAPEMENT)
-    penalty = 0.0
+def _pulse_mortality(data: Array, layout: Integers) -> float:
+    """The F that leaves as many fish as the pulse. Returns the penalty on F above its limit."""
+    f, d_f = vector(data, layout, F), vector(data, layout, D_F)
+    escapement, penalty = vector(data, layout, ESCAPEMENT), 0.0
     for cell in range(f.size):
-        caught[cell] = n[cell] * (1.0 - escapement[cell])
         f[cell] = 0.0 - log(max(escapement[cell], TINY))
     for cell in range(f.size):
         excess = max(f[cell] + math.log(_LEAST_ESCAPEMENT), 0.0)
@@ -249,7 +250,7 @@ def _catch_backward(data: Array, layout: Integers) -> None:
     if vector(data, layout, SETTINGS)[PULSE]:
         for cell in range(f.size):
             left = escapement[cell]
-            d_n[cell] += d_caught[cell] * (1.0 - left)
+            d_n[cell] += d_caught[cell] * caught[cell] / (n[cell] + TINY)
             d_f[cell] += d_caught[cell] * n[cell] * left
             # From here on this table holds the derivative of F by the share that is taken.
             escapement[cell] = min(1.0 / left, left / _LEAST_ESCAPEMENT**2)

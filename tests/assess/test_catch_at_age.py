@@ -267,3 +267,11 @@ def test_a_pulse_fishery_starts_with_enough_fish_for_its_largest_catch(simulated
     problem = MODELS["herring"].problem(spike, surveys)
     problem.evaluate(problem.start)
     assert problem["f"].max() < 1
+
+
+def test_gradient_where_an_age_is_barely_selected(simulated):
+    steep = Logistic(a50=Normal(3.0, 1), ato95=Normal(0.12, 1))
+    model = CatchAtAge(fishing="pulse", selectivity=steep, compositions=Multinomial(50))
+    problem = model.problem(*simulated(2)[1:])
+    assert_exact_gradient(problem, problem.start)
+    assert 0 < problem["caught"][0, 0] < 1e-17
