@@ -30,7 +30,7 @@ def warn(message: str) -> None:
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that is not among the known ones, with the nearest as a suggestion."""
-    names = [str(option) for option in known]
+    names = list(dict.fromkeys(map(str, known)))
     folded = {option.casefold(): option for option in names}
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""

@@ -24,6 +24,14 @@ from flpy.population import dynamics
 from flpy.population.advice import Advice, Catch
 from flpy.population.conditions import add_up
 
+# What to add when Python's own message has these words.
+_HINTS = {
+    "truth value of an array": "A stage works on all iterations at once: use np.where, not if.",
+    "dimensions": "A stage works on NumPy arrays: turn a DataArray into one, or a float.",
+    "ndarray' object is not callable": "Quantities are attributes: write view.ssb, not view.ssb().",
+    "positional argument": "The calls are observer(truth), estimator(data), rule(view) and "
+    "step(advice, view); give any other argument a default.",
+}
 _RECORDED = ("estimate", "rule_output", "advice")
 
 
@@ -102,10 +110,9 @@ class ClosedLoop:
                 raise
             ours = isinstance(error, InputError | NoSuchQuantity)
             cause = str(error) if ours else f"it raised {type(error).__name__}: {error}"
-            if isinstance(error, ValueError) and "truth value of an array" in str(error):
-                cause += " A stage works on all iterations at once: use np.where in place of if."
-            if isinstance(error, ValueError) and "dimensions" in str(error) and not ours:
-                cause += " A stage works on NumPy arrays: turn a DataArray into one, or a float."
+            cause += "".join(
+                f" {hint}" for sign, hint in _HINTS.items() if not ours and sign in cause
+            )
             raise InputError(f"Procedure {self._name!r}, {stage} in {year}: {cause}") from error
 
     def _run(self, tick: Callable[[int], None]) -> None:

@@ -158,7 +158,7 @@ def _differ(one: Any, other: Any) -> bool:
         return len(one) != len(other) or any(map(_differ, one, other))
     if isinstance(one, Number | np.ndarray) and np.asarray(one).dtype.kind in "biuf":
         numeric = np.asarray(other).dtype.kind in "biuf"
-        return not (numeric and np.array_equal(one, other, equal_nan=True))
+        return not (numeric and np.array_equal(np.asarray(one), other, equal_nan=True))
     return isinstance(one, str) and one != other
 
 

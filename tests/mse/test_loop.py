@@ -226,6 +226,8 @@ def overwrites(view):
         ({"rule": lambda view: fl.Catch(view.sbb)}, "Did you mean 'ssb'"),
         ({"rule": lambda view: fl.Catch(view.data["survey"][-1])}, "observe="),
         ({"rule": overwrites}, "read-only"),
+        ({"rule": lambda view: fl.Catch(view.ssb())}, r"write view\.ssb, not"),
+        ({"rule": lambda view, rate: fl.F(rate)}, "other argument a default"),
         ({"estimate": lambda data: data["catch"][-1]}, r'the estimator in 2020.*\{"ssb"'),
         ({"estimate": lambda data: {"ssb": data.sbb}}, "AttributeError"),
         ({"estimate": lambda data: {"index": 1.0}}, "Unknown estimate 'ssb'"),

@@ -16,7 +16,7 @@ from flpy.population.trajectory import BIOLOGY
 def _numbers(values: Any) -> Array:
     """Doubles, with NaN where the values are masked."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float)np.ma.filled(, np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     return np.asarray(values, float)
 
 
