@@ -165,7 +165,7 @@ class Fleet(Container):
             parts[name] = assembly.spread(parts[name], ["age"], self._labels)
         return self._rebuilt(*merge_ages(parts, self._labels, age, merge))
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, *, ax: Any = None) -> Any:
         """Draw selectivity against age. Returns the axes."""
         from flpy.plots.containers import plot_fleet
 

@@ -152,7 +152,7 @@ class Index(Container):
             parts[name] = assembly.spread(parts[name], ["age"], self._labels)
         return self._rebuilt(*merge_ages(parts, self._labels, age, merge), plusgroup=True)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, *, ax: Any = None) -> Any:
         """Draw the index against year, each age relative to its mean. Returns the axes."""
         from flpy.plots.containers import plot_index
 

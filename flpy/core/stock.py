@@ -289,7 +289,7 @@ class Stock(Container):
             if len(set(units.values())) > 1:
                 check_alike({n: u for n, u in units.items() if (self._parts[n].values > 0).any()})
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, *, ax: Any = None) -> Any:
         """Draw recruits, SSB, catch and Fbar on four axes, and return the figure."""
         from flpy.plots.containers import plot_stock
 

@@ -189,11 +189,11 @@ class StochasticBRP(Saveable):
         """Median landings and SSB, and the risk of SSB below ``blim``, by target F and rule."""
         return self._curves.copy()
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, *, ax: Any = None) -> Any:
         """Draw median landings and risk against F, on a pair of axes."""
-        from flpy.plots.stochastic_brp import plot
+        from flpy.plots.stochastic_brp import plot_stochastic_brp
 
-        return plot(self, ax)
+        return plot_stochastic_brp(self, ax=ax)
 
     def __repr__(self) -> str:
         lines = [

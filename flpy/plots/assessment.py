@@ -7,51 +7,37 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from flpy.assess.fit import Fit
 from flpy.assess.retrospective import Retrospective
 from flpy.core.errors import InputError
-from flpy.plots import style
-
-_NAMES = {
-    "ssb": "SSB",
-    "fbar": "Fbar",
-    "rec": "Recruits",
-    "m": "M",
-    "b_bmsy": "B / BMSY",
-    "f_fmsy": "F / FMSY",
-}
+from flpy.plots import style, words
 
 
-def _panels(count: int, ax: Any, columns: int = 1) -> list[Axes]:
-    panels = style.panels(ax, count, columns, (7.0 if columns == 1 else 5.0, 2.0), (0, 0.6))
-    for panel in panels:
-        panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=8, steps=[1, 2, 5, 10]))
-    for panel in panels[-columns:]:
-        panel.set_xlabel("Year")
+def _panels(count: int, ax: Any, heading: str, columns: int = 1) -> list[Axes]:
+    size = (7.0 if columns == 1 else 5.0, 2.0)
+    panels = style.panels(ax, count, columns, size, (0, 0.6), heading=heading)
+    for place, panel in enumerate(panels):
+        style.steps(panel.xaxis, "Year" if place >= count - columns else "")
     return panels
 
 
 def _finish(panel: Axes, array: xr.DataArray) -> None:
-    name = _NAMES.get(str(array.name), str(array.name).replace("_", " ").capitalize())
-    panel.set_ylabel(style.label(name, array.attrs.get("units", "")))
-    panel.set_ylim(bottom=0)
-    panel.yaxis.set_major_formatter(style.compact())
+    style.amounts(panel.yaxis, words.quantity(array.name), array.attrs.get("units", ""))
+    style.from_zero(panel)
 
 
 def plot_fit(fit: Fit, *, ax: Any = None) -> Figure:
     """Each yearly estimate with its 95% interval."""
     yearly = [array for array in fit.estimates.values() if array.dims == ("year",)]
-    panels = _panels(len(yearly), ax)
+    panels = _panels(len(yearly), ax, "Estimates and 95% intervals")
     for panel, array in zip(panels, yearly, strict=True):
         lower, upper = fit.interval(str(array.name)).transpose("limit", "year")
-        panel.fill_between(array["year"], lower, upper, color=style.colour(0), alpha=0.25, lw=0)
+        style.band(panel, array["year"], lower, upper)
         panel.plot(array["year"], array, color=style.colour(0))
-        panel.set_ylim(top=min(panel.get_ylim()[1], 3 * float(array.max())) or None)
         _finish(panel, array)
-    panels[0].set_title("Estimates and 95% intervals", loc="left")
-    return panels[0].figure  # type: ignore[return-value]
+        panel.set_ylim(top=min(panel.get_ylim()[1], 3 * float(array.max())) or None)
+    return style.figure(panels[0])
 
 
 def plot_residuals(fit: Fit, *, ax: Any = None) -> Figure:
@@ -60,34 +46,35 @@ def plot_residuals(fit: Fit, *, ax: Any = None) -> Figure:
     if table.empty:
         raise InputError("This fit has no residuals.")
     series = list(table.groupby([table["series"], table["age"].notna()], sort=False))
-    panels = _panels(len(series), ax, columns=1 if len(series) < 4 else 2 if len(series) < 9 else 3)
+    heading = "Standardised residuals: blue where observed is above fitted"
+    panels = _panels(
+        len(series), ax, heading, 1 if len(series) < 4 else 2 if len(series) < 9 else 3
+    )
     for panel, ((name, aged), rows) in zip(panels, series, strict=True):
         colours = np.where(rows["residual"] > 0, style.colour(0), style.colour(3))
         (_bubbles if aged else _stems)(panel, rows, colours)
-        panel.set_title(style.plain(name), loc="left", fontsize="medium")
-    if ax is None:
-        panels[0].figure.suptitle("Standardised residuals: blue where observed is above fitted")
-    return panels[0].figure  # type: ignore[return-value]
+        style.title(panel, name, "left")
+    return style.figure(panels[0])
 
 
 def _bubbles(panel: Axes, rows: pd.DataFrame, colours: np.ndarray) -> None:
     area = 18 * rows["residual"].abs().clip(upper=8)
     panel.scatter(rows["year"], rows["age"], s=area, c=colours, alpha=0.65, linewidths=0)
-    panel.set(ylabel="Age", ylim=(rows["age"].min() - 0.8, rows["age"].max() + 0.8))
-    panel.yaxis.set_major_locator(MaxNLocator(integer=True, nbins=6, min_n_ticks=1))
+    panel.set_ylim(rows["age"].min() - 0.8, rows["age"].max() + 0.8)
+    style.steps(panel.yaxis, "Age")
 
 
 def _stems(panel: Axes, rows: pd.DataFrame, colours: np.ndarray) -> None:
     panel.axhline(0, color="0.4", linewidth=0.8)
     panel.vlines(rows["year"], 0, rows["residual"], colors=list(colours))
     panel.scatter(rows["year"], rows["residual"], s=12, c=colours)
-    panel.set_ylabel("Residual (SD)")
+    style.amounts(panel.yaxis, "Residual", "SD")
 
 
 def plot_retrospective(retrospective: Retrospective, *, ax: Any = None) -> Figure:
     """Every peel of each quantity; a dashed one did not converge."""
     estimates, rho = retrospective.estimates, retrospective.mohns_rho
-    panels = _panels(len(estimates), ax)
+    panels = _panels(len(estimates), ax, "Estimates with the last years of data left out")
     for panel, (name, array) in zip(panels, estimates.items(), strict=True):
         for peel, converged in retrospective.converged.items():
             line = array.sel(peel=peel).dropna("year")
@@ -101,6 +88,6 @@ def plot_retrospective(retrospective: Retrospective, *, ax: Any = None) -> Figur
                 markersize=4,
                 linewidth=1.2,
             )
-        panel.set_title(f"Mohn's rho {rho[name]:+.2f}", loc="right", fontsize="medium")
+        style.title(panel, f"Mohn's rho {rho[name]:+.2f}", "right")
         _finish(panel, array)
-    return panels[0].figure  # type: ignore[return-value]
+    return style.figure(panels[0])

@@ -5,15 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
-from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from flpy.core import Fleet, Index, InputError, Stock
+from flpy.core import Fleet, Index, Stock
 from flpy.plots import style
-
-_COUNTS = {"1": "number", "1000": "thousands", "10^3": "thousands", "1e6": "millions"}
 
 
 def _draw(
@@ -25,57 +21,35 @@ def _draw(
     for number, place in enumerate(np.ndindex(*(values.sizes[d] for d in others))):
         line = values.isel(dict(zip(others, place, strict=True)))
         name = ", ".join(filter(None, [label, *(f"{d} {line[d].item()}" for d in others)]))
-        shade = style.colour(number) if colour is None else colour
-        y = line.values
-        if "iter" in line.dims:
-            low, y, high = np.quantile(y, [0.05, 0.5, 0.95], axis=line.get_axis_num("iter"))
-            ax.fill_between(x, low, high, color=shade, alpha=0.2, linewidth=0)
-        known = np.pad(np.isfinite(y), 1)
-        alone = known[1:-1] & ~known[:-2] & ~known[2:]
-        marks = {"marker": "o", "markersize": 3, "markevery": alone} if alone.any() else {}
-        ax.plot(x, y, color=shade, label=style.plain(name), **marks)
-    ax.xaxis.set_major_locator(
-        MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
-    )
+        style.curve(ax, x, line, style.colour(number) if colour is None else colour, name)
 
 
-def _finish(ax: Axes, label: str) -> None:
-    ax.set_ylabel(label)
-    ax.set_ylim(bottom=0)
-    if ax.get_ylim()[1] >= 1e4:
-        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+def _finish(ax: Axes, name: str, units: str = "") -> None:
+    style.amounts(ax.yaxis, name, units)
+    style.from_zero(ax)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+        style.legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def plot_stock(stock: Stock, *, ax: Sequence[Axes] | None = None) -> Figure:
     """Recruits, SSB, catch and Fbar against year, on four axes."""
-    if ax is None:
-        figure, grid = plt.subplots(2, 2, figsize=(9, 5.5), sharex=True, layout="constrained")
-        figure.suptitle(style.plain(stock.name))
-    else:
-        grid = np.array(ax, dtype=object)
-    panels = [style.axes(panel) for panel in grid.flat]
-    if len(panels) != 4:
-        raise InputError(f"A stock is drawn on four axes, not {len(panels)}. Use subplots(2, 2).")
+    panels = style.panels(ax, 4, 2, heading=stock.name, sharex=True)
     series = stock._series()
-    rate = "Harvest rate" if stock.units["harvest"] == "hr" else "F"
-    counted = series["rec"].units
+    rate = "Harvest rate" if stock.units["harvest"] == "hr" else "Fbar"
     labels = {
-        "rec": style.label(f"Recruits at age {stock.ages[0]}", _COUNTS.get(counted, counted)),
-        "ssb": style.label("SSB", series["ssb"].units),
-        "catch": style.label("Catch", series["catch"].units),
-        "fbar": style.label("{}, ages {}-{}".format(rate, *stock.fbar_ages), "per year"),
+        "rec": (f"Recruits at age {stock.ages[0]}", series["rec"].units),
+        "ssb": ("SSB", series["ssb"].units),
+        "catch": ("Catch", series["catch"].units),
+        "fbar": ("{}, ages {}-{}".format(rate, *stock.fbar_ages), "per year"),
     }
     for panel, (name, label) in zip(panels, labels.items(), strict=True):
         _draw(panel, series[name], "year")
-        _finish(panel, label)
+        _finish(panel, *label)
+        style.steps(panel.xaxis)
         if series[name].isnull().all():
             panel.text(0.5, 0.5, "No data", ha="center", color="0.4", transform=panel.transAxes)
             panel.set_yticks([])
-    for panel in panels[2:]:
-        panel.set_xlabel("Year")
-    return panels[0].figure  # type: ignore[return-value]
+    return style.figure(panels[0])
 
 
 def plot_index(index: Index, *, ax: Axes | None = None) -> Axes:
@@ -83,7 +57,7 @@ def plot_index(index: Index, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     if index.is_biomass:
         _draw(ax, index.index, "year")
-        _finish(ax, style.label("Index", index.units["index"]))
+        _finish(ax, "Index", index.units["index"])
     else:
         mean = index.index.mean([d for d in index.index.dims if d != "age"])
         relative = index.index / mean.where(mean > 0)
@@ -92,7 +66,8 @@ def plot_index(index: Index, *, ax: Axes | None = None) -> Axes:
             name = f"Age {age}{'+' if age == index.plusgroup else ''}"
             _draw(ax, relative.sel(age=age, drop=True), "year", name, shade)
         _finish(ax, "Index relative to its mean at each age")
-    ax.set(xlabel="Year", title=style.plain(index.name))
+    style.steps(ax.xaxis)
+    style.title(ax, index.name)
     return ax
 
 
@@ -106,5 +81,6 @@ def plot_fleet(fleet: Fleet, *, ax: Axes | None = None) -> Axes:
         selectivity = selectivity.sel(year=np.unique(fleet.years[[0, -1]]))
     _draw(ax, selectivity, "age")
     _finish(ax, "Selectivity")
-    ax.set(xlabel="Age" if fleet.ages.size else "Age class", title=style.plain(fleet.name))
+    style.steps(ax.xaxis, "Age (years)" if fleet.ages.size else "Age class")
+    style.title(ax, fleet.name)
     return ax

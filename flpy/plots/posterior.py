@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from flpy.core.errors import InputError
-from flpy.plots import style
+from flpy.plots import style, words
 
 if TYPE_CHECKING:
     from flpy.assess.draws import Draws
@@ -22,38 +22,38 @@ def plot_quantity(draws: "Draws", name: str | None = None, *, ax: Axes | None = 
     values = draws[name]
     if values.ndim > 3:
         raise InputError(f"{name} varies by {values.dims[2:]}. Plot a quantity with one dimension.")
-    ax, title = style.axes(ax), style.label(name, values.attrs.get("units", ""))
+    ax, units = style.axes(ax), values.attrs.get("units", "")
     if values.ndim == 2:
         ax.hist(values.values.ravel(), bins=40, color=style.colour(0))
-        ax.set(xlabel=title, ylabel="Draws")
+        style.amounts(ax.xaxis, name, units)
+        style.amounts(ax.yaxis, "Draws")
         return ax
     along = values[values.dims[2]]
     low, lower, median, upper, high = draws.quantile(name, [0.025, 0.25, 0.5, 0.75, 0.975]).values
-    for bottom, top, alpha, share in ((low, high, 0.2, 95), (lower, upper, 0.4, 50)):
-        shade: dict[str, Any] = {"color": style.colour(0), "alpha": alpha, "linewidth": 0}
-        ax.fill_between(along.values, bottom, top, label=f"{share}% interval", **shade)
+    style.band(ax, along.values, low, high).set_label("95% interval")
+    style.band(ax, along.values, lower, upper, inner=True).set_label("50% interval")
     ax.plot(along.values, median, color=style.colour(0), label="Median")
-    ax.set(xlabel=style.plain(along.name).capitalize(), ylabel=title)
+    ax.set_xlabel(style.plain(words.quantity(along.name)))
+    if along.dtype.kind in "iu":
+        style.steps(ax.xaxis, words.quantity(along.name))
+    style.amounts(ax.yaxis, words.quantity(name), units)
     if low.min() >= 0:
-        ax.set_ylim(bottom=0)
-    ax.legend(frameon=False)
+        style.from_zero(ax)
+    style.legend(ax)
     return ax
 
 
-def plot_trace(traces: Mapping[str, np.ndarray], diverging: np.ndarray, *, ax: Any = None) -> Any:
+def plot_trace(
+    traces: Mapping[str, np.ndarray], diverging: np.ndarray, *, ax: Any = None
+) -> Figure:
     """One panel for each (chain, draw) array. ``ax`` is a sequence of as many axes."""
-    if ax is None:
-        size = (7.0, 0.8 + 1.5 * len(traces))
-        _, ax = plt.subplots(len(traces), figsize=size, sharex=True, layout="constrained")
-    panels = np.ravel(ax)
-    if panels.size != len(traces):
-        raise InputError(f"ax must hold {len(traces)} axes, not {panels.size}.")
+    panels = style.panels(ax, len(traces), 1, (7.0, 1.6), sharex=True)
     for panel, (name, values) in zip(panels, traces.items(), strict=True):
         for number, path in enumerate(values):
-            style.axes(panel).plot(path, color=style.colour(number), linewidth=0.4, alpha=0.7)
+            panel.plot(path, color=style.colour(number), linewidth=0.4, alpha=0.7)
         panel.plot(np.nonzero(diverging)[1], values[diverging], "kx", label="Divergence")
-        panel.set_ylabel(style.plain(name))
-    panels[-1].set_xlabel("Draw")
+        style.amounts(panel.yaxis, name)
+    style.steps(panels[-1].xaxis, "Draw")
     if diverging.any():
-        panels[0].legend(frameon=False)
-    return panels
+        style.legend(panels[0])
+    return style.figure(panels[0])

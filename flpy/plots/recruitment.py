@@ -10,13 +10,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flpy.core.errors import InputError, check_range
-from flpy.plots import style
-from flpy.plots.equilibrium import band, median, panels
+from flpy.plots import style, words
 
 if TYPE_CHECKING:
     from flpy.population.recruitment import StockRecruit
 
 _DOTS = {"marker": "o", "markersize": 4, "linestyle": "", "color": "0.25"}
+_MODELS = {
+    "bevholt": "Beverton-Holt",
+    "segreg": "Segmented regression",
+    "geomean": "Geometric mean",
+}
+
+
+def _model(sr: "StockRecruit") -> str:
+    return _MODELS.get(sr.model, words.quantity(sr.model))
 
 
 def plot_stock_recruit(
@@ -27,19 +35,22 @@ def plot_stock_recruit(
     check_range("max_ssb", max_ssb, 0, strict=True)
     ssb = xr.DataArray(np.linspace(0, max_ssb, 301), dims="ssb")
     rec, ax, units = sr.predict(ssb), style.axes(ax), ["", ""]
-    band(ax, ssb, rec)
+    style.curve(ax, ssb, rec)
     if sr.fitted:
-        ax.plot(median(sr.ssb), median(sr.rec), **_DOTS)  # type: ignore[arg-type]
+        ax.plot(style.median(sr.ssb), style.median(sr.rec), **_DOTS)  # type: ignore[arg-type]
         units = [series.attrs.get("units", "") for series in (sr.ssb, sr.rec)]
-    ax.set(xlabel=style.label("SSB", units[0]), ylabel=style.label("Recruits", units[1]))
-    ax.set(title=style.plain(sr.model), xlim=(0, max_ssb), ylim=(0, None))
+    style.amounts(ax.xaxis, "SSB", units[0])
+    style.amounts(ax.yaxis, "Recruits", units[1])
+    style.title(ax, _model(sr))
+    ax.set_xlim(0, max_ssb)
+    style.from_zero(ax)
     return ax
 
 
 def _natural_range(sr: "StockRecruit") -> float:
     """An SSB beyond the data, or beyond the bend of a given curve."""
     if sr.fitted:
-        return 1.1 * float(median(sr.ssb).max())
+        return 1.1 * float(style.median(sr.ssb).max())
     b = float(np.median(sr.params.get("b", 0)))
     if b > 0 and sr.model in ("bevholt", "segreg", "shepherd", "ricker"):
         return 3 / b if sr.model == "ricker" else 8 * b
@@ -48,21 +59,21 @@ def _natural_range(sr: "StockRecruit") -> float:
 
 def plot_residuals(sr: "StockRecruit", *, ax: Sequence[Axes] | None = None) -> Figure:
     """Residuals against year, SSB, the year before's, and normal quantiles; medians if several."""
-    residuals, ssb = median(sr.residuals), median(sr.ssb)
-    figure, four = panels(ax, f"Residuals of {sr.model}")
+    residuals, ssb = style.median(sr.residuals), style.median(sr.ssb)
+    four = style.panels(ax, 4, 2, heading=f"{_model(sr)}: residuals")
     ordered = np.sort(residuals.dropna("year"))
     normal = [NormalDist().inv_cdf((rank + 0.5) / ordered.size) for rank in range(ordered.size)]
-    views = {
-        "Year of recruitment": (residuals.year, residuals),
-        style.label("SSB", sr.ssb.attrs.get("units", "")): (ssb, residuals),
-        "Log residual of the year before": (residuals.reindex(year=residuals.year - 1), residuals),
-        "Normal quantile": (normal, ordered),
-    }
-    for axis, (name, points) in zip(four, views.items(), strict=True):
+    before = residuals.reindex(year=residuals.year - 1)
+    views = [(residuals.year, residuals), (ssb, residuals), (before, residuals), (normal, ordered)]
+    for axis, points in zip(four, views, strict=True):
         axis.plot(*points, **_DOTS)  # type: ignore[arg-type]
-        axis.set(xlabel=name, ylabel="Log residual")
+        style.amounts(axis.yaxis, "Log residual")
+    style.steps(four[0].xaxis, "Year of recruitment")
+    style.amounts(four[1].xaxis, "SSB", sr.ssb.attrs.get("units", ""))
+    style.amounts(four[2].xaxis, "Log residual of the year before")
+    style.amounts(four[3].xaxis, "Normal quantile")
     slopes = (0, 0, np.median(sr.rho), np.median(sr.sd))
     for axis, slope in zip(four, slopes, strict=True):
         x = np.array(axis.dataLim.intervalx)
         axis.plot(x, slope * x, color=style.colour(0), zorder=1)
-    return figure
+    return style.figure(four[0])

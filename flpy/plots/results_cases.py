@@ -1,6 +1,5 @@
 """A run as a flat list of cases, which is how figures and the report see it."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,19 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from flpy.mse.results import Results, cases
+from flpy.plots import words
+from flpy.plots.spread import quantiles
 
-SHORT_NAMES = {"ssb": "SSB", "fbar": "Fishing mortality", "rec": "Recruits", "biomass": "Biomass"}
-# The reference points that belong beside each series, and their printed names.
-REFERENCE_LINES = {"ssb": {"blim": "Blim", "bmsy": "BMSY"}, "fbar": {"fmsy": "FMSY"}}
-LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-
-
-def quantiles(values: np.ndarray) -> np.ndarray:
-    """From (year, iter) to (level, year). A year with nothing in it stays missing."""
-    if not np.isnan(values).any():
-        return np.quantile(values, LEVELS, axis=-1)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.nanquantile(values, LEVELS, axis=-1)
+_REFERENCE_LINES = {"ssb": ("blim", "bmsy"), "fbar": ("fmsy",)}
 
 
 def default_axes(
@@ -98,9 +88,9 @@ class Cases:
 
     def reference_lines(self, name: str, case: int) -> dict[str, float]:
         """The medians of the reference points that exist for a series, by printed name."""
-        points = REFERENCE_LINES.get(name, {})
-        lines = {text: quantiles(self.refpt(key, case)[None])[2, 0] for key, text in points.items()}
-        return {text: float(value) for text, value in lines.items() if np.isfinite(value)}
+        points = _REFERENCE_LINES.get(name, ())
+        lines = {key: quantiles(self.refpt(key, case)[None])[2, 0] for key in points}
+        return {words.quantity(key): float(y) for key, y in lines.items() if np.isfinite(y)}
 
     def status(self, case: int) -> np.ndarray | None:
         """SSB / BMSY and F / FMSY, (2, year, iter); None if the run cannot give them."""
@@ -112,6 +102,5 @@ class Cases:
 
     def title(self, name: str) -> tuple[str, str]:
         """A series' short name and its units."""
-        units = self.run[name].attrs.get("units", "")
-        spelt = {"f": "per year", "m": "per year", "1000": "thousands", "1e6": "millions"}
-        return SHORT_NAMES.get(name, name.replace("_", " ").capitalize()), spelt.get(units, units)
+        text = "Fishing mortality" if name == "fbar" else words.quantity(name)
+        return text, words.units(self.run[name].attrs.get("units", ""))

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from flpy.core.errors import InputError, unknown
 from flpy.mse.results import Results
-from flpy.plots import style
+from flpy.plots import style, ticks
 from flpy.plots.results_cases import Cases
-from flpy.plots.results_metrics import axis_label
+from flpy.plots.results_metrics import metric_label
 from flpy.report.text import join, number
 
 _MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 24, 7, 64
@@ -51,19 +51,19 @@ def heatmap(
     scale = Normalize(values.min(), values.max())
     for panel, (title, rows) in zip(panels, titles.groupby(titles, sort=False), strict=True):
         part = settings.loc[rows.index]
-        panel.set_title(style.plain(title), fontsize="medium")
-        panel.set(xlabel=style.plain(across), ylabel=style.plain(up) if up else axis_label(scored))
+        style.title(panel, title)
         if up is None:
             line = values.groupby(part[across]).mean()
             panel.plot(line.index, line.to_numpy(), "o-", color=style.colour(0), markersize=4)
-            panel.yaxis.set_major_formatter(style.compact())
+            style.amounts(panel.xaxis, across)
+            style.amounts(panel.yaxis, *metric_label(scored))
         else:
             _cells(panel, values.groupby([part[up], part[across]]).mean().unstack(), scale)
-    figure = panels[0].figure
+            panel.set(xlabel=style.plain(across), ylabel=style.plain(up))
     if up is not None:
-        image, text = panels[0].images[-1], axis_label(scored)
-        figure.colorbar(image, ax=panels, label=text, format=style.compact())
-    return figure  # type: ignore[return-value]
+        bar = panels[0].figure.colorbar(panels[0].images[-1], ax=panels)
+        style.amounts(bar.ax.yaxis, *metric_label(scored))
+    return style.figure(panels[0])
 
 
 def _axes(varied: list[str], x: str | None, y: str | None) -> tuple[str, str | None]:
@@ -101,5 +101,5 @@ def _cells(panel: Axes, cells: pd.DataFrame, scale: Normalize) -> None:
 
 def _tick(label: Any) -> str:
     if isinstance(label, float):
-        return style.compact()(float(f"{label:.3g}"), 0)
+        return ticks.Amounts()(float(f"{label:.3g}"))
     return style.plain(label)

@@ -34,4 +34,4 @@ class Key:
         owner: Any = panel.figure if own_figure else panel
         where = "outside right upper" if own_figure else "best"
         names = [style.plain(name) for name in self._names]
-        owner.legend(marks, names, loc=where, frameon=False, fontsize="small")
+        style.legend(owner, marks, names, loc=where)

@@ -11,18 +11,18 @@ from matplotlib.figure import Figure
 from flpy.core.errors import InputError, unknown
 from flpy.mse.metrics import pareto
 from flpy.mse.results import Results
-from flpy.plots import style
-from flpy.plots.results_cases import Cases, default_axes, quantiles
+from flpy.plots import style, words
+from flpy.plots.results_cases import Cases, default_axes
 from flpy.plots.results_keys import Key
+from flpy.plots.spread import quantiles
 from flpy.report.text import number
 
 MOST_ROWS = 40
 
 
-def axis_label(metric: xr.DataArray | xr.Dataset, between: str = " ") -> str:
-    """One metric's name, with its units."""
-    name, units = metric["metric"].item(), metric["units"].item()
-    return style.plain(f"{name}{between}({units})" if units else name)
+def metric_label(metric: xr.DataArray | xr.Dataset) -> tuple[str, str]:
+    """One metric's name and units."""
+    return metric["metric"].item(), words.units(metric["units"].item())
 
 
 def tradeoff(
@@ -56,11 +56,10 @@ def tradeoff(
         ):
             panel.scatter(part["x"], part["y"], c=[key.colour(case) for case in part.index], **look)
         for axis, place in ((panel.xaxis, 0), (panel.yaxis, 1)):
-            axis.set_label_text(axis_label(scored.isel(metric=place)))
-            axis.set_major_formatter(style.compact())
-        panel.set_title(style.plain(om) if len(groups) > 1 else "", fontsize="medium")
+            style.amounts(axis, *metric_label(scored.isel(metric=place)))
+        style.title(panel, om if len(groups) > 1 else "")
     key.legend(panels[0], own_figure=ax is None)
-    return panels[0].figure  # type: ignore[return-value]
+    return style.figure(panels[0])
 
 
 def _pair(run: Results, x: Any, y: Any, metrics: Any) -> xr.Dataset:
@@ -124,11 +123,9 @@ def boxes(run: Results, metrics: Any = None, *, ax: Any = None) -> Figure:
         panel.barh(rows, upper - lower, 0.6, lower, color=colours, alpha=0.6)
         panel.vlines(median, rows - 0.3, rows + 0.3, colors="0.1", linewidth=1.4)
         panel.use_sticky_edges = False
-        panel.set_xlabel(axis_label(metric))
-        panel.xaxis.set_major_formatter(style.compact())
-        panel.locator_params(axis="x", nbins=4)
+        style.amounts(panel.xaxis, *metric_label(metric))
         _name_rows(panel, cases, shown=place % 4 == 0 or ax is not None)
-    return panels[0].figure  # type: ignore[return-value]
+    return style.figure(panels[0])
 
 
 def table(run: Results, metrics: Any = None, *, ax: Axes | None = None) -> Figure:
@@ -141,7 +138,8 @@ def table(run: Results, metrics: Any = None, *, ax: Axes | None = None) -> Figur
     gains = pd.DataFrame(np.where(np.isfinite(values), values, np.nan) * signs).groupby(cases.oms)
     worst, best = gains.transform("min").to_numpy(), gains.transform("max").to_numpy()
     merit = (values * signs - worst) / np.where(best > worst, best - worst, np.nan)
-    headings = [axis_label(scored.isel(metric=n), "\n") for n in range(values.shape[1])]
+    labels = [metric_label(scored.isel(metric=n)) for n in range(values.shape[1])]
+    headings = [style.plain(f"{name}\n({units})" if units else name) for name, units in labels]
     longest = max(len(line) for heading in headings for line in heading.splitlines())
     width = 2.2 + values.shape[1] * max(0.9, 0.075 * longest)
     panel = style.axes(ax, (width, 0.8 + 0.34 * len(cases)))
@@ -155,4 +153,4 @@ def table(run: Results, metrics: Any = None, *, ax: Axes | None = None) -> Figur
     panel.tick_params(length=0, labeltop=True, labelbottom=False)
     panel.grid(False)
     panel.spines[:].set_visible(False)
-    return panel.figure  # type: ignore[return-value]
+    return style.figure(panel)

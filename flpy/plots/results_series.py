@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from flpy.core.errors import InputError, check_integer, unknown
 from flpy.mse.results import Results
-from flpy.plots import style
-from flpy.plots.results_cases import Cases, quantiles
+from flpy.plots import style, words
+from flpy.plots.results_cases import Cases
 from flpy.plots.results_keys import Key
+from flpy.plots.spread import quantiles
 
 _OWN_PANELS, _BANDS_OVERLAID, _CLOUD = 8, 3, 200
 
@@ -56,20 +56,24 @@ def ribbons(
     key = Key(cases, across_oms="" in groups)
     columns = min(len(groups), _OWN_PANELS)
     stacks = _stacks(ax, len(groups), len(names), columns)
-    for place, (title, members) in enumerate(groups.items()):
-        stacks[place][0].set_title(style.plain(title), fontsize="medium")
-        stacks[place][-1].set_xlabel("Year")
-        for panel, name in zip(stacks[place], names, strict=True):
-            _past(panel, cases, name, members, past)
+    for name, row in zip(names, stacks.T, strict=True):
+        lines, label = [], (words.quantity(name), cases.title(name)[1])
+        for place, (panel, members) in enumerate(zip(row, groups.values(), strict=True)):
+            lines.append(_past(panel, cases, name, members, past))
             for case in members.tolist():
                 _future(panel, cases, name, case, key, len(members), paths)
-            if place % columns == 0:
-                panel.set_ylabel(style.label(*cases.title(name)))
-    for row in zip(*stacks, strict=True):
+            style.steps(panel.xaxis, "")
+            style.amounts(panel.yaxis, *(("",) if place % columns else label))
         _finish(row, alike=len(cases.by_om()) == 1)
+        for place, panel in enumerate(row):
+            if (place + 1) % columns == 0 or lines[place + 1 : place + 2] != [lines[place]]:
+                _name_lines(panel, lines[place])
+    for stack, title in zip(stacks, groups, strict=True):
+        style.title(stack[0], title)
+        stack[-1].set_xlabel("Year")
     if any(len(members) > 1 for members in groups.values()):
         key.legend(stacks[0][0], own_figure=ax is None)
-    return stacks[0][0].figure
+    return style.figure(stacks[0][0])
 
 
 def _stacks(ax: Any, groups: int, rows: int, columns: int) -> np.ndarray:
@@ -97,16 +101,35 @@ def _series(cases: Cases, series: str | Sequence[str] | None) -> list[str]:
     return names
 
 
-def _past(panel: Axes, cases: Cases, name: str, members: np.ndarray, shown: slice) -> None:
+def _past(
+    panel: Axes, cases: Cases, name: str, members: np.ndarray, shown: slice
+) -> dict[str, float]:
+    """Draw the history and the reference lines, and return those by name."""
     firsts = members[np.unique(cases.oms[members], return_index=True)[1]]
     for case in firsts:
         years, values = cases.past(name, case)
         panel.plot(years[::-1][shown], values[::-1][shown], color="0.15", linewidth=1.1)
     lines = cases.reference_lines(name, firsts[0]) if firsts.size == 1 else {}
-    for place, (text, level) in enumerate(lines.items()):
+    for level in lines.values():
         panel.axhline(level, color="0.4", linewidth=0.7, linestyle="--")
-        where = panel.get_yaxis_transform()
-        panel.text(0.02 + 0.2 * place, level, text, transform=where, size="x-small", va="bottom")
+    return lines
+
+
+def _name_lines(panel: Axes, lines: dict[str, float]) -> None:
+    """Name reference lines in the right margin, clear of the data and of each other."""
+    levels = sorted(lines.values())
+    crowded = len(levels) > 1 and np.ptp(levels) < 0.08 * np.ptp(panel.get_ylim())
+    for side, text in zip(("top", "bottom"), sorted(lines, key=lines.__getitem__), strict=False):
+        panel.annotate(
+            text,
+            (1, lines[text]),
+            (3, 0),
+            xycoords=panel.get_yaxis_transform(),
+            textcoords="offset points",
+            va=side if crowded else "center",
+            color="0.3",
+            size="small",
+        )
 
 
 def _future(
@@ -115,8 +138,9 @@ def _future(
     years, values, colour = cases.run.years, cases.projected(name, case), key.colour(case)
     levels = quantiles(values)
     if sharing <= _BANDS_OVERLAID:
-        for low, high, alpha in ((0, 4, 0.18), (1, 3, 0.3)):
-            panel.fill_between(years, levels[low], levels[high], color=colour, alpha=alpha, lw=0)
+        style.band(panel, years, levels[0], levels[4], colour)
+        if sharing == 1:  # overlaid, two ribbons each would be too many to tell apart
+            style.band(panel, years, levels[1], levels[3], colour, inner=True)
     if sharing == 1 and paths and values.shape[1] > 1:
         for path in values.T[:paths]:  # as artists, so that one wild path does not set the scale
             panel.add_artist(Line2D(years, path, color="0.15", linewidth=0.5, alpha=0.6))
@@ -134,9 +158,6 @@ def _finish(row: Sequence[Axes], alike: bool) -> None:
         own = limits if alike else limits[place]
         panel.set_ylim(min(1.05 * own.min(), 0), 1.05 * own.max() if own.max() > 0 else 1)
         panel.margins(x=0)
-        bins = 8 if len(row) == 1 else 3
-        panel.xaxis.set_major_locator(MaxNLocator(bins, integer=True, steps=[1, 2, 2.5, 5, 10]))
-        panel.yaxis.set_major_formatter(style.compact())
         panel.tick_params(labelleft=not alike or place == 0)
 
 
@@ -159,10 +180,11 @@ def kobe(run: Results, *, ax: Any = None) -> Figure:
     for panel, (om, members) in zip(panels, groups.items(), strict=True):
         reach = [_track(panel, cases, case, key, len(members) <= _OWN_PANELS) for case in members]
         _quadrants(panel, *1.08 * np.fmax(np.fmax.reduce(reach), 2))
-        panel.set(xlabel="SSB / BMSY", ylabel="F / FMSY")
-        panel.set_title(style.plain(om) if len(cases.by_om()) > 1 else "", fontsize="medium")
+        style.amounts(panel.xaxis, "SSB / BMSY")
+        style.amounts(panel.yaxis, "F / FMSY")
+        style.title(panel, om if len(cases.by_om()) > 1 else "")
     key.legend(panels[0], own_figure=ax is None)
-    return panels[0].figure  # type: ignore[return-value]
+    return style.figure(panels[0])
 
 
 def _track(panel: Axes, cases: Cases, case: int, key: Key, detailed: bool) -> np.ndarray:

@@ -18,20 +18,13 @@ from flpy.mse.recorded import Assessed, RecordedData, Records
 from flpy.mse.rules.base import total_of
 from flpy.mse.rules.points import value_of
 from flpy.mse.view import View
-from flpy.plots import style
+from flpy.plots import style, words
 from flpy.population.advice import Advice
 
 _POINTS = ("limit", "trigger", "thresholds", "above", "below", "escapement", "min_ssb")
 _BIOMASSES = ("ssb", "biomass", "exploitable_biomass")
-_SYMBOLS = {"b0": "B0", "bmsy": "Bmsy", "blim": "Blim", "fmsy": "Fmsy", "msy": "MSY"}
+_SYMBOLS = {name: words.quantity(name) for name in ("b0", "bmsy", "blim", "fmsy", "msy")}
 _ON_X = ("b0", "bmsy", "blim")
-_ADVICE = {
-    "catch": "Catch",
-    "landings": "Landings",
-    "fbar": "Fbar",
-    "harvest_rate": "Harvest rate",
-    "effort": "Effort",
-}
 _PAST = 50
 
 
@@ -79,13 +72,13 @@ def plot_rule(
     ax.plot(x, total_of(advice), color=style.colour(drawn), lw=2, label=text, gid="rule", zorder=3)
     for mark in marks:
         ax.axvline(mark, color=style.colour(drawn), lw=0.8, ls=":")
-    ax.set(xlabel=sweep.x_label(), ylabel=sweep.y_label(advice))
+    style.amounts(ax.xaxis, *sweep.x_label())
+    style.amounts(ax.yaxis, *sweep.y_label(advice))
     top = max(np.max(line.get_ydata()) for line in ax.lines if line.get_gid() == "rule") or 1.0
     ax.set_ylim(-0.02 * top, 1.1 * top)
     ax.margins(x=0)
-    ax.ticklabel_format(scilimits=(-4, 6))
     if label is not None:
-        ax.legend(frameon=False)
+        style.legend(ax)
     return ax
 
 
@@ -102,7 +95,7 @@ class _Sweep:
     _y_follows: str | None = None
 
     def __post_init__(self) -> None:
-        self._found = [(words[-1], value) for _, words, value in walk(self.rule)]
+        self._found = [(path[-1], value) for _, path, value in walk(self.rule)]
         self._parts = [self.rule, *(part for _, value in self._found for part in _listed(value))]
         trend = [p for p in self._parts if isinstance(p, rules.IndexRatio | rules.IndexSlope)]
         level = [p.index for p in self._parts if isinstance(p, rules.IndexTarget | rules.FProxy)]
@@ -203,30 +196,24 @@ class _Sweep:
     def _units(self) -> str:
         return "" if self.stock is None else self.stock.ssb().attrs.get("units", "")
 
-    def x_label(self) -> str:
+    def x_label(self) -> tuple[str, str]:
+        if self.is_trend:
+            return f"Change in {self.index}", "% a year"
         if self.index is not None:
-            return style.label(
-                *(
-                    (f"Change in {self.index}", "% a year")
-                    if self.is_trend
-                    else (self.index.capitalize(), "index units")
-                )
-            )
+            return words.quantity(self.index), "index units"
         indicator = next((v for n, v in self._found if n == "indicator"), "ssb")
         indicator = getattr(indicator, "quantity", indicator)
-        name = (
-            "SSB" if indicator not in _BIOMASSES[1:] else indicator.replace("_", " ").capitalize()
-        )
+        name = words.quantity(indicator if indicator in _BIOMASSES else "ssb")
         relative = [_SYMBOLS[name] for name in self.assumed if name in _ON_X]
-        return f"{name} / {relative[0]}" if relative else style.label(name, self._units())
+        return (f"{name} / {relative[0]}", "") if relative else (name, self._units())
 
-    def y_label(self, advice: Advice) -> str:
-        name = _ADVICE[advice.kind]
+    def y_label(self, advice: Advice) -> tuple[str, str]:
+        name = words.quantity(advice.kind)
         relative = next((n for n in self.assumed if n not in _ON_X), self._y_follows)
         if relative is not None:
-            return f"{name} / {_SYMBOLS.get(relative, relative)}"
+            return f"{name} / {_SYMBOLS.get(relative, relative)}", ""
         units = {"fbar": "per year", "catch": self._units(), "landings": self._units()}
-        return style.label(name, units.get(advice.kind, ""))
+        return name, units.get(advice.kind, "")
 
 
 def _series(values: Any, last_year: int) -> xr.DataArray:

@@ -1,14 +1,19 @@
 """The one look of every figure."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import xarray as xr
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
-from matplotlib.ticker import Formatter, FuncFormatter
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
 
 from flpy.core.errors import InputError
+from flpy.plots import ticks, words
+from flpy.plots.spread import quantiles
 
 # Okabe and Ito (2008): told apart with any common colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
@@ -26,47 +31,121 @@ def plain(text: object) -> str:
 
 def label(name: str, units: str = "") -> str:
     """An axis label with its units."""
-    return plain(f"{name} ({units})" if units else name)
+    return plain(f"{name} ({words.units(units)})" if units else name)
+
+
+def amounts(axis: Axis, name: str, units: str = "") -> None:
+    """Label ``ax.xaxis`` or ``ax.yaxis``, and give it ticks such as 0.25, 120,000 and 1.5M."""
+    axis.set_label_text(label(name, units))
+    if axis.get_scale() == "linear":
+        axis.set_major_locator(ticks.Spaced())
+        axis.set_major_formatter(ticks.Amounts())
+
+
+def steps(axis: Axis, name: str = "Year") -> None:
+    """Label an axis of years, ages or other whole numbers."""
+    axis.set_label_text(plain(name))
+    axis.set_major_locator(ticks.Spaced(integer=True))
+    axis.set_major_formatter(StrMethodFormatter("{x:.10g}"))
+
+
+def from_zero(ax: Axes) -> None:
+    """Run the vertical axis from 0 to just above all that is drawn."""
+    ax.set_ylim(0, 1.05 * ax.dataLim.ymax if ax.dataLim.ymax > 0 else 1)
+
+
+def title(ax: Axes, text: object, loc: Any = "center") -> None:
+    """Head a panel."""
+    ax.set_title(plain(text), loc=loc, fontsize="medium")
+
+
+def legend(owner: Axes | Figure, *entries: Any, **options: Any) -> None:
+    """A key to the labelled lines."""
+    owner.legend(*entries, **{"frameon": False, "fontsize": "small"} | options)
 
 
 def axes(ax: Axes | None = None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     """The given axes, or new ones, in the house style."""
-    if ax is None:
-        _, ax = plt.subplots(figsize=size, layout="constrained")
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(color="0.92", linewidth=0.8)
-    ax.set_axisbelow(True)
-    return ax
+    return panels(ax, 1, 1, size, (0, 0))[0]
 
 
 def panels(
     ax: Any,
     count: int,
     columns: int,
-    size: tuple[float, float],
-    margin: tuple[float, float] = (0, 0),
+    size: tuple[float, float] = (4.4, 2.9),
+    margin: tuple[float, float] = (0, 0.4),
+    *,
+    heading: str = "",
+    sharex: bool = False,
 ) -> list[Axes]:
-    """The given axes, or so many new ones of a size in inches, row by row, in the house style."""
+    """The given axes, or so many new ones of a size in inches, row by row, in the house style.
+
+    A heading and a shared axis go only to a new figure.
+    """
     if ax is None:
         columns = min(columns, count)
         rows = math.ceil(count / columns)
         whole = (columns * size[0] + margin[0], rows * size[1] + margin[1])
-        figure = plt.figure(figsize=whole, layout="constrained")
-        grid = figure.add_gridspec(rows, columns)
-        ax = [figure.add_subplot(grid[place]) for place in range(count)]
+        new = plt.figure(figsize=whole, layout="constrained")
+        places, ax = new.add_gridspec(rows, columns), []
+        for place in range(count):
+            ax.append(new.add_subplot(places[place], sharex=ax[0] if sharex and ax else None))
+        if heading:
+            new.suptitle(plain(heading))
     given = np.ravel(np.array(ax, dtype=object))
+    if not all(isinstance(one, Axes) for one in given):
+        raise InputError("ax must hold matplotlib axes, as from `figure, ax = plt.subplots()`.")
     if given.size != count:
-        raise InputError(f"This figure has {count} panels, but ax holds {given.size}.")
-    return [axes(one) for one in given]
+        raise InputError(
+            f"This figure has {count} panel{'s' * (count != 1)}, but ax holds {given.size}."
+        )
+    return [_dressed(one) for one in given]
 
 
-def compact() -> Formatter:
-    """Tick labels such as 250k and 1.5M, which need no multiplier at the end of the axis."""
+def grid(rows: int, columns: int, size: tuple[float, float], **sharing: Any) -> tuple[Figure, Any]:
+    """A figure for a report, which pyplot never shows, and its axes (row, column)."""
+    whole = Figure(figsize=size, layout="constrained")
+    places = whole.subplots(rows, columns, squeeze=False, **sharing)
+    for ax in places.flat:
+        _dressed(ax)
+    return whole, places
 
-    def text(value: float, _position: int) -> str:
-        for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-            if abs(value) >= size:
-                return f"{value / size:g}{suffix}"
-        return f"{round(value, 12) + 0:g}"
 
-    return FuncFormatter(text)
+def _dressed(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="0.92", linewidth=0.8)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def figure(ax: Axes) -> Figure:
+    """The whole figure that holds some axes, even those of a subfigure."""
+    return cast(Figure, ax.figure.figure)
+
+
+def median(values: xr.DataArray) -> xr.DataArray:
+    """The median over any iterations."""
+    return values.median("iter") if "iter" in values.dims else values
+
+
+def band(
+    ax: Axes, x: Any, low: Any, high: Any, shade: Any = COLOURS[0], *, inner: bool = False
+) -> Any:
+    """An interval along a line. An inner one is darker."""
+    return ax.fill_between(x, low, high, color=shade, alpha=0.3 if inner else 0.2, linewidth=0)
+
+
+def curve(ax: Axes, x: Any, y: xr.DataArray, shade: Any = COLOURS[0], name: str = "") -> None:
+    """A line, or the median of its iterations in a band that holds 90% of them.
+
+    A value between two gaps is drawn as a point.
+    """
+    middle = y.values
+    if "iter" in y.dims:
+        low, middle, high = quantiles(y.transpose(..., "iter").values)[::2]
+        band(ax, x, low, high, shade)
+    known = np.pad(np.isfinite(middle), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    marks = {"marker": "o", "markersize": 3, "markevery": alone} if alone.any() else {}
+    ax.plot(x, middle, color=shade, label=plain(name), **marks)

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from flpy.mse.tuning import Tuning
 from flpy.plots import style
@@ -19,6 +18,9 @@ def plot_tuning(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
     x = aims[1] if len(aims) > 1 else names[0] if len(names) == 1 else "generation"
     y, table, front = aims[0], tuning.candidates, tuning.front
     ax.scatter(table[x], table[y], **_TRIED)
+    units = notes["metric_units"]
+    style.amounts(ax.xaxis, x, units.get(x, ""))
+    style.amounts(ax.yaxis, y, units.get(y, ""))
     if x == "generation":
         _best_so_far(ax, tuning, y)
     for level in notes["target"].values():
@@ -34,9 +36,7 @@ def plot_tuning(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
         label="On fresh random numbers",
         zorder=4,
     )
-    units = notes["metric_units"]
-    ax.set(xlabel=style.label(x, units.get(x, "")), ylabel=style.label(y, units.get(y, "")))
-    ax.legend(edgecolor="none")
+    style.legend(ax, frameon=True, edgecolor="none")
     return ax
 
 
@@ -47,7 +47,7 @@ def _best_so_far(ax: Axes, tuning: Tuning, score: str) -> None:
     allowed = table[tuning._dataset["allowed"].values]
     best = sign * (sign * allowed[score]).groupby(allowed["generation"]).max().cummax()
     ax.step(best.index, best, where="post", color=style.colour(0), label="Best so far")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.steps(ax.xaxis, "Generation")
     finite = table[score][np.isfinite(table[score])]
     shown = np.r_[best, finite.quantile(0.5 - 0.25 * sign), tuning.fresh[score].dropna()]
     if margin := 0.08 * np.ptp(shown):

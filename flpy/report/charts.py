@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from flpy.mse import metrics
-from flpy.plots.results_cases import Cases, default_axes, quantiles
+from flpy.plots.results_cases import Cases, default_axes
+from flpy.plots.spread import quantiles
 from flpy.report.scores import Scores
 
 # These limits keep the page to a few megabytes, however large the run.

@@ -1,5 +1,6 @@
 """Metrics by operating model and procedure, however they were given."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -13,6 +14,8 @@ from flpy.report.text import join
 
 _LABELS = ["om", "procedure"]
 _NOTES = ("description", "units", "better")
+# In a finished table, grid values begin at the first later word that has a digit or an "=".
+_GRID_VALUES = re.compile(r" \S*[\d=].*")
 
 
 class Scores(NamedTuple):
@@ -72,7 +75,7 @@ def _from_table(given: pd.DataFrame, om: str) -> Scores:
     procedures = [join(row) for row in rows.itertuples(index=False, name=None)] or [""] * len(rows)
     index = pd.MultiIndex.from_arrays([oms, procedures], names=_LABELS)
     values = pd.DataFrame(table.to_numpy(float), index, [join(name) for name in table.columns])
-    families = np.array([label.partition(" ")[0] for label in procedures])
+    families = np.array([_GRID_VALUES.sub("", label) for label in procedures])
     notes = {note: dict(given.attrs.get(note, {})) for note in _NOTES}
     return Scores(values, values * np.nan, families, notes)
 

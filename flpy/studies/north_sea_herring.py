@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 import flpy as fl
 from flpy.studies import Comparison, DataFolder, Options, Outcome, builtin_table
@@ -21,7 +20,7 @@ def stable_years(run: Any) -> np.ndarray:
     return (abs(tac[1:] - tac[:-1]) < 0.15 * tac[:-1]).mean(axis=0)
 
 
-METRICS = {
+MEASURES = {
     "p(B_fin > B_2004)": lambda run: run.ssb[-1] > run.past("ssb")[-1],
     "p(mean B > B_2004)": lambda run: run.ssb.mean(axis=0) > run.past("ssb")[-1],
     "p(C_fin > C_2004)": lambda run: run.catch[-1] > run.past("catch")[-1],
@@ -35,6 +34,10 @@ MEANINGS = [
     "Chance that the mean catch over 2005-2014 is above that of 2004",
     "Share of years in which the TAC changes by less than 15%",
 ]
+METRICS = {
+    name: fl.metrics.Metric(measure, description=meaning, units="probability", better="higher")
+    for (name, measure), meaning in zip(MEASURES.items(), MEANINGS, strict=True)
+}
 LOW = "Lower than printed throughout; the authors' starting state is not known."
 NOISE = "Survey error alone keeps this below 0.34 when N_TAC = N_SSB = 1."
 STAND_IN = "From a simulated starting state; --data gives the real one."
@@ -108,16 +111,26 @@ def compare(found: pd.DataFrame, caveat: str) -> list[Comparison]:
     return [*rows, Comparison.claim("N_SSB = 2 raises p(mean C > C_2004)", holds)]
 
 
-def figure_3(results: fl.Results) -> Figure:
+def figure_3(results: fl.Results) -> Any:
     """The catch and SSB of one case, year by year."""
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
-    for ax, name in zip(figure.subplots(1, 2), ("Catch", "SSB"), strict=True):
-        series = getattr(results, name.lower()).sel(om="NSH", procedure="N_TAC=2 N_SSB=1") / 1e3
-        ax.boxplot(series.values.T, positions=series["year"], showfliers=False, manage_ticks=False)
-        ax.set(xlabel="Year", ylabel=f"{name} (thousand t)", ylim=(0, None))
-        ax.spines[["top", "right"]].set_visible(False)
-    ax.axhline(1300, color="0.3", linestyle=":", label="Bpa")
-    ax.legend(frameon=False)
+    style = fl.plots.style
+    figure, axes = style.grid(1, 2, (9, 3.4))
+    for ax, name in zip(axes.flat, ("Catch", "SSB"), strict=True):
+        series = getattr(results, name.lower()).sel(om="NSH", procedure="N_TAC=2 N_SSB=1")
+        ax.boxplot(
+            series.values.T,
+            positions=series["year"],
+            showfliers=False,
+            manage_ticks=False,
+            patch_artist=True,
+            boxprops={"facecolor": style.colour(0), "alpha": 0.5},
+            medianprops={"color": "black", "linewidth": 1.5},
+        )
+        style.steps(ax.xaxis)
+        style.amounts(ax.yaxis, name, series.units)
+        ax.set_ylim(bottom=0)
+    ax.axhline(1.3e6, color="0.3", linestyle=":", label="Bpa")
+    style.legend(ax)
     return figure
 
 
@@ -153,7 +166,6 @@ def run(
         f"of a spawning biomass survey. The stock starts from {source}.",
         results=results,
         metrics=METRICS,
-        descriptions=dict(zip(METRICS, MEANINGS, strict=True)),
         comparison=compare(results.performance().droplevel("om"), STAND_IN if data is None else ""),
         figures={"The paper's Fig. 3: N_TAC = 2 and N_SSB = 1": figure_3(results)},
         assumptions={

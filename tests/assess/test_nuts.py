@@ -174,7 +174,7 @@ def test_figures(normal_draws):
     assert normal_draws.plot("sum").get_xlabel() == "sum (t)"
     median = normal_draws.plot("x").lines[0].get_ydata()
     np.testing.assert_allclose(median, normal_draws.summary()["median"])
-    assert [len(panel.lines) for panel in normal_draws.plot_trace()] == [5] * 4
+    assert [len(panel.lines) for panel in normal_draws.plot_trace().axes] == [5] * 4
     plt.close("all")
 
 

@@ -67,4 +67,4 @@ def test_the_advice_rule_allows_a_higher_f_and_the_result_is_saved(small_stock, 
     assert found.fp05 > fl.StochasticBRP(small_stock, SR, **options).fp05
     found.to_netcdf(tmp_path / "points.nc")
     assert repr(fl.load(tmp_path / "points.nc")) == repr(found)
-    assert "F_p05" in found.plot()[1].get_legend().get_texts()[-1].get_text()
+    assert "Fp05" in found.plot().axes[1].get_legend().get_texts()[-1].get_text()

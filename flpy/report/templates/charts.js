@@ -82,10 +82,13 @@ function ribbonPanel(course, series, top, colour) {
   for (const path of series.paths) plot.line(years, path, { stroke: "#1c2733", "stroke-width": 0.6, opacity: 0.55 });
   plot.line(series.pastYears, series.past, { stroke: "#1c2733", "stroke-width": 1.4 });
   plot.line(years, series.bands[2], { stroke: colour, "stroke-width": 2.2 });
-  Object.entries(series.lines).forEach(([name, level], i) => {
+  // Reference lines are named in the margin, from the lowest up, clear of each other.
+  let below = Infinity;
+  for (const [name, level] of Object.entries(series.lines).sort((a, b) => a[1] - b[1])) {
     plot.line(across, [level, level], { stroke: "#5b6875", "stroke-width": 0.8, "stroke-dasharray": "4 3" });
-    plot.text(name, { x: plot.x(across[0]) + 4 + 36 * i, y: plot.y(level) - 3, "text-anchor": "start", class: "halo" });
-  });
+    below = Math.min(plot.y(level) + 3, below - 11);
+    plot.text(name, { x: plot.x(across[1]) + 3, y: below, "text-anchor": "start", class: "halo" });
+  }
   return plot.svg;
 }
 

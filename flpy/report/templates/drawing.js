@@ -1,6 +1,10 @@
 // Elements, numbers and axes. Text only ever enters the page as a text node.
 
-const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999"];
+// Okabe and Ito's eight, then four of Paul Tol's muted colours: one for each row of ribbons.
+const COLOURS = [
+  "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999",
+  "#882255", "#332288", "#999933", "#DDCC77",
+];
 const SHAPES = ["svg", "g", "path", "rect", "circle", "text", "title"];
 const INFINITE = 1e308;
 
@@ -50,13 +54,14 @@ function ticks([low, high], count, smallest = 0) {
 
 function tickLabel(value, range = [value]) {
   if (value && Math.abs(value) < 1e-4) return value.toExponential();
-  const notation = Math.max(...range.map(Math.abs)) >= 1e4 ? "compact" : "standard";
-  return value.toLocaleString("en", { notation, maximumSignificantDigits: 5 });
+  const largest = Math.max(...range.map(Math.abs));
+  const [size, suffix] = [[1e12, "T"], [1e9, "B"], [1e6, "M"]].find(([least]) => value && largest >= least) ?? [1, ""];
+  return (value / size).toLocaleString("en", { maximumSignificantDigits: 6 }) + suffix;
 }
 
 // Axes with a grid. A small frame has years across, and its title on top.
 function frame({ width, height, across, up, xTitle, yTitle, small = false }) {
-  const [left, right, top, bottom] = small ? [44, 14, 24, 22] : [70, 16, 12, 48];
+  const [left, right, top, bottom] = small ? [56, 38, 24, 22] : [80, 16, 12, 48];
   const x = (value) => left + ((value - across[0]) / (across[1] - across[0])) * (width - left - right);
   const y = (value) => height - bottom - ((value - up[0]) / (up[1] - up[0])) * (height - top - bottom);
   const svg = make("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${yTitle} against ${xTitle}` });
@@ -67,7 +72,7 @@ function frame({ width, height, across, up, xTitle, yTitle, small = false }) {
     rule(`M${left},${y(value)}H${width - right}`);
     text(tickLabel(value, up), { x: left - 6, y: y(value) + 4, "text-anchor": "end" });
   }
-  for (const value of ticks(across, small ? 5 : 8, small ? 1 : 0)) {
+  for (const value of ticks(across, small ? 4 : 8, small ? 1 : 0)) {
     if (!small) rule(`M${x(value)},${top}V${height - bottom}`);
     text(small ? String(value) : tickLabel(value, across), { x: x(value), y: height - bottom + 16 });
   }

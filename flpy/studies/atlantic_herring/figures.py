@@ -1,6 +1,6 @@
 """The paper's Figures 10 to 17. Each point, or each value in a box, is one rule."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ _AXES = {
     "relyield": "Yield / MSY",
     "yieldvar": "Variation in yield (IAV)",
     "closure": "Closed\n(share of years)",
-    "ssb_ssbmsy": "SSB / SSB at MSY",
+    "ssb_ssbmsy": "SSB / BMSY",
     "overfished": "Overfished\n(share of years)",
     "ternprod": "Good tern productivity\n(share of years)",
     "dogstatus": "Good dogfish status\n(share of years)",
@@ -50,19 +50,9 @@ def paper_figures(table: pd.DataFrame) -> dict[str, "Figure"]:
     return figures
 
 
-def _grid(rows: int, columns: int, height: float, **sharing: Any) -> tuple["Figure", Any]:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10.5, height), layout="constrained")
-    grid = figure.subplots(rows, columns, squeeze=False, **sharing)
-    for axis in grid.flat:
-        fl.plots.style.axes(axis)
-    return figure, grid
-
-
 def _boxes(table: pd.DataFrame, groups: pd.Index) -> "Figure":
     parts = dict(list(table.groupby(groups, sort=False)))
-    figure, grid = _grid(3, 4, 8.0)
+    figure, grid = fl.plots.style.grid(3, 4, (10.5, 8.0))
     for place, (axis, name) in enumerate(zip(grid.flat, performance.KEY, strict=False)):
         axis.boxplot(
             [part[name].dropna() for part in parts.values()],
@@ -87,12 +77,13 @@ def _boxes(table: pd.DataFrame, groups: pd.Index) -> "Figure":
 def _clouds(
     tables: dict[str, pd.DataFrame], families: tuple[str, ...], x: str, ys: list[str]
 ) -> "Figure":
-    figure, grid = _grid(len(ys), len(families), 0.6 + 2.6 * len(ys), sharex=True, sharey="row")
+    size = (10.5, 0.6 + 2.6 * len(ys))
+    figure, grid = fl.plots.style.grid(len(ys), len(families), size, sharex=True, sharey="row")
     for index, family in enumerate(families):
         colour = fl.plots.style.colour(index)
         for axis, y in zip(grid[:, index], ys, strict=True):
             axis.plot(tables[family][x], tables[family][y], ".", color=colour, alpha=0.5, ms=4)
             axis.set_ylabel("" if index else _AXES[y])
-        grid[0, index].set_title(family)
+        fl.plots.style.title(grid[0, index], family)
         grid[-1, index].set_xlabel(_AXES[x].replace("\n", " "))
     return figure

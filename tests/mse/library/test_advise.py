@@ -119,10 +119,10 @@ def test_what_is_missing_is_named(rule, options, message):
     ("rule", "axes", "point"),
     [
         (STICK, ("SSB", "Fbar (per year)"), (1000, 0.15)),
-        (rules.forty_ten(), ("SSB / B0", "Fbar / Fmsy"), (0.25, 0.8)),
+        (rules.forty_ten(), ("SSB / B0", "Fbar / FMSY"), (0.25, 0.8)),
         (rules.dfo_herring(), ("SSB / B0", "Fbar (per year)"), (0.28, 0.1125)),
-        (rules.restrepo(m=0.2), ("SSB / Bmsy", "Catch / recent catch"), (0.9, 0.67)),
-        (rules.ConstantEscapement("bmsy"), ("SSB / Bmsy", "Catch / Bmsy"), (1.25, 0.25)),
+        (rules.restrepo(m=0.2), ("SSB / BMSY", "Catch / recent catch"), (0.9, 0.67)),
+        (rules.ConstantEscapement("bmsy"), ("SSB / BMSY", "Catch / BMSY"), (1.25, 0.25)),
         (rules.IndexRatio(), ("Change in survey (% a year)", "Catch / recent catch"), (10, 1.1)),
         (rules.FProxy(2, trigger=10), ("Survey (index units)", "Catch"), (5, 5)),
         (lambda view: fl.Effort(view.ssb), ("SSB", "Effort"), (1, 1)),

@@ -1,0 +1,46 @@
+"""Where the ticks of an axis go, and how they read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.ticker import Formatter, MaxNLocator
+
+_SUFFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"))
+
+
+class Amounts(Formatter):
+    """0.25, 120,000 or, from a million, 1.5M: never a multiplier at the end of the axis."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        """One number by itself, as under the pointer."""
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        """Numbers with one suffix and as few decimals as will do for all."""
+        numbers = np.asarray(values, float)
+        largest = np.abs(numbers).max(initial=0)
+        if not 1e-4 <= largest < 1e15:
+            return [self.fix_minus(f"{x:.6g}") for x in numbers]
+        size, suffix = next((pair for pair in _SUFFIXES if largest >= pair[0]), (1, ""))
+        numbers, slack = numbers / size, 1e-10 * largest / size
+        places = next(
+            (n for n in range(12) if np.abs(numbers.round(n) - numbers).max() < slack), 12
+        )
+        return [
+            self.fix_minus(f"{x:,.{places}f}{suffix}") if x else "0" for x in numbers.round(places)
+        ]
+
+
+class Spaced(MaxNLocator):
+    """Round numbers, as many as there is room for."""
+
+    def __init__(self, *, integer: bool = False) -> None:
+        steps = [1, 2, 5, 10] if integer else [1, 2, 2.5, 5, 10]
+        super().__init__(steps=steps, integer=integer, min_n_ticks=1 if integer else 2)
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        """The ticks between two limits."""
+        room = self.axis.get_tick_space()  # type: ignore[union-attr]
+        is_wide = self.axis.axis_name == "x" and max(-vmin, vmax) >= 1e4  # type: ignore[union-attr]
+        self.set_params(nbins=int(np.clip(room * (0.65 if is_wide else 0.9), 2, 8)))
+        return super().tick_values(vmin, vmax)
