@@ -74,7 +74,7 @@ def _stems(panel: Axes, rows: pd.DataFrame, colours: np.ndarray) -> None:
 def plot_retrospective(retrospective: Retrospective, *, ax: Any = None) -> Figure:
     """Every peel of each quantity; a dashed one did not converge."""
     estimates, rho = retrospective.estimates, retrospective.mohns_rho
-    panels = _panels(len(estimates), ax, "Estimates with the last years of data left out")
+    panels = _panels(len(estimates), ax, "Estimates from all the data (black) and from fewer years")
     for panel, (name, array) in zip(panels, estimates.items(), strict=True):
         for peel, converged in retrospective.converged.items():
             line = array.sel(peel=peel).dropna("year")
@@ -87,6 +87,7 @@ def plot_retrospective(retrospective: Retrospective, *, ax: Any = None) -> Figur
                 markevery=[-1],
                 markersize=4,
                 linewidth=1.2,
+                zorder=3 if peel == 0 else 2,
             )
         style.title(panel, f"Mohn's rho {rho[name]:+.2f}", "right")
         _finish(panel, array)

@@ -1,6 +1,7 @@
 """Where the ticks of an axis go, and how they read."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import Formatter, MaxNLocator
@@ -40,7 +41,8 @@ class Spaced(MaxNLocator):
 
     def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
         """The ticks between two limits."""
-        room = self.axis.get_tick_space()  # type: ignore[union-attr]
-        is_wide = self.axis.axis_name == "x" and max(-vmin, vmax) >= 1e4  # type: ignore[union-attr]
-        self.set_params(nbins=int(np.clip(room * (0.65 if is_wide else 0.9), 2, 8)))
+        axis: Any = self.axis
+        # matplotlib counts on labels of about four characters, and spaces rows generously.
+        share = 1.3 if axis.axis_name == "y" else 0.65 if max(-vmin, vmax) >= 1e4 else 0.9
+        self.set_params(nbins=int(np.clip(share * axis.get_tick_space(), 2, 8)))
         return super().tick_values(vmin, vmax)

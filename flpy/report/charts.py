@@ -48,7 +48,10 @@ def chart_data(runs: Mapping[str, Cases], scores: Scores, glossary: list[dict]) 
         }
     front = _front(table, axes, scores.notes["better"])
     for om, courses in _courses(runs, front).items():
-        models.setdefault(om, {"labels": [], "families": [], "values": []}).update(courses)
+        # Runs that share a model have their keys put before its name, which a finished table lacks.
+        names = [om, *(om.removeprefix(f"{key} ") for key in runs)]
+        name = next((n for n in names if n in models and "courses" not in models[n]), om)
+        models.setdefault(name, {"labels": [], "families": [], "values": []}).update(courses)
     return {
         "metrics": glossary,
         "axes": [list(table.columns).index(name) for name in axes],

@@ -10,7 +10,8 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 from flpy.plots import style, ticks
-from flpy.report import scores
+from flpy.plots.results_cases import Cases
+from flpy.report import charts, scores
 
 
 @pytest.fixture(autouse=True)
@@ -54,7 +55,7 @@ def test_a_flat_line_is_inside_the_axes():
 
 def test_a_built_in_life_history_is_headed_by_its_species():
     assert fl.LifeHistory.builtin("bll").plot().get_suptitle() == "Brill (bll)"
-    assert fl.LifeHistory(linf=40, k=0.3, name="bll").plot().get_suptitle() == "bll"
+    assert fl.LifeHistory(linf=40, k=0.3, l50=20, name="bll").plot().get_suptitle() == "bll"
 
 
 def test_reference_lines_are_named_once_in_the_margin(runs):
@@ -83,3 +84,11 @@ def test_a_procedure_named_in_two_words_is_its_own_family():
     table = pd.DataFrame({"catch": 1.0}, ["Low Harvest", "Low Threshold", "BB3yr 0.2 4", "a b x=1"])
     wanted = ["Low Harvest", "Low Threshold", "BB3yr", "a b"]
     assert scores.gather({}, table).families.tolist() == wanted
+
+
+def test_a_finished_table_keeps_the_ribbons_of_a_model_that_two_runs_share(runs):
+    run = runs["oms"]
+    shared = {"first": Cases(run), "second": Cases(run)}
+    scores.name_operating_models(shared)
+    data = charts.chart_data(shared, scores.gather(shared, run.performance()), [])
+    assert all(om["courses"] for om in data["oms"])

@@ -70,11 +70,12 @@ function performanceTable(om, metrics, rows, view, redraw) {
   });
   const head = make("thead", {}, make("tr", {}, heading(-1, {}, "Procedure", "", 1), headings));
   const table = make("div", { class: rows.length > 40 ? "scroll long" : "scroll" }, make("table", {}, head, make("tbody", {}, body)));
-  if (rows.length <= view.shown) return [table];
+  const parts = metrics.length > 10 ? [aside(`There are ${metrics.length} metrics: scroll sideways for any that do not fit.`), table] : [table];
+  if (rows.length <= view.shown) return parts;
   const more = make("button", { type: "button", class: "more" }, "Show more");
   more.addEventListener("click", () => {
     view.shown *= 4;
     redraw();
   });
-  return [table, make("p", { class: "aside" }, `The first ${view.shown} of ${rows.length.toLocaleString("en")}; sorting covers them all. `, more)];
+  return [...parts, make("p", { class: "aside" }, `The first ${view.shown} of ${rows.length.toLocaleString("en")}; sorting covers them all. `, more)];
 }
