@@ -169,6 +169,7 @@ def run(
     for key, tuning in found.tunings.get("9", {}).items():
         results |= {" ".join(key): tuning} if key[0] == example.name else {}
     metrics = found.table("metrics").assign(fitness_pa=fl.tuning.fitness_msy_pa)
+    metrics.attrs["better"] = metrics.attrs.get("better", {}) | {"fitness_pa": "higher"}
     exact = (options.seed, replicates) == (AUTHORS, REPLICATES)
     rows, tables, drawn = _full_report(found, lives, data, exact)
     is_untuned = metrics.index.isin(UNTUNED, level="procedure")
