@@ -22,6 +22,7 @@ DESCRIPTIONS = {
 _WEIGHTS = KG_PER_CM * (31 + (10.34 - 31) * np.exp(-0.43 * (AGES - 1))) ** EXPONENT
 Q_PRIOR_SD = 0.25  # assumed: Appendix B gives only the centres of its priors
 _LAGS: dict[str, Any] = {"data_lag": 1, "advice_lag": 0}
+NO_FISHING = fl.Procedure(rule=fl.rules.NoFishing(), **_LAGS)
 
 
 def model(q: float | fl.assess.LogNormal = 1.0) -> fl.assess.CatchAtAge:
@@ -104,7 +105,7 @@ def procedures(stock: pd.Series) -> dict[str, fl.Procedure]:
         **_LAGS,
     )
     return {
-        "NoFish": fl.Procedure(rule=fl.rules.NoFishing(), **_LAGS),
+        "NoFish": NO_FISHING,
         "DFO1": dfo,
         "DFO2": dfo.replace(observe=observers(stock, every=2)),
         "LF1": dfo.replace(rule=fl.rules.lenfest1(fmsy=estimated_fmsy, **points)),
