@@ -51,8 +51,8 @@ def fish(
     numbers, effort = for_kernel(numbers), for_kernel(effort)
     pulses = _NO_PULSES if conditions.timing is None else _pulses(conditions, effort)
     flags = (conditions.spawns_late, conditions.plusgroup)
-    inputs: tuple[Any, ...] = (numbers, effort, *conditions.kernel_inputs, *pulses, *flags)
-    fishing.fish_and_age(*inputs, *wide)
+    inputs: tuple[Any, ...] = (numbers, effort, *conditions.kernel_inputs, *pulses, *flags, *wide)
+    fishing.fish_and_age(*inputs)
     if wide is not out:
         for result, padded in zip(out, wide, strict=True):
             result[...] = padded[..., :lanes]
