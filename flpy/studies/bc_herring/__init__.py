@@ -11,6 +11,7 @@ from flpy.studies.bc_herring import checks, management, world
 __all__ = ["run"]
 
 _PAPERS_ITERS, _QUICK_ITERS, _MOST_ITERS = 100, 10, 10_000
+_UNFISHED_ITERS = 1000
 _KEEP = ["ssb_unfished"]
 
 
@@ -43,7 +44,7 @@ def run(
     table, note = results["main"].performance(checks.metrics()), _caveats(data, iters)
     comparison = [*checks.table_2(stocks), *checks.orderings(table, note)]
     unfished = table.xs("NoFish", level="procedure", drop_level=False)
-    if iters < _PAPERS_ITERS:
+    if iters < _UNFISHED_ITERS:
         unfished = _unfished(chosen, histories, options)
     comparison += checks.levels(unfished, _caveats(data, _PAPERS_ITERS))
     comparison += checks.levels(table.drop("NoFish", level="procedure"), note)
@@ -75,10 +76,10 @@ def run(
 
 
 def _unfished(stocks: dict, histories: dict, options: Options) -> pd.DataFrame:
-    """The metrics of NoFish with the paper's 100 replicates, which need no assessment."""
+    """The metrics of NoFish from many replicates, which are cheap without an assessment."""
     models: dict[str, fl.OperatingModel] = {}
     for name, row in stocks.items():
-        models |= world.operating_models(row, histories[name], _PAPERS_ITERS)
+        models |= world.operating_models(row, histories[name], _UNFISHED_ITERS)
     procedure = {"NoFish": management.NO_FISHING}
     return fl.simulate(models, procedure, keep=_KEEP, **options.part("NoFish")).performance(
         checks.metrics()
@@ -123,7 +124,7 @@ def _assumptions(data: DataFolder | None) -> dict[str, str]:
         "B0, as in the original run, so an unfished stock can settle above B0.",
         "MSY": "Yield is the quota formula applied to exploitable biomass (equation 3.8).",
         "Assessment": "Tables 5 and 6, with a weak prior on the width of selectivity.",
-        "Comparison": f"Its rows for NoFish always use at least {_PAPERS_ITERS} replicates.",
+        "Comparison": f"Its rows for NoFish always use at least {_UNFISHED_ITERS:,} replicates.",
         "Appendix B": "DFO1 under ConM-ConG, with lognormal priors on q whose log has a standard "
         f"deviation of {management.Q_PRIOR_SD}.",
         "Appendix C": "A biomass counts as recovered from if the next year's was higher.",
