@@ -179,7 +179,7 @@ def kobe(run: Results, *, ax: Any = None) -> Figure:
     panels = style.panels(ax, len(groups), 3, size, (1.8, 0))
     for panel, (om, members) in zip(panels, groups.items(), strict=True):
         reach = [_track(panel, cases, case, key, len(members) <= _OWN_PANELS) for case in members]
-        _quadrants(panel, *1.08 * np.fmax(np.fmax.reduce(reach), 2))
+        _quadrants(panel, *1.08 * np.fmax.reduce(reach))
         style.amounts(panel.xaxis, "SSB / BMSY")
         style.amounts(panel.yaxis, "F / FMSY")
         style.title(panel, om if len(cases.by_om()) > 1 else "")
@@ -197,7 +197,9 @@ def _track(panel: Axes, cases: Cases, case: int, key: Key, detailed: bool) -> np
         panel.plot(*levels[:, 2], color=colour, linewidth=1.6, zorder=3)
     size = 9 if detailed else 5
     panel.plot(*levels[:, 2, -1], "o", color=colour, mec="white", markersize=size, zorder=4)
-    return np.fmax(np.fmax.reduce(levels[:, 2], axis=-1), levels[:, 4, -1] * detailed)
+    # A few collapsed iterations, fished at the ceiling, must not flatten the rest.
+    track = np.fmax(np.fmax.reduce(levels[:, 2], axis=-1), 2)
+    return np.fmax(track, np.minimum(levels[:, 4, -1] * detailed, 2 * track))
 
 
 def _quadrants(panel: Axes, right: float, top: float) -> None:

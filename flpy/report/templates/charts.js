@@ -115,7 +115,9 @@ function kobeChart(om) {
   const [right, top] = [0, 1].map((side) => {
     const cloud = courses.flatMap((course) => course.cloud[side]).filter(isKnown).sort((a, b) => a - b);
     const most = cloud[Math.floor(0.97 * cloud.length)] ?? 0;
-    return 1.08 * extent([2, most, ...courses.flatMap((course) => course.track[side])])[1];
+    // A few collapsed iterations, fished at the ceiling, must not flatten the rest.
+    const tracks = extent([2, ...courses.flatMap((course) => course.track[side])])[1];
+    return 1.08 * Math.max(tracks, Math.min(most, 2 * tracks));
   });
   const floor = -0.02 * top;
   const plot = frame({ width: 760, height: 440, across: [0, right], up: [floor, top], xTitle: "SSB / BMSY", yTitle: "F / FMSY" });
