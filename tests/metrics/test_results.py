@@ -152,7 +152,7 @@ def test_text_stays_text(om, tmp_path):
     run = simulate({"=1+1": om}, {"<b>x</b>;@y\x1b": SHARE})
     run.write_metrics(tmp_path / "metrics.csv", {"-loss": lambda run: -run.catch[0]})
     row = pd.read_csv(tmp_path / "metrics.csv").iloc[0]
-    assert row.tolist()[:3] == ["'=1+1", "<b>x</b>;'@y ", "'-loss"]
+    assert row.tolist()[:3] == ["'=1+1", "<b>x</b>;'@y", "'-loss"]
     assert row["value"] == pytest.approx(-run.catch[0, 0, 0].mean())
     assert "<b>" not in run._repr_html_()
     assert "\x1b" not in repr(run)
