@@ -57,9 +57,9 @@ class BASA(Model):
         """The model joined to its data, with the compositions tuned if that was asked for."""
         if not isinstance(stock, BASAData) or indices is not None:
             raise InputError("BASA takes one BASAData, which holds the surveys too.")
-        return self.from_arrays(stock.arrays())
+        return self._from_arrays(stock.arrays())
 
-    def from_arrays(self, tables: parts.Tables, modes: dict[int, Mode] | None = None) -> Problem:
+    def _from_arrays(self, tables: parts.Tables, modes: dict[int, Mode] | None = None) -> Problem:
         """As ``problem``, from unchecked arrays. ``modes`` keeps the tuning's modes for reuse."""
         problem = parts.basa_problem(tables, self.die_off_years, self.recruit_years)
         modes = {} if modes is None else modes
@@ -71,7 +71,7 @@ class BASA(Model):
             parts.use_sizes(problem, {**tables, **parts.retuned(problem, tables)})
         return problem
 
-    def search(self, problem: Problem) -> Mode:
+    def _search(self, problem: Problem) -> Mode:
         """Find the mode, by way of the one with the Jacobian of the bounds.
 
         The floor on mortality leaves the objective flat for very negative effects of disease. The
@@ -102,7 +102,7 @@ class BASA(Model):
             fresh[name].values = values
         return BASAData.from_dataset(fresh)
 
-    def observations(self, problem: Problem, stock: BASAData, indices: Any = None) -> pd.DataFrame:
+    def _observations(self, problem: Problem, stock: BASAData, indices: Any = None) -> pd.DataFrame:
         """Each observation beside its fitted value, with its residual in standard deviations."""
         tables = stock.arrays()
         rows = [_index_rows(problem, stock.years), _count_rows(problem, stock.years)]
@@ -110,7 +110,7 @@ class BASA(Model):
         frames = [pd.DataFrame(dict(zip(OBSERVATION_COLUMNS, row, strict=True))) for row in rows]
         return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
 
-    def fitted_stock(self, problem: Problem, stock: BASAData) -> Stock:
+    def _fitted_stock(self, problem: Problem, stock: BASAData) -> Stock:
         """The stock, in which ``ssb()`` is the model's ``biomass``.
 
         ``harvest`` is the F that leaves the same survivors as the two pulses, and ``catch_n`` is

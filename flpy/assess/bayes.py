@@ -71,7 +71,7 @@ def sample(
     problem = model.problem(stock, indices)
     _check_size(problem, chains * (draws + warmup))
     try:
-        start = chain.cold_start(problem, model.search(problem.copy()))
+        start = chain.cold_start(problem, model._search(problem.copy()))
     except FloatingPointError as error:
         raise InputError(
             f"{type(model).__name__}: {error}. Check the data's units and any fixed parameters."
@@ -156,7 +156,7 @@ def _stock(model: "Model", problem: Problem, stock: Any, positions: Array) -> St
     stocks = []
     for position in positions:
         problem.evaluate(position)
-        fitted = model.fitted_stock(problem, stock)
+        fitted = model._fitted_stock(problem, stock)
         if fitted is None:
             raise InputError(f"{type(model).__name__} has no numbers at age. Leave out iters=.")
         stocks.append(fitted)

@@ -101,11 +101,11 @@ class CatchAtAge(StockModel):
     def _pulse(self) -> bool:
         return self.fishing == "pulse"
 
-    def data(self, stock: Any, indices: Any) -> Data:
+    def _data(self, stock: Any, indices: Any) -> Data:
         """The stock and its indices as arrays."""
         return age_structured(stock, indices, survey_year=not self._pulse)
 
-    def checked(self, data: Data) -> Data:
+    def _checked(self, data: Data) -> Data:
         """A simulation's data, with gaps in the weights of the catch taken from the stock's."""
         biology = dict(data.biology)
         for name in ("catch_wt", "landed_wt"):
@@ -116,7 +116,7 @@ class CatchAtAge(StockModel):
                 raise InputError(f"the assessment needs {name}, which the stock lacks in {year}.")
         return replace(data, biology=biology)
 
-    def gears(self, data: Data) -> list[Gear]:
+    def _gears(self, data: Data) -> list[Gear]:
         """The fishery, then the surveys."""
         fishery = Survey(
             sd=self.catch_sd, selectivity=self.selectivity, compositions=self.compositions
@@ -125,7 +125,7 @@ class CatchAtAge(StockModel):
         series = {"catch": data.catch, **data.surveys}
         return [Gear.of(name, series[name], settings[name], data.ages) for name in settings]
 
-    def biology(self, data: Data) -> dict[str, Array]:
+    def _biology(self, data: Data) -> dict[str, Array]:
         """The tables that the model assumes. Its estimate of M multiplies ``m``."""
         biology = dict(data.biology)
         if self.m is not None:
@@ -140,14 +140,14 @@ class CatchAtAge(StockModel):
             biology |= dict.fromkeys(("stock_wt", "catch_wt", "landed_wt"), weights)
         return biology
 
-    def inputs(self, data: Data) -> dict[str, Array]:
+    def _inputs(self, data: Data) -> dict[str, Array]:
         """The arrays that hold the data, with any lanes first."""
-        biology = self.biology(data)
+        biology = self._biology(data)
         spawning = biology["stock_wt"] * biology["mat"]
         if data.ages[0] == 0:
             spawning[..., 0] = 0  # fish do not spawn their own year class
         unfished = [table.mean(axis=-2) for table in (biology["m"], spawning, biology["m_spwn"])]
-        tables = [gear.tables(data, biology) for gear in self.gears(data)]
+        tables = [gear.tables(data, biology) for gear in self._gears(data)]
         return {
             "base_m": biology["m"],
             "spawning_wt": spawning,
@@ -160,9 +160,9 @@ class CatchAtAge(StockModel):
             },
         }
 
-    def pack(self, data: Data) -> Problem:
+    def _pack(self, data: Data) -> Problem:
         """The problem for one set of data. Only its starting values depend on the observations."""
-        inputs, gears, ledger = self.inputs(data), self.gears(data), Ledger()
+        inputs, gears, ledger = self._inputs(data), self._gears(data), Ledger()
         self._check(data, inputs)
         settings = self._add_population(ledger, data, inputs, gears[0])
         shared = None
@@ -252,25 +252,25 @@ class CatchAtAge(StockModel):
             outputs["b0"] = Output({}, biomass)
         return outputs
 
-    def search(self, problem: Problem) -> Mode:
+    def _search(self, problem: Problem) -> Mode:
         """Find the mode, with variances corrected for the parameters that the fit uses up."""
         return restrict_variances(problem, problem.minimise())
 
-    def observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
+    def _observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
         """Each observation beside its fitted value."""
         data = problem.source
         return catch_at_age_residuals(problem, data, ["catch", *data.surveys])
 
-    def fitted_stock(self, problem: Problem, stock: Any) -> Stock:
+    def _fitted_stock(self, problem: Problem, stock: Any) -> Stock:
         """The stock over the years of its catch, with the model's numbers, F, M and catch."""
         data = problem.source
-        return fitted_stock(stock, data, self.biology(data), problem)
+        return fitted_stock(stock, data, self._biology(data), problem)
 
     def has_run_off(self, problem: Problem) -> bool:
         """Whether a fit has made the stock so large that the catch no longer affects it."""
         return problem["fbar"].max() < parts.NEGLIGIBLE_F and parts.has_free_scale(self.surveys)
 
-    def state(self, problem: Problem) -> dict[str, Array]:
+    def _state(self, problem: Problem) -> dict[str, Array]:
         """A copy of what ``beliefs`` needs from a fitted problem."""
         state = {
             name: problem[name].copy()
@@ -279,9 +279,9 @@ class CatchAtAge(StockModel):
         state |= {name: np.array(problem.value(name)) for name in ("log_r0", "steepness")}
         return state | {"selectivity": problem["selectivity"][0].copy()}
 
-    def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+    def _beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
         """What rules read; with reference points if ``average`` gives their number of years."""
-        biology = self.biology(data)
+        biology = self._biology(data)
         found = at_age_beliefs(state, data, biology)
         if average is not None:
             curve = self.recruitment.model

@@ -23,7 +23,7 @@ OBSERVATION_COLUMNS = ("series", "year", "age", "observed", "fitted", "residual"
 class Model:
     """An assessment model's settings. It holds no data, and never changes.
 
-    A subclass gives ``problem``. It may give ``observations`` and ``fitted_stock``, which read
+    A subclass gives ``problem``. It may give ``_observations`` and ``_fitted_stock``, which read
     the problem's arrays as its last evaluation left them.
     """
 
@@ -31,15 +31,15 @@ class Model:
         """The model joined to these data, ready for the optimiser or a sampler."""
         raise NotImplementedError
 
-    def search(self, problem: Problem) -> Mode:
+    def _search(self, problem: Problem) -> Mode:
         """Find the mode from the starting values, and leave the problem evaluated there."""
         return problem.minimise()
 
-    def observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
+    def _observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
         """Each observation beside its fitted value; ``age`` is NaN for a total over ages."""
         return pd.DataFrame({name: np.zeros(0) for name in OBSERVATION_COLUMNS})
 
-    def fitted_stock(self, problem: Problem, stock: Any) -> Stock | None:
+    def _fitted_stock(self, problem: Problem, stock: Any) -> Stock | None:
         """The stock with its estimated numbers and fishing mortality, if the model has ages."""
         return None
 
@@ -50,14 +50,14 @@ class Model:
     def fit(self, stock: Any, indices: Any = None) -> Fit:
         """Fit to a stock's catches and to indices of abundance. Warns if any check fails."""
         problem = self.problem(stock, indices)
-        mode = self.search(problem)
+        mode = self._search(problem)
         if not np.isfinite(mode.objective):
             raise InputError(
                 f"{type(self).__name__} cannot be evaluated at its starting values. "
                 "Check the data's units and any fixed parameters."
             )
-        observations = self.observations(problem, stock, indices)
-        fitted = self.fitted_stock(problem, stock)
+        observations = self._observations(problem, stock, indices)
+        fitted = self._fitted_stock(problem, stock)
         fit = Fit.at_mode(type(self).__name__, problem, mode, observations, fitted)
         failed = fit.checks.query("not passed")["value"]
         if len(failed):
@@ -80,47 +80,47 @@ class StockModel(Model):
 
     has_ages: ClassVar[bool] = False
 
-    def data(self, stock: Any, indices: Any) -> Data:
+    def _data(self, stock: Any, indices: Any) -> Data:
         """The stock and its indices as arrays."""
         raise NotImplementedError
 
-    def checked(self, data: Data) -> Data:
+    def _checked(self, data: Data) -> Data:
         """A simulation's data in the form that the model fits, after refusing what it cannot."""
         return data
 
-    def inputs(self, data: Data) -> dict[str, Array]:
+    def _inputs(self, data: Data) -> dict[str, Array]:
         """The problem's arrays that hold the data, with any lanes first."""
         raise NotImplementedError
 
-    def pack(self, data: Data) -> Problem:
+    def _pack(self, data: Data) -> Problem:
         """The problem for one set of data. Only its starting values depend on the observations."""
         raise NotImplementedError
 
     def problem(self, stock: Any, indices: Any = None) -> Problem:
         """The model joined to these data, ready for the optimiser or a sampler."""
-        return self.pack(self.data(stock, indices))
+        return self._pack(self._data(stock, indices))
 
     def has_run_off(self, problem: Problem) -> bool:
         """Whether a fit has made the stock so large that the catch no longer affects it."""
         return False
 
-    def state(self, problem: Problem) -> dict[str, Array]:
+    def _state(self, problem: Problem) -> dict[str, Array]:
         """A copy of what ``beliefs`` needs from a fitted problem; by default its outputs."""
         return {name: problem[name].copy() for name in problem.outputs}
 
-    def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+    def _beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
         """What rules read, from the states of many lanes, which are the first axis."""
         history = {name: values for name, values in state.items() if values.ndim > 1}
         return Beliefs(history, {name: v for name, v in state.items() if name not in history})
 
     def retrospective(self, stock: Any, indices: Any, *, peels: int = 5) -> Retrospective:
         """Fit again with up to ``peels`` years taken off the end of the catch and the indices."""
-        data = self.data(stock, indices)
+        data = self._data(stock, indices)
         if check_integer("peels", peels, 1) > data.years.size - 5:
             raise InputError(f"{peels} peels would leave under 5 of the {data.years.size} years.")
         fits = []
         for peel in range(peels + 1):
-            problem = self.pack(data.peel(peel))
-            mode = self.search(problem)
+            problem = self._pack(data.peel(peel))
+            mode = self._search(problem)
             fits.append(Fit.at_mode(type(self).__name__, problem, mode, pd.DataFrame(), None))
         return Retrospective.of(fits, int(data.years[-1]) - data.survey_year)

@@ -76,7 +76,7 @@ class SurplusProduction(StockModel):
             if replace(survey, q=None, sd=None) != _ONE_FOR_ALL:
                 raise InputError("A production model has no ages: its surveys take only q and sd.")
 
-    def data(self, stock: Any, indices: Any) -> Data:
+    def _data(self, stock: Any, indices: Any) -> Data:
         """The catch and the indices as arrays. An index at age is weighed and summed."""
         catch, units = _catch(stock)
         notes: list[str] = []
@@ -95,7 +95,7 @@ class SurplusProduction(StockModel):
             notes=tuple(notes),
         )
 
-    def checked(self, data: Data) -> Data:
+    def _checked(self, data: Data) -> Data:
         """A simulation's data, with each index at age weighed and summed."""
         missing = data.years[np.isnan(np.asarray(data.catch.total)).any(axis=0)]
         if missing.size:
@@ -112,14 +112,14 @@ class SurplusProduction(StockModel):
             surveys[name] = Series(total=total, timing=series.timing)
         return replace(data, surveys=surveys)
 
-    def inputs(self, data: Data) -> dict[str, Array]:
+    def _inputs(self, data: Data) -> dict[str, Array]:
         """The arrays that hold the data, with any lanes first."""
         totals = np.stack([np.asarray(series.total) for series in data.surveys.values()], axis=-2)
         return {"catch": np.asarray(data.catch.total), "totals": sources.logarithm(totals)}
 
-    def pack(self, data: Data) -> Problem:
+    def _pack(self, data: Data) -> Problem:
         """The problem for one set of data. Only its starting values depend on the observations."""
-        inputs, years = self.inputs(data), data.years
+        inputs, years = self._inputs(data), data.years
         k = parts.log_parameter("log_k", self.k, 10 * inputs["catch"].max() or 1.0)
         parameters = [
             parts.log_parameter("log_r", self.r, 0.4),
@@ -150,7 +150,7 @@ class SurplusProduction(StockModel):
         ordered = {name: arrays[name] for name in kernel.ARRAYS}
         return Problem(kernel.objective, parameters, ordered, outputs, source=data)
 
-    def search(self, problem: Problem) -> Mode:
+    def _search(self, problem: Problem) -> Mode:
         """The best of several searches, since this likelihood often has more than one mode."""
         start, modes = problem.start.copy(), []
         names = np.array([name.partition("[")[0] for name in problem.names])
@@ -173,16 +173,16 @@ class SurplusProduction(StockModel):
         free = self.k is None and parts.has_free_scale(self.surveys)
         return free and problem["harvest_rate"].max() < parts.NEGLIGIBLE_F
 
-    def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+    def _beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
         """What rules read. The one biomass stands for SSB too, and the harvest rate for Fbar."""
-        history, quantities = super().beliefs(state, data, average)
+        history, quantities = super()._beliefs(state, data, average)
         history |= dict.fromkeys(("ssb", "exploitable_biomass"), state["biomass"])
         history["fbar"] = state["harvest_rate"]
         if average is None:
             quantities = {"next_biomass": quantities["next_biomass"]}
         return Beliefs(history, quantities | {"blim": state["biomass"].min(axis=1)})
 
-    def observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
+    def _observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
         """Each index value beside its fitted one."""
         tables = []
         for name, logs, residuals in zip(

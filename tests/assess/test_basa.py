@@ -125,7 +125,7 @@ def test_tuning_finds_the_effective_size_that_made_the_data(data):
 
 def test_the_published_mode_and_its_terms(real):
     fit, problem = BASA().fit(real), BASA().problem(real)
-    BASA().search(problem)
+    BASA()._search(problem)
     assert fit.converged
     assert fit.objective == pytest.approx(177.792, abs=0.01)
     assert fit.estimates["biomass"].sel(year=2022) == pytest.approx(21_960, rel=0.001)

@@ -99,10 +99,10 @@ def test_compositions_join_their_survey_and_a_forecast_follows(om):
 def test_pitfall_21_a_failed_fit_costs_one_decision(om):
     @dataclass(frozen=True, kw_only=True, eq=False)
     class Spoilt(CatchAtAge):
-        def checked(self, data):
+        def _checked(self, data):
             if data.years[-1] == 2022:
                 data.catch.at_age[3, -1, 0] = np.inf
-            return super().checked(data)
+            return super()._checked(data)
 
     sound = run(om, Assessment(MODEL), threads=1)
     with pytest.warns(fl.InputWarning, match="1 of 36 estimates failed"):

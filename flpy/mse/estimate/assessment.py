@@ -32,7 +32,7 @@ class _Lanes:
     """One problem that takes each lane's data in turn."""
 
     def __init__(self, model: StockModel, observed: sources.Data) -> None:
-        self._problem, self._inputs = model.pack(observed.lane(0)), model.inputs(observed)
+        self._problem, self._inputs = model._pack(observed.lane(0)), model._inputs(observed)
 
     def load(self, lane: int, settled: Mapping[str, Array]) -> Problem:
         for name, values in self._inputs.items():
@@ -94,14 +94,14 @@ class Assessment:
         states, failure = [], []
         for lane in range(data.lanes):
             problem, mode = self._fit(lane, lanes, observed, last[lane])
-            states.append(self.model.state(problem))
+            states.append(self.model._state(problem))
             failure.append(self._fault(problem, mode))
             if not failure[-1]:
                 settled = {name: problem[name].copy() for name in self.model.settled}
                 last[lane] = _LastFit(mode, settled, tuple(observed.surveys))
         data.memory["last fit"] = last
         fits = [None if reason else fit for fit, reason in zip(last, failure, strict=True)]
-        return _Assessed(self.beliefs(states, observed), failure, lanes, fits)
+        return _Assessed(self._beliefs(states, observed), failure, lanes, fits)
 
     def _fit(
         self, lane: int, lanes: _Lanes, observed: sources.Data, last: _LastFit | None
@@ -111,8 +111,8 @@ class Assessment:
             mode = problem.minimise(last.mode)
             if not self._fault(problem, mode):
                 return problem, mode
-        problem = self.model.pack(observed.lane(lane))
-        return problem, self.model.search(problem)
+        problem = self.model._pack(observed.lane(lane))
+        return problem, self.model._search(problem)
 
     def _fault(self, problem: Problem, mode: Mode) -> str:
         if not math.isfinite(mode.objective):
@@ -123,11 +123,11 @@ class Assessment:
             return f"the assessment did not converge to a gradient below {TOLERANCE:g}"
         return ""
 
-    def beliefs(self, states: list[dict[str, Array]], observed: sources.Data) -> Beliefs:
-        """From each lane's ``model.state`` to what rules read, with lanes on the last axis."""
+    def _beliefs(self, states: list[dict[str, Array]], observed: sources.Data) -> Beliefs:
+        """From each lane's ``model._state`` to what rules read, with lanes on the last axis."""
         state = {name: np.array([one[name] for one in states]) for name in states[0]}
         with np.errstate(all="ignore"):  # a failed lane may hold anything
-            found = self.model.beliefs(state, observed, self.average if self.refpts else None)
+            found = self.model._beliefs(state, observed, self.average if self.refpts else None)
         return Beliefs(*({k: np.moveaxis(v, 0, -1) for k, v in part.items()} for part in found))
 
 

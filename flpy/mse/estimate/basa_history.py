@@ -56,7 +56,7 @@ class BASAHistory:
     def problem(self, lane: int, modes: dict[int, Mode]) -> Problem:
         """The model joined to one lane's data."""
         tables = {n: np.concatenate([self._past[n], v[..., lane]]) for n, v in self._seen.items()}
-        return self._model.from_arrays(tables | {"year": self._years}, modes)
+        return self._model._from_arrays(tables | {"year": self._years}, modes)
 
     def draws(self, _lane: int, problem: Problem, points: Array) -> tuple[dict[str, Array], ...]:
         """Draws of the yearly series, and of the data year's quantities, under the loop's names."""

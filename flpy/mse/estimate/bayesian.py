@@ -32,17 +32,17 @@ class _Observed:
         self._model, self._average, self._data = model, average, observed_data(data, model)
 
     def problem(self, lane: int, _modes: dict[int, Mode]) -> Problem:
-        return self._model.pack(self._data.lane(lane))
+        return self._model._pack(self._data.lane(lane))
 
     def draws(self, lane: int, problem: Problem, points: Array) -> tuple[dict[str, Array], ...]:
         states = []
         for point in points:
             problem.evaluate(point)
-            states.append(self._model.state(problem))
+            states.append(self._model._state(problem))
         state = {name: np.array([one[name] for one in states]) for name in states[0]}
         repeated: Any = np.full(len(points), lane)
         with np.errstate(all="ignore"):
-            found = self._model.beliefs(state, self._data.lane(repeated), self._average)
+            found = self._model._beliefs(state, self._data.lane(repeated), self._average)
         usable = np.ones(len(points), bool)
         for values in found.quantities.values():
             usable &= np.isfinite(values).reshape(len(points), -1).all(axis=1)
@@ -155,7 +155,7 @@ class NUTS:
         rng = np.random.Generator(np.random.Philox(seed))
         for attempt in range(self.retries + 1):
             if earlier is None or attempt:
-                start = chain.cold_start(problem, self.model.search(problem.copy()))
+                start = chain.cold_start(problem, self.model._search(problem.copy()))
             else:
                 start = chain.warm_start(problem, earlier)
             drawn = chain.run(problem, start, self._settings(attempt), rng)

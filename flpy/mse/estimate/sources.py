@@ -50,7 +50,7 @@ def observed_data(data: Data, model: StockModel) -> assessed.Data:
         plusgroup=data.plusgroup is not None,
         fbar_ages=data.fbar_ages,
     )
-    return model.checked(observed)
+    return model._checked(observed)
 
 
 def _biology(data: Data) -> dict[str, Array]:

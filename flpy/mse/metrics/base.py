@@ -112,7 +112,8 @@ class Metric:
         what = ", ".join(filter(None, [self.description or self.name, self._window.words()]))
         if callable(self.across):
             return what
-        how = self.across if isinstance(self.across, str) else f"{self.across:g} quantile"
+        named: dict[Any, str] = {"mean": "mean", "median": "median", 0: "lowest", 1: "highest"}
+        how = named.get(self.across) or f"{self.across:g} quantile"
         over = "years and iterations" if self.pooled else "iterations"
         return "; ".join(filter(None, [what, f"{how} over {over}"]))
 
