@@ -99,6 +99,7 @@ def main(path: Path | None = None) -> None:
             lambda iters=iters: numpy_loop(iters),
             lambda om=om: fl.simulate(om, procedure, seed=1, threads=1, progress=False),
             lambda om=om: fl.simulate(om, procedure, seed=1, threads=2, progress=False),
+            repeats=30,
         )
         print(
             f"{iters:>6} iterations: NumPy {plain * 1e3:.1f} ms; "

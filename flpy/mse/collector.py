@@ -73,7 +73,12 @@ class Collector:
         cells = (block.om, block.procedure, rows)
         first_case = (block.om * self._cells[1] + block.procedure) * self._cells[2]
         cases = [first_case + row for row in rows]
-        for name, layout in self.layouts.items():
+        # Threads start on different series, so that they do not wait on the same fresh memory.
+        named, turn = (
+            list(self.layouts.items()),
+            len(self.layouts) * block.first // self._job.iters.size,
+        )
+        for name, layout in named[turn:] + named[:turn]:
             if name in output.series:  # from (year, [age,] lane) to (case, [age,] year, iter)
                 values = output.series[name]
                 values = values.reshape(*values.shape[:-1], len(rows), width)
@@ -132,7 +137,8 @@ class Collector:
         self._failures.sort()
         self._report_failures(failures)
         self._report_shortfalls()
-        dataset = xr.Dataset(variables, coords, {"seed": str(job.seed)})
+        varied = [name for name in job.grid.coords if name != "candidate"]
+        dataset = xr.Dataset(variables, coords, {"seed": str(job.seed), "grid": varied})
         rest = functools.partial(
             background, job.oms, job.procedures, self._named[0], self._failure_table, job.metrics
         )

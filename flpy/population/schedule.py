@@ -34,6 +34,11 @@ def _filled(values: Array, stand_in: Array) -> Array:
     return np.where(gaps, stand_in, values) if gaps.any() else values
 
 
+def _one_if_alike(values: Array) -> Array:
+    """One column in place of identical ones, which the kernels read several times as fast."""
+    return values[..., :1].copy() if (values == values[..., :1]).all() else values
+
+
 def in_fishing_mortality(stock: Stock) -> Stock:
     """The stock with ``harvest`` as instantaneous F, if it holds harvest rates."""
     if stock.units["harvest"] == "f":
@@ -106,7 +111,9 @@ class Schedule:
         self.slots |= self._catch_makeup()
         self._borrow_first_pattern()
         self._past_f = self.slots["harvest"][: len(self.past_years)]
-        self._future = self._future_arrays()
+        self._future = {
+            name: _one_if_alike(values) for name, values in self._future_arrays().items()
+        }
         self._repeats = [
             row > 0 and all(np.array_equal(a[row], a[row - 1]) for a in self._future.values())
             for row in range(len(years))

@@ -8,7 +8,7 @@ import numpy as np
 from flpy.core.errors import InputError
 from flpy.kernels import memory
 from flpy.kernels.compile import Array
-from flpy.kernels.fishing import multiply_checked
+from flpy.kernels.fishing import copy_checked, multiply_checked
 from flpy.population import dynamics
 from flpy.population.conditions import Conditions, add_up
 from flpy.population.deviates import Deviates
@@ -61,6 +61,8 @@ class Trajectory:
         self.shortfall = np.zeros((count, lanes.count), bool)
         self.conditions: list[Conditions] = []
         self.fished = 0
+        self._last_tried = -1
+        self._copy: Array | None = None
         self._planned: Conditions | None = None
         self._given_recruits = self._numbers[0, 0].copy()
         self._parameters = {name: lanes.spread(v) for name, v in model.parameters.items()}
@@ -91,6 +93,14 @@ class Trajectory:
         self._numbers = kept
         return kept
 
+    def numbers(self, row: int | slice) -> Array:
+        """Rows of ``stock_n``. The year last fished comes as a copy, without keeping all years."""
+        if row != self._last_tried or "stock_n" in vars(self):
+            return self.stock_n[row]
+        if self._copy is None:
+            self._copy = self._at_start(self._last_tried).copy()
+        return self._copy
+
     def _at_start(self, row: int) -> Array:
         return self._numbers[row % len(self._numbers)]
 
@@ -107,7 +117,7 @@ class Trajectory:
         self.conditions.append(conditions)
         if self.model.lag > 0:
             self._recruit(row, self.spawners(row - self.model.lag), self.rec[row])
-            self._at_start(row)[0] = self.rec[row]
+            copy_checked(self.rec[row], self._at_start(row)[0])
 
     def _varied(self, row: int, conditions: Conditions) -> Conditions:
         for name, multipliers in self._variation.items():
@@ -173,6 +183,7 @@ class Trajectory:
         totals = (self.ssb, self.biomass, self.fleet_landings, self.fleet_discards)
         out = Outcome(self._at_start(row + 1), *(total[row] for total in totals))
         dynamics.fish(numbers, conditions, self.effort[row], out)
+        self._last_tried, self._copy = row, None
 
     def preview_year(self) -> None:
         """Work out the state of the year that has begun, before its fishing is known."""
@@ -247,7 +258,7 @@ class Trajectory:
 
     def fleet_catch_n(self, row: int) -> Array:
         """Numbers caught in a projected year, (fleet, age, lane)."""
-        return self.stock_n[row] * dynamics.share_caught(self.conditions[row], self.effort[row])
+        return self.numbers(row) * dynamics.share_caught(self.conditions[row], self.effort[row])
 
 
 def _all_fleets(values: Array) -> Array:
@@ -275,7 +286,7 @@ _CONDITIONS: dict[str, Callable] = {
 _WHOLE: dict[str, Callable] = {
     "ssb": lambda t, row: t.ssb[row],
     "biomass": lambda t, row: t.biomass[row],
-    "stock_n": lambda t, row: t.stock_n[row],
+    "stock_n": lambda t, row: t.numbers(row),
     "rec": lambda t, row: t.rec[row],
     "landings": lambda t, row: _all_fleets(t.fleet_landings[row]),
     "discards": lambda t, row: _all_fleets(t.fleet_discards[row]),

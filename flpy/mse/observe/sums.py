@@ -18,7 +18,7 @@ def _fishery(truth: Truth) -> tuple[Array, Array, Array, Array] | None:
     trajectory, row = truth._world.trajectory, truth._row
     m, *_, selectivity, _, _ = truth.conditions.kernel_inputs
     effort = for_kernel(trajectory.effort[row, 0])
-    return for_kernel(trajectory.stock_n[row]), m, selectivity[0], effort
+    return for_kernel(trajectory.numbers(row)), m, selectivity[0], effort
 
 
 def total_alive(truth: Truth, weight: Array, time: float) -> Array:

@@ -75,7 +75,7 @@ def run_on_threads(
         for block in blocks:
             run(block)
         return
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(min(threads, len(blocks))) as pool:
         try:
             for future in as_completed([pool.submit(run, block) for block in blocks]):
                 future.result()
