@@ -58,7 +58,8 @@ def projection(**target: float) -> Callable[[fl.Stock, np.ndarray], np.ndarray]:
 
 
 def reference_points(stock: fl.Stock, a: np.ndarray) -> np.ndarray:
-    return np.asarray(fl.BRP(stock, fl.StockRecruit("bevholt", a=a[0], b=SR["b"])).fmsy)
+    """MSY. FLBRP's search for its F stops up to 6e-5 short, on the flat top of the curve."""
+    return np.asarray(fl.BRP(stock, fl.StockRecruit("bevholt", a=a[0], b=SR["b"])).msy)
 
 
 def fits(stock: fl.Stock, errors: np.ndarray) -> np.ndarray:

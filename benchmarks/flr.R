@@ -43,10 +43,10 @@ work <- switch(job,
     stock <- propagate(ple4, iters)
     params <- propagate(curve, iters)
     params["a", ] <- input[1, ]
-    function() c(refpts(brp(FLBRP(stock, sr = list(model = bevholt()$model, params = params))))["msy", "harvest"])
+    function() c(refpts(brp(FLBRP(stock, sr = list(model = bevholt()$model, params = params))))["msy", "yield"])
   },
   fit = {
-    pairs <- propagate(as.FLSR(ple4, model = "bevholt"), iters)
+    pairs <- as.FLSR(propagate(ple4, iters), model = "bevholt")
     rec(pairs) <- rec(pairs) * by_year(1958:2017)
     function() {
       fitted <- fmle(pairs, preconvert = TRUE, control = list(trace = 0))

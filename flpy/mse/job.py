@@ -19,9 +19,9 @@ from flpy.mse.procedure import Procedure
 from flpy.mse.world import World
 from flpy.population.lanes import Lanes
 
-# Enough lanes to dwarf the interpreter's share of a year; a bound on a block's numbers at age.
+# Enough lanes to dwarf the interpreter's share of a year; a bound on a block's memory.
 _LANES = 10_000
-_BYTES = 40e6
+_BYTES = 100e6
 _FEWEST_LANES = 1024
 TRAIL = ("estimate", "rule_output", "advice", "failed")
 
@@ -130,7 +130,9 @@ class Job:
         return sorted(blocks)
 
     def _block_size(self, om: OperatingModel, procedure: Procedure, workers: int) -> int:
-        fitting = _BYTES / (8 * len(self.years) * om.stock.ages.size)
+        # A lane holds about a dozen series, and with attachments its numbers at age as well.
+        series = 12 + om.stock.ages.size * bool(om._attach)
+        fitting = _BYTES / (8 * len(self.years) * series)
         everything = len(self.oms) * len(self.procedures) * self.grid.count * self.iters.size
         rounds = math.ceil(everything / (workers * max(min(_LANES, fitting), 8)))
         even = math.ceil(everything / (workers * rounds))
