@@ -46,15 +46,13 @@ work <- switch(job,
     function() c(refpts(brp(FLBRP(stock, sr = list(model = bevholt()$model, params = params))))["msy", "yield"])
   },
   fit = {
-    pairs <- as.FLSR(propagate(ple4, iters), model = "bevholt")
-    rec(pairs) <- rec(pairs) * by_year(1958:2017)
-    function() {
-      fitted <- fmle(pairs, preconvert = TRUE, control = list(trace = 0))
-      spawners <- c(iter(ssb(pairs), 1))
-      found <- matrix(c(params(fitted)), nrow = 2)
-      expected <- outer(spawners, found[1, ]) / outer(spawners, found[2, ], "+")
-      colSums(log(matrix(c(rec(pairs)), ncol = iters) / expected)^2)
-    }
+    # One object for each iteration: with several in one, fmle stops with an error in FLCore 2.6.30.
+    each <- lapply(seq_len(iters), function(i) {
+      pairs <- as.FLSR(ple4, model = "bevholt")
+      rec(pairs) <- rec(pairs) * input[, i]
+      pairs
+    })
+    function() sapply(each, function(pairs) sum(residuals(fmle(pairs, preconvert = TRUE, control = list(trace = 0)))^2))
   }
 )
 seconds <- system.time(answer <- work())

@@ -44,6 +44,8 @@ class BASAData(Saveable):
     by_age
         Columns ``year`` and ``age`` (3 to 9), with ``weight_g`` and any others in ``BY_AGE``.
 
+    Notes
+    -----
     A catch column that is left out is zero, and a survey that is left out was never made.
     Effective sample sizes (``seine_ess``, ``spawner_ess``) default to the sample sizes.
     """

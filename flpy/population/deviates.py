@@ -68,6 +68,8 @@ class AR1:
         The value of e in the year before the projection, such as the last recruitment residual.
         By default the series starts from its stationary distribution.
 
+    Notes
+    -----
     ``sd``, ``rho`` and ``start`` are numbers, or DataArrays over ``iter``.
     """
 

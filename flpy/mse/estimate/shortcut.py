@@ -74,6 +74,8 @@ class Shortcut:
         In place of ``cv`` and ``rho``: a process, or a DataArray of multipliers (year, iter)
         labelled by the year that is estimated.
 
+    Notes
+    -----
     A subclass may define ``__call__(data, truth)`` to read the truth in its own way.
     """
 

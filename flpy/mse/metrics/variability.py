@@ -62,7 +62,7 @@ def _variability(name: str, function: Any, series: str, description: str, **how:
 
 @catalogued
 def aav_cox(series: str = "catch", **options: Unpack[Options]) -> Metric:
-    """Average annual variation, 100 sum |C(y) - C(y-1)| / sum C(y), in per cent (Cox et al. 2019).
+    """Average annual variation, 100 sum abs(C(y) - C(y-1)) / sum C(y), in per cent (Cox et al. 2019).
 
     It includes the step from the year before the window, and is 0 if nothing is caught.
     """
@@ -72,7 +72,7 @@ def aav_cox(series: str = "catch", **options: Unpack[Options]) -> Metric:
 
 @catalogued
 def aav_zahner(series: str = "catch", **options: Unpack[Options]) -> Metric:
-    """Mean |C(y) - C(y-1)| within the window over mean C (Zahner 2023, Table 2.6).
+    """Mean abs(C(y) - C(y-1)) within the window over mean C (Zahner 2023, Table 2.6).
 
     It is 0 if nothing is caught.
     """
@@ -94,7 +94,7 @@ def iav_deroba(series: str = "catch", **options: Unpack[Options]) -> Metric:
 def icv_fischer(
     series: str = "catch", *, interval: int | None = None, **options: Unpack[Options]
 ) -> Metric:
-    """The median of |C(y) / C(y-v) - 1| over years and iterations (Fischer et al. 2022).
+    """The median of abs(C(y) / C(y-v) - 1) over years and iterations (Fischer et al. 2022).
 
     y is every v-th year after the one before the window, and v is by default the procedure's
     interval. Changes from a catch of 0 are left out, so a fishery that closes for good scores 1.
@@ -113,7 +113,7 @@ def icv_fischer(
 def stability_apostolaki(
     series: str = "catch", *, limit: float = 0.15, **options: Unpack[Options]
 ) -> Metric:
-    """The share of years with |C(y) / C(y-1) - 1| below ``limit`` (Apostolaki and Hillary 2009).
+    """The share of years with abs(C(y) / C(y-1) - 1) below ``limit`` (Apostolaki and Hillary 2009).
 
     A catch that stays at 0 has not changed.
     """

@@ -78,6 +78,8 @@ class CatchAtAge(Observer, Noisy):
     correlation
         Of the log errors between ages within a year.
 
+    Notes
+    -----
     The error and the timetable are as for ``AgeSurvey``.
     """
 
@@ -127,6 +129,8 @@ class AgeComposition(Observer, Noisy):
     error
         In place of ``sd``: multipliers (year, age, iter) on the proportions, before rescaling.
 
+    Notes
+    -----
     ``selectivity``, ``ages``, ``plusgroup``, ``timing`` and the timetable are as for ``AgeSurvey``.
     """
 
@@ -215,6 +219,8 @@ class MeanLength(Observer, Noisy):
     fleet
         One fleet's catch, which is not known for past years.
 
+    Notes
+    -----
     The error and the timetable are as for ``BiomassSurvey``.
     """
 

@@ -37,6 +37,8 @@ class LengthSample(Observer):
     fleet
         One fleet's catch, which is not known for past years.
 
+    Notes
+    -----
     The timetable is as for ``BiomassSurvey``.
     """
 

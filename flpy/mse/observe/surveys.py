@@ -242,6 +242,8 @@ class AgeSurvey(_Survey):
     correlation
         Of the log errors between ages within a year, from 0 to 1: a year effect.
 
+    Notes
+    -----
     The rest are as for ``BiomassSurvey``. The ages default to those of ``past``.
     """
 
@@ -297,6 +299,8 @@ class Counts(Observer):
     error
         In place of the random count: a process or a DataArray (year, iter) that multiplies mu.
 
+    Notes
+    -----
     ``selectivity``, ``ages``, ``timing`` and the timetable are as for ``BiomassSurvey``.
     """
 

@@ -272,6 +272,8 @@ class RFB(_Trend, _Safeguarded):
     base
         C is the ``"catch"`` of the last whole year of data, or the previous ``"advice"``.
 
+    Notes
+    -----
     The rest are as for ``RelativeHarvestRate``. Advice is usually given every second year.
     """
 
@@ -332,6 +334,8 @@ class TwoOverThree(_Trend):
     buffer_last
         Apply the buffer after the caps, so that it can take the advice below them.
 
+    Notes
+    -----
     The rest are as for ``RFB``.
     """
 

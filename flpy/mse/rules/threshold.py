@@ -69,6 +69,8 @@ class HockeyStick(Rule):
         With ``"catch"``, a rate on the ramp is multiplied by ``trigger / B``, so that it is the
         rate times the biomass that falls in a straight line.
 
+    Notes
+    -----
     Each point is a number, a name such as ``"fmsy"``, or ``Relative(0.4, "b0")`` and the like.
     """
 
