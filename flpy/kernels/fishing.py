@@ -12,7 +12,7 @@ import numpy as np
 from flpy.kernels import elementary
 from flpy.kernels.compile import Array, bare_kernel, brief_kernel, inline, kernel
 from flpy.kernels.lanewise import magnitude, read, smaller, survival, write
-from flpy.kernels.octet import WIDTH, any_below, fused, repeat, where_below
+from flpy.kernels.octet import WIDTH, any_below, fused, load, repeat, where_below
 
 # Each step quadruples the correct digits: after one that changes F by this, about 1e-13 is left.
 _LAST_STEP = 1e-3
@@ -33,19 +33,28 @@ def _mean_survival(z: Any, surviving: Any, inverse_z: Any) -> Any:
 
 
 @inline
-def _first_guess(
-    numbers: Array, other_z: Array, selectivity: Array, weight: Array, lane: int, goal: Any
-) -> Any:
-    """The effort from the catch's first three derivatives at no fishing, which need no exp."""
-    slope = bend = twist = repeat(0.0)
-    for age in range(numbers.shape[0]):
+def _terms_at_zero(
+    other_z: Array, selectivity: Array, weight: Array, lane: int, terms: Array
+) -> None:
+    """Each fish's part in the catch's first three derivatives at no fishing, without an exp."""
+    for age in range(other_z.shape[0]):
         z, s = read(other_z, (age, lane)), read(selectivity, (age, lane))
         mean = 1.0 / fused(fused(z, 1 / 12, 1 / 2), z, 1.0)
-        part = read(numbers, (age, lane)) * read(weight, (age, lane)) * s * mean
-        fall = s * mean * fused(z, 1 / 6, 1 / 2)
-        slope += part
-        bend = fused(part, fall, bend)
-        twist = fused(part, fall * fall - s * s * mean * (1 / 12), twist)
+        part, fall = read(weight, (age, lane)) * s * mean, s * mean * fused(z, 1 / 6, 1 / 2)
+        write(terms, (age, 0), part)
+        write(terms, (age, WIDTH), part * fall)
+        write(terms, (age, 2 * WIDTH), part * (fall * fall - s * s * mean * (1 / 12)))
+
+
+@inline
+def _first_guess(numbers: Array, terms: Array, lane: int, goal: Any) -> Any:
+    """The effort that those derivatives point to."""
+    slope = bend = twist = repeat(0.0)
+    for age in range(numbers.shape[0]):
+        n = read(numbers, (age, lane))
+        slope = fused(n, load(terms, (age, 0)), slope)
+        bend = fused(n, load(terms, (age, WIDTH)), bend)
+        twist = fused(n, load(terms, (age, 2 * WIDTH)), twist)
     # Invert 1 - exp(-x), which is nearly exact if all ages are alike; then allow for their spread.
     inverse_room = 1.0 / (slope * slope - goal * bend)
     fullness = goal * bend * inverse_room
@@ -94,16 +103,21 @@ def solve_effort(
     ceiling: Array,
     effort: Array,
     missing: Array,
+    terms: Array,
 ) -> None:
     """Find the effort at which one fleet's Baranov catch is the target (Householder's method).
 
     numbers, other_z (all mortality but this fleet's), selectivity (F per unit of effort) and
     weight are [age, lane]; the rest are [lane]. Where the ceiling is not enough, effort is the
     ceiling and missing is the catch that was not taken. A lane that has converged is frozen.
+    terms[age, 24] is room to work in.
     """
+    shared = max(other_z.shape[1], selectivity.shape[1], weight.shape[1]) == WIDTH
     for lane in range(0, numbers.shape[1], WIDTH):
         goal, top = read(target, (lane,)), read(ceiling, (lane,))
-        x = smaller(_first_guess(numbers, other_z, selectivity, weight, lane, goal), top)
+        if lane == 0 or not shared:
+            _terms_at_zero(other_z, selectivity, weight, lane, terms)
+        x = smaller(_first_guess(numbers, terms, lane, goal), top)
         low, high, short = repeat(0.0), repeat(math.inf), repeat(0.0)
         moving = where_below(0.0, goal, 1.0, 0.0)
         for _ in range(200):

@@ -246,7 +246,10 @@ def _one_fleet(
             weight = (landed_wt if landed else conditions.kernel_catch_wt)[fleet]
             effort, missing = np.empty((2, max(lanes, WIDTH)))
             at_age = (for_kernel(numbers), other_z, selectivity[fleet], weight)
-            fishing.solve_effort(*at_age, for_kernel(target), for_kernel(ceiling), effort, missing)
+            aims = (for_kernel(target), for_kernel(ceiling))
+            fishing.solve_effort(
+                *at_age, *aims, effort, missing, np.empty((len(numbers), 3 * WIDTH))
+            )
             return effort[:lanes], missing[:lanes] > 0
         weight = (conditions.landed_wt if landed else conditions.catch_wt)[fleet]
         available = weighted_sum(numbers, conditions.selectivity[fleet] * weight)

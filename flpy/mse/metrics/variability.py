@@ -62,7 +62,7 @@ def _variability(name: str, function: Any, series: str, description: str, **how:
 
 @catalogued
 def aav_cox(series: str = "catch", **options: Unpack[Options]) -> Metric:
-    """Average annual variation, 100 sum abs(C(y) - C(y-1)) / sum C(y), in per cent (Cox et al. 2019).
+    """Average annual variation, 100 sum abs(C(y) - C(y-1)) / sum C(y), in % (Cox et al. 2019).
 
     It includes the step from the year before the window, and is 0 if nothing is caught.
     """

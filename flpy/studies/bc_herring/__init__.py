@@ -10,7 +10,7 @@ from flpy.studies.bc_herring import checks, management, world
 
 __all__ = ["run"]
 
-_PAPERS_ITERS, _QUICK_ITERS, _MOST_ITERS = 100, 10, 10_000
+_PAPERS_ITERS, _QUICK_ITERS, _MOST_ITERS = 100, 8, 10_000
 _UNFISHED_ITERS = 1000
 _KEEP = ["ssb_unfished"]
 
@@ -20,16 +20,16 @@ def run(
     full: bool,
     options: Options,
     *,
-    iters: Annotated[int | None, "replicates (default: 10, or 100 with --full)"] = None,
+    replicates: Annotated[int | None, "how many (default: 8, or 100 with --full)"] = None,
     stock: Annotated[str | None, "only one of SOG, WCVI, CC, PRD and HG"] = None,
 ) -> Outcome:
     """Five herring stocks and five procedures, with a catch-at-age assessment in every year."""
     stocks = world.parameters()
     if stock is not None and stock not in stocks.index:
         raise fl.InputError(f"stock must be one of {', '.join(stocks.index)}, not {stock!r}.")
-    iters = (_PAPERS_ITERS if full else _QUICK_ITERS) if iters is None else iters
+    iters = (_PAPERS_ITERS if full else _QUICK_ITERS) if replicates is None else replicates
     if iters not in range(1, _MOST_ITERS + 1):
-        raise fl.InputError(f"iters must be from 1 to {_MOST_ITERS:,}, not {iters}.")
+        raise fl.InputError(f"replicates must be from 1 to {_MOST_ITERS:,}, not {iters}.")
     chosen = {name: row for name, row in stocks.iterrows() if stock in (None, name)}
     histories = {
         name: world.simulated_history(row) if data is None else world.read_history(data, name)
