@@ -7,7 +7,8 @@ from flpy.mse.procedure import Procedure
 from flpy.mse.results import Results
 from flpy.mse.simulation import simulate
 from flpy.mse.stochastic_brp import StochasticBRP
-from flpy.mse.tuning import Tuning, tune
+from flpy.mse.tuning.result import Tuning
+from flpy.mse.tuning.search import tune
 from flpy.mse.view import View
 
 __all__ = [

@@ -38,17 +38,17 @@ def test_harvest_rate_rule_by_hand():
         ({"target": 1, "conditional": True}, 70),
         ({"target": 1, "conditional": True, "trigger_buffer": 2}, 8.1),
         ({"target": 100, "conditional": True, "trigger_buffer": 2}, 810),
-        ({"target": 100, "upper": np.inf}, 900),
+        ({"target": 100, "upper_cap": np.inf}, 900),
     ],
 )
 def test_a_conditional_cap_is_dropped_on_both_sides_below_the_trigger(changes, expected):
-    rule = rules.RelativeHarvestRate(**({"upper": 1.2, "lower": 0.7} | changes))
+    rule = rules.RelativeHarvestRate(**({"upper_cap": 1.2, "lower_cap": 0.7} | changes))
     assert advice(rule, previous=100).value == pytest.approx(expected)
 
 
 def test_a_fishery_reopens_only_without_an_upper_cap():
-    assert advice(rules.RelativeHarvestRate(target=1, lower=0.7), previous=0).value == 9
-    assert advice(rules.RelativeHarvestRate(target=1, upper=1.2), previous=0).value == 0
+    assert advice(rules.RelativeHarvestRate(target=1, lower_cap=0.7), previous=0).value == 9
+    assert advice(rules.RelativeHarvestRate(target=1, upper_cap=1.2), previous=0).value == 0
 
 
 def test_rfb_by_hand():
@@ -56,7 +56,9 @@ def test_rfb_by_hand():
         reference_length=40, r_exponent=2, f_exponent=0.5, b_exponent=3, trigger_buffer=2
     )
     assert advice(rule).value == pytest.approx(90 * (7.5 / 9) ** 2 * 0.9**0.5 * 0.9**3)
-    assert advice(rules.ices_rb(lower=0), previous=10).value == pytest.approx(10 * 7.5 / 9 * 0.5)
+    assert advice(rules.ices_rb(lower_cap=0), previous=10).value == pytest.approx(
+        10 * 7.5 / 9 * 0.5
+    )
     multipliers = [rules.ices_rfb(reference_length=40, k=k).multiplier for k in (0.199, 0.2, 0.319)]
     assert multipliers == [0.95, 0.9, 0.9]
 
@@ -88,8 +90,8 @@ def test_two_over_three_and_its_buffer():
     [
         (lambda: rules.RelativeHarvestRate(), "target="),
         (lambda: rules.RelativeHarvestRate(target=1, reference_length=3), "either"),
-        (lambda: rules.RelativeHarvestRate(target=1, upper=0.2), "multiple of the previous"),
-        (lambda: rules.RelativeHarvestRate(target=1, upper=np.nan), "upper"),
+        (lambda: rules.RelativeHarvestRate(target=1, upper_cap=0.2), "multiple of the previous"),
+        (lambda: rules.RelativeHarvestRate(target=1, upper_cap=np.nan), "upper_cap"),
         (lambda: rules.RelativeHarvestRate(target=1, index_years=1.5), "whole number"),
         (lambda: rules.RFB(), "reference_length"),
         (lambda: rules.TwoOverThree(base="quota"), "Unknown base"),
@@ -140,7 +142,7 @@ def test_pitfall_02_whole_numbers_as_lanes_equal_lone_runs(brill, every):
     observers = [fl.observe.BiomassSurvey(sd=0.2, every=every), lengths]
     procedure = fl.Procedure(observe=observers, rule=rules.RFB(reference_length=33), data_lag=0)
     grid = pd.DataFrame({"index_lag": [0, 1, 1], "recent_years": [3, 1, 2]})
-    grid = grid.assign(r_exponent=[0.5, 1, 2], upper=[np.inf, 1.1, 1.3])
+    grid = grid.assign(r_exponent=[0.5, 1, 2], upper_cap=[np.inf, 1.1, 1.3])
     together = fl.simulate(om, procedure, grid=grid.astype(float), seed=1).catch
     for row, values in enumerate(grid.to_dict("records")):
         alone = procedure.replace(rule=rules.RFB(reference_length=33, **values))
@@ -168,7 +170,7 @@ def test_the_loop_derives_the_target_once_from_the_past(brill):
 
 
 def test_the_buffer_returns_after_its_wait(brill):
-    rule = rules.TwoOverThree(base="advice", lower=0, upper=np.inf)
+    rule = rules.TwoOverThree(base="advice", lower_cap=0, upper_cap=np.inf)
     procedure = fl.Procedure(observe={"survey": lambda truth: 1.0}, rule=rule)
     quota = fl.simulate(brill[1], procedure, seed=1).advice.isel(iter=0).values
     np.testing.assert_allclose(quota[1:] / quota[:-1], [1, 1, 0.8, 1, 1, 0.8, 1, 1])

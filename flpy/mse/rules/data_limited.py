@@ -41,8 +41,8 @@ class _IndexRule(Rule):
 
     multiplier: Any = 1.0
     index_lag: Any = None
-    upper: Any = np.inf
-    lower: Any = 0.0
+    upper_cap: Any = np.inf
+    lower_cap: Any = 0.0
     index: str = "survey"
 
     whole_by_lane: ClassVar = ("index_lag", "index_years", "recent_years", "earlier_years")
@@ -51,10 +51,10 @@ class _IndexRule(Rule):
         check_range("multiplier", self.multiplier, 0)
         if self.index_lag is not None:
             _check_count("index_lag", self.index_lag, 0)
-        check_range("lower, a multiple of the previous advice,", self.lower, 0, 1)
-        upper = np.asarray(self.upper)
-        finite = np.where(upper == np.inf, 1, upper) if upper.dtype.kind == "f" else self.upper
-        check_range("upper, a multiple of the previous advice,", finite, 1)
+        check_range("lower_cap, a multiple of the previous advice,", self.lower_cap, 0, 1)
+        upper = np.asarray(self.upper_cap)
+        finite = np.where(upper == np.inf, 1, upper) if upper.dtype.kind == "f" else self.upper_cap
+        check_range("upper_cap, a multiple of the previous advice,", finite, 1)
 
     def _unused(self, view: View) -> Any:
         """How many of the latest years of data the index lag passes over."""
@@ -93,12 +93,16 @@ class _IndexRule(Rule):
 
     def _capped(self, view: View, quota: Array, applies: Any = True) -> Array:
         if (self, "capped") not in view.memory:
-            view.memory[self, "capped"] = bool(np.any((self.upper < np.inf) | (self.lower > 0)))
+            view.memory[self, "capped"] = bool(
+                np.any((self.upper_cap < np.inf) | (self.lower_cap > 0))
+            )
         if not view.memory[self, "capped"]:
             return quota
         previous = view.previous(Catch)
         with np.errstate(invalid="ignore"):
-            capped = np.fmin(np.maximum(quota, self.lower * previous), self.upper * previous)
+            capped = np.fmin(
+                np.maximum(quota, self.lower_cap * previous), self.upper_cap * previous
+            )
         return np.where(applies, capped, quota)
 
 
@@ -157,7 +161,7 @@ class RelativeHarvestRate(_Safeguarded):
         before the decision; by default with the data.
     trigger_buffer, index_loss
         w and I_loss, which by default is the lowest index up to the first decision.
-    upper, lower
+    upper_cap, lower_cap
         Caps, as multiples of the previous advice. Under an upper cap, advice of 0 stays 0.
     conditional
         Drop both caps while b is below 1.
@@ -339,8 +343,8 @@ class TwoOverThree(_Trend):
     The rest are as for ``RFB``.
     """
 
-    upper: Any = 1.2
-    lower: Any = 0.8
+    upper_cap: Any = 1.2
+    lower_cap: Any = 0.8
     buffer: Any = 0.8
     status: str | None = None
     wait: Any = 3
@@ -369,7 +373,7 @@ class TwoOverThree(_Trend):
         return Catch(self._capped(view, quota) * (buffer if self.buffer_last else 1.0))
 
 
-_ICES_CAP: dict[str, Any] = {"upper": 1.2, "lower": 0.7, "conditional": True}
+_ICES_CAP: dict[str, Any] = {"upper_cap": 1.2, "lower_cap": 0.7, "conditional": True}
 
 
 def ices_rfb(*, reference_length: Any, k: float | None = None, **changes: Any) -> RFB:

@@ -1,7 +1,6 @@
-"""Tuning the parameters of a procedure."""
+"""The statistics and fitness functions of Fischer et al. (2022), for ``fl.tune``."""
 
 from flpy.mse.tuning.fitness import fischer_metrics, fitness_msy, fitness_msy_pa
-from flpy.mse.tuning.result import Tuning
-from flpy.mse.tuning.search import tune
+from flpy.mse.tuning.result import Tuning as Tuning
 
-__all__ = ["Tuning", "fischer_metrics", "fitness_msy", "fitness_msy_pa", "tune"]
+__all__ = ["fischer_metrics", "fitness_msy", "fitness_msy_pa"]

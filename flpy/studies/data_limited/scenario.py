@@ -13,7 +13,7 @@ from flpy.studies.data_limited.draws import FIRST_OBSERVED, LAST_PAST, Draws, Er
 
 HISTORIES = ("one-way", "roller-coaster", "random")
 UNTUNED = ("default", "9a", "9b", "9c", "9c-cond", "9f")
-CAPS: dict[str, Any] = {"upper": 1.2, "lower": 0.7}
+CAPS: dict[str, Any] = {"upper_cap": 1.2, "lower_cap": 0.7}
 RECRUITMENT_SD, OBSERVATION_SD = 0.6, 0.2
 # No rule looks back further: a lag of 1, then 5 recent and 5 earlier years.
 FIRST_READ = LAST_PAST - 10
