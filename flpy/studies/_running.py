@@ -1,17 +1,20 @@
 """Finding a study by its name, and running it."""
 
 import dataclasses
+import functools
 import importlib
 import inspect
 import os
 import pkgutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
 from flpy.core.errors import check_integer, unknown
+from flpy.mse.running.threads import available_cores
 from flpy.report.outcome import Outcome
 from flpy.studies._folder import DataFolder
+from flpy.studies._processes import Found, in_processes
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -36,6 +39,20 @@ class Options(Mapping[str, Any]):
         """The options for one of several simulations, with a checkpoint of its own."""
         checkpoint = None if self.checkpoint is None else Path(self.checkpoint) / name
         return dataclasses.replace(self, checkpoint=checkpoint, **changes)
+
+    def map(self, function: Callable[..., Found], items: Iterable[Any]) -> list[Found]:
+        """``function(item, options=...)`` for each item, with a process in place of each thread.
+
+        This suits long parts that spend much of their time in Python, where threads must take
+        turns. With a ``client`` the items run here, and their simulations on the cluster.
+        """
+        items = list(items)
+        processes = min(self.threads or available_cores(), len(items))
+        if processes < 2 or self.client is not None:
+            return [function(item, options=self) for item in items]
+        alone = dataclasses.replace(self, threads=1, progress=False)
+        work = functools.partial(function, options=alone)
+        return in_processes(work, items, processes, self.progress)
 
     def __iter__(self) -> Iterator[str]:
         return (name for name, value in vars(self).items() if value is not None)

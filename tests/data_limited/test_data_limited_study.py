@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,3 +109,30 @@ def test_a_setting_that_would_do_nothing_is_refused():
         fl.studies.run("data-limited", population=10)
     with pytest.raises(fl.InputError, match="no stock 'cod'"):
         fl.studies.run("data-limited", stocks=["cod"])
+
+
+def test_searches_in_processes_give_the_numbers_of_one_thread(tmp_path):
+    small = {"stocks": ["san"], "parts": ["figure-9"], "replicates": 8, "population": 6}
+    alone, apart = (
+        fl.studies.run("data-limited", threads=threads, generations=2, **small)
+        for threads in (1, 2)
+    )
+    pd.testing.assert_frame_equal(apart.performance(), alone.performance(), check_exact=True)
+    assert list(apart.performance().loc["san random"].index)[:3] == ["default", "9a", "9b"]
+    apart.write(tmp_path)
+    saved = fl.load(tmp_path / "results.nc")["san one-way 9h"]
+    assert saved.best == alone.results["san one-way 9h"].best
+
+
+def test_errors_and_warnings_come_back_from_processes():
+    def part(item, options):
+        if item < 0:
+            raise fl.InputError("A negative item.")
+        warnings.warn(f"Item {item}.", fl.InputWarning, stacklevel=1)
+        return item, options.threads, options.seed
+
+    with pytest.warns(fl.InputWarning) as caught:
+        assert Options(threads=2, seed=7).map(part, [3, 4]) == [(3, 1, 7), (4, 1, 7)]
+    assert [str(warning.message) for warning in caught] == ["Item 3.", "Item 4."]
+    with pytest.raises(fl.InputError, match="negative"):
+        Options(threads=2).map(part, [-1, -2])

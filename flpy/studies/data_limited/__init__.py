@@ -1,19 +1,17 @@
 """A relative harvest rate rule on stocks built from life history (Fischer et al. 2022)."""
 
-from collections import defaultdict
-from typing import Annotated, Any, Literal
+import itertools
+from typing import Annotated, Any
 
 import pandas as pd
 
 import flpy as fl
 from flpy.studies import Comparison, DataFolder, Options, Outcome, builtin_table
-from flpy.studies.data_limited import checks, experiments, figures, searches
+from flpy.studies.data_limited import checks, figures
 from flpy.studies.data_limited.draws import AUTHORS, REPLICATES, Draws
-from flpy.studies.data_limited.experiments import METRICS
+from flpy.studies.data_limited.findings import PARTS, SEARCHES, Design, Part, tables_of
 from flpy.studies.data_limited.scenario import HISTORIES, UNTUNED, Scenario
 
-Part = Literal["pure", "sensitivity", "scan", "figure-8", "figure-9"]
-PARTS: tuple[Part, ...] = ("pure", "sensitivity", "scan", "figure-8", "figure-9")
 DESCRIPTIONS = {
     "risk": "Share of years with SSB below Blim",
     "collapse": "Share of years after SSB has once been below 0.1% of its unfished level",
@@ -59,75 +57,33 @@ def life_histories(data: DataFolder | None, chosen: list[str] | None) -> dict[st
     return {name: life for name, life in stocks.items() if chosen is None or name in chosen}
 
 
-class Findings:
-    """What each part of the study finds, gathered one scenario at a time to spare memory."""
-
-    def __init__(self, parts: tuple[Part, ...], options: Options, **sizes: int) -> None:
-        self.parts, self.options, self.sizes = parts, options, sizes
-        self.runs: dict[str, fl.Results] = {}
-        self.tables: dict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
-        self.tunings: dict[str, dict[tuple, fl.Tuning]] = defaultdict(dict)
-
-    def add(self, scenario: Scenario, fresh: Draws) -> None:
-        """Run all that applies to a scenario."""
-        name, options, is_pollack = scenario.name, self.options, scenario.life.name == "pol"
-        self.runs[name] = fl.simulate(
-            scenario.om, scenario.procedures, metrics=METRICS, **options.part(name)
-        )
-        self.tables["metrics"][name] = self.runs[name].performance()
-        if "pure" in self.parts and scenario.history == "random":
-            self.tables["pure"][name] = experiments.pure_harvest_rate(scenario, options)
-        if "sensitivity" in self.parts and is_pollack:
-            self.tables["sensitivity"][name] = experiments.sensitivity(scenario, options)
-        if "scan" in self.parts:
-            self.tables["scan"][name] = experiments.multiplier_scan(scenario, options)
-        with_8, with_9 = "figure-8" in self.parts and is_pollack, "figure-9" in self.parts
-        if scenario.history == "roller-coaster" or not (with_8 or with_9):
-            return
-        other = Scenario(scenario.life, scenario.history, fresh)
-        searcher = searches.Searcher(scenario, other, options, **self.sizes)
-        if with_8:
-            self.tunings["8"] |= {(name, *key): t for key, t in searcher.figure_8().items()}
-        if with_9:
-            self._add_tuned(scenario, searcher.figure_9())
-
-    def _add_tuned(self, scenario: Scenario, tunings: dict[str, fl.Tuning]) -> None:
-        name, tables = scenario.name, self.tables["metrics"]
-        self.tunings["9"] |= {(name, case): tuning for case, tuning in tunings.items()}
-        winners = {case: tuning.procedure for case, tuning in tunings.items()}
-        options = self.options.part(f"{name} tuned")
-        tuned = fl.simulate(scenario.om, winners, metrics=METRICS, **options).performance()
-        tables[name] = pd.concat([tables[name], tuned]).loc[list(DESCRIPTIONS)[len(METRICS) + 1 :]]
-
-    def table(self, part: str) -> pd.DataFrame:
-        """A part's tables as one, with the operating model as the first label."""
-        return pd.concat(self.tables[part], names=["om"])
-
-
 def _full_report(
-    found: Findings, stocks: dict[str, fl.LifeHistory], data: DataFolder | None, exact: bool
+    found: dict[str, pd.DataFrame],
+    stocks: dict[str, fl.LifeHistory],
+    data: DataFolder | None,
+    exact: bool,
 ) -> tuple[list[Comparison], dict[str, pd.DataFrame], dict[str, Any]]:
     """The comparisons, tables and figures of the parts that only the whole design has."""
     rows: list[Comparison] = []
     tables, drawn = {}, {}
-    if "pure" in found.tables:
-        drawn["Figure 4: a pure harvest rate"] = figures.pure_harvest_rate(found.table("pure"))
-    if "sensitivity" in found.tables:
-        table = tables["Figures 5 and 6: sensitivity of pollack"] = found.table("sensitivity")
+    if "pure" in found:
+        drawn["Figure 4: a pure harvest rate"] = figures.pure_harvest_rate(found["pure"])
+    if "sensitivity" in found:
+        table = tables["Figures 5 and 6: sensitivity of pollack"] = found["sensitivity"]
         drawn["Figure 5: sensitivity of pollack"] = figures.sensitivity(table)
         rows += checks.sensitivity(data, table, exact)
-    if "scan" in found.tables:
-        scan = found.table("scan")
+    if "scan" in found:
+        scan = found["scan"]
         peaks = scan.loc[scan["catch_rel"].groupby("om", sort=False).idxmax()].reset_index("x")
         parts = [om.rpartition(" ") for om in peaks.index]
         peaks["k"] = [stocks[part[0]].params["k"] for part in parts]
         tables["Figure 7b: the multiplier that gives the most catch"] = peaks
         drawn["Figure 7a: the multiplier"] = figures.multiplier_scan(scan)
         rows += checks.peak_catch(data, peaks.assign(history=[part[2] for part in parts]), exact)
-    labels = {"8": ["om", "objective", "tuned", "conditional_cap"], "9": ["om", "case"]}
-    for number, tunings in found.tunings.items():
-        table = searches.summary(tunings, labels[number])
-        published = (checks.figure_8 if number == "8" else checks.figure_9)(data).to_dict()
+    for number, authors in (("8", checks.figure_8), ("9", checks.figure_9)):
+        if f"figure-{number}" not in found:
+            continue
+        table, published = found[f"figure-{number}"], authors(data).to_dict()
         table["published"] = [published.get(key, float("nan")) for key in table.index]
         tables[f"Figure {number}: the searches"] = table
         rows += checks.searches(f"Figure {number}", table)
@@ -149,36 +105,40 @@ def run(
 ) -> Outcome:
     """The untuned rules on every stock and history; with ``full``, the paper's other parts too."""
     lives, chosen = life_histories(data, stocks), tuple(parts or PARTS * full)
-    if (population, generations) != (100, 100) and not {"figure-8", "figure-9"} & set(chosen):
+    if (population, generations) != (100, 100) and SEARCHES.isdisjoint(chosen):
         raise fl.InputError("population and generations are for the searches. Add --full.")
     if parts and "pol" not in lives and {"sensitivity", "figure-8"} & set(parts):
         raise fl.InputError("The sensitivity analysis and Figure 8 need the stock pol.")
     draws, fresh = Draws(options.seed, replicates), Draws(options.seed + 1000, replicates)
-    found = Findings(chosen, options, population=population, generations=generations)
+    design = Design(chosen, draws, fresh, population, generations)
     shown = lives.get("pol") or next(iter(lives.values()))
-    for life in lives.values():
-        for history in HISTORIES:
-            found.add(Scenario(life, history, draws), fresh)
     example = Scenario(shown, HISTORIES[0], draws)
     results: dict[str, Any] = {
         "example": fl.simulate(
             {example.name: example.om}, example.procedures, **options.part("example")
-        ),
-        "untuned": fl.Results.join(found.runs, along="om"),
+        )
     }
-    for key, tuning in found.tunings.get("9", {}).items():
-        results |= {" ".join(key): tuning} if key[0] == example.name else {}
-    metrics = found.table("metrics").assign(fitness_pa=fl.tuning.fitness_msy_pa)
+    scenarios = itertools.product(lives.values(), HISTORIES)
+    if SEARCHES.isdisjoint(chosen):  # too little work to pay for starting processes
+        findings = [design(scenario, options) for scenario in scenarios]
+    else:
+        findings = options.map(design, scenarios)
+    found = tables_of(findings)
+    results["untuned"] = fl.Results.join({one.name: one.run for one in findings}, along="om")
+    tunings = next(one.tunings for one in findings if one.name == example.name)
+    results |= {f"{example.name} {case}": tuning for case, tuning in tunings.items()}
+    metrics = found["metrics"].assign(fitness_pa=fl.tuning.fitness_msy_pa)
     metrics.attrs["better"] = metrics.attrs.get("better", {}) | {"fitness_pa": "higher"}
     exact = (options.seed, replicates) == (AUTHORS, REPLICATES)
     rows, tables, drawn = _full_report(found, lives, data, exact)
     is_untuned = metrics.index.isin(UNTUNED, level="procedure")
     numbers = "the authors' own" if options.seed == AUTHORS else f"new, from seed {options.seed}"
+    stocks_named = f"{len(lives)} simulated stocks" if len(lives) > 1 else "one simulated stock"
     return Outcome(
         title="Data-limited stocks: a relative harvest rate rule (Fischer et al. 2022)",
         summary=f"The catch is set in proportion to a biomass index, at a rate taken from years "
         f"when the fish caught were large. The rule is compared with the 2-over-3 and rfb rules "
-        f"on {len(lives)} simulated stocks, each after three histories of fishing.",
+        f"on {stocks_named}, after three histories of fishing.",
         results=results,
         metrics=metrics,
         descriptions=DESCRIPTIONS,

@@ -1,0 +1,82 @@
+"""Which parts of the study apply to a scenario, and what they find."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+
+import flpy as fl
+from flpy.studies import Options
+from flpy.studies.data_limited import experiments, searches
+from flpy.studies.data_limited.draws import Draws
+from flpy.studies.data_limited.experiments import METRICS
+from flpy.studies.data_limited.scenario import Scenario
+
+Part = Literal["pure", "sensitivity", "scan", "figure-8", "figure-9"]
+PARTS: tuple[Part, ...] = ("pure", "sensitivity", "scan", "figure-8", "figure-9")
+SEARCHES = frozenset({"figure-8", "figure-9"})
+
+
+@dataclass
+class Findings:
+    """A scenario's untuned run, a table for ``metrics`` and for each part, and Figure 9's cases."""
+
+    name: str
+    run: fl.Results
+    tables: dict[str, pd.DataFrame]
+    tunings: dict[str, fl.Tuning] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The parts to run, and the random numbers and sizes that all scenarios share."""
+
+    parts: tuple[Part, ...]
+    draws: Draws
+    fresh: Draws
+    population: int
+    generations: int
+
+    def __call__(self, which: tuple[fl.LifeHistory, str], options: Options) -> Findings:
+        """Run all that applies to a stock after a fishing history."""
+        scenario = Scenario(*which, self.draws)
+        name, is_pollack = scenario.name, scenario.life.name == "pol"
+        run = fl.simulate(scenario.om, scenario.procedures, metrics=METRICS, **options.part(name))
+        found = Findings(name, run, {"metrics": run.performance()})
+        if "pure" in self.parts and scenario.history == "random":
+            found.tables["pure"] = experiments.pure_harvest_rate(scenario, options)
+        if "sensitivity" in self.parts and is_pollack:
+            found.tables["sensitivity"] = experiments.sensitivity(scenario, options)
+        if "scan" in self.parts:
+            found.tables["scan"] = experiments.multiplier_scan(scenario, options)
+        with_8, with_9 = "figure-8" in self.parts and is_pollack, "figure-9" in self.parts
+        if scenario.history == "roller-coaster" or not (with_8 or with_9):
+            return found
+        other = Scenario(*which, self.fresh)
+        searcher = searches.Searcher(scenario, other, options, self.population, self.generations)
+        if with_8:
+            labels = ["objective", "tuned", "conditional_cap"]
+            found.tables["figure-8"] = searches.summary(searcher.figure_8(), labels)
+        if with_9:
+            _add_figure_9(found, searcher)
+        return found
+
+
+def _add_figure_9(found: Findings, searcher: searches.Searcher) -> None:
+    found.tunings = searcher.figure_9()
+    by_case = {(case,): tuning for case, tuning in found.tunings.items()}
+    found.tables["figure-9"] = searches.summary(by_case, ["case"])
+    winners = {case: tuning.procedure for case, tuning in found.tunings.items()}
+    options = searcher.options.part(f"{found.name} tuned")
+    tuned = fl.simulate(searcher.scenario.om, winners, metrics=METRICS, **options).performance()
+    both = pd.concat([found.tables["metrics"], tuned])
+    found.tables["metrics"] = both.loc[
+        sorted(both.index, key=lambda case: (case != "default", case))
+    ]
+
+
+def tables_of(findings: list[Findings]) -> dict[str, pd.DataFrame]:
+    """Each part's tables as one, with the operating model as the first label."""
+    parts = dict.fromkeys(part for found in findings for part in found.tables)
+    by_om = {p: {f.name: f.tables[p] for f in findings if p in f.tables} for p in parts}
+    return {part: pd.concat(tables, names=["om"]) for part, tables in by_om.items()}
