@@ -10,6 +10,8 @@ from flpy.core.errors import InputError
 from flpy.kernels.compile import Array
 from flpy.kernels.octet import WIDTH
 
+_OCTET = np.arange(WIDTH)
+
 
 def for_kernel(values: Array) -> Array:
     """Writable, contiguous doubles, with the last lane repeated until there are eight.
@@ -17,7 +19,7 @@ def for_kernel(values: Array) -> Array:
     Any other type of array would compile a kernel again.
     """
     if values.shape[-1] < WIDTH:
-        values = np.take(values, range(WIDTH), axis=-1, mode="clip")
+        values = values.take(_OCTET, axis=-1, mode="clip")
     flags = values.flags
     usable = flags.c_contiguous and flags.writeable and values.dtype == np.float64
     return values if usable else np.array(values, float, order="C")

@@ -36,7 +36,9 @@ class Lanes:
 
     def repeat(self, values: np.ndarray) -> np.ndarray:
         """From one column for each distinct iteration to one for each lane."""
-        return values if self.candidates == 1 else np.tile(values, self.candidates)
+        if self.candidates == 1:
+            return values
+        return values[..., None, :].repeat(self.candidates, -2).reshape(*values.shape[:-1], -1)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """From a column for each of the model's iterations to lanes. A shared column stays one."""

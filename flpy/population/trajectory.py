@@ -101,6 +101,10 @@ class Trajectory:
             self._copy = self._at_start(self._last_tried).copy()
         return self._copy
 
+    def glance(self, row: int) -> Array:
+        """As ``numbers``, but not a copy, so good only until another year is fished."""
+        return self._at_start(row) if row == self._last_tried else self.stock_n[row]
+
     def _at_start(self, row: int) -> Array:
         return self._numbers[row % len(self._numbers)]
 

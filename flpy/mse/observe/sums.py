@@ -4,8 +4,10 @@ import numpy as np
 
 from flpy.kernels import sampling
 from flpy.kernels.compile import Array
+from flpy.kernels.fishing import sum_over_ages
 from flpy.mse.observe.base import caught
 from flpy.mse.truth import Truth
+from flpy.mse.world import read_only
 from flpy.population.conditions import for_kernel
 
 
@@ -18,14 +20,16 @@ def _fishery(truth: Truth) -> tuple[Array, Array, Array, Array] | None:
     trajectory, row = truth._world.trajectory, truth._row
     m, *_, selectivity, _, _ = truth.conditions.kernel_inputs
     effort = for_kernel(trajectory.effort[row, 0])
-    return for_kernel(trajectory.numbers(row)), m, selectivity[0], effort
+    return for_kernel(trajectory.glance(row)), m, selectivity[0], effort
 
 
 def total_alive(truth: Truth, weight: Array, time: float) -> Array:
     """The sum of a weight (age, lane or 1) times the numbers alive after a share of the year."""
-    fishery = _fishery(truth) if time else None
+    fishery = _fishery(truth)
     if fishery is None:
         return truth.total(weight, truth.numbers_at(time))
+    if not time:
+        return sum_over_ages(read_only(fishery[0]), read_only(for_kernel(weight)))[: truth.lanes]
     out = np.empty(fishery[0].shape[1])
     sampling.sum_alive(*fishery, for_kernel(weight), float(time), out)
     return out[: truth.lanes]

@@ -216,15 +216,23 @@ class BiomassSurvey(_Survey):
         plain = not timed and self.selectivity is None and self.ages is None
         if plain and self.quantity != "numbers":
             return getattr(truth, self.quantity)
-        weight = selected(self, truth, ages_seen(self.span, truth.ages))
-        if self.quantity == "exploitable_biomass":
-            weight = weight * truth.conditions.exploitable_wt
-        elif self.quantity != "numbers":
-            weight = weight * truth.stock_wt * (truth.mat if self.quantity == "ssb" else 1.0)
+        conditions = None if truth.is_past else truth.conditions
+        if conditions is None or truth.memory.get("weighed") is not conditions:
+            truth.memory["weighed"], truth.memory["weight"] = conditions, self._weight(truth)
+        weight = truth.memory["weight"]
         if self.quantity == "ssb" and not timed:
             deaths = truth.m * truth.m_spwn + np.nan_to_num(truth.harvest) * truth.harvest_spwn
             return truth.total(weight * np.exp(-deaths))
         return total_alive(truth, weight, self.time)
+
+    def _weight(self, truth: Truth) -> Array:
+        """What one fish of each age adds to the index."""
+        weight = selected(self, truth, ages_seen(self.span, truth.ages))
+        if self.quantity == "exploitable_biomass":
+            return weight * truth.conditions.exploitable_wt
+        if self.quantity == "numbers":
+            return weight
+        return weight * truth.stock_wt * (truth.mat if self.quantity == "ssb" else 1.0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -21,6 +21,8 @@ from flpy.population.dynamics import weighted_sum
 
 def _share(part: Array, whole: Any) -> Array:
     """A ratio, which is 1 where the divisor is 0."""
+    if whole.min() > 0:
+        return part / whole
     return np.divide(part, whole, np.ones(part.shape), where=whole > 0)
 
 
