@@ -1,25 +1,33 @@
 """Sphinx settings. Build with: sphinx-build -W docs docs/_build/html"""
 
+import inspect
 import shutil
+import sys
 from pathlib import Path
 
-from flpy import __version__
+import flpy
 
 project = "flpy"
-release = __version__
+release = flpy.__version__
 copyright = "2026, the flpy developers"
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-exclude_patterns = ["_build"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build", "jupyter_execute"]
 html_theme = "furo"
 html_title = f"flpy {release}"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-autodoc_default_options = {"members": True, "imported-members": True, "inherited-members": "object"}
+
+autodoc_default_options = {"members": True, "inherited-members": "BaseException, dict, object"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+autosummary_generate = False
+toc_object_entries_show_parents = "hide"
+# Several names may share one description, as in "ages, lanes".
+napoleon_use_param = False
+napoleon_attr_annotations = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 
 # The lessons are kept once, in tutorials/, and run as the manual is built.
 nb_custom_formats = {".pct": ["jupytext.reads", {"fmt": "py:percent"}]}
@@ -32,3 +40,24 @@ _lessons = Path(__file__).parent / "lessons"
 _lessons.mkdir(exist_ok=True)
 for _lesson in Path(__file__).parents[1].glob("tutorials/[0-9]*.py"):
     shutil.copy2(_lesson, _lessons / f"{_lesson.stem}.pct")
+
+
+def _alias(name, module):
+    """Let the API call things as users do: fl.rules.HockeyStick, not flpy.mse.rules.HockeyStick."""
+    sys.modules[name] = module
+    for part in module.__all__:
+        if inspect.ismodule(inner := getattr(module, part)):
+            _alias(f"{name}.{part}", inner)
+
+
+def _list_contents(app, what, name, module, options, lines):
+    """Open each page of the API with a table of its names."""
+    if what == "module":
+        names = [part for part in module.__all__ if not inspect.ismodule(getattr(module, part))]
+        lines += ["", ".. autosummary::", "   :nosignatures:", ""]
+        lines += [*(f"   {part}" for part in sorted(names, key=str.lower)), ""]
+
+
+def setup(app):
+    _alias("fl", flpy)
+    app.connect("autodoc-process-docstring", _list_contents)

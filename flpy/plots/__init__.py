@@ -1,9 +1,9 @@
-"""Figures. Each object's ``plot()`` leads here; those for results can also be called by name."""
+"""Figures. Each object's ``plot()`` leads here; those of runs and rules can also be called by name."""
 
 import importlib
 from typing import Any
 
-__all__ = ["boxes", "heatmap", "kobe", "ribbons", "style", "table", "tradeoff"]
+__all__ = ["boxes", "heatmap", "kobe", "ribbons", "rule", "style", "table", "tradeoff"]
 
 
 def __getattr__(name: str) -> Any:
@@ -12,6 +12,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name == "style":
         return importlib.import_module(f"{__name__}.style")
+    if name == "rule":
+        return importlib.import_module(f"{__name__}.rules").plot_rule
     return getattr(importlib.import_module(f"{__name__}.results"), name)
 
 

@@ -15,8 +15,32 @@ from flpy.core.errors import InputError
 from flpy.plots import ticks, words
 from flpy.plots.spread import quantiles
 
+__all__ = [
+    *("amounts", "axes", "band", "colour", "curve", "from_zero", "grid", "label", "legend"),
+    *("panels", "plain", "steps", "title", "use"),
+]
+
 # Okabe and Ito (2008): told apart with any common colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
+
+
+def use() -> None:
+    """Give all of matplotlib's later figures these colours, this grid and this layout."""
+    plt.rcParams.update(
+        {
+            "axes.prop_cycle": plt.cycler(color=COLOURS),
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "axes.titlesize": "medium",
+            "grid.color": "0.92",
+            "legend.frameon": False,
+            "legend.fontsize": "small",
+            "figure.figsize": (6.4, 4.0),
+            "figure.constrained_layout.use": True,
+        }
+    )
 
 
 def colour(index: int) -> str:

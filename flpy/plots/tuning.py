@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from flpy.mse.tuning import Tuning
+from flpy.mse.tuning.result import Tuning
 from flpy.plots import style
 
 _TRIED: dict[str, Any] = {"color": "0.7", "s": 9, "linewidths": 0, "label": "Candidates"}
