@@ -1,7 +1,8 @@
 """The closed loop: operating model, procedures, results and performance."""
 
 from flpy.mse import estimate, implement, indicators, metrics, observe, rules, tuning
-from flpy.mse.advise import Decision, advise
+from flpy.mse.advise import advise
+from flpy.mse.decision import Decision
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure
 from flpy.mse.results import Results

@@ -1,7 +1,7 @@
 """Applying a procedure once, to real data."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ from flpy.core import labels
 from flpy.core.errors import InputError, check_integer, check_range, warn
 from flpy.core.index import Index
 from flpy.core.stock import Stock
-from flpy.core.storage import Saveable
 from flpy.kernels.compile import Array
+from flpy.mse.advice_check import LIMITS
+from flpy.mse.decision import Decision
 from flpy.mse.estimate.shortcut import Perfect, Shortcut
 from flpy.mse.estimation import _checked, _failures
 from flpy.mse.implement.forecast import Forecast
@@ -23,98 +24,10 @@ from flpy.mse.rules.base import Modified, advice_from, total_of
 from flpy.mse.rules.points import Projected
 from flpy.mse.truth import NoSuchQuantity
 from flpy.mse.view import View
-from flpy.population.advice import Advice, Catch
+from flpy.population import dynamics
+from flpy.population.advice import Advice, Catch, F
 from flpy.population.brp import BRP
-
-
-class Decision(Saveable):
-    """One year's advice, and how it was reached.
-
-    Amounts are numbers, or DataArrays where the inputs have iterations or the advice is by fleet.
-    """
-
-    def __init__(self, dataset: xr.Dataset) -> None:
-        self._dataset = dataset
-
-    @property
-    def year(self) -> int:
-        """The first year that the advice governs."""
-        return int(self._dataset.attrs["year"])
-
-    @property
-    def data_year(self) -> int:
-        """The last year of data used."""
-        return int(self._dataset.attrs["data_year"])
-
-    @property
-    def kind(self) -> str:
-        """What the advice measures: catch, landings, fbar, harvest_rate or effort."""
-        return str(self._dataset["kind"].values[-1])
-
-    @property
-    def value(self) -> Any:
-        """The advice."""
-        return _plain(self._dataset["advice"])
-
-    @property
-    def catch(self) -> Any:
-        """The catch that the advice means, by ``implement.Forecast()`` if it is not a quota.
-
-        NaN if it is not a quota and there are no numbers at age to forecast from.
-        """
-        return _plain(self._dataset["catch"])
-
-    @property
-    def steps(self) -> pd.DataFrame:
-        """The advice after the rule and after each later step; medians over any iterations."""
-        dataset = self._dataset
-        columns = {"kind": dataset["kind"].values, "value": dataset["trail"].median("iter").values}
-        return pd.DataFrame(columns, pd.Index(dataset["step_name"].values, name="step"))
-
-    @property
-    def basis(self) -> pd.Series:
-        """The estimates and reference points that were read; medians over any iterations.
-
-        A rule adds its own working by storing ``{name: value}`` in ``view.memory["components"]``.
-        """
-        return self._dataset["basis"].median("iter").to_series()
-
-    def __repr__(self) -> str:
-        dataset = self._dataset
-        iters, units = dataset.sizes["iter"], dataset.attrs["units"]
-        rows = {
-            f"{place}. {step}": f"{kind} {_figure(value)}"
-            for place, (step, kind, value) in enumerate(self.steps.itertuples(), 1)
-        }
-        if "fleet" in dataset.dims:
-            by_fleet = dataset["advice"].median("iter").to_series()
-            rows["by fleet"] = ", ".join(f"{n}: {_figure(v)}" for n, v in by_fleet.items())
-        catch = dataset["catch"].values
-        if np.isfinite(catch).all():
-            low, middle, high = map(_figure, np.quantile(catch, [0.05, 0.5, 0.95]))
-            spread = f" (90% of iterations from {low} to {high})" if iters > 1 else ""
-            rows["catch"] = f"{middle} {units}".strip() + spread
-        rows["from"] = ", ".join(f"{name} {_figure(value)}" for name, value in self.basis.items())
-        medians = f", medians of {iters} iterations" if iters > 1 else ""
-        width = max(map(len, rows))
-        lines = [f"  {name:<{width}}  {text}" for name, text in rows.items() if text]
-        return "\n".join([f"Advice for {self.year}, on data to {self.data_year}{medians}", *lines])
-
-    def _to_tree(self) -> xr.DataTree:
-        return xr.DataTree(self._dataset)
-
-    @classmethod
-    def _from_tree(cls, tree: xr.DataTree) -> Self:
-        return cls(tree.to_dataset())
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
-
-
-def _plain(array: xr.DataArray) -> Any:
-    array = array.squeeze("iter", drop=True) if array.sizes["iter"] == 1 else array
-    return array.copy() if array.ndim else float(array)
+from flpy.population.conditions import add_up
 
 
 def advise(
@@ -162,6 +75,8 @@ def advise(
       catch           1,100
       from            previous catch 1,000
     """
+    if isinstance(procedure, Stock):
+        raise InputError("The rule comes first, since a stock is optional: advise(rule, stock).")
     if not isinstance(procedure, Procedure):
         procedure = Procedure(rule=procedure)
     procedure = fresh_copy(procedure)
@@ -184,6 +99,9 @@ def advise(
     view = view_of(estimate, year, procedure.advice_lag, previous, seed)
     steps = [step for step in procedure._steps() if not getattr(step, "in_fishery", False)]
     trail = apply(procedure.rule, steps, view)
+    if any(getattr(trail[-1], name) is not None for name in LIMITS):
+        steps.append(limits)
+        trail += apply(lambda _view: trail[-1], [limits], view)[1:]
     estimate.read |= view.memory.get("components", {})
     for _, _, part in walk([procedure.rule, *steps]):
         if isinstance(part, Projected):
@@ -281,12 +199,34 @@ def apply(rule: Callable, steps: list[Callable], view: View) -> list[Advice]:
     return trail
 
 
+def _can_forecast(view: View) -> bool:
+    return {"stock_n", "fbar", "selectivity"} <= set(view._estimate._names())
+
+
+def limits(advice: Advice, view: View) -> Advice:
+    """What the limits on advice leave of it. In a simulation, the fishery applies them."""
+    if isinstance(advice, F) and advice.max_effort is None and np.ndim(advice.value) < 2:
+        low, high, _, multiplier = (
+            neutral if getattr(advice, name) is None else getattr(advice, name)
+            for name, neutral in LIMITS.items()
+        )
+        return F(np.minimum(np.maximum(advice.value, low), high) * multiplier)
+    if not _can_forecast(view) or np.ndim(advice.value) == 2:
+        raise InputError(
+            "Limits on F or effort can be applied only to advice for all fleets together, and "
+            "with numbers at age. Give a stock, and allocate after a Forecast; or drop the limits."
+        )
+    numbers, conditions = Forecast().start_of_advice_year(view)
+    effort = dynamics.effort_for(numbers, conditions, advice).effort
+    outcome = dynamics.fish(numbers, conditions, effort)
+    return Catch(add_up(outcome.landings + outcome.discards))
+
+
 def _dataset(trail: list[Advice], view: View, estimate: Assessed, steps: list) -> xr.Dataset:
     advice, records, read = trail[-1], estimate._records, dict(estimate.read)
     catch = total_of(advice)
     if advice.kind != "catch":
-        known = {"stock_n", "fbar", "selectivity"} <= set(estimate._names())
-        pooled = advice.with_value(catch)
+        known, pooled = _can_forecast(view), advice.with_value(catch)
         catch = Forecast()(pooled, view).value if known else np.full(view.lanes, np.nan)
     coords: dict[str, Any] = {"iter": records.lanes.iters, "quantity": np.array(list(read), object)}
     shares = [step.shares for step in steps if hasattr(step, "shares")]

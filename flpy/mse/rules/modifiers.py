@@ -172,7 +172,7 @@ class Blocks:
     ----------
     years
         The length of a block.
-    first
+    start
         A year in which a block begins; by default the first advice year.
     above, indicator
         Hold only while the indicator is at or above this point. Below it, new advice is taken
@@ -181,20 +181,20 @@ class Blocks:
 
     years: int
     _: KW_ONLY
-    first: int | None = None
+    start: int | None = None
     above: Point | None = None
     indicator: Point = "ssb"
 
     def __post_init__(self) -> None:
         check_integer("years", self.years, 1)
-        if self.first is not None:
-            check_integer("first", self.first)
+        if self.start is not None:
+            check_integer("start", self.start)
         check_points(self, "above", "indicator", optional=True)
 
     def __call__(self, advice: Advice, view: View) -> Advice:
         """The block's advice."""
         memory, year = view.memory, view.advice_year
-        first = memory.setdefault((self, "first"), year if self.first is None else self.first)
+        first = memory.setdefault((self, "first"), year if self.start is None else self.start)
         block, place = divmod(year - first, self.years)
         value = advice.value
         if self not in memory and place:  # the block began under earlier management

@@ -48,7 +48,8 @@ def fischer_metrics(*, collapse: float = 0.001) -> dict[str, Metric]:
     These are the summary statistics of Fischer et al. (2022), over years and iterations together:
     the shares below Blim and collapsed, the medians of SSB, Fbar and catch relative to their
     values at MSY, and catch variability. From the year in which its SSB is below ``collapse``
-    times B0, an iteration counts as having no SSB, catch or F, even if it recovers.
+    times B0, an iteration counts as having no SSB, catch or F, even if it recovers. As MSY is of
+    landings, ``catch_rel`` leaves out any discards.
     """
     check_range("collapse", collapse, 0, 1)
     gone = {"at_most": 0.0, "description": "Share of years after a collapse"}
@@ -57,7 +58,7 @@ def fischer_metrics(*, collapse: float = 0.001) -> dict[str, Metric]:
         "collapse": metrics.share("ssb", **gone),  # type: ignore[arg-type]
         "ssb_rel": metrics.median("ssb", relative_to="bmsy", pooled=True),
         "f_rel": metrics.median("fbar", relative_to="fmsy", pooled=True),
-        "catch_rel": metrics.median("catch", relative_to="msy", pooled=True),
+        "catch_rel": metrics.median("landings", relative_to="msy", pooled=True),
         "icv": metrics.icv_fischer(),
     }
     return {

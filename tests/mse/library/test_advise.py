@@ -179,3 +179,23 @@ def test_a_shape_uses_the_real_reference_period():
 def test_a_shape_that_depends_on_what_is_not_given_is_refused(rule, message):
     with pytest.raises(fl.InputError, match=message):
         rule.plot()
+
+
+def test_limits_on_advice_are_applied(small_stock):
+    at = {fbar: fl.advise(rules.ConstantF(fbar), small_stock).catch for fbar in (0.2, 0.6)}
+    capped = fl.advise(lambda _: fl.Catch(9e9, max_fbar=0.2), small_stock)
+    assert (capped.value, capped.catch) == pytest.approx((at[0.2], at[0.2]))
+    assert capped.steps.index[-1] == "limits"
+    assert fl.advise(lambda _: fl.Catch(0, min_fbar=0.6), small_stock).value == pytest.approx(
+        at[0.6]
+    )
+    assert fl.advise(lambda _: fl.Catch(5, max_fbar=0.2), small_stock).value == pytest.approx(5)
+    limited = fl.advise(lambda _: fl.F(0.8, max_fbar=0.2), small_stock)
+    assert (limited.kind, limited.value, limited.catch) == ("fbar", 0.2, pytest.approx(at[0.2]))
+    with pytest.raises(fl.InputError, match="numbers at age"):
+        fl.advise(lambda _: fl.Catch(5, max_fbar=0.2), data={"survey": SURVEY})
+
+
+def test_a_stock_before_the_rule_is_explained(small_stock):
+    with pytest.raises(fl.InputError, match=r"advise\(rule, stock\)"):
+        fl.advise(small_stock, STICK)

@@ -120,8 +120,8 @@ def test_blocks_keep_to_their_calendar_and_break_below_a_point(om):
         rule = rules.Modified(yearly, rules.Blocks(3, **options))
         return simulate(om, rule).advice.sel(iter=1).values
 
-    assert list(advice(first=2019)[1:]) == [22, 22, 22, 25, 25, 25, 28, 28]
-    assert advice(first=2019)[0] == pytest.approx(om.stock.catch().sel(year=2019).item())
+    assert list(advice(start=2019)[1:]) == [22, 22, 22, 25, 25, 25, 28, 28]
+    assert advice(start=2019)[0] == pytest.approx(om.stock.catch().sel(year=2019).item())
     broken = advice(above=1, indicator=lambda view: float(view.advice_year != 2022))
     assert list(broken[:4]) == [21, 22, 22, 24]
 
