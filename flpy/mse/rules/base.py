@@ -30,7 +30,7 @@ class Rule:
         return Modified(self, modifiers)
 
     def plot(self, stock: Any = None, **options: Any) -> Any:
-        """The rule's shape; see ``flpy.plots.rules.plot_rule``."""
+        """The rule's shape; see ``fl.plots.rule``."""
         from flpy.plots.rules import plot_rule
 
         return plot_rule(self, stock, **options)

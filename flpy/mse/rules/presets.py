@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flpy.core.errors import unknown
 from flpy.kernels.compile import Array
 from flpy.mse.implement.forecast import Forecast
 from flpy.mse.rules.base import Modified, Rule
@@ -82,14 +81,12 @@ def forty_ten(
 
     With ``D = SSB / B0``, F is Fmsy or its proxy from D = 0.4, and 0 up to D = 0.1. Between them,
     ``F / Fmsy`` is ``(0.4 / D) (D - 0.1) / 0.3`` if ``linear_in="catch"``, and ``(D - 0.1) / 0.3``
-    if ``linear_in="f"``. The rebuilding plan that takes over below D = 0.25 is particular to each
-    stock: add yours with ``Tiered``.
+    if ``linear_in="advice"``. The rebuilding plan that takes over below D = 0.25 is particular to
+    each stock: add yours with ``Tiered``.
     """
-    if linear_in not in ("catch", "f"):
-        raise unknown("linear_in", linear_in, ("catch", "f"))
-    shape = "catch" if linear_in == "catch" else "advice"
+
     return HockeyStick(
-        fmsy, Relative(0.4, b0), Relative(0.1, b0), indicator=indicator, linear_in=shape
+        fmsy, Relative(0.4, b0), Relative(0.1, b0), indicator=indicator, linear_in=linear_in
     )
 
 

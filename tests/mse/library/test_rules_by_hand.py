@@ -66,7 +66,7 @@ CASES = {
     "us": (rules.us_msy(), "fbar", {160: 0.15, 320: 0.3}),
     "us short-lived": (rules.us_msy(m=0.9), "fbar", {100: 0.15, 200: 0.3}),
     "40-10": (rules.forty_ten(), "fbar", {0: 0, 100: 0, 250: 0.8 * 0.3, 400: 0.3, 900: 0.3}),
-    "40-10 in f": (rules.forty_ten(linear_in="f"), "fbar", {100: 0, 250: 0.5 * 0.3, 400: 0.3}),
+    "40-10 in f": (rules.forty_ten(linear_in="advice"), "fbar", {100: 0, 250: 0.5 * 0.3, 400: 0.3}),
     "40-80": (rules.canada_provisional(), "fbar", {160: 0, 200: 0.075, 320: 0.3}),
     "dfo": (rules.dfo_herring(), "fbar", {250: 0, 280: 0.1125, 310: 0.225, 900: 0.225}),
     "lenfest 1": (rules.lenfest1(), "fbar", {400: 0, 700: 0.075, 1000: 0.15, 1500: 0.15}),
