@@ -20,7 +20,7 @@ def charnov(length: np.ndarray, linf: float, k: float) -> np.ndarray:
 
 
 def lorenzen(weight: np.ndarray) -> np.ndarray:
-    """Lorenzen (1996), from weight, for natural ecosystems."""
+    """Lorenzen (1996), from wet weight, for all natural ecosystems together."""
     return 3.0 * weight**-0.288
 
 
@@ -35,12 +35,12 @@ def jensen_maturity(a50: float) -> float:
 
 
 def pauly(linf: float, k: float, temperature: float) -> float:
-    """Pauly (1980), from growth and the mean water temperature in degrees Celsius."""
+    """Pauly (1980, equation 11), from growth and the mean water temperature in degrees Celsius."""
     return 10**-0.0066 * linf**-0.279 * k**0.6543 * temperature**0.4634
 
 
 def then_growth(linf: float, k: float) -> float:
-    """Then et al. (2015), from growth."""
+    """Then et al. (2015), from growth. The paper says mm; its corrigendum says cm."""
     return 4.118 * k**0.73 * linf**-0.33
 
 
