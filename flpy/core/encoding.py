@@ -33,6 +33,32 @@ _LONG_NAMES = {
 }
 
 
+def without_slash(name: str, attrs: Mapping[Any, Any]) -> tuple[str, dict[Any, Any]]:
+    """A name that a DataTree and NetCDF accept, and attributes that remember the real one."""
+    if "/" not in name:
+        return name, dict(attrs)
+    return name.replace("/", "\N{DIVISION SLASH}"), {**attrs, "real_name": name}
+
+
+def tree_of(groups: Mapping[str, xr.Dataset]) -> xr.DataTree:
+    """A tree of datasets whose variables users name, as in ``OTB/PTB_sold``. The root is "/"."""
+    renamed = {}
+    for path, group in groups.items():
+        group, names = group.copy(deep=False), {}
+        for name in (str(name) for name in group.data_vars if "/" in str(name)):
+            variable = group.variables[name]
+            names[name], variable.attrs = without_slash(name, variable.attrs)
+        renamed[path] = group.rename_vars(names)
+    return xr.DataTree.from_dict(renamed)
+
+
+def dataset_of(node: xr.DataTree) -> xr.Dataset:
+    """One of the datasets that ``tree_of`` was given."""
+    dataset = node.to_dataset().copy(deep=False)
+    renamed = [name for name, array in dataset.items() if "real_name" in array.attrs]
+    return dataset.rename_vars({n: dataset.variables[n].attrs.pop("real_name") for n in renamed})
+
+
 def _is_text(value: Any) -> bool:
     """Whether NetCDF can hold the value as a string."""
     return isinstance(value, str) and not re.search("[\0\ud800-\udfff]", value)
@@ -155,7 +181,9 @@ def _decode_variable(name: str, stored: xr.Variable) -> xr.Variable:
         variable = xr.Variable(stored.dims, values)
     elif kind:
         variable = xr.Variable(stored.dims, stored.values.astype(str if kind == "str" else object))
-    variable.attrs, variable.encoding = attrs, {}
+    is_on_disk = not kind and "source" in stored.encoding
+    variable.attrs = attrs
+    variable.encoding = {"source": stored.encoding["source"]} if is_on_disk else {}
     return variable
 
 
@@ -196,7 +224,10 @@ def encode(tree: xr.DataTree) -> xr.DataTree:
 
 
 def decode(groups: Mapping[str, xr.Dataset]) -> xr.DataTree:
-    """The tree that was encoded, from a file's groups. Numbers that are not yet read stay so."""
+    """The tree that was encoded, from a file's groups.
+
+    Numbers that are not yet read stay so, and keep the ``source`` in their encoding.
+    """
     root = groups["/"].attrs
     names = _from_json(root["flpy_names"]) if "flpy_names" in root else {}
     decoded = {}

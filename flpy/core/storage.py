@@ -3,12 +3,13 @@
 import math
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flpy.core import encoding, limits, seal
@@ -17,6 +18,8 @@ from flpy.core.files import as_path, replacing
 from flpy.core.version import __version__
 
 FORMAT_VERSION = 1
+#: For each earlier format version, what turns a class's name and tree into those of the next.
+MIGRATIONS: dict[int, Callable[[str, xr.DataTree], tuple[str, xr.DataTree]]] = {}
 _COLLECTION = "Collection"
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 # The NetCDF library must not be entered by two threads at once.
@@ -63,7 +66,21 @@ def _class_name(item: object) -> str:
     for cls in type(item).__mro__:
         if Saveable._classes.get(cls.__name__) is cls:
             return cls.__name__
-    raise InputError(f"Cannot save a {type(item).__name__}: give a flpy object or a dict of them.")
+    raise InputError(why_not_saved(item))
+
+
+def why_not_saved(item: object) -> str:
+    """The reason that an object has no NetCDF form, and what to save instead."""
+    start = f"Cannot save this {type(item).__name__}"
+    if isinstance(item, xr.DataArray | xr.Dataset | pd.DataFrame | pd.Series):
+        return f"{start}, which is not a flpy object. Use its own to_netcdf or to_csv."
+    if not callable(item) and not type(item).__module__.startswith("flpy."):
+        return f"{start}: give a flpy object, or one flat dict of them."
+    return (
+        f"{start}: a file holds data and results, never a model's set-up or code. Keep the script "
+        'that builds it, and save its data, as in fl.save({"stock": stock, "sr": sr}, path), or '
+        "the results of a run."
+    )
 
 
 def save(item: Saveable | Mapping[str, Saveable], path: str | os.PathLike[str]) -> None:
@@ -123,6 +140,7 @@ class PiecewiseFile:
         self, name: str, sizes: Mapping[str, int], dtype: type, attrs: dict[str, str]
     ) -> None:
         """Make room for an array of doubles or booleans."""
+        name, attrs = encoding.without_slash(name, attrs)
         stored = encoding.attributes_of(name, list(sizes), attrs)
         with _writing(self._file):
             for dimension in sizes.keys() - self._group.dimensions.keys():
@@ -135,7 +153,7 @@ class PiecewiseFile:
     def put(self, name: str, place: Any, values: np.ndarray) -> None:
         """Write a piece of an array."""
         with _writing(self._file):
-            self._group[name][place] = values
+            self._group[encoding.without_slash(name, {})[0]][place] = values
 
     def finish(self, item: Saveable) -> None:
         """Add the object that the arrays belong to."""
@@ -165,14 +183,15 @@ def load(path: str | os.PathLike[str], *, lazy: bool = False) -> Any:
         raise _damaged(path, "its checksum does not match")
     try:
         with _LIBRARY, ExitStack() as opened:
-            name, history = _inspect(path, file, lazy)
+            name, version, history = _inspect(path, file, lazy)
             groups = xr.open_groups(
                 file, engine="netcdf4", decode_times=False, decode_timedelta=False
             )
             for group in groups.values():
                 opened.callback(group.close)
-            tree = encoding.decode(groups if lazy else {p: g.load() for p, g in groups.items()})
-            item = _restore(path, name, tree, history)
+            if not lazy:
+                groups = {place: group.load().drop_encoding() for place, group in groups.items()}
+            item = _restore(path, name, encoding.decode(groups), version, history)
             if lazy:
                 opened.pop_all()
             return item
@@ -188,13 +207,15 @@ def _damaged(path: object, reason: str) -> InputError:
     return InputError(f"{path} is cut short or damaged ({reason}). Copy it again, or save it anew.")
 
 
-def _restore(path: object, name: str, tree: xr.DataTree, history: str) -> Any:
+def _restore(path: object, name: str, tree: xr.DataTree, version: int, history: str) -> Any:
     if name == _COLLECTION:
         members = enumerate(zip(tree.attrs["keys"], tree.attrs["classes"], strict=True), 1)
         return {
-            key: _restore(path, member, tree.children[f"item_{number}"], history)
+            key: _restore(path, member, tree.children[f"item_{number}"], version, history)
             for number, (key, member) in members
         }
+    for earlier in range(version, FORMAT_VERSION):
+        name, tree = MIGRATIONS[earlier](name, tree)
     if name not in Saveable._classes:
         raise InputError(f"{path} holds a {name!r}, which flpy {__version__} lacks. Upgrade flpy.")
     try:
@@ -222,8 +243,8 @@ def _check_signature(path: object, file: Path) -> None:
         )
 
 
-def _inspect(path: object, file: Path, lazy: bool) -> tuple[str, str]:
-    """The class and history of a file, once its header shows that it is safe to read."""
+def _inspect(path: object, file: Path, lazy: bool) -> tuple[str, int, str]:
+    """The class, format version and history of a file, once its header shows it safe to read."""
     import netCDF4
 
     with netCDF4.Dataset(file) as root:
@@ -233,13 +254,15 @@ def _inspect(path: object, file: Path, lazy: bool) -> tuple[str, str]:
                 f"{path} is a NetCDF file, but flpy did not save it. Open it with xarray, and "
                 "pass its variables to Stock or Index."
             )
-        if int(attrs["flpy_format_version"]) > FORMAT_VERSION:
+        version = int(attrs["flpy_format_version"])
+        if version > FORMAT_VERSION:
             raise InputError(
-                f"{path} has format version {attrs['flpy_format_version']}, from a newer flpy; "
-                f"flpy {__version__} reads up to version {FORMAT_VERSION}. Upgrade flpy."
+                f"{path} has format version {version}, from a newer flpy "
+                f"({attrs.get('flpy_version', 'unknown')}); flpy {__version__} reads up to format "
+                f"version {FORMAT_VERSION}. Upgrade flpy."
             )
         _check_size(path, list(_variables(root)), file.stat().st_size, lazy)
-    return str(attrs["flpy_class"]), str(attrs.get("history", ""))
+    return str(attrs["flpy_class"]), version, str(attrs.get("history", ""))
 
 
 def _variables(group: Any) -> Iterator[Any]:

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import flpy as fl
-from flpy.core import limits
+from flpy.core import limits, storage
 from flpy.core.storage import Saveable
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -175,7 +175,7 @@ def test_bad_destinations(small_stock, tmp_path):
         small_stock.to_netcdf(tmp_path / "no" / "a.nc")
     with pytest.raises(fl.InputError, match="not a file"):
         small_stock.to_netcdf(tmp_path)
-    with pytest.raises(fl.InputError, match="Cannot save a list"):
+    with pytest.raises(fl.InputError, match="Cannot save this list"):
         fl.save([small_stock], tmp_path / "a.nc")
 
 
@@ -277,3 +277,44 @@ def test_version_1_files_still_open():
     assert items["Q1/north"].timing == (0.1, 0.2)
     np.testing.assert_array_equal(items["Q1/north"].index, [3, np.nan])
     np.testing.assert_array_equal(items["trawl"].harvest(), [0.25, 0.5])
+
+
+def test_an_earlier_format_goes_through_each_migration(saved, small_stock, monkeypatch):
+    def rename_class(_name, tree):
+        return "Bare", tree
+
+    def double_m(name, tree):
+        return name, xr.DataTree(tree.to_dataset().assign(m=2 * tree["m"]))
+
+    assert list(storage.MIGRATIONS) == list(range(1, storage.FORMAT_VERSION))
+    fl.save({"cod": small_stock}, saved)
+    now = storage.FORMAT_VERSION
+    monkeypatch.setattr(storage, "FORMAT_VERSION", now + 2)
+    monkeypatch.setattr(storage, "MIGRATIONS", {now: rename_class, now + 1: double_m})
+    np.testing.assert_array_equal(fl.load(saved)["cod"].tree["m"], 2 * small_stock.m)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_run_whose_series_have_a_slash_in_their_names(small_stock, path, stored):
+    market = fl.Economics(3, shares={"OTB/PTB": 0.25, "seine": 0.75})
+    sr = fl.StockRecruit("geomean", a=1000)
+    om = fl.OperatingModel(small_stock, sr, years=2, attach=[market], refpts={"F/M": 0.8})
+    procedure = fl.Procedure(rule=fl.rules.ConstantF(0.2))
+    run = fl.simulate(om, procedure, seed=2**64 - 1)
+    back = fl.simulate(om, procedure, seed=run.seed, store=path) if stored else run
+    back = through_file(back, path.with_name("again.nc"))
+    assert back.equals(run)
+    assert (back.seed, back.refpts["F/M"]) == (2**64 - 1, 0.8)
+    xr.testing.assert_identical(back["OTB/PTB_sold"], run["OTB/PTB_sold"])
+    with pytest.raises(ValueError, match="read-only"):
+        back.ssb.values[0] = 0
+
+
+def test_what_cannot_be_saved_says_what_to_save(small_stock, path):
+    om = fl.OperatingModel(small_stock, fl.StockRecruit("geomean", a=1000), years=2)
+    for item in (om, {"om": om}, fl.Procedure(rule=fl.rules.ConstantF(0.2)), fl.AR1(0.3)):
+        with pytest.raises(fl.InputError, match="Keep the script"):
+            fl.save(item, path)
+    with pytest.raises(fl.InputError, match="its own to_netcdf"):
+        fl.save(small_stock.ssb(), path)
+    assert not path.exists()

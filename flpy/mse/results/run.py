@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, unknown
 from flpy.core.storage import Saveable
 from flpy.mse.catalogue import BY_FLEET, ON_REQUEST, STANDARD
@@ -47,7 +48,7 @@ class Results(Saveable):
         dataset = selection.shown(self._stored).copy(deep=False)
         for name in dataset.data_vars:
             variable = dataset.variables[name]
-            if variable._in_memory:
+            if "source" not in variable.encoding:  # else it is still in its file
                 variable.data = read_only(variable.values)
         for name in {"advice", "rule_output"} & set(dataset.data_vars):
             kinds = set(np.ravel(dataset[f"{name}_kind"].values).tolist()) - {""}
@@ -238,7 +239,7 @@ class Results(Saveable):
         names = [str(name) for name in runs] if isinstance(runs, Mapping) else [None] * len(listed)
         pieces = [joining.Piece(run._stored, run._rest) for run in listed]
         dataset, rest = joining.join(pieces, names, along)
-        return cls(dataset, rest.copy)
+        return cls(dataset.drop_encoding(), rest.copy)
 
     def equals(self, other: object) -> bool:
         """Whether another run has the same numbers, labels and units."""
@@ -273,11 +274,11 @@ class Results(Saveable):
         stored = self._stored.copy(deep=False)
         for name in self.series:
             stored.variables[name].attrs = self._dataset.variables[name].attrs
-        return xr.DataTree.from_dict({"projection": stored, **self._rest})
+        return tree_of({"projection": stored, **self._rest})
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
-        parts = {name: child.to_dataset() for name, child in tree.children.items()}
+        parts = {name: dataset_of(child) for name, child in tree.children.items()}
         return cls(parts.pop("projection"), parts.copy)
 
 
