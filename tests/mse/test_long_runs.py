@@ -15,7 +15,7 @@ import xarray as xr
 
 import flpy as fl
 from flpy.mse.job import Job
-from flpy.mse.running import stores
+from flpy.mse.running import checkpoint, stores
 from flpy.mse.running.fingerprint import fingerprint
 
 SR = fl.StockRecruit("bevholt", a=1300, b=300)
@@ -144,6 +144,20 @@ def test_a_checkpoint_from_other_inputs_is_refused_with_the_reason(om, small_sto
     ]:
         with pytest.raises(fl.InputError, match=reason):
             run(**change)
+
+
+def test_an_upgrade_is_refused_by_name_and_leaves_the_checkpoint_whole(
+    om, tmp_path, monkeypatch, blocks_run
+):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(checkpoint, "__version__", "0.0.9")
+        earlier.setattr(checkpoint, "fingerprint", lambda item: f"other {fingerprint(item)}")
+        fl.simulate(om, PROCEDURE, checkpoint=tmp_path, **RUN)
+    before = {path: path.read_bytes() for path in tmp_path.glob("*.[nj]*")}
+    with pytest.raises(fl.InputError, match=r"begun with flpy 0\.0\.9.*untouched"):
+        fl.simulate(om, PROCEDURE, checkpoint=tmp_path, **RUN)
+    assert len(before) == len(blocks_run) + 1 == 9
+    assert before == {path: path.read_bytes() for path in tmp_path.glob("*.[nj]*")}
 
 
 RULE_SOURCE = """

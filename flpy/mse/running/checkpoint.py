@@ -2,6 +2,8 @@
 
 import json
 import os
+import platform
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,16 +13,28 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
+from flpy.core.version import __version__
 from flpy.mse.job import Block, Job, Output
 from flpy.mse.running.fingerprint import fingerprint, package_fingerprint
 
 _MANIFEST = "flpy-checkpoint.json"
 
 
+def _checksum(manifest: dict[str, Any]) -> int:
+    """This must never change, or an earlier version's manifest would pass for a damaged one."""
+    return zlib.crc32(json.dumps(manifest, sort_keys=True).encode())
+
+
+def _software() -> str:
+    """What the blocks were run with. Python counts because it compiles the users' rules."""
+    python = ".".join(platform.python_version_tuple()[:2])
+    return f"flpy {__version__} (build {package_fingerprint()[:8]}) on Python {python}"
+
+
 def _inputs(job: Job) -> dict[str, str]:
     """A digest of each thing that decides the numbers, under the words for it."""
     parts: dict[str, Any] = {
-        "version of flpy": package_fingerprint(),
+        "software": _software(),
         "seed": job.seed,
         "list of operating models": list(job.oms),
         "list of procedures": list(job.procedures),
@@ -68,7 +82,7 @@ class Checkpoint:
         self._manifest: dict[str, Any] = {}
         try:
             found = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
-            if found.pop("checksum") == fingerprint(found):
+            if found.pop("checksum") == _checksum(found):
                 self._manifest = found
         except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
             pass  # a new checkpoint, or a damaged manifest, which the blocks can vouch for
@@ -93,6 +107,7 @@ class Checkpoint:
                     "not this run's. Choose another folder, or delete this one."
                 )
             manifest = {
+                "software": _software(),
                 "inputs": inputs,
                 "seed": job.seed,
                 "block_size": block_size,
@@ -100,13 +115,19 @@ class Checkpoint:
             }
             with self._writing(self._folder / _MANIFEST) as scratch:
                 scratch.write_text(
-                    json.dumps(manifest | {"checksum": fingerprint(manifest)}, indent=1)
+                    json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1)
                 )
         for left_over in self._folder.glob(".flpy-*.part"):
             left_over.unlink()
         return blocks
 
     def _refuse_changes(self, inputs: dict[str, str]) -> None:
+        if self._manifest["software"] != _software():
+            raise InputError(
+                f"The checkpoint {self._folder} was begun with {self._manifest['software']}, and "
+                f"this is {_software()}, whose numbers may differ. It is untouched: finish the run "
+                "with the earlier version, or choose another folder to start again."
+            )
         changed = [
             name for name, digest in inputs.items() if self._manifest["inputs"].get(name) != digest
         ]
