@@ -14,6 +14,7 @@ from flpy.core.index import Index
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.core.storage import load, save
+from flpy.core.text.source import existing
 from flpy.io import (
     read_indices,
     read_recruitment,
@@ -23,7 +24,6 @@ from flpy.io import (
     write_stock,
 )
 from flpy.io.inventory import Entry, inventory
-from flpy.io.source import existing
 from flpy.io.write import destination
 
 _READERS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {

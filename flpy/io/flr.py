@@ -12,8 +12,8 @@ import xarray as xr
 from flpy.core.errors import InputError, unknown, warn
 from flpy.core.labels import refuse_where
 from flpy.core.slots import AT_AGE, SLOTS
+from flpy.core.text.numbers import MISSING_CODES
 from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS, IndexData, RecruitData, StockData, blaming
-from flpy.io.numbers import MISSING_CODES
 from flpy.io.rstream import MAX_NODES, RObject, read_objects
 
 QUANT_DIMENSIONS = ("age", "year", "unit", "season", "area", "iter")

@@ -12,11 +12,11 @@ import xarray as xr
 from flpy.core.errors import InputError, unknown, warn
 from flpy.core.labels import describe
 from flpy.core.slots import NUMBERS, SLOTS, TOTALS
+from flpy.core.text.source import quote
 from flpy.io import lowestoft
 from flpy.io.contents import Slots, StockData, blaming, check_filled
 from flpy.io.lowestoft import DataFile
 from flpy.io.names import SURVEY_FILE, plain, slot_named, split_name, units_in
-from flpy.io.source import quote
 from flpy.io.stocks import ROUNDING, span
 from flpy.io.tables import Quantity, read_quantities
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from flpy.core.cells import unguard
 from flpy.core.errors import InputError, warn
-from flpy.io import numbers
+from flpy.core.text import numbers
+from flpy.core.text.sheets import Sheet
+from flpy.core.text.source import fault, quote
 from flpy.io.names import plain, slot_named
-from flpy.io.sheets import Sheet
-from flpy.io.source import fault, quote
 
 FIRST_CALENDAR_YEAR = 1000
 _LATEST_HEADER = 50

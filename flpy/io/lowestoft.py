@@ -12,9 +12,9 @@ import xarray as xr
 from flpy.core.cells import unguard
 from flpy.core.errors import InputError, warn
 from flpy.core.limits import check_size
-from flpy.io import numbers
+from flpy.core.text import numbers
+from flpy.core.text.source import fault, quote, read_text
 from flpy.io.contents import IndexData, check_filled, check_span
-from flpy.io.source import fault, quote, read_text
 
 BY_YEAR_AND_AGE, BY_AGE, CONSTANT, BY_YEAR = 1, 2, 3, 5
 TOTAL_CODES = (1, 21, 24)

@@ -10,15 +10,15 @@ from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.core.storage import load
+from flpy.core.text.numbers import check_decimal
+from flpy.core.text.sheets import is_workbook
+from flpy.core.text.source import PathLike, existing, read_bytes
 from flpy.io import flr, folders, lowestoft, surveys
 from flpy.io.contents import IndexData, RecruitData, StockData, blaming
 from flpy.io.folders import choose
 from flpy.io.headings import FIRST_CALENDAR_YEAR, RECRUITS, SPAWNERS
 from flpy.io.names import plain, slot_named, split_name
-from flpy.io.numbers import check_decimal
 from flpy.io.rstream import is_r_file
-from flpy.io.sheets import is_workbook
-from flpy.io.source import PathLike, existing, read_bytes
 from flpy.io.stocks import build_stock, restate
 from flpy.io.surveys import Timing
 from flpy.io.tables import by_name, read_quantities

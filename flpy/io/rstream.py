@@ -21,7 +21,7 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.core.limits import MAX_FILE_BYTES
-from flpy.io.source import read_bytes
+from flpy.core.text.source import read_bytes
 
 MAX_NODES = 2_000_000
 SAVE_ALONE = 'In R, save the object alone with saveRDS(x, "x.rds"), and read that file.'

@@ -13,12 +13,12 @@ import xarray as xr
 from flpy.core.cells import unguard
 from flpy.core.errors import InputError, warn
 from flpy.core.labels import DIMENSIONS, describe
-from flpy.io import numbers
+from flpy.core.text import numbers
+from flpy.core.text.sheets import Sheet, read_sheets
+from flpy.core.text.source import fault, quote
 from flpy.io.contents import check_filled, check_span
 from flpy.io.headings import Header, NoTableError, data_rows, find_header
 from flpy.io.names import plain, slot_named
-from flpy.io.sheets import Sheet, read_sheets
-from flpy.io.source import fault, quote
 
 NO_AGE = -1
 MAX_QUANTITIES = 2000

@@ -19,11 +19,11 @@ from flpy.core.files import replacing
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.core.storage import save
+from flpy.core.text.numbers import is_number
+from flpy.core.text.sheets import MAX_ROWS
+from flpy.core.text.source import PathLike
 from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS
 from flpy.io.folders import CONTENT_CODES
-from flpy.io.numbers import is_number
-from flpy.io.sheets import MAX_ROWS
-from flpy.io.source import PathLike
 
 FORMATS = {".nc": "netcdf", ".csv": "csv", ".txt": "lowestoft", ".dat": "lowestoft"}
 

@@ -1,7 +1,6 @@
 """The folder of real data that a study is given."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flpy.core.errors import InputError
+from flpy.core.text.columns import read_columns
 
 
 class DataFolder:
@@ -50,7 +50,7 @@ class DataFolder:
             Columns of numbers in which a cell may be empty.
         """
         file = self.file(name)
-        table = _read(file, text)
+        table = read_columns(file, [*numbers, *gaps], text=text)
         missing = [column for column in (*text, *numbers, *gaps) if column not in table]
         if missing:
             raise InputError(
@@ -66,31 +66,14 @@ class DataFolder:
             bad = values.isna() & table[column].notna() if column in gaps else ~np.isfinite(values)
             _refuse(file, table[column], bad, "a number")
             table[column] = values
-        return table
+        return table.reset_index(drop=True)
 
     def __repr__(self) -> str:
         return f"DataFolder({str(self.path)!r})"
 
 
-def _read(file: Path, text: Sequence[str]) -> pd.DataFrame:
-    try:
-        with warnings.catch_warnings():
-            # pandas only warns when it drops the cells of a row that is longer than the heading.
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            return pd.read_csv(
-                file,
-                dtype=dict.fromkeys(text, str),
-                index_col=False,
-            )
-    except (ValueError, pd.errors.ParserWarning) as error:
-        raise InputError(f"{file} is not a CSV table in UTF-8: {str(error).strip()}") from None
-
-
 def _refuse(file: Path, column: pd.Series, bad: pd.Series, wanted: str) -> None:
     if bad.any():
-        row = bad.idxmax()
-        found = "empty" if pd.isna(column[row]) else repr(str(column[row]))
-        lines = [n for n, line in enumerate(file.read_bytes().splitlines(), 1) if line.strip()]
-        raise InputError(
-            f"{file}, line {lines[row + 1]}: {column.name} is {found}, but must be {wanted}."
-        )
+        line = bad.idxmax()
+        found = "empty" if pd.isna(column[line]) else repr(str(column[line]))
+        raise InputError(f"{file}, line {line}: {column.name} is {found}, but must be {wanted}.")

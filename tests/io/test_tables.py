@@ -20,7 +20,7 @@ VALUES = [[0.5, 1.5], [1200, np.nan]]
         ",2001,2002\n1,0.5,1.5\n2+,1200,\n",
         "year/age,2001,2002\n1,0.5,1.5\n+gp,1200,\n",
         "AGE,year,Value\n2+,2001,1200\n1,2001,0.5\n1,2002,1.5\n",
-        "År;1;2+\n2002;1,5;-\n2001;0,5;1.200\n",
+        "År;1;2+\n2002;1,5;-\n2001;0,5;1.200,0\n",
         "sep=;\nYear;1;2+\n2001;0,5;1 200\n2002;1,5;n/a\n",
         "Catch, 2002 edition\n\n" + WIDE.replace("\n", ",,\n\n"),
         "# a remark\nYear\tage 1\tage 2+\n2001\t0.5\t1,200\n2002\t1.5\t\n",
@@ -191,3 +191,10 @@ def test_surveys_with_years_across_and_their_timing(put):
     text = "survey,age,start,end,2001,2002\nA,1,0.5,0.6,5,6\nA,2,0.5,0.6,7,8\n"
     survey = fl.read_indices(put("x.csv", text))["A"]
     assert (survey.index.values.tolist(), survey.timing) == ([[5, 6], [7, 8]], (0.5, 0.6))
+
+
+def test_a_point_among_decimal_commas_is_not_taken_for_thousands_in_silence(put):
+    path = put("x.csv", "year;1;2\n2001;0,850;10.270\n")
+    with pytest.warns(fl.InputWarning, match="line 2.*'10.270' is read as 10270"):
+        fl.read_table(path)
+    assert fl.read_table(path, decimal=",").values.ravel().tolist() == [0.85, 10270]

@@ -133,13 +133,13 @@ def test_a_missing_value_is_never_within_tolerance():
     ("content", "message"),
     [
         (None, "has no t.csv"),
-        ("", "not a CSV table"),
+        ("", "is empty"),
         ("stock,year\nA,1\n", "no column catch"),
         ("stock,year,catch\n", "no rows"),
         ("stock,year,catch\nA,1,2\n\nA,2,lots\n", "line 4: catch is 'lots'"),
         ("stock,year,catch\nA,,2\n", "line 2: year is empty"),
         ("stock,year,catch\n,1,2\n", "line 2: stock is empty"),
-        ("stock,year,catch\nA,1,2,3\n", "not a CSV table"),
+        ("stock,year,catch\nA,1,2,3\n", "line 2: the row has more cells"),
     ],
 )
 def test_a_bad_table_is_named_with_its_fault(tmp_path, content, message):

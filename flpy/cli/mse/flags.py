@@ -8,7 +8,7 @@ import numpy as np
 
 from flpy.cli.running import add_running_flags, ranged
 from flpy.core.errors import InputError
-from flpy.io.source import existing
+from flpy.core.text.source import existing
 from flpy.report.text import number
 
 DEFAULT_ITERS = 500

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flpy.core.errors import InputError
-from flpy.io.source import fault, quote
+from flpy.core.errors import InputError, warn
+from flpy.core.text.source import fault, quote
 
 MISSING_CODES = (-1, -9, -99, -999, -9999)
 
+_STATE_IT = 'State the decimal mark with decimal="." or decimal=",".'
 _MISSING_WORDS = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none"}
 _MISSING_SIGNS = {".", "..", "-", "--", "\u2013", "\u2014"}
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
@@ -75,7 +76,9 @@ def check_decimal(decimal: str | None) -> None:
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
 
 
-def _decimal_mark(cells: Sequence[str], lines: Sequence[int], source: str, doubt: bool) -> str:
+def _decimal_mark(
+    cells: Sequence[str], lines: Sequence[int], source: str, doubt: bool, remedy: str
+) -> str:
     """The decimal mark that the cells prove; ``1,234`` alone proves nothing."""
     proof: dict[str, int] = {}
     unsure = None
@@ -99,9 +102,22 @@ def _decimal_mark(cells: Sequence[str], lines: Sequence[int], source: str, doubt
             source,
             lines[unsure],
             f"the mark in {quote(cells[unsure])} could stand for decimals or for thousands. "
-            'State the decimal mark with decimal="." or decimal=",".',
+            + remedy,
         )
+    if "," in proof:
+        _warn_of_points(cells, lines, source)
     return next(iter(proof), ".")
+
+
+def _warn_of_points(cells: Sequence[str], lines: Sequence[int], source: str) -> None:
+    """Among decimal commas, ``1.234`` may have been pasted in, unless ``1.234,5`` shows a habit."""
+    pointed = [place for place, cell in enumerate(cells) if "." in cell and not is_missing(cell)]
+    if pointed and all(number(cells[place], ".") is not None for place in pointed):
+        cell = cells[pointed[0]]
+        warn(
+            f"{source}, line {lines[pointed[0]]}: the table has decimal commas, so {quote(cell)} "
+            f"is read as {cell.replace('.', '')}. If it is a decimal, write it with a comma."
+        )
 
 
 def parse(
@@ -111,6 +127,7 @@ def parse(
     decimal: str | None,
     *,
     semicolons: bool = False,
+    remedy: str = _STATE_IT,
 ) -> np.ndarray:
     """All the values of one table, which share a decimal mark. ``lines`` says where each is.
 
@@ -120,7 +137,7 @@ def parse(
         plain = _parse_plain(cells)
         if plain is not None:
             return plain
-    mark = decimal or _decimal_mark(cells, lines, source, semicolons)
+    mark = decimal or _decimal_mark(cells, lines, source, semicolons, remedy)
     values = [number(cell, mark) for cell in cells]
     if None in values:
         place = values.index(None)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from flpy.core.errors import InputError, warn
-from flpy.io.source import fault, read_bytes, read_text
+from flpy.core.text.source import fault, read_bytes, read_text
 
 MAX_ROWS = 5_000_000
 MAX_CELLS = 50_000_000

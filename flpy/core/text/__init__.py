@@ -1,0 +1,1 @@
+"""Text files and workbooks as people write them: encodings, delimiters and numbers."""
