@@ -69,35 +69,57 @@ def _call(_context: Any, address: Any, x: Any, gradient: Any, data: Any, layout:
     return types.float64(address, x, gradient, data, layout), generate
 
 
+def _part(context: Any, builder: Any, kind: Any, data: Any, start: Any, sizes: list[Any]) -> Any:
+    """The code for a view of ``data``, a vector, with no count of references."""
+    whole = context.make_array(types.float64[::1])(context, builder, data)
+    strides = [builder.mul(size, whole.itemsize) for size in sizes[1:]] + [whole.itemsize]
+    part = context.make_array(kind)(context, builder)
+    first = builder.gep(whole.data, [start])
+    context.populate_array(
+        part, data=first, shape=sizes, strides=strides, itemsize=whole.itemsize, meminfo=None
+    )
+    return part._getvalue()
+
+
 @intrinsic
 def view(_context: Any, data: Any, start: Any, shape: Any) -> Any:
     """Part of ``data`` in a shape, unchecked and uncounted: ``reshape`` costs 50 ns a call."""
     kind = types.Array(types.float64, len(shape), "C")
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        whole = context.make_array(data)(context, builder, arguments[0])
         sizes = [builder.extract_value(arguments[2], axis) for axis in range(len(shape))]
-        strides = [builder.mul(size, whole.itemsize) for size in sizes[1:]] + [whole.itemsize]
-        part = context.make_array(kind)(context, builder)
-        first = builder.gep(whole.data, [arguments[1]])
-        context.populate_array(
-            part, data=first, shape=sizes, strides=strides, itemsize=whole.itemsize, meminfo=None
-        )
-        return part._getvalue()
+        return _part(context, builder, kind, arguments[0], arguments[1], sizes)
 
     return kind(data, start, shape), generate
 
 
-@inline
-def vector(data: Array, layout: Integers, index: int) -> Array:
-    """One of a model's arrays, flat. It is valid only while ``data`` lives."""
-    return view(data, layout[index, 0], (layout[index, 1] * layout[index, 2],))
+def _laid_out(dimensions: int, data: Any, layout: Any) -> Any:
+    """The signature and code of ``vector`` and ``matrix``.
+
+    As compiled functions, they would be compiled again for every constant ``index``.
+    """
+    kind = types.Array(types.float64, dimensions, "C")
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        table = context.make_array(layout)(context, builder, arguments[1]).data
+        row = builder.gep(table, [builder.mul(arguments[2], arguments[2].type(3))])
+        start, *sizes = (builder.load(builder.gep(row, [arguments[2].type(k)])) for k in range(3))
+        sizes = sizes if dimensions == 2 else [builder.mul(*sizes)]
+        return _part(context, builder, kind, arguments[0], start, sizes)
+
+    return kind(data, layout, types.int64), generate
 
 
-@inline
-def matrix(data: Array, layout: Integers, index: int) -> Array:
-    """One of a model's two-dimensional arrays."""
-    return view(data, layout[index, 0], (layout[index, 1], layout[index, 2]))
+@intrinsic
+def vector(_context: Any, data: Any, layout: Any, _index: Any) -> Any:
+    """``vector(data, layout, index)``: one of a model's arrays, flat, valid while ``data`` is."""
+    return _laid_out(1, data, layout)
+
+
+@intrinsic
+def matrix(_context: Any, data: Any, layout: Any, _index: Any) -> Any:
+    """``matrix(data, layout, index)``: one of a model's two-dimensional arrays."""
+    return _laid_out(2, data, layout)
 
 
 @inline
