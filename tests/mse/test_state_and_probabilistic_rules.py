@@ -59,16 +59,18 @@ def test_evenness_is_scaled_entropy():
 )
 def test_evenness_scales_any_advice(advice, options, counted):
     index = stats.entropy(counted) / np.log(len(counted))
-    found = advice(rules.Evenness(fixed, **options), stock_n=NUMBERS)
+    found = advice(rules.Modified(fixed, rules.Evenness(**options)), stock_n=NUMBERS)
     assert found == pytest.approx(0.2 * np.interp(index, [0.4, 0.8], [0.5, 1]))
 
 
 def test_gradient_follows_equation_2_15(advice):
-    history = {"ssb": [7.0, 100, 50, 60, 150]}
-    assert advice(rules.Gradient(fixed), history=history) == pytest.approx(0.25)
-    assert advice(rules.Gradient(tenth, years=2, weight=1), history=history) == pytest.approx(45)
-    assert advice(rules.Gradient(fixed, maximum=0.22), history=history) == pytest.approx(0.22)
-    assert advice(rules.Gradient(fixed), history={"ssb": [0.0, 1, 2, 3]}) == pytest.approx(0.2)
+    history, trend = {"ssb": [7.0, 100, 50, 60, 150]}, rules.Modified(fixed, rules.Gradient())
+    assert advice(trend, history=history) == pytest.approx(0.25)
+    assert advice(
+        rules.Modified(tenth, rules.Gradient(years=2, weight=1)), history=history
+    ) == pytest.approx(45)
+    assert advice(trend.then(rules.Bounds(maximum=0.22)), history=history) == pytest.approx(0.22)
+    assert advice(trend, history={"ssb": [0.0, 1, 2, 3]}) == pytest.approx(0.2)
 
 
 def test_big_fish_shows_the_rule_only_their_biomass(advice, small_stock):
@@ -82,8 +84,10 @@ def test_big_fish_shows_the_rule_only_their_biomass(advice, small_stock):
     assert advice(by_number) == pytest.approx(0.1 * spawners.sum() * (n @ big) / n[1:].sum())
 
 
-def test_modifiers_nest_and_their_parameters_go_on_a_grid(advice):
-    rule = rules.Gradient(rules.Evenness(rules.HockeyStick(0.2, 1.0), floor=0.25, ages=(4, 6)))
+def test_modifiers_chain_and_their_parameters_go_on_a_grid(advice):
+    rule = rules.HockeyStick(0.2, 1.0).then(
+        rules.Evenness(floor=0.25, ages=(4, 6)), rules.Gradient()
+    )
     grid = {"target": [0.2, 0.4], "weight": [0.0, 1.0]}
     found = advice(rule, grid=grid, stock_n=NUMBERS, history={"ssb": [5.0, 5, 5, 10]})
     np.testing.assert_allclose(found, [[0.05, 0.1], [0.1, 0.2]])
@@ -146,15 +150,15 @@ def test_p_star_is_the_probability_of_exceeding_the_limit(small_stock):
 
 def test_bad_settings_are_refused(advice):
     for call, message in {
-        lambda: rules.Evenness(0.2): "Expected a rule",
-        lambda: rules.Evenness(fixed, low=0.9): "high - low",
+        lambda: rules.BigFish(0.2, [0, 1]): "Expected a rule",
+        lambda: rules.Evenness(low=0.9): "high - low",
         lambda: rules.Fractile(fixed, probability=35): "probability",
         lambda: rules.Fractile(fixed, of="cath"): "Did you mean 'catch'",
         lambda: rules.PStar(p_star=0.6): "at most 0.5",
         lambda: advice(rules.Fractile(tenth), ssb=1.0): "reports its uncertainty",
         lambda: advice(rules.BigFish(tenth, [0, 1])): "each of the ages 1-6",
-        lambda: advice(rules.Evenness(tenth, ages=(3, 9))): "has ages 1-6",
-        lambda: advice(rules.Gradient(tenth, years=40)): "looks back 40",
+        lambda: advice(rules.Modified(tenth, rules.Evenness(ages=(3, 9)))): "has ages 1-6",
+        lambda: advice(rules.Modified(tenth, rules.Gradient(years=40))): "looks back 40",
     }.items():
         with pytest.raises(fl.InputError, match=message):
             call()

@@ -1,4 +1,4 @@
-"""Modifiers that make any rule answer to age structure, trend or size (Zahner 2023)."""
+"""Ways to make any rule answer to age structure, trend or size (Zahner 2023)."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -46,12 +46,13 @@ def _rows(view: View, ages: tuple[int, int]) -> slice:
     return slice(int(ages[0] - view.ages[0]), int(ages[1] - view.ages[0]) + 1)
 
 
-@dataclass(frozen=True, eq=False)
-class Evenness(Wrapper):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evenness:
     """Cut a rule's advice when few year classes make up the stock (Zahner 2023, equation 2.14).
 
     The advice is multiplied by ``floor`` at an ``evenness`` of ``low`` or less, rising in a
     straight line to 1 at ``high``. The evenness is that of the estimated numbers at age.
+    It is a modifier: ``rule.then(Evenness())``.
 
     Parameters
     ----------
@@ -61,7 +62,6 @@ class Evenness(Wrapper):
         Count spawners, or else all fish.
     """
 
-    _: KW_ONLY
     low: Any = 0.4
     high: Any = 0.8
     floor: Any = 0.5
@@ -69,14 +69,13 @@ class Evenness(Wrapper):
     mature: bool = True
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         for name in ("low", "high", "floor"):
             check_range(name, getattr(self, name), 0, 1)
         check_range("high - low", np.subtract(self.high, self.low), 0, strict=True)
         _check_ages(self.ages)
 
-    def __call__(self, view: View) -> Advice:
-        """The advice."""
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The advice, cut for uneven ages."""
         numbers = view.stock_n * view.mat if self.mature else view.stock_n
         if self.ages is not None:
             index = evenness(numbers[_rows(view, self.ages)])
@@ -85,44 +84,32 @@ class Evenness(Wrapper):
             classes = np.maximum(counted.sum(axis=0), 2)
             index = evenness(numbers * counted) * np.log(len(numbers)) / np.log(classes)
         share = np.clip((index - self.low) / (self.high - self.low), 0, 1)
-        advice = self._advice(view)
         return advice.with_value(advice.value * (self.floor + (1 - self.floor) * share))
 
 
-@dataclass(frozen=True, eq=False)
-class Gradient(Wrapper):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Gradient:
     """Raise a rule's advice while the stock grows, and lower it while it falls.
 
     The advice is multiplied by 1 - weight + weight x SSB(y) / SSB(y - years), both from the
     present estimate (Zahner 2023, equation 2.15). An earlier SSB of 0 leaves it as it is.
-
-    Parameters
-    ----------
-    maximum
-        The most that the advice may be, in its own units.
+    It is a modifier: ``rule.then(Gradient())``. Follow it with ``Bounds`` to cap the result.
     """
 
-    _: KW_ONLY
     years: int = 3
     weight: Any = 0.5
-    maximum: Any = None
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         check_integer("years", self.years, 1)
         check_range("weight", self.weight, 0, 1)
-        if self.maximum is not None:
-            check_range("maximum", self.maximum, 0)
 
-    def __call__(self, view: View) -> Advice:
-        """The advice."""
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The advice, scaled by the trend."""
         ssb = view.history("ssb", self.years + 1)
         if len(ssb) <= self.years:
             raise InputError(f"Gradient looks back {self.years} years, but has {len(ssb)} of SSB.")
         change = np.where(ssb[0] == 0, 1.0, ssb[-1] / (ssb[0] + (ssb[0] == 0)))
-        advice = self._advice(view)
-        value = advice.value * (1 - self.weight + self.weight * change)
-        return advice.with_value(value if self.maximum is None else np.minimum(value, self.maximum))
+        return advice.with_value(advice.value * (1 - self.weight + self.weight * change))
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ _AGEING = fl.observe.AgeComposition(source="spawners", sample_size=_SAMPLE, ages
 _PRIOR_RECRUITS = np.exp(6.2)
 
 
-def threshold(target: float = 0.2, limit: float = LIMIT) -> Callable:
+def threshold(target: float = 0.2, limit: float = LIMIT) -> fl.rules.HockeyStick:
     """Equation 2.13. The fleets' effort is the share of the numbers at ages 3 and over."""
     return fl.rules.HockeyStick(target=target, trigger=TRIGGER, limit=limit, output=fl.Effort)
 
@@ -28,17 +28,17 @@ def rules(setup: str) -> dict[str, Callable]:
 
     table, default, as_run = at_age(), threshold(), setup == "as run"
     if as_run:
-        even = fl.rules.Evenness(default, ages=(0, 9), mature=False)
+        even = default.then(fl.rules.Evenness(ages=(0, 9), mature=False))
         over_100g = ndtr((table["big_mean"] - 100) / table["big_sd"]).values
         big = fl.rules.BigFish(default, over_100g, by="numbers", ages=(3, 9))
     else:
-        even = fl.rules.Evenness(default, ages=(3, 9))
+        even = default.then(fl.rules.Evenness(ages=(3, 9)))
         big = fl.rules.BigFish(default, table["over_110g"].values)
     return {
         "Low Threshold": threshold(limit=LIMITS["Low Threshold"]),
         "Default": default,
         "Evenness": even,
-        "Gradient": fl.rules.Gradient(default, maximum=1.0),
+        "Gradient": default.then(fl.rules.Gradient(), fl.rules.Bounds(maximum=1.0)),
         "Three-Step": fl.rules.Piecewise(
             [LIMIT, TRIGGER, _STEP, _STEP], [0, 0.2, 0.2, 0.5 if as_run else 0.6], output=fl.Effort
         ),
