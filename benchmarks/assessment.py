@@ -48,7 +48,7 @@ class WarmAndCold:
 
 
 def warm_against_cold(reference, likelihood, iters=10):
-    ages, model = likelihood(50, by="weight"), management.model()
+    ages, model = likelihood(50, by="biomass"), management.model()
     model = replace(model, compositions=ages, surveys=replace(model.surveys, compositions=ages))
     folder, rows = reference / "studies" / "bc-herring", []
     for name, stock in world.parameters().iterrows():

@@ -2,10 +2,9 @@
 
 from flpy.assess.basa import BASA
 from flpy.assess.basa_data import BASAData
-from flpy.assess.bayes import Draws, sample
 from flpy.assess.catch_at_age import CatchAtAge
+from flpy.assess.draws import Draws
 from flpy.assess.fit import Fit
-from flpy.assess.model import Model
 from flpy.assess.parts import (
     ByAge,
     Logistic,
@@ -29,7 +28,6 @@ __all__ = [
     "Fit",
     "LogNormal",
     "Logistic",
-    "Model",
     "Multinomial",
     "NaturalMortality",
     "Normal",
@@ -38,5 +36,4 @@ __all__ = [
     "RobustNormal",
     "SurplusProduction",
     "Survey",
-    "sample",
 ]

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from flpy.assess import basa_problem as parts
 from flpy.assess.basa_data import BASAData
+from flpy.assess.fit import labelled_outputs
 from flpy.assess.model import OBSERVATION_COLUMNS, Model
 from flpy.assess.problem import Mode, Problem
 from flpy.core.errors import InputError, check_integer, check_range, unknown
@@ -53,14 +55,14 @@ class BASA(Model):
         check_range("recruit_years", check_integer("recruit_years", self.recruit_years), 0, 50)
         check_range("ess_rounds", check_integer("ess_rounds", self.ess_rounds), 0, 50)
 
-    def problem(self, stock: BASAData, indices: Any = None) -> Problem:
+    def _problem(self, stock: BASAData, indices: Any = None) -> Problem:
         """The model joined to its data, with the compositions tuned if that was asked for."""
         if not isinstance(stock, BASAData) or indices is not None:
             raise InputError("BASA takes one BASAData, which holds the surveys too.")
-        return self._from_arrays(stock.arrays())
+        return self._from_arrays(stock._arrays())
 
     def _from_arrays(self, tables: parts.Tables, modes: dict[int, Mode] | None = None) -> Problem:
-        """As ``problem``, from unchecked arrays. ``modes`` keeps the tuning's modes for reuse."""
+        """As ``_problem``, from unchecked arrays. ``modes`` keeps the tuning's modes for reuse."""
         problem = parts.basa_problem(tables, self.die_off_years, self.recruit_years)
         modes = {} if modes is None else modes
         if self.ess_rounds:
@@ -81,21 +83,33 @@ class BASA(Model):
 
     def effective_sizes(self, data: BASAData) -> pd.DataFrame:
         """The effective sample sizes that weight the two compositions, by year."""
-        problem, tables = self.problem(data), data.arrays()
+        problem, tables = self._problem(data), data._arrays()
         sizes = {f"{series}_ess": np.full(data.years.size, np.nan) for series in _SERIES}
         for series in _SERIES:
             given = parts.composition_rows(problem, tables, series, basa.GIVEN)
             sizes[f"{series}_ess"][parts.sampled(tables, series)] = given[:, 0]
         return pd.DataFrame(sizes, pd.Index(data.years, name="year"))
 
-    def simulate(self, data: BASAData, params: Mapping[str, Any], *, seed: int = 0) -> BASAData:
+    def predict(self, data: BASAData, params: Mapping[str, Any]) -> xr.Dataset:
+        """What ``fit`` would report as its ``estimates``, but at these parameters.
+
+        ``params`` gives values by name, such as ``{"a50": 3.7, "deviation": [...]}``, or by
+        element, as in ``fit.params["estimate"]``. The others keep their starting values.
+        """
+        problem = self._evaluated(data, params)
+        return labelled_outputs(problem, {name: problem[name] for name in problem.outputs})
+
+    def _evaluated(self, data: BASAData, params: Mapping[str, Any]) -> Problem:
+        problem = replace(self, ess_rounds=0)._problem(data)
+        problem.evaluate_at(_values(problem, params))
+        return problem
+
+    def simulate(self, data: BASAData, params: Mapping[str, Any], *, seed: int) -> BASAData:
         """The data, with every observation drawn afresh from the model at these parameters.
 
-        ``params`` gives values by name, such as ``{"a50": 3.7, "deviation": [...]}``; the others
-        keep their starting values. Compositions are drawn with their effective sample sizes.
+        ``params`` is as for ``predict``. Compositions are drawn with their effective sample sizes.
         """
-        problem, tables = replace(self, ess_rounds=0).problem(data), data.arrays()
-        problem.evaluate(problem.unbounded(_values(problem, params)))
+        problem, tables = self._evaluated(data, params), data._arrays()
         rng = np.random.default_rng(check_integer("seed", seed, 0))
         fresh = data.dataset
         for name, values in parts.redrawn(problem, tables, rng).items():
@@ -104,7 +118,7 @@ class BASA(Model):
 
     def _observations(self, problem: Problem, stock: BASAData, indices: Any = None) -> pd.DataFrame:
         """Each observation beside its fitted value, with its residual in standard deviations."""
-        tables = stock.arrays()
+        tables = stock._arrays()
         rows = [_index_rows(problem, stock.years), _count_rows(problem, stock.years)]
         rows += [_composition_rows(problem, tables, series) for series in _SERIES]
         frames = [pd.DataFrame(dict(zip(OBSERVATION_COLUMNS, row, strict=True))) for row in rows]
@@ -126,7 +140,7 @@ class BASA(Model):
         left, unfished = ((n - spring) * survival - autumn) * survival, n * survival * survival
         floored = basa.FLOOR / (2 - np.minimum(left, basa.FLOOR) / basa.FLOOR)
         left = np.where(left < basa.FLOOR, floored, left)
-        weight[:, 3:] = stock.arrays()["weight_g"]
+        weight[:, 3:] = stock._arrays()["weight_g"]
         weights = dict.fromkeys(("stock_wt", "catch_wt", "landings_wt", "discards_wt"), weight.T)
         numbers = dict.fromkeys(("catch_n", "landings_n"), (spring + autumn).T)
         numbers |= {"stock_n": n.T, "discards_n": 0 * n.T}
@@ -144,16 +158,19 @@ class BASA(Model):
 
 
 def _values(problem: Problem, params: Mapping[str, Any]) -> np.ndarray:
-    known = {parameter.name: parameter for parameter in problem.parameters}
+    """Every parameter on its own scale, with those in ``params`` in place of their starts."""
+    known = {p.name: (p, p.names) for p in problem.parameters}
+    known |= {name: (p, [name]) for p in problem.parameters for name in p.names}
+    values = pd.Series(problem.column("start"), problem.all_names)
     for name, value in params.items():
         if name not in known:
             raise unknown("parameter", name, known)
-        check_range(name, value, known[name].lower, known[name].upper, strict=True)
-        if np.size(value) not in (1, len(known[name].names)):
-            raise InputError(f"{name} needs {len(known[name].names)} values, not {np.size(value)}.")
-    return np.concatenate(
-        [np.broadcast_to(params.get(name, p.start), len(p.names)) for name, p in known.items()]
-    )
+        parameter, elements = known[name]
+        check_range(name, value, parameter.lower, parameter.upper, strict=True)
+        if np.size(value) not in (1, len(elements)):
+            raise InputError(f"{name} needs {len(elements)} values, not {np.size(value)}.")
+        values[elements] = np.broadcast_to(value, len(elements))
+    return values.to_numpy()
 
 
 def _index_rows(problem: Problem, years: np.ndarray) -> tuple[Any, ...]:

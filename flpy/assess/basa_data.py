@@ -40,9 +40,15 @@ class BASAData(Saveable):
     Parameters
     ----------
     by_year
-        A column ``year``, with ``female_fraction`` and any of the other columns in ``BY_YEAR``.
+        A column ``year``, with ``female_fraction`` and any of ``seine_yield_t``,
+        ``milt_mile_days``, ``eggs_trillions``, ``eggs_cv``, ``acoustic_adfg_t``,
+        ``acoustic_pwssc_t``, ``acoustic_pwssc_cv``, ``aerial_age1_schools``, ``seine_sample_size``,
+        ``spawner_sample_size``, ``seine_ess``, ``spawner_ess``, ``ich_prevalence_early``,
+        ``ich_prevalence_late`` and ``vhsv_prevalence``.
     by_age
-        Columns ``year`` and ``age`` (3 to 9), with ``weight_g`` and any others in ``BY_AGE``.
+        Columns ``year`` and ``age`` (3 to 9), with ``weight_g`` and any of ``fecundity_eggs``,
+        ``gillnet_catch_millions``, ``pound_catch_millions``, ``food_bait_catch_millions``,
+        ``seine_proportion`` and ``spawner_proportion``.
 
     Notes
     -----
@@ -76,7 +82,7 @@ class BASAData(Saveable):
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
-        """The counterpart of ``dataset``."""
+        """The data in an xarray Dataset laid out as ``dataset`` is."""
         tables = (dataset[list(names)].to_dataframe().reset_index() for names in (BY_YEAR, BY_AGE))
         return cls(*tables)
 
@@ -100,7 +106,7 @@ class BASAData(Saveable):
         """The table by year and age."""
         return self._dataset[list(BY_AGE)].to_dataframe(["year", "age"]).reset_index()
 
-    def arrays(self) -> dict[str, Array]:
+    def _arrays(self) -> dict[str, Array]:
         """Every column, and ``year``, as a new plain array."""
         columns = self._dataset.variables
         return {name: columns[name].values.copy() for name in ("year", *BY_YEAR, *BY_AGE)}

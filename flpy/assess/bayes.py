@@ -1,7 +1,7 @@
 """Bayesian assessment: draws from a model's posterior by the No-U-Turn sampler."""
 
 import os
-import warnings
+import secrets
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +11,12 @@ import xarray as xr
 from flpy.assess import chain
 from flpy.assess.draws import Draws, evenly_spaced
 from flpy.assess.problem import Problem
-from flpy.core.errors import InputError, InputWarning, check_integer
+from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 
 if TYPE_CHECKING:
     from flpy.assess.model import Model
-
-__all__ = ["Draws", "sample"]
 
 _MOST_VALUES = 500_000_000
 _COUNTS = {"diverging": bool, "tree_depth": np.int64, "n_steps": np.int64}
@@ -27,48 +25,22 @@ _COUNTS = {"diverging": bool, "tree_depth": np.int64, "n_steps": np.int64}
 def sample(
     model: "Model",
     stock: Any,
-    indices: Any = None,
+    indices: Any,
+    settings: chain.Settings,
     *,
-    draws: int = 1000,
-    chains: int = 4,
-    warmup: int = 500,
-    target_accept: float = 0.9,
-    max_depth: int = 10,
-    iters: int | None = None,
-    seed: int = 0,
-    threads: int | None = None,
+    chains: int,
+    iters: int | None,
+    seed: int | None,
+    threads: int | None,
 ) -> Draws:
-    """Draw from the posterior of an assessment model. Warns if the chains fail their checks.
-
-    The sampler is NUTS (Hoffman and Gelman 2014) with a dense metric, which starts as the
-    curvature at the mode and is revised during the warm-up. A parameter with no prior is uniform
-    on the scale of its name, so give one to any that the data do not bound on both sides.
-
-    Parameters
-    ----------
-    model, stock, indices
-        The model and its data, as for ``model.fit``.
-    draws, warmup
-        The draws that each chain keeps, and those that it spends on tuning first.
-    chains
-        Each starts from its own random point near the mode.
-    target_accept
-        The mean acceptance that sets the step. Raise it if there are divergences.
-    max_depth
-        A draw takes at most ``2 ** max_depth`` steps.
-    iters
-        Also build ``.stock``, whose iterations are this many evenly spaced draws.
-    seed, threads
-        The same seed gives the same draws on any number of threads (default: all cores).
-    """
-    settings = chain.Settings(
-        draws=draws, warmup=warmup, target_accept=target_accept, max_depth=max_depth
-    )
+    """Run the chains of ``Model.sample``, which describes the arguments."""
+    draws, warmup = settings.draws, settings.warmup
     check_integer("chains", chains, 1)
-    check_integer("seed", seed, 0)
+    seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
     threads = (os.cpu_count() or 1) if threads is None else check_integer("threads", threads, 1)
     chosen = None if iters is None else evenly_spaced(chains * draws, iters)
-    problem = model.problem(stock, indices)
+    model._check_posterior()
+    problem = model._problem(stock, indices)
     _check_size(problem, chains * (draws + warmup))
     try:
         start = chain.cold_start(problem, model._search(problem.copy()))
@@ -92,12 +64,10 @@ def sample(
         None if chosen is None else _stock(model, problem, stock, positions[chosen]),
     )
     if not result.converged:
-        warnings.warn(
+        warn(
             f"The chains of {type(model).__name__} did not converge; see the draws' .checks. Raise "
             "target_accept against divergences, give priors to parameters that the data leave "
-            "loose, or raise draws and warmup.",
-            InputWarning,
-            stacklevel=2,
+            "loose, or raise draws and warmup."
         )
     return result
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from flpy.assess import parts
 from flpy.assess.beliefs import Beliefs, at_age_beliefs, reference_points
@@ -18,6 +19,7 @@ from flpy.assess.parts import ByAge, Logistic, NaturalMortality, Recruitment, Su
 from flpy.assess.problem import Mode, Output, Parameter, Problem
 from flpy.assess.residuals import catch_at_age_residuals, restrict_variances
 from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.kernels import catch_at_age as kernel
 from flpy.kernels import cohorts
@@ -72,8 +74,8 @@ class CatchAtAge(StockModel):
     m: NaturalMortality | None = None
     errors_in_variables: float | None = None
     weights: Any = None
-    settled: ClassVar[tuple[str, ...]] = ("lost",)
-    has_ages: ClassVar[bool] = True
+    _settled: ClassVar[tuple[str, ...]] = ("lost",)
+    _has_ages: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         parts.check_part("selectivity", self.selectivity, ByAge, Logistic)
@@ -131,12 +133,7 @@ class CatchAtAge(StockModel):
         if self.m is not None:
             biology["m"] = np.ones_like(biology["m"])
         if self.weights is not None:
-            if np.shape(self.weights) != data.ages.shape:
-                raise InputError(
-                    f"weights: expected one for each of {data.ages.size} ages, "
-                    f"found shape {np.shape(self.weights)}."
-                )
-            weights = np.broadcast_to(np.asarray(self.weights, float), biology["m"].shape)
+            weights = np.broadcast_to(_at_ages(self.weights, data.ages), biology["m"].shape)
             biology |= dict.fromkeys(("stock_wt", "catch_wt", "landed_wt"), weights)
         return biology
 
@@ -214,7 +211,7 @@ class CatchAtAge(StockModel):
         numbers = _starting_numbers(data, inputs, first_m.start, f, fishery.commonest_age(data))
         ledger.add(
             Parameter("log_r0", math.log(1.2 * numbers[0])),
-            parts.parameter("steepness", steepness, 0.75, 0.2, recruitment.highest_steepness),
+            parts.parameter("steepness", steepness, 0.75, 0.2, recruitment._highest_steepness),
             first_m,
             Parameter("log_n", np.log(numbers), dim="age", labels=data.ages),
         )
@@ -266,7 +263,7 @@ class CatchAtAge(StockModel):
         data = problem.source
         return fitted_stock(stock, data, self._biology(data), problem)
 
-    def has_run_off(self, problem: Problem) -> bool:
+    def _has_run_off(self, problem: Problem) -> bool:
         """Whether a fit has made the stock so large that the catch no longer affects it."""
         return problem["fbar"].max() < parts.NEGLIGIBLE_F and parts.has_free_scale(self.surveys)
 
@@ -287,6 +284,20 @@ class CatchAtAge(StockModel):
             curve = self.recruitment.model
             found.quantities.update(reference_points(curve, found, data, biology, average))
         return found
+
+
+def _at_ages(weights: Any, ages: np.ndarray) -> Array:
+    """One weight for each age. Any labels must be those ages."""
+    if np.shape(weights) != ages.shape:
+        raise InputError(
+            f"weights: expected one for each of {ages.size} ages, found shape {np.shape(weights)}."
+        )
+    series = weights.to_series() if isinstance(weights, xr.DataArray) else weights
+    if isinstance(series, pd.Series) and not np.array_equal(series.index, ages):
+        raise InputError(
+            f"weights is labelled {series.index.tolist()}, but the stock has ages {describe(ages)}."
+        )
+    return np.asarray(weights, float)
 
 
 def _scratch(years: int, ages: int, gears: int, groups: int) -> dict[str, Array]:
@@ -338,7 +349,7 @@ def _start_catchability(problem: Problem, gears: list[Gear]) -> None:
         residuals = problem["total_residuals"][number]
         if gear.settings.compositions is None:
             residuals = np.append(residuals, problem["fitted"][number])
-        if gear.settings.q is None and residuals.any():
+        if gear.settings.catchability is None and residuals.any():
             problem.start[problem.names.index(f"log_q[{gear.name}]")] += residuals[
                 residuals != 0
             ].mean()

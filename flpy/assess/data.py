@@ -1,7 +1,6 @@
 """A stock and its indices as the plain arrays that the models read."""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -9,14 +8,19 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, InputWarning
+from flpy.core.errors import InputError, warn
 from flpy.core.index import Index
-from flpy.core.labels import describe
+from flpy.core.labels import describe, refuse_where
 from flpy.core.stock import Stock
 from flpy.core.units import biomass_units
 from flpy.kernels.compile import Array
 
 BIOLOGY = ("m", "mat", "stock_wt", "catch_wt", "m_spwn", "harvest_spwn")
+_UNREAD = {
+    "variance": "To weight the observations, give cv.",
+    "catchability": "To fix it, use Survey(catchability=...).",
+    "selectivity": "To fix it, use Survey(selectivity=Logistic(a50=..., ato95=...)).",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +32,7 @@ class Series:
 
     total: Array | None = None  # (year,)
     at_age: Array | None = None  # (year, age)
+    spread: Array | None = None  # the log sd of each of those values, from a real index's cv
     age_range: tuple[int, int] | None = None
     plusgroup: bool = False
     timing: float | None = 0.0  # None is spawning time
@@ -43,8 +48,23 @@ class Series:
 
     def each(self, change: Callable[[Array], Array]) -> Self:
         """The series with a function applied to its arrays."""
-        total, at_age = (None if v is None else change(v) for v in (self.total, self.at_age))
-        return replace(self, total=total, at_age=at_age)
+        arrays = (self.total, self.at_age, self.spread)
+        total, at_age, spread = (None if v is None else change(v) for v in arrays)
+        return replace(self, total=total, at_age=at_age, spread=spread)
+
+    @property
+    def typical_sd(self) -> float | None:
+        """The geometric mean of ``spread``."""
+        if self.spread is None or np.isnan(self.spread).all():
+            return None
+        return float(np.exp(np.nanmean(np.log(self.spread))))
+
+    def scales(self, shape: tuple[int, ...]) -> Array:
+        """What multiplies each log residual, by year or by year and age, to give all one sd."""
+        typical = self.typical_sd
+        if typical is None or self.spread is None or self.spread.shape != shape:
+            return np.ones(shape)
+        return np.nan_to_num(typical / self.spread, nan=1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -194,7 +214,7 @@ def age_structured(stock: Any, indices: Any, *, survey_year: bool) -> Data:
         total_measure="biomass",
         age_measure="numbers",
     )
-    _note_zeros({"catch": catch, **surveys}, notes)
+    note_zeros({"catch": catch, **surveys}, notes)
     return Data(
         years=years,
         ages=stock.ages,
@@ -210,7 +230,8 @@ def age_structured(stock: Any, indices: Any, *, survey_year: bool) -> Data:
     )
 
 
-def _note_zeros(series: Mapping[str, Series], notes: list[str]) -> None:
+def note_zeros(series: Mapping[str, Series], notes: list[str]) -> None:
+    """Record how many observations are 0."""
     counts = {
         name: np.count_nonzero((one.total if one.at_age is None else one.at_age) == 0)
         for name, one in series.items()
@@ -239,7 +260,7 @@ def usable(surveys: Mapping[str, Series], years: np.ndarray, notes: list[str]) -
             kept[name] = series
         else:
             notes.append(f"{name} is left out: it has under two years within the catch's.")
-            warnings.warn(notes[-1], InputWarning, stacklevel=2)
+            warn(notes[-1])
     if not kept:
         raise InputError(
             f"No index has positive values in two of the catch's years, {describe(years)}, "
@@ -269,14 +290,18 @@ def _filled(stock: Stock, name: str, years: np.ndarray, notes: list[str]) -> Arr
         where = describe(years[gaps.any(axis=1)])
         notes.append(f"{name} has gaps in {where}, filled from the nearest year.")
         if name != "catch_wt":
-            warnings.warn(notes[-1], InputWarning, stacklevel=2)
+            warn(notes[-1])
     if name == "m" and not table.any():
-        warnings.warn("m is 0 at every age and in every year.", InputWarning, stacklevel=2)
+        warn("m is 0 at every age and in every year.")
     return table
 
 
-def note_unused_years(name: str, index: Index, years: np.ndarray, notes: list[str]) -> None:
-    """Record the years of an index that the model does not cover."""
+def note_unused(name: str, index: Index, years: np.ndarray, notes: list[str]) -> None:
+    """Record the slots of an index that no model reads, and its years that this one lacks."""
+    for slot, instead in _UNREAD.items():
+        values = getattr(index, slot)
+        if values is not None and (values > 0).any():
+            notes.append(f"{name}: its {slot} is not used. {instead}")
     seen = index.index.notnull()
     seen = seen.any("age") if "age" in seen.dims else seen
     outside = np.setdiff1d(index.years[seen.to_numpy()], years)
@@ -285,23 +310,54 @@ def note_unused_years(name: str, index: Index, years: np.ndarray, notes: list[st
 
 
 def _series(name: str, index: Index, stock: Stock, years: np.ndarray, notes: list[str]) -> Series:
-    note_unused_years(name, index, years, notes)
+    note_unused(name, index, years, notes)
     timing, ages = float(np.mean(index.timing)), stock.ages
     if index.is_biomass:
         stated = None if index.timing == (0, 1) else timing
-        return Series(total=on_years(index.index, years), age_range=index.age_range, timing=stated)
-    values, plus = index.index, index.plusgroup is not None
+        whole = Series(total=on_years(index.index, years), age_range=index.age_range, timing=stated)
+        return with_cv(name, whole, index.cv, years, ages[:0], notes)
+    plus = index.plusgroup is not None
     if index.ages[-1] > ages[-1] and stock.plusgroup is not None and index.ages[0] <= ages[-1]:
-        values, plus = index.with_plusgroup(int(ages[-1])).index, True
+        index, plus = index.with_plusgroup(int(ages[-1])), True
     elif plus and index.ages[-1] > ages[-1]:
         plus = False
+    values = index.index
     shared = np.intersect1d(values["age"], ages)
     if shared.size < values["age"].size:
         outside = describe(np.setdiff1d(values["age"], ages))
         notes.append(f"{name}: ages {outside} not used, being outside the stock's.")
-    return Series(
+    series = Series(
         at_age=on_years(values.reindex(age=ages), years),
         age_range=(int(shared[0]), int(shared[-1])) if shared.size else None,
         plusgroup=plus,
         timing=timing,
     )
+    return with_cv(name, series, index.cv, years, ages, notes)
+
+
+def with_cv(
+    name: str,
+    series: Series,
+    cv: xr.DataArray | None,
+    years: np.ndarray,
+    ages: np.ndarray,
+    notes: list[str],
+) -> Series:
+    """The series with the spread that an index's ``cv`` gives. ``ages`` is empty for a total."""
+    if cv is None or cv.isnull().all():
+        return series
+    labels = {"year": years} | ({"age": ages} if ages.size else {})
+    if not set(cv.dims) <= set(labels):
+        raise InputError(f"The cv of {name!r} has {cv.dims}, but its values have {(*labels,)}.")
+    seen = xr.DataArray(np.asarray(series.at_age if ages.size else series.total) > 0, labels)
+    cv = cv.reindex({dim: labels[str(dim)] for dim in cv.dims}).broadcast_like(seen).where(seen)
+    cv = cv.transpose(*labels)
+    remedy = "Give a cv above 0 for every observation, or for none."
+    refuse_where(f"The cv of {name!r}", cv, (seen & ~(cv > 0)).values, remedy)
+    series = replace(series, spread=np.sqrt(np.log1p(cv.values**2)))
+    if series.typical_sd is not None:
+        notes.append(
+            f"{name}: weighted by its cv. Survey(sd={series.typical_sd:.3g}) takes that as the "
+            "whole error; by default the level is estimated."
+        )
+    return series

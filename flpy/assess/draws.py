@@ -26,7 +26,7 @@ def evenly_spaced(total: int, iters: int) -> np.ndarray:
 
 
 class Draws(Saveable):
-    """Draws from the posterior of an assessment model. ``Model.sample`` makes them.
+    """Draws from the posterior of an assessment model. A model's ``sample`` makes them.
 
     The NetCDF file, and ``to_datatree()``, have ArviZ's groups ``posterior`` and ``sample_stats``.
     """
@@ -47,6 +47,11 @@ class Draws(Saveable):
     def sample_stats(self) -> xr.Dataset:
         """What the sampler did at each draw, under ArviZ's names."""
         return self._stats.copy()
+
+    @property
+    def seed(self) -> int:
+        """The seed that gives these draws again."""
+        return int(self._stats.attrs["seed"])
 
     @property
     def parameter_names(self) -> list[str]:

@@ -17,7 +17,7 @@ _STEP = 1e-5
 
 
 class Fit(Saveable):
-    """A model fitted at the mode of its posterior. ``Model.fit`` makes one.
+    """A model fitted at the mode of its posterior. A model's ``fit`` makes one.
 
     Standard errors come from the Hessian, and reach derived quantities by the delta method.
     They are NaN if the Hessian is not positive definite. A parameter at a bound counts as fixed.
@@ -27,7 +27,7 @@ class Fit(Saveable):
         self._tree, self._stock = tree, stock
 
     @classmethod
-    def at_mode(
+    def _at_mode(
         cls,
         model: str,
         problem: Problem,
@@ -35,7 +35,7 @@ class Fit(Saveable):
         observations: pd.DataFrame,
         stock: Stock | None,
     ) -> Self:
-        """Work out the uncertainty of a fit. For those who write a model."""
+        """Work out the uncertainty of a fit."""
         held = problem.at_bounds(mode.u)
         basis, curvature = problem.curvature(mode.u, mode.inverse, among=~held)
         root = covariance_root(curvature)
@@ -59,8 +59,8 @@ class Fit(Saveable):
         groups = {
             "/": xr.Dataset(attrs=summary | {"evaluations": mode.evaluations}),
             "parameters": parameters,
-            "estimates": _labelled(problem, {k: v[0] for k, v in values.items()}),
-            "se": _labelled(problem, errors),
+            "estimates": labelled_outputs(problem, {k: v[0] for k, v in values.items()}),
+            "se": labelled_outputs(problem, errors),
             "observations": xr.Dataset({k: ("row", _plain(v)) for k, v in observations.items()}),
         }
         return cls(xr.DataTree.from_dict(groups), stock)
@@ -138,18 +138,18 @@ class Fit(Saveable):
         """Whether the gradient and the Hessian pass their ``checks``."""
         return bool(self.checks["passed"].iloc[:2].all())
 
-    def interval(self, quantity: str, *, level: float = 0.95) -> xr.DataArray:
+    def interval(self, name: str, *, level: float = 0.95) -> xr.DataArray:
         """Lognormal confidence limits for one of ``estimates``, along a dimension ``limit``."""
         from scipy.special import ndtri
 
-        if quantity not in self.estimates:
-            raise unknown("quantity", quantity, self.estimates)
+        if name not in self.estimates:
+            raise unknown("quantity", name, self.estimates)
         check_range("level", level, 0, 1, strict=True)
-        estimate = self.estimates[quantity]
-        cv = (self.se[quantity] / estimate).where(estimate != 0, 0)
+        estimate = self.estimates[name]
+        cv = (self.se[name] / estimate).where(estimate != 0, 0)
         side = xr.DataArray([-1, 1], {"limit": ["lower", "upper"]})
         limits = estimate * np.exp(side * ndtri(0.5 + level / 2) * cv)
-        return limits.rename(quantity).assign_attrs(estimate.attrs)
+        return limits.rename(name).assign_attrs(estimate.attrs)
 
     def plot(self, *, ax: Any = None) -> Any:
         """The estimated history, with 95% intervals."""
@@ -209,7 +209,8 @@ def _sensitivities(problem: Problem, u: Array, basis: Array) -> tuple[Array, dic
     return (x_above - x_below) / (2 * _STEP), slopes
 
 
-def _labelled(problem: Problem, values: dict[str, Array]) -> xr.Dataset:
+def labelled_outputs(problem: Problem, values: dict[str, Array]) -> xr.Dataset:
+    """A value for each of the problem's outputs, with its labels and units."""
     return xr.Dataset(
         {
             name: xr.DataArray(

@@ -36,7 +36,7 @@ class Ledger:
         self._size += sum(1 if p.labels is None else len(p.labels) for p in parameters)
         return position
 
-    def add_variance(self, name: str, sd: float | None, typical: float = _OBSERVATION_SD) -> int:
+    def add_variance(self, name: str, sd: float | None, typical: float) -> int:
         """Add a group of residuals with a fixed or an estimated sd, and return its number."""
         position = self.add(log_parameter(f"log_sd[{name}]", sd, max(typical, 0.5)))
         self.variances.append((position, 0, PRIOR_RESIDUALS * (sd is None), typical))
@@ -75,13 +75,18 @@ class Gear:
         usual = "numbers" if aged else "ssb" if plain else "biomass"
         series = replace(
             series,
-            total_measure=settings.measures or series.total_measure or usual,
-            age_measure=series.age_measure or settings.measures or usual,
+            total_measure=settings.quantity or series.total_measure or usual,
+            age_measure=series.age_measure or settings.quantity or usual,
         )
         if series.shares and settings.compositions is None:
             raise InputError(
                 f"The ages of {name!r} are proportions, so the model needs a likelihood for them, "
                 "such as compositions=fl.assess.Multinomial(100)."
+            )
+        if series.spread is not None and settings.compositions is not None:
+            raise InputError(
+                f"{name!r} has a cv at each age, which compositions cannot use. Leave out "
+                "compositions, or drop the cv with index.replace(cv=None)."
             )
         if series.timing is None and series.total_measure != "ssb":
             series = replace(series, timing=0.5)
@@ -111,11 +116,11 @@ class Gear:
             # An age left blank in a sampled year was not found in the sample.
             at_age = np.where(observed & (at_age > 0), at_age, 0.0)
             total = at_age.sum(axis=-1) if total is None else total
-            wanted = "numbers" if compositions.by == "number" else "biomass"
+            wanted = compositions.by
             if (measure == "numbers") != (wanted == "numbers"):
                 weight = self._weight("biomass", data.biology)
                 at_age = at_age * weight if wanted == "biomass" else _ratio(at_age, weight)
-                measure = "numbers" if wanted == "numbers" else "biomass"
+                measure = wanted
             if self.is_fishery:  # the model has no ages for a catch of nothing
                 at_age = at_age * (total != 0)[..., None]
             at_age, sizes = _proportions(at_age, compositions, data.years, observed)
@@ -130,6 +135,8 @@ class Gear:
             "total_wt": self._weight(series.total_measure, weights) * in_total,
             "at_age": at_age,
             "sizes": sizes,
+            "age_scales": series.scales(shape),
+            "total_scales": series.scales(shape[:-1]),
             "totals": np.full(shape[:-1], np.nan) if total is None else logarithm(total),
         }
 
@@ -149,7 +156,7 @@ class Gear:
         row[kernel.AT_LOG_Q] = -1
         if not self.is_fishery:
             name = f"log_q[{self.name}]"
-            row[kernel.AT_LOG_Q] = ledger.add(log_parameter(name, self.settings.q, 1.0))
+            row[kernel.AT_LOG_Q] = ledger.add(log_parameter(name, self.settings.catchability, 1.0))
         row[kernel.SPAWNING_TIME] = timing is None
         if timing is not None:
             row[kernel.F_BEFORE], row[kernel.M_BEFORE] = (timing > 0) if pulse else timing, timing
@@ -230,10 +237,11 @@ class Gear:
             if shared_group is not None and not self.is_fishery:
                 return shared_group
             if label not in made:
-                made[label] = ledger.add_variance(label, sd)
+                typical = self.series.typical_sd or _OBSERVATION_SD
+                made[label] = ledger.add_variance(label, sd, typical)
             return made[label]
 
-        row[kernel.AGE_ERRORS] = kernel.NO_AGES if compositions is None else compositions.kind
+        row[kernel.AGE_ERRORS] = kernel.NO_AGES if compositions is None else compositions._kind
         lognormal = compositions is None and self.series.at_age is not None
         if lognormal:
             row[kernel.AGE_ERRORS] = kernel.LOGNORMAL
@@ -267,5 +275,5 @@ def _proportions(
     amounts: Array, compositions: Composition, years: np.ndarray, observed: np.ndarray
 ) -> tuple[Array, Array]:
     total = amounts.sum(axis=-1)
-    sizes = compositions.sizes(years, total > 0)[..., None] * observed
+    sizes = compositions._sizes(years, total > 0)[..., None] * observed
     return _ratio(amounts, total[..., None]) * (sizes > 0), sizes

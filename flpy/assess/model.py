@@ -1,19 +1,20 @@
 """What every assessment model offers."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from flpy.assess.bayes import Draws, sample
+from flpy.assess import chain
+from flpy.assess.bayes import sample
 from flpy.assess.beliefs import Beliefs
 from flpy.assess.data import Data
+from flpy.assess.draws import Draws
 from flpy.assess.fit import Fit
 from flpy.assess.problem import Mode, Problem
 from flpy.assess.retrospective import Retrospective
-from flpy.core.errors import InputError, InputWarning, check_integer
+from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 
@@ -23,11 +24,11 @@ OBSERVATION_COLUMNS = ("series", "year", "age", "observed", "fitted", "residual"
 class Model:
     """An assessment model's settings. It holds no data, and never changes.
 
-    A subclass gives ``problem``. It may give ``_observations`` and ``_fitted_stock``, which read
+    A subclass gives ``_problem``. It may give ``_observations`` and ``_fitted_stock``, which read
     the problem's arrays as its last evaluation left them.
     """
 
-    def problem(self, stock: Any, indices: Any = None) -> Problem:
+    def _problem(self, stock: Any, indices: Any = None) -> Problem:
         """The model joined to these data, ready for the optimiser or a sampler."""
         raise NotImplementedError
 
@@ -43,13 +44,58 @@ class Model:
         """The stock with its estimated numbers and fishing mortality, if the model has ages."""
         return None
 
-    def sample(self, stock: Any, indices: Any = None, **options: Any) -> Draws:
-        """Draw from the posterior with NUTS. The options are those of ``fl.assess.sample``."""
-        return sample(self, stock, indices, **options)
+    def _check_posterior(self) -> None:
+        """Refuse settings that leave the model without a proper posterior."""
+
+    def sample(
+        self,
+        stock: Any,
+        indices: Any = None,
+        *,
+        draws: int = 1000,
+        chains: int = 4,
+        warmup: int = 500,
+        target_accept: float = 0.9,
+        max_depth: int = 10,
+        iters: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+    ) -> Draws:
+        """Draw from the posterior. Warns if the chains fail their checks.
+
+        The sampler is NUTS (Hoffman and Gelman 2014) with a dense metric, which starts as the
+        curvature at the mode and is revised during the warm-up. A parameter with no prior is
+        uniform on the scale of its name, so give one to any that the data leave unbounded.
+
+        Parameters
+        ----------
+        stock, indices
+            The data, as for ``fit``.
+        draws, warmup
+            The draws that each chain keeps, and those that it spends on tuning first.
+        chains
+            Each starts from its own random point near the mode.
+        target_accept
+            The mean acceptance that sets the step. Raise it if there are divergences.
+        max_depth
+            A draw takes at most ``2 ** max_depth`` steps.
+        iters
+            Also build ``.stock``, whose iterations are this many evenly spaced draws.
+        seed
+            By default a new one is drawn, and kept as the result's ``seed``.
+        threads
+            By default all cores. The same seed gives the same draws on any number.
+        """
+        settings = chain.Settings(
+            draws=draws, warmup=warmup, target_accept=target_accept, max_depth=max_depth
+        )
+        return sample(
+            self, stock, indices, settings, chains=chains, iters=iters, seed=seed, threads=threads
+        )
 
     def fit(self, stock: Any, indices: Any = None) -> Fit:
         """Fit to a stock's catches and to indices of abundance. Warns if any check fails."""
-        problem = self.problem(stock, indices)
+        problem = self._problem(stock, indices)
         mode = self._search(problem)
         if not np.isfinite(mode.objective):
             raise InputError(
@@ -58,16 +104,14 @@ class Model:
             )
         observations = self._observations(problem, stock, indices)
         fitted = self._fitted_stock(problem, stock)
-        fit = Fit.at_mode(type(self).__name__, problem, mode, observations, fitted)
+        fit = Fit._at_mode(type(self).__name__, problem, mode, observations, fitted)
         failed = fit.checks.query("not passed")["value"]
         if len(failed):
             verdict = "is doubtful" if fit.converged else "did not converge"
             listed = "; ".join(f"{check} ({value})" for check, value in failed.items())
-            warnings.warn(
+            warn(
                 f"The {type(self).__name__} fit {verdict}. It fails: {listed}. The data may not "
-                "support this many parameters: fix some, or give them priors.",
-                InputWarning,
-                stacklevel=2,
+                "support this many parameters: fix some, or give them priors."
             )
         return fit
 
@@ -75,10 +119,10 @@ class Model:
 class StockModel(Model):
     """A model of one stock's catches and indices, which can also run inside a simulation."""
 
-    # Arrays that ``search`` sets, and that later fits from a warm start keep.
-    settled: ClassVar[tuple[str, ...]] = ()
+    # Arrays that ``_search`` sets, and that later fits from a warm start keep.
+    _settled: ClassVar[tuple[str, ...]] = ()
 
-    has_ages: ClassVar[bool] = False
+    _has_ages: ClassVar[bool] = False
 
     def _data(self, stock: Any, indices: Any) -> Data:
         """The stock and its indices as arrays."""
@@ -96,11 +140,11 @@ class StockModel(Model):
         """The problem for one set of data. Only its starting values depend on the observations."""
         raise NotImplementedError
 
-    def problem(self, stock: Any, indices: Any = None) -> Problem:
+    def _problem(self, stock: Any, indices: Any = None) -> Problem:
         """The model joined to these data, ready for the optimiser or a sampler."""
         return self._pack(self._data(stock, indices))
 
-    def has_run_off(self, problem: Problem) -> bool:
+    def _has_run_off(self, problem: Problem) -> bool:
         """Whether a fit has made the stock so large that the catch no longer affects it."""
         return False
 
@@ -122,5 +166,10 @@ class StockModel(Model):
         for peel in range(peels + 1):
             problem = self._pack(data.peel(peel))
             mode = self._search(problem)
-            fits.append(Fit.at_mode(type(self).__name__, problem, mode, pd.DataFrame(), None))
-        return Retrospective.of(fits, int(data.years[-1]) - data.survey_year)
+            fits.append(Fit._at_mode(type(self).__name__, problem, mode, pd.DataFrame(), None))
+        if failed := [peel for peel, fit in enumerate(fits) if not fit.converged]:
+            warn(
+                f"Peels {failed} did not converge. Mohn's rho leaves them out, and is NaN without "
+                "peel 0, the full fit. Fix some parameters, or give them priors."
+            )
+        return Retrospective._of(fits, int(data.years[-1]) - data.survey_year)

@@ -6,7 +6,7 @@ and None has it estimated freely.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -37,7 +37,7 @@ def check_number(name: str, value: Any, low: float = 0.0, high: float = math.inf
 def check_setting(name: str, value: Setting, low: float = 0.0, high: float = math.inf) -> None:
     """Refuse a number, or the centre of a prior, that is not strictly between the limits."""
     if isinstance(value, Prior):
-        check_number(f"The centre of the prior on {name}", value.centre, low, high)
+        check_number(f"The centre of the prior on {name}", value._centre, low, high)
     elif value is not None:
         check_number(name, value, low, high)
 
@@ -64,9 +64,9 @@ def parameter(name: str, setting: Setting, start: float, lower: float, upper: fl
         return Parameter(name, start, lower=lower, upper=upper)
     if not isinstance(setting, Prior):
         return Parameter(name, setting, fixed=True)
-    lower, upper = max(lower, setting.support[0]), min(upper, setting.support[1])
+    lower, upper = max(lower, setting._support[0]), min(upper, setting._support[1])
     check_setting(name, setting, lower, upper)
-    return Parameter(name, setting.centre, lower=lower, upper=upper, prior=setting)
+    return Parameter(name, setting._centre, lower=lower, upper=upper, prior=setting)
 
 
 def log_parameter(name: str, setting: Setting, start: float) -> Parameter:
@@ -81,7 +81,10 @@ def log_parameter(name: str, setting: Setting, start: float) -> Parameter:
 
 @dataclass(frozen=True, kw_only=True)
 class Logistic:
-    """Selectivity that is 50% at age ``a50``, and 95% ``ato95`` years later."""
+    """Selectivity that is 50% at age ``a50``, and 95% ``ato95`` years later.
+
+    Each is a number, which fixes it; a prior; or None, to estimate it freely.
+    """
 
     a50: Setting = None
     ato95: Setting = None
@@ -125,41 +128,44 @@ class ByAge:
 class Composition:
     """A likelihood for proportions at age."""
 
-    size: Any
-    by: str = "number"
-    kind: ClassVar[int]
+    sample_size: Any
+    _: KW_ONLY
+    by: str = "numbers"
+    _kind: ClassVar[int]
 
     def __post_init__(self) -> None:
-        if self.by not in ("number", "weight"):
-            raise unknown("by", self.by, ("number", "weight"))
-        if isinstance(self.size, Mapping | pd.Series | xr.DataArray):
-            check_range("size", self._by_year().to_numpy(), 0)
+        if self.by not in ("numbers", "biomass"):
+            raise unknown("by", self.by, ("numbers", "biomass"))
+        if isinstance(self.sample_size, Mapping | pd.Series | xr.DataArray):
+            check_range("sample_size", self._by_year().to_numpy(), 0)
         else:
-            check_number("size", self.size)
+            check_number("sample_size", self.sample_size)
 
     def _by_year(self) -> pd.Series:
-        size = self.size
+        size = self.sample_size
         return size.to_series() if isinstance(size, xr.DataArray) else pd.Series(size)
 
-    def sizes(self, years: np.ndarray, sampled: np.ndarray) -> Array:
+    def _sizes(self, years: np.ndarray, sampled: np.ndarray) -> Array:
         """The effective sample size of each year; 0 where not ``sampled``."""
-        if not isinstance(self.size, Mapping | pd.Series | xr.DataArray):
-            return self.size * sampled.astype(float)
+        if not isinstance(self.sample_size, Mapping | pd.Series | xr.DataArray):
+            return self.sample_size * sampled.astype(float)
         sizes = np.where(sampled, self._by_year().reindex(years).to_numpy(float), 0.0)
         if np.isnan(sizes).any():
             year = years[np.nonzero(np.isnan(sizes))[-1][0]]
-            raise InputError(f"size has no value for {year}, which has ages. Give 0 to omit it.")
+            raise InputError(
+                f"sample_size has no value for {year}, which has ages. Give 0 to omit it."
+            )
         return sizes
 
 
 class Multinomial(Composition):
     """Multinomial proportions at age.
 
-    ``size`` is the effective sample size: one number, or a series or dict by year. ``by`` says
-    whether the proportions are by ``"number"`` or by ``"weight"``.
+    ``sample_size`` is the effective one: a number, or a series or dict by year. ``by`` says
+    whether the proportions are of ``"numbers"`` or of ``"biomass"``.
     """
 
-    kind = likelihood.MULTINOMIAL
+    _kind = likelihood.MULTINOMIAL
 
 
 class RobustNormal(Composition):
@@ -168,7 +174,7 @@ class RobustNormal(Composition):
     It takes the arguments of ``Multinomial``, and gives outliers less weight.
     """
 
-    kind = likelihood.ROBUST_NORMAL
+    _kind = likelihood.ROBUST_NORMAL
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,13 +204,13 @@ class Recruitment:
         if self.model == "geomean" and self.steepness != Recruitment.steepness:
             raise InputError("The geomean model has no steepness. Leave it out.")
         if self.steepness != 1:
-            check_setting("steepness", self.steepness, 0.2, self.highest_steepness)
+            check_setting("steepness", self.steepness, 0.2, self._highest_steepness)
         if self.sd is not None:
             check_number("sd", self.sd)
         check_integer("skip_last", self.skip_last, 0)
 
     @property
-    def highest_steepness(self) -> float:
+    def _highest_steepness(self) -> float:
         """The upper bound of the estimate."""
         return 10.0 if self.model == "ricker" else 1.0
 
@@ -232,29 +238,30 @@ class Survey:
 
     Parameters
     ----------
-    q
-        Catchability: a number, a ``LogNormal`` prior or None. With ``ByAge`` it is the plateau's.
+    catchability
+        A number, a ``LogNormal`` prior or None. With ``ByAge`` it is the plateau's.
     sd
-        Of the log errors; estimated if None.
+        Of the log errors; estimated if None. If the index has a ``cv``, this is the geometric mean
+        of the observations' standard deviations, which keep the ratios that their CVs give.
     selectivity
         ``ByAge`` (the default for an index at age), ``Logistic``, ``"flat"`` (the default for a
         biomass index) or ``"fishery"``.
     compositions
         ``Multinomial`` or ``RobustNormal`` fits an index at age as a total and its proportions.
-    measures
+    quantity
         ``"numbers"``, ``"biomass"`` or ``"ssb"``. By default an index at age counts numbers, and
         one without ages follows SSB, or the biomass of its ages if it has an age range or a
         selectivity.
     """
 
-    q: Setting = None
+    catchability: Setting = None
     sd: float | None = None
     selectivity: ByAge | Logistic | str | None = None
     compositions: Composition | None = None
-    measures: str | None = None
+    quantity: str | None = None
 
     def __post_init__(self) -> None:
-        check_scale("q", self.q)
+        check_scale("catchability", self.catchability)
         if self.sd is not None:
             check_number("sd", self.sd)
         if not isinstance(self.selectivity, str):
@@ -262,8 +269,8 @@ class Survey:
         elif self.selectivity not in ("flat", "fishery"):
             raise unknown("selectivity", self.selectivity, ("flat", "fishery"))
         check_part("compositions", self.compositions, Multinomial, RobustNormal, None)
-        if self.measures not in (None, *MEASURES):
-            raise unknown("measure", self.measures, MEASURES)
+        if self.quantity not in (None, *MEASURES):
+            raise unknown("quantity", self.quantity, MEASURES)
 
 
 def check_surveys(surveys: Any) -> list[Survey]:
@@ -276,7 +283,7 @@ def check_surveys(surveys: Any) -> list[Survey]:
 
 def has_free_scale(surveys: Survey | Mapping[str, Survey]) -> bool:
     """Whether nothing is assumed of any catchability."""
-    return all(survey.q is None for survey in check_surveys(surveys))
+    return all(survey.catchability is None for survey in check_surveys(surveys))
 
 
 def surveys_by_name(surveys: Survey | Mapping[str, Survey], data: Data) -> dict[str, Survey]:

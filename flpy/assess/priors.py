@@ -13,16 +13,16 @@ class Prior:
     """A density for one parameter."""
 
     @property
-    def centre(self) -> float:
+    def _centre(self) -> float:
         """A typical value, from which a search starts."""
         raise NotImplementedError
 
     @property
-    def support(self) -> tuple[float, float]:
+    def _support(self) -> tuple[float, float]:
         """The range outside which the density is zero."""
         return -math.inf, math.inf
 
-    def row(self) -> tuple[float, ...]:
+    def _row(self) -> tuple[float, ...]:
         """The density in the form that compiled models read."""
         raise NotImplementedError
 
@@ -39,10 +39,10 @@ class Normal(Prior):
         check_range("The prior's sd", self.sd, 0, strict=True)
 
     @property
-    def centre(self) -> float:
+    def _centre(self) -> float:
         return self.mean
 
-    def row(self) -> tuple[float, ...]:
+    def _row(self) -> tuple[float, ...]:
         return posterior.NORMAL, self.mean, self.sd, 0, 0, _HALF_LOG_TAU + math.log(self.sd)
 
 
@@ -58,14 +58,14 @@ class LogNormal(Prior):
         check_range("The prior's sd", self.sd, 0, strict=True)
 
     @property
-    def centre(self) -> float:
+    def _centre(self) -> float:
         return self.median
 
     @property
-    def support(self) -> tuple[float, float]:
+    def _support(self) -> tuple[float, float]:
         return 0.0, math.inf
 
-    def row(self) -> tuple[float, ...]:
+    def _row(self) -> tuple[float, ...]:
         return posterior.LOGNORMAL, self.median, self.sd, 0, 0, _HALF_LOG_TAU + math.log(self.sd)
 
 
@@ -92,8 +92,9 @@ class Beta(Prior):
 
         Examples
         --------
-        >>> round(Beta.from_moments(0.82, 0.05, lower=0.2).centre, 2)
-        0.82
+        >>> prior = Beta.from_moments(0.5, 0.1)
+        >>> round(prior.a), round(prior.b)
+        (12, 12)
         """
         check_range("The prior's mean", mean, lower, upper, strict=True)
         check_range("The prior's sd", sd, 0, strict=True)
@@ -104,14 +105,14 @@ class Beta(Prior):
         return cls(share * size, (1 - share) * size, lower=lower, upper=upper)
 
     @property
-    def centre(self) -> float:
+    def _centre(self) -> float:
         return self.lower + (self.upper - self.lower) * self.a / (self.a + self.b)
 
     @property
-    def support(self) -> tuple[float, float]:
+    def _support(self) -> tuple[float, float]:
         return self.lower, self.upper
 
-    def row(self) -> tuple[float, ...]:
+    def _row(self) -> tuple[float, ...]:
         constant = math.lgamma(self.a) + math.lgamma(self.b) - math.lgamma(self.a + self.b)
         constant += (self.a + self.b - 1) * math.log(self.upper - self.lower)
         return posterior.BETA, self.a, self.b, self.lower, self.upper, constant

@@ -102,17 +102,18 @@ class Problem:
         self._matched: tuple[list[str], tuple[Any, ...]] = ([], ())
         self.all_names = [name for parameter in parameters for name in parameter.names]
         self._sizes = [1 if p.labels is None else len(p.labels) for p in parameters]
-        self._x = self._column("start")
-        self._free = np.flatnonzero(self._column("fixed") == 0)
+        self._x = self.column("start")
+        self._free = np.flatnonzero(self.column("fixed") == 0)
         self.names = [self.all_names[k] for k in self._free]
-        self.bounds = self._column("lower"), self._column("upper")
+        self.bounds = self.column("lower"), self.column("upper")
         self._limits = np.column_stack(self.bounds)[self._free]
-        rows = [(0,) * 6 if p.prior is None else p.prior.row() for p in parameters]
+        rows = [(0,) * 6 if p.prior is None else p.prior._row() for p in parameters]
         self._priors = np.repeat(np.array(rows, float), self._sizes, axis=0)[self._free]
         self.start = self.unbounded(self._x)
         self._pack({name: np.asarray(array, float) for name, array in arrays.items()})
 
-    def _column(self, attribute: str) -> Array:
+    def column(self, attribute: str) -> Array:
+        """One attribute of the parameters, with a value for each of ``all_names``."""
         column = np.empty(sum(self._sizes))
         for parameter, end, size in zip(
             self.parameters, np.cumsum(self._sizes), self._sizes, strict=True
@@ -180,6 +181,11 @@ class Problem:
         gradient = np.empty(len(self.names))
         return evaluate(self.posterior, np.array(u, float), gradient, jacobian), gradient
 
+    def evaluate_at(self, x: Array) -> None:
+        """Leave the outputs at ``x``: all the parameters on their own scale, fixed ones too."""
+        self._x[:] = x
+        self.evaluate(self.unbounded(x))
+
     def hessian(self, u: Array, *, jacobian: bool = False) -> Array:
         """Second derivatives of the negative log posterior by the unbounded parameters."""
         second = optimise.gradient_slopes(
@@ -217,12 +223,12 @@ class Problem:
         for k in new[new > 0]:
             if self.parameters[owner[k]].walk and owner[k - 1] == owner[k]:
                 source[k] = source[k - 1]
-        return source, np.flatnonzero(source < 0), new, self._column("sd")[self._free][new] ** 2
+        return source, np.flatnonzero(source < 0), new, self.column("sd")[self._free][new] ** 2
 
     def minimise(self, earlier: Mode | None = None, *, jacobian: bool = False) -> Mode:
         """Find the mode, from the starting values or from an earlier fit."""
         if earlier is None:
-            u, inverse = self.start.copy(), np.diag(0.1 * self._column("sd")[self._free] ** 2)
+            u, inverse = self.start.copy(), np.diag(0.1 * self.column("sd")[self._free] ** 2)
         else:
             u, inverse = self.carry_over(earlier)
         mode = self._descend(u, inverse, jacobian)

@@ -49,7 +49,7 @@ class SurplusProduction(StockModel):
     process_sd
         Of yearly lognormal deviations in biomass; 0 puts all the error in the indices.
     surveys
-        One ``Survey`` with ``q`` and ``sd`` for all the indices, or a dict of them by name.
+        One ``Survey`` for all the indices, or a dict by name, with ``catchability`` and ``sd``.
 
     Examples
     --------
@@ -73,8 +73,21 @@ class SurplusProduction(StockModel):
         if self.process_sd != 0:
             parts.check_number("process_sd", self.process_sd)
         for survey in parts.check_surveys(self.surveys):
-            if replace(survey, q=None, sd=None) != _ONE_FOR_ALL:
-                raise InputError("A production model has no ages: its surveys take only q and sd.")
+            if replace(survey, catchability=None, sd=None) != _ONE_FOR_ALL:
+                raise InputError(
+                    "A production model has no ages: its surveys take only catchability and sd."
+                )
+
+    def _check_posterior(self) -> None:
+        loose = [name for name in ("r", "k", "shape", "initial") if getattr(self, name) is None]
+        if "k" in loose and not parts.has_free_scale(self.surveys):
+            loose.remove("k")
+        if loose:
+            raise InputError(
+                f"SurplusProduction has no posterior to sample without a prior on "
+                f"{' and '.join(loose)}, which no data bound on both sides. Give each a number or "
+                f"a prior, such as {loose[0]}=fl.assess.LogNormal(median, sd)."
+            )
 
     def _data(self, stock: Any, indices: Any) -> Data:
         """The catch and the indices as arrays. An index at age is weighed and summed."""
@@ -83,9 +96,12 @@ class SurplusProduction(StockModel):
         years, surveys = catch["year"].to_numpy(), {}
         named = sources.named_indices(indices)
         for name, index in named.items():
-            sources.note_unused_years(name, index, years, notes)
-            total = sources.on_years(_biomass_index(name, index, stock, notes), years)
-            surveys[name] = Series(total=total, timing=float(np.mean(index.timing)))
+            sources.note_unused(name, index, years, notes)
+            total, cv = _biomass_index(name, index, stock, notes)
+            timing = float(np.mean(index.timing))
+            series = Series(total=sources.on_years(total, years), timing=timing)
+            surveys[name] = sources.with_cv(name, series, cv, years, years[:0], notes)
+        sources.note_zeros(surveys, notes)
         return Data(
             years=years,
             catch=Series(total=catch.to_numpy()),
@@ -131,7 +147,7 @@ class SurplusProduction(StockModel):
         for (name, survey), logs in zip(surveys.items(), inputs["totals"], strict=True):
             typical = np.nanmean(logs) if np.isfinite(logs).any() else 0.0
             q = math.exp(typical - k.start) / 0.7
-            parameters.append(parts.log_parameter(f"log_q[{name}]", survey.q, q))
+            parameters.append(parts.log_parameter(f"log_q[{name}]", survey.catchability, q))
             parameters.append(parts.log_parameter(f"log_sd[{name}]", survey.sd, 0.3))
         disturbed = years if self.process_sd else years[:0]
         parameters.append(
@@ -139,7 +155,9 @@ class SurplusProduction(StockModel):
         )
         outputs = _outputs(data)
         arrays = inputs | {
-            "settings": [self.process_sd, PRIOR_RESIDUALS / 2, _TYPICAL_SD],
+            "settings": [self.process_sd, PRIOR_RESIDUALS / 2],
+            "typical_sd": [series.typical_sd or _TYPICAL_SD for series in data.surveys.values()],
+            "scales": [series.scales(years.shape) for series in data.surveys.values()],
             "timing": [series.timing or 0.0 for series in data.surveys.values()],
             "residuals": np.zeros_like(inputs["totals"]),
             "state": np.zeros(years.size + 1),
@@ -168,7 +186,7 @@ class SurplusProduction(StockModel):
         problem.evaluate(best.u)
         return best
 
-    def has_run_off(self, problem: Problem) -> bool:
+    def _has_run_off(self, problem: Problem) -> bool:
         """Whether a fit has made the stock so large that the catch no longer affects it."""
         free = self.k is None and parts.has_free_scale(self.surveys)
         return free and problem["harvest_rate"].max() < parts.NEGLIGIBLE_F
@@ -185,19 +203,21 @@ class SurplusProduction(StockModel):
     def _observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
         """Each index value beside its fitted one."""
         tables = []
-        for name, logs, residuals in zip(
-            problem.source.surveys, problem["totals"], problem["residuals"], strict=True
-        ):
+        for number, name in enumerate(problem.source.surveys):
+            logs, residuals, scales = (
+                problem[k][number] for k in ("totals", "residuals", "scales")
+            )
             used, sd = np.isfinite(logs), math.exp(problem.value(f"log_sd[{name}]"))
             years = problem.source.years[used]
-            tables.append(lognormal_rows(name, years, np.nan, logs[used], residuals[used], sd))
+            tables.append(
+                lognormal_rows(name, years, np.nan, logs[used], residuals[used], scales[used], sd)
+            )
         return pd.concat(tables, ignore_index=True)
 
 
 def _rank(mode: Mode) -> tuple[float, bool]:
-    return round(mode.objective, 6) if math.isfinite(
-        mode.objective
-    ) else math.inf, not mode.converged
+    finite = math.isfinite(mode.objective)
+    return round(mode.objective, 6) if finite else math.inf, not mode.converged
 
 
 def _outputs(data: Data) -> dict[str, Output]:
@@ -240,9 +260,12 @@ def _catch(stock: Any) -> tuple[xr.DataArray, str]:
     return catch, units
 
 
-def _biomass_index(name: str, index: Index, stock: Any, notes: list[str]) -> xr.DataArray:
+def _biomass_index(
+    name: str, index: Index, stock: Any, notes: list[str]
+) -> tuple[xr.DataArray, xr.DataArray | None]:
+    """An index by year, and any cv. The errors of the ages in a sum are taken as independent."""
     if index.is_biomass:
-        return index.index
+        return index.index, index.cv
     if not isinstance(stock, Stock) or stock.stock_wt.isnull().all():
         raise InputError(
             f"The index {name!r} has ages. Sum it by year, or give a stock with weights."
@@ -251,4 +274,9 @@ def _biomass_index(name: str, index: Index, stock: Any, notes: list[str]) -> xr.
     ages = np.intersect1d(seen, stock.ages)
     notes.append(f"{name}: ages {labels.describe(ages)} weighed with stock_wt and summed.")
     weights = stock.stock_wt.sel(age=ages).reindex(year=index.years)
-    return (index.index.sel(age=ages) * weights).sum("age", skipna=False)
+    weighed = index.index.sel(age=ages) * weights
+    total = weighed.sum("age", skipna=False)
+    if index.cv is None:
+        return total, None
+    variance = ((weighed * index.cv) ** 2).where(weighed != 0, 0).sum("age", skipna=False)
+    return total, variance**0.5 / total.where(total > 0)

@@ -71,15 +71,11 @@ def catch_at_age_residuals(problem: Problem, data: Data, names: Sequence[str]) -
         observed, fitted, sizes = (problem[k][gear] for k in ("at_age", "fitted", "sizes"))
         used = totals[gear] >= 0
         logs, residuals = problem["totals"][gear][used], problem["total_residuals"][gear][used]
-        tables.append(
-            lognormal_rows(name, data.years[used], np.nan, logs, residuals, sd[totals[gear][used]])
-        )
+        errors = residuals, problem["total_scales"][gear][used], sd[totals[gear][used]]
+        tables.append(lognormal_rows(name, data.years[used], np.nan, logs, *errors))
         used = at_age[gear] >= 0
-        tables.append(
-            lognormal_rows(
-                name, year[used], age[used], observed[used], fitted[used], sd[at_age[gear][used]]
-            )
-        )
+        errors = fitted[used], problem["age_scales"][gear][used], sd[at_age[gear][used]]
+        tables.append(lognormal_rows(name, year[used], age[used], observed[used], *errors))
         used = sizes > 0
         observed, fitted = observed[used], fitted[used]
         pearson = (observed - fitted) / np.sqrt(
@@ -96,10 +92,11 @@ def lognormal_rows(
     age: Array | float,
     logs: Array,
     residuals: Array,
+    scales: Array,
     sd: Array | float,
 ) -> pd.DataFrame:
-    """Rows of the table of residuals, from log observations and their raw residuals."""
-    values = {"observed": np.exp(logs), "fitted": np.exp(logs - residuals)}
+    """Rows of the table of residuals, from log observations and residuals times ``scales``."""
+    values = {"observed": np.exp(logs), "fitted": np.exp(logs - residuals / scales)}
     return pd.DataFrame(
         {"series": name, "year": year, "age": age, **values, "residual": residuals / sd}
     )

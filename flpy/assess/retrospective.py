@@ -18,7 +18,7 @@ class Retrospective(Saveable):
         self._dataset = dataset
 
     @classmethod
-    def of(cls, fits: Sequence[Fit], last_year: int) -> Self:
+    def _of(cls, fits: Sequence[Fit], last_year: int) -> Self:
         """From the fits in order of peel, and the last year of catch in the full one."""
         yearly = [name for name, array in fits[0].estimates.items() if array.dims == ("year",)]
         peels = [
@@ -44,8 +44,10 @@ class Retrospective(Saveable):
         """The mean over peels of (last estimate - full fit's) / full fit's (Mohn 1999).
 
         Peels that did not converge are left out, and so are years in which the full fit has 0.
+        It is NaN if the full fit did not converge.
         """
-        peels = np.flatnonzero(self.converged.to_numpy()[1:]) + 1
+        converged = self.converged.to_numpy()
+        peels = np.flatnonzero(converged[1:] & converged[0]) + 1
         rho = {}
         for name, array in self._dataset.items():
             last, full = array.values[peels, -1 - peels], array.values[0, -1 - peels]

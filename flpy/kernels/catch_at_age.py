@@ -222,12 +222,12 @@ def _compare_totals(
     """Lognormal totals over ages. Returns the derivative by ln q."""
     group, ages = int(matrix(data, layout, c.GEARS)[gear, TOTAL_GROUP]), layout[c.F, 2]
     observed, weight = matrix(data, layout, c.TOTALS)[gear], _table(data, layout, c.TOTAL_WT, gear)
-    caught, d_caught = caught.reshape(weight.shape), d_caught.reshape(weight.shape)
+    caught, d_caught = view(caught, 0, weight.shape), view(d_caught, 0, weight.shape)
     squares, residuals = (
         matrix(data, layout, c.SQUARES),
         matrix(data, layout, c.TOTAL_RESIDUALS)[gear],
     )
-    d_log_q = 0.0
+    scales, d_log_q = matrix(data, layout, c.TOTAL_SCALES)[gear], 0.0
     for year in range(observed.size if group >= 0 else 0):
         residuals[year] = 0.0
         if math.isnan(observed[year]):
@@ -235,8 +235,8 @@ def _compare_totals(
         total = TINY
         for age in range(ages):
             total += caught[year, age] * weight[year, age]
-        residuals[year] = residual = observed[year] - log_q - math.log(total)
-        slope = _add_square(squares, group, residual)
+        residuals[year] = residual = (observed[year] - log_q - math.log(total)) * scales[year]
+        slope = _add_square(squares, group, residual) * scales[year]
         d_log_q -= slope
         for age in range(ages):
             d_caught[year, age] -= slope / total * weight[year, age]
@@ -277,17 +277,18 @@ def _compare_ages(
 def _compare_logs(
     gear: int, log_q: float, seen: Array, d_seen: Array, data: Array, layout: Integers
 ) -> float:
-    """Lognormal observations at age; ``fitted`` gets the residuals, 0 where there are none."""
+    """Lognormal observations at age; ``fitted`` gets the scaled residuals, or else 0."""
     observed, residuals = _block(data, layout, c.AT_AGE, gear), _block(data, layout, c.FITTED, gear)
     groups, squares = matrix(data, layout, c.GROUPS)[gear], matrix(data, layout, c.SQUARES)
+    scales = _block(data, layout, c.AGE_SCALES, gear)
     for cell in range(seen.size):
-        residual = observed[cell] - log_q - log(seen[cell] + TINY)
+        residual = (observed[cell] - log_q - log(seen[cell] + TINY)) * scales[cell]
         residuals[cell], d_seen[cell] = 0.0 if math.isnan(observed[cell]) else residual, 0.0
     d_log_q = 0.0
     for age in range(groups.size):
         for cell in range(age, seen.size if groups[age] >= 0 else 0, groups.size):
             if not math.isnan(observed[cell]):
-                slope = _add_square(squares, int(groups[age]), residuals[cell])
+                slope = _add_square(squares, int(groups[age]), residuals[cell]) * scales[cell]
                 d_seen[cell] = -slope / (seen[cell] + TINY)
                 d_log_q -= slope
     return d_log_q

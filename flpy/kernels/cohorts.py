@@ -16,17 +16,17 @@ from flpy.kernels.posterior import Integers, matrix, vector
 ARRAYS = (
     *("settings", "gears", "slots", "groups", "variances"),
     *("base_m", "spawning_wt", "m_spwn", "harvest_spwn", "catch_wt", "landed", "unfished"),
-    *("age_wt", "total_wt", "at_age", "sizes", "totals"),
+    *("age_wt", "total_wt", "at_age", "sizes", "totals", "age_scales", "total_scales"),
     *("n", "f", "mortality", "survival", "caught", "spawning", "selectivity", "decay", "yearly"),
     *("d_n", "d_f", "d_m", "d_caught", "d_selectivity", "d_ssb", "scratch", "squares"),
     *("fitted", "total_residuals", "ssb", "fbar", "rec", "m", "b0", "escapement", "lost"),
 )
 SETTINGS, GEARS, SLOTS, GROUPS, VARIANCES = range(5)
 BASE_M, SPAWNING_WT, M_SPWN, HARVEST_SPWN, CATCH_WT, LANDED, UNFISHED = range(5, 12)
-AGE_WT, TOTAL_WT, AT_AGE, SIZES, TOTALS = range(12, 17)
-N, F, MORTALITY, SURVIVAL, CAUGHT, SPAWNING, SELECTIVITY, DECAY, YEARLY = range(17, 26)
-D_N, D_F, D_M, D_CAUGHT, D_SELECTIVITY, D_SSB, SCRATCH, SQUARES = range(26, 34)
-FITTED, TOTAL_RESIDUALS, SSB, FBAR, REC, M, B0, ESCAPEMENT, LOST = range(34, 43)
+AGE_WT, TOTAL_WT, AT_AGE, SIZES, TOTALS, AGE_SCALES, TOTAL_SCALES = range(12, 19)
+N, F, MORTALITY, SURVIVAL, CAUGHT, SPAWNING, SELECTIVITY, DECAY, YEARLY = range(19, 28)
+D_N, D_F, D_M, D_CAUGHT, D_SELECTIVITY, D_SSB, SCRATCH, SQUARES = range(28, 36)
+FITTED, TOTAL_RESIDUALS, SSB, FBAR, REC, M, B0, ESCAPEMENT, LOST = range(36, 45)
 
 # The elements of "settings". Those that start with AT are positions in the parameter vector.
 PULSE, LAG, PLUSGROUP, CURVE, DEVIATIONS, M_SD, F_SD, FBAR_FIRST, FBAR_LAST = range(9)

@@ -8,11 +8,13 @@ from flpy.kernels.posterior import Integers, matrix, vector
 
 # The model's arrays, in the order of its layout.
 ARRAYS = (
-    *("settings", "timing", "catch", "totals", "residuals", "state", "d_state", "slopes"),
+    *("settings", "timing", "typical_sd", "catch", "totals", "scales"),
+    *("residuals", "state", "d_state", "slopes"),
     *("biomass", "harvest_rate", "b_bmsy", "f_fmsy", "b0", "bmsy", "fmsy", "msy", "next_biomass"),
 )
-_SETTINGS, _TIMING, _CATCH, _TOTALS, _RESIDUALS, _STATE, _D_STATE, _SLOPES = range(8)
-_BIOMASS, _HARVEST_RATE, _B_BMSY, _F_FMSY, _B0, _BMSY, _FMSY, _MSY, _NEXT = range(8, 17)
+_SETTINGS, _TIMING, _TYPICAL_SD, _CATCH, _TOTALS, _SCALES = range(6)
+_RESIDUALS, _STATE, _D_STATE, _SLOPES = range(6, 10)
+_BIOMASS, _HARVEST_RATE, _B_BMSY, _F_FMSY, _B0, _BMSY, _FMSY, _MSY, _NEXT = range(10, 19)
 # The parameters: these four, then ln q and ln sd of each index, then any process deviations.
 _LOG_R, _LOG_K, _LOG_SHAPE, _LOG_INITIAL, _INDICES = range(5)
 
@@ -21,7 +23,7 @@ _OVERDRAFT_PENALTY = 1000.0
 
 
 def objective(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
-    """The negative log likelihood. "settings" holds the process sd and the prior on index sd."""
+    """The negative log likelihood. "settings": the process sd, the weight of a prior on an sd."""
     value = _run_forward(x, data, layout)
     vector(data, layout, _D_STATE)[:] = 0.0
     for index in range(layout[_TOTALS, 1]):
@@ -64,19 +66,21 @@ def _observe(index: int, x: Array, gradient: Array, data: Array, layout: Integer
     settings, later = vector(data, layout, _SETTINGS), vector(data, layout, _TIMING)[index]
     at_q, at_sd = _INDICES + 2 * index, _INDICES + 2 * index + 1
     precision, count = math.exp(-2.0 * x[at_sd]), settings[1]
-    squares = settings[1] * settings[2] ** 2
+    squares = settings[1] * vector(data, layout, _TYPICAL_SD)[index] ** 2
     for year in range(observed.shape[1]):
         residuals[index, year] = 0.0
         if math.isnan(observed[index, year]):
             continue
         seen = (1.0 - later) * state[year] + later * state[year + 1]
-        residual = observed[index, year] - x[at_q] - x[_LOG_K] - math.log(seen)
+        scale = matrix(data, layout, _SCALES)[index, year]
+        residual = (observed[index, year] - x[at_q] - x[_LOG_K] - math.log(seen)) * scale
         residuals[index, year] = residual
         squares, count = squares + residual * residual, count + 1.0
-        gradient[at_q] -= precision * residual
-        gradient[_LOG_K] -= precision * residual
-        d_state[year] -= precision * residual * (1.0 - later) / seen
-        d_state[year + 1] -= precision * residual * later / seen
+        slope = precision * residual * scale
+        gradient[at_q] -= slope
+        gradient[_LOG_K] -= slope
+        d_state[year] -= slope * (1.0 - later) / seen
+        d_state[year + 1] -= slope * later / seen
     gradient[at_sd] += count - precision * squares
     return count * x[at_sd] + 0.5 * precision * squares
 

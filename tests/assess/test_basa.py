@@ -47,7 +47,7 @@ def test_log_gamma_and_the_negative_binomial(x):
 
 @pytest.mark.parametrize("shift", [0.0, -0.3, -1.0], ids=["start", "floored", "collapsed"])
 def test_the_gradient_matches_finite_differences(data, shift):
-    problem = BASA().problem(data)
+    problem = BASA()._problem(data)
     u = problem.start + shift + 0.02 * np.random.default_rng(1).normal(size=problem.start.size)
     steps = 1e-5 * np.eye(u.size)
     slopes = [(problem.evaluate(u + e)[0] - problem.evaluate(u - e)[0]) / 2e-5 for e in steps]
@@ -57,7 +57,7 @@ def test_the_gradient_matches_finite_differences(data, shift):
 def test_the_objective_and_gradient_match_automatic_differentiation(data):
     jax = pytest.importorskip("jax")
     script = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "nuts.py")
-    problem = BASA().problem(data)
+    problem = BASA()._problem(data)
     theirs = jax.jit(jax.value_and_grad(script["jax_potential"](data, problem)))
     for u in (problem.start, problem.start - 0.5):
         for mine, other in zip(problem.evaluate(u, jacobian=True), theirs(u), strict=True):
@@ -75,6 +75,17 @@ def test_a_year_follows_the_two_pulses(data, fit):
     np.testing.assert_allclose(n.sel(year=1988)[1:], [*left[:8], left[8:].sum()])
     spawners = fit.estimates["mat"].values * (now - seine - 0.8)
     assert fit.estimates["ssb"].sel(year=1987) == pytest.approx(spawners @ weight)
+
+
+def test_predicting_at_the_estimates_gives_the_fit(data, fit):
+    found = BASA().predict(data, fit.params["estimate"])
+    np.testing.assert_allclose(found["biomass"], fit.estimates["biomass"], rtol=1e-8)
+
+
+def test_predicting_uses_a_parameter_that_a_fit_would_hold_fixed(data):
+    last = int(data.years[-1])
+    recruits = BASA().predict(data, {f"deviation[{last}]": 1.0})["stock_n"].sel(year=last, age=0)
+    assert float(recruits) == pytest.approx(np.exp(7.2))
 
 
 def test_the_fitted_stock_obeys_the_survival_equation(fit):
@@ -95,12 +106,12 @@ def test_the_forecast_adds_recent_recruits_at_age_3(data, fit):
 
 
 def test_the_last_recruits_and_absent_series_are_not_estimated(data):
-    names = BASA().problem(simulated_data()).names
+    names = BASA()._problem(simulated_data()).names
     assert "deviation[2021]" in names
     assert not {"deviation[2022]", "vhsv", "log_q_adfg"} & set(names)
     table = data.dataset
     table["aerial_age1_schools"].loc[2021] = np.nan
-    assert BASA().problem(BASAData.from_dataset(table)).names[-1] == "deviation[2019]"
+    assert BASA()._problem(BASAData.from_dataset(table)).names[-1] == "deviation[2019]"
 
 
 def test_intervals_cover_the_parameters_that_made_the_data(data, fit):
@@ -124,7 +135,7 @@ def test_tuning_finds_the_effective_size_that_made_the_data(data):
 
 
 def test_the_published_mode_and_its_terms(real):
-    fit, problem = BASA().fit(real), BASA().problem(real)
+    fit, problem = BASA().fit(real), BASA()._problem(real)
     BASA()._search(problem)
     assert fit.converged
     assert fit.objective == pytest.approx(177.792, abs=0.01)
@@ -180,8 +191,8 @@ def test_bad_arguments_are_refused(data, small_stock, tmp_path):
     for call, message in {
         lambda: BASA().fit(small_stock): "one BASAData",
         lambda: BASA(ess_rounds=-1): "ess_rounds",
-        lambda: BASA().simulate(data, {"a50": 9}): "below 5",
-        lambda: BASA().simulate(data, {"a5": 4}): "Did you mean 'a50'",
+        lambda: BASA().simulate(data, {"a50": 9}, seed=1): "below 5",
+        lambda: BASA().predict(data, {"a5": 4}): "Did you mean 'a50'",
         lambda: BASAData.read(tmp_path): "data-by-year.csv",
     }.items():
         with pytest.raises(fl.InputError, match=message):

@@ -24,8 +24,10 @@ MODELS = {
     "herring": CatchAtAge(
         fishing="pulse",
         selectivity=Logistic(),
-        compositions=RobustNormal(50, by="weight"),
-        surveys={"trawl": Survey(selectivity=Logistic(), compositions=RobustNormal(50, "weight"))},
+        compositions=RobustNormal(50, by="biomass"),
+        surveys={
+            "trawl": Survey(selectivity=Logistic(), compositions=RobustNormal(50, by="biomass"))
+        },
         recruitment=Recruitment(steepness=Beta.from_moments(0.82, 0.05, lower=0.2), skip_last=3),
         m=NaturalMortality(first=Normal(0.25, 0.05), sd=0.05),
         errors_in_variables=0.1,
@@ -35,7 +37,7 @@ MODELS = {
         compositions=Multinomial(80),
         surveys={
             "trawl": Survey(compositions=Multinomial(30), selectivity=ByAge(every=10)),
-            "eggs": Survey(q=LogNormal(2, 0.3), selectivity="fishery"),
+            "eggs": Survey(catchability=LogNormal(2, 0.3), selectivity="fishery"),
         },
         recruitment=Recruitment(model="ricker", steepness=None, sd=0.5),
         m=NaturalMortality(),
@@ -75,14 +77,16 @@ def test_gradient_matches_finite_differences(simulated, name, first_age):
     if first_age == 0 and MODELS[name].fishing == "pulse":
         stock = stock.replace(harvest_spwn=0)
     stock = stock.replace(catch_n=stock.catch_n.where(stock.catch_n.year != 2000, 0))
-    problem = MODELS[name].problem(stock, surveys)
+    for key in ("eggs", "trawl")[: 1 + (MODELS[name].compositions is None)]:
+        surveys[key] = surveys[key].replace(cv=0.2 + 0.1 * np.sin(surveys[key].index))
+    problem = MODELS[name]._problem(stock, surveys)
     assert_exact_gradient(
         problem, problem.start + np.random.default_rng(1).normal(0, 0.2, problem.start.size)
     )
 
 
 def test_gradient_where_the_catch_exceeds_the_stock(simulated):
-    problem = MODELS["herring"].problem(*simulated(2)[1:])
+    problem = MODELS["herring"]._problem(*simulated(2)[1:])
     u = problem.start.copy()
     problem["landed"][20] *= 30
     problem.evaluate(u)
@@ -120,6 +124,43 @@ def test_data_without_error_give_the_truth(simulated):
     assert np.exp(fit.params.estimate["log_q[eggs]"]) == pytest.approx(2, rel=1e-3)
 
 
+@pytest.mark.parametrize("name", ["eggs", "trawl"])
+def test_an_observation_with_a_large_cv_has_little_say(simulated, name):
+    _, stock, surveys = simulated(4, catch_sd=0, survey_sd=0)
+    index = surveys[name].index
+    spoilt = surveys[name].replace(index=index.where(index.year != 2019, 3 * index))
+    cv = (0 * index + 0.02).where(index.year != 2019, 3.0)
+    model = CatchAtAge(selectivity=Logistic(), catch_sd=0.02, surveys=Survey(sd=0.02))
+    clean, plain, weighted = (
+        model.fit(stock, {name: one}) for one in (surveys[name], spoilt, spoilt.replace(cv=cv))
+    )
+    assert plain.estimates["ssb"][-1] > 1.2 * clean.estimates["ssb"][-1]
+    assert weighted.estimates["ssb"].values == pytest.approx(clean.estimates["ssb"], rel=0.02)
+    rows = weighted.residuals.query("series == @name and year == 2019")
+    assert (rows["observed"] / rows["fitted"]).values == pytest.approx(3, rel=0.03)
+    assert (rows["residual"] < 1.5).all()
+
+
+def test_what_cannot_be_used_of_an_index_is_refused_or_noted(simulated):
+    _, stock, surveys = simulated(1)
+    eggs, trawl = surveys["eggs"], surveys["trawl"].replace(cv=0.2)
+    gappy = eggs.replace(cv=(0 * eggs.index + 0.2).where(eggs.index.year != 1995))
+    with pytest.raises(fl.InputError, match=r"cv of 'eggs'.*1995"):
+        PLAIN.fit(stock, {"eggs": gappy})
+    with pytest.raises(fl.InputError, match="compositions cannot use"):
+        MODELS["herring"].fit(stock, {"trawl": trawl})
+    notes = PLAIN.fit(stock, {"trawl": trawl.replace(variance=0.1)}).notes
+    assert "variance is not used" in notes[0]
+    assert len(PLAIN.fit(stock, {"trawl": trawl.replace(cv=None)}).notes) == 0
+
+
+def test_pitfall_03_weights_for_other_ages_are_refused(simulated):
+    _, stock, surveys = simulated(1)
+    weights = stock.stock_wt.mean("year").assign_coords(age=stock.ages + 1)
+    with pytest.raises(fl.InputError, match="the stock has ages 1-7"):
+        CatchAtAge(weights=weights).fit(stock, surveys)
+
+
 def test_intervals_cover_the_truth_and_variances_are_unbiased(simulated):
     covered, sds = [], []
     for seed in range(12):
@@ -143,7 +184,7 @@ def test_units_of_numbers_change_only_the_scale(simulated, fit):
 def test_a_prior_on_catchability_pulls_the_scale(simulated):
     _, stock, surveys = simulated(1)
     estimates = [
-        CatchAtAge(selectivity=Logistic(), surveys={"eggs": Survey(q=q, sd=0.25)}).fit(
+        CatchAtAge(selectivity=Logistic(), surveys={"eggs": Survey(catchability=q, sd=0.25)}).fit(
             stock, surveys
         )
         for q in (None, LogNormal(1, 0.1), 1.0)
@@ -229,7 +270,7 @@ def test_a_fit_survives_netcdf_and_plots(fit, tmp_path):
         (lambda: CatchAtAge(m=0.2), "NaturalMortality"),
         (lambda: CatchAtAge(fishing="pulse", f_sd=0.2), "exact"),
         (lambda: CatchAtAge(errors_in_variables=0.1, surveys=Survey(sd=0.2)), "sets the sd"),
-        (lambda: Survey(q=Normal(1, 0.1)), "LogNormal"),
+        (lambda: Survey(catchability=Normal(1, 0.1)), "LogNormal"),
         (lambda: Recruitment(steepness=0.1), "steepness"),
         (lambda: Recruitment(model="geomean", steepness=0.7), "no steepness"),
         (lambda: ByAge(sd=0.3), "every"),
@@ -264,7 +305,7 @@ def test_pitfall_25_bad_data_are_refused(simulated):
 def test_a_pulse_fishery_starts_with_enough_fish_for_its_largest_catch(simulated):
     _, stock, surveys = simulated(2)
     spike = stock.replace(catch_n=stock.catch_n * np.where(stock.years == 1995, 12, 1))
-    problem = MODELS["herring"].problem(spike, surveys)
+    problem = MODELS["herring"]._problem(spike, surveys)
     problem.evaluate(problem.start)
     assert problem["f"].max() < 1
 
@@ -272,6 +313,6 @@ def test_a_pulse_fishery_starts_with_enough_fish_for_its_largest_catch(simulated
 def test_gradient_where_an_age_is_barely_selected(simulated):
     steep = Logistic(a50=Normal(3.0, 1), ato95=Normal(0.12, 1))
     model = CatchAtAge(fishing="pulse", selectivity=steep, compositions=Multinomial(50))
-    problem = model.problem(*simulated(2)[1:])
+    problem = model._problem(*simulated(2)[1:])
     assert_exact_gradient(problem, problem.start)
     assert 0 < problem["caught"][0, 0] < 1e-17

@@ -7,6 +7,7 @@ from scipy import signal, stats
 
 import flpy as fl
 from flpy.assess import Beta, LogNormal, Normal, chain, diagnostics
+from flpy.assess.model import Model
 from flpy.assess.problem import Output, Parameter, Problem
 from flpy.kernels.posterior import matrix, vector
 
@@ -22,13 +23,13 @@ def gaussian(x, gradient, data, layout):
     return value if x[0] < vector(data, layout, 1)[0] else np.nan
 
 
-class Known(fl.assess.Model):
+class Known(Model):
     def __init__(self, precision, parameters=None, cliff=np.inf):
         vector = Parameter("x", 0.0, dim="k", labels=range(len(precision)))
         self.parameters = parameters or [vector]
         self.arrays = {"precision": precision, "cliff": cliff, "sum": 0.0}
 
-    def problem(self, stock, indices=None):
+    def _problem(self, stock, indices=None):
         return Problem(gaussian, self.parameters, self.arrays, {"sum": Output({}, "t")})
 
 
@@ -80,7 +81,7 @@ def test_skewed_and_bounded_distributions_are_recovered(target_accept, max_depth
 def test_pitfall_19_draws_depend_on_the_seed_alone():
     model = Known(np.eye(3))
     one, two, fewer, other = (
-        model.sample(None, draws=300, **options)["x"].values
+        model.sample(None, draws=300, **({"seed": 0} | options))["x"].values
         for options in ({"threads": 1}, {"threads": 3}, {"chains": 2}, {"seed": 1})
     )
     assert np.array_equal(one, two)
@@ -89,9 +90,15 @@ def test_pitfall_19_draws_depend_on_the_seed_alone():
     assert not np.isin(one[0], one[1]).any()
 
 
+def test_without_a_seed_a_new_one_is_drawn_and_kept():
+    first, second = (Known(np.eye(2)).sample(None, draws=500) for _ in range(2))
+    assert first.seed != second.seed
+    assert Known(np.eye(2)).sample(None, draws=500, seed=first.seed)["x"].equals(first["x"])
+
+
 def test_a_cliff_gives_divergences_and_a_warning():
     with pytest.warns(fl.InputWarning, match="did not converge"):
-        draws = Known(np.eye(2), cliff=0.5).sample(None, draws=300, target_accept=0.6)
+        draws = Known(np.eye(2), cliff=0.5).sample(None, draws=300, target_accept=0.6, seed=0)
     assert draws.divergences > 100
     assert draws["x"].sel(k=0).max() < 0.5
     assert not draws.checks["passed"].iloc[0]
@@ -104,7 +111,7 @@ def test_a_start_with_no_density_is_refused():
 
 
 def test_the_warm_up_repairs_a_bad_metric():
-    problem = Known(np.linalg.inv(covariance(5) / 100)).problem(None)
+    problem = Known(np.linalg.inv(covariance(5) / 100))._problem(None)
     start = chain.cold_start(problem)
     start = start._replace(covariance=np.diag(np.diag(start.covariance) * [9, 1, 0.1, 1, 4]))
     settings = chain.Settings(draws=500, warmup=600, target_accept=0.8, max_depth=10)
@@ -114,13 +121,13 @@ def test_the_warm_up_repairs_a_bad_metric():
 
 
 def test_a_warm_start_carries_the_lesson_of_the_draws_by_name():
-    earlier = chain.cold_start(Known(np.eye(2)).problem(None))
+    earlier = chain.cold_start(Known(np.eye(2))._problem(None))
     earlier = earlier._replace(covariance=np.diag([1.0, 0.25]), step=0.123)
-    start = chain.warm_start(Known(np.diag([2.0, 2.0, 8.0])).problem(None), earlier)
+    start = chain.warm_start(Known(np.diag([2.0, 2.0, 8.0]))._problem(None), earlier)
     np.testing.assert_allclose(start.covariance, np.diag([1 / 2, 1 / 5, 1 / 8]), atol=1e-8)
     assert (start.step, start.tuned) == (0.123, True)
     earlier = earlier._replace(covariance=np.diag([1.0, 50.0]))
-    start = chain.warm_start(Known(0.5 * np.eye(2)).problem(None), earlier)
+    start = chain.warm_start(Known(0.5 * np.eye(2))._problem(None), earlier)
     np.testing.assert_allclose(start.covariance, np.diag([2, 8]), atol=1e-7)
 
 
@@ -201,7 +208,7 @@ def test_the_catch_at_age_posterior_covers_the_truth_and_makes_an_operating_mode
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fl.InputWarning)  # the chains are short
         draws = fl.assess.CatchAtAge().sample(
-            observed, surveys, draws=200, warmup=150, chains=1, iters=5
+            observed, surveys, draws=200, warmup=150, chains=1, iters=5, seed=0
         )
     lower, upper = draws.quantile("ssb", [0.025, 0.975])
     assert ((lower < truth.ssb()) & (truth.ssb() < upper)).mean() > 0.8

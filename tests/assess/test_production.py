@@ -29,7 +29,7 @@ def simulate(seed, shape=1.0, sd=0.15):
 def test_gradient_matches_finite_differences(log_k):
     _, catch, index = simulate(1)
     model = SurplusProduction(r=LogNormal(0.3, 0.5), shape=None, initial=None, process_sd=0.1)
-    problem = model.problem(catch, {"a": index, "b": index.replace(timing=0.6)})
+    problem = model._problem(catch, {"a": index, "b": index.replace(timing=0.6)})
     u = problem.start + np.random.default_rng(1).normal(0, 0.05, problem.start.size)
     u[1] += log_k
     steps = 1e-6 * np.eye(u.size)
@@ -70,6 +70,47 @@ def test_estimates_and_errors_match_least_squares():
     assert params.se.values == pytest.approx(np.sqrt(np.diag(covariance)), rel=0.05)
 
 
+def test_an_index_with_a_cv_is_fitted_by_weighted_least_squares():
+    _, catch, index = simulate(5)
+    cv = np.where(YEARS % 3, 0.1, 0.6)
+    sd = np.sqrt(np.log1p(cv**2))
+
+    def residuals(x):
+        r, k, biomass = np.exp(x[0]), np.exp(x[1]), [np.exp(x[1])]
+        for taken in catch.values[:-1]:
+            biomass.append(biomass[-1] * (1 + r * (1 - biomass[-1] / k)) - taken)
+        return (np.log(index.index.values / biomass) - x[2]) / sd
+
+    expected = optimize.least_squares(residuals, np.log([0.4, 1000, 0.01]), xtol=1e-14, ftol=1e-14)
+    model = SurplusProduction(surveys=Survey(sd=np.exp(np.log(sd).mean())))
+    fit = model.fit(catch, fl.Index(index.index, cv=cv, timing=0))
+    assert fit.params["estimate"].values == pytest.approx(expected.x, abs=1e-5)
+    assert fit.residuals["residual"].values == pytest.approx(expected.fun, abs=1e-3)
+    raw = np.log(fit.residuals["observed"] / fit.residuals["fitted"])
+    assert raw.values == pytest.approx(expected.fun * sd, abs=1e-3)
+    assert "weighted by its cv" in fit.notes[0]
+
+
+def test_the_cv_of_a_sum_over_ages(simulated):
+    _, stock, surveys = simulated(1)
+    trawl = surveys["trawl"].replace(cv=0.3)
+    weighed = trawl.index * stock.stock_wt
+    cv = 0.3 * np.sqrt((weighed**2).sum("age")) / weighed.sum("age")
+    spread = SurplusProduction()._data(stock, {"trawl": trawl}).surveys["trawl"].spread
+    assert spread[5:] == pytest.approx(np.sqrt(np.log1p(cv.values**2)))
+
+
+def test_sampling_needs_priors_on_what_no_data_bound():
+    _, catch, index = simulate(1)
+    r = LogNormal(0.4, 0.5)
+    with pytest.raises(fl.InputError, match="prior on r and k"):
+        SurplusProduction().sample(catch, index)
+    with pytest.raises(fl.InputError, match="prior on initial"):
+        fl.estimate.NUTS(SurplusProduction(r=r, k=1000, initial=None))
+    scaled = SurplusProduction(r=r, surveys=Survey(catchability=LogNormal(0.01, 0.3)))
+    assert fl.estimate.NUTS(scaled).model is scaled
+
+
 def test_intervals_cover_the_truth():
     covered = []
     for seed in range(30):
@@ -105,7 +146,7 @@ def test_bad_input_is_refused():
         SurplusProduction().fit(catch.drop(1990), index)
     with pytest.raises(fl.InputError, match="labelled by year"):
         SurplusProduction().fit(catch.values, index)
-    with pytest.raises(fl.InputError, match="only q and sd"):
+    with pytest.raises(fl.InputError, match="only catchability and sd"):
         SurplusProduction(surveys=Survey(selectivity=Logistic()))
 
 

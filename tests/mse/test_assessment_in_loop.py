@@ -87,11 +87,13 @@ def test_compositions_join_their_survey_and_a_forecast_follows(om):
         "acoustic_ages": fl.observe.AgeComposition(source="stock", sd=0.1),
         "landed": fl.observe.AgeComposition(sd=0.1, ages=(1, 5), plusgroup=True),
     }
-    survey = Survey(q=1.0, selectivity="flat", compositions=Multinomial(300))
+    survey = Survey(catchability=1.0, selectivity="flat", compositions=Multinomial(300))
     model = CatchAtAge(selectivity=Logistic(), compositions=Multinomial(300), surveys=survey)
     stages = {"observe": observe, "rule": RULE, "implement": fl.implement.Forecast()}
     procedures = {"fitted": fl.Procedure(estimate=Assessment(model), **stages)}
-    results = fl.simulate(om, procedures | {"true": fl.Procedure(**stages)}, seed=1)
+    results = fl.simulate(
+        om, procedures | {"true": fl.Procedure(**stages | {"observe": None})}, seed=1
+    )
     ratio = results.estimate.sel(procedure="fitted") / results.estimate.sel(procedure="true")
     assert abs(np.log(ratio)).mean() < 0.1
 
@@ -123,7 +125,7 @@ def test_a_users_own_series_is_used_when_named(om):
     observe = {"mine": lambda truth: truth.biomass * truth.random.lognormal(0.1)}
     with pytest.raises(fl.InputError, match="no index"):
         run(om, Assessment(SurplusProduction()), observe=observe)
-    model = SurplusProduction(initial=None, r=0.8, surveys={"mine": Survey(q=1.0)})
+    model = SurplusProduction(initial=None, r=0.8, surveys={"mine": Survey(catchability=1.0)})
     results = run(om, Assessment(model), observe=observe)
     assert float(results.estimate.mean()) == pytest.approx(
         float(om.stock.biomass().sel(year=2020)), rel=0.3

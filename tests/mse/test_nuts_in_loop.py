@@ -12,7 +12,7 @@ SHORT = {"draws": 150, "warmup": 60, "max_rhat": 1.5, "max_divergent": 0.2, "rul
 def herring():
     """Three years of two replicates, their observer, and the assessment of the past."""
     data = simulated_data()
-    draws = fl.assess.BASA().sample(data, chains=2, iters=2)
+    draws = fl.assess.BASA().sample(data, chains=2, iters=2, seed=0)
     replicates = world.fresh_replicates(draws, 2, "as printed", seed=1)
     long = world.operating_model(draws, replicates, "as printed")
     om = fl.OperatingModel(

@@ -10,7 +10,7 @@ LEADERS = {"Low Threshold", "Default", "Evenness"}
 
 @pytest.fixture(scope="module")
 def draws():
-    return management.model("as run").sample(simulated_data(), chains=2, iters=2)
+    return management.model("as run").sample(simulated_data(), chains=2, iters=2, seed=0)
 
 
 @pytest.mark.parametrize("setup", ["as run", "as printed"])

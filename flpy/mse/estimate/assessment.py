@@ -78,7 +78,7 @@ class Assessment:
                 f"fl.assess.SurplusProduction(), not {self.model!r}."
             )
         check_integer("average", self.average, 1)
-        if self.average != Assessment.average and not (self.refpts and self.model.has_ages):
+        if self.average != Assessment.average and not (self.refpts and self.model._has_ages):
             raise InputError("average is for the reference points of a catch-at-age model.")
 
     @property
@@ -97,7 +97,7 @@ class Assessment:
             states.append(self.model._state(problem))
             failure.append(self._fault(problem, mode))
             if not failure[-1]:
-                settled = {name: problem[name].copy() for name in self.model.settled}
+                settled = {name: problem[name].copy() for name in self.model._settled}
                 last[lane] = _LastFit(mode, settled, tuple(observed.surveys))
         data.memory["last fit"] = last
         fits = [None if reason else fit for fit, reason in zip(last, failure, strict=True)]
@@ -117,8 +117,10 @@ class Assessment:
     def _fault(self, problem: Problem, mode: Mode) -> str:
         if not math.isfinite(mode.objective):
             return "the assessment's objective is not a finite number"
-        if self.model.has_run_off(problem):
-            return "the data do not determine the stock's size; give the model a prior on q"
+        if self.model._has_run_off(problem):
+            return (
+                "the data do not determine the stock's size; give the model a prior on catchability"
+            )
         if not mode.converged:
             return f"the assessment did not converge to a gradient below {TOLERANCE:g}"
         return ""

@@ -24,7 +24,7 @@ class BASAHistory:
             raise InputError(f"BASA has ages 0-9, but the stock has {describe(data.ages)}.")
         self._model, self._lanes = model, data.lanes
         count = data.year + 1 - int(history.years[0])
-        self._past = {name: values[:count] for name, values in history.arrays().items()}
+        self._past = {name: values[:count] for name, values in history._arrays().items()}
         self._added = count - len(self._past["year"])
         self._seen = {name: self._series(data, name) for name in (*BY_YEAR, *BY_AGE)}
         self._years = np.arange(history.years[0], data.year + 1)

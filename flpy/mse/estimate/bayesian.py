@@ -9,6 +9,7 @@ import numpy as np
 from flpy.assess import chain, diagnostics
 from flpy.assess.basa import BASA
 from flpy.assess.basa_data import BASAData
+from flpy.assess.catch_at_age import CatchAtAge
 from flpy.assess.model import StockModel
 from flpy.assess.problem import Mode, Problem
 from flpy.core.errors import InputError, check_integer, check_range
@@ -67,16 +68,17 @@ class NUTS:
         For BASA, the ``BASAData`` of the past. Later years come from observers whose series are
         named as its columns.
     draws, warmup, target_accept, max_depth
-        As for ``fl.assess.sample``.
+        As for the model's ``sample``.
     max_rhat, max_divergent, retries
         The largest split R-hat of a parameter, and the share of divergent draws, that pass; and
         how many more chains to try.
     rule_draws
-        How many evenly spaced draws the rule is given.
+        How many evenly spaced draws the rule is given; at most ``draws``.
+    refpts
+        Whether each draw is also given ``fmsy``, ``bmsy``, ``msy`` and ``b0``; BASA has none.
+        Draws whose yield has no maximum are left out, and if they are the most, the decision fails.
     average
-        The number of last years whose biology and selectivity give each draw of a catch-at-age
-        model its ``fmsy``, ``bmsy``, ``msy`` and ``b0``; None estimates none. Draws whose yield
-        has no maximum are left out, and if they are the most, the decision fails.
+        The number of last years whose biology and selectivity give those reference points.
     """
 
     model: Any
@@ -90,7 +92,8 @@ class NUTS:
     max_divergent: float = 0.01
     retries: int = 2
     rule_draws: int = 200
-    average: int | None = 3
+    refpts: bool = True
+    average: int = 3
 
     block_size: ClassVar[int] = 1
 
@@ -100,13 +103,17 @@ class NUTS:
         check_range("max_divergent", self.max_divergent, 0, 1)
         check_integer("retries", self.retries, 0)
         check_integer("rule_draws", self.rule_draws, 2)
-        if self.average is not None:
-            check_integer("average", self.average, 1)
+        if self.rule_draws != NUTS.rule_draws and self.rule_draws > self.draws:
+            raise InputError(f"rule_draws is {self.rule_draws}, but draws is only {self.draws}.")
+        check_integer("average", self.average, 1)
         if not isinstance(self.model, BASA | StockModel):
             raise InputError(
                 f"NUTS takes a model, such as fl.assess.CatchAtAge(), not {self.model!r}."
             )
-        if self.average != NUTS.average and not getattr(self.model, "has_ages", False):
+        self.model._check_posterior()
+        if self.average != NUTS.average and not (
+            self.refpts and isinstance(self.model, CatchAtAge)
+        ):
             raise InputError("average= is for the reference points of a catch-at-age model only.")
         wanted = BASAData if isinstance(self.model, BASA) else type(None)
         if not isinstance(self.history, wanted):
@@ -129,7 +136,7 @@ class NUTS:
     def __call__(self, data: Data) -> dict[str, Any]:
         """The arguments of an ``Estimate``, for every lane."""
         source = (
-            _Observed(self.model, self.average, data)
+            _Observed(self.model, self.average if self.refpts else None, data)
             if self.history is None
             else BASAHistory(self.model, self.history, data)
         )

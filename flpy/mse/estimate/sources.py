@@ -19,7 +19,7 @@ _CATCH_CV, _SURVEY_CV = 0.2, 0.3
 
 def usual_observers(model: StockModel) -> dict[str, Callable]:
     """Catch and a survey at age; or one index of biomass for a model without ages."""
-    if not model.has_ages:
+    if not model._has_ages:
         return {"survey": observe.BiomassSurvey(quantity="exploitable_biomass", cv=_SURVEY_CV)}
     return {"catch_n": observe.CatchAtAge(cv=_CATCH_CV), "survey": observe.AgeSurvey(cv=_SURVEY_CV)}
 
@@ -37,7 +37,7 @@ def observed_data(data: Data, model: StockModel) -> assessed.Data:
         return np.ascontiguousarray(np.moveaxis(whole, -1, 0))
 
     series = {"catch": Series(total=total, total_measure="biomass")} | _indices(data, model)
-    if model.has_ages:
+    if model._has_ages:
         series = _with_ages(series, data)
     series = {name: one.each(lanes_first) for name, one in series.items()}
     observed = assessed.Data(

@@ -21,16 +21,13 @@ def run(
     options: Options,
     *,
     replicates: Annotated[int | None, "how many (default: 8, or 100 with --full)"] = None,
-    stock: Annotated[str | None, "only one of SOG, WCVI, CC, PRD and HG"] = None,
+    stocks: Annotated[list[str] | None, "only these of SOG, WCVI, CC, PRD and HG"] = None,
 ) -> Outcome:
     """Five herring stocks and five procedures, with a catch-at-age assessment in every year."""
-    stocks = world.parameters()
-    if stock is not None and stock not in stocks.index:
-        raise fl.InputError(f"stock must be one of {', '.join(stocks.index)}, not {stock!r}.")
+    chosen = _chosen(stocks)
     iters = (_PAPERS_ITERS if full else _QUICK_ITERS) if replicates is None else replicates
     if iters not in range(1, _MOST_ITERS + 1):
         raise fl.InputError(f"replicates must be from 1 to {_MOST_ITERS:,}, not {iters}.")
-    chosen = {name: row for name, row in stocks.iterrows() if stock in (None, name)}
     histories = {
         name: world.simulated_history(row) if data is None else world.read_history(data, name)
         for name, row in chosen.items()
@@ -42,7 +39,7 @@ def run(
     ]
     results = {"main": fl.Results.join(runs, along="om")}
     table, note = results["main"].performance(checks.metrics()), _caveats(data, iters)
-    comparison = [*checks.table_2(stocks), *checks.orderings(table, note)]
+    comparison = [*checks.table_2(world.parameters()), *checks.orderings(table, note)]
     unfished = table.xs("NoFish", level="procedure", drop_level=False)
     if iters < _UNFISHED_ITERS:
         unfished = _unfished(chosen, histories, options)
@@ -73,6 +70,16 @@ def run(
         assumptions=_assumptions(data),
         tables=tables,
     )
+
+
+def _chosen(names: list[str] | None) -> dict[str, pd.Series]:
+    """The rows of Table 2 that were asked for, in its order."""
+    stocks = dict(world.parameters().iterrows())
+    if names is None:
+        return stocks
+    if isinstance(names, str) or not names or not set(names) <= set(stocks):
+        raise fl.InputError(f"stocks must be a list of some of {', '.join(stocks)}, not {names!r}.")
+    return {name: row for name, row in stocks.items() if name in names}
 
 
 def _unfished(stocks: dict, histories: dict, options: Options) -> pd.DataFrame:

@@ -31,14 +31,14 @@ def model(q: float | fl.assess.LogNormal = 1.0) -> fl.assess.CatchAtAge:
     The weak prior on the width of selectivity is not the paper's. The true ogive rises within one
     age, so without it the estimate runs to its bound, which slows the search.
     """
-    ages = fl.assess.RobustNormal(50, by="weight")
+    ages = fl.assess.RobustNormal(50, by="biomass")
     selectivity = fl.assess.Logistic(ato95=fl.assess.LogNormal(1.0, 1.0))
     steepness = fl.assess.Beta.from_moments(0.82, 0.05, lower=0.2)
     return fl.assess.CatchAtAge(
         fishing="pulse",
         selectivity=selectivity,
         compositions=ages,
-        surveys=fl.assess.Survey(q=q, selectivity=selectivity, compositions=ages),
+        surveys=fl.assess.Survey(catchability=q, selectivity=selectivity, compositions=ages),
         recruitment=fl.assess.Recruitment(steepness=steepness, skip_last=3),
         m=fl.assess.NaturalMortality(first=fl.assess.Normal(0.5, 0.05), sd=0.05),
         errors_in_variables=0.1,

@@ -90,9 +90,8 @@ def published_draws(
     table = table.drop_duplicates("parameter").set_index("parameter").rename(index=_THEIR_NAMES)
     gaps = (draws.summary()["median"].reindex(table.index) - table["median"]) / table["sd"]
     yield _largest("Largest gap in a parameter's median (SD)", gaps, 0.35)
-    problem = fl.assess.BASA().problem(data)
-    problem.evaluate(problem.unbounded(table["draw1"].reindex(problem.all_names).to_numpy()))
-    gaps = problem["biomass"] / yearly["biomass_t_at_draw1"] - 1
+    biomass = fl.assess.BASA().predict(data, table["draw1"].to_dict())["biomass"]
+    gaps = biomass.values / yearly["biomass_t_at_draw1"] - 1
     yield _largest("Largest relative gap in biomass at the first published draw", gaps, 1e-5)
 
 
