@@ -5,8 +5,10 @@ import io
 import math
 import os
 import re
+import secrets
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from itertools import product
 from pathlib import Path
 
@@ -77,10 +79,10 @@ def destination(path: PathLike, format: str | None) -> tuple[Path, str]:
     return target, format or FORMATS[target.suffix.lower()]
 
 
-def _write_all(files: Mapping[Path, Iterable[str]]) -> None:
+def _write_all(files: list[tuple[Path, Iterable[str]]]) -> None:
     """Write every file beside its place, and only then move them in, in the order given."""
     with ExitStack() as stack:
-        for path, chunks in reversed(list(files.items())):
+        for path, chunks in reversed(files):
             scratch = stack.enter_context(replacing(path))
             with scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
                 file.writelines(chunks)
@@ -121,7 +123,7 @@ def _long_table(target: Path, slots: list[Listed], more: str) -> None:
         for slot, array, after in slots:
             yield from _long_rows(slot, array, after)
 
-    _write_all({target: rows()})
+    _write_all([(target, rows())])
 
 
 def _with_structure(array: xr.DataArray, whole: xr.Dataset) -> xr.DataArray:
@@ -146,12 +148,13 @@ def _title(text: str) -> str:
     return line if is_clear or line.startswith("'") else f"'{line}"
 
 
-def _lowestoft_stock(stock: Stock, index: Path) -> dict[Path, Iterable[str]]:
+def _lowestoft_stock(stock: Stock, index: Path) -> tuple[str, dict[str, list[str]]]:
+    """The heading of the index file, and the lines of each data file by its name."""
     _refuse_structure("the stock", stock.dataset)
     name = _title(stock.name) if stock.name else "Stock"
     spans = f"{stock.years[0]} {stock.years[-1]}\n{stock.ages[0]} {stock.ages[-1]}"
     prefix = re.sub(r"[^\w.]+", "_", index.stem)
-    files: dict[Path, Iterable[str]] = {}
+    files = {}
     for code, slot in CONTENT_CODES.items():
         array = getattr(stock, slot)
         if slot == "landings_total" and not array.count():
@@ -161,17 +164,38 @@ def _lowestoft_stock(stock: Stock, index: Path) -> dict[Path, Iterable[str]]:
             units = re.sub(r"[()\[\],;]", " ", array.attrs.get("units", ""))
             title = f"{name} - {slot}" + (f" (units : {guard(units)})" if units else "")
             rows = array.values.T if "age" in array.dims else array.values[:, None]
-            files[index.with_name(f"{prefix}-{_FILE_NAMES[slot]}{index.suffix}")] = [
+            files[f"{prefix}-{_FILE_NAMES[slot]}{index.suffix}"] = [
                 f"{title}\n1 {code}\n{spans}\n{1 if 'age' in array.dims else 5}\n",
                 *(" ".join(_numbers(row)) + "\n" for row in rows),
             ]
     settings = "Fbar ages {}-{}; ".format(*stock.fbar_ages) + "no " * (stock.plusgroup is None)
-    listed = [f"{path.name}\n" for path in files]
-    return files | {index: [f"{name} ({settings}plus group)\n1\n", *listed]}
+    return f"{name} ({settings}plus group)\n1\n", files
+
+
+def _write_set(index: Path, heading: str, files: Mapping[str, list[str]]) -> None:
+    """Write an index and its data files, so that it never lists a mixture of old and new.
+
+    While the data files are replaced one by one, the index lists a spare copy of the new ones.
+    """
+    spare = f"flpy-spare-{secrets.token_hex(4)}"
+    steps: list[tuple[Path, Iterable[str]]] = []
+    for folder in (f"{spare}/", ""):
+        steps += [(index.parent / folder / name, lines) for name, lines in files.items()]
+        steps.append((index, [heading, *(f"{folder}{name}\n" for name in files)]))
+    try:
+        index.parent.mkdir(exist_ok=True)
+        (index.parent / spare).mkdir()
+    except OSError as error:
+        raise InputError(f"Cannot write {index}: {error.strerror}. Choose another place.") from None
+    try:
+        _write_all(steps)
+    finally:
+        if not index.is_file() or spare.encode() not in index.read_bytes():
+            shutil.rmtree(index.parent / spare, ignore_errors=True)
 
 
 def write_stock(stock: Stock, path: PathLike, *, format: str | None = None) -> None:
-    """Write a stock. A failed write leaves existing files whole.
+    """Write a stock. A failed or killed write leaves the old stock or the new, never a mixture.
 
     Parameters
     ----------
@@ -188,10 +212,7 @@ def write_stock(stock: Stock, path: PathLike, *, format: str | None = None) -> N
     if form == "netcdf":
         stock.to_netcdf(target)
     elif form == "lowestoft":
-        files = _lowestoft_stock(stock, target)
-        with suppress(OSError):  # the write will say what is wrong
-            target.parent.mkdir(exist_ok=True)
-        _write_all(files)
+        _write_set(target, *_lowestoft_stock(stock, target))
     else:
         whole = stock.dataset
         slots: list[Listed] = [
@@ -242,7 +263,7 @@ def write_indices(
         save(named, target)
     elif form == "lowestoft":
         fleets = [line for name, index in named.items() for line in _fleet(name, index)]
-        _write_all({target: [f"Indices of abundance\n{100 + len(named)}\n", *fleets]})
+        _write_all([(target, [f"Indices of abundance\n{100 + len(named)}\n", *fleets])])
     else:
         slots = [
             (FLR_INDEX_SLOTS.get(str(slot), str(slot)), array, [name, *index.timing])

@@ -2,6 +2,7 @@ import csv
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -74,6 +75,48 @@ def test_a_failed_write_leaves_every_old_file_whole(small_stock, tmp_path):
     with pytest.raises(fl.InputError, match="i-west"):
         fl.write_stock(small_stock.replace(m=0.9, name="New"), tmp_path / "i.txt")
     assert before == {path: path.is_file() and path.read_bytes() for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize("is_first", [False, True])
+def test_a_lowestoft_write_stopped_at_any_step_leaves_one_whole_stock(
+    small_stock, tmp_path, monkeypatch, is_first
+):
+    folder, replace, found = tmp_path / "out", Path.replace, []
+    old = small_stock.replace(name="Old")
+    new = old.replace(name="New", m=0.9, stock_n=2 * old.stock_n, stock_wt=2 * old.stock_wt)
+    if not is_first:
+        fl.write_stock(old, folder / "i.txt")
+
+    def look_first(scratch, target):
+        """What is on the disk now is what a kill would leave."""
+        if target.parent != folder and found:
+            return replace(scratch, target)
+        if (folder / "i.txt").exists():
+            back = fl.read_stock(folder)
+            found.append(back.name)
+            whole = {"Old": old, "New": new}[back.name]
+            assert all(back.dataset[s].equals(whole.dataset[s]) for s in ("m", "stock_n"))
+        else:
+            assert not list(folder.glob("*.txt"))
+        return replace(scratch, target)
+
+    monkeypatch.setattr(Path, "replace", look_first)
+    fl.write_stock(new, folder / "i.txt")
+    assert set(found) == ({"New"} if is_first else {"Old", "New"})
+    assert all(path.name.startswith("i") for path in folder.iterdir())
+
+
+def test_a_data_file_that_is_locked_leaves_the_new_stock_whole(small_stock, tmp_path, monkeypatch):
+    def locked(scratch, target, replace=Path.replace):
+        if target == tmp_path / "i-natmor.txt":
+            raise PermissionError("open in a spreadsheet")
+        return replace(scratch, target)
+
+    fl.write_stock(small_stock, tmp_path / "i.txt")
+    monkeypatch.setattr(Path, "replace", locked)
+    with pytest.raises(PermissionError):
+        fl.write_stock(small_stock.replace(m=0.9), tmp_path / "i.txt")
+    assert (fl.read_stock(tmp_path / "i.txt").m == 0.9).all()
 
 
 def test_flr_reads_what_is_written(small_stock, tmp_path):
