@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -32,6 +33,12 @@ _FORMULAS = {
     "geomean": r"~ rec (a|\+ a - / ssb ssb 1|- \+ a / ssb ssb 1|a dimnames (rec|ssb))",
     "shepherd": r"~ rec / \* a ssb \+ 1 \^ / ssb b c",
     "cushing": r"~ rec \* a \^ ssb b",
+}
+#: The same curves by steepness, as in bevholtSV, bevholtss3 and rickerSV.
+_STEEPNESS_FORMULAS = {
+    "bevholt": r"~ rec (%?/%? %?\*%? \[ (FLPar )?abPars bevholt s v .*"
+    r"|/ \* \* \* 4 s R0 ssb \+ \* v - 1 s \* ssb - \* 5 s 1)",
+    "ricker": r"~ rec \* \* \[ abPars ricker s v .*",
 }
 
 
@@ -267,7 +274,7 @@ def _formula(item: RObject, budget: list[int]) -> str:
         return (
             item.value
             if isinstance(item.value, str)
-            else " ".join(f"{n:g}" for n in item.numbers[:1])
+            else item.text or " ".join(f"{n:g}" for n in item.numbers[:1])
         )
     parts = [_formula(part, budget) for part in item.children[:4]]
     return " ".join(parts[1:] if parts[0] in ("(", "c", "FLQuant") else parts)
@@ -278,7 +285,8 @@ def _model(item: RObject) -> str | None:
     formula = _formula(item["model"], [100])
     if len(item["model"].children) < 3:
         return ""
-    return next((model for model, form in _FORMULAS.items() if re.fullmatch(form, formula)), None)
+    known = (*_FORMULAS.items(), *_STEEPNESS_FORMULAS.items())
+    return next((model for model, form in known if re.fullmatch(form, formula)), None)
 
 
 def _parameters(item: RObject) -> dict[str, float | np.ndarray]:
@@ -292,6 +300,14 @@ def _parameters(item: RObject) -> dict[str, float | np.ndarray]:
         if np.isnan(values).any()
         else {name: row.squeeze() for name, row in zip(axes[0], values, strict=True)}
     )
+
+
+def _curve(params: dict[str, Any]) -> dict[str, Any]:
+    """The curve's parameters under flpy's names, without those of the errors about it."""
+    if {"s", "v", "R0"} <= set(params):
+        return {"steepness": params["s"], "b0": params["v"], "spr0": params["v"] / params["R0"]}
+    names = {"s": "steepness", "v": "b0"}
+    return {names.get(name, name): value for name, value in params.items() if name != "rho"}
 
 
 def recruit_data(item: RObject, source: str) -> RecruitData:
@@ -308,4 +324,4 @@ def recruit_data(item: RObject, source: str) -> RecruitData:
     if not lag and ages and re.fullmatch("[0-9]{1,2}", ages[0]):
         lag = int(ages[0])
         ssb = ssb.assign_coords(year=ssb["year"] - lag)
-    return RecruitData(source, ssb, rec, lag, _model(item), _parameters(item["params"]))
+    return RecruitData(source, ssb, rec, lag, _model(item), _curve(_parameters(item["params"])))

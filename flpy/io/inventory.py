@@ -34,7 +34,8 @@ def _in_tables(path: Path, name: str | None, decimal: str | None) -> list[Entry]
     slots = {slot_named(q.name) if q.name else split_name(q.sheet)[1] for q in found}
     if "index" in words or (words == {""} and (found[0].group or SURVEY_FILE.search(path.stem))):
         return [("indices", name)]
-    if len(slots - {None}) > 1 and slots.intersection(AT_AGE):
+    has_ages = any("age" in quantity.values.dims for quantity in found)
+    if len(slots - {None}) > 1 and slots.intersection(AT_AGE) and has_ages:
         groups = dict.fromkeys(quantity.group or None for quantity in found)
         return [("stock", group) for group in ([name] if name else groups)]
     if words.intersection(SPAWNERS) and words.intersection(RECRUITS) and len(words) == 2:

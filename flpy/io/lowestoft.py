@@ -311,6 +311,10 @@ def _as_series(body: list[Line], count: int) -> list[Line]:
     """
     values = [Line(line.number, cell, cell) for line in body for cell in line.cells(1)]
     repeats = all(a.text == b.text for a, b in zip(values, values[count:], strict=False))
+    # One row for every year repeats too, if the number of ages divides the number of years.
+    rows = {tuple(line.cells(1)) for line in body}
+    if len(body) == count and len(rows) == 1 and len(set(*rows)) > 1:
+        return []
     return values if len(values) == len(body) else values[:count] if repeats else []
 
 

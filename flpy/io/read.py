@@ -24,6 +24,8 @@ from flpy.io.surveys import Timing
 from flpy.io.tables import by_name, read_quantities
 from flpy.population.recruitment import StockRecruit
 
+#: The relative gap in recruits within which two fits are taken to agree.
+_SAME_CURVE = 0.01
 _ELSEWHERE = {
     "data": "one Lowestoft data file. Use read_table, or give the index file or the folder",
     "tuning": "a Lowestoft tuning file. Use read_indices",
@@ -266,6 +268,20 @@ def _table_pairs(file: Path, name: str | None, lag: int | None, decimal: str | N
     return RecruitData(str(file), ssb, rec, lag)
 
 
+def _compare_with_flr(sr: StockRecruit, data: RecruitData) -> None:
+    """Warn if the new fit is not the curve that the FLSR holds, whose settings it cannot know."""
+    try:
+        theirs = StockRecruit(sr.model, **data.params).predict(sr.ssb)
+    except InputError:
+        return
+    gap = float(abs(theirs / sr.predict(sr.ssb) - 1).max())
+    if gap > _SAME_CURVE:
+        warn(
+            f"{data.source}: its own curve is up to {gap:.0%} from flpy's new fit to its data. It "
+            "may have had fixed parameters or another likelihood. To keep it, give fit=False."
+        )
+
+
 def read_recruitment(
     path: PathLike,
     name: str | None = None,
@@ -291,7 +307,8 @@ def read_recruitment(
         Years from spawning to recruitment, for a table that lists recruits under the year in
         which they recruit. Without it each row is a pair.
     fit
-        False gives an FLSR's own parameters, without the data, and fits nothing.
+        False gives an FLSR's own parameters, without the data, and fits nothing. So does an FLSR
+        that has no data.
     decimal
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
     **options
@@ -308,16 +325,21 @@ def read_recruitment(
     else:
         item, _, source = _one_r_object(file, "recruitment", name)
         data = flr.recruit_data(item, source)
+    has_data = bool(data.rec.count())
     with blaming(data.source):
-        if lag not in (None, data.lag):
+        if has_data and lag not in (None, data.lag):
             raise InputError(f"its series are paired already, with a lag of {data.lag}. Omit lag=.")
         if model is None and data.model is None:
             raise InputError("its formula is not one of flpy's models. Choose one with model=.")
-        if fit:
+        if fit and (has_data or not data.params):
             chosen = model or data.model or "bevholt"
-            return StockRecruit.fit(
-                model=chosen, ssb=data.ssb, rec=data.rec, lag=data.lag, **options
-            )
+            sr = StockRecruit.fit(model=chosen, ssb=data.ssb, rec=data.rec, lag=data.lag, **options)
+            if data.params and model is None and not options:
+                _compare_with_flr(sr, data)
+            return sr
         if not (data.model and data.params) or options or model not in (None, data.model):
-            raise InputError("fit=False needs a fitted FLSR, and takes no other model or options.")
-        return StockRecruit(data.model, lag=data.lag, **data.params)
+            raise InputError(
+                "without a fit, it must be an FLSR with parameters, and takes no other model or "
+                "options."
+            )
+        return StockRecruit(data.model, lag=data.lag if has_data else lag, **data.params)

@@ -145,7 +145,8 @@ class _Ascii(_Binary):
 
     def array(self, kind: str, count: int) -> np.ndarray:
         self.spend(8 * count)
-        return np.array([float(self._line().replace(b"NA", b"nan")) for _ in range(count)])
+        texts = (self._line().decode().replace("NA", "nan") for _ in range(count))
+        return np.array([float.fromhex(text) if "0x" in text else float(text) for text in texts])
 
 
 class _Parser:

@@ -242,3 +242,9 @@ def test_the_wrong_reader_names_the_right_one(index, put):
 )
 def test_units_in_titles(put, code, title, units):
     assert fl.read_table(put("x.txt", data(code, "1", 3, ages="1 1", title=title))).units == units
+
+
+def test_a_landed_fraction_that_is_the_same_each_year_stays_by_age(put):
+    # SAM gives this file the content code of total landings, which FLR writes over and over.
+    path = put("lf.dat", "Landed\n1 1\n2001 2004\n1 2\n1\n" + "0.25 1\n" * 4)
+    assert fl.read_table(path).values.tolist() == [[0.25] * 4, [1] * 4]

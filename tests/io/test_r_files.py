@@ -179,8 +179,63 @@ def test_files_written_by_r_itself(tmp_path):
     all <- c("before", "fit", "z", "bytes", "q")
     save(list = all, file = "a"); save(list = all, file = "b", ascii = TRUE)
     save(list = all, file = "c", version = 2, compress = "xz")
+    save(list = all, file = "e", ascii = NA)
     file <- file("d", "wb"); serialize(mget(all), file, xdr = FALSE); close(file)
     """
     subprocess.run(["Rscript", "-"], input=script.encode(), cwd=tmp_path, check=True)
-    for name in "abcd":
+    for name in "abcde":
         np.testing.assert_array_equal(fl.read_table(tmp_path / name), [[1, 3, 5], [2, 4, np.nan]])
+
+
+def flsr(r, formula, rec=None, **params):
+    """An FLSR with SSBs of 10 to 80. Its formula is nested tuples, each a call in prefix order."""
+
+    def call(part):
+        if isinstance(part, tuple):
+            cells = [r.ints(2 if place else 6) + call(inner) for place, inner in enumerate(part)]
+            return b"".join(cells) + r.ints(254)
+        if isinstance(part, str) and part.startswith("'"):
+            return r.ints(16, 1) + r.chars(part[1:])
+        return r.ints(1) + r.chars(part) if isinstance(part, str) else r.reals([part])
+
+    ssb, years = np.array([10.0, 20, 40, 80]), {"age": ["all"], "year": range(2000, 2004)}
+    names = [r.ints(16, len(axis)) + b"".join(map(r.chars, axis)) for axis in (params, ["1"])]
+    slots = {
+        "ssb": r.quant(ssb, **years),
+        "rec": r.quant(100 * ssb / (20 + ssb) if rec is None else rec, **years),
+        "model": call(("~", "rec", formula)),
+        "params": r.reals(list(params.values()), dimnames=r.vector(names)),
+    }
+    return r.rds(r.s4("FLSR", slots))
+
+
+BEVHOLT = ("/", ("*", "a", "ssb"), ("+", "b", "ssb"))
+A, B = (("[", ("abPars", "'bevholt", "s", "v"), f"'{name}") for name in "ab")
+SS3 = (
+    "/",
+    ("*", ("*", ("*", 4, "s"), "R0"), "ssb"),
+    ("+", ("*", "v", ("-", 1, "s")), ("*", "ssb", ("-", ("*", 5, "s"), 1))),
+)
+
+
+@pytest.mark.parametrize(
+    ("formula", "params"),
+    [
+        (BEVHOLT, {"a": 100, "b": 20, "rho": 0.5}),
+        (("/", ("*", A, "ssb"), ("+", B, "ssb")), {"s": 0.6, "v": 100, "spr0": 1.2}),
+        (SS3, {"s": 0.6, "R0": 100 / 1.2, "v": 100}),
+    ],
+)
+def test_other_forms_of_an_flsr_give_the_same_curve(r, put, formula, params):
+    full = put("a.rds", flsr(r, formula, **params))
+    no_data = put("b.rds", flsr(r, formula, np.nan, **params))
+    for path, fit in ((full, True), (full, False), (no_data, True)):
+        sr = fl.read_recruitment(path, fit=fit)
+        assert dict(sr.params) == pytest.approx({"a": 100, "b": 20}, rel=1e-5)
+    assert sr.lag is None  # without data, nothing says what it is
+
+
+def test_a_new_fit_that_departs_from_the_flsr_says_so(r, put):
+    path = put("a.rds", flsr(r, BEVHOLT, a=110, b=20))
+    with pytest.warns(fl.InputWarning, match="up to 10% from.*fit=False"):
+        assert fl.read_recruitment(path).params["a"] == pytest.approx(100, rel=1e-5)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import flpy as fl
+from flpy.cli import main
 
 pytestmark = pytest.mark.usefixtures("strict")
 
@@ -198,3 +199,9 @@ def test_a_point_among_decimal_commas_is_not_taken_for_thousands_in_silence(put)
     with pytest.warns(fl.InputWarning, match="line 2.*'10.270' is read as 10270"):
         fl.read_table(path)
     assert fl.read_table(path, decimal=",").values.ravel().tolist() == [0.85, 10270]
+
+
+def test_info_shows_an_assessment_summary_as_tables(put, capsys):
+    path = put("summary.csv", "year,Rec,SSB,Catch,F\n2001,5,4,3,0.2\n2002,6,5,4,0.3\n")
+    assert not main(["info", str(path)])
+    assert "Table SSB: years 2001-2002" in capsys.readouterr().out
