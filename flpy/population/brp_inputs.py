@@ -118,6 +118,7 @@ def _catch(window: _Window, fished: np.ndarray) -> dict[str, np.ndarray]:
     total = landings + discards
     landed = _mean(landings / np.where(total > 0, total, np.nan), 1)
     vectors = {"landed_share": landed}
+    closed = (total == 0).all(axis=0) | (window["harvest"] == 0).all(axis=0)
     for slot, needed in (("landings_wt", landed > 0), ("discards_wt", landed < 1)):
         sources = [slot, "catch_wt", "landings_wt", "stock_wt"]
         source = next(name for name in sources if not np.isnan(window[name]).all())
@@ -126,7 +127,8 @@ def _catch(window: _Window, fished: np.ndarray) -> dict[str, np.ndarray]:
             warn(message)
         share = landings if slot == "landings_wt" else discards
         # A year with no such catch, or whose catch is not in yet, need not have a weight.
-        counts = (share > 0) | np.isnan(share).all(axis=1, keepdims=True)
+        counts = ((share > 0) | np.isnan(share).all(axis=1, keepdims=True)) & ~closed
         weights = window.complete(source, (needed & fished)[:, None] & counts)
-        vectors[slot] = _mean(weights, 0)
+        # Zeros count, as in FLBRP, unless the year was closed and they only stand for no fish.
+        vectors[slot] = _mean(np.where(closed & (weights == 0), np.nan, weights), 0)
     return vectors

@@ -15,23 +15,12 @@ from flpy.core.regroup import assumed_years
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 from flpy.population import dynamics
+from flpy.population.catch_makeup import by_year, catch_makeup, filled
 from flpy.population.conditions import Conditions, add_up
 from flpy.population.lanes import Lanes
 
 _BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")
 _FISHERY = ("landed_share", "landings_wt", "discards_wt")
-
-
-def _by_year(array: xr.DataArray) -> Array:
-    """Values with years first and iterations, or a single column, last."""
-    values = array.transpose("year", ...).values
-    return values if "iter" in array.dims else values[..., None]
-
-
-def _filled(values: Array, stand_in: Array) -> Array:
-    """The values, with a stand-in where they are missing."""
-    gaps = np.isnan(values)
-    return np.where(gaps, stand_in, values) if gaps.any() else values
 
 
 def _one_if_alike(values: Array) -> Array:
@@ -58,7 +47,7 @@ def last_past_year(stock: Stock) -> int:
 
     Numbers put into a year that ``extend`` added do not make its selection pattern an F.
     """
-    numbers, f = np.isfinite(_by_year(stock.stock_n)), _by_year(stock.harvest)
+    numbers, f = np.isfinite(by_year(stock.stock_n)), by_year(stock.harvest)
     within = tuple(range(1, f.ndim))
     assessed = numbers.any(axis=tuple(range(1, numbers.ndim))) & np.isfinite(f).any(axis=within)
     rows = np.flatnonzero(assessed & ~assumed_years(stock.dataset.variables))
@@ -73,7 +62,7 @@ def last_past_year(stock: Stock) -> int:
 def without_numbers(stock: Stock, start: int) -> Stock:
     """The stock with no ``stock_n`` from a year on."""
     numbers = stock.stock_n
-    if np.isnan(_by_year(numbers)[start - int(stock.years[0]) :]).all():
+    if np.isnan(by_year(numbers)[start - int(stock.years[0]) :]).all():
         return stock
     return stock.replace(stock_n=numbers.where(numbers["year"] < start))
 
@@ -106,9 +95,10 @@ class Schedule:
         first, last = (age - int(self.ages[0]) for age in stock.fbar_ages)
         self._fbar_rows = slice(first, last + 1)
         self._rows = slice(len(self.past_years), len(self.past_years) + len(years))
-        self.slots = {name: _by_year(getattr(stock, name)) for name in _BIOLOGY}
-        self.slots |= {name: _by_year(getattr(stock, name)) for name in ("stock_n", "harvest")}
-        self.slots |= self._catch_makeup()
+        self.slots = {name: by_year(getattr(stock, name)) for name in _BIOLOGY}
+        self.slots |= {name: by_year(getattr(stock, name)) for name in ("stock_n", "harvest")}
+        makeup, self._unseen = catch_makeup(stock, len(self.past_years))
+        self.slots |= makeup
         self._borrow_first_pattern()
         self._past_f = self.slots["harvest"][: len(self.past_years)]
         self._future = {
@@ -130,33 +120,6 @@ class Schedule:
                 array = array.assign_coords(iter=self.stock.dataset["iter"].values)
             labels.refuse_where(name, array, ~np.isfinite(array.values), remedy)
         return values
-
-    def _catch_makeup(self) -> dict[str, Array]:
-        """Landed share and weights. A stock that lists no discards at all lands everything."""
-        caught, landed, discarded = (
-            _by_year(getattr(self.stock, f"{fate}_n")) for fate in ("catch", "landings", "discards")
-        )
-        landings_wt, discards_wt, catch_wt = (
-            _by_year(getattr(self.stock, f"{fate}_wt"))
-            for fate in ("landings", "discards", "catch")
-        )
-        if not np.nansum(discarded):
-            share = np.ones_like(landed[..., :1])
-        else:
-            landed = _filled(landed, np.maximum(caught - discarded, 0))
-            total = landed + _filled(discarded, np.maximum(caught - landed, 0))
-            share = np.where(total == 0, 1.0, landed / np.where(total == 0, 1.0, total))
-        # Where nothing is discarded the two weights are one, but a gap in the future is a mistake.
-        stands_in = np.arange(len(share))[:, None, None] < len(self.past_years)
-        stands_in = (stands_in & (share == 1)) | np.isnan(landings_wt).all()
-        if (stands_in & np.isnan(landings_wt)).any():
-            landings_wt = np.where(stands_in & np.isnan(landings_wt), catch_wt, landings_wt)
-        return {
-            "landed_share": share,
-            "landings_wt": np.where(np.isnan(landings_wt) & (share == 0), 0.0, landings_wt),
-            "discards_wt": np.where(np.isnan(discards_wt) & (share == 1), 0.0, discards_wt),
-            "catch_wt": catch_wt,
-        }
 
     def _borrow_first_pattern(self) -> None:
         """A year with given numbers has no selection pattern of its own: take the next year's."""
@@ -215,8 +178,10 @@ class Schedule:
     def fleet_values(self, fleet: Fleet, name: str, years: range, at_age: bool = True) -> Array:
         """A fleet's values as (year, age, iter). Its last year's hold for later ones."""
         array, shown = getattr(fleet, name), f"{name} of fleet {fleet.name!r}"
+        rows = slice(years.start - self.past_years.start, years.stop - self.past_years.start)
+        from_catches = array is None and name == "landed_share"
+        array = _landed_share(fleet) if from_catches else array
         if array is None:
-            rows = slice(years.start - self.past_years.start, years.stop - self.past_years.start)
             return self.require(shown, self.slots[name][rows], years, "Give the fleet its own.")
         ages = xr.DataArray(self.ages, {"age": self.ages})
         labels.common_labels({"the stock": ages, shown: array})
@@ -227,7 +192,9 @@ class Schedule:
         sizes = {"year": len(years), "age": self.ages.size, "iter": array.sizes.get("iter", 1)}
         if not set(array.dims) <= set(sizes):
             raise InputError(f"{shown} may vary only by age, year and iter.")
-        values = self.require(shown, array.variable.set_dims(sizes).values, years, "Give a value.")
+        values = array.variable.set_dims(sizes).values
+        values = filled(values, self.slots[name][rows]) if from_catches else values
+        values = self.require(shown, values, years, "Give a value.")
         return values if at_age else values[:, 0]
 
     def _fleet_f(self, fleet: Fleet, years: range) -> Array:
@@ -310,30 +277,31 @@ class Schedule:
         )
         past["rec"] = past["stock_n"][:, 0]
         for name in ("ssb", "biomass"):
-            past[name] = _by_year(getattr(stock, name)())[:count]
+            past[name] = by_year(getattr(stock, name)())[:count]
         past |= self._past_catches(past)
         # A forecast needs these in each year that it averages; the totals must not use them.
-        for name in _FISHERY:
-            past[name] = _filled(past[name], self.slots[name][count])
+        for name, unseen in self._unseen.items():
+            if unseen[:count].any():
+                past[name] = np.where(unseen[:count], self.slots[name][count], past[name])
         return past
 
     def _past_catches(self, past: dict[str, Array]) -> dict[str, Array]:
         """Recorded catches at age come first, then reported totals, then what N and F imply."""
 
         def recorded(array: xr.DataArray) -> Array:
-            return _by_year(array)[: len(self.past_years)]
+            return by_year(array)[: len(self.past_years)]
 
         stock, f, share = self.stock, past["harvest"], past["landed_share"]
         raised = recorded(stock.landings_n) / np.where(share > 0, share, np.nan)
         implied = past["stock_n"] * dynamics.baranov_share(f, f + past["m"])
-        numbers = _filled(_filled(recorded(stock.catch_n), raised), implied)
+        numbers = filled(filled(recorded(stock.catch_n), raised), implied)
         landed, discarded = share * past["landings_wt"], (1 - share) * past["discards_wt"]
-        caught = _filled(past["catch_wt"], landed + discarded)
+        caught = filled(past["catch_wt"], landed + discarded)
         found = {"catch_n": numbers, "catch_wt": caught}
         for name, weight in (("catch", caught), ("landings", landed), ("discards", discarded)):
             reported = recorded(getattr(stock, f"{name}_total"))
-            total = _filled(recorded(getattr(stock, name)()), reported)
-            found[name] = _filled(total, (numbers * weight).sum(axis=1))
+            total = filled(recorded(getattr(stock, name)()), reported)
+            found[name] = filled(total, (numbers * weight).sum(axis=1))
         return found
 
     def _initial_numbers(self) -> Array:
@@ -365,6 +333,14 @@ class Schedule:
         numbers = dynamics.fish(start, conditions, np.ones((1, width))).survivors
         numbers[0] = np.nan
         return np.where(np.isnan(given), numbers, given)
+
+
+def _landed_share(fleet: Fleet) -> xr.DataArray | None:
+    """What a fleet's own landings and discards show, if it has both; NaN where it caught none."""
+    if fleet.landings_n is None or fleet.discards_n is None:
+        return None
+    caught = fleet.landings_n + fleet.discards_n
+    return fleet.landings_n / caught.where(caught > 0)
 
 
 def _has_effort(fleet: Fleet, year: int) -> bool:

@@ -1,7 +1,7 @@
 """Turning a rate into a quota without a forecast at age, and sharing a quota out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,8 @@ class UnprojectedQuota:
 class BiomassQuota:
     """A quota from one biomass: ``Q = h B``, or ``Q = B F / (F + M) (1 - exp(-F - M))``.
 
-    The second is the quota of Cox et al. (2019), and treats all of B as fully selected.
+    The second is the quota of Cox et al. (2019), and treats all of B as fully selected. An F is
+    first held within its own ``min_fbar`` and ``max_fbar``.
 
     Parameters
     ----------
@@ -41,6 +42,7 @@ class BiomassQuota:
     """
 
     biomass: Point = field(default_factory=lambda: Projected("exploitable_biomass"))
+    _: KW_ONLY
     m: Point | None = None
 
     def __post_init__(self) -> None:
@@ -52,11 +54,27 @@ class BiomassQuota:
             return advice
         if advice.kind == "effort" or np.ndim(advice.value) == 2:
             raise InputError("BiomassQuota needs one F or harvest rate for all fleets together.")
-        share = advice.value
+        share = _within_limits(advice)
         if advice.kind == "fbar":
             m = natural_mortality(view) if self.m is None else value_of(self.m, view)
             share = baranov_share(share, share + m)
         return Catch(share * value_of(self.biomass, view))
+
+
+def _within_limits(advice: Advice) -> Any:
+    """The value of an F or a harvest rate, after the limits that it carries."""
+    on_fbar = advice.min_fbar is not None or advice.max_fbar is not None
+    if advice.max_effort is not None or (on_fbar and advice.kind != "fbar"):
+        raise InputError(
+            "BiomassQuota knows no ages or effort, so it cannot apply this advice's limits. Limit "
+            "its value with fl.rules.Bounds, or use fl.implement.Forecast."
+        )
+    value = advice.value
+    if advice.min_fbar is not None:
+        value = np.maximum(value, advice.min_fbar)
+    if advice.max_fbar is not None:
+        value = np.minimum(value, advice.max_fbar)
+    return value if advice.multiplier is None else value * advice.multiplier
 
 
 @dataclass(frozen=True, eq=False)
