@@ -1,5 +1,7 @@
 """An operating model's true state over one block of lanes: the stock and all that follows it."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 from flpy.core.errors import InputError, unknown
 from flpy.kernels.compile import Array
 from flpy.mse.operating_model import OperatingModel
-from flpy.population.attachment import Predating
+from flpy.population.attachment import Attachment, Predating
 from flpy.population.lanes import Lanes
 from flpy.population.trajectory import QUANTITIES, Trajectory
 
@@ -22,14 +24,21 @@ def read_only(values: np.ndarray) -> np.ndarray:
 class World:
     """The stock's trajectory, with its attachments and true reference points."""
 
-    def __init__(self, om: OperatingModel, lanes: Lanes, seed: int) -> None:
+    def __init__(
+        self,
+        om: OperatingModel,
+        lanes: Lanes,
+        seed: int,
+        attach: Sequence[Attachment] | None = None,
+    ) -> None:
         self.om, self.lanes = om, lanes
         self.trajectory = trajectory = Trajectory(om._model, lanes, seed)
         self.years = trajectory.years
         self.first_year = trajectory.schedule.past_years.start
-        followers = [(part, part.start(trajectory)) for part in om._attach]
+        attach = om._attach if attach is None else attach
+        followers = [(part, part.start(trajectory)) for part in attach]
         self._followers = {name: follower for part, follower in followers for name in part.units}
-        self._predators = [cast(Predating, f) for _, f in followers if hasattr(f, "mortality")]
+        self._predators = [(p, cast(Predating, f)) for p, f in followers if hasattr(f, "mortality")]
         self._refpts: dict[str, Array] = {}
 
     @property
@@ -40,12 +49,23 @@ class World:
     def begin_year(self) -> None:
         """Start the next year, under any mortality that predators add."""
         row, total = self.trajectory.fished, None
-        for predator in self._predators:
+        for _, predator in self._predators:
             predator.advance(row)
             multiplier = predator.mortality(row)
             if multiplier is not None:
                 total = multiplier if total is None else np.maximum(total + multiplier - 1, 0)
         self.trajectory.begin_year(total)
+
+    @cached_property
+    def _unfished(self) -> Trajectory:
+        """The same iterations, with the same luck and predators, left unfished: a lane for each."""
+        lanes = Lanes(self.lanes.labels, self.lanes.positions)
+        twin = World(self.om, lanes, self.trajectory.seed, [part for part, _ in self._predators])
+        for _ in self.years:
+            twin.begin_year()
+            twin.trajectory.try_year(twin.trajectory.no_fishing)
+            twin.trajectory.end_year()
+        return twin.trajectory
 
     def value(self, name: str, year: int) -> Array:
         """A quantity in one year."""
@@ -58,7 +78,7 @@ class World:
         if name in QUANTITIES:
             return read_only(self.trajectory.series(name, years))
         if name == "ssb_unfished":
-            return self.lanes.repeat(self.trajectory.unfished.series("ssb", years))
+            return self.lanes.repeat(self._unfished.series("ssb", years))
         if name not in self._followers:
             raise unknown("quantity", name, self.names)
         first, stop = (max(year - self.years.start, 0) for year in (years.start, years.stop))
