@@ -1,4 +1,4 @@
-"""Figures. Each object's ``plot()`` leads here; those of runs and rules can also be called by name."""
+"""Figures. Each ``plot()`` leads here; those of runs and rules can also be called by name."""
 
 import importlib
 from typing import Any

@@ -7,11 +7,15 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from flpy.assess.fit import Fit
 from flpy.assess.retrospective import Retrospective
 from flpy.core.errors import InputError
 from flpy.plots import style, words
+
+_AREA = 24  # of the bubble for one standard deviation, in square points
+_YEARS_BEFORE_PEELS = 15
 
 
 def _panels(count: int, ax: Any, heading: str, columns: int = 1) -> list[Axes]:
@@ -58,10 +62,15 @@ def plot_residuals(fit: Fit, *, ax: Any = None) -> Figure:
 
 
 def _bubbles(panel: Axes, rows: pd.DataFrame, colours: np.ndarray) -> None:
-    area = 18 * rows["residual"].abs().clip(upper=8)
+    area = _AREA * rows["residual"].abs().clip(upper=8)
     panel.scatter(rows["year"], rows["age"], s=area, c=colours, alpha=0.65, linewidths=0)
     panel.set_ylim(rows["age"].min() - 0.8, rows["age"].max() + 0.8)
-    style.steps(panel.yaxis, "Age")
+    style.steps(panel.yaxis, "Age (years)")
+    sizes = [
+        Line2D([], [], ls="", marker="o", ms=(_AREA * sd) ** 0.5, mew=0, c="0.5") for sd in (1, 3)
+    ]
+    beside_title = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "ncols": 2}
+    style.legend(panel, sizes, ["1 SD", "3 SD"], handletextpad=0, columnspacing=0.5, **beside_title)
 
 
 def _stems(panel: Axes, rows: pd.DataFrame, colours: np.ndarray) -> None:
@@ -72,10 +81,11 @@ def _stems(panel: Axes, rows: pd.DataFrame, colours: np.ndarray) -> None:
 
 
 def plot_retrospective(retrospective: Retrospective, *, ax: Any = None) -> Figure:
-    """Every peel of each quantity; a dashed one did not converge."""
+    """The peels of each quantity and the 15 years before; a dashed one did not converge."""
     estimates, rho = retrospective.estimates, retrospective.mohns_rho
     panels = _panels(len(estimates), ax, "Estimates from all the data (black) and from fewer years")
-    for panel, (name, array) in zip(panels, estimates.items(), strict=True):
+    recent = estimates.tail(year=int(estimates["peel"].max()) + 1 + _YEARS_BEFORE_PEELS)
+    for panel, (name, array) in zip(panels, recent.items(), strict=True):
         for peel, converged in retrospective.converged.items():
             line = array.sel(peel=peel).dropna("year")
             panel.plot(

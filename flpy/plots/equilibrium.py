@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -13,19 +14,28 @@ if TYPE_CHECKING:
 
 
 def plot_equilibrium(brp: "BRP", *, ax: Sequence[Axes] | None = None) -> Figure:
-    """Landings, SSB and recruits (or profit, given prices) against Fbar, and landings on SSB."""
+    """Landings, SSB and recruits against Fbar, and landings against SSB.
+
+    With prices, profit replaces recruits; with no curve, the share of unfished SSB does.
+    """
     four = style.panels(ax, 4, 2, heading=brp.inputs.attrs["name"])
     curves, points = brp.curves(), style.median(brp.refpts).to_dataset("quantity").to_dataframe()
     points = points.rename(columns={"harvest": "fbar", "yield": "landings"})
     points = points[points.fbar <= float(curves.fbar[-1])]
-    third = "profit" if "price" in brp.inputs else "rec"
+    third = "profit" if "price" in brp.inputs else "share" if brp.sr is None else "rec"
+    if third == "share":
+        curves["share"] = 100 * curves["spr"] / brp.spr0
+        points = points.assign(share=100 * points["ssb"] / np.median(brp.spr0))
     views = [("fbar", "landings"), ("fbar", "ssb"), ("fbar", third), ("ssb", "landings")]
 
     def label(key: str) -> tuple[str, str]:
         if key == "fbar":
             return "Fbar", "per year"
-        per_recruit = brp.sr is None and key != "rec"
-        return words.quantity(key), curves["spr" if per_recruit else key].units
+        if key == "share":
+            return "SSB per recruit", "% of unfished"
+        if brp.sr is None:
+            return f"{words.quantity(key)} per recruit", curves["spr"].units * (key != "profit")
+        return words.quantity(key), curves[key].units
 
     for axis, (x, y) in zip(four, views, strict=True):
         style.curve(axis, style.median(curves[x]), curves[y])

@@ -25,7 +25,7 @@ def plot_quantity(draws: "Draws", name: str | None = None, *, ax: Axes | None = 
     ax, units = style.axes(ax), values.attrs.get("units", "")
     if values.ndim == 2:
         ax.hist(values.values.ravel(), bins=40, color=style.colour(0))
-        style.amounts(ax.xaxis, name, units)
+        style.amounts(ax.xaxis, words.symbol(name), units)
         style.amounts(ax.yaxis, "Draws")
         return ax
     along = values[values.dims[2]]
@@ -51,9 +51,10 @@ def plot_trace(
     for panel, (name, values) in zip(panels, traces.items(), strict=True):
         for number, path in enumerate(values):
             panel.plot(path, color=style.colour(number), linewidth=0.4, alpha=0.7)
-        panel.plot(np.nonzero(diverging)[1], values[diverging], "kx", label="Divergence")
+        where, foot = np.nonzero(diverging)[1], panel.get_xaxis_transform()
+        panel.plot(where, np.full(where.size, 0.04), "k|", transform=foot, label="Divergence")
         style.amounts(panel.yaxis, name)
     style.steps(panels[-1].xaxis, "Draw")
     if diverging.any():
-        style.legend(panels[0])
+        style.legend(panels[0], loc="lower right", bbox_to_anchor=(1, 1))
     return style.figure(panels[0])

@@ -47,7 +47,9 @@ def heatmap(
             f"Fix some of {', '.join(['om', 'procedure', *others])} with run.sel(...)."
         )
     size = (5.4, 4.0) if titles.nunique() == 1 else (3.6, 3.0)
-    panels = style.panels(ax, titles.nunique(), 4, size, (1.0, 0))
+    each = titles.nunique() // len(cases.by_om())
+    columns = each if each in (2, 3) else 4  # a row for each operating model, if that suits
+    panels = style.panels(ax, titles.nunique(), columns, size, (1.0, 0))
     scale = Normalize(values.min(), values.max())
     for panel, (title, rows) in zip(panels, titles.groupby(titles, sort=False), strict=True):
         part = settings.loc[rows.index]
@@ -55,13 +57,14 @@ def heatmap(
         if up is None:
             line = values.groupby(part[across]).mean()
             panel.plot(line.index, line.to_numpy(), "o-", color=style.colour(0), markersize=4)
+            panel.update_datalim([(0, values.min()), (0, values.max())], updatex=False)
             style.amounts(panel.xaxis, across)
             style.amounts(panel.yaxis, *metric_label(scored))
         else:
             _cells(panel, values.groupby([part[up], part[across]]).mean().unstack(), scale)
             panel.set(xlabel=style.plain(across), ylabel=style.plain(up))
     if up is not None:
-        bar = panels[0].figure.colorbar(panels[0].images[-1], ax=panels)
+        bar = panels[0].figure.colorbar(panels[0].images[-1], ax=panels, aspect=30)
         style.amounts(bar.ax.yaxis, *metric_label(scored))
     return style.figure(panels[0])
 

@@ -1,4 +1,4 @@
-"""Which colour each case of a run gets, and the legend that says so."""
+"""Which colour and mark each case of a run gets, and the legend that says so."""
 
 from typing import Any
 
@@ -9,15 +9,20 @@ from matplotlib.lines import Line2D
 from flpy.plots import style
 from flpy.plots.results_cases import Cases
 
+# Each time that the colours run out, they start again with another marker and dash.
+_ROUNDS = (("o", "-"), ("s", "--"), ("^", ":"))
+_ROWS_AN_INCH = 4.5
+
 
 class Key:
-    """A colour for each procedure if they are few; otherwise for each family, if those are."""
+    """A look for each procedure if they are few; otherwise for each family, if those are."""
 
     def __init__(self, cases: Cases, *, across_oms: bool = False) -> None:
         choices = [cases.labels, cases.families]
         if across_oms:
             choices = [np.array([cases.name(case) for case in range(len(cases))]), *choices]
-        few = (names for names in choices if np.unique(names).size <= len(style.COLOURS))
+        limits = (len(style.COLOURS), len(style.COLOURS) * len(_ROUNDS))
+        few = (names for most in limits for names in choices if 1 < np.unique(names).size <= most)
         groups = next(few, np.full(len(cases), "")).tolist()
         self._names = list(dict.fromkeys(groups))
         self._places = [self._names.index(group) for group in groups]
@@ -26,12 +31,31 @@ class Key:
         """The colour of one case."""
         return style.colour(self._places[case])
 
+    def marker(self, case: int) -> str:
+        """The shape of its points."""
+        return _look(self._places[case])["marker"]
+
+    def dash(self, case: int) -> str:
+        """The style of its lines."""
+        return _look(self._places[case])["linestyle"]
+
     def legend(self, panel: Axes, *, own_figure: bool) -> None:
-        """Name the colours: beside a figure of our own, or inside a user's axes."""
+        """Name the looks: beside a figure of our own, which widens, or inside a user's axes."""
         if len(self._names) < 2:
             return
-        marks = [Line2D([], [], color=style.colour(n), marker="o") for n in range(len(self._names))]
-        owner: Any = panel.figure if own_figure else panel
-        where = "outside right upper" if own_figure else "best"
-        names = [style.plain(name) for name in self._names]
-        style.legend(owner, marks, names, loc=where)
+        marks = [Line2D([], [], **_look(place)) for place in range(len(self._names))]
+        names = [style.wrapped(name, 32) for name in self._names]
+        if not own_figure:
+            style.legend(panel, marks, names, handlelength=3)
+            return
+        figure = style.figure(panel)
+        lines = sum(name.count("\n") + 1 for name in names)
+        columns = int(np.ceil(lines / (_ROWS_AN_INCH * figure.get_figheight())))
+        style.legend(figure, marks, names, loc="outside right upper", ncols=columns, handlelength=3)
+        width = figure.legends[-1].get_window_extent().width / figure.dpi
+        figure.set_figwidth(figure.get_figwidth() + width)
+
+
+def _look(place: int) -> dict[str, Any]:
+    marker, dash = _ROUNDS[place // len(style.COLOURS)]
+    return {"color": style.colour(place), "marker": marker, "linestyle": dash}

@@ -18,11 +18,12 @@ from flpy.plots.spread import quantiles
 from flpy.report.text import number
 
 MOST_ROWS = 40
+_NAME_WIDTH, _SMALL_CHARACTER = 44, 0.075  # characters, and inches
 
 
 def metric_label(metric: xr.DataArray | xr.Dataset) -> tuple[str, str]:
-    """One metric's name and units."""
-    return metric["metric"].item(), words.units(metric["units"].item())
+    """One metric in plain words, and its units."""
+    return words.metric(*(metric[note].item() for note in ("metric", "description", "units")))
 
 
 def tradeoff(
@@ -44,7 +45,7 @@ def tradeoff(
     better = dict(zip("xy", scored["better"].values, strict=True))
     groups, key = cases.by_om(), Key(cases)
     size = (5.6, 4.2) if len(groups) == 1 else (3.6, 3.0)
-    panels = style.panels(ax, len(groups), 3, size, (1.8, 0))
+    panels = style.panels(ax, len(groups), 3, size, (0.2, 0.2))
     for panel, (om, members) in zip(panels, groups.items(), strict=True):
         points = values.loc[members]
         front = pareto(points, better).sort_values("x") if all(better.values()) else points[:0]
@@ -54,9 +55,13 @@ def tradeoff(
             (points.drop(front.index), {"s": area, "alpha": alpha, "linewidths": 0}),
             (front, {"s": 1.6 * area, "edgecolors": "0.15", "linewidths": 0.6}),
         ):
-            panel.scatter(part["x"], part["y"], c=[key.colour(case) for case in part.index], **look)
-        for axis, place in ((panel.xaxis, 0), (panel.yaxis, 1)):
+            for marker, alike in part.groupby(key.marker):
+                colours = [key.colour(case) for case in alike.index]
+                panel.scatter(alike["x"], alike["y"], c=colours, marker=marker, **look)
+        for place, (name, axis) in enumerate({"x": panel.xaxis, "y": panel.yaxis}.items()):
             style.amounts(axis, *metric_label(scored.isel(metric=place)))
+            if scored["units"][place] == "probability" and points[name].nunique() == 1:
+                panel.set(**{f"{name}lim": (-0.05, 1.05)})
         style.title(panel, om if len(groups) > 1 else "")
     key.legend(panels[0], own_figure=ax is None)
     return style.figure(panels[0])
@@ -92,11 +97,22 @@ def _few(run: Results, what: str) -> Cases:
     return cases
 
 
-def _name_rows(panel: Axes, cases: Cases, *, shown: bool = True) -> None:
-    names = [style.plain(cases.name(case)) for case in range(len(cases))]
-    panel.set_yticks(range(len(cases)), names)
+def _row_names(cases: Cases) -> list[str]:
+    names = (cases.name(case) for case in range(len(cases)))
+    return [style.wrapped(name, _NAME_WIDTH) for name in names]
+
+
+def _inches(texts: list[str]) -> tuple[float, float]:
+    """About the width and height of the largest of some labels, with the space round it."""
+    lines = [text.split("\n") for text in texts]
+    longest = max(len(line) for each in lines for line in each)
+    return 0.15 + _SMALL_CHARACTER * longest, 0.16 + 0.16 * max(map(len, lines))
+
+
+def _name_rows(panel: Axes, names: list[str], *, shown: bool = True) -> None:
+    panel.set_yticks(range(len(names)), names)
     panel.tick_params(axis="y", length=0, labelleft=shown)
-    panel.set_ylim(len(cases) - 0.5, -0.5)
+    panel.set_ylim(len(names) - 0.5, -0.5)
 
 
 def boxes(run: Results, metrics: Any = None, *, ax: Any = None) -> Figure:
@@ -113,8 +129,11 @@ def boxes(run: Results, metrics: Any = None, *, ax: Any = None) -> Figure:
         )
     usual = ["mean_catch", "aav_cox", "mean_ssb", "lowest_ssb"]
     each, key = run.by_iteration(usual if metrics is None else metrics), Key(cases)
-    size = (2.6, 0.8 + 0.32 * len(cases))
-    panels = style.panels(ax, each.sizes["metric"], 4, size, (1.6, 0))
+    names = _row_names(cases)
+    margin, height = _inches(names)
+    panels = style.panels(
+        ax, each.sizes["metric"], 4, (2.6, 0.9 + height * len(cases)), (margin, 0)
+    )
     rows, colours = np.arange(len(cases)), [key.colour(case) for case in range(len(cases))]
     for place, panel in enumerate(panels):
         metric = each.isel(metric=place)
@@ -124,7 +143,7 @@ def boxes(run: Results, metrics: Any = None, *, ax: Any = None) -> Figure:
         panel.vlines(median, rows - 0.3, rows + 0.3, colors="0.1", linewidth=1.4)
         panel.use_sticky_edges = False
         style.amounts(panel.xaxis, *metric_label(metric))
-        _name_rows(panel, cases, shown=place % 4 == 0 or ax is not None)
+        _name_rows(panel, names, shown=place % 4 == 0 or ax is not None)
     return style.figure(panels[0])
 
 
@@ -138,19 +157,24 @@ def table(run: Results, metrics: Any = None, *, ax: Axes | None = None) -> Figur
     gains = pd.DataFrame(np.where(np.isfinite(values), values, np.nan) * signs).groupby(cases.oms)
     worst, best = gains.transform("min").to_numpy(), gains.transform("max").to_numpy()
     merit = (values * signs - worst) / np.where(best > worst, best - worst, np.nan)
-    labels = [metric_label(scored.isel(metric=n)) for n in range(values.shape[1])]
-    headings = [style.plain(f"{name}\n({units})" if units else name) for name, units in labels]
-    longest = max(len(line) for heading in headings for line in heading.splitlines())
-    width = 2.2 + values.shape[1] * max(0.9, 0.075 * longest)
-    panel = style.axes(ax, (width, 0.8 + 0.34 * len(cases)))
+    headings = [
+        style.wrapped(words.heading(name) + (f"\n({words.units(units)})" if units else ""), 14)
+        for name, units in zip(scored["metric"].values, scored["units"].values, strict=True)
+    ]
+    names = _row_names(cases)
+    (margin, height), (width, head) = _inches(names), _inches(headings)
+    size = (margin + max(width - 0.15, 0.9) * len(headings), 0.3 + head + height * len(cases))
+    panel = style.axes(ax, size)
     panel.imshow(np.nan_to_num(merit), cmap="Blues", vmin=0, vmax=1.9, aspect="auto")
     for (row, column), value in np.ndenumerate(values):
-        panel.text(column + 0.42, row, number(value), ha="right", va="center", size="small")
+        panel.text(column, row, number(value), ha="center", va="center", size="small")
     for rows in list(cases.by_om().values())[1:]:
         panel.axhline(rows[0] - 0.5, color="0.2", linewidth=0.8)
-    _name_rows(panel, cases)
+    _name_rows(panel, names)
     panel.set_xticks(range(len(headings)), headings, size="small")
     panel.tick_params(length=0, labeltop=True, labelbottom=False)
+    if len(cases) > 1:
+        panel.set_xlabel("Within a column, darker is better", size="small", color="0.3")
     panel.grid(False)
     panel.spines[:].set_visible(False)
     return style.figure(panel)

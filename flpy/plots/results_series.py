@@ -1,6 +1,7 @@
 """Figures of a run's course over time: ribbons and the Kobe plot."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from flpy.core.errors import InputError, check_integer, unknown
 from flpy.mse.results import Results
-from flpy.plots import style, words
+from flpy.plots import style, ticks, words
 from flpy.plots.results_cases import Cases
 from flpy.plots.results_keys import Key
 from flpy.plots.spread import quantiles
@@ -64,7 +65,7 @@ def ribbons(
                 _future(panel, cases, name, case, key, len(members), paths)
             style.steps(panel.xaxis, "")
             style.amounts(panel.yaxis, *(("",) if place % columns else label))
-        _finish(row, alike=len(cases.by_om()) == 1)
+        _finish(row, alike=len(cases.by_om()) == 1, may_bend=name == "fbar")
         for place, panel in enumerate(row):
             if (place + 1) % columns == 0 or lines[place + 1 : place + 2] != [lines[place]]:
                 _name_lines(panel, lines[place])
@@ -143,14 +144,22 @@ def _future(
             style.band(panel, years, levels[1], levels[3], colour, inner=True)
     if sharing == 1 and paths and values.shape[1] > 1:
         for path in values.T[:paths]:  # as artists, so that one wild path does not set the scale
-            panel.add_artist(Line2D(years, path, color="0.15", linewidth=0.5, alpha=0.6))
-    width, alpha = (0.6, 0.5) if sharing > 20 else (1.8, 1.0)
+            panel.add_artist(Line2D(years, path, color="0.15", lw=0.5, alpha=0.6, gid="aside"))
+    width, alpha = (0.7, 0.6) if sharing > 24 else (1.8 if sharing <= 8 else 1.2, 1.0)
+    look: Any = {"marker": key.marker(case), "clip_on": False} if years.size == 1 else {}
     panel.plot(
-        years, levels[2], color=colour, marker="o" * (years.size == 1), lw=width, alpha=alpha
+        years,
+        levels[2],
+        color=colour,
+        ls=key.dash(case),
+        lw=width,
+        alpha=alpha,
+        gid="median",
+        **look,
     )
 
 
-def _finish(row: Sequence[Axes], alike: bool) -> None:
+def _finish(row: Sequence[Axes], alike: bool, may_bend: bool) -> None:
     """Start the panels of one series from 0, and on one scale if they show the same stock."""
     limits = np.array([panel.dataLim.intervaly for panel in row])
     limits = np.where(np.isfinite(limits), limits, 0)
@@ -158,7 +167,19 @@ def _finish(row: Sequence[Axes], alike: bool) -> None:
         own = limits if alike else limits[place]
         panel.set_ylim(min(1.05 * own.min(), 0), 1.05 * own.max() if own.max() > 0 else 1)
         panel.margins(x=0)
+        if may_bend and (knee := ticks.knee(_usual(row if alike else [panel]), own.max())):
+            panel.set_ylim(top=1.3 * own.max())
+            style.log_above(panel, knee, said=not alike or place == 0)
         panel.tick_params(labelleft=not alike or place == 0)
+
+
+def _usual(panels: Sequence[Axes]) -> float:
+    """The highest of the past, the reference lines and the medians that stay lowest."""
+    peaks: dict[bool, list[float]] = {True: [], False: [0.0]}
+    for line in (line for panel in panels for line in panel.lines if line.get_gid() != "aside"):
+        peak = np.fmax.reduce(np.asarray(line.get_ydata(), float), initial=0)
+        peaks[line.get_gid() == "median"].append(peak)
+    return max(*peaks[False], statistics.median_low(peaks[True]))
 
 
 def kobe(run: Results, *, ax: Any = None) -> Figure:
@@ -176,12 +197,17 @@ def kobe(run: Results, *, ax: Any = None) -> Figure:
         )
     key = Key(cases)
     size = (5.6, 4.4) if len(groups) == 1 else (3.6, 3.2)
-    panels = style.panels(ax, len(groups), 3, size, (1.8, 0))
+    panels = style.panels(ax, len(groups), 3, size, (0.2, 0.2))
     for panel, (om, members) in zip(panels, groups.items(), strict=True):
         reach = [_track(panel, cases, case, key, len(members) <= _OWN_PANELS) for case in members]
-        _quadrants(panel, *1.08 * np.fmax.reduce(reach))
+        right, top = 1.08 * np.fmax.reduce(reach)
+        knee = ticks.knee(2, top)
+        _quadrants(panel, right, 1.2 * top if knee else top)
         style.amounts(panel.xaxis, "SSB / BMSY")
         style.amounts(panel.yaxis, "F / FMSY")
+        if knee:
+            panel.set_ylim(bottom=-0.05)
+            style.log_above(panel, knee)
         style.title(panel, om if len(cases.by_om()) > 1 else "")
     key.legend(panels[0], own_figure=ax is None)
     return style.figure(panels[0])
@@ -195,8 +221,8 @@ def _track(panel: Axes, cases: Cases, case: int, key: Key, detailed: bool) -> np
     if detailed:
         panel.plot(*status[:, -1, :_CLOUD], ".", color=colour, markersize=3, alpha=0.4, zorder=2)
         panel.plot(*levels[:, 2], color=colour, linewidth=1.6, zorder=3)
-    size = 9 if detailed else 5
-    panel.plot(*levels[:, 2, -1], "o", color=colour, mec="white", markersize=size, zorder=4)
+    look: Any = {"ms": 9 if detailed else 7, "mec": "white", "zorder": 4, "clip_on": False}
+    panel.plot(*levels[:, 2, -1], key.marker(case), color=colour, **look)
     # A few collapsed iterations, fished at the ceiling, must not flatten the rest.
     track = np.fmax(np.fmax.reduce(levels[:, 2], axis=-1), 2)
     return np.fmax(track, np.minimum(levels[:, 4, -1] * detailed, 2 * track))

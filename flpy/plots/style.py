@@ -1,6 +1,7 @@
 """The one look of every figure."""
 
 import math
+import textwrap
 from typing import Any, cast
 
 import numpy as np
@@ -16,12 +17,13 @@ from flpy.plots import ticks, words
 from flpy.plots.spread import quantiles
 
 __all__ = [
-    *("amounts", "axes", "band", "colour", "curve", "from_zero", "grid", "label", "legend"),
+    *("amounts", "axes", "band", "colour", "curve", "from_zero", "grid", "legend"),
     *("panels", "plain", "steps", "title", "use"),
 ]
 
 # Okabe and Ito (2008): told apart with any common colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
+_CHARACTERS_AN_INCH = 13
 
 
 def use() -> None:
@@ -53,14 +55,22 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def label(name: str, units: str = "") -> str:
-    """An axis label with its units."""
-    return plain(f"{name} ({words.units(units)})" if units else name)
+def wrapped(text: object, width: float) -> str:
+    """A user's text, safe as ``plain`` makes it, in lines of at most so many characters."""
+    lines = str(text).split("\n")
+    return plain("\n".join(textwrap.fill(line, max(int(width), 12)) for line in lines))
+
+
+def _room(ax: Axes, side: int = 0) -> float:
+    """About how many characters fit along the width (0) or height (1) of a panel."""
+    return _CHARACTERS_AN_INCH * ax.bbox.size[side] / ax.figure.dpi
 
 
 def amounts(axis: Axis, name: str, units: str = "") -> None:
     """Label ``ax.xaxis`` or ``ax.yaxis``, and give it ticks such as 0.25, 120,000 and 1.5M."""
-    axis.set_label_text(label(name, units))
+    text = f"{name} ({words.units(units)})" if units else name
+    room = _room(axis.axes, int(axis is axis.axes.yaxis))
+    axis.set_label_text(wrapped(text, room) if len(text) > max(room, 30) else plain(text))
     if axis.get_scale() == "linear":
         axis.set_major_locator(ticks.Spaced())
         axis.set_major_formatter(ticks.Amounts())
@@ -78,9 +88,22 @@ def from_zero(ax: Axes) -> None:
     ax.set_ylim(0, 1.05 * ax.dataLim.ymax if ax.dataLim.ymax > 0 else 1)
 
 
+def log_above(ax: Axes, knee: float, *, said: bool = True) -> None:
+    """Make the vertical axis logarithmic above a level, and say so in its label."""
+    limits = ax.get_ylim()
+    ax.set_yscale("symlog", linthresh=knee, linscale=0.9)
+    ax.set_yticks([0, knee / 2, *ticks.round_numbers(knee, limits[1])])
+    ax.set_yticks([], minor=True)
+    ax.set_ylim(limits)
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.axhline(knee, color="0.6", linewidth=0.8, linestyle=":", gid="aside")
+    if said:
+        ax.set_ylabel(f"{ax.get_ylabel()}\nlog scale above {knee:g}".strip())
+
+
 def title(ax: Axes, text: object, loc: Any = "center") -> None:
     """Head a panel."""
-    ax.set_title(plain(text), loc=loc, fontsize="medium")
+    ax.set_title(wrapped(text, 1.1 * _room(ax)), loc=loc, fontsize="medium")
 
 
 def legend(owner: Axes | Figure, *entries: Any, **options: Any) -> None:
@@ -116,7 +139,7 @@ def panels(
         for place in range(count):
             ax.append(new.add_subplot(places[place], sharex=ax[0] if sharex and ax else None))
         if heading:
-            new.suptitle(plain(heading))
+            new.suptitle(wrapped(heading, 10 * whole[0]))
     given = np.ravel(np.array(ax, dtype=object))
     if not all(isinstance(one, Axes) for one in given):
         raise InputError("ax must hold matplotlib axes, as from `figure, ax = plt.subplots()`.")

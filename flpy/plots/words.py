@@ -1,4 +1,6 @@
-"""What figures and the report call quantities and units."""
+"""What figures and the report call quantities, metrics and units."""
+
+import re
 
 _NAMES = {
     "ssb": "SSB",
@@ -18,6 +20,20 @@ _UNITS = {"1": "number", "f": "per year", "m": "per year"} | {
     for power, word in {3: "thousands", 6: "millions", 9: "billions"}.items()
     for written in (str(10**power), f"1e{power}", f"10^{power}")
 }
+_METRICS = _NAMES | {
+    "aav_cox": "Catch variation",
+    "aav_zahner": "Catch variation (Zahner)",
+    "iav_deroba": "Catch variation (Deroba)",
+    "icv_fischer": "Catch variation (Fischer)",
+    "stability_apostolaki": "Catch stability",
+    "ssb_bmsy": "SSB / BMSY",
+    "yield_msy": "Landings / MSY",
+    "catch_biomass": "Catch / biomass",
+    **{f"risk{number}": f"Risk {number}" for number in (1, 2, 3)},
+}
+_IN_CODE = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9.]+)*")
+_ASIDES = re.compile(r"; (mean|median) over (years and )?iterations$| \([A-Z][^()]* \d{4}\)")
+_LONGEST = 90
 
 
 def quantity(name: object) -> str:
@@ -26,6 +42,42 @@ def quantity(name: object) -> str:
     return _NAMES.get(str(name), text[:1].upper() + text[1:])
 
 
+def symbol(name: str) -> str:
+    """A parameter as it is printed: "MSY" for msy, and any unknown one as it was written."""
+    return _NAMES.get(name, name)
+
+
 def units(written: str) -> str:
     """Units in words: "millions" for 1e6, and "per year" for FLR's f and m."""
     return _UNITS.get(written, written)
+
+
+def heading(metric: str) -> str:
+    """A metric's name for the top of a column. One that is already in words is left alone.
+
+    >>> [heading(name) for name in ("mean_ssb", "risk3_long_term", "P(SSB > Blim)")]
+    ['Mean SSB', 'Risk 3, long term', 'P(SSB > Blim)']
+    """
+    if not _IN_CODE.fullmatch(metric):
+        return metric
+    for name, start in _METRICS.items():
+        if name not in _NAMES and metric.startswith(f"{name}_"):
+            return f"{start}, {metric.removeprefix(f'{name}_').replace('_', ' ')}"
+    parts = [part if part == "rec" else _NAMES.get(part, part) for part in metric.split("_")]
+    return _METRICS.get(metric) or quantity(" ".join(parts))
+
+
+def metric(name: str, description: str, written_units: str) -> tuple[str, str]:
+    """A metric in plain words for an axis, and its units unless those words give them.
+
+    >>> metric("aav", "Variation in catch (Cox et al. 2019); median over iterations", "%")
+    ('Variation in catch', '%')
+    >>> metric("low", "Mean SSB relative to B0; 0.05 quantile over iterations", "ratio")
+    ('Mean SSB relative to B0; 0.05 quantile over iterations', '')
+    """
+    text = _ASIDES.sub("", description).rstrip(".")
+    if text in ("", name) or len(text) > _LONGEST or not _IN_CODE.fullmatch(name):
+        text = heading(name)
+    implied = {"ratio": "relative to| / ", "probability": "[Ss]hare of|[Pp]robability"}
+    is_implied = written_units in implied and re.search(implied[written_units], text)
+    return text, "" if is_implied else units(written_units)

@@ -40,5 +40,5 @@ def runs():
         "one year, no msy": (no_msy, ramp, {}),
         "hostile": ({HOSTILE: hostile, "<!--": om}, {HOSTILE: ramp, "_greedy": greedy}, {}),
     }
-    with pytest.warns(fl.InputWarning, match="estimates failed"):
+    with pytest.warns(fl.InputWarning, match="estimates failed|could not be met"):
         return {name: fl.simulate(a, b, seed=1, threads=1, **c) for name, (a, b, c) in jobs.items()}

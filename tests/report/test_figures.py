@@ -1,5 +1,8 @@
 """The figures of results."""
 
+import itertools
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +118,57 @@ def test_the_table_shades_the_better_value(runs):
 def test_what_cannot_be_drawn_says_what_to_do(runs, name, kind, options, message):
     with pytest.raises(fl.InputError, match=message):
         runs[name].plot(kind, **options)
+
+
+def test_axes_give_metrics_in_plain_words(runs):
+    run = runs["grid"]
+    panel = run.plot("tradeoff", "risk1", fl.metrics.mean_catch(last=3)).axes[0]
+    assert panel.get_xlabel() == "ICES risk 1: share of years with SSB below Blim"
+    assert panel.get_ylabel() == "Mean catch, the last 3 years (t)"
+    assert run.plot("heatmap", "mean_ssb").axes[1].get_ylabel() == "Mean SSB (t)"
+    own = run.plot("boxes", {"Yield in $": "mean_catch", "my_ssb": lambda r: r.ssb[0]}).axes
+    assert [panel.get_xlabel() for panel in own] == [r"Yield in \$ (t)", "My SSB"]
+
+
+def test_lines_over_a_grid_share_one_scale(runs):
+    panels = runs["everything"].sel(trigger=2e4).plot("heatmap", "mean_ssb").axes
+    assert len({panel.get_ylim() for panel in panels}) == 1
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    """Twelve procedures with long names, of which the last collapses the stock."""
+    fish = fl.LifeHistory.builtin("bll")
+    om = fl.OperatingModel(fish.stock(range(2001, 2006), fbar=0.2), fish.sr, years=6, iters=2)
+    rules = [*(fl.rules.ConstantF(0.02 * n) for n in range(11)), fl.rules.ConstantCatch(1e6)]
+    name = "Proposal {} of the advisory council, as amended in March for $5 or $6"
+    procedures = {name.format(n): fl.Procedure(rule=rule) for n, rule in enumerate(rules)}
+    with warnings.catch_warnings(action="ignore", category=fl.InputWarning):
+        return fl.simulate(om, procedures, seed=1, threads=1)
+
+
+@pytest.mark.parametrize("kind", ["ribbons", "tradeoff", "kobe"])
+def test_twelve_procedures_can_be_told_apart(awkward, kind):
+    figure = awkward.plot(kind)
+    figure.draw_without_rendering()
+    marks = figure.legends[0].legend_handles
+    assert len({(mark.get_color(), mark.get_marker()) for mark in marks}) == 12
+    assert figure.legends[0].get_window_extent().y0 >= 0
+    assert figure.axes[0].bbox.width > 4 * figure.dpi
+
+
+def test_long_titles_keep_clear_of_each_other(awkward):
+    figure = awkward.sel(procedure=awkward.dataset["procedure"].values[:5]).plot("ribbons", "ssb")
+    figure.draw_without_rendering()
+    titles = [panel.title.get_window_extent() for panel in figure.axes]
+    assert all(left.x1 < right.x0 for left, right in itertools.pairwise(titles))
+
+
+@pytest.mark.parametrize(("kind", "usual"), [("kobe", 1), ("ribbons", 0.2)])
+def test_a_collapse_is_shown_and_does_not_flatten_the_rest(awkward, runs, kind, usual):
+    panel = awkward.plot(kind).axes[-1]
+    height = (panel.transScale + panel.transLimits).transform((1, usual))[1]
+    assert height > 0.12
+    assert panel.get_ylim()[1] > awkward.fbar.max() / (awkward.refpts["fmsy"] if usual == 1 else 1)
+    assert "log scale above" in panel.get_ylabel()
+    assert runs["one"].plot(kind).axes[-1].get_yscale() == "linear"

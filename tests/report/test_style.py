@@ -92,3 +92,25 @@ def test_a_finished_table_keeps_the_ribbons_of_a_model_that_two_runs_share(runs)
     scores.name_operating_models(shared)
     data = charts.chart_data(shared, scores.gather(shared, run.performance()), [])
     assert all(om["courses"] for om in data["oms"])
+
+
+def test_a_lone_year_is_not_lost_in_two_centuries():
+    assert np.ptp(fl.datasets.stock().sel(year=[2020]).plot().axes[0].get_xlim()) < 3
+
+
+def test_per_recruit_curves_show_the_spawning_potential():
+    panel = fl.BRP(fl.datasets.stock(), spr=30).plot().axes[2]
+    marks = {line.get_label(): line.get_ydata()[0] for line in panel.lines}
+    assert (panel.lines[0].get_ydata()[0], marks["spr.30"]) == pytest.approx((100, 30))
+
+
+def test_the_style_can_be_given_to_any_figure():
+    with plt.rc_context():
+        fl.plots.style.use()
+        lines = plt.subplots()[1].plot(np.eye(2))
+    assert [line.get_color() for line in lines] == [style.colour(0), style.colour(1)]
+
+
+def test_a_plain_function_can_be_drawn_as_a_rule():
+    line = fl.plots.rule(lambda view: fl.Catch(0.2 * view.ssb), upto=100).lines[0]
+    np.testing.assert_allclose(line.get_ydata(), 0.2 * line.get_xdata())
