@@ -89,6 +89,7 @@ def _course(run: Cases, case: int) -> dict[str, Any]:
         series.append(
             {
                 "title": f"{title} ({units})" if units else title,
+                "mayBend": name == "fbar",
                 "bands": listed(quantiles(values)),
                 "paths": listed(values[:, :2].T) if values.shape[1] > 1 else [],
                 "pastYears": past_years.tolist(),

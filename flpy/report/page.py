@@ -10,6 +10,7 @@ import pandas as pd
 
 from flpy.core.labels import describe
 from flpy.core.version import __version__
+from flpy.plots import words
 from flpy.plots.results_cases import Cases
 from flpy.report.charts import chart_data
 from flpy.report.comparison import comparison_table, verdict
@@ -36,13 +37,14 @@ def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores) -> str
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     glossary = _glossary(scores, outcome.descriptions)
     data = chart_data(runs, scores, glossary)
+    first = scores.values.loc[[data["oms"][0]["name"]]].droplevel("om")
     comparison = comparison_table(outcome.comparison).sort_values("within", kind="stable")
     return environment.get_template("report.html").render(
         outcome=outcome,
         version=__version__,
         data=data,
         facts=_facts(runs, scores),
-        performance=_cells(scores.values.loc[[data["oms"][0]["name"]]].droplevel("om"), _LISTED),
+        performance=_cells(first.rename(columns=words.heading), _LISTED),
         procedures=_described(runs, scores, outcome.descriptions, "procedure"),
         models=_described(runs, scores, outcome.descriptions, "om"),
         grids=_grids(runs),
@@ -57,10 +59,13 @@ def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores) -> str
 
 def _glossary(scores: Scores, descriptions: Mapping[str, str]) -> list[dict[str, str]]:
     notes = scores.notes | {"description": {**scores.notes["description"], **descriptions}}
-    return [
-        {"name": name} | {note: str(texts.get(name) or "") for note, texts in notes.items()}
-        for name in scores.values.columns
-    ]
+    glossary = []
+    for name in scores.values.columns:
+        entry = {note: str(texts.get(name) or "") for note, texts in notes.items()}
+        axis, units = words.metric(name, entry["description"], entry["units"])
+        entry |= {"name": name, "heading": words.heading(name), "axis": axis, "axisUnits": units}
+        glossary.append(entry | {"units": words.units(entry["units"])})
+    return glossary
 
 
 def _facts(runs: Mapping[str, Cases], scores: Scores) -> dict[str, str]:

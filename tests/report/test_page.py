@@ -148,7 +148,7 @@ def test_in_a_browser_users_text_stays_text_and_the_controls_work(runs, browse):
         "scripts": 4,
         "catches": [f"{value:,.0f}" for value in catches],
         "riskiest": "_greedy",
-        "axis": "b (t; higher is better)",
+        "axis": "Mean SSB (t; higher is better)",
         "points": [2, 1],
         "charts": [6, 1],
         "published": ["9.00", "10.0", "100", "n/a"],
@@ -195,3 +195,31 @@ def test_a_terminal_table_wraps_and_cannot_steer_the_terminal():
     assert as_text(table, width=16).splitlines() == [
         *("row    first", "a [2J  1,234", "", "row    second", "a [2J   0.004")
     ]
+
+
+def test_in_a_browser_models_stand_side_by_side_and_all_are_printed(runs, browse):
+    run = runs["oms"]
+    extra = {f"catch_in_{n}": fl.metrics.mean_catch(first=n) for n in range(1, 9)}
+    metrics = {name: name for name in ("risk3", "mean_ssb", "aav_cox")} | extra
+    seen = browse(
+        Outcome(title="", results=run, metrics=metrics).to_html(),
+        """
+        set("across-metric", 1);
+        seen.models = texts("#across-table thead button");
+        seen.ssb = texts("#across-table td");
+        seen.named = texts("#tradeoff-chart .halo").length > 0;
+        dispatchEvent(new Event("beforeprint"));
+        seen.printed = texts("#printed-tables h3");
+        seen.columns = all("#printed-tables thead tr").map((row) => row.cells.length - 1);
+        seen.headings = texts("#printed-tables button").slice(1, 5);
+        """,
+    )
+    ssb = run.ssb.mean(["year", "iter"]).transpose("procedure", "om").values.ravel()
+    assert seen == {
+        "models": ["Procedure", "calm", "wild"],
+        "ssb": [f"{value:,.0f}" for value in ssb],
+        "named": True,
+        "printed": ["calm", "wild"],
+        "columns": [6, 5, 6, 5],
+        "headings": ["Risk 3", "Mean SSB", "Catch variation", "Catch in 1"],
+    }

@@ -31,8 +31,8 @@ function paretoFront(om, metrics, axes) {
 }
 
 function axisTitle(metric) {
-  const notes = [metric.units, metric.better && `${metric.better} is better`].filter(Boolean);
-  return notes.length ? `${metric.name} (${notes.join("; ")})` : metric.name;
+  const notes = [metric.axisUnits, metric.better && `${metric.better} is better`].filter(Boolean);
+  return notes.length ? `${metric.axis} (${notes.join("; ")})` : metric.axis;
 }
 
 function tradeoffChart(om, metrics, axes) {
@@ -41,7 +41,7 @@ function tradeoffChart(om, metrics, axes) {
   const colours = colouring(om);
   const shown = [...om.labels.keys()].filter(colours.isShown);
   const [across, up] = [xs, ys].map((values) => padded(extent(shown.map((row) => values[row]))));
-  const plot = frame({ width: 760, height: 440, across, up, xTitle, yTitle });
+  const plot = frame({ ...chartSize(), across, up, xTitle, yTitle });
   const front = paretoFront(om, metrics, axes);
   const onFront = new Set(front);
   const many = om.labels.length > 40;
@@ -54,10 +54,13 @@ function tradeoffChart(om, metrics, axes) {
     plot.point(xs[row], ys[row], { fill: colours.of(row), ...style }, tip);
   }
   const missing = xs.filter((value, row) => !isKnown(value) || !isKnown(ys[row])).length;
-  const notes = ["Point at a procedure to see its name. Untick one to zoom in on the others."];
+  const named = [...new Set([...front, ...shown])].filter((row) => colours.isShown(row) && isKnown(xs[row]) && isKnown(ys[row]));
+  if (!many) namePoints(plot, named.map((row) => [plot.x(xs[row]), plot.y(ys[row]), om.labels[row]]));
+  const hint = `Point at a procedure to see its numbers.${colours.entries.length ? " Untick one to zoom in on the others." : ""}`;
+  const notes = [];
   if (missing) notes.push(`${missing} with no finite value cannot be drawn.`);
   if (!front.length) notes.push("There is no front, as one of these metrics has no better direction or no values.");
-  return [plot.svg, legend(colours.entries), aside(notes.join(" "))];
+  return [plot.svg, legend(colours.entries), make("p", { class: "aside on-screen" }, hint), ...notes.map(aside)];
 }
 
 function courseColours(om) {
@@ -73,10 +76,10 @@ function selectionNote(om) {
   return [aside(`${om.courses.length} of ${om.simulated.toLocaleString("en")} procedures are drawn, ${from}.`)];
 }
 
-function ribbonPanel(course, series, top, colour) {
+function ribbonPanel(course, series, { top, knee }, colour) {
   const { years } = course;
   const across = [series.pastYears[0] ?? years[0] - 1, years.at(-1)];
-  const plot = frame({ width: 360, height: 200, across, up: [0, top], xTitle: "year", yTitle: series.title, small: true });
+  const plot = frame({ width: 360, height: 200, across, up: [0, top], xTitle: "year", yTitle: series.title, small: true, knee });
   plot.band(years, series.bands[0], series.bands[4], { fill: colour, opacity: 0.18 });
   plot.band(years, series.bands[1], series.bands[3], { fill: colour, opacity: 0.3 });
   for (const path of series.paths) plot.line(years, path, { stroke: "#1c2733", "stroke-width": 0.6, opacity: 0.55 });
@@ -96,12 +99,16 @@ function ribbonChart(om) {
   const colours = courseColours(om);
   const every = om.courses.flatMap((course) => course.series);
   // Panels of one quantity share their scale, so that procedures can be compared by eye.
-  const top = (title) => {
+  const scale = ({ title, mayBend }) => {
     const alike = every.filter((series) => series.title === title);
-    return 1.05 * extent(alike.flatMap((s) => [...s.bands[4], ...s.past, ...Object.values(s.lines)]))[1] || 1;
+    const known = alike.flatMap((s) => [...s.past, ...Object.values(s.lines)]);
+    const top = extent([...known, ...alike.flatMap((s) => s.bands[4])])[1];
+    const peaks = alike.map((s) => extent(s.bands[2])[1]).sort((a, b) => a - b);
+    const knee = mayBend ? kneeFor(extent([...known, peaks[(peaks.length - 1) >> 1]])[1], top) : null;
+    return { top: (knee ? 1.3 : 1.05) * top || 1, knee };
   };
   const rows = om.courses.map((course, i) => {
-    const panels = course.series.map((series) => ribbonPanel(course, series, top(series.title), colours[i]));
+    const panels = course.series.map((series) => ribbonPanel(course, series, scale(series), colours[i]));
     return make("div", { class: "course" }, make("h3", {}, swatch(colours[i]), course.label), make("div", { class: "panels" }, panels));
   });
   return [...selectionNote(om), ...rows];
@@ -112,15 +119,16 @@ function kobeChart(om) {
   const every = om.courses.map((course, i) => ({ ...course, colour: colours[i] })).filter((course) => course.track);
   const courses = every.filter((course) => !leftOut.has(course.label));
   if (!every.length) return [aside("This operating model has no MSY reference points, or its series were not kept.")];
-  const [right, top] = [0, 1].map((side) => {
+  const [right, reach] = [0, 1].map((side) => {
     const cloud = courses.flatMap((course) => course.cloud[side]).filter(isKnown).sort((a, b) => a - b);
     const most = cloud[Math.floor(0.97 * cloud.length)] ?? 0;
     // A few collapsed iterations, fished at the ceiling, must not flatten the rest.
     const tracks = extent([2, ...courses.flatMap((course) => course.track[side])])[1];
     return 1.08 * Math.max(tracks, Math.min(most, 2 * tracks));
   });
-  const floor = -0.02 * top;
-  const plot = frame({ width: 760, height: 440, across: [0, right], up: [floor, top], xTitle: "SSB / BMSY", yTitle: "F / FMSY" });
+  const knee = kneeFor(2, reach);
+  const [floor, top] = knee ? [-0.05, 1.2 * reach] : [-0.02 * reach, reach];
+  const plot = frame({ ...chartSize(), across: [0, right], up: [floor, top], xTitle: "SSB / BMSY", yTitle: "F / FMSY", knee });
   const corners = [[1, right, floor, 1, "#009E73"], [0, 1, floor, 1, "#F0E442"], [1, right, 1, top, "#E69F00"], [0, 1, 1, top, "#D52B00"]];
   for (const [x0, x1, y0, y1, fill] of corners) plot.band([x0, x1], [y0, y0], [y1, y1], { fill, opacity: 0.14 });
   for (const { cloud, colour } of courses) {

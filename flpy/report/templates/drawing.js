@@ -7,6 +7,8 @@ const COLOURS = [
 ];
 const SHAPES = ["svg", "g", "path", "rect", "circle", "text", "title"];
 const INFINITE = 1e308;
+const NARROW = matchMedia("screen and (max-width: 640px)");
+const CHARACTER = 6.6; // about the width of one, in a chart's units
 
 function make(tag, attributes = {}, ...children) {
   const node = SHAPES.includes(tag)
@@ -21,6 +23,7 @@ const byId = (id) => document.getElementById(id);
 const isKnown = (value) => value !== null && Math.abs(value) < INFINITE;
 const swatch = (colour) => make("span", { class: "swatch", style: `background:${colour}` });
 const aside = (text) => make("p", { class: "aside" }, text);
+const chartSize = () => (NARROW.matches ? { width: 380, height: 360 } : { width: 760, height: 440 });
 
 function format(value) {
   if (value === null) return "n/a";
@@ -39,6 +42,7 @@ function extent(values) {
 }
 
 function padded([low, high]) {
+  if (low === 0 && high === 0) return [-0.06, 1.06];
   const margin = 0.06 * (high - low || Math.abs(high) || 1);
   return [low - margin, high + margin];
 }
@@ -59,29 +63,54 @@ function tickLabel(value, range = [value]) {
   return (value / size).toLocaleString("en", { maximumSignificantDigits: 6 }) + suffix;
 }
 
+// Those from low to high in the series 1, 2, 5, 10, 20.
+function roundNumbers(low, high) {
+  const [first, last] = [low, high].map((value) => Math.floor(Math.log10(value)));
+  return Array.from({ length: last - first + 1 }, (_, i) => [1, 2, 5].map((digit) => Number(`${digit}e${first + i}`)))
+    .flat().filter((value) => value >= low && value <= high);
+}
+
+// Where an axis should turn logarithmic, if its top would flatten the usual values; or null.
+function kneeFor(usual, top) {
+  const knee = usual > 0 ? roundNumbers(usual, 3 * usual)[0] : Infinity;
+  return top > 3 * knee ? knee : null;
+}
+
+function wrap(text, room) {
+  const lines = [];
+  for (const word of text.split(" ")) {
+    const fits = lines.length && (lines.at(-1).length + word.length + 1) * CHARACTER <= room;
+    lines.push(fits ? `${lines.pop()} ${word}` : word);
+  }
+  return lines;
+}
+
 // Axes with a grid. A small frame has years across, and its title on top.
-function frame({ width, height, across, up, xTitle, yTitle, small = false }) {
-  const [left, right, top, bottom] = small ? [56, 38, 24, 22] : [80, 16, 12, 48];
+function frame({ width, height, across, up, xTitle, yTitle, small = false, knee = null }) {
+  if (knee) yTitle += `, log above ${knee}`;
+  const [xLines, yLines] = [wrap(xTitle, width - 110), wrap(yTitle, height - 80)];
+  const [left, right, top, bottom] = small ? [56, 38, 24, 22] : [62 + 16 * yLines.length, 16, 12, 32 + 16 * xLines.length];
+  const bend = (value) => (knee && value > knee ? knee * (1 + Math.log10(value / knee)) : value);
   const x = (value) => left + ((value - across[0]) / (across[1] - across[0])) * (width - left - right);
-  const y = (value) => height - bottom - ((value - up[0]) / (up[1] - up[0])) * (height - top - bottom);
+  const y = (value) => height - bottom - ((bend(value) - up[0]) / (bend(up[1]) - up[0])) * (height - top - bottom);
   const svg = make("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${yTitle} against ${xTitle}` });
   const add = (...parts) => svg.appendChild(make(...parts));
   const text = (words, attributes) => add("text", { "text-anchor": "middle", ...attributes }, words);
   const rule = (d) => add("path", { d, stroke: "#e6eaee" });
-  for (const value of ticks(up, small ? 4 : 7)) {
+  for (const value of knee ? [0, knee / 2, ...roundNumbers(knee, up[1])] : ticks(up, small ? 5 : 7)) {
     rule(`M${left},${y(value)}H${width - right}`);
     text(tickLabel(value, up), { x: left - 6, y: y(value) + 4, "text-anchor": "end" });
   }
-  for (const value of ticks(across, small ? 4 : 8, small ? 1 : 0)) {
+  for (const value of ticks(across, small || width < 500 ? 4 : 8, small ? 1 : 0)) {
     if (!small) rule(`M${x(value)},${top}V${height - bottom}`);
     text(small ? String(value) : tickLabel(value, across), { x: x(value), y: height - bottom + 16 });
   }
   add("path", { d: `M${left},${top}V${height - bottom}H${width - right}`, stroke: "#8894a0", fill: "none" });
   if (small) {
-    text(yTitle, { x: left, y: 15, class: "title", "text-anchor": "start" });
+    text(yTitle, { x: knee ? 8 : left, y: 15, class: "title", "text-anchor": "start" });
   } else {
-    text(xTitle, { x: (left + width - right) / 2, y: height - 8, class: "title" });
-    text(yTitle, { transform: `translate(14,${(top + height - bottom) / 2}) rotate(-90)`, class: "title" });
+    xLines.forEach((line, i) => text(line, { x: (left + width - right) / 2, y: height - bottom + 40 + 16 * i, class: "title" }));
+    yLines.forEach((line, i) => text(line, { transform: `translate(${14 + 16 * i},${(top + height - bottom) / 2}) rotate(-90)`, class: "title" }));
   }
   // What is drawn in `area` is cut off at the axes.
   const box = [left, top, width - left - right, height - top - bottom];
@@ -94,7 +123,7 @@ function frame({ width, height, across, up, xTitle, yTitle, small = false }) {
     }).join("");
   const draw = (...parts) => area.appendChild(make(...parts));
   return {
-    svg, x, y, text, draw,
+    svg, box, x, y, text, draw,
     line: (xs, ys, style) => draw("path", { d: trace(xs, ys), fill: "none", "stroke-linejoin": "round", ...style }),
     band(xs, low, high, style) {
       const known = (values) => values.filter((_, i) => isKnown(low[i]) && isKnown(high[i]));
@@ -105,6 +134,22 @@ function frame({ width, height, across, up, xTitle, yTitle, small = false }) {
       if (isKnown(px) && isKnown(py)) draw("circle", { cx: x(px).toFixed(1), cy: y(py).toFixed(1), ...style }, ...children);
     },
   };
+}
+
+// Names each point, in the order given, on a side where the name hides nothing; or not at all.
+function namePoints(plot, points) {
+  const [left, top, width, height] = plot.box;
+  const taken = points.map(([x, y]) => [x - 7, y - 7, x + 7, y + 7]);
+  const isFree = ([x0, y0, x1, y1]) => x0 >= left && x1 <= left + width && y0 >= top - 10 && y1 <= top + height
+    && !taken.some((other) => x0 < other[2] && x1 > other[0] && y0 < other[3] && y1 > other[1]);
+  for (const [x, y, name] of points) {
+    const length = 0.92 * CHARACTER * name.length;
+    const sides = [[11, -6], [-11 - length, -6], [-length / 2, 10], [-length / 2, -23]];
+    const place = sides.map(([dx, dy]) => [x + dx, y + dy, x + dx + length, y + dy + 13]).find(isFree);
+    if (!place) continue;
+    taken.push(place);
+    plot.text(name, { x: place[0] + length / 2, y: place[3] - 3, class: "halo" });
+  }
 }
 
 // Names that the reader has unticked. The charts leave them out, and rescale to the rest.

@@ -1,9 +1,17 @@
-// Joins the controls to the table and charts.
+// Joins the controls to the tables and charts.
 
+const MOST_PRINTED_ROWS = 300;
 const data = JSON.parse(byId("data").textContent);
-const view = { column: null, sign: 1, shown: PAGE };
+const unsorted = () => ({ column: null, sign: 1, shown: PAGE });
+const [view, acrossView] = [unsorted(), unsorted()];
 const chosenOm = () => data.oms[byId("om")?.value ?? 0];
 const chosenAxes = () => ["x-axis", "y-axis"].map((id) => Number(byId(id).value));
+
+function noteWideTables() {
+  for (const note of document.querySelectorAll(".sideways")) {
+    note.hidden = note.nextSibling.scrollWidth <= note.nextSibling.clientWidth;
+  }
+}
 
 function drawTable() {
   const om = chosenOm();
@@ -11,6 +19,28 @@ function drawTable() {
   const rows = byId("front-only").checked ? paretoFront(om, data.metrics, chosenAxes()) : [...om.labels.keys()];
   const found = rows.filter((row) => om.labels[row].toLowerCase().includes(wanted));
   byId("performance-table").replaceChildren(...performanceTable(om, data.metrics, found, view, drawTable));
+  noteWideTables();
+}
+
+function drawAcross() {
+  if (!byId("across")) return;
+  const column = Number(byId("across-metric").value);
+  const caption = make("h3", {}, axisTitle(data.metrics[column]));
+  const table = performanceTable(...acrossModels(data.oms, data.metrics, column), acrossView, drawAcross);
+  byId("across-table").replaceChildren(caption, ...table);
+  noteWideTables();
+}
+
+// On paper there is no choosing, so a small run gets the table of every operating model.
+function drawPrinted() {
+  const isSmall = data.oms.reduce((rows, om) => rows + om.labels.length, 0) <= MOST_PRINTED_ROWS;
+  const oms = isSmall ? data.oms : [chosenOm()];
+  const asOnScreen = oms.length === 1 && data.metrics.length <= PRINTED_COLUMNS;
+  const tables = (om) => [
+    data.oms.length > 1 ? make("h3", {}, om.name) : "", ...printedTables(om, data.metrics, unsorted()),
+  ];
+  byId("printed-tables").replaceChildren(...(asOnScreen ? [] : oms.flatMap(tables)));
+  byId("performance").classList.toggle("reprinted", !asOnScreen);
 }
 
 function drawTradeoff() {
@@ -27,10 +57,15 @@ function drawAll() {
 }
 
 [byId("x-axis").value, byId("y-axis").value] = data.axes;
+if (byId("across")) byId("across-metric").value = data.axes[0];
 byId("row-controls").hidden = data.oms.every((om) => om.labels.length <= 12);
 byId("om")?.addEventListener("change", drawAll);
+byId("across-metric")?.addEventListener("change", drawAcross);
 for (const id of ["x-axis", "y-axis"]) byId(id).addEventListener("change", drawTradeoff);
 for (const id of ["find", "front-only"]) byId(id).addEventListener("input", drawTable);
+NARROW.addEventListener("change", drawAll);
+addEventListener("resize", noteWideTables);
+addEventListener("beforeprint", drawPrinted);
 document.addEventListener("change", ({ target }) => {
   const chart = target.closest(".chart");
   if (!chart) return;
@@ -40,3 +75,4 @@ document.addEventListener("change", ({ target }) => {
 });
 document.querySelectorAll("table.sortable").forEach(makeSortable);
 drawAll();
+drawAcross();

@@ -1,6 +1,7 @@
 // Sortable tables.
 
 const PAGE = 100;
+const PRINTED_COLUMNS = 10;
 const collator = new Intl.Collator("en", { numeric: true });
 
 // Missing values go last, whichever way the column is sorted.
@@ -42,21 +43,23 @@ function shade(value, [low, high], metric) {
 
 // `view` holds the column sorted by (-1 for the names), its sign, and how many rows are shown.
 function performanceTable(om, metrics, rows, view, redraw) {
+  const holder = make("div", { class: rows.length > 40 ? "scroll long" : "scroll" });
   const key = (row) => (view.column < 0 ? om.labels[row] : om.values[row][view.column]);
   if (view.column !== null) rows.sort((a, b) => compare(key(a), key(b), view.sign));
   const heading = (column, attributes, name, units, firstSign) => {
     const cell = sortButton(make("th", { scope: "col", ...attributes }, name), () => {
       view.sign = view.column === column ? -view.sign : firstSign;
       view.column = column;
+      const place = holder.parentNode;
       redraw();
-      byId("performance-table").querySelectorAll("thead button")[column + 1].focus();
+      place.querySelectorAll("thead button")[column + 1].focus();
     });
     if (view.column === column) cell.setAttribute("aria-sort", view.sign > 0 ? "ascending" : "descending");
     cell.append(make("small", {}, units));
     return cell;
   };
   const headings = metrics.map((metric, column) => heading(
-    column, { class: "number", title: metric.description }, metric.name.replaceAll("_", "_\u200b"), metric.units, -direction(metric) || 1,
+    column, { class: "number", title: metric.description }, metric.heading, metric.units, -direction(metric) || 1,
   ));
   const ranges = metrics.map((_, column) => extent(om.values.map((values) => values[column])));
   const colours = colouring(om);
@@ -69,8 +72,8 @@ function performanceTable(om, metrics, rows, view, redraw) {
     return make("tr", {}, make("th", { scope: "row" }, swatch(colours.of(row)), om.labels[row]), cells);
   });
   const head = make("thead", {}, make("tr", {}, heading(-1, {}, "Procedure", "", 1), headings));
-  const table = make("div", { class: rows.length > 40 ? "scroll long" : "scroll" }, make("table", {}, head, make("tbody", {}, body)));
-  const parts = metrics.length > 10 ? [aside(`There are ${metrics.length} metrics: scroll sideways for any that do not fit.`), table] : [table];
+  holder.append(make("table", {}, head, make("tbody", {}, body)));
+  const parts = [make("p", { class: "aside on-screen sideways", hidden: "" }, "Scroll sideways for more columns."), holder];
   if (rows.length <= view.shown) return parts;
   const more = make("button", { type: "button", class: "more" }, "Show more");
   more.addEventListener("click", () => {
@@ -78,4 +81,24 @@ function performanceTable(om, metrics, rows, view, redraw) {
     redraw();
   });
   return [...parts, make("p", { class: "aside" }, `The first ${view.shown} of ${rows.length.toLocaleString("en")}; sorting covers them all. `, more)];
+}
+
+// One metric with a column for each operating model, in the form that `performanceTable` takes.
+function acrossModels(oms, metrics, column) {
+  const families = new Map(oms.flatMap((om) => om.labels.map((label, row) => [label, om.families[row]])));
+  const labels = [...families.keys()];
+  const rows = oms.map((om) => new Map(om.labels.map((label, row) => [label, row])));
+  const gather = (part) => labels.map((label) => oms.map((om, i) => om[part]?.[rows[i].get(label)]?.[column] ?? null));
+  const table = { labels, families: [...families.values()], values: gather("values"), errors: gather("errors") };
+  return [table, oms.map((om) => ({ ...metrics[column], heading: om.name })), [...labels.keys()]];
+}
+
+// Paper cannot scroll, so a printed table is cut into as many as its columns need.
+function printedTables(om, metrics, view) {
+  const count = Math.ceil(metrics.length / PRINTED_COLUMNS);
+  return Array.from({ length: count }, (_, i) => {
+    const cut = (row) => row.slice(...[i, i + 1].map((n) => Math.ceil((n * metrics.length) / count)));
+    const part = { ...om, values: om.values.map(cut), errors: null };
+    return performanceTable(part, cut(metrics), [...om.labels.keys()], view, () => {});
+  }).flat();
 }
