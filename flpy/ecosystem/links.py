@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError
+from flpy.core.errors import InputError, warn
 from flpy.ecosystem.prey import Prey
 from flpy.ecosystem.settings import number
 from flpy.kernels import predators
@@ -172,6 +172,10 @@ def to_record(link: Link) -> dict[str, Any]:
         return {"kind": type(link).__name__, **asdict(link)}
     function = getattr(link, "function", link)
     name = getattr(function, "__name__", None) or getattr(function, "name", type(function).__name__)
+    warn(
+        f"The link {name} is not saved, only its name. After loading, give it again with "
+        "predator.replace(links=...)."
+    )
     return {"kind": "Custom", "prey": asdict(link.prey), "function": str(name)}
 
 

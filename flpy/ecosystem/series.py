@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, unknown
 from flpy.core.storage import Saveable
 from flpy.core.units import kilograms
@@ -142,11 +143,11 @@ class TimeSeries(Saveable):
         return plot_series(self._dataset, series, ax=ax)
 
     def _to_tree(self) -> xr.DataTree:
-        return xr.DataTree(self._dataset)
+        return tree_of({"/": self._dataset})
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
-        return cls(tree.to_dataset())
+        return cls(dataset_of(tree))
 
     def __repr__(self) -> str:
         data = self._dataset

@@ -22,6 +22,7 @@ from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
 from flpy.population import fishing_history, natural_mortality
 from flpy.population.brp import BRP
+from flpy.population.dynamics import baranov_share
 from flpy.population.equilibrium import Equilibrium
 from flpy.population.life_history_table import arguments_by_stock
 from flpy.population.projection import project
@@ -129,7 +130,7 @@ class LifeHistory(Saveable):
         self._at_age = xr.Dataset(variables, {"age": ages})
 
     @classmethod
-    def builtin(cls, name: str, **changes: Any) -> Self:
+    def builtin(cls, name: str, /, **changes: Any) -> Self:
         """One of the stocks that Fischer et al. (2022) show, by its code or species.
 
         They are ``ang3``, ``pol``, ``syc2``, ``whg``, ``bll``, ``jnd`` and ``san``.
@@ -280,8 +281,7 @@ class LifeHistory(Saveable):
         n = self.brp.stock_n(fbar=fbar, depletion=depletion)
         rate = self.brp.fbar_at(depletion=depletion) if fbar is None else fbar
         f = self._at_age["selectivity"] * rate
-        z = f + self._at_age["m"]
-        caught = n * f / z * -np.expm1(-z)
+        caught = n * baranov_share(f.values, f.values + self._at_age["m"].values)
         numbers = {"stock_n": n, "catch_n": caught, "landings_n": caught, "discards_n": 0 * caught}
         return self._stock(year_labels(years), harvest=f, **numbers)
 
@@ -369,7 +369,10 @@ class LifeHistory(Saveable):
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
-        return cls(**json.loads(tree.attrs["arguments"]))
+        loaded = cls(**json.loads(tree.attrs["arguments"]))
+        # The saved vectors stand, even if a later version would work them out otherwise.
+        loaded._at_age = tree.to_dataset().drop_attrs(deep=False)
+        return loaded
 
 
 def _checked(key: str, value: Any) -> Any:

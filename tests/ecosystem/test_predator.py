@@ -179,7 +179,8 @@ def test_saving_brings_back_predators_and_their_series(tmp_path):
 
 
 def test_a_users_link_is_saved_by_name_and_must_be_given_again(tmp_path):
-    TERN.replace(links={"recruitment": links.Custom(BIOMASS, np.sqrt)}).to_netcdf(tmp_path / "p.nc")
+    with pytest.warns(fl.InputWarning, match="sqrt is not saved"):
+        custom(np.sqrt).to_netcdf(tmp_path / "p.nc")
     with pytest.raises(fl.InputError, match="'sqrt' was not saved"):
         fl.load(tmp_path / "p.nc").run([1, 2])
 

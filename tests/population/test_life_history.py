@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 import flpy as fl
+from flpy.population import natural_mortality
 from flpy.population.brp import BRP
 from flpy.population.life_history import LifeHistory
 
@@ -161,9 +162,21 @@ def test_table_faults_name_the_stock_or_column(tmp_path):
     with pytest.raises(fl.InputError, match="name of its own"):
         LifeHistory.from_table(table.assign(name="a"))
     (tmp_path / "commas.csv").write_text("name,linf,k,a50\na,85,6,0,19,4\n")
-    for name in ("absent.csv", "commas.csv"):
-        with pytest.raises(fl.InputError, match="cannot be read"):
-            LifeHistory.from_table(tmp_path / name)
+    (tmp_path / "bare.csv").write_text("name,linf,k,a50\n")
+    for name, message in {"absent": "absent", "commas": "more cells", "bare": "no stocks"}.items():
+        with pytest.raises(fl.InputError, match=message):
+            LifeHistory.from_table(tmp_path / f"{name}.csv")
+
+
+def test_a_built_in_stock_can_be_renamed():
+    assert LifeHistory.builtin("whg", name="Celtic Sea").name == "Celtic Sea"
+
+
+def test_a_saved_life_history_keeps_its_numbers_if_an_estimator_changes(tmp_path, monkeypatch):
+    history = LifeHistory(**POLLACK, m="jensen")
+    history.to_netcdf(tmp_path / "pollack.nc")
+    monkeypatch.setitem(natural_mortality.ESTIMATORS, "jensen", lambda k: 2 * k)
+    assert fl.load(tmp_path / "pollack.nc").brp.fmsy == history.brp.fmsy
 
 
 def test_round_trip(tmp_path):
