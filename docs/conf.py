@@ -14,6 +14,8 @@ copyright = "2026, the flpy developers"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build", "jupyter_execute"]
 html_theme = "furo"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 html_title = f"flpy {release}"
 
 myst_enable_extensions = ["dollarmath"]

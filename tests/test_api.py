@@ -3,6 +3,7 @@
 import inspect
 import re
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -55,3 +56,24 @@ def test_each_public_name_has_a_docstring(namespace):
         if inspect.isclass(owner):
             things |= {f"{name}.{member}": getattr(owner, member) for member in members(owner)}
     assert [name for name, thing in things.items() if not is_described(thing)] == []
+
+
+def exists(dotted):
+    try:
+        attrgetter(dotted)(fl)
+    except AttributeError:
+        return False
+    return True
+
+
+def test_the_names_that_the_manual_mentions_exist():
+    pages = [*DOCS.glob("*.md"), *DOCS.glob("studies/*.md"), DOCS.parent / "README.md"]
+    mentions = {
+        (page.name, name)
+        for page in pages
+        for name in re.findall(r"`fl\.(\w+(?:\.\w+)*)", page.read_text("utf-8"))
+    }
+    assert len(mentions) > 50
+    assert [
+        found for found in mentions if not (exists(found[1]) or found[1].endswith("KIND"))
+    ] == []
