@@ -23,7 +23,7 @@ _EXTINCT = 1e-150
 
 
 @inline
-def _mean_survival(z: Any, surviving: Any, inverse_z: Any) -> Any:
+def mean_survival(z: Any, surviving: Any, inverse_z: Any) -> Any:
     """(1 - exp(-Z)) / Z: the year's mean numbers, for each fish alive at its start."""
     mean = (1.0 - surviving) * inverse_z
     if any_below(z, _SMALL_Z):
@@ -77,7 +77,7 @@ def _catch_curve(
         z = read(other_z, (age, lane)) + f
         surviving, inverse_z = survival(z), 1.0 / z
         # The mean survival, and its derivatives in Z with their alternating signs left off.
-        mean = _mean_survival(z, surviving, inverse_z)
+        mean = mean_survival(z, surviving, inverse_z)
         d1 = (mean - surviving) * inverse_z
         d2 = (2.0 * d1 - surviving) * inverse_z
         d3 = (3.0 * d2 - surviving) * inverse_z
@@ -202,7 +202,7 @@ def fish_and_age(
                     f = _joint_f(effort, selectivity, pulse_f, age, lane)
                 z = f + read(m, (age, lane))
                 surviving = survival(z)
-                taken = own_f * _mean_survival(z, surviving, 1.0 / z)
+                taken = own_f * mean_survival(z, surviving, 1.0 / z)
                 if pulsed:
                     taken = read(pulse_taken, at)
                 landed = fused(n * taken, read(landed_wt, at), landed)

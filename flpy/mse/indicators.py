@@ -14,6 +14,7 @@ from flpy.core import labels
 from flpy.core.errors import InputError, check_range
 from flpy.core.index import Index
 from flpy.core.stock import Stock
+from flpy.core.text.columns import read_columns
 from flpy.kernels.compile import Array
 from flpy.population.conditions import add_up
 
@@ -36,7 +37,7 @@ def length_frequencies(lengths: Any) -> xr.DataArray:
     and length are added up, as for landings and discards; or a DataArray with those dimensions.
     """
     if isinstance(lengths, str | os.PathLike):
-        lengths = _read(lengths)
+        lengths = read_columns(lengths, _COLUMNS)
     if isinstance(lengths, pd.DataFrame):
         lengths = _from_table(lengths)
     if not isinstance(lengths, xr.DataArray) or not {"length", "year"} <= set(lengths.indexes):
@@ -49,14 +50,6 @@ def length_frequencies(lengths: Any) -> xr.DataArray:
     if not lengths.indexes["length"].is_monotonic_increasing:
         lengths = lengths.sortby("length")
     return lengths.transpose("length", "year", ...)
-
-
-def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
-    try:
-        with open(os.path.expanduser(path), encoding="utf-8-sig") as file:
-            return pd.read_csv(file)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path} as a CSV table: {error}") from None
 
 
 def _from_table(table: pd.DataFrame) -> xr.DataArray:

@@ -13,6 +13,7 @@ import numpy as np
 
 from flpy.core.errors import InputError, check_integer, check_range
 from flpy.kernels.compile import Array
+from flpy.mse.advice_check import LIMITS
 from flpy.mse.rules.base import Composite, advice_from, check_callable, total_of
 from flpy.mse.rules.points import Point, check_points, value_of
 from flpy.mse.rules.threshold import as_points, by_band, check_rising
@@ -211,9 +212,6 @@ class Blocks:
         return advice.with_value(value)
 
 
-_NEUTRAL = {"min_fbar": 0.0, "max_fbar": np.inf, "max_effort": np.inf, "multiplier": 1.0}
-
-
 @dataclass(frozen=True, eq=False)
 class Tiered(Composite):
     """Choose among rules by the band that an indicator is in.
@@ -267,8 +265,8 @@ class Tiered(Composite):
 
         def chosen(name: str) -> Array:
             given = [getattr(tier, name) for tier in tiers]
-            values = [_NEUTRAL[name] if value is None else value for value in given]
+            values = [LIMITS[name] if value is None else value for value in given]
             return by_band(view, self.indicator, self.thresholds, values)
 
-        limits = [n for n in _NEUTRAL if any(getattr(tier, n, None) is not None for tier in tiers)]
+        limits = [n for n in LIMITS if any(getattr(tier, n, None) is not None for tier in tiers)]
         return type(fishing[0])(chosen("value"), **{name: chosen(name) for name in limits})

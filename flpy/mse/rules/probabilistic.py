@@ -15,13 +15,12 @@ import numpy as np
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.kernels.compile import Array
 from flpy.mse.implement.forecast import Forecast
-from flpy.mse.rules.base import advice_from
+from flpy.mse.rules.base import Modifier, advice_from
 from flpy.mse.rules.wrapping import DRAWS, Wrapper, altered
 from flpy.mse.view import View
 from flpy.population.advice import Advice, Catch, F, HarvestRate, Landings
 
 _ABUNDANCE = ("ssb", "biomass", "exploitable_biomass", "rec", "stock_n", "forecast")
-Step = Callable[[Advice, View], Advice]
 
 
 def _normal_score(probability: Any) -> Any:
@@ -74,7 +73,7 @@ def _each_draw(view: View) -> Iterator[View]:
         yield altered(view, dict.fromkeys(_ABUNDANCE, _ratio(ssb, view.ssb)), drawn)
 
 
-def _quota(wrapper: Wrapper, view: View, forecast: Step | None) -> Advice:
+def _quota(wrapper: Wrapper, view: View, forecast: Modifier | None) -> Advice:
     advice = wrapper._advice(view)
     if isinstance(advice, Catch | Landings):
         return advice
@@ -84,7 +83,7 @@ def _quota(wrapper: Wrapper, view: View, forecast: Step | None) -> Advice:
 
 
 def _catch_fractile(
-    wrapper: Wrapper, view: View, probability: Any, forecast: Step | None
+    wrapper: Wrapper, view: View, probability: Any, forecast: Modifier | None
 ) -> Advice:
     if not hasattr(view, "ssb" + DRAWS):
         return _quota(wrapper, _at_fractile(view, probability), forecast)
@@ -96,7 +95,7 @@ def _catch_fractile(
     return central.with_value(_quantile(draws, probability))
 
 
-def _trial(wrapper: Wrapper, view: View, forecast: Step | None) -> Advice:
+def _trial(wrapper: Wrapper, view: View, forecast: Modifier | None) -> Advice:
     """The quota, leaving the rule's state and random numbers as they were."""
     view = altered(view, {})
     wrapper, view.memory = copy.deepcopy((wrapper, view.memory))
@@ -125,7 +124,7 @@ class Fractile(Wrapper):
     _: KW_ONLY
     probability: Any = 0.35
     of: str = "biomass"
-    forecast: Step | None = None
+    forecast: Modifier | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -167,7 +166,7 @@ class PStar(Wrapper):
     _: KW_ONLY
     p_star: Any = 0.4
     min_sd: Any = 0.0
-    forecast: Step | None = None
+    forecast: Modifier | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -69,12 +69,11 @@ class Simulator:
         else:
             self._shares = np.ones(1)
 
-    @property
-    def units(self) -> dict[str, str]:
-        """The units of each metric."""
+    def described(self, column: str) -> dict[str, str]:
+        """The ``units`` or the ``description`` of each metric."""
         oms = self._om.values() if isinstance(self._om, Mapping) else [self._om]
         series = {name: known.units for name, known in known_series(oms).items()}
-        return describe_metrics(self._goal.metrics, series)["units"].to_series().to_dict()
+        return describe_metrics(self._goal.metrics, series)[column].to_series().to_dict()
 
     def __call__(self, codes: Array) -> tuple[pd.DataFrame, Array]:
         """The candidates with their scores, and the metrics' standard errors."""
