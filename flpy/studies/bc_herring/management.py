@@ -46,11 +46,21 @@ def model(q: float | fl.assess.LogNormal = 1.0) -> fl.assess.CatchAtAge:
     )
 
 
+def _reported_catch(truth: Any) -> np.ndarray:
+    """The exact catch, or a gram in a closed year.
+
+    The paper samples the fishery's ages in every year (equation 2.22), and the assessment leaves
+    out those of a catch of nothing.
+    """
+    return np.maximum(truth.catch, 1e-9)
+
+
 def observers(stock: pd.Series, *, every: int = 1, q: float = 1.0) -> dict[str, Callable]:
-    """The index and both age compositions, all of exploitable biomass at the start of the year."""
+    """The catch; and the index and ages of the exploitable biomass at the start of the year."""
     timetable: dict[str, Any] = {"every": every, "every_from": int(PAST[-1])}
     sample: dict[str, Any] = {"source": "stock", "selectivity": OGIVE, "by": "biomass", **timetable}
     return {
+        "catch": _reported_catch,
         "survey": fl.observe.BiomassSurvey(
             quantity="exploitable_biomass", sd=stock["sd_index"], catchability=q, **timetable
         ),
