@@ -69,7 +69,7 @@ plt.show()
 # trade-off itself.
 
 # %%
-market = fl.Economics(250, effort_costs=12e6, currency="EUR")
+market = fl.Economics(250, variable_cost=12e6, currency="EUR")
 
 
 def world(*attached):

@@ -29,30 +29,30 @@ class Ledger:
     """Prices, sales and effort, (year, fleet, lane), and what follows from them."""
 
     def __init__(self, economics: "Economics", years: int, lanes: int) -> None:
-        self.costs = economics._by_fleet("costs")
-        self.fixed_costs = economics._by_fleet("fixed_costs")
-        self.effort_costs = economics._by_fleet("effort_costs")
-        fleets, by_age = self.costs.size, isinstance(economics.price, dict)
+        self.landing_cost = economics._by_fleet("landing_cost")
+        self.fixed_cost = economics._by_fleet("fixed_cost")
+        self.variable_cost = economics._by_fleet("variable_cost")
+        fleets, by_age = self.landing_cost.size, isinstance(economics.price, dict)
         rows = (years * fleets, years * fleets if by_age else years, years, years)
         sold, prices, self.gross, self.net = allocate(lanes, *rows)
         self.sold, self.prices = (values.reshape(years, -1, lanes) for values in (sold, prices))
-        self.spent = np.empty((years, fleets, lanes)) if self.effort_costs.any() else None
+        self.spent = np.empty((years, fleets, lanes)) if self.variable_cost.any() else None
 
     def close(self, rows: slice, effort: Array | None) -> None:
         """Add up the revenue of rows whose prices and sales are known."""
         revenue = (self.gross[rows], self.net[rows])
         add_accounts(
-            self.prices[rows], self.sold[rows], self.costs, self.fixed_costs.sum(), *revenue
+            self.prices[rows], self.sold[rows], self.landing_cost, self.fixed_cost.sum(), *revenue
         )
         if self.spent is not None and effort is not None:
-            self.spent[rows] = effort * self.effort_costs[:, None]
+            self.spent[rows] = effort * self.variable_cost[:, None]
             self.net[rows] -= _all_fleets(self.spent[rows])
 
     def series(self) -> list[Any]:
         """In the order of ``Economics.units``."""
         price = self.prices[:, 0] if self.prices.shape[1] == 1 else self._mean_price
         series = [price, self._total_sold, self.gross, self.net]
-        for fleet in range(self.costs.size):
+        for fleet in range(self.landing_cost.size):
             series += [self.sold[:, fleet], partial(self._gross, fleet), partial(self._net, fleet)]
         return series
 
@@ -68,7 +68,7 @@ class Ledger:
 
     def _net(self, fleet: int, rows: slice, out: Array) -> None:
         self._gross(fleet, rows, out)
-        out -= self.costs[fleet] * self.sold[rows, fleet] + self.fixed_costs[fleet]
+        out -= self.landing_cost[fleet] * self.sold[rows, fleet] + self.fixed_cost[fleet]
         if self.spent is not None:
             out -= self.spent[rows, fleet]
 
@@ -85,7 +85,7 @@ class Accounts:
         limits = (economics.ceiling or np.inf, RESTRAINT[economics.withholding])
         self._constants = (price.intercept, price.rho, price.slope, *limits)
         self._last_price = np.full(lanes, price.start or 0.0)
-        self._dearest_first = np.argsort(-self._ledger.costs, kind="stable")
+        self._dearest_first = np.argsort(-self._ledger.landing_cost, kind="stable")
         series = dict(zip(economics.units, self._ledger.series(), strict=False))
         self.series = Outputs((years, lanes), series)
 
@@ -100,12 +100,17 @@ class Accounts:
         if value is None:
             paid = prices.reshape(len(prices), -1)
             clear_market(
-                self._constants, ledger.costs, self._dearest_first, self._last_price, sold, paid
+                self._constants,
+                ledger.landing_cost,
+                self._dearest_first,
+                self._last_price,
+                sold,
+                paid,
             )
         else:
             prices[:] = ratio(value, landed)
             if self._economics.withholding:
-                sold *= prices >= ledger.costs[:, None]
+                sold *= prices >= ledger.landing_cost[:, None]
         ledger.close(rows, None if effort is None else effort * self._shares)
         self.series.filled = rows.stop
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, unknown, warn
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.units import biomass_units, kilograms
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COSTS = ("costs", "effort_costs", "fixed_costs")
+_COSTS = ("landing_cost", "variable_cost", "fixed_cost")
 ByFleet = float | Mapping[str, float]
 
 
@@ -41,18 +41,19 @@ class Economics(Saveable):
     price
         For each unit of weight: a number, ``{age: price}`` for every age, or an
         ``AutoregressivePrice``.
-    costs, effort_costs, fixed_costs
+    landing_cost, variable_cost, fixed_cost
         For each unit of weight sold, for each unit of effort, and for each year. Each is a number
-        that holds for every fleet, or ``{fleet: cost}``. Effort is that of the operating model's
-        fleets; where it has none, it is Fbar.
+        or ``{fleet: cost}``. A number holds for each fleet that another argument names, or else for
+        the fishery as one. Effort is that of the operating model's fleets; where it has none, it is
+        Fbar. Prices and costs on an ``fl.Fleet`` are not read.
     shares
         ``{fleet: share}`` of the landings and the effort. Without shares, the fleets that costs
         name are the operating model's own.
     ceiling
         The price of a substitute, which is the most that buyers pay.
     withholding
-        What a fleet does when selling everything would put the price below its ``costs``. The
-        dearest gives way first, and the next only once that one sells nothing. With
+        What a fleet does when selling everything would put the price below its ``landing_cost``.
+        The dearest gives way first, and the next only once that one sells nothing. With
         ``"break_even"`` it sells just so much that the price equals its cost; with ``"profit"``,
         what brings it the most that year. By default it sells everything. The stock loses the
         whole catch regardless.
@@ -65,16 +66,16 @@ class Economics(Saveable):
     Examples
     --------
     >>> shares, costs = {"trawl": 0.7, "seine": 0.3}, {"trawl": 60, "seine": 20}
-    >>> market = Economics(300, shares=shares, costs=costs)
+    >>> market = Economics(300, shares=shares, landing_cost=costs)
     >>> market.run([1000, 2000]).net_revenue.values
     array([252000., 504000.])
     """
 
     price: Any
     _: KW_ONLY
-    costs: ByFleet = 0.0
-    effort_costs: ByFleet = 0.0
-    fixed_costs: ByFleet = 0.0
+    landing_cost: ByFleet = 0.0
+    variable_cost: ByFleet = 0.0
+    fixed_cost: ByFleet = 0.0
     shares: Mapping[str, float] | None = None
     ceiling: float | None = None
     withholding: str | None = None
@@ -130,6 +131,10 @@ class Economics(Saveable):
 
     def start(self, trajectory: Trajectory) -> Follower:
         """Fresh state for one block of a simulation's lanes."""
+        for name in ("variable_cost", "fixed_cost"):
+            unread = any(getattr(fleet, name).any() for fleet in trajectory.schedule.fleets)
+            if unread and not getattr(self, name):
+                warn(f"Net revenue leaves out the fleets' own {name}. Give it to Economics too.")
         return Trading(self, trajectory, self._factor(trajectory.schedule.stock))
 
     def _factor(self, stock: Stock) -> float:
@@ -164,7 +169,7 @@ class Economics(Saveable):
             raise InputError(f"Give shares=, or a dict of landings for {', '.join(self.fleets)}.")
         if isinstance(landings, Stock):
             return self._from_stock(landings)
-        if isinstance(self.price, dict) or self._by_fleet("effort_costs").any():
+        if isinstance(self.price, dict) or self._by_fleet("variable_cost").any():
             raise InputError("Prices by age and costs of effort need a Stock, not only landings.")
         parts = {"landings": landings}
         if needs_parts:
@@ -186,7 +191,7 @@ class Economics(Saveable):
             prices = xr.DataArray(self._prices_at(stock.ages), {"age": stock.ages})
             value = (fish * each.where(fish != 0, 0) * prices).sum("age", skipna=False)
             inputs["value"] = yearly(f"{kind} at age", value) * self._factor(stock)
-        if self._by_fleet("effort_costs").any():
+        if self._by_fleet("variable_cost").any():
             inputs["effort"] = yearly("fbar", stock.fbar())
         return inputs
 

@@ -23,6 +23,8 @@ from flpy.population.model import PopulationModel
 from flpy.population.trajectory import Trajectory
 
 _QUANTITIES = ("numbers", "biomass", "mean_weight")
+# A series that is usually above this is in tonnes, fish or per cent, and is not a ratio.
+_MOST_TIMES_UNFISHED = 10
 _UNFISHED: WeakKeyDictionary[PopulationModel, Array] = WeakKeyDictionary()
 
 Ages = tuple[int, int | None]
@@ -108,6 +110,11 @@ class Prey:
         if not isinstance(prey, Stock):
             series = yearly(f"The prey's {self.quantity}", prey)
             factor = self._factor(getattr(prey, "attrs", {}).get("units") or self.units)
+            if unfished and (typical := np.median(series)) > _MOST_TIMES_UNFISHED:
+                raise InputError(
+                    f"The prey's {self.quantity} is typically {typical:g} times its unfished "
+                    "level. Divide the series by that level first."
+                )
         elif unfished:
             raise InputError(
                 f"A stock alone does not give its unfished {self.quantity}. Give a series that is "

@@ -87,14 +87,14 @@ def plot_economics(
             "Revenue depends on the fleets' shares: plot economics.replace(shares=...)."
         )
     landings = np.linspace(0, most, 200)
-    run = economics.replace(name="", effort_costs=0).run(np.tile(landings, (400, 1))).dataset
+    run = economics.replace(name="", variable_cost=0).run(np.tile(landings, (400, 1))).dataset
     # Fleets that hold back for profit can cycle, so the last years are averaged.
     settled = run.isel(year=slice(-200, None)).mean("year")
     figure, (left, right) = _panels(ax, 2, "After many years of the same landings")
     left.plot(landings, settled["price"], color=style.colour(0))
     style.amounts(left.yaxis, "Price", run["price"].units)
     style.from_zero(left)
-    costed = " before costs of effort" if economics._by_fleet("effort_costs").any() else ""
+    costed = " before costs of effort" if economics._by_fleet("variable_cost").any() else ""
     for index, (name, label) in enumerate({"gross": "Gross", "net": f"Net{costed}"}.items()):
         right.plot(landings, settled[f"{name}_revenue"], color=style.colour(index), label=label)
     style.amounts(right.yaxis, "Revenue a year", economics.currency)

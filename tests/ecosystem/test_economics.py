@@ -8,7 +8,10 @@ import flpy as fl
 
 PRICE = fl.AutoregressivePrice(intercept=217.8, rho=0.646, slope=-1.194e-3, start=300)
 MARKET = fl.Economics(
-    PRICE, shares={"trawl": 0.7, "seine": 0.3}, costs={"trawl": 62.43, "seine": 14.27}, ceiling=375
+    PRICE,
+    shares={"trawl": 0.7, "seine": 0.3},
+    landing_cost={"trawl": 62.43, "seine": 14.27},
+    ceiling=375,
 )
 BY_AGE = dict(zip(range(1, 7), [10, 40, 90, 160, 250, 360], strict=True))
 
@@ -64,7 +67,9 @@ def test_a_fleet_that_cannot_cover_its_cost_sells_nothing(changes, withholding):
 
 
 def test_in_the_loop_revenue_follows_landings_not_catch(model, fished):
-    market = fl.Economics(2.0, per="kg", costs=0.5, effort_costs=1e5, fixed_costs=7e3, name="quay")
+    market = fl.Economics(
+        2.0, per="kg", landing_cost=0.5, variable_cost=1e5, fixed_cost=7e3, name="quay"
+    )
     run = fished(model(market))
     assert (run.discards > 0).all()
     np.testing.assert_allclose(run.quay_net_revenue, 1500 * run.landings - 0.3e5 - 7e3)
@@ -89,12 +94,14 @@ def test_costs_follow_the_operating_models_fleets_by_name(model, fished, small_s
         fl.Fleet(name="young", ages=ages, selectivity=[1, 1, 0.5, 0.2, 0, 0], effort=0.1),
         fl.Fleet(name="old", ages=ages, selectivity=[0, 0, 1, 1, 1, 1], effort=0.2),
     ]
-    market = fl.Economics(100, costs={"old": 10, "young": 40}, effort_costs={"young": 0, "old": 9})
+    market = fl.Economics(
+        100, landing_cost={"old": 10, "young": 40}, variable_cost={"young": 0, "old": 9}
+    )
     run = fished(model(market, fleets=fleets))
     young, old = (run.fleet_landings.sel(fleet=name) for name in ("young", "old"))
     np.testing.assert_allclose(run.old_net_revenue, 90 * old - 9 * run.effort.sel(fleet="old"))
     np.testing.assert_allclose(run.net_revenue, run.old_net_revenue + 60 * young)
-    alone = market.replace(effort_costs=0).run({"young": young, "old": old})
+    alone = market.replace(variable_cost=0).run({"young": young, "old": old})
     np.testing.assert_allclose(alone.young_net_revenue, run.young_net_revenue)
     with pytest.raises(fl.InputError, match="fleets are: none"):
         fished(model(market))
@@ -127,7 +134,7 @@ def test_economics_and_a_run_that_carries_them_are_saved(model, fished, tmp_path
         (lambda: fl.Economics(-1), "price must be at least 0"),
         (lambda: fl.Economics([1, 2]), "Label prices by age"),
         (lambda: MARKET.replace(shares={"trawl": 0.7, "seine": 0.4}), "add up to 1"),
-        (lambda: MARKET.replace(costs={"trawl": 1}), "a value for each"),
+        (lambda: MARKET.replace(landing_cost={"trawl": 1}), "a value for each"),
         (lambda: MARKET.replace(withholding="proffit"), "Did you mean 'profit'"),
         (lambda: MARKET.replace(per="boxes"), "unit of weight"),
         (lambda: MARKET.replace(shares=None).run([1, 2]), "dict of landings"),
@@ -151,3 +158,11 @@ def test_pitfall_03_prices_need_the_stocks_own_ages(small_stock):
 def test_the_figure_shows_steady_revenue():
     assert MARKET.plot().axes[1].lines[1].get_ydata().max() == pytest.approx(23.9e6, abs=5e4)
     assert len(fl.Economics(BY_AGE).plot().axes[0].patches) == 6
+
+
+def test_a_fleets_own_costs_are_not_left_out_in_silence(model, fished):
+    fleet = fl.Fleet(name="trawl", selectivity=1.0, variable_cost=5e4)
+    with pytest.warns(fl.InputWarning, match="fleets' own variable_cost"):
+        free = fished(model(fl.Economics(100), fleets=[fleet]))
+    paid = fished(model(fl.Economics(100, variable_cost=5e4), fleets=[fleet]))
+    np.testing.assert_allclose(free.net_revenue - paid.net_revenue, 0.3 * 5e4)

@@ -162,7 +162,7 @@ def test_a_rule_reads_a_predator_with_the_data_lag(model):
 
 def test_pitfall_19_blocks_and_threads_do_not_change_the_numbers(model, fished):
     price = fl.AutoregressivePrice(intercept=90, slope=-0.3, rho=0.4, start=50)
-    market = fl.Economics(price, costs=30, withholding="profit")
+    market = fl.Economics(price, landing_cost=30, withholding="profit")
     om = model(TUNA, TERN.replace(predation=fl.Predation(0.1)), DOGFISH, market, iters=19)
     whole, parts = fished(om, threads=1), fished(om, block_size=1, threads=2)
     xr.testing.assert_equal(whole.dataset, parts.dataset)
@@ -229,3 +229,10 @@ def test_figures_show_the_link_and_the_series():
     (axis,) = TERN.run(years=4).plot("numbers").axes
     assert axis.get_ylabel() == "Numbers (pairs)"
     assert axis.lines[0].get_ydata()[1] == pytest.approx(7200)
+
+
+def test_a_series_that_is_not_yet_relative_to_the_unfished_level_is_refused():
+    dogfish = fl.Predator.builtin("dogfish")
+    with pytest.raises(fl.InputError, match="Divide the series"):
+        dogfish.run([4e6, 3e6, 5e6])
+    assert dogfish.links["mortality"].prey.of([0.4, 30, 0.5]).values.tolist() == [0.4, 30, 0.5]

@@ -28,7 +28,7 @@ def wandering(years=50, count=70):
 def test_p_values_match_statsmodels(constant, lags):
     values, form = wandering(), "c" if constant else "n"
     expected = np.array([adfuller(x, lags, form, autolag=None)[1] for x in values.T])
-    scores = metrics.equil1(constant=constant, lags=lags).function(lanes(values))
+    scores = metrics.equil1(constant=constant, lags=lags).function(lanes(values))[0]
     assert (norm.sf(scores)[expected == 1] > 0.999).all()
     np.testing.assert_allclose(norm.sf(scores)[expected < 1], expected[expected < 1], rtol=1e-7)
     rejected = metrics.equil2(constant=constant, lags=lags, level=0.05).function(lanes(values))
@@ -44,6 +44,7 @@ def test_a_run_is_tested_in_its_quota_blocks_and_combined_by_stouffers_z(model):
     expected = [combine_pvalues(p, "stouffer").pvalue, 100 * np.mean(p < 0.1)]
     chosen = ["equil1", "equil2"]
     assert run.performance(chosen).values[0] == pytest.approx(expected)
+    np.testing.assert_allclose(run.by_iteration(["equil1"]).values[0], p)
     in_parts = fl.simulate(om, procedure, seed=1, metrics=chosen, block_size=5)
     assert in_parts.performance().values[0] == pytest.approx(expected)
 
@@ -59,7 +60,7 @@ def test_pitfall_17_a_flat_series_is_no_evidence_and_a_missing_one_stays_missing
     values = np.tile([0.0, 0.1, 7e6, 1.0], (30, 1))
     values[-1, 3] = np.nan
     for metric in (metrics.equil1(), metrics.equil2()):
-        np.testing.assert_array_equal(metric.function(lanes(values)), [0, 0, 0, np.nan])
+        np.testing.assert_array_equal(metric.function(lanes(values)).ravel(), [0, 0, 0, np.nan])
 
 
 def test_too_few_years_are_refused():
@@ -68,7 +69,7 @@ def test_too_few_years_are_refused():
 
 
 def test_net_present_value_is_that_of_an_annuity(model):
-    om = model(fl.Economics(100, costs=30))
+    om = model(fl.Economics(100, landing_cost=30))
     run = fl.simulate(om, fl.Procedure(rule=lambda view: fl.Landings(50.0)), seed=1)
     found = run.performance([metrics.net_present_value(rate=0.04, last=10)])
     assert found.values.item() == pytest.approx(3500 * 1.04 * (1 - 1.04**-10) / 0.04)

@@ -70,7 +70,7 @@ def test_pitfall_23_each_risk_has_its_own_name():
         (m.share("ssb", at_least=0.5, relative_to="bmsy"), 0.5),
         (m.share("ssb", above=0.5, relative_to="ssb_unfished"), 1 / 6),
         (m.below_historical_low(), 2 / 6),
-        (m.below_dynamic_limit(limit=0.6), 5 / 6),
+        (m.below_dynamic_limit(fraction=0.6), 5 / 6),
         (m.overfished(), 0.5),
         (m.depletion(), 12 / 50),
         (m.probability(m.final("ssb"), above=m.historical("ssb", "max")), 1),
@@ -96,8 +96,8 @@ def test_general_forms(metric, expected):
         (m.icv_fischer(), (2 / 8 + 6 / 11) / 2),
         (m.icv_fischer(interval=2), (3 / 8 + 3 / 11) / 2),
         (m.stability_apostolaki(), 0.25),
-        (m.stability_apostolaki(limit=0.25), 0.25),
-        (m.stability_apostolaki(limit=0.26), 0.5),
+        (m.stability_apostolaki(change=0.25), 0.25),
+        (m.stability_apostolaki(change=0.26), 0.5),
     ],
 )
 def test_each_paper_has_its_own_catch_variability(metric, expected):
@@ -197,3 +197,13 @@ def test_names_in_a_list_show_their_windows():
     named = as_metrics(["risk3", m.risk3(last=10), m.risk1(years=(2030, 2040)), m.risk2, peak])
     assert list(named) == ["risk3", "risk3_last_10", "risk1_2030_to_2040", "risk2", "peak"]
     assert named["peak"].definition == "The highest catch; mean over iterations"
+
+
+def test_a_level_cannot_be_one_reference_point_times_another():
+    with pytest.raises(fl.InputError, match="blim times bmsy"):
+        m.overfished(fraction="blim")
+    assert value(m.share("ssb", below="bmsy", relative_to=0.5), ssb=[9, 11]) == 0.5
+
+
+def test_catch_over_total_biomass():
+    assert value(m.catch_biomass(), catch=[2, 0], biomass=[10, 0]) == 0.1

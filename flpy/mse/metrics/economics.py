@@ -102,10 +102,14 @@ class _Evidence:
         return scores
 
 
+def _as_row(evidence: _Evidence, run: Trajectories) -> Array:
+    return evidence(run)[None]
+
+
 def _stouffer(scores: Array) -> Array:
     from scipy.special import ndtr
 
-    return ndtr(-scores.sum(axis=-1) / np.sqrt(scores.shape[-1]))
+    return ndtr(-scores[0].sum(axis=-1) / np.sqrt(scores.shape[-1]))
 
 
 def _rejected(evidence: _Evidence, critical: float, run: Trajectories) -> Array:
@@ -136,11 +140,10 @@ def equil1(
         Whether the regression has a constant, and how many lagged differences. The defaults give
         the paper's results; its equation 25 prints no constant and one lag.
     """
-    if "across" in options:
-        raise InputError("equil1 has its own summary across iterations. Leave out across.")
     return Metric(
-        _Evidence(series, block, constant, lags),
+        partial(_as_row, _Evidence(series, block, constant, lags)),
         across=_stouffer,
+        pooled=True,  # so that an iteration taken alone is a p-value too, and not its score
         name="equil1",
         description=f"P-value for {words(series)} having no equilibrium (Deroba et al. 2019)",
         units="probability",

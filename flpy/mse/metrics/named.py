@@ -90,10 +90,10 @@ def mean_fbar(**options: Unpack[Options]) -> Metric:
 
 
 @catalogued
-def harvest_rate(**options: Unpack[Options]) -> Metric:
+def catch_biomass(**options: Unpack[Options]) -> Metric:
     """Mean catch over total biomass at the start of the year; 0 where there is no biomass."""
     rate = forms.mean(_catch_rate, description="Mean catch over total biomass", units="ratio")
-    return _called("harvest_rate", rate, options)
+    return _called("catch_biomass", rate, options)
 
 
 @catalogued
@@ -121,9 +121,9 @@ def dynamic_depletion(**options: Unpack[Options]) -> Metric:
 
 
 @catalogued
-def overfished(*, limit: float = 0.5, **options: Unpack[Options]) -> Metric:
-    """The share of years with SSB below ``limit`` times BMSY."""
-    return _called("overfished", forms.share("ssb", below=limit, relative_to="bmsy"), options)
+def overfished(*, fraction: float = 0.5, **options: Unpack[Options]) -> Metric:
+    """The share of years with SSB below ``fraction`` of BMSY."""
+    return _called("overfished", forms.share("ssb", below=fraction, relative_to="bmsy"), options)
 
 
 @catalogued
@@ -160,9 +160,9 @@ def risk3(limit: Source | float = "blim", **options: Unpack[Options]) -> Metric:
 
 
 @catalogued
-def below_dynamic_limit(*, limit: float = 0.25, **options: Unpack[Options]) -> Metric:
-    """The share of years with SSB below ``limit`` times that year's unfished SSB."""
-    low = forms.share("ssb", below=limit, relative_to="ssb_unfished")
+def below_dynamic_limit(*, fraction: float = 0.25, **options: Unpack[Options]) -> Metric:
+    """The share of years with SSB below ``fraction`` of that year's unfished SSB."""
+    low = forms.share("ssb", below=fraction, relative_to="ssb_unfished")
     return _called("below_dynamic_limit", low, options)
 
 

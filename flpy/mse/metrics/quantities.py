@@ -180,4 +180,10 @@ def condition(series: Source, relative_to: Reference, **sides: Reference) -> Con
     check_reference(*given[0])
     if relative_to is not None:
         check_reference("relative_to", relative_to)
-    return Condition(series, *given[0], relative_to)
+    side, limit = given[0]
+    if isinstance(limit, str) and isinstance(relative_to, str):
+        raise InputError(
+            f"The level would be {limit} times {relative_to}. Give a multiple of {relative_to}, or "
+            f'{limit} alone, as in share("ssb", {side}={limit!r}).'
+        )
+    return Condition(series, side, limit, relative_to)

@@ -111,14 +111,14 @@ def icv_fischer(
 
 @catalogued
 def stability_apostolaki(
-    series: str = "catch", *, limit: float = 0.15, **options: Unpack[Options]
+    series: str = "catch", *, change: float = 0.15, **options: Unpack[Options]
 ) -> Metric:
-    """The share of years with abs(C(y) / C(y-1) - 1) below ``limit`` (Apostolaki and Hillary 2009).
+    """The share of years with abs(C(y) / C(y-1) - 1) < ``change`` (Apostolaki and Hillary 2009).
 
     A catch that stays at 0 has not changed.
     """
-    check_range("limit", limit, 0, strict=True)
-    text = f"Share of years with a change in {{}} below {100 * limit:g}%"
-    steady = partial(_apostolaki, limit)
+    check_range("change", change, 0, strict=True)
+    text = f"Share of years with a change in {{}} below {100 * change:g}%"
+    steady = partial(_apostolaki, change)
     how = {"across": "mean", "units": "probability", "better": "higher"}
     return _variability("stability_apostolaki", steady, series, text, **how).replace(**options)

@@ -83,7 +83,7 @@ def market(withholding: str = "break_even") -> fl.Economics:
         # The starting price is not printed; it has died away long before the years that count.
         fl.AutoregressivePrice(intercept=217.8, rho=0.646, slope=-1.194e-3, start=300),
         shares={"trawl": 0.7, "seine": 0.3},
-        costs={"trawl": 62.43, "seine": 14.27},
+        landing_cost={"trawl": 62.43, "seine": 14.27},
         ceiling=242 + 133,
         withholding=withholding,
     )

@@ -45,7 +45,7 @@ def metrics() -> dict[str, fl.metrics.Metric]:
         "aav": m.aav_cox(),
         "depletion": m.depletion(across="median"),
         **limits,
-        "p_NSB0": m.below_dynamic_limit(limit=0.25),
+        "p_NSB0": m.below_dynamic_limit(fraction=0.25),
         "p_histB": m.below_historical_low(),
         "p_040BMSY": m.share("ssb", at_most=0.4, relative_to="bmsy"),
         "p_FMSY": m.overfishing(),
