@@ -5,6 +5,7 @@ The work is done on NumPy arrays, which keeps the building of a container quick.
 
 from collections.abc import Iterable, Mapping
 from itertools import islice
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,6 +87,9 @@ def _refuse_repeats(name: str, dimension: str, found: np.ndarray) -> None:
 def stated_labels(dimension: str, given: Iterable[Any]) -> np.ndarray:
     """The argument ``ages`` or ``years`` as rising integers."""
     name = f"{dimension}s"
+    if isinstance(given, Integral):
+        example = "range(1, 11)" if dimension == "age" else "range(2000, 2021)"
+        raise InputError(f"{name} lists every {dimension}, as in {example}; it is not a count.")
     if isinstance(given, np.ndarray | xr.DataArray | pd.Index):
         given = np.asarray(given)
     elif isinstance(given, Iterable) and not isinstance(given, str):
@@ -112,6 +116,8 @@ def common(parts: Mapping[str, Part], ages: Any, years: Any) -> Labels:
     limits.check_shape("The data", **{d: found.size for d, found in shared.items()})
     if "age" in shared and shared["age"][0] < 0:
         raise InputError(f"Ages start at {shared['age'][0]}. The youngest must be 0 or more.")
+    if "age" in shared and shared["age"][0] > 1000:
+        raise InputError(f"Ages start at {shared['age'][0]}. Are ages and years swapped?")
     return {d: shared[d] for d in DIMENSIONS if d in shared}
 
 
@@ -121,7 +127,8 @@ def check_consecutive(dimension: str, found: np.ndarray) -> None:
         gap = np.argmax(np.diff(found) != 1)
         raise InputError(
             f"The {dimension}s jump from {found[gap]} to {found[gap + 1]}. Give every "
-            f"{dimension} from {found[0]} to {found[-1]}, with NaN where there are no data."
+            f"{dimension} from {found[0]} to {found[-1]}, as range({found[0]}, {found[-1] + 1}) "
+            "does, with NaN where there are no data."
         )
 
 

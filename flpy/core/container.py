@@ -10,19 +10,25 @@ import xarray as xr
 
 from flpy.core import arithmetic, assembly, display, limits, selection
 from flpy.core.assembly import Labels, Part
+from flpy.core.calls import CallError
 from flpy.core.errors import InputError, check_integer, unknown
 from flpy.core.frames import DIMENSIONS
+from flpy.core.guidance import Guided, refuse_brackets
 from flpy.core.slots import Slot
 from flpy.core.storage import Saveable
 from flpy.core.units import kind
 
 
-class Container(Saveable):
+class Container(Guided, Saveable):
     """Named slots on common labels. It is checked when built and never changes in place."""
 
     _slots: ClassVar[Mapping[str, Slot]]
     #: The settings that a file may hold. Other attributes, added by other programs, are passed by.
     _saved: ClassVar[tuple[str, ...]] = ("name", "description")
+    _usage: ClassVar[Mapping[str, str]] = {
+        "sel": "For example, sel(year=slice(2000, 2010)).",
+        "join": "Put the pieces in a list.",
+    }
     _parts: dict[str, Part]
     _labels: Labels
     #: The constructor's arguments other than slots, labels and units.
@@ -83,11 +89,10 @@ class Container(Saveable):
         return xr.Dataset(variables, self._labels, settings)
 
     def __getattr__(self, name: str) -> Any:
-        if name in self._slots:
-            return self._dataset[name].copy(deep=False) if name in self._parts else None
-        raise AttributeError(
-            f"{type(self).__name__} has no attribute {name!r}", name=name, obj=self
-        )
+        if name not in self._slots:
+            raise self._no_attribute(name)
+        refuse_brackets(self, name)
+        return self._dataset[name].copy(deep=False) if name in self._parts else None
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(
@@ -185,8 +190,9 @@ class Container(Saveable):
     def sel(self, **wanted: Any) -> Self:
         """Select by label along ``age``, ``year``, ``iter``, ``unit``, ``season`` or ``area``.
 
-        Each takes a label, a list, or a slice that includes both its ends. A single age or year
-        keeps its dimension. Ages that are left out are dropped, not added to a plus group.
+        Each takes a label, a list, or a slice that includes both its ends; ages and years also
+        take ``(first, last)``. A single age or year keeps its dimension. Ages that are left out
+        are dropped, not added to a plus group.
         """
         parts, shared = selection.select(self._parts, self._labels, wanted)
         settings = self._settings_for(shared["age"]) if "age" in wanted else {}
@@ -282,7 +288,10 @@ class Container(Saveable):
         for dimension in {"age", "year"} & set(dataset.coords):
             arguments[f"{dimension}s"] = dataset[dimension].values
             assembly.check_consecutive(dimension, dataset[dimension].values)
-        return cls(**arguments, **slots)
+        try:
+            return cls(**arguments, **slots)
+        except CallError as error:  # the file is at fault, and not the caller
+            raise TypeError(error) from None
 
 
 def _fitting(label: Any, slot: Slot) -> Any:

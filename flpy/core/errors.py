@@ -1,15 +1,17 @@
 """Errors and warnings for bad input, and the checks that every floor shares."""
 
-import difflib
-import os
 import sys
 import warnings
 from collections.abc import Iterable
-from numbers import Integral
-from pathlib import Path
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+from flpy.core.vocabulary import nearest
+
+# Numbers that are taken for calendar years, where a count of years is wanted.
+_CALENDAR = range(1800, 2300)
 
 
 class InputError(ValueError):
@@ -22,29 +24,65 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give an ``InputWarning``, as from the user's own line of code."""
-    package, frame, level = f"{Path(__file__).parents[1]}{os.sep}", sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
+    frame, level = sys._getframe(), 1
+    while frame.f_back and str(frame.f_globals.get("__name__")).startswith("flpy."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def brief(value: object) -> str:
+    """A value for a message: as it is written if that is short, and otherwise by its type."""
+    text = repr(value)
+    is_short = isinstance(value, str) or (len(text) <= 80 and "\n" not in text)
+    return text if is_short else f"<{type(value).__name__}>"
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     """The error for a name that is not among the known ones, with the nearest as a suggestion."""
     names = list(dict.fromkeys(map(str, known)))
-    folded = {option.casefold(): option for option in names}
-    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
-    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    guess = nearest(name, names)
+    hint = f" Did you mean {guess!r}?" if guess else ""
     choices = f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
-    return InputError(f"Unknown {what} {name!r}.{hint} {choices}")
+    return InputError(f"Unknown {what} {brief(name)}.{hint} {choices}")
 
 
 def check_integer(name: str, value: Any, minimum: int | None = None) -> int:
     """Return the value as an int, if it is a whole number and at least the minimum."""
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise InputError(f"{name} must be a whole number, not {value!r}.")
+        raise InputError(f"{name} must be a whole number, not {brief(value)}.")
     if minimum is not None and int(value) < minimum:
         raise InputError(f"{name} must be at least {minimum}, not {value}.")
     return int(value)
+
+
+def check_count(name: str, value: Any, minimum: int = 1) -> int:
+    """Return a number of years as an int, refusing what looks like calendar years."""
+    is_span = isinstance(value, tuple | list | range | slice)
+    if is_span or (isinstance(value, Integral) and int(value) in _CALENDAR):
+        raise InputError(
+            f"{name} is a number of years, such as {max(minimum, 3)}, and not calendar years; "
+            f"it was given {brief(value)}."
+        )
+    return check_integer(name, value, minimum)
+
+
+def check_year(name: str, value: Any, years: Any) -> None:
+    """Refuse what looks like a count or a position, where ``years`` shows that a year is meant.
+
+    Data may be labelled 1, 2, 3, so only beside calendar years is a small number a slip. None is
+    let by, and so is 0, which may stand for the beginning.
+    """
+    if isinstance(value, Real) and value and float(value) < 1000 <= years[0]:
+        raise InputError(
+            f"{name} is a calendar year, such as {years[-1]}, and not a count or a position; "
+            f"it was given {value}."
+        )
+
+
+def warn_of_percentage(name: str, share: Any) -> None:
+    """Point out a CV, a log-scale sd or a relative change far above any that a fishery shows."""
+    if (largest := float(np.max(share))) > 3:
+        warn(f"{name} is not a percentage: {largest:g}% is {largest / 100:g}.")
 
 
 def check_range(
@@ -56,7 +94,7 @@ def check_range(
     """
     values = np.asarray(value)
     if values.dtype.kind not in "iuf":
-        raise InputError(f"{name} must be a number, not {value!r}.")
+        raise InputError(f"{name} must be a number, not {brief(value)}.")
     inside = (values > low) & (values < high) if strict else (values >= low) & (values <= high)
     inside &= np.isfinite(values)
     if inside.all():

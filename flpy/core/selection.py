@@ -7,11 +7,31 @@ from typing import Any
 import numpy as np
 
 from flpy.core.assembly import Labels, Part, spread
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, check_year, unknown
 from flpy.core.labels import describe
 
 
+def as_choice(dimension: str, found: np.ndarray, wanted: Any) -> Any:
+    """A pair of ages or years as the slice that it means, after refusing likely slips."""
+    if isinstance(wanted, tuple) and len(wanted) == 2 and dimension in ("age", "year", "iter"):
+        if dimension == "iter":
+            raise InputError(
+                f"Write iter=slice{wanted} for a run of iterations, or {list(wanted)} for two."
+            )
+        wanted = slice(*wanted)
+    for end in (wanted.start, wanted.stop) if isinstance(wanted, slice) else ():
+        if dimension == "year":
+            check_year("Each end of a slice of years", end, found)
+        elif dimension in ("age", "iter") and isinstance(end, Real) and end < 0:
+            raise InputError(
+                f"sel takes labels, so {end} does not count from the end. The {dimension}s are "
+                f"{describe(found)}."
+            )
+    return wanted
+
+
 def _positions(dimension: str, found: np.ndarray, wanted: Any) -> np.ndarray:
+    wanted = as_choice(dimension, found, wanted)
     present = f"The {dimension}s are {describe(found)}."
     if isinstance(wanted, slice):
         ends = [end for end in (wanted.start, wanted.stop) if end is not None]
@@ -32,7 +52,14 @@ def _positions(dimension: str, found: np.ndarray, wanted: Any) -> np.ndarray:
         positions = np.array([places[label] for label in chosen], dtype=int)
     if positions.size == 0:
         raise InputError(f"{dimension}={wanted} selects nothing. {present}")
-    return np.sort(positions) if dimension in ("age", "year") else positions
+    if dimension not in ("age", "year"):
+        return positions
+    if (np.diff(np.sort(positions)) > 1).any():
+        raise InputError(
+            f"The {dimension}s must be consecutive, but {dimension}={wanted} leaves gaps. Give "
+            f"slice(first, last), or pick from one quantity, as in stock.m.sel({dimension}=...)."
+        )
+    return np.sort(positions)
 
 
 def select(

@@ -1,7 +1,8 @@
 """A fish stock by age and year."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self
+from itertools import permutations
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from flpy.core import assembly, extension, regroup
 from flpy.core.arithmetic import choose, ordered, ratio, scaled, total
 from flpy.core.assembly import Part
 from flpy.core.container import Container, check_plusgroup
-from flpy.core.errors import InputError, check_integer, unknown, warn
+from flpy.core.errors import InputError, check_count, check_integer, unknown, warn
 from flpy.core.labels import describe
 from flpy.core.mortality import f_from_numbers, mortality, survival
 from flpy.core.slots import NUMBERS, STOCK_SLOTS, TOTALS, WEIGHTS
@@ -52,6 +53,17 @@ class Stock(Container):
 
     _slots = STOCK_SLOTS
     _saved = (*Container._saved, "plusgroup", "fbar_ages")
+    _usage: ClassVar[Mapping[str, str]] = {
+        **Container._usage,
+        "__init__": "To read a file, use fl.read_stock(path).",
+        "extend": "For 10 more years, write stock.extend(to=stock.years[-1] + 10).",
+        "project": "Write fl.project(stock.extend(to=...), sr, fbar=...).",
+        "stock": "FLR's stock.n and stock.wt are stock_n and stock_wt, and stock() is biomass().",
+        **{
+            name: f"For one year, write stock.{name}().sel(year=...)."
+            for name in ("ssb", "tsb", "biomass", "catch", "landings", "discards", "fbar", "rec")
+        },
+    }
 
     stock_n: xr.DataArray
     stock_wt: xr.DataArray
@@ -240,9 +252,11 @@ class Stock(Container):
         ``fbar_average`` years (by default ``average``) over its largest value. ``landings_n`` and
         ``discards_n`` hold the mean shares of the catch. ``stock_n`` and ``catch_n`` are missing.
         """
-        to = check_integer("to", to, int(self.years[-1]))
-        average = check_integer("average", average, 1)
-        recent = average if fbar_average is None else check_integer("fbar_average", fbar_average, 1)
+        last = int(self.years[-1])
+        if 0 < check_integer("to", to) < 1000 <= last:
+            raise InputError(f"to is a calendar year. For {to} more years, give to={last + to}.")
+        to, average = check_integer("to", to, last), check_count("average", average)
+        recent = average if fbar_average is None else check_count("fbar_average", fbar_average)
         if max(average, recent) > self.years.size:
             warn(f"The stock has only {self.years.size} years, so the means are over those.")
         self._check_units()
@@ -288,6 +302,24 @@ class Stock(Container):
             units = {name: self._parts[name].units or "" for name in group}
             if len(set(units.values())) > 1:
                 check_alike({n: u for n, u in units.items() if (self._parts[n].values > 0).any()})
+        self._warn_of_scale()
+
+    def _warn_of_scale(self) -> None:
+        """Point out slots whose labels agree, but whose values cannot be in the same units."""
+
+        def most(name: str) -> float:
+            return np.fmax.reduce(self._parts[name].values, axis=None)
+
+        pairs = [("catch_n", "stock_n"), *permutations(("stock_wt", "catch_wt", "landings_wt"), 2)]
+        for large, small in pairs:
+            if most(large) > 100 * most(small) > 0:
+                warn(
+                    f"{large} reaches {most(large):.4g} but {small} only {most(small):.4g}. Put "
+                    "them in the same units: flpy never rescales values."
+                )
+                break
+        if self._parts["m"].values.min() >= 10:
+            warn("m is 10 or more throughout. It is a rate per year, such as 0.2.")
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw recruits, SSB, catch and Fbar on four axes, and return the figure."""

@@ -1,5 +1,6 @@
 """The closed loop: operating model, procedures, results and performance."""
 
+from flpy.core.guidance import explain_classes as _explain_classes
 from flpy.mse import estimate, implement, indicators, metrics, observe, rules, tuning
 from flpy.mse.advise import advise
 from flpy.mse.decision import Decision
@@ -31,3 +32,5 @@ __all__ = [
     "tune",
     "tuning",
 ]
+
+_explain_classes(Procedure, StochasticBRP, estimate, implement, metrics, observe, rules)

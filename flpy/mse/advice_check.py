@@ -7,6 +7,7 @@ import numpy as np
 from flpy.core.errors import InputError, warn
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import copy_checked
+from flpy.mse.mixing import read_from
 from flpy.mse.view import View
 from flpy.mse.world import World, read_only
 from flpy.population.advice import Advice
@@ -20,11 +21,6 @@ def flat(values: Array) -> Array:
     return read_only(values.ravel())
 
 
-def _read_from(view: View) -> list[Array]:
-    """The estimates that a rule has asked for, which the view keeps as attributes."""
-    return [v for name, v in vars(view).items() if name != "ages" and isinstance(v, np.ndarray)]
-
-
 class AdviceCheck:
     """The checks for one block of lanes."""
 
@@ -32,14 +28,13 @@ class AdviceCheck:
         self._procedure, self._lanes = procedure, world.lanes.count
         self._iters = world.lanes.repeat(world.lanes.iters)
         self._fleets = world.trajectory.effort.shape[1]
-        self._single_values: set[float] = set()
 
     def __call__(self, advice: Any, strict: bool = True, out: Array | None = None) -> Advice:
         """Advice with its own array of values over lanes, which is ``out`` if that fits."""
         if not isinstance(advice, Advice) or type(advice) is Advice:
             raise InputError(
                 f"it returned {type(advice).__name__}, which does not say what it measures. "
-                "Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."
+                f"{_remedy(advice)}"
             )
         given, lanes = np.asarray(advice.value, float), self._lanes
         fleets = self._fleets
@@ -48,7 +43,7 @@ class AdviceCheck:
             also = f", or ({fleets}, {lanes}) for the fleets" if fleets > 1 else ""
             raise InputError(
                 f"it gave {type(advice).__name__} the shape {given.shape}. Expected one number, or "
-                f"({lanes},) with one for each lane{also}."
+                f"({lanes},) with one for each lane{also}. Of a series, [-1] is the last year."
             )
         if by_fleet:
             value, given = np.empty((fleets, lanes)), np.broadcast_to(given, (fleets, lanes))
@@ -81,24 +76,22 @@ class AdviceCheck:
         )
 
     def warn_of_perfect_sight(self, view: View) -> None:
-        """For a procedure that has observers, but no estimator, and never read what they saw."""
-        if _read_from(view):
+        """For a procedure that has observers, but no estimator of theirs, and never read them."""
+        if read_from(view):
             warn(
-                f"Procedure {self._procedure!r}: nothing read the observations. Without estimate=, "
-                "view.ssb and the like are the true values. Read view.data, or give an estimator."
+                f"Procedure {self._procedure!r}: nothing read the observations. With Shortcut, or "
+                "without estimate=, view.ssb and the like come from the true values. Read "
+                "view.data, or give an estimator that does."
             )
 
-    def watch_for_mixing(self, advice: Any, view: View) -> None:
-        """Warn of a rule that keeps turning many iterations' estimates into one changing number."""
-        value = getattr(advice, "value", None)
-        if not isinstance(value, float) or len(self._single_values) > 3:
-            return
-        if any((values != values[..., :1]).any() for values in _read_from(view)):
-            self._single_values.add(value)
-        if len(self._single_values) > 3:
-            warn(
-                f"Procedure {self._procedure!r}: the rule reads estimates that differ between "
-                "iterations, but gives one number for all. If it takes a mean or a maximum over "
-                "them, the results are wrong. Use np.maximum and not np.max, and give sums and "
-                "means axis=0."
-            )
+
+def _remedy(advice: Any) -> str:
+    if advice is None:
+        return "End every path through the function with a return."
+    if isinstance(advice, type):
+        return f"Give it an amount: {advice.__name__}(...)."
+    if getattr(advice, "dtype", None) is np.dtype(object):
+        return "Put np.where inside: fl.F(np.where(...))."
+    if isinstance(advice, tuple | list):
+        return "Return one piece of advice; it can carry a limit, as fl.Catch(x, max_fbar=0.5)."
+    return "Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."

@@ -13,6 +13,7 @@ from flpy.mse.catalogue import Series
 from flpy.mse.job import Block, Job, Output
 from flpy.mse.results import Results, background
 from flpy.mse.running.stores import InMemory, Layout, OnDisk
+from flpy.mse.stage_check import with_remedy
 
 _SETTINGS = ("interval", "data_lag", "advice_lag", "decisions", "rule_output_kind", "advice_kind")
 
@@ -179,7 +180,7 @@ class Collector:
             if not failed:
                 continue
             first = next(failure for failure in self._failures if failure[1] == which)
-            example = f"The first, behind the advice for {first[3]}: {first[5]}"
+            example = f"The first, behind the advice for {first[3]}: {with_remedy(first[5])}"
             if failed == made > 1:
                 raise InputError(f"Procedure {name!r}: every estimate failed. {example}")
             warn(

@@ -7,6 +7,7 @@ import numpy as np
 
 from flpy.core.errors import InputError, unknown
 from flpy.kernels.compile import Array
+from flpy.mse.mixing import Watched
 from flpy.mse.randomness import Random
 from flpy.mse.truth import last_years
 from flpy.mse.world import World, read_only
@@ -27,6 +28,11 @@ class Archive:
     def names(self) -> tuple[str, ...]:
         """The series that exist so far."""
         return tuple(dict.fromkeys([*_ALWAYS_KNOWN, *self._series]))
+
+    @property
+    def has_observations(self) -> bool:
+        """Whether any observer has reported anything."""
+        return bool(self._series)
 
     def record(self, name: str, year: int, value: Any) -> None:
         """Store one year of a series."""
@@ -78,6 +84,9 @@ class Data(Mapping[str, Array]):
         tried on fewer lanes to find those at fault, and such arrays follow.
     """
 
+    #: While a user's stage first reads the data, they are watched for lanes being mixed.
+    _is_watched = False
+
     def __init__(
         self,
         archive: Archive,
@@ -90,6 +99,7 @@ class Data(Mapping[str, Array]):
         self.year, self.random, self.memory = year, random, memory
         self.ages = self._world.trajectory.ages
         self.lanes = len(range(self._world.lanes.count)[chosen])
+        self._read: list[Array] = []
 
     def __getitem__(self, name: str) -> Array:
         return self.last(name, None)
@@ -149,7 +159,12 @@ class Data(Mapping[str, Array]):
     def last(self, name: str, years: int | None) -> Array:
         """The last so many years of a series, or as many as there are."""
         span = last_years(self.year, self._world.first_year, years)
-        return self._archive.series(name, span)[..., self._chosen]
+        values = self._archive.series(name, span)[..., self._chosen]
+        self._read.append(values)
+        return self._shown(values)
+
+    def _shown(self, series: Array) -> Array:
+        return Watched.of(series) if self._is_watched else series
 
     def biology(self, name: str, years: int | None = None) -> Array:
         """Biology taken as known, over the last so many years: (year, age, lane or 1).

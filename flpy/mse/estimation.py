@@ -11,6 +11,7 @@ from flpy.kernels.compile import Array
 from flpy.mse.data import Archive, Data
 from flpy.mse.estimate.base import Estimate
 from flpy.mse.estimate.shortcut import Perfect, Shortcut
+from flpy.mse.mixing import OneForAll, is_users
 from flpy.mse.partition import joined, part_of
 from flpy.mse.randomness import Random
 from flpy.mse.truth import Truth
@@ -53,7 +54,9 @@ class _Blank(Estimate):
 class Estimation:
     """One block's estimator, with its memory."""
 
-    def __init__(self, estimator: Callable, archive: Archive) -> None:
+    def __init__(self, estimator: Callable, archive: Archive, procedure: str) -> None:
+        self._one_for_all = OneForAll(f"Procedure {procedure!r}: the estimator")
+        self._watches_next = is_users(estimator)
         self._estimator, self._archive = estimator, archive
         self._lanes = archive.world.lanes.count
         self._random = Random(archive.world, "estimate")
@@ -75,7 +78,11 @@ class Estimation:
             truth = Truth(self._archive.world, year, self._random, self._memory)
             estimate = _checked(self._estimator(data, truth), self._lanes)
         else:
+            data._is_watched, self._watches_next = self._watches_next, False
             estimate = self._isolating(data)
+            given = (values[()] for values in estimate._quantities.values())
+            self._one_for_all.watch(given, lambda: data._read)
+            data._is_watched, data._read = False, []
         return estimate, data, _failures(estimate, self._lanes)
 
     def _state(self) -> _State:

@@ -2,42 +2,39 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError
+from flpy.core.errors import InputError, check_year
 from flpy.kernels import memory as pooled
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import copy_checked
 from flpy.mse.advice_check import LIMITS, AdviceCheck, flat
 from flpy.mse.data import Archive
-from flpy.mse.estimate.shortcut import Perfect
+from flpy.mse.estimate.shortcut import Perfect, Shortcut
 from flpy.mse.estimation import Estimation
+from flpy.mse.mixing import OneForAll, is_users, read_from
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure, stage_name
 from flpy.mse.randomness import Random
-from flpy.mse.truth import NoSuchQuantity, Truth
+from flpy.mse.stage_check import cause_of
+from flpy.mse.truth import Truth
 from flpy.mse.view import View
 from flpy.mse.world import World
 from flpy.population import dynamics
 from flpy.population.advice import Advice, Catch
 from flpy.population.conditions import add_up
+from flpy.population.plausibility import LEAST_FBAR, warn_of_fishing
 
-# What to add when Python's own message has these words.
-_HINTS = {
-    "truth value of an array": "A stage works on all iterations at once: use np.where, not if.",
-    "dimensions": "A stage works on NumPy arrays: turn a DataArray into one, or a float.",
-    "ndarray' object is not callable": "Quantities are attributes: write view.ssb, not view.ssb().",
-    "positional argument": "The calls are observer(truth), estimator(data), rule(view) and "
-    "step(advice, view); give any other argument a default.",
-}
 _RECORDED = ("estimate", "rule_output", "advice")
 
 
 def advice_years(om: OperatingModel, procedure: Procedure) -> range:
     """The first year that each decision governs."""
     first_open = max([om._years.start - 1, *om._agreed]) + 1
+    check_year("start", procedure.start, om._years)
     start = first_open if procedure.start is None else procedure.start
     if not first_open <= start <= max(om._years[-1], first_open):
         raise InputError(f"start is {start}, but must be from {first_open} to {om._years[-1]}.")
@@ -60,6 +57,7 @@ class Stage:
     def __init__(self, world: World, role: str, name: str, function: Callable) -> None:
         self.name, self.function, self._world = name, function, world
         self.random, self.memory = Random(world, f"{role}/{name}"), dict[Any, Any]()
+        self.is_users = is_users(function)
 
     def truth(self, year: int) -> Truth:
         """The true state of a year, as this stage meets it."""
@@ -75,7 +73,7 @@ class ClosedLoop:
         observers = procedure._observers()
         self._archive = Archive(world, observers)
         self._observers = [Stage(world, "observe", *named) for named in observers.items()]
-        self._estimation = Estimation(procedure.estimate, self._archive)
+        self._estimation = Estimation(procedure.estimate, self._archive, name)
         self._rule = Stage(world, "rule", "", procedure.rule)
         names = [stage_name(step) for step in procedure._steps()]
         steps = [
@@ -93,6 +91,10 @@ class ClosedLoop:
         self._ever_failed = np.zeros(self._lanes, bool)
         self._doing = ("", 0)
         self._checked = AdviceCheck(world, name)
+        self._one_for_all = {
+            stage: OneForAll(f"Procedure {name!r}: the observer {stage.name!r}")
+            for stage in self._observers
+        } | {self._rule: OneForAll(f"Procedure {name!r}: the rule")}
         self._estimated: set[int] = set()
         self._trail = dict(
             zip(_RECORDED, pooled.empty(3, len(self._years), self._lanes), strict=True)
@@ -108,11 +110,7 @@ class ClosedLoop:
             stage, year = self._doing
             if not stage:
                 raise
-            ours = isinstance(error, InputError | NoSuchQuantity)
-            cause = str(error) if ours else f"it raised {type(error).__name__}: {error}"
-            cause += "".join(
-                f" {hint}" for sign, hint in _HINTS.items() if not ours and sign in cause
-            )
+            cause = cause_of(error)
             raise InputError(f"Procedure {self._name!r}, {stage} in {year}: {cause}") from error
 
     def _run(self, tick: Callable[[int], None]) -> None:
@@ -138,12 +136,28 @@ class ClosedLoop:
                 self._decide(year + advice_lag)
             self._doing = ("", year)
             tick(self._lanes)
+        self._check_scale()
+
+    def _check_scale(self) -> None:
+        """Warn of advice that, by the F that it asks for or leads to, is of another kind."""
+        if not self._outputs:
+            return
+        first, who = self._governed[0], f"Procedure {self._name!r}"
+        advice = self._outputs[first]
+        if advice.kind == "fbar":
+            warn_of_fishing(who, advice.kind, advice.value.max())
+        elif self.world.value("fbar", first).max() < LEAST_FBAR:
+            governed = range(first, self._years.stop)
+            warn_of_fishing(who, advice.kind, self.world.series("fbar", governed).max())
 
     def _observe(self, year: int) -> None:
         for stage in self._observers:
             self._doing = (f"the observer {stage.name!r}", year)
-            seen = stage.function(stage.truth(year))
-            for name, value in seen.items() if isinstance(seen, Mapping) else [(stage.name, seen)]:
+            seen = stage.function(truth := stage.truth(year))
+            seen = seen if isinstance(seen, Mapping) else {stage.name: seen}
+            if stage.is_users:
+                self._one_for_all[stage].watch(seen.values(), partial(read_from, truth))
+            for name, value in seen.items():
                 if value is not None:
                     self._archive.record(name, year, value)
 
@@ -182,10 +196,10 @@ class ClosedLoop:
         else:
             chain = self._apply_rule(view, strict=True)
         if advice_year == self._governed[-1] and self._procedure.observe is not None:
-            unread = self._observers and not self._archive.was_read
-            if unread and isinstance(self._procedure.estimate, Perfect):
+            unread = self._archive.has_observations and not self._archive.was_read
+            if unread and type(self._procedure.estimate) in (Perfect, Shortcut):
                 self._checked.warn_of_perfect_sight(view)
-        self._latest |= {type(advice): advice for advice in chain}
+        self._latest = {type(advice): advice for advice in chain}
         self._advice[advice_year], self._outputs[advice_year] = chain[-1], chain[0]
         ssb = estimate._get("ssb")
         if ssb is not None and ssb.ndim < 2:
@@ -196,14 +210,21 @@ class ClosedLoop:
         """The rule's output, and what each step made of it."""
         self._doing = ("the rule", view.year)
         row = view.advice_year - self._years.start
-        output = self._rule.function(view)
-        self._checked.watch_for_mixing(output, view)
+        output = self._watched_rule(view) if self._rule.is_users else self._rule.function(view)
         chain = [self._checked(output, strict, self._trail["rule_output"][row])]
         for step in self._in_office:
             self._doing = (f"the implementation step {step.name!r}", view.year)
             view.random = step.random._begin(view.advice_year)
             chain.append(self._checked(step.function(chain[-1], view), strict))
         return chain
+
+    def _watched_rule(self, view: View) -> Any:
+        view.data._is_watched = not self._outputs
+        output = self._rule.function(view)
+        view.data._is_watched = False
+        given = [getattr(output, "value", None)]
+        self._one_for_all[self._rule].watch(given, lambda: read_from(view) + view.data._read)
+        return output
 
     def _decide_despite(
         self, reasons: dict[int, str], view: View, previous: Callable[[type[Advice]], Array]

@@ -1,15 +1,19 @@
 """The simulated truth that procedures are tested against."""
 
+import difflib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from numbers import Integral
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_count, check_range, unknown, warn
 from flpy.core.fleet import Fleet
+from flpy.core.guidance import Guided
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 from flpy.population.advice import Advice, Catch
@@ -19,8 +23,9 @@ from flpy.population.dynamics import MAX_FBAR
 from flpy.population.equilibrium import Equilibrium
 from flpy.population.lanes import Lanes
 from flpy.population.model import PopulationModel, check_stock
+from flpy.population.plausibility import warn_of_refpts
 from flpy.population.recruitment import StockRecruit
-from flpy.population.schedule import extended, in_fishing_mortality, last_past_year, without_numbers
+from flpy.population.schedule import extended, in_fishing_mortality, last_past_year
 
 _FROM_BRP = {
     "fmsy": ("msy", "harvest"),
@@ -29,9 +34,11 @@ _FROM_BRP = {
     "b0": ("virgin", "ssb"),
     "r0": ("virgin", "rec"),
 }
+_OWN_NAMES = (*_FROM_BRP, "blim")
+_USUAL_NAMES = (*_OWN_NAMES, "flim", "fmey", "bmey", "ssb0", "hmsy", "umsy")
 
 
-class OperatingModel:
+class OperatingModel(Guided):
     """A stock, its recruitment and its fishery, with their uncertainty, over the years to come.
 
     The projection starts after the last year that has both ``stock_n`` and ``harvest``. Where the
@@ -44,7 +51,7 @@ class OperatingModel:
     stock, sr
         Either may have iterations, such as draws from an assessment.
     years
-        How many years to project.
+        How many years to project: a count, not the last year.
     iters
         How many iterations. By default as many as the inputs have; if they have none, 100 with a
         random process and 1 without.
@@ -68,8 +75,18 @@ class OperatingModel:
     max_fbar
         The most that the fishery can inflict, per year. A target beyond it is a recorded shortfall.
     average
-        How many years go into the means that extend the stock and give its reference points.
+        How many years go into the means that extend the stock.
     """
+
+    _usage: ClassVar[Mapping[str, str]] = {
+        "__init__": "For example, fl.OperatingModel(stock, sr, years=30, iters=500). The seed and "
+        "the procedures go to fl.simulate.",
+        **{name: f'Write om.refpts["{name}"].' for name in _OWN_NAMES},
+        **dict.fromkeys(
+            ("simulate", "run", "ssb", "catch", "fbar", "plot"),
+            "It has no future until it is fished: run = fl.simulate(om, procedure).",
+        ),
+    }
 
     def __init__(
         self,
@@ -89,12 +106,8 @@ class OperatingModel:
     ) -> None:
         stock = in_fishing_mortality(check_stock(stock))
         first = last_past_year(stock) + 1
-        self._years = range(first, first + check_integer("years", years, 1))
-        if 1900 < first <= years < first + 200:
-            raise InputError(
-                f"years is a count. To end in {years}, give years={years + 1 - first}."
-            )
-        self._average = check_integer("average", average, 1)
+        self._years = range(first, first + _check_length(years, first))
+        self._average = check_count("average", average)
         self._stock = extended(stock, max(self._years[-1], first + 1), self._average)
         self._agreed = self._check_agreed({} if agreed is None else agreed)
         self._attach = _check_attachments(attach)
@@ -116,6 +129,7 @@ class OperatingModel:
             max_fbar=max_fbar,
             other_inputs=by_iteration,
         )
+        warn_of_refpts(self._stated, self._model.schedule)
 
     def _check_agreed(self, agreed: Mapping[int, Any]) -> dict[int, Advice]:
         if not isinstance(agreed, Mapping):
@@ -166,26 +180,14 @@ class OperatingModel:
     def refpts(self) -> Mapping[str, Any]:
         """The true reference points, as numbers or DataArrays over ``iter``.
 
-        ``fmsy``, ``bmsy``, ``msy``, ``b0`` and ``r0`` come from ``BRP(stock, sr)``; the biomasses
-        are SSB. With fleets, or after years without fishing, they are instead for continuous
-        fishing under the conditions of the first projected year. ``blim`` is the
-        lowest SSB of the past, unless it was given.
+        ``fmsy``, ``bmsy``, ``msy``, ``b0`` and ``r0`` are the equilibria of continuous fishing with
+        the biology and selectivity of the first projected year; the biomasses are SSB. ``blim`` is
+        the lowest SSB of the past, unless it was given.
         """
         return _ReferencePoints(self)
 
     @cached_property
-    def _brp(self) -> dict[str, Array]:
-        schedule = self._model.schedule
-        if self.fleets or not (schedule.past("fbar")[-self._average :] > 0).all():
-            return self._points_of_first_year()
-        past = without_numbers(self._stock, self._years[0])
-        table = BRP(past, self.sr, average=min(self._average, len(schedule.past_years))).refpts
-        return {
-            name: np.atleast_1d(table.sel(refpt=point, quantity=quantity).values)
-            for name, (point, quantity) in _FROM_BRP.items()
-        }
-
-    def _points_of_first_year(self) -> dict[str, Array]:
+    def _points(self) -> dict[str, Array]:
         model = self._model
         first = model.schedule.conditions(self._years[0], Lanes.of(model.iters)).combined
         equilibrium = Equilibrium(
@@ -209,7 +211,7 @@ class OperatingModel:
             return np.fmin.reduce(self._model.schedule.past("ssb"), axis=0)
         if name not in _FROM_BRP:
             raise unknown("reference point", name, self.refpts)
-        return self._brp[name]
+        return self._points[name]
 
     def __repr__(self) -> str:
         model = self._model
@@ -218,12 +220,25 @@ class OperatingModel:
             "past": labels.describe(model.schedule.past_years),
             "projection": f"{labels.describe(self.years)}, {self.iters} iterations",
             "recruitment": repr(self.sr).splitlines()[0],
-            "deviates": "none" if model.deviates is None else repr(model.deviates).splitlines()[0],
-            "varying": ", ".join(model.vary),
+            "deviates": "none" if model.deviates is None else _one_line(model.deviates),
+            "varying": ", ".join(f"{n} by {_one_line(v)}" for n, v in model.vary.items()),
             "fleets": ", ".join(fleet.name for fleet in self.fleets),
-            "attached": ", ".join(name for part in self._attach for name in part.units),
+            "attached": "; ".join(map(_one_line, self._attach)),
+            "agreed": ", ".join(
+                f"{year}: {advice.kind} {np.median(advice.value):g}"
+                for year, advice in self._agreed.items()
+            ),
+            "refpts": ", ".join(f"{n} {np.median(v):g}" for n, v in self._stated.items()),
+            "max_fbar": "" if model.max_fbar == MAX_FBAR else f"{model.max_fbar:g}",
+            "average": "" if self._average == 3 else f"{self._average} years",
         }
         return "OperatingModel\n" + "\n".join(f"  {k:<12} {v}" for k, v in parts.items() if v)
+
+
+def _one_line(part: object) -> str:
+    """A process or an attachment in words, without the addresses of a user's own objects."""
+    lines = re.sub(r" at 0x\w+", "", repr(part)).splitlines()
+    return ", ".join(" ".join(line.split()) for line in lines)
 
 
 class _ReferencePoints(Mapping[str, Any]):
@@ -233,7 +248,7 @@ class _ReferencePoints(Mapping[str, Any]):
         self._om = om
 
     def __iter__(self) -> Iterator[str]:
-        return iter(dict.fromkeys([*_FROM_BRP, "blim", *self._om._stated]))
+        return iter(dict.fromkeys([*_OWN_NAMES, *self._om._stated]))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -247,8 +262,24 @@ class _ReferencePoints(Mapping[str, Any]):
             return float(values[0])
         return xr.DataArray(values.copy(), {"iter": self._om._model.iters}, name=name)
 
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"refpts is a dict: write refpts[{name!r}].")
+
     def __repr__(self) -> str:
-        return repr(dict(self))
+        lines = []
+        for name, value in self.items():
+            middle = float(np.median(value))
+            shown = f"{middle:,.0f}" if middle > 999 else f"{middle:.4g}"
+            lines.append(f"  {name:<8} {shown}{' (median)' if np.ndim(value) else ''}")
+        return "\n".join(["Reference points", *lines])
+
+
+def _check_length(years: Any, first: int) -> int:
+    """How many years to project. A run of 2,000 years is possible, and one of 2,010 is a slip."""
+    last = years[-1] if isinstance(years, range | tuple | list) and years else years
+    if isinstance(last, Integral) and 1900 < first <= int(last) < first + 200:
+        raise InputError(f"years is a count. To end in {last}, give years={int(last) + 1 - first}.")
+    return 2000 if isinstance(years, Integral) and years == 2000 else check_count("years", years)
 
 
 def _check_refpts(refpts: Mapping[str, Any] | BRP) -> dict[str, xr.DataArray]:
@@ -262,8 +293,13 @@ def _check_refpts(refpts: Mapping[str, Any] | BRP) -> dict[str, xr.DataArray]:
     stated = {name: labels.labelled(name, value, ("iter",)) for name, value in refpts.items()}
     for name, value in stated.items():
         plain = str(name).lower().replace("_", "")
-        if plain != name and plain in (*_FROM_BRP, "blim"):
+        if plain != name and plain in _OWN_NAMES:
             raise InputError(f"Write the reference point {name!r} as {plain!r}.")
+        is_near = len(plain) < 6 and difflib.get_close_matches(plain, _OWN_NAMES, 1, 0.75)
+        if is_near and plain not in _USUAL_NAMES:
+            warn(
+                f"Is the reference point {name!r} misspelt? The usual are {', '.join(_OWN_NAMES)}."
+            )
         check_range(f"The reference point {name}", value.values, 0)
         if value.dims not in ((), ("iter",)):
             raise InputError(f"The reference point {name} may vary only by iter.")

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from flpy.mse.mixing import Watched
+
 
 def part_of(value: Any, chosen: slice, lanes: int, *, copy: bool = True) -> Any:
     """Some lanes of an array, or of the arrays in dicts, lists and tuples, safe to change.
@@ -24,6 +26,7 @@ def part_of(value: Any, chosen: slice, lanes: int, *, copy: bool = True) -> Any:
 def joined(parts: Sequence[tuple[slice, Any]], before: Any, lanes: int) -> Any:
     """The parts as one. A lane in no part keeps what it had before, or else is NaN."""
     values = [value for _, value in parts]
+    values = [np.asarray(v) if isinstance(v, Watched) else v for v in values]
     kind = type(values[-1])
     if any(type(value) is not kind for value in values):
         return values[-1]

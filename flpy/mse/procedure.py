@@ -10,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from flpy.assess.model import StockModel
-from flpy.core.errors import InputError, check_integer, unknown
+from flpy.core.errors import InputError, check_count, check_integer, unknown
 from flpy.mse.estimate.assessment import Assessment
 from flpy.mse.estimate.shortcut import Perfect
+from flpy.mse.stage_check import check_stage
 
 
 def stage_name(stage: object) -> str:
@@ -49,14 +50,6 @@ def _described(part: Any) -> str:
 
 def _listed(stages: Any) -> list[Callable]:
     return list(stages) if isinstance(stages, list | tuple) else [stages]
-
-
-def _check_stage(role: str, stage: object) -> None:
-    if isinstance(stage, type):
-        raise InputError(f"{role} is the class {stage.__name__}; call it: {stage.__name__}(...).")
-    if not callable(stage):
-        hint = " For fixed advice, write rule=lambda view: fl.F(0.2)." if role == "rule" else ""
-        raise InputError(f"{role} must be a function or a callable object, not {stage!r}.{hint}")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -109,22 +102,22 @@ class Procedure:
             object.__setattr__(self, "estimate", Perfect())
         if isinstance(self.estimate, StockModel):
             object.__setattr__(self, "estimate", Assessment(self.estimate))
-        _check_stage("rule", self.rule)
-        _check_stage("estimate", self.estimate)
-        for name, observer in self._observers().items():
-            _check_stage(f"The observer {name!r}", observer)
+        check_stage("rule", self.rule)
+        check_stage("estimate", self.estimate)
+        for observer in self._observers().values():
+            check_stage("observe", observer)
         steps = self._steps()
         for step in steps:
-            _check_stage("A step of implement", step)
+            check_stage("implement", step)
         in_fishery = [bool(getattr(step, "in_fishery", False)) for step in steps]
         if in_fishery != sorted(in_fishery):
             raise InputError(
                 "In implement=, put the steps that shape the advice before those that act in the "
                 "fishery, such as implementation error."
             )
-        check_integer("interval", self.interval, 1)
-        check_integer("data_lag", self.data_lag, 0)
-        check_integer("advice_lag", self.advice_lag, 0)
+        check_count("interval", self.interval)
+        check_count("data_lag", self.data_lag, 0)
+        check_count("advice_lag", self.advice_lag, 0)
         if self.start is not None:
             check_integer("start", self.start)
 

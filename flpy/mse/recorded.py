@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_count, check_range, unknown
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
@@ -157,6 +157,7 @@ class RecordedData(Data):
         self._world: Any = records  # a view asks its data's world for the true reference points
         self.year, self.ages, self.lanes = year, records.ages, records.lanes.count
         self.random, self.memory = records.random(seed, "estimate", year), {}
+        self._read = []
 
     def __iter__(self) -> Any:
         return iter(self._records.series)
@@ -170,7 +171,7 @@ class RecordedData(Data):
     def _span(self, years: int | None) -> range:
         first, stop = self._records.first_year, self.year + 1
         return range(
-            first if years is None else max(first, stop - check_integer("years", years, 1)), stop
+            first if years is None else max(first, stop - check_count("years", years)), stop
         )
 
     def _fbar_per_effort(self) -> Array:

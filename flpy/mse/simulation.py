@@ -3,12 +3,15 @@
 import functools
 import os
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from flpy.core.errors import InputError, check_integer
+from flpy.core.calls import explained
+from flpy.core.errors import InputError, brief, check_integer, warn
 from flpy.core.storage import load
 from flpy.mse.catalogue import known_series, series_to_keep
 from flpy.mse.collector import Collector
@@ -37,6 +40,10 @@ _DIMENSIONS = (
 )
 
 
+@explained(
+    "The years and iters belong to fl.OperatingModel, several procedures go in a dict by name, and "
+    "a rule's parameters in grid=."
+)
 def simulate(
     om: OperatingModel | Mapping[str, OperatingModel],
     procedures: Procedure | Mapping[str, Procedure],
@@ -111,11 +118,30 @@ def simulate(
                 else saved.begin(job, block_size, workers)
             )
             add = functools.partial(collector.add, store=place)
-            _run(job, blocks, add, saved, client, workers, progress)
+            with _watching_numpy_generator():
+                _run(job, blocks, add, saved, client, workers, progress)
             results = collector.results(place.arrays)
             if isinstance(place, stores.OnDisk):
                 place.finish(results)
     return results if store is None else load(store, lazy=True)
+
+
+@contextmanager
+def _watching_numpy_generator() -> Iterator[None]:
+    """Warn if a stage draws from NumPy's global generator, which the seed does not govern."""
+
+    def state() -> list[Any]:
+        parts = np.random.get_state()  # noqa: NPY002
+        return [part.tobytes() if isinstance(part, np.ndarray) else part for part in parts]
+
+    before = state()
+    yield
+    if state() != before:
+        warn(
+            "A stage drew from np.random, so the seed will not give these numbers again, and "
+            "procedures do not meet the same luck. Draw from the stage's argument, as in "
+            "truth.random.lognormal(cv=0.2) or view.random.normal()."
+        )
 
 
 def _workers(threads: int | None, client: Any) -> int:
@@ -158,15 +184,30 @@ def _run(
             run_on_cluster(job, remaining, client, advance, receive)
 
 
+def _remedy(given: Any, kind: type) -> str:
+    if isinstance(given, list | tuple | Mapping):
+        return 'Name each one, as in {"cautious": ..., "bold": ...}.'
+    if isinstance(given, OperatingModel | Procedure):
+        return "The order is fl.simulate(om, procedures)."
+    if kind is Procedure:
+        return "Wrap a rule as fl.Procedure(rule=...)."
+    return "Build one with fl.OperatingModel(stock, sr, years=...)."
+
+
 def _by_name(argument: str, given: Any, kind: type) -> dict[str, Any]:
     if isinstance(given, kind):
         return {stage_name(given.rule) if isinstance(given, Procedure) else given.stock.name: given}  # type: ignore[attr-defined]
     if not isinstance(given, Mapping) or not given:
-        hint = " Wrap a rule as fl.Procedure(rule=...)." if callable(given) else ""
-        raise InputError(f"{argument} must be one {kind.__name__} or a dict of them by name.{hint}")
+        raise InputError(
+            f"{argument} must be one {kind.__name__} or a dict of them by name, not "
+            f"{type(given).__name__}. {_remedy(given, kind)}"
+        )
     for name, value in given.items():
         if not isinstance(value, kind):
-            raise InputError(f"{argument}[{name!r}] is not an fl.{kind.__name__}, but {value!r}.")
+            raise InputError(
+                f"{argument}[{name!r}] is not an fl.{kind.__name__}, but {brief(value)}. "
+                f"{_remedy(value, kind)}"
+            )
         if not isinstance(name, str):
             raise InputError(f"The names in {argument} must be text, not {name!r}.")
     return dict(given)

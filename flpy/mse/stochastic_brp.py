@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, check_integer, check_range
+from flpy.core.errors import InputError, check_count, check_integer, check_range
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.kernels.compile import Array
@@ -129,7 +129,7 @@ class StochasticBRP(Saveable):
         check_range("blim", blim, 0)
         if trigger is not None:
             check_range("trigger", trigger, 0, strict=True)
-        check_range("last", check_integer("last", last), 1, check_integer("years", years))
+        check_range("last", check_count("last", last), 1, check_integer("years", years))
         if deviates is None:
             if not getattr(sr, "fitted", True):
                 raise InputError("sr was not fitted, so give its variability: deviates=fl.AR1(sd).")
@@ -137,7 +137,7 @@ class StochasticBRP(Saveable):
         stock = in_fishing_mortality(check_stock(stock))
         stock = stock.sel(year=slice(None, last_past_year(stock)))
         options: dict[str, Any] = {"years": years, "iters": iters, "deviates": deviates}
-        options |= {"average": check_integer("resample", resample, 1), "max_fbar": 100}
+        options |= {"average": check_count("resample", resample), "max_fbar": 100}
         om = OperatingModel(stock, sr, **options)
         targets = _targets(om, fbar)
         om = OperatingModel(stock, sr, vary=_resampled(om, resample), **options)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import check_integer, unknown
+from flpy.core.errors import check_count, unknown
 from flpy.kernels.compile import Array
 from flpy.mse.data import Data
 from flpy.mse.estimate.base import Estimate
@@ -59,6 +59,8 @@ class View:
         value = self._estimate._get(name)
         if value is None and name in BIOLOGY:
             value = self.data.biology(name, 1)[0]
+        if value is None and name in self.data:
+            raise NoSuchQuantity(f"{name} is observed, not estimated: write view.data[{name!r}].")
         if value is None:
             raise NoSuchQuantity(unknown("estimate", name, self._estimate._names()))
         if value.ndim < 2 and value.shape != (self.lanes,):
@@ -69,8 +71,8 @@ class View:
     def history(self, name: str, years: int | None = None) -> Array:
         """The current estimate of the last so many years, or of all: (year, [age,] lane)."""
         if years is not None:
-            check_integer("years", years, 1)
-        return read_only(self._estimate._series(name, years, self.data))
+            check_count("years", years)
+        return self.data._shown(read_only(self._estimate._series(name, years, self.data)))
 
     def previous(self, kind: type[Advice] = Catch) -> Array:
         """The latest advice of a kind, such as ``fl.Catch`` or ``fl.F``, for all fleets together.
@@ -85,7 +87,7 @@ class View:
 
     def conditions(self, average: int = 1) -> Conditions:
         """The believed biology and fishery at age, as means over the last years of data."""
-        return self._estimate._conditions(check_integer("average", average, 1), self.data)
+        return self._estimate._conditions(check_count("average", average), self.data)
 
     def catch_at(self, advice: Advice) -> Array:
         """The catch that advice would take from the data year's estimated numbers, unprojected."""

@@ -1,5 +1,6 @@
 """Recruitment, equilibrium, projection and life history."""
 
+from flpy.core.guidance import explain_classes as _explain_classes
 from flpy.population.advice import Catch, Effort, F, HarvestRate, Landings
 from flpy.population.biology import CohortGrowth, Trend
 from flpy.population.brp import BRP
@@ -31,3 +32,5 @@ __all__ = [
     "project",
     "project_fleets",
 ]
+
+_explain_classes(AR1, Catch, CohortGrowth, LifeHistory, Ratio, Regimes, Resampled, Trend)

@@ -30,6 +30,10 @@ class Advice:
 
     kind: ClassVar[str]
 
+    def __repr__(self) -> str:
+        limits = (f", {n}={v!r}" for n, v in vars(self).items() if n != "value" and v is not None)
+        return f"{type(self).__name__}({self.value!r}{''.join(limits)})"
+
     def with_value(self, value: Any) -> Self:
         """The same kind of advice, with the same limits, for another amount."""
         return replace(self, value=value)

@@ -1,14 +1,15 @@
 """Biological and economic reference points, and the equilibrium curves behind them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
 
 from flpy.core import labels
 from flpy.core.errors import InputError, check_range, warn
+from flpy.core.guidance import Guided
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.units import biomass_units
@@ -36,7 +37,7 @@ _ABSENT = {
 }
 
 
-class BRP(Saveable):
+class BRP(Guided, Saveable):
     """Equilibrium reference points for each iteration, with FLBRP's labels.
 
     Yield is landings. ``harvest`` is Fbar, an instantaneous rate, even if the stock holds harvest
@@ -65,6 +66,12 @@ class BRP(Saveable):
     0.438
     """
 
+    _usage: ClassVar[Mapping[str, str]] = {
+        "blim": 'Blim is a choice, not an equilibrium: give OperatingModel refpts={"blim": ...}.',
+        "f01": 'Write brp.refpts.sel(refpt="f0.1", quantity="harvest").',
+        "fmax": 'Write brp.refpts.sel(refpt="fmax", quantity="harvest").',
+    }
+
     def __init__(
         self,
         stock: Stock,
@@ -78,7 +85,7 @@ class BRP(Saveable):
     ) -> None:
         if not isinstance(stock, Stock) or not isinstance(sr, StockRecruit | None):
             found = f"{type(stock).__name__} and {type(sr).__name__}"
-            raise InputError(f"BRP takes a Stock and a StockRecruit, not {found}.")
+            raise InputError(f"BRP takes a Stock and a StockRecruit, in that order, not {found}.")
         percentages = np.unique(list(spr) if isinstance(spr, Iterable) else spr)
         check_range("spr, a percentage,", percentages, 1, 99)
         stock.check_projectable("BRP")
@@ -210,7 +217,17 @@ class BRP(Saveable):
         return self._inputs.sizes.get("iter", 1)
 
     def _point(self, refpt: str, quantity: str) -> PerIteration:
+        """One entry of the table, with a warning where it is not what its name suggests."""
         value = self.refpts.sel(refpt=refpt, quantity=quantity, drop=True)
+        if self._sr is None:
+            warn(
+                "This BRP has no stock-recruit curve, so recruitment is 1 at any SSB: biomass and "
+                "yield are per recruit, and fmsy is Fmax. Give one: fl.BRP(stock, sr)."
+            )
+        elif refpt != "crash" and np.isnan(value.values).any():
+            reasons = np.ravel(self.reasons.sel(refpt=refpt).values)
+            where = f" in {np.count_nonzero(reasons)} iterations" if self.iters > 1 else ""
+            warn(f"The {refpt} point is NaN{where}: {max(reasons, key=bool)}. See brp.refpts.")
         return value if value.ndim else value.item()
 
     @property

@@ -40,7 +40,10 @@ def averaged_years(stock: Stock, average: int | Iterable[int] | None) -> np.ndar
         raise InputError("The stock has no harvest. Reference points need F at age.")
     count = min(3, years.size) if average is None else check_integer("average", average, 1)
     if count > years.size:
-        raise InputError(f"average is {count}, but the stock has F in only {years.size} years.")
+        raise InputError(
+            f"average is {count}, but the stock has F in only {years.size} years. Give a count, or "
+            f"the years as a list or (first, last), such as [{years[-1]}]."
+        )
     return years[-count:]
 
 

@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.errors import InputError, check_range
+from flpy.core.calls import explained
+from flpy.core.errors import InputError, check_count, check_range
 from flpy.core.stock import Stock
 from flpy.population.advice import Advice
 from flpy.population.brp import BRP
 from flpy.population.model import check_stock
 from flpy.population.projection import project
 from flpy.population.recruitment import StockRecruit
-from flpy.population.schedule import extended, last_past_year, without_numbers
+from flpy.population.schedule import extended, in_fishing_mortality, last_past_year, without_numbers
 from flpy.population.targets import Ratio
 
 _STATUS_QUO = {"fbar": Ratio(1.0)}
 
 
+@explained()
 def catch_options(
     stock: Stock,
     sr: StockRecruit,
@@ -57,15 +59,17 @@ def catch_options(
     """
     if options is not None and not (isinstance(options, Mapping) and options):
         raise InputError('options must be a dict by name, such as {"F 0.2": fl.F(0.2)}.')
-    first = last_past_year(check_stock(stock)) + 1
+    stock = in_fishing_mortality(check_stock(stock))
+    first = last_past_year(stock) + 1
     year = first + (intermediate is not None)
-    future = extended(stock, year + 1, average)
+    future = extended(stock, year + 1, check_count("average", average))
     if previous_advice is not None:
         check_range("previous_advice", previous_advice, 0, strict=True)
     if intermediate is not None:
         future = project(future, sr, **_for_year(first, intermediate))
     if options is None:
-        fmsy = BRP(without_numbers(stock, first), sr, average=average).fmsy
+        points = BRP(without_numbers(stock, first), sr, average=average).refpts
+        fmsy = points.sel(refpt="msy", quantity="harvest", drop=True)
         options = {"No fishing": {"fbar": 0}, "Status quo F": _STATUS_QUO}
         options |= {"F_MSY": {"fbar": fmsy}} if np.isfinite(fmsy).all() else {}
     rows = {}

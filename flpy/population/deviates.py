@@ -2,13 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, check_range, warn
+from flpy.core.errors import (
+    InputError,
+    brief,
+    check_integer,
+    check_range,
+    check_year,
+    warn,
+    warn_of_percentage,
+)
 from flpy.kernels.compile import Array
 from flpy.kernels.random import autocorrelate, exponentiate
 from flpy.population.lanes import Stream
@@ -22,13 +30,6 @@ class Deviates(Protocol):
         """Multipliers shaped (year, iter), or (year, age, iter), from the stream's numbers."""
 
 
-def warn_of_percentage(name: str, spread: Any) -> None:
-    """Point out a CV or a log-scale sd far above any that a fishery shows."""
-    if (largest := float(np.max(spread))) > 3:
-        message = f"{name} is not a percentage: {largest:g}% is {largest / 100:g}."
-        warn(message)
-
-
 def _per_iteration(name: str, value: Any, stream: Stream) -> Array:
     """A number, or a DataArray over ``iter``, as one value for each of the stream's iterations."""
     if isinstance(value, xr.DataArray):
@@ -36,6 +37,10 @@ def _per_iteration(name: str, value: Any, stream: Stream) -> Array:
         if "iter" in value.dims:
             return np.array(value.values[_positions(name, "iter", value, stream.iters)])
     return np.full(stream.iters.size, float(value))
+
+
+def _shown(value: Any) -> str:
+    return f"<{np.size(value)} iterations>" if np.ndim(value) else f"{float(value):.4g}"
 
 
 def _positions(name: str, dimension: str, array: xr.DataArray, wanted: Any) -> np.ndarray:
@@ -78,6 +83,7 @@ class AR1:
     _: KW_ONLY
     bias_correct: bool = True
     start: Any = None
+    _usage: ClassVar[Mapping[str, str]] = {"__init__": "For a CV, write fl.AR1.from_cv(cv)."}
 
     def __post_init__(self) -> None:
         check_range("sd", self.sd, 0)
@@ -89,6 +95,12 @@ class AR1:
             value = getattr(self, name)
             if np.ndim(value) > 0 and getattr(value, "dims", None) != ("iter",):
                 raise InputError(f"{name} must be one number, or a DataArray over iter.")
+
+    def __repr__(self) -> str:
+        parts = [f"sd={_shown(self.sd)}", f"rho={_shown(self.rho)}"]
+        parts += [] if self.bias_correct else ["bias_correct=False"]
+        parts += [] if self.start is None else [f"start={_shown(self.start)}"]
+        return f"AR1({', '.join(parts)})"
 
     @classmethod
     def from_cv(cls, cv: float, rho: float = 0.0, *, bias_correct: bool = True) -> Self:
@@ -139,8 +151,15 @@ class Resampled:
             raise InputError("residuals must be by year, or by year and iter.")
         residuals = residuals.dropna("year", how="all")
         check_range("residuals", residuals.values)
+        if residuals.size > 4 and (residuals.values > 0).all():
+            warn("The residuals are all above 0. Give logarithms, such as sr.residuals.")
         check_range("block", check_integer("block", self.block), 1, residuals.sizes["year"])
         object.__setattr__(self, "residuals", residuals)
+
+    def __repr__(self) -> str:
+        count, sd = self.residuals.sizes["year"], float(self.residuals.std())
+        options = f"block={self.block}, bias_correct={self.bias_correct}"
+        return f"Resampled(<{count} years with sd {sd:.4g}>, {options})"
 
     def sample(self, stream: Stream, years: range) -> Array:
         """Multipliers shaped (year, iter)."""
@@ -203,6 +222,13 @@ class Regimes:
             check_range("A regime's level", regime[0], 0)
             pairs.append((float(regime[0]), as_deviates("A regime", regime[1])))
         return pairs
+
+    def _check_timetable(self, years: range) -> None:
+        """Point out a regime that begins too late, or whose year is a count."""
+        for year in sorted(self.regimes)[1:] if self.persistence is None else ():
+            check_year("The start of a regime", year, years)
+            if year > years[-1]:
+                warn(f"The regime from {year} never applies: the last year is {years[-1]}.")
 
     def _states(self, stream: Stream, years: range) -> np.ndarray:
         if self.persistence is None:
@@ -271,10 +297,10 @@ def as_deviates(name: str, source: Any) -> Deviates:
     """A random process as it is, or a DataArray of multipliers as one."""
     if isinstance(source, xr.DataArray):
         return Given(name, source)
-    if not isinstance(source, Deviates) or hasattr(source, "iloc"):
+    if not isinstance(source, Deviates) or isinstance(source, type) or hasattr(source, "iloc"):
         raise InputError(
             f"{name} must be a process such as fl.AR1(sd=0.5), or a DataArray of multipliers "
-            f"(year, iter), not {type(source).__name__}."
+            f"(year, iter), not {brief(source)}."
         )
     return source
 

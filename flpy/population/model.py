@@ -12,8 +12,9 @@ from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.fleet import Fleet
 from flpy.core.limits import MAX_ITERS
 from flpy.core.stock import Stock
-from flpy.population.deviates import Deviates, Given, arrays_in, as_deviates
+from flpy.population.deviates import Deviates, Given, Regimes, arrays_in, as_deviates
 from flpy.population.lanes import Stream
+from flpy.population.plausibility import warn_of_recruitment
 from flpy.population.recruitment import StockRecruit
 from flpy.population.schedule import Schedule
 
@@ -23,7 +24,9 @@ _VARIABLE = ("m", "mat", "weight", "stock_wt", "landings_wt", "discards_wt", "se
 def check_stock(stock: Stock) -> Stock:
     """Refuse what is not a stock, or has dimensions that the dynamics lack."""
     if not isinstance(stock, Stock):
-        raise InputError(f"Expected a Stock, as fl.read_stock() gives, not {type(stock).__name__}.")
+        raise InputError(
+            f"Expected a Stock first, as fl.read_stock() gives, not {type(stock).__name__}."
+        )
     stock.check_projectable("A projection")
     if stock.ages.size < 2:
         raise InputError("A projection needs a stock with at least two ages.")
@@ -123,7 +126,10 @@ class PopulationModel:
         }
         self.lag = int(stock.ages[0]) if sr.lag is None else sr.lag
         self._check_spawners()
+        warn_of_recruitment(sr, self.parameters, self.schedule)
         for process in processes.values():
+            if isinstance(process, Regimes):
+                process._check_timetable(years)
             if isinstance(process, Given):
                 process.sample(self.stream(0, self.iters), years)
 

@@ -8,13 +8,15 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, warn
+from flpy.core.calls import explained
+from flpy.core.errors import InputError, check_integer, check_year, warn
 from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 from flpy.population.dynamics import MAX_FBAR
 from flpy.population.lanes import Lanes
 from flpy.population.model import PopulationModel, check_fleets, check_stock
+from flpy.population.plausibility import warn_of_fishing
 from flpy.population.recruitment import StockRecruit
 from flpy.population.schedule import in_fishing_mortality, last_past_year, without_numbers
 from flpy.population.steering import Steering
@@ -29,6 +31,7 @@ class FleetProjection(NamedTuple):
     fleets: dict[str, Fleet]
 
 
+@explained("For example, fl.project(future, sr, fbar=0.2), or catch=120_000.")
 def project(
     stock: Stock,
     sr: StockRecruit,
@@ -77,6 +80,7 @@ def project(
     return _as_stock(_run(stock, sr, (), targets, deviates, vary, iters, seed, start))
 
 
+@explained("For example, fl.project_fleets(future, sr, [trawl, nets], fbar=0.2).")
 def project_fleets(
     stock: Stock,
     sr: StockRecruit,
@@ -119,6 +123,7 @@ def _run(
     stock = in_fishing_mortality(check_stock(stock))
     first, last = last_past_year(stock) + 1, int(stock.years[-1])
     if start is not None:
+        check_year("start", start, stock.years)
         if check_integer("start", start, int(stock.years[0]) + 1) > first:
             raise InputError(f"start is {start}, but the stock's past ends in {first - 1}.")
         first, stock = int(start), without_numbers(stock, start)
@@ -158,6 +163,8 @@ def _run(
             f"The target was out of reach in {missed:.1%} of years; see the result's shortfall. "
             "Check its units, or state the limit with max_fbar=."
         )
+    if len(kinds := {demand.quantity for demand in demands if not demand.side}) == 1:
+        warn_of_fishing("The projection", kinds.pop(), trajectory.series("fbar", years).max())
     return trajectory
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import xarray as xr
 
 from flpy.core import labels
 from flpy.core.errors import InputError, check_integer, check_range, warn
+from flpy.core.guidance import Guided
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.population import recruitment_fit as fitting
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 PerIteration = float | xr.DataArray
 
 
-class StockRecruit(Saveable):
+class StockRecruit(Guided, Saveable):
     """Median recruits as a function of spawning stock biomass (SSB), in the stock's units.
 
     Parameters
@@ -50,7 +51,19 @@ class StockRecruit(Saveable):
     375.0
     """
 
+    _usage: ClassVar[Mapping[str, str]] = {
+        "__init__": 'To fit a curve, write fl.StockRecruit.fit(stock, "bevholt"); to state one, '
+        'fl.StockRecruit("bevholt", a=..., b=...).',
+        "fit": 'To hold a parameter, give fixed={"b": ...}.',
+        "steepness": "It depends on the unfished SSB per recruit: fl.BRP(stock).spr0.",
+        "join": "Put the curves in a list.",
+        "summary": "Print it, or see diagnostics().",
+        **{name: f'Write sr.params["{name}"].' for name in "abc"},
+    }
+
     def __init__(self, model: str | Function, *, lag: int | None = None, **params: Any) -> None:
+        if isinstance(model, Stock):
+            raise InputError(f"StockRecruit takes a model, not a stock. {self._usage['__init__']}")
         self._model, self._function = options.resolve(model)
         self._lag = None if lag is None else check_integer("lag", lag, 0)
         arrays = options.per_iteration(params)
@@ -184,7 +197,7 @@ class StockRecruit(Saveable):
         With parameters by iteration the result is a DataArray, and ``iter`` is its last dimension.
         """
         if np.asarray(ssb).dtype.kind not in "iuf" or (np.asarray(ssb) < 0).any():
-            raise InputError("ssb must be numbers, and none of them negative.")
+            raise InputError("ssb must be numbers, such as stock.ssb(), and none of them negative.")
         if not isinstance(ssb, xr.DataArray):
             values = ssb if isinstance(ssb, pd.Series) else np.asarray(ssb, dtype=float)
             if self.iters == 1:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, warn
+from flpy.core.errors import InputError, check_year, warn
 from flpy.core.stock import Stock
 
 
@@ -16,7 +16,8 @@ def series_of(stock: Stock, lag: int | None) -> tuple[xr.DataArray, xr.DataArray
     """A stock's SSB and recruits, and the lag between them."""
     if not isinstance(stock, Stock):
         raise InputError(
-            f"Expected a Stock, not {type(stock).__name__}. Give series as ssb= and rec=."
+            f'Expected a Stock, not {type(stock).__name__}. Write fit(stock, "bevholt"), or give '
+            "series as ssb= and rec=."
         )
     stock.check_projectable("A stock-recruit fit")
     return stock.ssb(), stock.rec(), int(stock.ages[0]) if lag is None else lag
@@ -78,16 +79,20 @@ def _implied_lag(ssb: xr.DataArray, rec: xr.DataArray) -> int | None:
 def _select(data: xr.Dataset, years: Iterable[int] | slice | None) -> xr.Dataset:
     if years is None:
         return data
+    known = data["year"].values
+    years = years if isinstance(years, slice) else year_labels(years)
+    ends = (years.start, years.stop) if isinstance(years, slice) else years[:1]
+    for end in ends if known.size else ():
+        check_year("Each of years", end, known)
     if isinstance(years, slice):
         return data.sel(year=years)
-    wanted = year_labels(years)
-    absent = np.setdiff1d(wanted, data["year"])
+    absent = np.setdiff1d(years, data["year"])
     if absent.size:
         raise InputError(
             f"There is no pair of recruits and their SSB for {labels.describe(absent)}. "
             f"Choose years of recruitment within {labels.describe(data['year'])}."
         )
-    return data.sel(year=wanted)
+    return data.sel(year=years)
 
 
 def year_labels(years: Any) -> np.ndarray:

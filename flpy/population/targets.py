@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, unknown
+from flpy.core.errors import InputError, check_integer, unknown, warn_of_percentage
 from flpy.kernels.compile import Array
+from flpy.population.advice import Advice
 
 REMOVALS = ("fbar", "catch", "landings", "harvest_rate", "effort")
 SPAWNERS = ("ssb", "ssb_end", "ssb_next")
@@ -38,6 +39,8 @@ class Ratio:
     year: int | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.value, int | float) and self.value >= 20:
+            warn_of_percentage("Ratio", self.value)
         if self.year is not None:
             check_integer("year", self.year)
 
@@ -63,6 +66,10 @@ def read_demands(given: Mapping[str, Any], years: range, fleets: Sequence[str]) 
     known = [side + quantity for side in ("", "min_", "max_") for quantity in QUANTITIES]
     demands = []
     for name, value in given.items():
+        if name in ("years", "to"):
+            raise InputError(f"project has no {name}=. It fills the years of stock.extend(to=...).")
+        if isinstance(value, Advice):
+            raise InputError(f"A target is a plain amount here: write {value.kind}={value.value}.")
         if name not in known:
             raise unknown("target or bound", name, known)
         side = name[:3] if name[:4] in ("min_", "max_") else ""

@@ -91,7 +91,7 @@ def test_pitfall_26_biomass_index(series):
         ({"ages": [1, 3]}, "jump from 1 to 3"),
         ({"ages": [-1, 0]}, "0 or more"),
         ({"ages": [0.5, 1.5]}, "whole numbers"),
-        ({"ages": 5}, "whole numbers"),
+        ({"ages": 5}, "not a count"),
         ({"ages": None}, "Give ages="),
         ({"years": []}, "must rise"),
         ({"years": range(10**9)}, "above the limit"),
@@ -212,7 +212,7 @@ def test_select(container):
     assert container.sel(iter=[3, 3, 1, 2]).iters == 4
     for wanted, message in [
         ({"year": 1900}, "no year 1900. The years are 2009-2020"),
-        ({"year": slice(1, 5)}, "selects nothing"),
+        ({"year": slice(1901, 1905)}, "selects nothing"),
         ({"yaer": 2010}, "Did you mean 'year'"),
     ]:
         with pytest.raises(fl.InputError, match=message):

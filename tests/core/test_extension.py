@@ -100,7 +100,7 @@ def test_sexes_keep_their_relative_f(small_stock):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"to": 10}, "at least 2020"),
+        ({"to": 10}, "give to=2030"),
         ({"to": 10**9}, "limit"),
         ({"to": 2030, "average": 0}, "average"),
     ],

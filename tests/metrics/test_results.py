@@ -188,7 +188,8 @@ def test_advice_has_no_past(run):
 
 def test_pitfall_22_the_trail_has_decision_and_data_years(om):
     run = simulate(om, fl.Procedure(rule=share, interval=2, data_lag=2))
-    trail = run.trail().xs(("share", 3), level=("procedure", "iter"))
+    trail = run.trail().xs(3, level="iter")
+    assert run.sel(iter=3).trail().equals(trail)
     decided, carried = trail.loc[2025], trail.loc[2026]
     assert (decided["decision_year"], decided["data_year"]) == (2024, 2022)
     assert decided["estimate"] == run.ssb.sel(year=2022, iter=3)
@@ -339,7 +340,7 @@ def test_without_reference_points_the_rest_still_works(om, tmp_path, monkeypatch
     def no_equilibrium(self):
         raise fl.InputError("There is no equilibrium.")
 
-    monkeypatch.setattr(fl.OperatingModel, "_brp", property(no_equilibrium))
+    monkeypatch.setattr(fl.OperatingModel, "_points", property(no_equilibrium))
     simulate(om).to_netcdf(tmp_path / "run.nc")
     run = fl.load(tmp_path / "run.nc")
     assert list(run.performance()) == [

@@ -29,7 +29,7 @@ def standard_procedures(
     )
     assessed = base.replace(
         estimate=estimate.Shortcut(
-            flags.assessment_cv, flags.assessment_rho, flags.assessment_bias
+            cv=flags.assessment_cv, rho=flags.assessment_rho, bias=flags.assessment_bias
         ),
         implement=[forecast, *error],
     )

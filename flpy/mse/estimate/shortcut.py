@@ -1,12 +1,12 @@
 """Estimators that stand in for an assessment by reading the true state."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_range
+from flpy.core.errors import InputError, check_range, warn_of_percentage
 from flpy.kernels.compile import Array
 from flpy.mse.data import Data
 from flpy.mse.estimate.base import Estimate
@@ -80,6 +80,7 @@ class Shortcut:
     """
 
     cv: float = 0.0
+    _: KW_ONLY
     rho: float = 0.0
     bias: float = 0.0
     error: Any = None
@@ -93,6 +94,7 @@ class Shortcut:
         check_range("cv", self.cv, 0)
         check_range("rho", self.rho, -1, 1)
         check_range("bias", self.bias, -1, strict=True)
+        warn_of_percentage("bias", self.bias)
         if self.error is not None and (self.cv or self.rho):
             raise InputError("Give Shortcut either error=, or cv= and rho=, not both.")
         _ = self._process

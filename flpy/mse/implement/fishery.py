@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.errors import InputError, check_range, unknown, warn_of_percentage
 from flpy.mse.observe.base import Noisy
 from flpy.mse.truth import Truth
 from flpy.population.advice import Advice
@@ -37,6 +37,7 @@ class Error(Noisy):
     def __post_init__(self) -> None:
         self._check_error()
         check_range("bias", self.bias, -1)
+        warn_of_percentage("bias", self.bias)
         if self.on not in ("advice", "f"):
             raise unknown("on", self.on, ("advice", "f"))
 
@@ -85,6 +86,7 @@ class EffortLimit:
             check_range(name, value, 0)
             if np.ndim(value):
                 raise InputError(f"{name} must be one number; for fleets, give a dict by name.")
+        warn_of_percentage("increase", self.increase or 0)
 
     def __call__(self, advice: Advice, truth: Truth) -> Advice:
         """The advice, with ceilings on its effort and its Fbar."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flpy.core.errors import check_integer, unknown
+from flpy.core.errors import check_count, unknown
 from flpy.kernels.compile import Array
 from flpy.mse.view import View
 from flpy.population import dynamics
@@ -37,10 +37,10 @@ class Forecast:
     intermediate: str = "fbar"
 
     def __post_init__(self) -> None:
-        check_integer("average", self.average, 1)
-        check_integer("skip_recruits", self.skip_recruits, 0)
+        check_count("average", self.average)
+        check_count("skip_recruits", self.skip_recruits, 0)
         if self.recruitment_years is not None:
-            check_integer("recruitment_years", self.recruitment_years, 1)
+            check_count("recruitment_years", self.recruitment_years)
         if self.intermediate not in ("fbar", "catch"):
             raise unknown("intermediate", self.intermediate, ("fbar", "catch"))
 

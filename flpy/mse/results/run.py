@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import xarray as xr
 
 from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, unknown
+from flpy.core.guidance import Guided, refuse_brackets
 from flpy.core.storage import Saveable
 from flpy.mse.catalogue import BY_FLEET, ON_REQUEST, STANDARD
 from flpy.mse.metrics.base import by_name
@@ -21,13 +22,23 @@ from flpy.mse.world import read_only
 _KINDS = {"catch": "{catch}", "landings": "{catch}", "fbar": "f", "harvest_rate": "hr"}
 
 
-class Results(Saveable):
+class Results(Guided, Saveable):
     """What happened in a simulation.
 
     Each series is an attribute, as a DataArray with units: ``run.ssb``, ``run.catch``,
     ``run.fbar``. Its dimensions are ``om``, ``procedure`` and those of the grid, where the run has
     them, then ``year`` and ``iter``. One om with one procedure and one candidate is a *case*.
     """
+
+    _usage: ClassVar[Mapping[str, str]] = {
+        "__init__": "Results come from fl.simulate(om, procedures).",
+        "sel": 'For example, run.sel(procedure="mine", iter=1).',
+        "join": "Put the runs in a list, or in a dict by name.",
+        **{
+            name: f'Take it of one series, as in run.ssb.{name}("iter"), or see performance().'
+            for name in ("mean", "median", "std", "min", "max")
+        },
+    }
 
     def __init__(self, dataset: xr.Dataset, rest: Callable[[], Parts]) -> None:
         if "grid" not in dataset.attrs:
@@ -68,6 +79,9 @@ class Results(Saveable):
         if name not in self._dataset.variables:
             if name in STANDARD | BY_FLEET | ON_REQUEST or name in self._units:
                 raise InputError(f"The run did not keep {name!r}. Give simulate keep=[{name!r}].")
+            for dimension in {"om", "procedure"} & set(self._stored.dims):
+                if name in self._stored[dimension].values.tolist():
+                    raise InputError(f"For one {dimension}, write run.sel({dimension}={name!r}).")
             raise unknown("series", name, cases.series_names(self._dataset))
         return self._dataset[name].copy(deep=False)
 
@@ -75,11 +89,12 @@ class Results(Saveable):
         if name.startswith("_"):
             raise AttributeError(name)
         try:
-            return self[name]
+            series = self[name]
         except InputError as error:
-            raise AttributeError(str(error)) from None
-
-    __iter__ = None
+            is_unknown = str(error).startswith("Unknown")
+            raise (self._no_attribute(name) if is_unknown else AttributeError(error)) from None
+        refuse_brackets(self, name)
+        return series
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *map(str, self._stored.data_vars)})
@@ -204,7 +219,8 @@ class Results(Saveable):
         """From estimate to outcome, with a row for each case, year and iteration.
 
         ``year`` is when the advice applied. A year that starts a new advice also has the year of
-        the decision, the last year of its data, the estimated SSB and the rule's output.
+        the decision, the last year of its data, the estimated SSB and the rule's output. With one
+        case and one iteration, as after ``sel``, the rows are labelled by year alone.
         """
         return tables.trail(self._dataset, self._rest["inputs"])
 
@@ -215,7 +231,8 @@ class Results(Saveable):
     def sel(self, **labels: Any) -> Self:
         """Part of the run, by ``om``, ``procedure``, a grid parameter, ``year`` or ``iter``.
 
-        Give a label, a list or a slice. One label drops a dimension of the cases, as in xarray.
+        Give a label, a list or a slice, or for years ``(first, last)``. One label drops a dimension
+        of the cases, as in xarray.
         """
         dataset, rest = selection.select(self._stored, self._rest, labels)
         return type(self)(dataset, rest.copy)
@@ -246,13 +263,21 @@ class Results(Saveable):
         return isinstance(other, Results) and self._to_tree().identical(other._to_tree())
 
     def plot(self, *args: Any, **options: Any) -> Any:
-        """Draw the run. See ``flpy.plots.results.plot``."""
+        """Draw the run.
+
+        The first argument, ``kind``, is "ribbons", "tradeoff", "kobe", "boxes", "table" or
+        "heatmap". The others go to the function of that name in ``fl.plots``.
+        """
         from flpy.plots.results import plot
 
         return plot(self, *args, **options)
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> Any:
-        """Write one self-contained HTML page. See ``flpy.report.write_report``."""
+        """Write one self-contained HTML page.
+
+        The options are those of ``fl.studies.Outcome``: ``title``, ``summary``, ``metrics``,
+        ``descriptions``, ``assumptions``, ``tables``, ``figures`` and ``notes``.
+        """
         from flpy.report import write_report
 
         return write_report(self, path, **options)

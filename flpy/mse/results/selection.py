@@ -8,6 +8,7 @@ import xarray as xr
 
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.core.labels import describe
+from flpy.core.selection import as_choice
 from flpy.mse.results import cases
 from flpy.mse.results.context import Parts
 
@@ -56,9 +57,12 @@ def _positions(name: str, labels: np.ndarray, wanted: Any) -> np.ndarray:
 
 def _select_one(dataset: xr.Dataset, name: str, wanted: Any) -> xr.Dataset:
     known = [str(n) for n, coord in dataset.coords.items() if coord.ndim == 1 and n != "metric"]
+    if name not in known and f"{name}_value" in known:  # a parameter named like a series
+        name = f"{name}_value"
     if name not in known:
         raise unknown("label to select by", name, known)
     dimension = dataset[name].dims[0]
+    wanted = as_choice(name, shown(dataset)[name].values, wanted)
     found = _positions(name, shown(dataset)[name].values, wanted)
     if name == "year":
         years = shown(dataset)["year"].values[found]

@@ -115,4 +115,5 @@ def trail(dataset: xr.Dataset, inputs: xr.Dataset) -> pd.DataFrame:
     for name in ("rule_output", "advice"):
         if name in table:
             table.insert(table.columns.get_loc(name) + 1, f"{name}_kind", each(f"{name}_kind"))
-    return table
+    needless = [] if cases.dims(dataset) else ["procedure"]
+    return table.droplevel(needless + ["iter"] * (dataset.sizes["iter"] == 1))

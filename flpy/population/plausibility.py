@@ -1,0 +1,60 @@
+"""Inputs that are legal, but so far from the stock's own scale that they must be in other units."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from flpy.core.errors import warn
+from flpy.kernels.compile import Array
+from flpy.population.recruitment import StockRecruit
+from flpy.population.schedule import Schedule
+
+#: Per year. No fishery that anyone means to model has an Fbar outside these, other than 0.
+LEAST_FBAR, MOST_FBAR = 1e-3, 10.0
+
+
+def _is_far(values: Array, past: Array, factor: float) -> bool:
+    """Whether all values are that many times above, or below, all of the past."""
+    values, past = values[values > 0], past[past > 0]
+    if not (values.size and past.size):
+        return False
+    return bool(values.min() > factor * past.max() or values.max() < past.min() / factor)
+
+
+def warn_of_recruitment(sr: StockRecruit, params: Mapping[str, Array], schedule: Schedule) -> None:
+    """Point out a curve that, at the largest past SSB, gives nothing like the past's recruits."""
+    spawners, recruits = np.fmax.reduce(schedule.past("ssb"), axis=0), schedule.past("rec")
+    with np.errstate(all="ignore"):
+        predicted = np.ravel(sr.function(spawners, **params))
+    if _is_far(predicted, recruits, 50):
+        warn(
+            f"The stock-recruit curve gives {np.nanmedian(predicted):.3g} recruits at the largest "
+            f"past SSB, but the stock has had {np.nanmin(recruits):.3g} to "
+            f"{np.nanmax(recruits):.3g}. Give its parameters in the stock's units: see stock.units."
+        )
+
+
+def warn_of_refpts(stated: Mapping[str, Array], schedule: Schedule) -> None:
+    """Point out a biomass given as a share or in kilograms, or an F that is a biomass."""
+    for name, values in stated.items():
+        if name in ("blim", "bmsy", "b0") and _is_far(values, schedule.past("ssb"), 200):
+            warn(
+                f"{name} is {np.median(values):g}, but is an SSB in the stock's units, and the "
+                f"past's is about {np.nanmedian(schedule.past('ssb')):,.0f}."
+            )
+        if name == "fmsy" and values.min() > MOST_FBAR:
+            warn(f"fmsy is {np.median(values):g}, but is a rate per year, such as 0.2.")
+
+
+def warn_of_fishing(who: str, kind: str, most_fbar: float) -> None:
+    """Point out fishing whose highest Fbar shows that its amount was of another kind or unit."""
+    if kind == "fbar" and most_fbar > MOST_FBAR:
+        warn(
+            f"{who} asks for an F of {most_fbar:.3g}. F is a rate per year, such as 0.2, and not a "
+            "percentage or a catch."
+        )
+    if kind in ("catch", "landings") and 0 < most_fbar < LEAST_FBAR:
+        warn(
+            f"{who} hardly fishes: Fbar is at most {most_fbar:.2g}. A catch is in the units of "
+            "stock.catch(), and is not a rate."
+        )
