@@ -68,9 +68,10 @@ def _room(ax: Axes, side: int = 0) -> float:
 
 def amounts(axis: Axis, name: str, units: str = "") -> None:
     """Label ``ax.xaxis`` or ``ax.yaxis``, and give it ticks such as 0.25, 120,000 and 1.5M."""
-    text = f"{name} ({words.units(units)})" if units else name
-    room = _room(axis.axes, int(axis is axis.axes.yaxis))
-    axis.set_label_text(wrapped(text, room) if len(text) > max(room, 30) else plain(text))
+    parts = [name, f"({words.units(units)})"] if units else [name]
+    room = max(_room(axis.axes, int(axis is axis.axes.yaxis)), 30)
+    fits = len(" ".join(parts)) <= room or len(name) > room
+    axis.set_label_text(wrapped((" " if fits else "\n").join(parts), room))
     if axis.get_scale() == "linear":
         axis.set_major_locator(ticks.Spaced())
         axis.set_major_formatter(ticks.Amounts())
