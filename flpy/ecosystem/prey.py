@@ -164,7 +164,12 @@ class Prey:
                 return trajectory.biomass[rows] * scale
             signal = np.empty((rows.stop - rows.start, trajectory.lanes.count))
             numbers, row = trajectory.stock_n[rows], 0
-            for conditions, alike in groupby(trajectory.conditions[rows]):
+            years = trajectory.conditions[rows]
+            if self.selected:
+                years = [
+                    trajectory.as_fished(range(r, r + 1)) for r in range(rows.start, rows.stop)
+                ]
+            for conditions, alike in groupby(years):
                 part = slice(row, row := row + len(list(alike)))
                 self._measure(numbers[part], conditions, mask, signal[part])
             signal *= scale

@@ -152,6 +152,12 @@ class Conditions:
         rows = at_age[self.fbar_rows]
         return add_up(rows) / len(rows)
 
+    def shared_as(self, effort: Array) -> Self:
+        """These conditions with effort divided like this, (fleet, lane), wherever there is any."""
+        total = add_up(effort)
+        shares = np.where(total > 0, effort / np.maximum(total, 1e-300), self.effort_shares)
+        return replace(self, effort_shares=shares)
+
     def scaled(self, name: str, multiplier: Array) -> Self:
         """These conditions with one array multiplied; ``weight`` means all three weights."""
         names = ("stock_wt", "landings_wt", "discards_wt") if name == "weight" else (name,)

@@ -64,6 +64,7 @@ class Trajectory:
         self._last_tried = -1
         self._copy: Array | None = None
         self._planned: Conditions | None = None
+        self._as_fished: tuple[range, Conditions] | None = None
         self._given_recruits = self._numbers[0, 0].copy()
         self._parameters = {name: lanes.spread(v) for name, v in model.parameters.items()}
         self._deviates = np.ones((count, lanes.iters.size))
@@ -216,15 +217,20 @@ class Trajectory:
         """A chooser that leaves the stock alone."""
         return Fishing(np.zeros(self.effort.shape[1:]), np.zeros(self.lanes.count, bool))
 
-    @cached_property
-    def unfished(self) -> "Trajectory":
-        """The same iterations, with the same luck, left unfished. It has one lane for each."""
-        twin = Trajectory(self.model, Lanes(self.lanes.labels, self.lanes.positions), self.seed)
-        for _ in self.years:
-            twin.begin_year()
-            twin.try_year(twin.no_fishing)
-            twin.end_year()
-        return twin
+    def as_fished(self, rows: range) -> Conditions:
+        """The conditions of years that are alike, with the fleets' shares of effort as they were.
+
+        Advice by fleet overrides the usual shares, and so changes what the fleets catch together.
+        A year that is not yet fished keeps the usual shares.
+        """
+        conditions = self.conditions[rows.start]
+        if len(conditions.selectivity) == 1 or rows.start >= self.fished:
+            return conditions
+        rows = range(rows.start, min(rows.stop, self.fished))
+        if self._as_fished is None or self._as_fished[0] != rows:
+            effort = add_up(self.effort[rows.start : rows.stop])
+            self._as_fished = rows, conditions.shared_as(effort)
+        return self._as_fished[1]
 
     def value(self, name: str, year: int) -> Array:
         """A quantity in one past or projected year: (lane,), or (age, lane or 1)."""
@@ -269,8 +275,11 @@ def _all_fleets(values: Array) -> Array:
     return add_up(np.moveaxis(values, -2, 0)) if values.shape[-2] > 1 else values[..., 0, :]
 
 
-def _selectivity(conditions: Conditions) -> Array:
-    combined = conditions.combined
+def _joint(trajectory: Trajectory, row: int) -> Conditions:
+    return trajectory.as_fished(range(row, row + 1)).combined
+
+
+def _selectivity(combined: Conditions) -> Array:
     return combined.selectivity[0] / np.maximum(combined.fbar_per_effort[0], 1e-99)
 
 
@@ -280,11 +289,11 @@ _CONDITIONS: dict[str, Callable] = {
     "stock_wt": lambda t, row: t.conditions[row].stock_wt,
     "m_spwn": lambda t, row: t.conditions[row].m_spwn,
     "harvest_spwn": lambda t, row: t.conditions[row].harvest_spwn,
-    "selectivity": lambda t, row: _selectivity(t.conditions[row]),
-    "landed_share": lambda t, row: t.conditions[row].combined.landed_share[0],
-    "landings_wt": lambda t, row: t.conditions[row].combined.landings_wt[0],
-    "discards_wt": lambda t, row: t.conditions[row].combined.discards_wt[0],
-    "catch_wt": lambda t, row: t.conditions[row].combined.catch_wt[0],
+    "selectivity": lambda t, row: _selectivity(_joint(t, row)),
+    "landed_share": lambda t, row: _joint(t, row).landed_share[0],
+    "landings_wt": lambda t, row: _joint(t, row).landings_wt[0],
+    "discards_wt": lambda t, row: _joint(t, row).discards_wt[0],
+    "catch_wt": lambda t, row: _joint(t, row).catch_wt[0],
 }
 # These take a slice of rows as well as one row.
 _WHOLE: dict[str, Callable] = {

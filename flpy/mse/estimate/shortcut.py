@@ -46,12 +46,10 @@ class _ScaledTruth(Estimate):
         return self._scaled(name, self._truth.history(name, years))
 
     def _conditions(self, average: int, data: Data) -> Conditions:
-        truth = self._truth
-        recent = truth._world.trajectory.conditions[
-            max(truth._row + 1 - average, 0) : truth._row + 1
-        ]
-        if truth._row + 1 >= average and all(year is recent[0] for year in recent):
-            return recent[0]
+        trajectory, stop = self._truth._world.trajectory, self._truth._row + 1
+        recent = trajectory.conditions[max(stop - average, 0) : stop]
+        if stop >= average and all(year is recent[0] for year in recent):
+            return trajectory.as_fished(range(stop - average, stop))
         return super()._conditions(average, data)
 
 

@@ -217,7 +217,9 @@ class BiomassSurvey(_Survey):
         if plain and self.quantity != "numbers":
             return getattr(truth, self.quantity)
         conditions = None if truth.is_past else truth.conditions
-        if conditions is None or truth.memory.get("weighed") is not conditions:
+        # With several fleets, the fishery's selectivity moves with their effort.
+        follows_fishery = isinstance(self.selectivity, str) and self.selectivity == "fishery"
+        if conditions is None or follows_fishery or truth.memory.get("weighed") is not conditions:
             truth.memory["weighed"], truth.memory["weight"] = conditions, self._weight(truth)
         weight = truth.memory["weight"]
         if self.quantity == "ssb" and not timed:
