@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.kernels.compile import Array, inline
+from flpy.kernels.compile import Array, nested
 from flpy.kernels.elementary import exp
 from flpy.kernels.likelihood import logistic_selectivity, lognormal, multinomial, soft_floor
 from flpy.kernels.negative_binomial import log_gamma, negative_binomial
@@ -64,7 +64,7 @@ SERIES = ("eggs", "acoustic_adfg", "acoustic_pwssc", "milt")
 _RECRUIT_YEARS, _COUNT_CONSTANT = 4, 5
 
 
-@inline
+@nested
 def _floored(x: Any) -> tuple[Any, Any]:
     """``soft_floor`` for an octet."""
     if not any_below(x, FLOOR):
@@ -73,12 +73,12 @@ def _floored(x: Any) -> tuple[Any, Any]:
     return where_below(x, FLOOR, FLOOR * share, x), where_below(x, FLOOR, share * share, 1.0)
 
 
-@inline
+@nested
 def _cell(cells: Array, year: Any, row: int) -> Any:
     return load(cells, (year, WIDTH * row))
 
 
-@inline
+@nested
 def _half_year_survival(extra: float) -> tuple[float, float]:
     """Survival with some extra mortality, never quite 1; and its derivative by the extra."""
     unlimited = exp(-M / 2 - extra)
@@ -86,7 +86,7 @@ def _half_year_survival(extra: float) -> tuple[float, float]:
     return 1.0 - dying, -slope * unlimited
 
 
-@inline
+@nested
 def _set_rates(x: Array, data: Array, layout: Integers) -> None:
     """Recruits and survival by year; maturity and selectivity by age."""
     t = matrix(data, layout, _BY_YEAR)
@@ -107,7 +107,7 @@ def _set_rates(x: Array, data: Array, layout: Integers) -> None:
         selectivity[age] = logistic_selectivity(age, x[_A50], x[_SLOPE])[0]
 
 
-@inline
+@nested
 def _survival_shapes(x: Array, by_age: Array) -> tuple[Any, Any]:
     """What the survival of the young, and of the old, is multiplied by at each age."""
     plusgroup = math.exp((M - x[_PLUSGROUP_M]) / 2)
@@ -115,7 +115,7 @@ def _survival_shapes(x: Array, by_age: Array) -> tuple[Any, Any]:
     return load(by_age, _IS_YOUNG), old
 
 
-@inline
+@nested
 def _project(x: Array, data: Array, layout: Integers) -> None:
     """Numbers in every year, what the surveys expect of them, and the forecast."""
     by_age, t = matrix(data, layout, _BY_AGE), matrix(data, layout, _BY_YEAR)
@@ -161,7 +161,7 @@ def _project(x: Array, data: Array, layout: Integers) -> None:
     vector(data, layout, _FORECAST)[0] = total(ahead * mat * load(by_age, _FORECAST_WEIGHT))
 
 
-@inline
+@nested
 def _recent_recruits(stock_n: Array, years: int) -> float:
     """The geometric mean of the last numbers at age 3."""
     product = 1.0
@@ -170,7 +170,7 @@ def _recent_recruits(stock_n: Array, years: int) -> float:
     return product ** (1.0 / years) if years else 0.0
 
 
-@inline
+@nested
 def _composition_terms(shares: Array) -> float:
     value = 0.0
     for i in range(shares.shape[1]):
@@ -180,7 +180,7 @@ def _composition_terms(shares: Array) -> float:
     return value
 
 
-@inline
+@nested
 def _expect(table: Array, span: Any, amounts: Array, log_scale: float, sd: float) -> None:
     scale = exp(log_scale)
     for i in span:
@@ -188,7 +188,7 @@ def _expect(table: Array, span: Any, amounts: Array, log_scale: float, sd: float
         table[VARIANCE, i] = table[GIVEN, i] + sd * sd
 
 
-@inline
+@nested
 def _gather(table: Array, span: Any, by_amounts: Array, log_scale: float, sd: float) -> Any:
     """Add one series' derivatives by the amounts; give those by its log scale and by its sd."""
     scale, by_log_scale, by_variance = exp(log_scale), 0.0, 0.0
@@ -200,7 +200,7 @@ def _gather(table: Array, span: Any, by_amounts: Array, log_scale: float, sd: fl
     return by_log_scale, 2.0 * sd * by_variance
 
 
-@inline
+@nested
 def _index_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
     """Eggs, the two acoustic surveys and milt.
 
@@ -228,7 +228,7 @@ def _index_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> fl
     return value
 
 
-@inline
+@nested
 def _aerial_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
     t, table = matrix(data, layout, _BY_YEAR), matrix(data, layout, _COUNTS)
     stock_n, surveys = matrix(data, layout, _STOCK_N), table.shape[1]
@@ -250,7 +250,7 @@ def _aerial_terms(x: Array, gradient: Array, data: Array, layout: Integers) -> f
     return value + surveys * gamma + vector(data, layout, _SETTINGS)[_COUNT_CONSTANT]
 
 
-@inline
+@nested
 def _by_amounts(shares: Array, row: Any, per_total: float) -> Any:
     """The derivatives of one composition's term by the amounts whose shares it expects.
 
@@ -260,7 +260,7 @@ def _by_amounts(shares: Array, row: Any, per_total: float) -> Any:
     return (load(shares, (_BY_EXPECTED, place)) + load(shares, (FACTOR, place))) * per_total
 
 
-@inline
+@nested
 def _reverse(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
     """Carry the surveys' derivatives back through the years. ``by_a`` is d objective / d a."""
     by_age, t = matrix(data, layout, _BY_AGE), matrix(data, layout, _BY_YEAR)

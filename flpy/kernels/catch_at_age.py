@@ -6,7 +6,7 @@ A gear is the fishery or a survey. Its tables are blocks of rows in arrays of (g
 import math
 
 from flpy.kernels import cohorts as c
-from flpy.kernels.compile import Array, inline
+from flpy.kernels.compile import Array, nested
 from flpy.kernels.elementary import exp, log
 from flpy.kernels.likelihood import TINY, composition, logistic_selectivity
 from flpy.kernels.posterior import Integers, matrix, vector, view
@@ -48,20 +48,20 @@ def objective(x: Array, gradient: Array, data: Array, layout: Integers) -> float
     return value + _processes(x, gradient, data, layout) + _variances(x, gradient, data, layout)
 
 
-@inline
+@nested
 def _block(data: Array, layout: Integers, index: int, gear: int) -> Array:
     """One gear's table, flat."""
     cells = layout[c.F, 1] * layout[c.F, 2]
     return view(data, layout[index, 0] + gear * cells, (cells,))
 
 
-@inline
+@nested
 def _table(data: Array, layout: Integers, index: int, gear: int) -> Array:
     years, ages = layout[c.F, 1], layout[c.F, 2]
     return view(data, layout[index, 0] + gear * years * ages, (years, ages))
 
 
-@inline
+@nested
 def _between_knots(year: int, about: Array) -> tuple[int, int, float]:
     """The knots on either side of a year, and the weight of the later."""
     place = year / about[EVERY]
@@ -69,7 +69,7 @@ def _between_knots(year: int, about: Array) -> tuple[int, int, float]:
     return min(int(place), last), min(int(place) + 1, last), place - int(place)
 
 
-@inline
+@nested
 def _set_selectivity(gear: int, x: Array, data: Array, layout: Integers) -> None:
     about, slots = matrix(data, layout, c.GEARS)[gear], matrix(data, layout, c.SLOTS)[gear]
     table, flat = (
@@ -98,7 +98,7 @@ def _set_selectivity(gear: int, x: Array, data: Array, layout: Integers) -> None
             flat[cell] = exp(flat[cell])
 
 
-@inline
+@nested
 def _selectivity_backward(
     gear: int, x: Array, gradient: Array, data: Array, layout: Integers
 ) -> float:
@@ -135,7 +135,7 @@ def _selectivity_backward(
     return penalty
 
 
-@inline
+@nested
 def _across_ages(x: Array, gradient: Array, start: int, knots: int, slots: Array) -> float:
     """A weak tie between neighbouring ages, which gives an age without data a selectivity."""
     penalty = 0.0
@@ -150,7 +150,7 @@ def _across_ages(x: Array, gradient: Array, start: int, knots: int, slots: Array
     return penalty
 
 
-@inline
+@nested
 def _observe(gear: int, x: Array, gradient: Array, data: Array, layout: Integers) -> float:
     """One gear's likelihood, less the lognormal terms, which go into ``squares``."""
     about = matrix(data, layout, c.GEARS)[gear]
@@ -173,7 +173,7 @@ def _observe(gear: int, x: Array, gradient: Array, data: Array, layout: Integers
     return value
 
 
-@inline
+@nested
 def _survey_catch(gear: int, caught: Array, data: Array, layout: Integers) -> None:
     about, decay = matrix(data, layout, c.GEARS)[gear], _block(data, layout, c.DECAY, gear)
     n, f, m = (
@@ -194,7 +194,7 @@ def _survey_catch(gear: int, caught: Array, data: Array, layout: Integers) -> No
         caught[cell] = n[cell] * selectivity[cell] * decay[cell]
 
 
-@inline
+@nested
 def _survey_backward(
     gear: int, caught: Array, d_caught: Array, data: Array, layout: Integers
 ) -> None:
@@ -215,7 +215,7 @@ def _survey_backward(
             d_m[cell] -= d_caught[cell] * caught[cell] * (m_before + spawning * m_spwn[cell])
 
 
-@inline
+@nested
 def _compare_totals(
     gear: int, log_q: float, caught: Array, d_caught: Array, data: Array, layout: Integers
 ) -> float:
@@ -243,7 +243,7 @@ def _compare_totals(
     return d_log_q
 
 
-@inline
+@nested
 def _compare_ages(
     gear: int, log_q: float, caught: Array, d_caught: Array, data: Array, layout: Integers
 ) -> tuple[float, float]:
@@ -273,7 +273,7 @@ def _compare_ages(
     return value, d_log_q
 
 
-@inline
+@nested
 def _compare_logs(
     gear: int, log_q: float, seen: Array, d_seen: Array, data: Array, layout: Integers
 ) -> float:
@@ -294,7 +294,7 @@ def _compare_logs(
     return d_log_q
 
 
-@inline
+@nested
 def _add_square(squares: Array, group: int, residual: float) -> float:
     """Count a normal residual in its group. Returns the objective's derivative by it."""
     squares[_SUM, group] += residual * residual
@@ -302,7 +302,7 @@ def _add_square(squares: Array, group: int, residual: float) -> float:
     return residual * squares[PRECISION, group]
 
 
-@inline
+@nested
 def _walk(x: Array, gradient: Array, first: int, count: int, sd: float) -> float:
     penalty = 0.0
     for position in range(first + 1, first + count):
@@ -313,7 +313,7 @@ def _walk(x: Array, gradient: Array, first: int, count: int, sd: float) -> float
     return penalty
 
 
-@inline
+@nested
 def _processes(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
     """Recruitment deviations, the walks in M and F, and a weak tie between the first numbers."""
     settings, squares = vector(data, layout, c.SETTINGS), matrix(data, layout, c.SQUARES)
@@ -339,7 +339,7 @@ def _processes(x: Array, gradient: Array, data: Array, layout: Integers) -> floa
     return penalty
 
 
-@inline
+@nested
 def _variances(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
     """The normal terms of every group, with the prior on its standard deviation."""
     variances, squares = matrix(data, layout, c.VARIANCES), matrix(data, layout, c.SQUARES)

@@ -6,7 +6,7 @@ is the first gear, so its selectivity is the first block of rows in that table.
 
 import math
 
-from flpy.kernels.compile import Array, inline
+from flpy.kernels.compile import Array, nested
 from flpy.kernels.elementary import exp, log
 from flpy.kernels.likelihood import TINY, soft_floor
 from flpy.kernels.octet import add_in_any_order
@@ -41,7 +41,7 @@ _LEAST_ESCAPEMENT = 0.05
 _OVERDRAFT_PENALTY = 2.0
 
 
-@inline
+@nested
 def set_mortality(x: Array, data: Array, layout: Integers) -> None:
     """Natural mortality; and, unless fishing is a pulse, F and all that follows from it."""
     settings, landed = vector(data, layout, SETTINGS), vector(data, layout, LANDED)
@@ -65,7 +65,7 @@ def set_mortality(x: Array, data: Array, layout: Integers) -> None:
     _set_survival(data, layout)
 
 
-@inline
+@nested
 def _set_survival(data: Array, layout: Integers) -> None:
     m, f = vector(data, layout, MORTALITY), vector(data, layout, F)
     survival, spawning = vector(data, layout, SURVIVAL), vector(data, layout, SPAWNING)
@@ -77,7 +77,7 @@ def _set_survival(data: Array, layout: Integers) -> None:
         spawning[cell] = weight[cell] * exp(-m[cell] * m_spwn[cell] - f[cell] * f_spwn[cell])
 
 
-@inline
+@nested
 def unfished_spawners(x: Array, data: Array, layout: Integers) -> tuple[float, float]:
     """Spawning biomass per recruit without fishing, and its derivative by the first year's M."""
     biology = matrix(data, layout, UNFISHED)  # rows: M, spawning weight, share of M before spawning
@@ -97,7 +97,7 @@ def unfished_spawners(x: Array, data: Array, layout: Integers) -> tuple[float, f
     return total, slope
 
 
-@inline
+@nested
 def _relative_recruits(curve: float, depletion: float, h: float) -> tuple[float, float, float]:
     """R / R0, and the derivatives of its logarithm by ln depletion and by steepness."""
     if curve == 1:
@@ -111,7 +111,7 @@ def _relative_recruits(curve: float, depletion: float, h: float) -> tuple[float,
     return 1.0, 0.0, 0.0
 
 
-@inline
+@nested
 def run_forward(x: Array, data: Array, layout: Integers) -> float:
     """Numbers up to the year after the last. Returns the penalty on impossible catch."""
     settings, n = vector(data, layout, SETTINGS), matrix(data, layout, N)
@@ -137,7 +137,7 @@ def run_forward(x: Array, data: Array, layout: Integers) -> float:
     return penalty
 
 
-@inline
+@nested
 def _row_product(first: Array, second: Array, year: int) -> float:
     total = TINY
     for age in range(first.shape[1]):
@@ -145,7 +145,7 @@ def _row_product(first: Array, second: Array, year: int) -> float:
     return total
 
 
-@inline
+@nested
 def _fish_and_age(year: int, data: Array, layout: Integers) -> None:
     """The year's SSB and its survivors, after any pulse of fishing at its start."""
     settings, n = vector(data, layout, SETTINGS), matrix(data, layout, N)
@@ -176,7 +176,7 @@ def _fish_and_age(year: int, data: Array, layout: Integers) -> None:
     vector(data, layout, SSB)[year] = ssb
 
 
-@inline
+@nested
 def _baranov_catches(data: Array, layout: Integers) -> float:
     n, f, m = vector(data, layout, N), vector(data, layout, F), vector(data, layout, MORTALITY)
     caught, survival = vector(data, layout, CAUGHT), vector(data, layout, SURVIVAL)
@@ -185,7 +185,7 @@ def _baranov_catches(data: Array, layout: Integers) -> float:
     return 0.0
 
 
-@inline
+@nested
 def _pulse_mortality(data: Array, layout: Integers) -> float:
     """The F that leaves as many fish as the pulse. Returns the penalty on F above its limit."""
     f, d_f = vector(data, layout, F), vector(data, layout, D_F)
@@ -199,7 +199,7 @@ def _pulse_mortality(data: Array, layout: Integers) -> float:
     return penalty
 
 
-@inline
+@nested
 def _summarise(data: Array, layout: Integers) -> None:
     settings, n, f = (
         vector(data, layout, SETTINGS),
@@ -215,7 +215,7 @@ def _summarise(data: Array, layout: Integers) -> None:
         fbar[year], rec[year] = total / (last + 1 - first), n[year, 0]
 
 
-@inline
+@nested
 def run_backward(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
     """Carry the derivatives by numbers, catches and mortality back to the parameters."""
     settings, n = vector(data, layout, SETTINGS), matrix(data, layout, N)
@@ -241,7 +241,7 @@ def run_backward(x: Array, gradient: Array, data: Array, layout: Integers) -> No
     gradient[FIRST_M] += d_walk / x[FIRST_M] + d_log_b0 * slope / per_recruit
 
 
-@inline
+@nested
 def _catch_backward(data: Array, layout: Integers) -> None:
     n, f, m = vector(data, layout, N), vector(data, layout, F), vector(data, layout, MORTALITY)
     d_n, d_f, d_m = vector(data, layout, D_N), vector(data, layout, D_F), vector(data, layout, D_M)
@@ -263,7 +263,7 @@ def _catch_backward(data: Array, layout: Integers) -> None:
         d_m[cell] += by_z
 
 
-@inline
+@nested
 def _through_cell(year: int, age: int, data: Array, layout: Integers) -> tuple[float, float, float]:
     """What one more fish adds through its survivors and its spawning; and the derivative by F."""
     d_n, n = matrix(data, layout, D_N), matrix(data, layout, N)
@@ -277,7 +277,7 @@ def _through_cell(year: int, age: int, data: Array, layout: Integers) -> tuple[f
     return later, spawned, matrix(data, layout, D_F)[year, age] - n[year, age] * forgone
 
 
-@inline
+@nested
 def _rate_backward(year: int, data: Array, layout: Integers) -> float:
     selectivity, gain = matrix(data, layout, SELECTIVITY), matrix(data, layout, ESCAPEMENT)
     d_rate = 0.0
@@ -287,7 +287,7 @@ def _rate_backward(year: int, data: Array, layout: Integers) -> float:
     return d_rate
 
 
-@inline
+@nested
 def _recruits_backward(
     year: int, d_exploitable: float, gradient: Array, data: Array, layout: Integers
 ) -> float:
@@ -306,7 +306,7 @@ def _recruits_backward(
     return -d_log_ssb
 
 
-@inline
+@nested
 def _year_backward(
     year: int, d_exploitable: float, data: Array, layout: Integers
 ) -> tuple[float, float]:

@@ -39,3 +39,12 @@ def bare_kernel(function: Function) -> Function:
 def brief_kernel(function: Function) -> Function:
     """A bare kernel that keeps the interpreter lock: handing it over would take longer."""
     return _cached(function, _nrt=False, nogil=False)
+
+
+def nested(function: Function) -> Function:
+    """As ``inline``, but quicker to compile, since it has no entry for Python.
+
+    A call from Python would crash, so keep it for helpers that only kernels import.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, **options, **_OPTIONS)(function))

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from flpy.kernels.compile import Array, inline, kernel
+from flpy.kernels.compile import Array, kernel, nested
 from flpy.kernels.elementary import exp, log
 
 MULTINOMIAL, ROBUST_NORMAL = 0, 1
 TINY = 1e-150
 
 
-@inline
+@nested
 def logistic_selectivity(age: float, a50: float, slope: float) -> tuple[float, float, float]:
     """1 / (1 + exp(-slope (age - a50))), and its derivatives by ``a50`` and ``slope``."""
     value = 1.0 / (1.0 + exp(-slope * (age - a50)))
@@ -23,7 +23,7 @@ def logistic_selectivity(age: float, a50: float, slope: float) -> tuple[float, f
     return value, -slope * spread, (age - a50) * spread
 
 
-@inline
+@nested
 def soft_floor(x: float, floor: float) -> tuple[float, float]:
     """x above the floor, a curve that meets it smoothly and stays positive below; and the slope."""
     if x >= floor:
@@ -32,7 +32,7 @@ def soft_floor(x: float, floor: float) -> tuple[float, float]:
     return floor * share, share * share
 
 
-@inline
+@nested
 def lognormal(observed: float, expected: float, variance: float) -> tuple[float, float, float]:
     """ln sd + ln(observed / expected)^2 / (2 sd^2); derivatives by ``expected``, ``variance``."""
     residual = log(observed / expected)
@@ -41,14 +41,14 @@ def lognormal(observed: float, expected: float, variance: float) -> tuple[float,
     return value, -scaled / expected, 0.5 * (1.0 / variance - scaled * scaled)
 
 
-@inline
+@nested
 def multinomial(observed: float, expected: float, size: float) -> tuple[float, float]:
     """One age's term, size o ln(o / p), and its derivative by the expected proportion p."""
     ratio = observed / max(expected, TINY)
     return size * observed * log(max(ratio, TINY)), -size * ratio
 
 
-@inline
+@nested
 def robust_normal(
     observed: float, expected: float, size: float, floor: float
 ) -> tuple[float, float]:
@@ -90,7 +90,7 @@ def composition(
     return value
 
 
-@inline
+@nested
 def _row_total(amounts: Array, year: int) -> float:
     amount = TINY
     for age in range(amounts.shape[1]):
@@ -98,7 +98,7 @@ def _row_total(amounts: Array, year: int) -> float:
     return amount
 
 
-@inline
+@nested
 def _cells(
     kind: int, observed: Array, sizes: Array, expected: Array, slopes: Array, ages: int
 ) -> float:
@@ -116,7 +116,7 @@ def _cells(
     return total(terms)
 
 
-@inline
+@nested
 def total(values: Array) -> float:
     """The sum of a vector, in four running parts so that the additions overlap."""
     first = second = third = fourth = 0.0

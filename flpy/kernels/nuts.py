@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.kernels.compile import Array, inline, kernel
+from flpy.kernels.compile import Array, kernel, nested
 from flpy.kernels.octet import WIDTH, fused, load, repeat, store, total
 from flpy.kernels.posterior import Posterior, evaluate
 
@@ -28,13 +28,13 @@ _NEWEST, _SUBTREES = 11, 14
 _ROWS = _SUBTREES + 3 * (MAX_DEPTH + 1)
 
 
-@inline
+@nested
 def _copy(rows: Array, source: int, target: int, count: int) -> None:
     for i in range(0, count * rows.shape[1], WIDTH):
         store(rows, (target, i), load(rows, (source, i)))
 
 
-@inline
+@nested
 def _product(factors: Array, side: int, rows: Array, row: int, i: int) -> Any:
     """Elements i to i + 7 of L (side 0) or its transpose (side 1) times one of the rows."""
     first, last = (i, rows.shape[1]) if side else (0, i + WIDTH)
@@ -52,13 +52,13 @@ def _product(factors: Array, side: int, rows: Array, row: int, i: int) -> Any:
     return (a + b) + (c + d)
 
 
-@inline
+@nested
 def _set_force(rows: Array, factors: Array, point: int) -> None:
     for i in range(0, rows.shape[1], WIDTH):
         store(rows, (point + _FORCE, i), 0.0 - _product(factors, 1, rows, _GRADIENT, i))
 
 
-@inline
+@nested
 def _kick(rows: Array, end: int, time: float) -> float:
     """Let the force act on the momentum, and return the kinetic energy."""
     squares = repeat(0.0)
@@ -69,14 +69,14 @@ def _kick(rows: Array, end: int, time: float) -> float:
     return 0.5 * total(squares)
 
 
-@inline
+@nested
 def _drift(rows: Array, factors: Array, end: int, time: float) -> None:
     for i in range(0, rows.shape[1], WIDTH):
         velocity = _product(factors, 0, rows, end + _MOMENTUM, i)
         store(rows, (end, i), fused(velocity, time, load(rows, (end, i))))
 
 
-@inline
+@nested
 def _join(rows: Array, older: int) -> bool:
     """Put an older subtree in front of the newest, and say whether the whole turns back.
 
@@ -96,7 +96,7 @@ def _join(rows: Array, older: int) -> bool:
     return min(total(a), total(b), total(c), total(d), total(e), total(f)) <= 0.0
 
 
-@inline
+@nested
 def _add_leaf(rows: Array, end: int, earlier: int) -> int:
     """Join subtrees as a binary counter carries. Gives the level that turned back, or -1."""
     for part in range(3):
@@ -110,7 +110,7 @@ def _add_leaf(rows: Array, end: int, earlier: int) -> int:
     return -1
 
 
-@inline
+@nested
 def _plant(rows: Array, size: int, rng: np.random.Generator) -> float:
     """Start a tree at the current draw with a new momentum, and return its kinetic energy."""
     for i in range(rows.shape[1]):

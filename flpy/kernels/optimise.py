@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flpy.kernels.compile import Array, inline, kernel
+from flpy.kernels.compile import Array, kernel, nested
 from flpy.kernels.elementary import multiply_add
 from flpy.kernels.likelihood import total
 from flpy.kernels.posterior import Posterior, evaluate
@@ -48,7 +48,7 @@ def minimise(
     return value, _largest(gradient) if math.isfinite(value) else math.inf, used
 
 
-@inline
+@nested
 def _search(
     posterior: Posterior,
     u: Array,
@@ -84,7 +84,7 @@ def _search(
     return math.nan, 40
 
 
-@inline
+@nested
 def _update(
     inverse: Array,
     step: Array,
@@ -112,7 +112,7 @@ def _update(
             inverse[row, k] += first * turned[k] + second * step[k]
 
 
-@inline
+@nested
 def _multiply(symmetric: Array, values: Array, product: Array) -> None:
     for k in range(values.size):
         product[k] = 0.0
@@ -122,14 +122,14 @@ def _multiply(symmetric: Array, values: Array, product: Array) -> None:
             product[k] = multiply_add(symmetric[row, k], factor, product[k])
 
 
-@inline
+@nested
 def _dot(first: Array, second: Array, scratch: Array) -> float:
     for k in range(first.size):
         scratch[k] = first[k] * second[k]
     return total(scratch)
 
 
-@inline
+@nested
 def _largest(values: Array) -> float:
     largest = 0.0
     for value in values:

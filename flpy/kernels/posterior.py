@@ -19,7 +19,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from flpy.kernels.compile import Array, inline, kernel
+from flpy.kernels.compile import Array, kernel, nested
 
 Integers = NDArray[np.int64]
 FLAT, NORMAL, LOGNORMAL, BETA = 0, 1, 2, 3
@@ -122,7 +122,7 @@ def matrix(_context: Any, data: Any, layout: Any, _index: Any) -> Any:
     return _laid_out(2, data, layout)
 
 
-@inline
+@nested
 def bounded(u: float, lower: float, upper: float) -> tuple[float, float, float]:
     """The parameter x for an unbounded u; dx/du; and the derivative of ln |dx/du| by u."""
     if lower == -math.inf and upper == math.inf:
@@ -136,7 +136,7 @@ def bounded(u: float, lower: float, upper: float) -> tuple[float, float, float]:
     return lower + width * share, width * share * (1.0 - share), 1.0 - 2.0 * share
 
 
-@inline
+@nested
 def prior(x: float, priors: Array, row: int) -> tuple[float, float]:
     """The negative log density of one row of ``Posterior.priors``, and its derivative."""
     kind, first, second, constant = priors[row, 0], priors[row, 1], priors[row, 2], priors[row, 5]

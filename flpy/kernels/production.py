@@ -2,7 +2,7 @@
 
 import math
 
-from flpy.kernels.compile import Array, inline
+from flpy.kernels.compile import Array, nested
 from flpy.kernels.likelihood import soft_floor
 from flpy.kernels.posterior import Integers, matrix, vector
 
@@ -33,7 +33,7 @@ def objective(x: Array, gradient: Array, data: Array, layout: Integers) -> float
     return value
 
 
-@inline
+@nested
 def _run_forward(x: Array, data: Array, layout: Integers) -> float:
     """Biomass over carrying capacity. Returns the penalties on deviations and impossible catch."""
     state, catch = vector(data, layout, _STATE), vector(data, layout, _CATCH)
@@ -59,7 +59,7 @@ def _run_forward(x: Array, data: Array, layout: Integers) -> float:
     return penalty
 
 
-@inline
+@nested
 def _observe(index: int, x: Array, gradient: Array, data: Array, layout: Integers) -> float:
     state, d_state = vector(data, layout, _STATE), vector(data, layout, _D_STATE)
     observed, residuals = matrix(data, layout, _TOTALS), matrix(data, layout, _RESIDUALS)
@@ -85,7 +85,7 @@ def _observe(index: int, x: Array, gradient: Array, data: Array, layout: Integer
     return count * x[at_sd] + 0.5 * precision * squares
 
 
-@inline
+@nested
 def _run_backward(x: Array, gradient: Array, data: Array, layout: Integers) -> None:
     state, d_state = vector(data, layout, _STATE), vector(data, layout, _D_STATE)
     slopes, sd = matrix(data, layout, _SLOPES), vector(data, layout, _SETTINGS)[0]
@@ -102,7 +102,7 @@ def _run_backward(x: Array, gradient: Array, data: Array, layout: Integers) -> N
     gradient[_LOG_INITIAL] += d_state[0] * state[0]
 
 
-@inline
+@nested
 def _report(x: Array, data: Array, layout: Integers) -> None:
     state, catch = vector(data, layout, _STATE), vector(data, layout, _CATCH)
     k, shape = math.exp(x[_LOG_K]), math.exp(x[_LOG_SHAPE])
