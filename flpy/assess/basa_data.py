@@ -11,6 +11,7 @@ import xarray as xr
 from flpy.core import labels
 from flpy.core.errors import InputError, unknown
 from flpy.core.storage import Saveable
+from flpy.core.text.columns import read_columns
 from flpy.kernels.compile import Array
 
 _AGES = np.arange(3, 10)
@@ -69,12 +70,10 @@ class BASAData(Saveable):
     @classmethod
     def read(cls, folder: str | os.PathLike[str]) -> Self:
         """Read ``data-by-year.csv`` and ``data-by-year-age.csv`` from a folder."""
-        tables = []
-        for path in (Path(folder, "data-by-year.csv"), Path(folder, "data-by-year-age.csv")):
-            try:
-                tables.append(pd.read_csv(path))
-            except (OSError, ValueError) as error:
-                raise InputError(f"Cannot read {path}: {error}") from None
+        tables = [
+            read_columns(Path(folder, name), ("year", "age", *BY_YEAR, *BY_AGE))
+            for name in ("data-by-year.csv", "data-by-year-age.csv")
+        ]
         try:
             return cls(*tables)
         except InputError as error:

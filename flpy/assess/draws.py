@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.assess import diagnostics
+from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
@@ -141,9 +142,7 @@ class Draws(Saveable):
 
     def to_datatree(self) -> xr.DataTree:
         """The draws as ArviZ takes them."""
-        return xr.DataTree.from_dict(
-            {"posterior": self.posterior, "sample_stats": self.sample_stats}
-        )
+        return tree_of({"posterior": self.posterior, "sample_stats": self.sample_stats})
 
     def plot(self, name: str | None = None, *, ax: Any = None) -> Any:
         """The median and the 50% and 95% intervals of a quantity by year, or its histogram."""
@@ -185,5 +184,5 @@ class Draws(Saveable):
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         stock = Stock._from_tree(tree.children["stock"]) if "stock" in tree.children else None
-        posterior, stats = (tree.children[g].to_dataset() for g in ("posterior", "sample_stats"))
+        posterior, stats = (dataset_of(tree.children[g]) for g in ("posterior", "sample_stats"))
         return cls(posterior, stats, stock)

@@ -154,6 +154,17 @@ def test_what_cannot_be_used_of_an_index_is_refused_or_noted(simulated):
     assert len(PLAIN.fit(stock, {"trawl": trawl.replace(cv=None)}).notes) == 0
 
 
+def test_mohns_rho_needs_a_full_fit_that_converged(simulated):
+    class Unfinished(CatchAtAge):
+        def _search(self, problem):
+            mode = super()._search(problem)
+            return mode._replace(gradient=1.0) if problem.source.years[-1] == 2020 else mode
+
+    with pytest.warns(fl.InputWarning, match=r"Peels \[0\] did not converge"):
+        found = Unfinished(selectivity=Logistic()).retrospective(*simulated(1)[1:], peels=2)
+    assert found.mohns_rho.isna().all()
+
+
 def test_pitfall_03_weights_for_other_ages_are_refused(simulated):
     _, stock, surveys = simulated(1)
     weights = stock.stock_wt.mean("year").assign_coords(age=stock.ages + 1)

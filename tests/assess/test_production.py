@@ -111,6 +111,16 @@ def test_sampling_needs_priors_on_what_no_data_bound():
     assert fl.estimate.NUTS(scaled).model is scaled
 
 
+def test_draws_of_a_survey_with_a_slash_in_its_name_are_saved(tmp_path):
+    _, catch, index = simulate(1)
+    model = SurplusProduction(r=LogNormal(0.4, 0.5), k=LogNormal(1000, 0.5))
+    draws = model.sample(catch, {"IBTS Q1/Q3": index}, chains=2, seed=1)
+    draws.to_netcdf(tmp_path / "draws.nc")
+    again = fl.load(tmp_path / "draws.nc")
+    assert again["log_q[IBTS Q1/Q3]"].equals(draws["log_q[IBTS Q1/Q3]"])
+    assert again.seed == 1
+
+
 def test_intervals_cover_the_truth():
     covered = []
     for seed in range(30):
