@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_count, check_integer, check_range, unknown
 from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
 from flpy.ecosystem import links as link_kinds
@@ -268,7 +268,7 @@ class Predator(Saveable):
         if years is None:
             signals, coords = as_lanes(self._signals(prey))
         else:
-            signals, coords = {}, {"year": np.arange(1, check_integer("years", years, 1) + 1)}
+            signals, coords = {}, {"year": np.arange(1, check_count("years", years) + 1)}
         count = len(coords["year"])
         population = Population(self, count, len(coords.get("iter", [1])), prefix="")
         population.step(slice(0, count), signals)

@@ -17,6 +17,7 @@ import xarray as xr
 from flpy.core import labels
 from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.fleet import Fleet
+from flpy.core.guidance import Guided
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
@@ -49,7 +50,7 @@ _POSITIVE = (
 _UNITS = {"length": "cm", "weight": "g", "mat": "", "m": "per year", "selectivity": ""}
 
 
-class LifeHistory(Saveable):
+class LifeHistory(Guided, Saveable):
     """Growth, maturity, mortality, selectivity and recruitment, as in Fischer et al. (2022).
 
     Lengths are in cm, weights in g, numbers in millions and biomass in t. Ages run from 1 to a
@@ -278,6 +279,8 @@ class LifeHistory(Saveable):
         """
         if (fbar is None) == (depletion is None):
             raise InputError("Give either fbar= or depletion=.")
+        if isinstance(years, int | np.integer) and years < 1000:
+            raise InputError(f"years is not a count. List them, as in range(2001, {2001 + years}).")
         n = self.brp.stock_n(fbar=fbar, depletion=depletion)
         rate = self.brp.fbar_at(depletion=depletion) if fbar is None else fbar
         f = self._at_age["selectivity"] * rate

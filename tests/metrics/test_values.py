@@ -207,3 +207,10 @@ def test_a_level_cannot_be_one_reference_point_times_another():
 
 def test_catch_over_total_biomass():
     assert value(m.catch_biomass(), catch=[2, 0], biomass=[10, 0]) == 0.1
+
+
+def test_counts_and_calendar_years_are_told_apart():
+    with pytest.raises(fl.InputError, match="give last=2"):
+        value(m.mean("ssb", years=2), ssb=[1, 2, 3])
+    with pytest.raises(fl.InputError, match="not calendar years"):
+        m.mean("ssb", last=2030)

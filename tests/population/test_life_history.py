@@ -193,3 +193,8 @@ def test_plot_shows_the_vectors():
     axes = history.plot().axes
     np.testing.assert_array_equal(axes[0].lines[0].get_ydata(), history.at_age.length)
     assert axes[1].get_ylabel() == "Weight (g)"
+
+
+def test_a_count_is_not_taken_for_the_label_of_one_year():
+    with pytest.raises(fl.InputError, match=r"range\(2001, 2021\)"):
+        LifeHistory(**POLLACK).stock(20, fbar=0.1)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer
+from flpy.core.errors import InputError, check_count, check_integer
 
 
 class Window(NamedTuple):
@@ -21,9 +21,11 @@ class Window(NamedTuple):
         end = years[0] + self.first - 1 if self.first else self.end
         start, end = years[0] if start is None else start, years[-1] if end is None else end
         if not years[0] <= start <= end <= years[-1]:
+            is_count = self.start == self.end is not None and start < 1000 <= years[0]
+            hint = f" For the last {start} years, give last={start}." if is_count else ""
             raise InputError(
                 f"its window is {self.words()}, but the run has the {len(years)} years "
-                f"{years[0]} to {years[-1]}."
+                f"{years[0]} to {years[-1]}.{hint}"
             )
         return range(start, end + 1)
 
@@ -52,9 +54,9 @@ def as_window(years: Any, first: int | None, last: int | None) -> Window:
     if sum(option is not None for option in (years, first, last)) > 1:
         raise InputError("Give only one of years, first and last.")
     if first is not None:
-        return Window(first=check_integer("first", first, 1))
+        return Window(first=check_count("first", first))
     if last is not None:
-        return Window(last=check_integer("last", last, 1))
+        return Window(last=check_count("last", last))
     if years is None:
         return ALL_YEARS
     start, end = (None if y is None else check_integer("A year", y) for y in _ends(years))
