@@ -10,10 +10,23 @@ from typing import Any
 from flpy.cli import files, lessons, mse, study
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.version import __version__
+from flpy.core.vocabulary import nearest
+
+
+class _Parser(argparse.ArgumentParser):
+    """Refuses a flag that its own command lacks, naming the nearest."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, others = super().parse_known_args(args, namespace)
+        for word in (word.partition("=")[0] for word in others if word.startswith("--")):
+            guess = nearest(word, self._option_string_actions)
+            hint = f"Did you mean {guess}?" if guess else f"See {self.prog} --help."
+            self.error(f"unrecognized arguments: {word}. {hint}")
+        return parsed, others
 
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="flpy", description="Fisheries modelling and management strategy evaluation."
     )
     parser.add_argument("--version", action="version", version=f"flpy {__version__}")

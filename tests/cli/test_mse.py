@@ -305,3 +305,9 @@ def test_real_stocks(job, reference):
     assert job(str(flr / "ple4sex.RData"), "--collapse").results.years[0] == 2001
     cod = job(str(reference / "reference" / "files" / "csv-cod-faroe"))
     assert "stock_wt at age 1 is 0" in cod.assumptions["Gaps"]
+
+
+def test_pitfall_24_a_misspelt_flag_is_met_with_the_nearest(tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        main(["mse", "--out", str(tmp_path), "--iter", "9"])
+    assert "Did you mean --iters?" in capsys.readouterr().err
