@@ -79,6 +79,7 @@ def test_lesson_has_one_title_and_ends_in_solved_exercises(lesson):
     assert prose.startswith("# ")
     assert len(re.findall(r"^# ", prose, re.MULTILINE)) == 1
     assert "simulated" in prose
+    assert prose.index("## In short") < prose.index("*To discuss.*") < prose.index("## Exercises")
 
     start = next(n for n, cell in enumerate(every) if "## Exercises" in cell.source)
     assert not any(tagged(cell, "solution") for cell in every[:start])

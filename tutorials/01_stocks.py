@@ -25,7 +25,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 
-plt.style.use("tableau-colorblind10")
+fl.plots.style.use()
 
 stock = fl.datasets.stock("pollack")
 print(stock)
@@ -165,6 +165,16 @@ old.sel(year=[1976, 2013]).to_pandas()
 quoted = [f"{old.sel(year=year):.0%}" for year in (1976, 2013)]
 
 # %% [markdown]
+# ## In short
+#
+# - Fishing and natural deaths compete: their rates add, and the catch is fishing's share of the
+#   deaths.
+# - Recruits, SSB, catch and Fbar tell a stock's story, and catch alone does not.
+# - Fishing thins out the old ages first.
+#
+# *To discuss.* A fisher says that catches are as good as ever, so the stock must be too. What
+# would you show them?
+#
 # ## Exercises
 #
 # ### 1. SSB from its equation

@@ -28,7 +28,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 
-plt.style.use("tableau-colorblind10")
+fl.plots.style.use()
 
 folder = Path("lesson-02")
 folder.mkdir(exist_ok=True)
@@ -164,6 +164,14 @@ assert fl.load(folder / "whiting.nc").equals(stock)
 # %% [markdown]
 # In a terminal, `flpy info FILE` summarises any file that flpy reads, and `flpy convert IN OUT`
 # changes its format.
+#
+# ## In short
+#
+# - A bare table leaves out units, the plus group, Fbar ages and spawning time. Ask for them.
+# - A wrong guess gives a plausible answer, so check against something recorded separately.
+# - Save your work in a form that keeps its labels.
+#
+# *To discuss.* Which mistakes in a file would the sum of products *not* find?
 #
 # ## Exercises
 #

@@ -24,7 +24,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 
-plt.style.use("tableau-colorblind10")
+fl.plots.style.use()
 
 stock = fl.datasets.stock("whiting")
 sr = fl.StockRecruit.fit(stock, "bevholt")
@@ -141,6 +141,15 @@ print(f"sd {sr.sd:.2f}, rho {sr.rho:.2f}")
 quoted = [f"{sr.sd:.2f}", f"{sr.rho:.2f}"]
 
 # %% [markdown]
+# ## In short
+#
+# - Recruitment is a curve times a large lognormal error, which comes in runs.
+# - Steepness says how well recruitment holds up in a small stock.
+# - The data hardly choose among the curves, and say nothing of sizes never seen.
+#
+# *To discuss.* We learn most about steepness by letting a stock fall very low. What should a
+# manager do about that?
+#
 # ## Exercises
 #
 # ### 1. Mean and median
@@ -182,9 +191,10 @@ quoted = [f"{early.steepness(spr0=spr0):.2f}", f"{early.ssb.min():,.0f}", f"{sr.
 # %% [markdown]
 # ### 3. A limit for SSB
 #
-# ICES often takes the break of the segmented curve as $B_{lim}$, the SSB below which
-# recruitment is impaired. Find it in `fits["segreg"].params`. In how many years was the stock
-# below it? Compare the median recruitment from SSB below and above it.
+# The International Council for the Exploration of the Sea (ICES), which advises on catches in
+# the north-east Atlantic, often takes the break of the segmented curve as $B_{lim}$, the SSB
+# below which recruitment is impaired. Find it in `fits["segreg"].params`. In how many years was
+# the stock below it? Compare the median recruitment from SSB below and above it.
 
 # %% tags=["solution", "hide-cell"]
 blim = fits["segreg"].params["b"]

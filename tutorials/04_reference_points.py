@@ -24,7 +24,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 
-plt.style.use("tableau-colorblind10")
+fl.plots.style.use()
 
 stock = fl.datasets.stock("whiting")
 sr = fl.StockRecruit.fit(stock, "bevholt")
@@ -54,7 +54,7 @@ per_recruit = fl.BRP(stock)
 curves = per_recruit.curves(np.linspace(0, 2, 101))
 f = per_recruit.refpts.sel(quantity="harvest").to_pandas()
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.5), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.5))
 left.plot(curves.fbar, curves.ypr)
 left.axvline(f["f0.1"], color="black", linestyle="--", label="F0.1")
 left.set(xlabel="Fbar (per year)", ylabel="Yield per recruit (g)", ylim=0)
@@ -154,6 +154,14 @@ assert size[0] > 1 > pressure[0]
 assert ((size < 1) & (pressure > 1)).sum() > 10
 
 # %% [markdown]
+# ## In short
+#
+# - Sustainable yield is yield per recruit times the recruits that the stock then produces.
+# - Reference points per recruit know nothing of recruitment.
+# - Fishing too hard and having too small a stock are different things.
+#
+# *To discuss.* Should $F_{MSY}$ be a target to aim at, or a limit to stay under?
+#
 # ## Exercises
 #
 # ### 1. Pretty good yield

@@ -23,7 +23,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 
-plt.style.use("tableau-colorblind10")
+fl.plots.style.use()
 
 stock = fl.datasets.stock("whiting")
 sr = fl.StockRecruit.fit(stock, "bevholt")
@@ -53,7 +53,7 @@ plans = {
     "45,000 t a year": fl.project(future, sr, catch=45_000, max_fbar=2),
 }
 
-figure, axes = plt.subplots(1, 3, figsize=(11, 3.3), layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(11, 3.3))
 for name, plan in plans.items():
     recent = plan.sel(year=slice(2025, None))
     for ax, series in zip(axes, [recent.ssb(), recent.catch(), recent.fbar()], strict=True):
@@ -125,7 +125,7 @@ futures = {
     "35,000 t a year": fl.project(future, sr, catch=35_000, max_fbar=2, **luck),
 }
 
-figure, axes = plt.subplots(1, 2, figsize=(10, 3.5), sharey=True, layout="constrained")
+figure, axes = plt.subplots(1, 2, figsize=(10, 3.5), sharey=True)
 for ax, (name, result) in zip(axes, futures.items(), strict=True):
     ssb = result.ssb().sel(year=slice(2015, None))
     low, median, high = ssb.quantile([0.05, 0.5, 0.95], "iter")
@@ -157,6 +157,15 @@ steady, fixed = (f.ssb().sel(year=2040).quantile([0.05, 0.95]).values for f in f
 assert fixed[0] < 0.1 * blim < steady[0] and fixed[1] > steady[1]
 
 # %% [markdown]
+# ## In short
+#
+# - A forecast needs assumptions about biology, recruits and the year that is under way.
+# - A constant catch takes a larger share of a smaller stock.
+# - Risk is the share of possible futures in which something bad happens.
+#
+# *To discuss.* Why might the industry prefer a constant catch, and what would it have to give
+# up for one?
+#
 # ## Exercises
 #
 # ### 1. The intermediate year

@@ -22,12 +22,15 @@
 #
 # ## The operating model
 #
-# We take the *simulated* whiting, and give it 200 possible futures of 25 years each.
+# We take the *simulated* whiting, and give it 200 possible futures of 25 years each. Its limit,
+# $B_{lim}$, is the SSB below which recruitment is impaired.
 
 # %%
 from matplotlib import pyplot as plt
 
 import flpy as fl
+
+fl.plots.style.use()
 
 stock = fl.datasets.stock("whiting")
 sr = fl.StockRecruit.fit(stock, "bevholt")
@@ -168,6 +171,14 @@ assert fl.simulate(flat, procedures["FMSY"], seed=1).fbar.mean() < 0.6 < causes.
 assert abs(run.fbar.sel(procedure="FMSY").max() - 4) < 1e-9
 
 # %% [markdown]
+# ## In short
+#
+# - The operating model is the truth, and the procedure sees it late and with error.
+# - Objectives become metrics, which are agreed before the results are seen.
+# - A target that is sound at equilibrium can fail once it must become a quota.
+#
+# *To discuss.* What else could go wrong in a real fishery that this operating model leaves out?
+#
 # ## Exercises
 #
 # ### 1. What is a good assessment worth?

@@ -27,7 +27,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 
-plt.style.use("tableau-colorblind10")
+fl.plots.style.use()
 
 stock = fl.datasets.stock("whiting")
 sr = fl.StockRecruit.fit(stock, "bevholt")
@@ -94,10 +94,10 @@ def average(data, window=1, assumed_q=0.5):
 mine = fl.Procedure(observe=survey, estimate=average, rule=escapement)
 run = fl.simulate(om, mine, grid={"window": [1, 5]}, seed=1)
 
-figure, axes = plt.subplots(1, 2, figsize=(10, 3.5), sharey=True, layout="constrained")
+figure, axes = plt.subplots(1, 2, figsize=(10, 3.5), sharey=True)
 for ax, window in zip(axes, [1, 5], strict=True):
-    trail = run.sel(window=window, iter=1).trail().reset_index()
-    ax.plot(trail.year, trail.ssb, color="black", label="True")
+    trail = run.sel(window=window, iter=1).trail()
+    ax.plot(trail.index, trail.ssb, color="black", label="True")
     ax.plot(trail.data_year, trail.estimate, "o-", markersize=3, label="Estimated")
     ax.set(title=f"window = {window}", xlabel="Year", ylabel="SSB (t)")
 axes[0].legend()
@@ -112,7 +112,7 @@ plt.show()
 # Which is worse, noise or delay? One iteration is an anecdote, so ask all of them.
 
 # %% tags=["remove-cell"]
-one, five = (run.sel(window=n, iter=1).trail().reset_index().set_index("year") for n in (1, 5))
+one, five = (run.sel(window=n, iter=1).trail() for n in (1, 5))
 wild = one.estimate.idxmax()
 quoted = [f"{one.data_year[wild]:.0f}"]
 assert one.estimate[wild] > 2 * one.ssb[wild - 2] and one.ssb[wild + 1] < 5_000
@@ -122,7 +122,7 @@ assert five.estimate[2035] > 3 * five.ssb[2033] and five.ssb[2036] < 5_000
 windows = fl.simulate(om, mine, grid={"window": [1, 2, 3, 4, 5]}, seed=1).performance(metrics)
 
 labels = ["Mean catch (t)", "Chance of SSB below Blim", "Variation in catch (%)"]
-figure, axes = plt.subplots(1, 3, figsize=(11, 3), layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(11, 3))
 for ax, metric, label in zip(axes, metrics, labels, strict=True):
     ax.plot(windows.index, windows[metric], "o-")
     ax.set(xlabel="Surveys averaged", ylabel=label, ylim=(0, 1.1 * windows[metric].max()))
@@ -157,6 +157,38 @@ except fl.InputError as problem:
 
 # %% [markdown]
 # Your functions are ordinary Python, so you can put a `print` in them, or stop in a debugger.
+#
+# The dangerous mistakes are those that run. The next rule is meant to fish harder when the
+# stock is above its usual size, but `.mean()` is taken over the lanes, so each world peeks at
+# the others. flpy warns of the commonest forms of this slip, but cannot see them all. There is
+# a sure test: `block_size=1` runs each lane alone, and a sound procedure gives the same numbers
+# either way.
+
+
+# %%
+def peeking(view):
+    return fl.Catch(0.4 * view.ssb * view.ssb / view.ssb.mean())
+
+
+def keeps_lanes_apart(procedure):
+    small = fl.OperatingModel(stock, sr, years=10, iters=5, deviates=deviates)
+    together, alone = (fl.simulate(small, procedure, seed=1, block_size=n) for n in (5, 1))
+    return np.allclose(together.catch, alone.catch)
+
+
+print(keeps_lanes_apart(mine), keeps_lanes_apart(fl.Procedure(rule=peeking)))
+
+# %% tags=["remove-cell"]
+assert keeps_lanes_apart(mine) and not keeps_lanes_apart(fl.Procedure(rule=peeking))
+
+# %% [markdown]
+# ## In short
+#
+# - A procedure is an observer, an estimator and a rule, each a function on arrays.
+# - Smoothing trades noise for delay.
+# - A stage must treat each lane alone, and draw its random numbers from `random`.
+#
+# *To discuss.* Would a longer window do better or worse for a fish that lives forty years?
 #
 # ## Exercises
 #

@@ -11,7 +11,7 @@
 #
 # **How do you set a quota when there is no assessment?** Most of the world's stocks have none.
 # But many have a catch series, a survey index, and some lengths measured at the market. In this
-# lesson you test two rules that need no more than that, and *tune* one until it meets a stated
+# lesson you test three rules that need no more than that, and *tune* one until it meets a stated
 # level of risk. The approach follows Fischer et al. (2022).
 #
 # ## A stock from its life history
@@ -30,7 +30,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 
-plt.style.use("tableau-colorblind10")
+fl.plots.style.use()
 
 life = fl.LifeHistory.builtin("pollack")
 life.plot()
@@ -81,7 +81,7 @@ quoted = [f"{reference:.1f}", f"{lengths[1]:.1f}", f"{lengths[1] - lengths[2]:.1
 assert abs(reference - lengths[1]) < 1
 
 # %% [markdown]
-# ## Two rules
+# ## Three rules
 #
 # The *2 over 3* rule follows the trend of the index $I$. Every second year it multiplies the
 # catch by
@@ -92,22 +92,31 @@ assert abs(reference - lengths[1]) < 1
 # precautionary cut of 20% every few years. The rule has no target: nothing in it says what size
 # of stock is enough.
 #
+# The *rfb* rule adds a target, from the lengths. Every second year it sets
+#
+# $$C = C_{last} \cdot r \cdot f \cdot b \cdot x$$
+#
+# where $f$ is the mean length over $L_{F=M}$, so that the catch is cut while the fish are too
+# small. The safeguard $b = \min(1, I / I_{trigger})$ cuts it when the index is below 1.4 times
+# its lowest past value. The multiplier $x$ is a margin of safety, here 0.95.
+#
 # The *relative harvest rate* rule takes a fixed share of the index:
 #
 # $$C = I \cdot H \cdot b \cdot x$$
 #
-# $H$ is catch over index in a reference period. The safeguard $b = \min(1, I / I_{trigger})$
-# cuts the catch when the index is below 1.4 times its lowest past value. The multiplier $x$ is
-# ours to choose. ICES takes $H$ from years in which the mean length was above the reference. We
-# simply use 2016 to 2024, and leave $x$ to correct it.
+# $H$ is catch over index in a reference period. ICES takes it from years in which the mean
+# length was above the reference. We simply use 2016 to 2024, and leave $x$ to correct it.
 
 # %%
 survey = fl.observe.BiomassSurvey(sd=0.2)
+market = fl.observe.MeanLength(length=life.at_age.length, lc=lc, cv=0.05)
+rfb = fl.rules.RFB(reference_length=reference, multiplier=0.95)
 harvest_rate = fl.Procedure(
     observe=survey, rule=fl.rules.RelativeHarvestRate(reference_years=(2016, 2024), multiplier=1.0)
 )
 procedures = {
     "2 over 3": fl.Procedure(observe=survey, rule=fl.rules.TwoOverThree(), interval=2),
+    "rfb": fl.Procedure(observe=[survey, market], rule=rfb, interval=2),
     "Harvest rate": harvest_rate,
 }
 run = fl.simulate(om, procedures, seed=1)
@@ -121,16 +130,19 @@ table.round(3)
 # %% [markdown]
 # Under the 2 over 3 rule the stock rebuilds, but the catch goes on shrinking even after SSB has
 # passed $B_{MSY}$. It yields **68%** of MSY, with a **3%** chance of being below $B_{lim}$ in a
-# given year. The harvest rate holds the stock at about the low level where it began. It yields
-# **95%**, at a risk of **16%**, well over our limit of 5%. (We apply that limit to `risk1`, the
-# average over the years. It is less strict than `risk3`, and needs fewer iterations to
-# measure.)
+# given year. The rfb rule also cuts the catch at first, but raises it again once the fish are
+# larger: it yields **72%**, at a risk of **2%**. The harvest rate holds the stock at about the
+# low level where it began. It yields **95%**, at a risk of **16%**, well over our limit of 5%.
+# (We apply that limit to `risk1`, the average over the years. It is less strict than `risk3`,
+# and needs fewer iterations to measure.)
 
 # %% tags=["remove-cell"]
 quoted = [f"{table.loc[name, m]:.0%}" for name in procedures for m in ("yield_msy", "risk1")]
 assert table.risk1["Harvest rate"] > 0.1
 ssb, catch = run.ssb.median("iter"), run.catch.median("iter").sel(procedure="2 over 3")
 assert ssb.sel(procedure="2 over 3", year=2040) > life.brp.bmsy and catch[-1] < catch.sel(year=2040)
+recovering = run.catch.median("iter").sel(procedure="rfb")
+assert recovering[0] > 1.2 * recovering.min() < recovering[-1]
 assert abs(ssb.sel(procedure="Harvest rate") / 200 - 1).max() < 0.15
 
 # %% [markdown]
@@ -154,7 +166,7 @@ after.round(3)
 # The multiplier is **0.86**. A search fits itself to the luck of its own iterations, so flpy
 # runs the winner again on fresh random numbers. There its risk is **4.0%**. That is the figure
 # to report, with its standard error. The tuned rule still yields **93%** of MSY, far more than
-# the 2 over 3 rule.
+# the other two, though they too could be tuned.
 
 # %% tags=["remove-cell"]
 quoted = [f"{tuned.best['multiplier']:.2f}", f"{tuned.fresh['risk1'].item():.1%}"]
@@ -177,6 +189,15 @@ decision = fl.advise(tuned.procedure, data=data)
 print(decision)
 
 # %% [markdown]
+# ## In short
+#
+# - An index gives a trend, and lengths give a faint sign of fishing pressure.
+# - A rule with no target drifts.
+# - Tune rules to the same risk before you compare their catches, and check on fresh luck.
+#
+# *To discuss.* The operating model here was guessed from life history. How far would you trust
+# the tuned multiplier?
+#
 # ## Exercises
 #
 # ### 1. Check the advice

@@ -39,7 +39,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 
-plt.style.use("tableau-colorblind10")
+fl.plots.style.use()
 
 stock = fl.datasets.stock("whiting").sel(year=slice(1996, None))
 surveys = fl.datasets.indices("whiting")
@@ -146,7 +146,7 @@ print("Failed fits:", run.failed.sum().item())
 # %%
 ratio = (run.estimate / run.ssb.shift(year=2)).dropna("year")
 
-figure, axes = plt.subplots(1, 3, figsize=(11, 3.3), sharey=True, layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(11, 3.3), sharey=True)
 for ax, name in zip(axes, procedures, strict=True):
     ax.plot(ratio.year, ratio.sel(procedure=name), color="0.75", linewidth=0.7)
     ax.plot(ratio.year, ratio.sel(procedure=name).median("iter"), linewidth=2.5)
@@ -177,6 +177,14 @@ assert late[names[1]] > 1.1 * late[names[0]]
 assert table.mean_fbar[names[1]] > table.mean_fbar[names[0]]
 
 # %% [markdown]
+# ## In short
+#
+# - An assessment knows the past far better than the present.
+# - Revisions that always go one way point to a false assumption.
+# - A shortcut screens rules quickly, but has only the errors that you give it.
+#
+# *To discuss.* Mohn's $\rho$ is near zero. Does that show that the assessment is right?
+#
 # ## Exercises
 #
 # ### 1. The wrong natural mortality

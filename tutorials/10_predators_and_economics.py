@@ -22,7 +22,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 
-plt.style.use("tableau-colorblind10")
+fl.plots.style.use()
 
 life = fl.LifeHistory.builtin("sandeel", b0=200_000)
 stock = life.stock(range(2016, 2026), depletion=0.6)
@@ -90,7 +90,7 @@ metrics = {
 table = run.performance(metrics, last=20)
 table["birds"] /= table.birds[0.0]  # relative to the colony with no fishery
 
-figure, axes = plt.subplots(1, 3, figsize=(11, 3.3), layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(11, 3.3))
 labels = ["Catch (t)", "Net revenue (million EUR)", "Birds, relative to no fishing"]
 for ax, values, label in zip(
     axes, [table.catch, table.profit / 1e6, table.birds], labels, strict=True
@@ -125,8 +125,8 @@ assert 0 < richest < most < 2 and table.birds.is_monotonic_decreasing
 # fail.
 
 # %%
-heavy = run.sel(fbar_value=1.5)  # the grid's fbar; run.fbar is the series
-unfished = run.sel(fbar_value=0)
+heavy = run.sel(fbar=1.5)
+unfished = run.sel(fbar=0)
 fish = (heavy.biomass / unfished.biomass).median("iter")
 adults = (heavy.birds_numbers / unfished.birds_numbers).median("iter")
 
@@ -150,6 +150,56 @@ quoted = [f"{fish.sel(year=2031):.0%}", f"{adults.sel(year=2031):.0%}", f"{adult
 assert (adults[9::10].diff("year") < 0).all()
 
 # %% [markdown]
+# ## Leave some in the poor years
+#
+# A constant $F$ takes the same share of a poor year as of a rich one. But the birds need the
+# fish most when they are scarce, and that is also when fishing pays least. So try a hockey
+# stick on total biomass, which closes the fishery below 100,000 t and reaches the most
+# profitable Fbar at 300,000 t. We run it twice: on a survey made just before the season, and
+# with the usual two years between the data and the fishing.
+
+# %%
+stick = fl.rules.HockeyStick(target=0.8, trigger=300_000, limit=100_000, indicator="biomass")
+rules = {
+    "No fishing": fl.Procedure(rule=fl.rules.NoFishing()),
+    "Constant F": fl.Procedure(rule=fl.rules.ConstantF(0.8)),
+    "Stick, fresh data": fl.Procedure(rule=stick, data_lag=0, advice_lag=0),
+    "Stick, old data": fl.Procedure(rule=stick),
+}
+choices = fl.simulate(world(birds, market), rules, seed=1).performance(metrics, last=20)
+choices["birds"] /= choices.birds["No fishing"]
+
+plt.plot(table.birds, table.profit / 1e6, color="0.6", label="Each constant F")
+for name, row in choices.iloc[1:].iterrows():
+    plt.plot(row.birds, row.profit / 1e6, "o", markersize=9, label=name)
+plt.gca().set(xlabel="Birds, relative to no fishing", ylabel="Net revenue (million EUR)")
+plt.legend()
+plt.show()
+choices.round(2)
+
+# %% [markdown]
+# With fresh data the stick lies beyond anything that a constant $F$ can do. The colony is at
+# **87%** instead of **83%**, and profit is **8%** *higher*. With old data the birds do as well,
+# but profit is **5%** lower than under the constant $F$: sandeel change so fast that the rule
+# often eases off in the wrong year. Both rules were told the true biomass, so a real survey
+# would gain less.
+
+# %% tags=["remove-cell"]
+constant, fresh, old = (row for _, row in choices.iloc[1:].iterrows())
+quoted = [f"{fresh.birds:.0%}", f"{constant.birds:.0%}"]
+quoted += [f"{fresh.profit / constant.profit - 1:.0%}", f"{1 - old.profit / constant.profit:.0%}"]
+assert table.profit.idxmax() == 0.8 and fresh.profit > table.profit.max()
+assert abs(old.birds - fresh.birds) < 0.01
+
+# %% [markdown]
+# ## In short
+#
+# - The most profit comes at less fishing than the most catch.
+# - Long-lived predators show harm too late to steer by.
+# - A rule that eases off in poor years can serve both fleet and birds, if its data are fresh.
+#
+# *To discuss.* Who should choose the target for the colony, and what would they need from you?
+#
 # ## Exercises
 #
 # ### 1. The price of a conservation target

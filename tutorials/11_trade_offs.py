@@ -32,7 +32,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 
-plt.style.use("tableau-colorblind10")
+fl.plots.style.use()
 
 folder = Path("lesson-11")
 folder.mkdir(exist_ok=True)
@@ -102,7 +102,7 @@ base = search.sel(om="Base").performance()
 safe = base[worst_risk <= 0.05]
 front = fl.metrics.pareto(safe, ["mean_catch", "aav_cox"]).sort_values("aav_cox")
 
-plt.figure(figsize=(7.5, 4), layout="constrained")
+plt.figure(figsize=(7.5, 4))
 plt.scatter(base.aav_cox, base.mean_catch, marker="x", color="0.7", label="Too risky in some")
 plt.scatter(safe.aav_cox, safe.mean_catch, s=60, label="Safe in all three")
 plt.plot(front.aav_cox, front.mean_catch, "o-", color="C1", markersize=8, label="Pareto front")
@@ -166,6 +166,15 @@ final.to_netcdf(folder / "final.nc")
 assert descriptions["Steady"] in (folder / "report.html").read_text("utf-8")
 
 # %% [markdown]
+# ## In short
+#
+# - Each serious doubt becomes an operating model.
+# - Apply the limits first, drop what is dominated, and show the front.
+# - Run the finalists again on new luck, and show single futures as well as medians.
+#
+# *To discuss.* Should an unlikely operating model be able to veto a rule that is best in all
+# the others?
+#
 # ## Exercises
 #
 # ### 1. Did they pass again?
