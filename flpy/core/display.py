@@ -38,7 +38,7 @@ def _rows(parts: Mapping[str, Part]) -> list[tuple[str, ...]]:
     return rows
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Text without the control characters that a terminal would act on."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
@@ -51,7 +51,7 @@ def as_text(title: str, notes: str, facts: Mapping[str, str], parts: Mapping[str
     for row in rows:
         cells = (f"{c:{side}{w}}" for c, side, w in zip(row, "<<<>>>", widths, strict=True))
         lines.append(("  " + "  ".join(cells)).rstrip())
-    return "\n".join(_printable(line) for line in [*lines, *notes.splitlines()] if line)
+    return "\n".join(printable(line) for line in [*lines, *notes.splitlines()] if line)
 
 
 def as_html(title: str, notes: str, facts: Mapping[str, str], parts: Mapping[str, Part]) -> str:

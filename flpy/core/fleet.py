@@ -19,7 +19,8 @@ class Fleet(Container):
     """A fleet whose F at age is effort x catchability x selectivity. It never changes in place.
 
     Each slot is a DataArray with only the dimensions that it was given, or None if it was not
-    given. A projection then takes the stock's landed share and weights.
+    given. Without ``landed_share``, a projection takes it from the fleet's ``landings_n`` and
+    ``discards_n``, or else from the stock; and without weights, it takes the stock's.
 
     Parameters
     ----------

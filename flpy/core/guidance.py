@@ -5,10 +5,12 @@ import inspect
 import opcode
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import FrozenInstanceError
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 from flpy.core.calls import CallError, explained
+from flpy.core.storage import why_not_saved
 from flpy.core.vocabulary import nearest
 
 
@@ -49,6 +51,8 @@ class Guided:
         message = f"{type(self).__name__} has no attribute {name!r}."
         if name.startswith("_"):
             return AttributeError(message)
+        if name == "to_netcdf":
+            return AttributeError(why_not_saved(self))
         return AttributeError(f"{message} {self._usage.get(name) or _offer(name, dir(self))}")
 
 
@@ -77,9 +81,25 @@ def explain_classes(*items: type | ModuleType) -> None:
     exported = [*items, *(getattr(item, n) for item in items for n in getattr(item, "__all__", ()))]
     classes = {base for item in exported if isinstance(item, type) for base in item.__mro__}
     for cls in (base for base in classes if base.__module__.startswith("flpy.")):
+        if getattr(vars(cls).get("__dataclass_params__"), "frozen", False):
+            cls.__setattr__ = _explaining_frozen(cls.__setattr__)  # type: ignore[method-assign]
         for name, member in _public_members(cls):
             if inspect.isfunction(member) and not hasattr(member, "__wrapped__"):
                 setattr(cls, name, explained(getattr(cls, "_usage", {}).get(name, ""))(member))
+
+
+def _explaining_frozen(setter: Any) -> Any:
+    def set_attribute(self: Any, name: str, value: Any) -> None:
+        try:
+            setter(self, name, value)
+        except FrozenInstanceError:
+            kind = type(self).__name__
+            how = "old.replace" if hasattr(self, "replace") else kind
+            raise FrozenInstanceError(
+                f"{kind} never changes in place. Make a new one, as in {how}({name}=...)."
+            ) from None
+
+    return set_attribute
 
 
 def _public_members(cls: type) -> list[tuple[str, Any]]:

@@ -130,6 +130,14 @@ class Index(Container):
         """The distribution of its errors, in its source's words."""
         return self._settings["distribution"]
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some slots, or other arguments of the constructor, replaced.
+
+        A new slot keeps the old one's units, unless it is a DataArray with units of its own or
+        ``units=`` names it. ``None`` empties a slot.
+        """
+        return super().replace(**(_by_year(changes) if self.is_biomass else changes))
+
     def with_plusgroup(self, age: int) -> Self:
         """A copy in which ``age`` holds all older ages too.
 
@@ -175,6 +183,10 @@ def _yearly_where_needed(slots: dict[str, Any]) -> dict[str, Any]:
     unnamed = not labelled or (isinstance(index, pd.Series) and index.index.name is None)
     if "age" in dims and not (unnamed and dims == ("age",)):
         return slots
+    return _by_year(slots)
+
+
+def _by_year(slots: dict[str, Any]) -> dict[str, Any]:
     return slots | {
         name: assembly.take(name, slots[name], INDEX_SLOTS[name]._replace(axes=BY_YEAR))
         for name in ("index", "variance", "cv", "catchability")

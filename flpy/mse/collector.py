@@ -12,10 +12,9 @@ from flpy.core.errors import InputError, warn
 from flpy.mse.catalogue import Series
 from flpy.mse.job import Block, Job, Output
 from flpy.mse.results import Results, background
+from flpy.mse.results.tables import SETTINGS
 from flpy.mse.running.stores import InMemory, Layout, OnDisk
 from flpy.mse.stage_check import with_remedy
-
-_SETTINGS = ("interval", "data_lag", "advice_lag", "decisions", "rule_output_kind", "advice_kind")
 
 
 def _inner_labels(job: Job, series: Mapping[str, Series]) -> dict[str, list[Any]]:
@@ -61,7 +60,7 @@ class Collector:
         }
         self._summaries = np.full((2, *cells, len(job.metrics)), np.nan)
         self._settings = {
-            n: np.empty(cells, object if n.endswith("kind") else int) for n in _SETTINGS
+            n: np.empty(cells, object if n.endswith("kind") else int) for n in SETTINGS
         }
         self._shortfalls = np.zeros(cells, int)
         self._failures: list[tuple[int, int, int, int, int, str]] = []

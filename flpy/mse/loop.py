@@ -145,10 +145,12 @@ class ClosedLoop:
         first, who = self._governed[0], f"Procedure {self._name!r}"
         advice = self._outputs[first]
         if advice.kind == "fbar":
-            warn_of_fishing(who, advice.kind, advice.value.max())
-        elif self.world.value("fbar", first).max() < LEAST_FBAR:
+            warn_of_fishing(who, "fbar", advice.value.max())
+            if np.array_equal(advice.value, self._outputs[self._governed[-1]].value):
+                return  # a tiny constant F is meant as it is
+        if self.world.value("fbar", first).max() < LEAST_FBAR:
             governed = range(first, self._years.stop)
-            warn_of_fishing(who, advice.kind, self.world.series("fbar", governed).max())
+            warn_of_fishing(who, "catch", self.world.series("fbar", governed).max())
 
     def _observe(self, year: int) -> None:
         for stage in self._observers:

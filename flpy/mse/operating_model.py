@@ -142,8 +142,9 @@ class OperatingModel(Guided):
                     f"{self._years[0] - 1} or {self._years[0]}, the first projected year."
                 )
             advice = agreed[year] if isinstance(agreed[year], Advice) else Catch(agreed[year])
-            value = labels.labelled(f"agreed[{year}]", advice.value, ("iter",))
-            if value.dims not in ((), ("iter",)):
+            by_fleet = isinstance(advice.value, Mapping)
+            value = labels.labelled(f"agreed[{year}]", 0 if by_fleet else advice.value, ("iter",))
+            if by_fleet or value.dims not in ((), ("iter",)):
                 raise InputError(
                     f"agreed[{year}] is for the whole fishery, and varies only by iter."
                 )

@@ -15,6 +15,7 @@ from flpy.mse.procedure import Procedure, stage_name
 
 Path = tuple[Any, ...]
 _REQUIRED = inspect.Parameter.empty
+_ROLES = ("observe", "estimate", "rule", "implement")
 
 
 def _is_function(node: Any) -> bool:
@@ -68,7 +69,7 @@ def walk(node: Any, path: Path = (), words: Path = ()) -> Iterator[tuple[Path, P
 
 
 def find(procedure: Procedure, name: str) -> Path | None:
-    """The parameter called ``rate``, or more fully ``rule.rate``; None if there is none."""
+    """The parameter called ``rate``, or ``rule.rate``, or by the rule's name; None if none is."""
     wanted = name.split(".")
     found = {}
     for path, words, _ in walk(procedure):
@@ -79,6 +80,9 @@ def find(procedure: Procedure, name: str) -> Path | None:
             found[".".join(map(str, words))] = path
     if len(found) > 1:
         raise InputError(f"The parameter {name!r} could mean {' or '.join(found)}. Say which.")
+    roles = {stage_name(getattr(procedure, role)): role for role in _ROLES}
+    if not found and len(wanted) > 1 and wanted[0] in roles.keys() - _ROLES:
+        return find(procedure, ".".join([roles[wanted[0]], *wanted[1:]]))
     return next(iter(found.values()), None)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from flpy.assess.model import StockModel
 from flpy.core.errors import InputError, check_count, check_integer, unknown
+from flpy.core.guidance import Guided
 from flpy.mse.estimate.assessment import Assessment
 from flpy.mse.estimate.shortcut import Perfect
 from flpy.mse.stage_check import check_stage
@@ -53,7 +54,7 @@ def _listed(stages: Any) -> list[Callable]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Procedure:
+class Procedure(Guided):
     """How a fishery is managed: observe, estimate, apply a rule, implement.
 
     Any stage may be your own function or callable object, working on NumPy arrays whose last axis

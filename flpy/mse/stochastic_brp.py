@@ -93,8 +93,8 @@ class StochasticBRP(Saveable):
         By default ``AR1(sr.sd, sr.rho, bias_correct=False)``, from the fit.
     error
         Multipliers on F, or None. The default has ICES's usual sd of 0.212 and rho of 0.423.
-    resample
-        From how many of the last years biology and selectivity are drawn.
+    average
+        How many of the last years give the biology and selectivity, which are drawn from them.
     fbar
         The targets to try; by default 66, from 0 to ten times the deterministic F_MSY.
     years, last
@@ -117,7 +117,7 @@ class StochasticBRP(Saveable):
         trigger: float | None = None,
         deviates: Any = None,
         error: Any = _ADVICE_ERROR,
-        resample: int = 10,
+        average: int = 10,
         fbar: Any = None,
         years: int = 200,
         last: int = 50,
@@ -137,10 +137,10 @@ class StochasticBRP(Saveable):
         stock = in_fishing_mortality(check_stock(stock))
         stock = stock.sel(year=slice(None, last_past_year(stock)))
         options: dict[str, Any] = {"years": years, "iters": iters, "deviates": deviates}
-        options |= {"average": check_count("resample", resample), "max_fbar": 100}
+        options |= {"average": check_count("average", average), "max_fbar": 100}
         om = OperatingModel(stock, sr, **options)
         targets = _targets(om, fbar)
-        om = OperatingModel(stock, sr, vary=_resampled(om, resample), **options)
+        om = OperatingModel(stock, sr, vary=_resampled(om, average), **options)
         wanted = {
             name: metrics.median(name, pooled=True, last=last) for name in ("landings", "ssb")
         }

@@ -62,7 +62,8 @@ class View:
         if value is None and name in self.data:
             raise NoSuchQuantity(f"{name} is observed, not estimated: write view.data[{name!r}].")
         if value is None:
-            raise NoSuchQuantity(unknown("estimate", name, self._estimate._names()))
+            error = unknown("estimate", name, self._estimate._names())
+            raise NoSuchQuantity(f"{error} A rule has only what the estimator gives.")
         if value.ndim < 2 and value.shape != (self.lanes,):
             value = np.broadcast_to(value, self.lanes)
         value = self.__dict__[name] = read_only(value)

@@ -11,7 +11,8 @@ class Advice:
     Parameters
     ----------
     value
-        A number, an array over lanes, or an array (fleet, lane) that gives each fleet its own.
+        A number or an array over lanes. To give each fleet its own, a dict of those by fleet name,
+        which later steps meet as an array (fleet, lane).
     min_fbar, max_fbar
         Limits on the Fbar that results, per year. They win over the value.
     max_effort

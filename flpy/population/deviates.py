@@ -209,6 +209,10 @@ class Regimes:
         if len(self._levels()) < (1 if self.persistence is None else 2):
             raise InputError("Regimes needs one regime in a timetable, or two that switch.")
 
+    def __repr__(self) -> str:
+        chance = "" if self.persistence is None else f", persistence={self.persistence:g}"
+        return f"Regimes({self.regimes!r}{chance})"
+
     def _levels(self) -> list[tuple[float, Deviates]]:
         regimes = self.regimes
         pairs = []

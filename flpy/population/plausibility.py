@@ -55,6 +55,6 @@ def warn_of_fishing(who: str, kind: str, most_fbar: float) -> None:
         )
     if kind in ("catch", "landings") and 0 < most_fbar < LEAST_FBAR:
         warn(
-            f"{who} hardly fishes: Fbar is at most {most_fbar:.2g}. A catch is in the units of "
-            "stock.catch(), and is not a rate."
+            f"{who} hardly fishes: Fbar is at most {most_fbar:.2g}. Give catches and biomasses in "
+            "the units of stock.ssb(); a catch is not a rate."
         )

@@ -129,6 +129,8 @@ def test_pitfall_24_a_slip_is_refused_with_its_remedy(my, slip, remedy):
         (lambda my: my.om.fmsy, r'om.refpts\["fmsy"\]'),
         (lambda my: SR.a, r'params\["a"\]'),
         (lambda my: setattr(my.om, "max_fbar", 1), "never changes in place"),
+        (lambda my: setattr(STEADY, "interval", 3), r"old.replace\(interval="),
+        (lambda my: my.om.to_netcdf, "Keep the script"),
         (lambda my: setattr(SR, "a", 1), "never changes in place"),
         (lambda my: setattr(my.run, "ssb", 1), "never changes in place"),
     ],
@@ -157,6 +159,7 @@ WARNED = [
     (lambda my: fl.project(my.future, SR, catch=0.2), "hardly fishes"),
     (lambda my: my.loop(rule=lambda view: fl.F(0.2 * view.ssb)), "not a percentage or a catch"),
     (lambda my: my.loop(rule=lambda view: fl.Catch(view.fmsy)), "hardly fishes"),
+    (lambda my: my.loop(rule=rules.HockeyStick(0.2, 5e6)), "hardly fishes"),
     (lambda my: model(my.stock, fl.StockRecruit("geomean", a=1e6)), "in the stock's units"),
     (lambda my: model(my.stock, refpts={"blim": 0.2}), "is an SSB"),
     (lambda my: model(my.stock, refpts={"blin": 200}), "misspelt"),
@@ -257,6 +260,7 @@ def test_pitfall_13_reference_points_are_those_of_the_model_that_is_projected(sm
     assert end.landings.values.flat[0] == pytest.approx(om.refpts["msy"])
 
 
+@pytest.mark.filterwarnings("ignore:The stock.s harvest rates")
 def test_catch_options_of_a_harvest_rate_stock_are_those_of_its_f(small_stock):
     rates = small_stock.replace(harvest=1 - np.exp(-small_stock.harvest), units={"harvest": "hr"})
     np.testing.assert_allclose(fl.catch_options(rates, SR), fl.catch_options(small_stock, SR))
@@ -286,3 +290,44 @@ def test_an_agreed_catch_is_not_the_previous_catch_for_ever(small_stock):
     run = fl.simulate(om, fl.Procedure(rule=rule))
     assert seen[2020] == 50
     assert seen[2024] == run.catch.sel(year=2024).item()
+
+
+@pytest.fixture(scope="module")
+def two_fleets(small_stock):
+    fleets = [fl.Fleet(name=name, selectivity=np.ones(6)) for name in ("trawl", "seine")]
+    return model(small_stock, iters=2, fleets=fleets)
+
+
+def test_a_rule_gives_each_fleet_its_quota_by_name(two_fleets, tmp_path):
+    rule = fl.Procedure(rule=lambda view: fl.Catch({"seine": 0.01 * view.ssb, "trawl": 40}))
+    run = fl.simulate(two_fleets, rule, seed=1)
+    np.testing.assert_allclose(run.fleet_catch.sel(fleet="seine"), 0.01 * run.estimate)
+    trawl = run.sel(fleet="trawl")
+    assert trawl.performance(fl.metrics.mean("fleet_catch")).iloc[0, 0] == pytest.approx(40)
+    trawl.to_netcdf(tmp_path / "trawl.nc")
+    assert fl.load(tmp_path / "trawl.nc").equals(trawl)
+
+
+@pytest.mark.parametrize(
+    ("quota", "remedy"), [([40, 20], "dict by fleet"), ({"trawl": 40}, "Give each its amount")]
+)
+def test_quotas_for_fleets_are_never_taken_for_lanes(two_fleets, quota, remedy):
+    with pytest.raises(fl.InputError, match=remedy):
+        fl.simulate(two_fleets, fl.Procedure(rule=lambda view: fl.Catch(quota)))
+
+
+def test_a_grid_finds_a_parameter_by_the_name_of_its_stage(my):
+    def eggs(truth, cv=0.3):
+        return truth.ssb * truth.random.lognormal(cv)
+
+    def smooth(data, cv=0.1):
+        return {"ssb": data["eggs"][-1], "cv": cv}
+
+    procedure = fl.Procedure(observe=eggs, estimate=smooth, rule=share)
+    exact = fl.simulate(my.om, procedure, grid={"eggs.cv": [0.0]}, seed=1)
+    np.testing.assert_allclose(exact.catch[0], my.loop(rule=share).catch)
+
+
+def test_a_vector_that_replaces_a_slot_of_a_biomass_index_is_by_year():
+    index = fl.Index([3.0, 4.0], years=[2019, 2020]).replace(cv=np.array([0.1, 0.2]))
+    assert index.cv.sel(year=2020) == 0.2

@@ -37,7 +37,7 @@ def test_fp05_of_a_stock_whose_ssb_is_lognormal():
         stock_wt=1,
         catch_wt=1,
     )
-    options = {"deviates": fl.AR1(0.4, bias_correct=False), "error": None, "resample": 2, "seed": 1}
+    options = {"deviates": fl.AR1(0.4, bias_correct=False), "error": None, "average": 2, "seed": 1}
     options |= {"fbar": np.linspace(0, 1.5, 31), "years": 60, "iters": 1000}
     found = fl.StochasticBRP(stock, fl.StockRecruit("geomean", a=1000), blim=250, **options)
     assert found.fp05 == pytest.approx(np.log(4) - 0.2 + 0.4 * stats.norm.ppf(0.05), abs=0.01)
@@ -54,7 +54,7 @@ def test_biology_is_drawn_from_recent_years(small_stock):
         flat,
         blim=limit,
         deviates=fl.AR1(0),
-        resample=4,
+        average=4,
         seed=1,
     )
     assert found.curves.risk[0, 0] == pytest.approx(0.75, abs=0.02)

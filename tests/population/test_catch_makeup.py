@@ -46,7 +46,7 @@ def first_quotas(stock):
 
 
 def long_term_landings(stock):
-    options = {"resample": 3, "fbar": [0.2, 0.4, 0.6], "years": 20, "last": 10, "iters": 8}
+    options = {"average": 3, "fbar": [0.2, 0.4, 0.6], "years": 20, "last": 10, "iters": 8}
     found = fl.StochasticBRP(stock, SR, blim=100, deviates=fl.AR1(0.3), seed=1, **options)
     return found.curves.landings.values
 

@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 import xarray as xr
 
-from flpy.core.display import _printable
+from flpy.core.display import printable
 from flpy.mse.results import cases
 from flpy.mse.results.scoring import kept_metrics
 
@@ -46,7 +46,7 @@ def as_text(found: dict[str, str]) -> str:
     """For a terminal."""
     width = max(map(len, found))
     lines = [f"  {name:<{width}}  {value}" for name, value in found.items() if value]
-    return "\n".join(["Results", *map(_printable, lines)])
+    return "\n".join(["Results", *map(printable, lines)])
 
 
 def as_html(found: dict[str, str]) -> str:

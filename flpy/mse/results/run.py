@@ -33,6 +33,7 @@ class Results(Guided, Saveable):
     _usage: ClassVar[Mapping[str, str]] = {
         "__init__": "Results come from fl.simulate(om, procedures).",
         "sel": 'For example, run.sel(procedure="mine", iter=1).',
+        "fleet_discards": "It is run.fleet_catch - run.fleet_landings.",
         "join": "Put the runs in a list, or in a dict by name.",
         **{
             name: f'Take it of one series, as in run.ssb.{name}("iter"), or see performance().'
@@ -232,7 +233,8 @@ class Results(Guided, Saveable):
         """Part of the run, by ``om``, ``procedure``, a grid parameter, ``year`` or ``iter``.
 
         Give a label, a list or a slice, or for years ``(first, last)``. One label drops a dimension
-        of the cases, as in xarray.
+        of the cases, as in xarray. One ``fleet`` or ``age`` does too, so that metrics and figures
+        can use a series such as ``fleet_landings``; totals such as ``catch`` stay totals.
         """
         dataset, rest = selection.select(self._stored, self._rest, labels)
         return type(self)(dataset, rest.copy)

@@ -70,7 +70,7 @@ def _select_one(dataset: xr.Dataset, name: str, wanted: Any) -> xr.Dataset:
             raise InputError("A run needs consecutive years. For others, use run.ssb.sel(year=).")
         return dataset.sel(year=slice(None, years[-1])).assign_attrs(first_year=int(years[0]))
     single = np.ndim(wanted) == 0 and not isinstance(wanted, slice)
-    drops = single and name in cases.dims(dataset)
+    drops = single and name in (*cases.dims(dataset), "fleet", "age")
     return dataset.isel({dimension: found[0] if drops else found})
 
 
