@@ -28,6 +28,8 @@ from flpy.kernels.compile import Array
 _ONE_FOR_ALL = Survey()
 _TYPICAL_SD = 0.2
 _MORE_SEARCHES = 20
+_SHIFTS = ((0, 0), (-1, 0.7), (1, -1), (2, -1), (0, -1.5))  # of the start, in log k and log r
+_COLLAPSED = 0.02  # of k
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -172,9 +174,10 @@ class SurplusProduction(StockModel):
         """The best of several searches, since this likelihood often has more than one mode."""
         start, modes = problem.start.copy(), []
         names = np.array([name.partition("[")[0] for name in problem.names])
-        for size, growth in ((0, 0), (-1, 0.7), (1, -1), (2, -1), (0, -1.5)):
-            problem.start = start + growth * (names == "log_r") + size * (names == "log_k")
-            problem.start -= size * (names == "log_q")
+        growth, size = 1.0 * (names == "log_r"), 1.0 * (names == "log_k") - (names == "log_q")
+        starts = [start + a * size + b * growth for a, b in _SHIFTS]
+        for point in starts + _depleted_starts(problem, growth, size):
+            problem.start = point
             modes.append(problem.minimise())
         problem.start = start
         best = min(modes, key=_rank)
@@ -213,6 +216,43 @@ class SurplusProduction(StockModel):
                 lognormal_rows(name, years, np.nan, logs[used], residuals[used], scales[used], sd)
             )
         return pd.concat(tables, ignore_index=True)
+
+
+def _depleted_starts(problem: Problem, growth: Array, size: Array) -> list[Array]:
+    """The best few starts at which the stock only just bears its catches.
+
+    The modes of a depleted stock lie in a thin band beside those of collapse, which a search from
+    afar steps over. ``growth`` and ``size`` are the directions of log r and log k.
+    """
+    if not (size > 0).any():
+        return []
+    candidates = []
+    for shift in np.linspace(-2, 1.2, 9) if growth.any() else [0.0]:
+        centre, low, high = problem.start + shift * growth, -8.0, 8.0
+        for _ in range(22):
+            middle = (low + high) / 2
+            problem.evaluate(centre + middle * size)
+            low, high = (low, middle) if problem["state"].min() > _COLLAPSED else (middle, high)
+        band = [
+            _levelled(problem, centre + (high + gap) * size) for gap in np.geomspace(1e-4, 0.5, 9)
+        ]
+        candidates.append(min(band, key=_value))
+    return [start for _, start in sorted(candidates, key=_value)[:3]]
+
+
+def _levelled(problem: Problem, u: Array) -> tuple[float, Array]:
+    """The objective and the point, once each free catchability has centred its residuals."""
+    problem.evaluate(u)
+    for number, name in enumerate(problem.source.surveys):
+        used = np.isfinite(problem["totals"][number])
+        if f"log_q[{name}]" in problem.names and used.any():
+            residuals = problem["residuals"][number] / problem["scales"][number]
+            u[problem.names.index(f"log_q[{name}]")] += residuals[used].mean()
+    return problem.evaluate(u)[0], u
+
+
+def _value(candidate: tuple[float, Array]) -> float:
+    return candidate[0] if math.isfinite(candidate[0]) else math.inf
 
 
 def _rank(mode: Mode) -> tuple[float, bool]:

@@ -111,6 +111,20 @@ def test_sampling_needs_priors_on_what_no_data_bound():
     assert fl.estimate.NUTS(scaled).model is scaled
 
 
+def test_the_mode_of_a_depleted_stock_is_found_from_a_prior_that_is_far_from_it():
+    catch, index = fl.datasets.stock("pollack").catch(), fl.datasets.indices("pollack")["acoustic"]
+    priors = {"r": LogNormal(0.4, 0.5), "k": LogNormal(2e5, 0.5)}
+    fit = SurplusProduction(**priors).fit(catch, index)
+    # No fit with k held fixed may do better, once it is charged for the prior on k.
+    for k in np.geomspace(8e4, 4e5, 9):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", fl.InputWarning)
+            held = SurplusProduction(r=priors["r"], k=k).fit(catch, index)
+        charge = 0.5 * (np.log(k / 2e5) / 0.5) ** 2 + np.log(0.5 * np.sqrt(2 * np.pi))
+        assert fit.objective <= held.objective + charge + 1e-6
+    assert fit.objective < -30  # a local mode, with the stock barely fished, has -12
+
+
 def test_draws_of_a_survey_with_a_slash_in_its_name_are_saved(tmp_path):
     _, catch, index = simulate(1)
     model = SurplusProduction(r=LogNormal(0.4, 0.5), k=LogNormal(1000, 0.5))
