@@ -10,6 +10,7 @@ import xarray as xr
 
 from flpy.core import labels
 from flpy.core.errors import InputError, unknown
+from flpy.core.guidance import Guided
 from flpy.core.storage import Saveable
 from flpy.core.text.columns import read_columns
 from flpy.kernels.compile import Array
@@ -35,7 +36,7 @@ _NEEDS = {
 }
 
 
-class BASAData(Saveable):
+class BASAData(Guided, Saveable):
     """Catches, surveys and biology for the BASA model. Blank cells are missing.
 
     Parameters
@@ -112,7 +113,7 @@ class BASAData(Saveable):
 
     def sel(self, *, year: slice) -> Self:
         """The data of a range of years."""
-        return self.from_dataset(self._dataset.sel(year=year))
+        return type(self).from_dataset(self._dataset.sel(year=year))
 
     def __repr__(self) -> str:
         series = (*_INDICES, "aerial_age1_schools", *_COMPOSITIONS)

@@ -153,10 +153,26 @@ def catch_numbers(stock: Stock) -> xr.DataArray:
     return stock.landings_n + stock.discards_n.fillna(0)
 
 
+def landed_and_discarded(stock: Stock) -> tuple[xr.DataArray, xr.DataArray]:
+    """The two parts of the catch in numbers. One that is missing is what the other leaves."""
+    caught, landed, discarded = stock.catch_n, stock.landings_n, stock.discards_n
+    return (
+        landed.fillna((caught - discarded).clip(min=0)),
+        discarded.fillna((caught - landed).clip(min=0)),
+    )
+
+
 def catch_weights(stock: Stock) -> xr.DataArray:
-    """Weights in the catch; failing that, in the landings or the stock."""
-    options = (stock.catch_wt, stock.landings_wt, stock.stock_wt)
-    return next((weights for weights in options if weights.notnull().any()), stock.catch_wt)
+    """Weights in the catch; failing that, the mean of landings and discards, or the stock's."""
+    if stock.catch_wt.notnull().any():
+        return stock.catch_wt
+    if stock.landings_wt.isnull().all():
+        return stock.stock_wt
+    landed, discarded = landed_and_discarded(stock)
+    share = (discarded / (landed + discarded).where(discarded > 0)).fillna(0)
+    kept = stock.landings_wt.where(share < 1, 0)
+    mean = (1 - share) * kept + share * stock.discards_wt
+    return mean.where((share > 0) & mean.notnull(), stock.landings_wt)
 
 
 def total_catch(stock: Stock) -> xr.DataArray:

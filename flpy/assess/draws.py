@@ -12,6 +12,7 @@ import xarray as xr
 from flpy.assess import diagnostics
 from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.guidance import Guided
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.kernels.compile import Array
@@ -26,7 +27,7 @@ def evenly_spaced(total: int, iters: int) -> np.ndarray:
     return np.arange(iters) * total // iters
 
 
-class Draws(Saveable):
+class Draws(Guided, Saveable):
     """Draws from the posterior of an assessment model. A model's ``sample`` makes them.
 
     The NetCDF file, and ``to_datatree()``, have ArviZ's groups ``posterior`` and ``sample_stats``.

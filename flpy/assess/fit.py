@@ -8,6 +8,7 @@ import xarray as xr
 
 from flpy.assess.problem import TOLERANCE, Mode, Problem, covariance_root, positive_inverse
 from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.guidance import Guided
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.kernels.compile import Array
@@ -16,7 +17,7 @@ from flpy.kernels.posterior import report
 _STEP = 1e-5
 
 
-class Fit(Saveable):
+class Fit(Guided, Saveable):
     """A model fitted at the mode of its posterior. A model's ``fit`` makes one.
 
     Standard errors come from the Hessian, and reach derived quantities by the delta method.

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
+import xarray as xr
 
-from flpy.assess.data import BIOLOGY, Data, catch_years, on_years
+from flpy.assess.data import BIOLOGY, Data, catch_years, landed_and_discarded, on_years
 from flpy.assess.problem import Problem
+from flpy.core.regroup import with_implied_weights
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 
@@ -20,9 +22,11 @@ def fitted_stock(stock: Stock, data: Data, biology: Mapping[str, Array], problem
     slots |= {"stock_n": problem["n"], "harvest": problem["f"]}
     slots |= {"m": problem["mortality"], "catch_n": problem["caught"]}
     slots = {name: table[: years.size] for name, table in slots.items()}
-    landings, discards, landings_wt, discards_wt = (
-        on_years(getattr(stock, name), years)
-        for name in ("landings_n", "discards_n", "landings_wt", "discards_wt")
+    landings, discards = (on_years(part, years) for part in landed_and_discarded(stock))
+    given = with_implied_weights(dict(stock.dataset.variables))
+    landings_wt, discards_wt = (
+        on_years(xr.DataArray(given[name], stock.catch_n.coords), years)
+        for name in ("landings_wt", "discards_wt")
     )
     landed = _landed_share(landings, discards)
     split = (landed > 0) & (landed < 1) & (landings_wt > 0) & (discards_wt >= 0)

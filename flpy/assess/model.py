@@ -14,7 +14,7 @@ from flpy.assess.draws import Draws
 from flpy.assess.fit import Fit
 from flpy.assess.problem import Mode, Problem
 from flpy.assess.retrospective import Retrospective
-from flpy.core.errors import InputError, check_integer, warn
+from flpy.core.errors import InputError, check_count, warn
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 
@@ -160,7 +160,7 @@ class StockModel(Model):
     def retrospective(self, stock: Any, indices: Any, *, peels: int = 5) -> Retrospective:
         """Fit again with up to ``peels`` years taken off the end of the catch and the indices."""
         data = self._data(stock, indices)
-        if check_integer("peels", peels, 1) > data.years.size - 5:
+        if check_count("peels", peels) > data.years.size - 5:
             raise InputError(f"{peels} peels would leave under 5 of the {data.years.size} years.")
         fits = []
         for peel in range(peels + 1):

@@ -16,7 +16,7 @@ import xarray as xr
 from flpy.assess.data import Data
 from flpy.assess.priors import Beta, LogNormal, Normal, Prior
 from flpy.assess.problem import Parameter
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_count, check_integer, check_range, unknown
 from flpy.kernels import likelihood
 from flpy.kernels.cohorts import CURVES
 from flpy.kernels.compile import Array
@@ -118,7 +118,7 @@ class ByAge:
         if self.plateau is not None:
             check_integer("plateau", self.plateau, 0)
         if self.every is not None:
-            check_integer("every", self.every, 1)
+            check_count("every", self.every)
         elif self.sd != ByAge.sd:
             raise InputError("sd is the drift of selectivity: give every= too, such as every=5.")
         check_number("sd", self.sd)
@@ -207,7 +207,7 @@ class Recruitment:
             check_setting("steepness", self.steepness, 0.2, self._highest_steepness)
         if self.sd is not None:
             check_number("sd", self.sd)
-        check_integer("skip_last", self.skip_last, 0)
+        check_count("skip_last", self.skip_last, 0)
 
     @property
     def _highest_steepness(self) -> float:

@@ -154,6 +154,25 @@ def test_what_cannot_be_used_of_an_index_is_refused_or_noted(simulated):
     assert len(PLAIN.fit(stock, {"trawl": trawl.replace(cv=None)}).notes) == 0
 
 
+@pytest.mark.parametrize("absent", ["catch", "landings", "discards"])
+def test_two_parts_of_the_catch_imply_the_third(simulated, absent):
+    _, stock, surveys = simulated(1)
+    kept, weight = stock.catch_n * (stock.catch_n.age / 8), stock.stock_wt
+    whole = stock.replace(
+        landings_n=kept,
+        discards_n=stock.catch_n - kept,
+        landings_wt=weight,
+        discards_wt=weight / 2,
+        catch_wt=weight * (1 + weight.age / 8) / 2,
+    )
+    part = whole.replace(**{f"{absent}_n": None, f"{absent}_wt": None})
+    model = CatchAtAge(selectivity=Logistic(), compositions=Multinomial(100))
+    expected, found = (model.fit(one, surveys).stock for one in (whole, part))
+    for name in ("ssb", "catch", "landings", "discards"):
+        assert getattr(found, name)().values == pytest.approx(getattr(expected, name)(), rel=1e-4)
+    assert 0.3 < (found.discards_n / found.catch_n).mean() < 0.7
+
+
 def test_mohns_rho_needs_a_full_fit_that_converged(simulated):
     class Unfinished(CatchAtAge):
         def _search(self, problem):

@@ -13,7 +13,7 @@ from flpy.assess.beliefs import Beliefs
 from flpy.assess.fit import standard_error
 from flpy.assess.model import StockModel
 from flpy.assess.problem import TOLERANCE, Mode, Problem
-from flpy.core.errors import InputError, check_integer
+from flpy.core.errors import InputError, check_count
 from flpy.kernels.compile import Array
 from flpy.mse.data import Data
 from flpy.mse.estimate.base import Estimate
@@ -77,7 +77,7 @@ class Assessment:
                 "Assessment takes a model, such as fl.assess.CatchAtAge() or "
                 f"fl.assess.SurplusProduction(), not {self.model!r}."
             )
-        check_integer("average", self.average, 1)
+        check_count("average", self.average)
         if self.average != Assessment.average and not (self.refpts and self.model._has_ages):
             raise InputError("average is for the reference points of a catch-at-age model.")
 

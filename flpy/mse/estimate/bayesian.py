@@ -12,7 +12,7 @@ from flpy.assess.basa_data import BASAData
 from flpy.assess.catch_at_age import CatchAtAge
 from flpy.assess.model import StockModel
 from flpy.assess.problem import Mode, Problem
-from flpy.core.errors import InputError, check_integer, check_range
+from flpy.core.errors import InputError, check_count, check_integer, check_range
 from flpy.kernels.compile import Array
 from flpy.mse.data import Data
 from flpy.mse.estimate.basa_history import BASAHistory
@@ -105,7 +105,7 @@ class NUTS:
         check_integer("rule_draws", self.rule_draws, 2)
         if self.rule_draws != NUTS.rule_draws and self.rule_draws > self.draws:
             raise InputError(f"rule_draws is {self.rule_draws}, but draws is only {self.draws}.")
-        check_integer("average", self.average, 1)
+        check_count("average", self.average)
         if not isinstance(self.model, BASA | StockModel):
             raise InputError(
                 f"NUTS takes a model, such as fl.assess.CatchAtAge(), not {self.model!r}."

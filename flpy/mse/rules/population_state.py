@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_count, check_range, unknown
 from flpy.core.labels import common_labels, describe
 from flpy.kernels.compile import Array
 from flpy.mse.rules.wrapping import Wrapper, altered
@@ -100,7 +100,7 @@ class Gradient:
     weight: Any = 0.5
 
     def __post_init__(self) -> None:
-        check_integer("years", self.years, 1)
+        check_count("years", self.years)
         check_range("weight", self.weight, 0, 1)
 
     def __call__(self, advice: Advice, view: View) -> Advice:
