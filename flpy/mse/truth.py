@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import check_integer, check_range, unknown
+from flpy.core.errors import check_count, check_range, unknown
 from flpy.kernels.compile import Array
 from flpy.mse.randomness import Random
 from flpy.mse.world import World, read_only
@@ -19,7 +19,7 @@ class NoSuchQuantity(AttributeError):
 
 def last_years(last: int, first_known: int, years: int | None) -> range:
     """The last so many years, or as many as there are."""
-    count = last + 1 - first_known if years is None else check_integer("years", years, 1)
+    count = last + 1 - first_known if years is None else check_count("years", years)
     return range(max(last + 1 - count, first_known), last + 1)
 
 

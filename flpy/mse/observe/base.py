@@ -10,7 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_integer,
+    check_range,
+    check_year,
+    unknown,
+    warn_of_percentage,
+)
 from flpy.kernels.compile import Array
 from flpy.mse.truth import Truth
 from flpy.population.conditions import add_up
@@ -52,6 +60,7 @@ class Noisy:
                 raise InputError("error= is used as it is, so leave out rho and bias_correct.")
         elif given:
             check_range(given[0], getattr(self, given[0]), 0)
+            warn_of_percentage(given[0], getattr(self, given[0]))
             if np.ndim(self.log_sd) > by_age:
                 raise InputError(
                     f"{given[0]} must be one number{', or one for each age' * by_age}."
@@ -137,13 +146,14 @@ class Observer:
     every_from: int | None = None
 
     def _check_timetable(self) -> None:
-        check_integer("every", self.every, 1)
+        check_count("every", self.every)
         for name in ("start", "every_from"):
             if getattr(self, name) is not None:
                 check_integer(name, getattr(self, name))
 
     def _is_due(self, truth: Truth) -> bool:
         year, anchor = truth.year, self.every_from
+        check_years(truth, start=self.start, every_from=anchor)
         if self.start is not None and year < self.start:
             return False
         if self.every == 1 or (anchor is not None and year < anchor):
@@ -151,6 +161,13 @@ class Observer:
         if anchor is None:
             anchor = last_past_year(truth) if self.start is None else self.start
         return (year - anchor) % self.every == 0
+
+
+def check_years(truth: Truth, **years: int | None) -> None:
+    """In the stock's first year, refuse counts that were given in place of calendar years."""
+    if truth.year == truth._world.first_year:
+        for name, year in years.items():
+            check_year(name, year, truth._world.years)
 
 
 def last_past_year(truth: Truth) -> int:

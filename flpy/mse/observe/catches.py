@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_integer, check_range, unknown, warn_of_percentage
 from flpy.kernels.compile import Array
 from flpy.mse.observe.base import (
     Noisy,
@@ -15,6 +15,7 @@ from flpy.mse.observe.base import (
     caught,
     check_ages,
     check_selectivity,
+    check_years,
     fold,
     selected,
     with_older,
@@ -47,6 +48,7 @@ class Catch(Noisy):
     def __post_init__(self) -> None:
         self._check_error()
         check_range("bias", self.bias, -1)
+        warn_of_percentage("bias", self.bias)
         if self.start is not None:
             check_integer("start", self.start)
         if self.quantity not in ("catch", "landings", "discards"):
@@ -59,6 +61,7 @@ class Catch(Noisy):
 
     def __call__(self, truth: Truth) -> Array:
         """This year's report, in the stock's units of biomass."""
+        check_years(truth, start=self.start)
         true = getattr(truth, self.quantity)
         if self.start is not None and truth.year < self.start:
             return true
@@ -92,6 +95,7 @@ class CatchAtAge(Observer, Noisy):
         self._check_timetable()
         self._check_error(by_age=True)
         check_range("bias", self.bias, -1)
+        warn_of_percentage("bias", self.bias)
         check_range("correlation", self.correlation, 0, 1)
 
     def __call__(self, truth: Truth) -> Array | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.errors import InputError, check_range, unknown, warn
 from flpy.core.index import Index
 from flpy.kernels.compile import Array
 from flpy.mse.observe.base import (
@@ -16,6 +16,7 @@ from flpy.mse.observe.base import (
     at_age,
     check_ages,
     check_selectivity,
+    check_years,
     fold,
     last_past_year,
     selected,
@@ -45,6 +46,8 @@ class _Survey(Observer, Noisy):
         check_ages(self.ages)
         check_selectivity(self.selectivity)
         check_range("drift", self.drift, -1, strict=True)
+        if self.drift > 0.5:
+            warn(f"drift is not a percentage: {self.drift:g}% a year is {self.drift / 100:g}.")
         check_range("exponent", self.exponent, 0, strict=True)
         if self.timing is not None:
             check_range("timing", self.timing, 0, 1)
@@ -73,6 +76,7 @@ class _Survey(Observer, Noisy):
     def __call__(self, truth: Truth) -> Array | None:
         """The index in this year, or None if there is no survey."""
         if self.past is not None and truth.is_past:
+            check_years(truth, start=self.start, every_from=self.every_from)
             return self._real(truth, self.past)
         if not self._is_due(truth):
             return None
