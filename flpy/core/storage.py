@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import encoding, limits, seal
+from flpy.core.calls import explained
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.version import __version__
@@ -83,11 +84,14 @@ def why_not_saved(item: object) -> str:
     )
 
 
+@explained()
 def save(item: Saveable | Mapping[str, Saveable], path: str | os.PathLike[str]) -> None:
     """Save a flpy object, or a dict of them such as ``{name: Index}``, to one NetCDF file.
 
     A failed or interrupted write leaves an existing file whole.
     """
+    if isinstance(item, str | os.PathLike):
+        raise InputError('Give save the object first and then the path: fl.save(stock, "cod.nc").')
     tree = _encoded(item)
     with replacing(path) as scratch, _writing(path):
         tree.to_netcdf(scratch, engine="netcdf4")
@@ -170,6 +174,7 @@ class PiecewiseFile:
                 self._root.close()
 
 
+@explained()
 def load(path: str | os.PathLike[str], *, lazy: bool = False) -> Any:
     """Open a file written by ``to_netcdf`` or ``save``, as the class that wrote it.
 

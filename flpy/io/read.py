@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from flpy.core.calls import explained
 from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.index import Index
 from flpy.core.stock import Stock
@@ -101,6 +102,7 @@ def _stock_data(file: Path, form: str, name: str | None, decimal: str | None) ->
     return choose({data.name: data}, name, "stock", file)
 
 
+@explained()
 def read_stock(
     path: PathLike,
     name: str | None = None,
@@ -157,6 +159,7 @@ def _index_data(
     return found if name is None else {name: choose(found, name, "index", file)}
 
 
+@explained()
 def read_indices(
     path: PathLike,
     name: str | None = None,
@@ -188,6 +191,7 @@ def read_indices(
     return {k: v.replace(timing=stated[k]) if k in stated else v for k, v in found.items()}
 
 
+@explained()
 def read_table(
     path: PathLike, name: str | None = None, *, decimal: str | None = None
 ) -> xr.DataArray:
@@ -282,6 +286,7 @@ def _compare_with_flr(sr: StockRecruit, data: RecruitData) -> None:
         )
 
 
+@explained()
 def read_recruitment(
     path: PathLike,
     name: str | None = None,

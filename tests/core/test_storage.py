@@ -317,4 +317,6 @@ def test_what_cannot_be_saved_says_what_to_save(small_stock, path):
             fl.save(item, path)
     with pytest.raises(fl.InputError, match="its own to_netcdf"):
         fl.save(small_stock.ssb(), path)
+    with pytest.raises(fl.InputError, match="object first"):
+        fl.save(path, small_stock)
     assert not path.exists()
