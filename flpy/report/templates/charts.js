@@ -46,7 +46,8 @@ function tradeoffChart(om, metrics, axes) {
   const onFront = new Set(front);
   const many = om.labels.length > 40;
   plot.line(front.map((row) => xs[row]), front.map((row) => ys[row]), { stroke: "#5b6875", "stroke-dasharray": "4 3" });
-  for (const row of [...shown.filter((row) => !onFront.has(row)), ...front.filter(colours.isShown)]) {
+  const drawn = [...shown.filter((row) => !onFront.has(row)), ...front.filter(colours.isShown)];
+  for (const row of drawn) {
     const style = onFront.has(row)
       ? { r: many ? 4 : 8, stroke: "#1c2733", class: "front" }
       : { r: many ? 2.5 : 6, opacity: many ? 0.4 : 0.8 };
@@ -54,7 +55,7 @@ function tradeoffChart(om, metrics, axes) {
     plot.point(xs[row], ys[row], { fill: colours.of(row), ...style }, tip);
   }
   const missing = xs.filter((value, row) => !isKnown(value) || !isKnown(ys[row])).length;
-  const named = [...new Set([...front, ...shown])].filter((row) => colours.isShown(row) && isKnown(xs[row]) && isKnown(ys[row]));
+  const named = drawn.filter((row) => isKnown(xs[row]) && isKnown(ys[row])).reverse();
   if (!many) namePoints(plot, named.map((row) => [plot.x(xs[row]), plot.y(ys[row]), om.labels[row]]));
   const hint = `Point at a procedure to see its numbers.${colours.entries.length ? " Untick one to zoom in on the others." : ""}`;
   const notes = [];

@@ -136,17 +136,18 @@ function frame({ width, height, across, up, xTitle, yTitle, small = false, knee 
   };
 }
 
-// Names each point, in the order given, on a side where the name hides nothing; or not at all.
+// Names each point, the topmost first, on a side where the name hides nothing; or not at all.
 function namePoints(plot, points) {
   const [left, top, width, height] = plot.box;
   const taken = points.map(([x, y]) => [x - 7, y - 7, x + 7, y + 7]);
   const isFree = ([x0, y0, x1, y1]) => x0 >= left && x1 <= left + width && y0 >= top - 10 && y1 <= top + height
     && !taken.some((other) => x0 < other[2] && x1 > other[0] && y0 < other[3] && y1 > other[1]);
-  for (const [x, y, name] of points) {
+  for (const [i, [x, y, name]] of points.entries()) {
+    const isCovered = points.slice(0, i).some((above) => Math.hypot(above[0] - x, above[1] - y) < 7);
     const length = 0.92 * CHARACTER * name.length;
     const sides = [[11, -6], [-11 - length, -6], [-length / 2, 10], [-length / 2, -23]];
     const place = sides.map(([dx, dy]) => [x + dx, y + dy, x + dx + length, y + dy + 13]).find(isFree);
-    if (!place) continue;
+    if (isCovered || !place) continue;
     taken.push(place);
     plot.text(name, { x: place[0] + length / 2, y: place[3] - 3, class: "halo" });
   }

@@ -69,7 +69,7 @@ function performanceTable(om, metrics, rows, view, redraw) {
       const title = error === null ? "" : `Standard error ${tickLabel(error)}`;
       return make("td", { class: "number", title, style: shade(value, ranges[column], metrics[column]) }, format(value));
     });
-    return make("tr", {}, make("th", { scope: "row" }, swatch(colours.of(row)), om.labels[row]), cells);
+    return make("tr", {}, make("th", { scope: "row", class: om.labels[row].length > 26 ? "" : "short" }, swatch(colours.of(row)), om.labels[row]), cells);
   });
   const head = make("thead", {}, make("tr", {}, heading(-1, {}, "Procedure", "", 1), headings));
   holder.append(make("table", {}, head, make("tbody", {}, body)));
