@@ -6,9 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from flpy.mse.tuning.result import Tuning
-from flpy.plots import style
+from flpy.plots import style, words
 
-_TRIED: dict[str, Any] = {"color": "0.7", "s": 9, "linewidths": 0, "label": "Candidates"}
+_ALLOWED: dict[str, Any] = {"color": "0.4", "s": 16, "linewidths": 0, "label": "Candidates"}
+_REFUSED: dict[str, Any] = {
+    "c": "0.5",
+    "s": 14,
+    "marker": "x",
+    "lw": 0.8,
+    "label": "Outside the limits",
+}
 
 
 def plot_tuning(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
@@ -17,26 +24,32 @@ def plot_tuning(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
     aims, names = [*notes["target"], *notes["objectives"]], list(notes["parameters"])
     x = aims[1] if len(aims) > 1 else names[0] if len(names) == 1 else "generation"
     y, table, front = aims[0], tuning.candidates, tuning.front
-    ax.scatter(table[x], table[y], **_TRIED)
-    units = notes["metric_units"]
-    style.amounts(ax.xaxis, x, units.get(x, ""))
-    style.amounts(ax.yaxis, y, units.get(y, ""))
+    allowed = tuning._dataset["allowed"].values
+    for tried, look in ((table[allowed], _ALLOWED), (table[~allowed], _REFUSED)):
+        if len(tried):
+            ax.scatter(tried[x], tried[y], **look)
+    for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
+        about = (
+            notes.get(key, {}).get(name, "") for key in ("metric_descriptions", "metric_units")
+        )
+        style.amounts(axis, *((name,) if name in names else words.metric(name, *about)))
     if x == "generation":
         _best_so_far(ax, tuning, y)
     for level in notes["target"].values():
         ax.axhline(level, color="0.3", linestyle="--", linewidth=1, label="Target")
     fresh = tuning.fresh.assign(generation=front["generation"])
     winner = "Pareto front" if len(aims) > 1 else "Winner"
-    ax.scatter(front[x], front[y], color=style.colour(0), s=28, label=winner, zorder=3)
+    ax.scatter(front[x], front[y], color=style.colour(0), s=44, label=winner, zorder=3)
     ax.scatter(
         fresh[x],
         fresh[y],
         color=style.colour(3),
         marker="+",
+        s=50,
         label="On fresh random numbers",
         zorder=4,
     )
-    style.legend(ax, frameon=True, edgecolor="none")
+    style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return ax
 
 

@@ -172,3 +172,11 @@ def test_a_collapse_is_shown_and_does_not_flatten_the_rest(awkward, runs, kind, 
     assert panel.get_ylim()[1] > awkward.fbar.max() / (awkward.refpts["fmsy"] if usual == 1 else 1)
     assert "log scale above" in panel.get_ylabel()
     assert runs["one"].plot(kind).axes[-1].get_yscale() == "linear"
+
+
+def test_a_search_names_its_metric_and_parameter():
+    fish = fl.LifeHistory.builtin("bll")
+    om = fl.OperatingModel(fish.stock(range(3), fbar=0.2), fish.sr, years=5)
+    steady = fl.Procedure(rule=fl.rules.ConstantF(0.1))
+    ax = fl.tune(om, steady, {"fbar": (0.05, 1)}, target={"mean_fbar": 0.3}, seed=1).plot()
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("fbar", "Mean Fbar (per year)")
