@@ -6,6 +6,7 @@ import typing as _typing
 
 from flpy import assess, datasets
 from flpy.core import Fleet, Index, InputError, InputWarning, Stock, load, save
+from flpy.core import guidance as _guidance
 from flpy.core.version import __version__ as __version__
 from flpy.ecosystem import (
     AutoregressivePrice,
@@ -129,12 +130,14 @@ __all__ = [
     "write_stock",
 ]
 
+_guidance.explain_classes(assess, links, Economics, Predator, Predation, Prey, AutoregressivePrice)
+
 
 def __getattr__(name: str) -> _types.ModuleType:
     """Import on first use what would make ``import flpy`` slow."""
     if name in ("plots", "studies"):
         return _importlib.import_module(f"flpy.{name}")
-    raise AttributeError(f"module 'flpy' has no attribute {name!r}")
+    raise _guidance.no_such_name(_importlib.import_module(__name__), name)
 
 
 def __dir__() -> list[str]:

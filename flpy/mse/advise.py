@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.calls import explained
 from flpy.core.errors import InputError, check_integer, check_range, warn
 from flpy.core.index import Index
 from flpy.core.stock import Stock
@@ -30,6 +31,7 @@ from flpy.population.brp import BRP
 from flpy.population.conditions import add_up
 
 
+@explained()
 def advise(
     procedure: Procedure | Callable[..., Any],
     stock: Stock | None = None,

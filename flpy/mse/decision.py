@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core.guidance import Guided
 from flpy.core.storage import Saveable
 
 
-class Decision(Saveable):
+class Decision(Guided, Saveable):
     """One year's advice, and how it was reached.
 
     Amounts are numbers, or DataArrays where the inputs have iterations or the advice is by fleet.

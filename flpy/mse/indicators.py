@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.calls import explained
 from flpy.core.errors import InputError, check_range
 from flpy.core.index import Index
 from flpy.core.stock import Stock
@@ -30,6 +31,7 @@ __all__ = [
 _COLUMNS = ["year", "length", "numbers"]
 
 
+@explained()
 def length_frequencies(lengths: Any) -> xr.DataArray:
     """Numbers caught, by ``length`` and ``year``.
 
@@ -72,6 +74,7 @@ def _from_table(table: pd.DataFrame) -> xr.DataArray:
     return sums.to_xarray().fillna(0.0)
 
 
+@explained()
 def catch_at_length(stock: Stock, length: Any) -> xr.DataArray:
     """A stock's catch numbers by length, where all fish of one age have that age's ``length``."""
     at_age = labels.labelled("length", length, ("age",))
@@ -97,6 +100,7 @@ def _plain(array: xr.DataArray) -> Any:
     return array if array.ndim else float(array)
 
 
+@explained()
 def first_capture(lengths: Any, *, pool: tuple[int, int] | None = None) -> Any:
     """Lc, the first length class that holds at least half as many fish as the fullest class.
 
@@ -120,6 +124,7 @@ def _without_length(numbers: xr.DataArray, values: Array, name: str) -> xr.DataA
     return numbers.isel(length=0, drop=True).copy(data=values).rename(name).drop_attrs()
 
 
+@explained()
 def mean_length(lengths: Any, lc: Any) -> xr.DataArray:
     """Each year's mean length, over the classes from ``lc`` up; NaN without a catch in them.
 
@@ -139,6 +144,7 @@ def mean_length(lengths: Any, lc: Any) -> xr.DataArray:
     return (total / count.where(count > 0)).rename("mean_length").drop_attrs()
 
 
+@explained()
 def reference_length(lc: Any, linf: Any, *, m_over_k: float = 1.5, f_over_m: float = 1.0) -> Any:
     """The mean length above ``lc`` at equilibrium: by default L_F=M = 0.75 lc + 0.25 linf.
 
@@ -165,6 +171,7 @@ def mean_rate(catch: Array, index: Array, chosen: np.ndarray) -> Array:
     return total / np.where(count > 0, count, np.nan)
 
 
+@explained()
 def target_harvest_rate(
     catch: Any,
     index: Any,

@@ -9,7 +9,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.calls import explained
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_integer,
+    check_range,
+    unknown,
+)
 from flpy.kernels.compile import Array
 from flpy.mse.indicators import mean_rate
 from flpy.mse.rules.base import Rule
@@ -31,10 +38,11 @@ def _power(base: Array, exponent: Any) -> Array:
     return base if np.all(exponent == 1) else np.power(base, exponent + np.zeros(base.shape))
 
 
-def _check_count(name: str, value: Any, minimum: int) -> None:
+def _check_counts(name: str, value: Any, minimum: int) -> None:
     check_range(name, value, minimum)
     if (np.asarray(value) % 1).any():
         raise InputError(f"{name} must be a whole number. To tune it, give a range(...).")
+    check_count(name, int(np.max(value)), minimum)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,7 +60,7 @@ class _IndexRule(Rule):
     def __post_init__(self) -> None:
         check_range("multiplier", self.multiplier, 0)
         if self.index_lag is not None:
-            _check_count("index_lag", self.index_lag, 0)
+            _check_counts("index_lag", self.index_lag, 0)
         check_range("lower_cap, a multiple of the previous advice,", self.lower_cap, 0, 1)
         upper = np.asarray(self.upper_cap)
         finite = np.where(upper == np.inf, 1, upper) if upper.dtype.kind == "f" else self.upper_cap
@@ -178,7 +186,7 @@ class RelativeHarvestRate(_Safeguarded):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_count("index_years", self.index_years, 1)
+        _check_counts("index_years", self.index_years, 1)
         span = self.reference_years
         if (self.target is None) == (self.reference_length is None and span is None):
             raise InputError(
@@ -237,8 +245,8 @@ class _Trend(_IndexRule):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_count("recent_years", self.recent_years, 1)
-        _check_count("earlier_years", self.earlier_years, 1)
+        _check_counts("recent_years", self.recent_years, 1)
+        _check_counts("earlier_years", self.earlier_years, 1)
         if self.base not in ("catch", "advice"):
             raise unknown("base", self.base, ("catch", "advice"))
 
@@ -356,7 +364,7 @@ class TwoOverThree(_Trend):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("buffer", self.buffer, 0, 1)
-        _check_count("wait", self.wait, 0)
+        _check_counts("wait", self.wait, 0)
         if self.last_buffer is not None:
             check_integer("last_buffer", self.last_buffer)
 
@@ -378,6 +386,7 @@ class TwoOverThree(_Trend):
 _ICES_CAP: dict[str, Any] = {"upper_cap": 1.2, "lower_cap": 0.7, "conditional": True}
 
 
+@explained()
 def ices_rfb(*, reference_length: Any, k: float | None = None, **changes: Any) -> RFB:
     """ICES's rfb rule, ``A r f b m`` on the previous advice, for ``Procedure(interval=2)``.
 
@@ -398,11 +407,13 @@ def ices_rfb(*, reference_length: Any, k: float | None = None, **changes: Any) -
     return RFB(reference_length=reference_length, **settings)
 
 
+@explained()
 def ices_rb(**changes: Any) -> RFB:
     """ICES's rb rule, for stocks without lengths: as ``ices_rfb`` with no f, and m = 0.5."""
     return ices_rfb(reference_length=None, **({"multiplier": 0.5} | changes))
 
 
+@explained()
 def ices_chr(**changes: Any) -> RelativeHarvestRate:
     """ICES's chr rule, ``I H b m`` with m = 0.5 and the caps of ``ices_rfb``, for yearly advice.
 

@@ -9,7 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, check_range
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_range,
+)
 from flpy.kernels.compile import Array
 from flpy.mse.rules.base import Rule
 from flpy.mse.rules.points import Point, check_points, latest, value_of, yearly
@@ -53,8 +57,8 @@ class IndexRatio(Rule):
     past_tacs: str = "catch"
 
     def __post_init__(self) -> None:
-        check_integer("tac_years", self.tac_years, 1)
-        check_integer("index_years", self.index_years, 1)
+        check_count("tac_years", self.tac_years, 1)
+        check_count("index_years", self.index_years, 1)
         if self.weights is not None:
             check_range("weights", self.weights, 0)
             if np.shape(self.weights) != (self.index_years,) or not np.any(self.weights):
@@ -115,7 +119,7 @@ class IndexSlope(Rule):
     index: str = "survey"
 
     def __post_init__(self) -> None:
-        check_integer("years", self.years, 2)
+        check_count("years", self.years, 2)
         check_range("gain", self.gain, 0)
         if self.gain_down is not None:
             check_range("gain_down", self.gain_down, 0)
@@ -165,7 +169,7 @@ class IndexTarget(Rule):
             check_range("target", self.target, 0, strict=True)
         check_points(self, "catch", optional=True)
         check_range("gain", self.gain, 0)
-        check_integer("years", self.years, 1)
+        check_count("years", self.years, 1)
 
     def __call__(self, view: View) -> Advice:
         """The quota."""
@@ -207,7 +211,7 @@ class FProxy(Rule):
         if self.period is not None and np.shape(self.period) != (2,):
             raise InputError(f"period must be (first, last), not {self.period!r}.")
         check_points(self, "rate", "trigger", optional=True)
-        check_integer("years", self.years, 1)
+        check_count("years", self.years, 1)
 
     def __call__(self, view: View) -> Advice:
         """The quota."""

@@ -11,7 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, check_range
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_integer,
+    check_range,
+    check_year,
+)
 from flpy.kernels.compile import Array
 from flpy.mse.advice_check import LIMITS
 from flpy.mse.rules.base import Composite, advice_from, check_callable, total_of
@@ -187,7 +193,7 @@ class Blocks:
     indicator: Point = "ssb"
 
     def __post_init__(self) -> None:
-        check_integer("years", self.years, 1)
+        check_count("years", self.years, 1)
         if self.start is not None:
             check_integer("start", self.start)
         check_points(self, "above", "indicator", optional=True)
@@ -195,6 +201,7 @@ class Blocks:
     def __call__(self, advice: Advice, view: View) -> Advice:
         """The block's advice."""
         memory, year = view.memory, view.advice_year
+        check_year("start", self.start, [year])
         first = memory.setdefault((self, "first"), year if self.start is None else self.start)
         block, place = divmod(year - first, self.years)
         value = advice.value

@@ -14,7 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_integer,
+    check_range,
+    unknown,
+    warn_of_percentage,
+)
 from flpy.kernels.compile import Array
 from flpy.mse.implement.forecast import Forecast
 from flpy.mse.view import View
@@ -77,6 +84,8 @@ class Relative:
     def __post_init__(self) -> None:
         check_range("multiple", self.multiple, 0)
         check_point("refpt", self.refpt)
+        if np.min(self.multiple) >= 10:
+            warn_of_percentage("multiple", self.multiple)
         if self.true and not isinstance(self.refpt, str):
             raise InputError("With true=True, refpt must be the name of a reference point.")
 
@@ -134,7 +143,7 @@ class Observed:
     def __post_init__(self) -> None:
         years = self.years
         if not isinstance(years, tuple):
-            check_integer("years", years, 1)
+            check_count("years", years, 1)
         elif len(years) != 2 or check_integer("years", years[0]) > check_integer("years", years[1]):
             raise InputError(f"years must be a count, or (first, last), not {years!r}.")
 

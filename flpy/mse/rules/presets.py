@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flpy.core.calls import explained
 from flpy.kernels.compile import Array
 from flpy.mse.implement.forecast import Forecast
 from flpy.mse.rules.base import Modified, Rule
@@ -48,6 +49,7 @@ class MinimumStockSize:
         return np.maximum(1 - m, 0.5) * value_of(self.bmsy, view)
 
 
+@explained()
 def ices_msy(
     *,
     trigger: Point,
@@ -64,6 +66,7 @@ def ices_msy(
     return rule if blim is None else rule.then(Multiplier(0.0, below=blim, indicator=indicator))
 
 
+@explained()
 def us_msy(
     *, fmsy: Point = "fmsy", bmsy: Point = "bmsy", m: Point | None = None, indicator: Point = "ssb"
 ) -> HockeyStick:
@@ -74,6 +77,7 @@ def us_msy(
     return HockeyStick(fmsy, MinimumStockSize(bmsy, m), indicator=indicator)
 
 
+@explained()
 def forty_ten(
     *, fmsy: Point = "fmsy", b0: Point = "b0", linear_in: str = "catch", indicator: Point = "ssb"
 ) -> HockeyStick:
@@ -90,6 +94,7 @@ def forty_ten(
     )
 
 
+@explained()
 def canada_provisional(
     *, fmsy: Point = "fmsy", bmsy: Point = "bmsy", indicator: Point = "ssb"
 ) -> HockeyStick:
@@ -100,6 +105,7 @@ def canada_provisional(
     return HockeyStick(fmsy, Relative(0.8, bmsy), Relative(0.4, bmsy), indicator=indicator)
 
 
+@explained()
 def dfo_herring(
     *, target: Point = 0.225, b0: Point = "b0", indicator: Point = _ADVICE_YEAR_SSB
 ) -> HockeyStick:
@@ -111,6 +117,7 @@ def dfo_herring(
     return HockeyStick(target, Relative(0.31, b0), Relative(0.25, b0), indicator=indicator)
 
 
+@explained()
 def lenfest1(
     *, fmsy: Point = "fmsy", b0: Point = "b0", indicator: Point = _ADVICE_YEAR_SSB
 ) -> HockeyStick:
@@ -123,6 +130,7 @@ def lenfest1(
     )
 
 
+@explained()
 def lenfest2(
     *, fmsy: Point = "fmsy", b0: Point = "b0", indicator: Point = _ADVICE_YEAR_SSB
 ) -> HockeyStick:
@@ -135,6 +143,7 @@ def lenfest2(
     )
 
 
+@explained()
 def norwegian_herring(
     *,
     target: Point = 0.125,
@@ -150,6 +159,7 @@ def norwegian_herring(
     return HockeyStick(target, Relative(2.0, blim), blim, floor=floor, indicator=indicator)
 
 
+@explained()
 def northeast_arctic_haddock(
     *, target: Point = 0.35, bpa: Point = 80_000.0, change: float = 0.25, indicator: Point = "ssb"
 ) -> Modified:
@@ -162,6 +172,7 @@ def northeast_arctic_haddock(
     return HockeyStick(target, bpa, indicator=indicator).then(Forecast(), limit)
 
 
+@explained()
 def restrepo(
     *,
     catch: Point = _RECENT_CATCH,

@@ -6,7 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, check_range
+from flpy.core.calls import explained
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_integer,
+    check_range,
+)
 from flpy.kernels.compile import Array
 from flpy.mse.implement.forecast import Forecast
 from flpy.mse.rules.base import Rule
@@ -151,7 +157,7 @@ def _largest(is_safe: Callable[[Array], np.ndarray], least: Array, most: Array) 
 
 
 def _check(rule: Any) -> None:
-    check_integer("years", rule.years, 2)
+    check_count("years", rule.years, 2)
     check_range("risk", rule.risk, 0, 1)
     if not isinstance(rule.outlook, Outlook):
         raise InputError(f"outlook must be an fl.rules.Outlook, not {rule.outlook!r}.")
@@ -259,11 +265,13 @@ class CCAMLR(Rule):
         return Catch(np.where(futures.missing, np.nan, catch))
 
 
+@explained()
 def ccamlr_toothfish(**options: Any) -> CCAMLR:
     """``CCAMLR`` over 35 years, with an escapement of 50%. It takes that rule's options."""
     return CCAMLR(0.5, 35, **options)
 
 
+@explained()
 def ccamlr_krill(**options: Any) -> CCAMLR:
     """``CCAMLR`` over 20 years, with an escapement of 75% for the predators' sake."""
     return CCAMLR(0.75, 20, **options)

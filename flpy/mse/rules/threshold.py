@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, unknown, warn
 from flpy.kernels.compile import Array
 from flpy.mse.rules.base import Rule, check_output
 from flpy.mse.rules.points import Point, Relative, check_point, check_points, value_of
@@ -31,6 +31,19 @@ def check_rising(what: str, points: Sequence[Any]) -> None:
             low, high = low.multiple, high.multiple
         if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
             raise InputError(f"{what} must be in rising order, but {low:g} is above {high:g}.")
+
+
+def check_scale(rule: Rule, view: View, level: Any, highest: Point) -> None:
+    """At a rule's first decision, point out a highest threshold that looks to be in other units."""
+    if (rule, "scale") in view.memory or not isinstance(highest, int | float):
+        return
+    view.memory[rule, "scale"] = True
+    least, most = np.min(level), np.max(level)
+    if 0 < highest < least / 1000 or 0 < 1000 * most < highest < np.inf:
+        warn(
+            f"{type(rule).__name__}'s threshold of {highest:g} is far from the stock's level. Give "
+            "it in the stock's units; or as a share, such as fl.rules.Relative(0.4, 'b0')."
+        )
 
 
 def _same_refpt(one: Relative, other: Relative) -> bool:
@@ -95,6 +108,7 @@ class HockeyStick(Rule):
     def __call__(self, view: View) -> Advice:
         """The advice at the indicator's present level."""
         level, trigger = value_of(self.indicator, view), value_of(self.trigger, view)
+        check_scale(self, view, level, self.trigger)
         share = ramp(level, value_of(self.limit, view), trigger)
         if self.linear_in == "catch":
             share = share * np.maximum(trigger / np.maximum(level, _TINY), 1.0)
@@ -150,6 +164,7 @@ class Steps(_Table):
 
     def __call__(self, view: View) -> Advice:
         """The level of the band that the indicator is in."""
+        check_scale(self, view, value_of(self.indicator, view), self.thresholds[-1])
         levels = [value_of(level, view) for level in self.levels]
         chosen = by_band(view, self.indicator, self.thresholds, levels)
         return self.output(value_of(self.target, view) * chosen)
@@ -177,6 +192,7 @@ class Piecewise(_Table):
     def __call__(self, view: View) -> Advice:
         """The height of the line at the indicator's present level."""
         level = value_of(self.indicator, view)
+        check_scale(self, view, level, self.thresholds[-1])
         low, height = value_of(self.thresholds[0], view), value_of(self.levels[0], view)
         for threshold, next_height in zip(self.thresholds[1:], self.levels[1:], strict=True):
             high = np.maximum(value_of(threshold, view), low)

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.errors import InputError, check_integer
+from flpy.core.guidance import Guided
 from flpy.core.storage import Saveable
 from flpy.kernels.compile import Array
 from flpy.mse.parameters import with_values
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Tuning(Saveable):
+class Tuning(Guided, Saveable):
     """The winner of ``tune``, or the Pareto front, and every candidate that was tried."""
 
     def __init__(self, dataset: xr.Dataset, procedure: Procedure | None = None) -> None:

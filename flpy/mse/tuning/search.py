@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from flpy.core.calls import explained
 from flpy.core.errors import InputError, check_integer, unknown, warn
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure
@@ -21,6 +22,7 @@ from flpy.mse.tuning.trials import Simulator, Trials
 Models = OperatingModel | Mapping[str, OperatingModel]
 
 
+@explained()
 def tune(
     om: Models,
     procedure: Procedure,
