@@ -33,7 +33,7 @@ _METRICS = _NAMES | {
 }
 _IN_CODE = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9.]+)*")
 _ASIDES = re.compile(r"; (mean|median) over (years and )?iterations$| \([A-Z][^()]* \d{4}\)")
-_LONGEST = 90
+_LONGEST = 130
 
 
 def quantity(name: object) -> str:
