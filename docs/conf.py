@@ -11,7 +11,7 @@ project = "flpy"
 release = flpy.__version__
 copyright = "2026, the flpy developers"
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build", "jupyter_execute"]
 html_theme = "furo"
 html_static_path = ["_static"]
@@ -24,7 +24,6 @@ myst_heading_anchors = 3
 autodoc_default_options = {"members": True, "inherited-members": "BaseException, dict, object"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-autosummary_generate = False
 toc_object_entries_show_parents = "hide"
 # Several names may share one description, as in "ages, lanes".
 napoleon_use_param = False
@@ -54,10 +53,14 @@ def _alias(name, module):
 
 def _list_contents(app, what, name, module, options, lines):
     """Open each page of the API with a table of its names."""
-    if what == "module":
-        names = [part for part in module.__all__ if not inspect.ismodule(getattr(module, part))]
-        lines += ["", ".. autosummary::", "   :nosignatures:", ""]
-        lines += [*(f"   {part}" for part in sorted(names, key=str.lower)), ""]
+    if what != "module":
+        return
+    lines += ["", ".. list-table::", ""]
+    for part in sorted(module.__all__, key=str.lower):
+        if not inspect.ismodule(thing := getattr(module, part)):
+            summary = inspect.getdoc(thing).partition("\n")[0]
+            lines += [f"   * - :obj:`~{name}.{part}`", f"     - {summary}"]
+    lines.append("")
 
 
 def setup(app):
