@@ -128,7 +128,10 @@ def _selectivity_backward(
                     )
                     gradient[first + earlier] += (1.0 - weight) * slope
                     gradient[first + later] += weight * slope
-        for slot in range(int(slots.max()) + 1):
+        last = -1.0
+        for age in range(ages):
+            last = max(last, slots[age])
+        for slot in range(int(last) + 1):
             first = start + slot * knots
             penalty += _walk(x, gradient, first, knots, about[DRIFT_SD])
         penalty += _across_ages(x, gradient, start, knots, slots)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from flpy.kernels.compile import Array, kernel, nested
+from flpy.kernels.compile import Array, nested
 from flpy.kernels.elementary import exp, log
 
 MULTINOMIAL, ROBUST_NORMAL = 0, 1
@@ -64,7 +64,7 @@ def robust_normal(
     return (value, slope) if size > 0.0 else (0.0, 0.0)
 
 
-@kernel
+@nested
 def composition(
     kind: int, observed: Array, sizes: Array, amounts: Array, expected: Array, adjoint: Array
 ) -> float:

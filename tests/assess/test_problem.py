@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,6 +73,11 @@ def test_a_warm_start_matches_parameters_by_name():
     assert problem.minimise(earlier).evaluations < problem.minimise().evaluations
 
 
+@numba.njit
+def composition(kind, observed, sizes, amounts, expected, adjoint):
+    return likelihood.composition(kind, observed, sizes, amounts, expected, adjoint)
+
+
 @pytest.mark.parametrize("kind", [likelihood.MULTINOMIAL, likelihood.ROBUST_NORMAL])
 def test_compositions_follow_their_equations(kind):
     rng = np.random.default_rng(1)
@@ -88,7 +94,7 @@ def test_compositions_follow_their_equations(kind):
         return (np.log(2 * np.pi * v) / 2 - np.log(np.exp(-n * (o - p) ** 2 / 2 / v) + 0.01)).sum()
 
     expected, adjoint = np.empty((2, 3, 5))
-    value = likelihood.composition(kind, observed, sizes, amounts, expected, adjoint)
+    value = composition(kind, observed, sizes, amounts, expected, adjoint)
     assert value == pytest.approx(plain(amounts))
     assert adjoint.ravel() == pytest.approx(
         optimize.approx_fprime(amounts.ravel(), plain), abs=1e-5
