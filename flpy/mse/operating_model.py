@@ -69,7 +69,7 @@ class OperatingModel(Guided):
         Predators and economics that follow the stock.
     agreed
         ``{year: catch or advice}`` already settled for the first projected years, or in force in
-        the last past year.
+        the last past year. Fleets take it in their usual shares of effort.
     refpts
         Reference points to add or replace, as numbers or DataArrays over ``iter``; or a ``BRP``.
     max_fbar

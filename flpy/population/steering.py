@@ -220,10 +220,6 @@ class Steering:
             advice[bound.fleet] = _ADVICE[bound.quantity](value)
             return dynamics.effort_for(numbers, conditions, advice, max_fbar).effort
         if len(effort) > 1:
-            total = add_up(effort)
-            shares = np.where(
-                total > 0, effort / np.maximum(total, 1e-300), conditions.effort_shares
-            )
-            conditions = replace(conditions, effort_shares=shares)
+            conditions = conditions.shared_as(effort)
         direct = bound.quantity in ("fbar", "effort") and conditions.timing is None
         return self._meet(numbers, conditions, bound, value, np.inf if direct else max_fbar).effort

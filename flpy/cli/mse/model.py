@@ -61,7 +61,9 @@ def build(
         "At FMSY",
         f"SSB settles at {shown(at_msy['bmsy'], ssb.units)} (BMSY) and landings at "
         f"{shown(at_msy['msy'], ssb.units)}; the highest SSB of the past is "
-        f"{shown(ssb.max('year'), ssb.units)}",
+        f"{shown(ssb.max('year'), ssb.units)}. These give each averaged year's selectivity equal "
+        "weight, as FLBRP does; the projection weights it by F, so if selectivity has been "
+        "changing it settles a little off them",
     )
     blim, trigger = _limits(ssb, typical(at_msy["bmsy"]), flags, assumed)
     fmsy, *settled = (typical(at_msy[name]) for name in ("fmsy", "bmsy", "catch", "biomass"))
