@@ -160,24 +160,34 @@ class Trajectory:
             return self._fish(choose)
         # These recruits come from this year's SSB, which depends on F, which may depend on them.
         row = self.fished
-        recruits, moving = self.rec[row], np.ones(self.lanes.count, bool)
         conditions = self.conditions[row]
         self._at_start(row)[0] = 0.0
         last_effort = self.effort[row - 1] if row else np.zeros(self.effort.shape[1:])
-        self._recruit(
-            row, dynamics.fish(self._at_start(row), conditions, last_effort).ssb, recruits
-        )
-        implied = np.empty_like(recruits)
+        guess = dynamics.fish(self._at_start(row), conditions, last_effort).ssb
+        self._recruit(row, guess, self.rec[row])
+        unsettled = self._settle(choose, np.ones(self.lanes.count, bool))
+        # Too few recruits and the highest F can agree with each other, even though a lower F would
+        # take the quota. Coming down from the recruits of an unfished year finds the lowest F.
+        again = self.shortfall[row] & conditions.harvest_spwn.any(axis=0)
+        if again.any():
+            self._settle(self.no_fishing, again)
+            unsettled = unsettled & ~again | self._settle(choose, again)
+        self.shortfall[row] |= unsettled
+        return None
+
+    def _settle(self, choose: Chooser, moving: np.ndarray) -> np.ndarray:
+        """Fish until, in the chosen lanes, recruits agree with SSB. Gives those that never do."""
+        row = self.fished
+        recruits, implied = self.rec[row], np.empty(self.lanes.count)
         for _ in range(200):
             self._fish(choose)
             self._recruit(row, self.ssb[row], implied)
-            moving &= np.abs(implied - recruits) > 1e-11 * implied
+            moving = moving & (np.abs(implied - recruits) > 1e-11 * implied)
             if not moving.any():
-                return None
+                return moving
             np.copyto(recruits, implied, where=moving)
         self._fish(choose)
-        self.shortfall[row] |= moving
-        return None
+        return moving
 
     def _fish(self, choose: Chooser) -> None:
         row = self.fished
