@@ -27,7 +27,9 @@ def in_processes(
 
     pool = Parallel(processes, return_as="generator", batch_size=1, max_nbytes=None)
     values = []
-    with progress_bar(progress, len(items), "parts") as advance:
+    with progress_bar(progress, len(items), "parts") as advance, warnings.catch_warnings():
+        # joblib replaces a worker that has grown by 300 MB between items, which loses no work.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         for value, messages in pool(delayed(_with_warnings)(function, item) for item in items):
             for message in messages:
                 warnings.warn(message, stacklevel=3)
