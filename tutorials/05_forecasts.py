@@ -65,7 +65,7 @@ plt.show()
 
 missed = plans["45,000 t a year"].shortfall
 print(f"Catch in 2025: {stock.catch().sel(year=2025):,.0f} t")
-print("First year in which the catch cannot be taken:", missed.idxmax("year").item())
+print("First year in which the catch cannot be taken:", int(missed.idxmax("year")))
 
 # %% [markdown]
 # A constant $F$ takes a constant share, so the catch falls when the stock does, and both
