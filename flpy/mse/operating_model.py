@@ -20,10 +20,10 @@ from flpy.population.advice import Advice, Catch
 from flpy.population.attachment import Attachment
 from flpy.population.brp import BRP
 from flpy.population.dynamics import MAX_FBAR
-from flpy.population.equilibrium import Equilibrium
 from flpy.population.lanes import Lanes
 from flpy.population.model import PopulationModel, check_stock
 from flpy.population.plausibility import warn_of_refpts
+from flpy.population.pulse_equilibrium import equilibrium_in
 from flpy.population.recruitment import StockRecruit
 from flpy.population.schedule import extended, in_fishing_mortality, last_past_year
 
@@ -181,26 +181,17 @@ class OperatingModel(Guided):
     def refpts(self) -> Mapping[str, Any]:
         """The true reference points, as numbers or DataArrays over ``iter``.
 
-        ``fmsy``, ``bmsy``, ``msy``, ``b0`` and ``r0`` are the equilibria of continuous fishing with
-        the biology and selectivity of the first projected year; the biomasses are SSB. ``blim`` is
-        the lowest SSB of the past, unless it was given.
+        ``fmsy``, ``bmsy``, ``msy``, ``b0`` and ``r0`` are the equilibria of the first projected
+        year's biology and fishery, in pulses if the fleets fish so; the biomasses are SSB. ``blim``
+        is the lowest SSB of the past, unless it was given.
         """
         return _ReferencePoints(self)
 
     @cached_property
     def _points(self) -> dict[str, Array]:
         model = self._model
-        first = model.schedule.conditions(self._years[0], Lanes.of(model.iters)).combined
-        equilibrium = Equilibrium(
-            self.sr.function,
-            model.parameters,
-            selectivity=first.selectivity[0] / first.limiting_f[0],
-            landed_share=first.landed_share[0],
-            landings_wt=first.landings_wt[0],
-            discards_wt=first.discards_wt[0],
-            plusgroup=first.plusgroup,
-            **{n: getattr(first, n) for n in ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")},
-        )
+        first = model.schedule.conditions(self._years[0], Lanes.of(model.iters))
+        equilibrium = equilibrium_in(first, self.sr.function, model.parameters)
         points = equilibrium.msy()._asdict()
         return points | {"r0": points["b0"] / equilibrium.spr0}
 
