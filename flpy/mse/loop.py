@@ -24,7 +24,7 @@ from flpy.mse.truth import Truth
 from flpy.mse.view import View
 from flpy.mse.world import World
 from flpy.population import dynamics
-from flpy.population.advice import Advice, Catch
+from flpy.population.advice import Advice, Catch, Landings
 from flpy.population.conditions import add_up
 from flpy.population.plausibility import LEAST_FBAR, warn_of_fishing
 
@@ -166,7 +166,7 @@ class ClosedLoop:
     def _in_force(self, year: int) -> Advice:
         if year not in self._advice:
             earlier = self._advice.get(year - 1)
-            self._advice[year] = earlier or Catch(self._realised(Catch, year - 1))
+            self._advice[year] = earlier or Catch(np.array(self.world.value("catch", year - 1)))
         return self._advice[year]
 
     def _fish(self, year: int) -> None:
@@ -190,9 +190,16 @@ class ClosedLoop:
             latest = self._latest.get(kind)
             return self._realised(kind, last_fished) if latest is None else _total(latest)
 
+        def quota(year: int) -> Advice:
+            settled = [y for y in (*self.world.om._agreed, *self._outputs) if y <= year]
+            advice = self._advice[max(settled)] if settled else None
+            if isinstance(advice, Catch | Landings):
+                return type(advice)(_total(advice))
+            return Catch(self._realised(Catch, last_fished))
+
         rule = self._rule
         random = rule.random._begin(advice_year)
-        view = View(estimate, data, year, advice_year, previous, random, rule.memory)
+        view = View(estimate, data, year, advice_year, previous, random, rule.memory, quota)
         if reasons or self._ever_failed.any():
             chain = self._decide_despite(reasons, view, previous)
         else:

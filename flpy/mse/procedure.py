@@ -86,7 +86,7 @@ class Procedure(Guided):
         spawning, and that year's catch and F are NaN.
     start
         The first year that its advice governs; by default the first that is not already agreed.
-        Until then the last agreed advice, or else the last past catch, is kept.
+        Until then the last agreed advice, or else the true catch of the last past year, is kept.
     """
 
     rule: Callable[..., Any]

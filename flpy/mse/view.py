@@ -47,8 +47,11 @@ class View:
         previous: Callable[[type[Advice]], Array],
         random: Random,
         memory: dict[Any, Any],
+        quota: Callable[[int], Advice] | None = None,
     ) -> None:
         self._estimate, self._previous = estimate, previous
+        #: The quota in force in a year before the advice year.
+        self._quota = quota or (lambda _year: Catch(previous(Catch)))
         self.data, self.ages, self.lanes = data, data.ages, data.lanes
         self.year, self.data_year, self.advice_year = year, data.year, advice_year
         self.random, self.memory = random, memory

@@ -28,7 +28,7 @@ class Forecast:
         leaving out the ``skip_recruits`` most recent, which are poorly known.
     intermediate
         How the years between are fished: ``"fbar"``, at the Fbar of the data year, or ``"catch"``,
-        taking the previous quota.
+        each taking the quota in force in it, or without one the catch of the data year.
     """
 
     average: int = 3
@@ -59,10 +59,10 @@ class Forecast:
         if view.advice_year == view.data_year:
             return numbers, conditions
         recruits = self.recruits(view)
-        between = F(view.fbar) if self.intermediate == "fbar" else Catch(view.previous(Catch))
         years: list[tuple[Conditions, Advice, float]] = [(view.conditions(), F(view.fbar), np.inf)]
-        gap = view.advice_year - view.data_year - 1
-        years += [(conditions, between, dynamics.MAX_FBAR)] * gap
+        for between in range(view.data_year + 1, view.advice_year):
+            advice = F(view.fbar) if self.intermediate == "fbar" else view._quota(between)
+            years.append((conditions, advice, dynamics.MAX_FBAR))
         for year, fishing, max_fbar in years:
             effort = dynamics.effort_for(numbers, year, fishing, max_fbar).effort
             numbers = dynamics.fish(numbers, year, effort).survivors
