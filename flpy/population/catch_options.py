@@ -65,8 +65,8 @@ def catch_options(
     future = extended(stock, year + 1, check_count("average", average))
     if previous_advice is not None:
         check_range("previous_advice", previous_advice, 0, strict=True)
-    if intermediate is not None:
-        future = project(future, sr, **_for_year(first, intermediate))
+    between = {} if intermediate is None else _for_year(first, intermediate)
+    at_start = project(future, sr, **between) if between else future
     if options is None:
         points = BRP(without_numbers(stock, first), sr, average=average).refpts
         fmsy = points.sel(refpt="msy", quantity="harvest", drop=True)
@@ -74,7 +74,13 @@ def catch_options(
         options |= {"F_MSY": {"fbar": fmsy}} if np.isfinite(fmsy).all() else {}
     rows = {}
     for name, option in options.items():
-        fished = project(future, sr, **_for_year(year, option))
+        targets = _for_year(year, option)
+        if any("effort" in key for key in targets):
+            # Effort is a multiple of the last Fbar of the data, so start from there.
+            both = {key: between.get(key, {}) | targets.get(key, {}) for key in targets | between}
+            fished = project(future, sr, **both)
+        else:
+            fished = project(at_start, sr, **targets)
         result = project(fished, sr, fbar={year + 1: Ratio(1.0)})
         row = {
             n: getattr(result, n)().sel(year=year)
