@@ -15,6 +15,7 @@ from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 from flpy.mse.advice_check import LIMITS
 from flpy.mse.decision import Decision
+from flpy.mse.doubtful_data import warn_of_doubtful_data
 from flpy.mse.estimate.shortcut import Perfect, Shortcut
 from flpy.mse.estimation import _checked, _failures
 from flpy.mse.implement.forecast import Forecast
@@ -100,7 +101,9 @@ def advise(
     estimate = _estimate(procedure.estimate, observed)
     view = view_of(estimate, year, procedure.advice_lag, previous, seed)
     steps = [step for step in procedure._steps() if not getattr(step, "in_fishery", False)]
+    observed.names_read.clear()  # an assessment may well use surveys that have ended
     trail = apply(procedure.rule, steps, view)
+    warn_of_doubtful_data(view, observed.names_read)
     if any(getattr(trail[-1], name) is not None for name in LIMITS):
         steps.append(limits)
         trail += apply(lambda _view: trail[-1], [limits], view)[1:]

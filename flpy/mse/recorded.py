@@ -158,6 +158,7 @@ class RecordedData(Data):
         self.year, self.ages, self.lanes = year, records.ages, records.lanes.count
         self.random, self.memory = records.random(seed, "estimate", year), {}
         self._read = []
+        self.names_read: set[str] = set()
 
     def __iter__(self) -> Any:
         return iter(self._records.series)
@@ -218,6 +219,7 @@ class RecordedData(Data):
         records = self._records
         if name not in self:
             raise InputError(f"{unknown('data series', name, self)} Add it to indices= or data=.")
+        self.names_read.add(name)
         return records.lanes.fill(records.on_years(records.series[name], self._span(years)))
 
     def biology(self, name: str, years: int | None = None) -> Array:
