@@ -1,6 +1,6 @@
 """Estimators that stand in for an assessment by reading the true state."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +13,10 @@ from flpy.mse.estimate.base import Estimate
 from flpy.mse.truth import Truth
 from flpy.population.conditions import Conditions
 from flpy.population.deviates import AR1, as_deviates
+from flpy.population.trajectory import BIOLOGY
 
 _ABUNDANCE = ("ssb", "biomass", "exploitable_biomass", "rec", "stock_n")
+_AT_AGE = tuple(name for name in (*BIOLOGY, "selectivity") if name != "catch_wt")
 
 
 class _ScaledTruth(Estimate):
@@ -50,7 +52,13 @@ class _ScaledTruth(Estimate):
         recent = trajectory.conditions[max(stop - average, 0) : stop]
         if stop >= average and all(year is recent[0] for year in recent):
             return trajectory.as_fished(range(stop - average, stop))
-        return super()._conditions(average, data)
+        if stop <= 0 or recent[0].timing is None:
+            return super()._conditions(average, data)
+        # Pulses cannot be told from F at age, so average the fleets themselves.
+        means: dict[str, Any] = {
+            name: sum(getattr(year, name) for year in recent) / len(recent) for name in _AT_AGE
+        }
+        return replace(trajectory.as_fished(range(stop - len(recent), stop)), **means)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The reference points of an operating model whose fleets fish in pulses."""
+"""Reference points and forecasts for fleets that fish in pulses."""
 
 import numpy as np
 import pytest
@@ -54,3 +54,17 @@ def test_there_is_no_fmsy_where_landings_rise_until_the_pulse_takes_every_fish()
     points = fl.OperatingModel(stock(), sr, years=1, fleets=fleet("seine", [0, 0, 1], 0)).refpts
     assert np.isnan([points["fmsy"], points["msy"], points["bmsy"]]).all()
     assert points["r0"] == pytest.approx(1000)
+
+
+def test_pitfall_24_a_forecast_keeps_the_pulses_when_biology_varies_a_little():
+    om = fl.OperatingModel(
+        stock(),
+        fl.StockRecruit("geomean", a=1000),
+        years=12,
+        iters=2,
+        fleets=[fleet("bait", [1, 1, 0.2], 0.1), fleet("roe", [0, 0.5, 1], 0)],
+        vary={"weight": fl.AR1(1e-9)},
+    )
+    forecast = fl.implement.Forecast(intermediate="catch")
+    run = fl.simulate(om, fl.Procedure(rule=fl.rules.ConstantF(0.3), implement=forecast), seed=1)
+    np.testing.assert_allclose(run.fbar.sel(year=slice(2023, None)), 0.3, rtol=1e-6)
