@@ -15,7 +15,7 @@ from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 from flpy.mse.advice_check import LIMITS
 from flpy.mse.decision import Decision
-from flpy.mse.doubtful_data import warn_of_doubtful_data
+from flpy.mse.doubtful_data import warn_of_doubtful_data, warn_of_later_numbers
 from flpy.mse.estimate.shortcut import Perfect, Shortcut
 from flpy.mse.estimation import _checked, _failures
 from flpy.mse.implement.forecast import Forecast
@@ -53,7 +53,7 @@ def advise(
         of observers, of ``Shortcut`` and of steps in the fishery. Any other estimator is run.
     stock
         The assessment, whose numbers are the estimate and whose catches are among the data. A rule
-        that reads only series needs none.
+        that reads only series needs none. Years that ``extend`` added are not read.
     indices, data
         Series under the names that the rule reads: each an ``Index``, a pandas Series by year, a
         DataArray or ``{year: value}``. A lone ``Index`` is called ``"survey"``.
@@ -95,6 +95,8 @@ def advise(
             f"The years of {', '.join(records.later)} after {data_year}, the stock's last, are not "
             "used. If the rule reads only series, give the catch in data= and no stock."
         )
+    if data_year == records.last_year:
+        warn_of_later_numbers(records.stock, data_year)
     observed = RecordedData(
         records, data_year, check_integer("seed", seed, 0), procedure._observers()
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from flpy.core.errors import warn
 from flpy.core.labels import describe
+from flpy.core.stock import Stock
 from flpy.mse.rules.data_limited import RFB, RelativeHarvestRate, TwoOverThree
 from flpy.mse.view import View
 
@@ -29,6 +30,18 @@ def warn_of_doubtful_data(view: View, names_read: Iterable[str]) -> None:
             _check_safeguard(rule, view)
             if rule.reference_length is not None:
                 _check_lengths(rule, view)
+
+
+def warn_of_later_numbers(stock: Stock | None, data_year: int) -> None:
+    """Point out numbers given for after the assessment, which a projection would have used."""
+    if stock is None:
+        return
+    later = stock.stock_n.sel(year=slice(data_year + 1, None)).dropna("year", how="all")
+    if later.sizes["year"]:
+        warn(
+            f"stock_n in {describe(later['year'].values)} is not used: advice rests on the years "
+            f"up to {data_year}. To forecast from numbers of your own, use fl.catch_options."
+        )
 
 
 def _check_age(name: str, view: View) -> None:

@@ -46,3 +46,11 @@ def test_ordinary_gaps_and_stated_choices_get_none(rule, changes):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert fl.advise(rule, data=DATA | changes).value > 0
+
+
+def test_recruits_given_for_next_year_are_not_passed_over_in_silence(small_stock):
+    future = small_stock.extend(to=2023)
+    numbers = future.stock_n.copy()
+    numbers.loc[future.ages[0], 2021] = 5000
+    with pytest.warns(fl.InputWarning, match="stock_n in 2021 is not used"):
+        fl.advise(rules.ConstantF(0.2), future.replace(stock_n=numbers))
