@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -57,3 +59,16 @@ def test_the_default_run_returns_the_published_numbers(reference):
 def test_bad_numbers_of_replicates_are_refused():
     with pytest.raises(fl.InputError, match="replicates must be"):
         studies.run("pws-herring", replicates=0)
+
+
+def test_as_run_a_replicate_repeats_its_sampling_errors():
+    z1 = np.random.default_rng(1).standard_normal(3000)
+    numbers, catchability = np.full((10, z1.size), 100.0), np.full(z1.size, 70.0)
+    (ages, schools), (_, later) = (
+        management._repeated_samples(SimpleNamespace(stock_n=n, mat=1.0), catchability, z1)
+        for n in (numbers, 2 * numbers)
+    )
+    assert schools.mean() == pytest.approx(7000, rel=0.04)
+    assert schools.var() == pytest.approx(7000 + 7000**2 / 2.17, rel=0.15)
+    assert np.median(np.abs(later / schools - 2)) < 0.02
+    assert ages.var(axis=1) == pytest.approx(6 / 49 / 1500, rel=0.1)

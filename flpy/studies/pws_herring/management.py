@@ -52,7 +52,7 @@ def rules(setup: str) -> dict[str, Callable]:
 
 @dataclass(frozen=True, eq=False)
 class Surveys:
-    """One more year of BASA's data. As run, the errors in milt and sex ratio never change."""
+    """One more year of BASA's data. As run, each replicate has the same errors in every year."""
 
     replicates: xr.Dataset
     setup: str
@@ -69,7 +69,13 @@ class Surveys:
         seine, gillnet, pound, food_bait = truth.fleet_catch_n
         weight = truth.conditions.landings_wt[0]
         catchability = np.exp(own["log_q_aerial"].values)
-        aerial = fl.observe.Counts(dispersion=_AERIAL_SIZE, catchability=catchability, ages=(1, 1))
+        if as_run:
+            ages, schools = _repeated_samples(truth, catchability, z1)
+        else:
+            aerial = fl.observe.Counts(
+                dispersion=_AERIAL_SIZE, catchability=catchability, ages=(1, 1)
+            )
+            ages, schools = _AGEING(truth), aerial(truth)
         return {
             "female_fraction": female,
             "milt_mile_days": milt,
@@ -79,9 +85,24 @@ class Surveys:
             "pound_catch_millions": pound / truth.conditions.selectivity[2, -1],
             "food_bait_catch_millions": food_bait,
             "spawner_sample_size": _SAMPLE,
-            "spawner_proportion": _AGEING(truth),
-            "aerial_age1_schools": aerial(truth),
+            "spawner_proportion": ages,
+            "aerial_age1_schools": schools,
         }
+
+
+def _repeated_samples(truth: Any, catchability: np.ndarray, z1: np.ndarray) -> tuple[Any, Any]:
+    """Spawners' ages and the aerial count, from random numbers that start again every year.
+
+    The original run reset its seed before each survey. Here a replicate's ``z1`` is its seed.
+    """
+    spawners, ages, schools = (truth.stock_n * truth.mat)[3:], [], []
+    for lane, seed in enumerate(np.ascontiguousarray(z1, float).view(np.uint64)):
+        counting, ageing = np.random.default_rng(int(seed)).spawn(2)
+        mean = catchability[lane] * truth.stock_n[1, lane]
+        schools.append(counting.poisson(mean * counting.gamma(_AERIAL_SIZE) / _AERIAL_SIZE))
+        shares = spawners[:, lane] / spawners[:, lane].sum()
+        ages.append(ageing.multinomial(_SAMPLE, shares) / _SAMPLE)
+    return np.transpose(ages), np.array(schools, float)
 
 
 def as_issued(data: Any, forecast: np.ndarray, earlier: tuple[float, ...]) -> dict[str, np.ndarray]:
