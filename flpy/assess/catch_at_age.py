@@ -159,7 +159,14 @@ class CatchAtAge(StockModel):
 
     def _pack(self, data: Data) -> Problem:
         """The problem for one set of data. Only its starting values depend on the observations."""
-        inputs, gears, ledger = self._inputs(data), self._gears(data), Ledger()
+        problem = self._pack_warm(data, self._inputs(data))
+        if self._pulse:
+            _start_large_enough(problem)
+        _start_catchability(problem, self._gears(data))
+        return problem
+
+    def _pack_warm(self, data: Data, inputs: Mapping[str, Array]) -> Problem:
+        gears, ledger = self._gears(data), Ledger()
         self._check(data, inputs)
         settings = self._add_population(ledger, data, inputs, gears[0])
         shared = None
@@ -175,13 +182,9 @@ class CatchAtAge(StockModel):
         arrays |= {"settings": settings, "variances": ledger.variances, **inputs}
         arrays |= _scratch(data.years.size, data.ages.size, len(gears), len(ledger.variances))
         ordered = {name: arrays[name] for name in cohorts.ARRAYS}
-        problem = Problem(
+        return Problem(
             kernel.objective, ledger.parameters, ordered, self._outputs(data), source=data
         )
-        if self._pulse:
-            _start_large_enough(problem)
-        _start_catchability(problem, gears)
-        return problem
 
     def _check(self, data: Data, inputs: Mapping[str, Array]) -> None:
         missing = data.years[np.isnan(inputs["landed"])]

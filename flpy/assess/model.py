@@ -140,6 +140,10 @@ class StockModel(Model):
         """The problem for one set of data. Only its starting values depend on the observations."""
         raise NotImplementedError
 
+    def _pack_warm(self, data: Data, inputs: Mapping[str, Array]) -> Problem:
+        """As ``_pack`` with the data's ``_inputs`` at hand, for a search from an earlier mode."""
+        return self._pack(data)
+
     def _problem(self, stock: Any, indices: Any = None) -> Problem:
         """The model joined to these data, ready for the optimiser or a sampler."""
         return self._pack(self._data(stock, indices))

@@ -32,7 +32,9 @@ class _Lanes:
     """One problem that takes each lane's data in turn."""
 
     def __init__(self, model: StockModel, observed: sources.Data) -> None:
-        self._problem, self._inputs = model._pack(observed.lane(0)), model._inputs(observed)
+        self._inputs = model._inputs(observed)
+        first = {name: values[0] for name, values in self._inputs.items()}
+        self._problem = model._pack_warm(observed.lane(0), first)
 
     def load(self, lane: int, settled: Mapping[str, Array]) -> Problem:
         for name, values in self._inputs.items():

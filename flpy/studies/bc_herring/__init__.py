@@ -10,7 +10,7 @@ from flpy.studies.bc_herring import checks, management, world
 
 __all__ = ["run"]
 
-_PAPERS_ITERS, _QUICK_ITERS, _MOST_ITERS = 100, 5, 10_000
+_PAPERS_ITERS, _QUICK_ITERS, _MOST_ITERS = 100, 4, 10_000
 _UNFISHED_ITERS = 1000
 _KEEP = ["ssb_unfished"]
 
@@ -20,7 +20,7 @@ def run(
     full: bool,
     options: Options,
     *,
-    replicates: Annotated[int | None, "how many (default: 5, or 100 with --full)"] = None,
+    replicates: Annotated[int | None, "how many (default: 4, or 100 with --full)"] = None,
     stocks: Annotated[list[str] | None, "only these of SOG, WCVI, CC, PRD and HG"] = None,
 ) -> Outcome:
     """Five herring stocks and five procedures, with a catch-at-age assessment in every year."""
