@@ -121,7 +121,8 @@ def _run(
     start: int | None,
 ) -> Trajectory:
     stock = in_fishing_mortality(check_stock(stock))
-    first, last = last_past_year(stock) + 1, int(stock.years[-1])
+    last_past, last = last_past_year(stock), int(stock.years[-1])
+    first = last_past + 1
     if start is not None:
         check_year("start", start, stock.years)
         if check_integer("start", start, int(stock.years[0]) + 1) > first:
@@ -134,6 +135,11 @@ def _run(
     names, possible = [fleet.name for fleet in fleets], range(first, last + 1)
     demands = read_demands(targets, possible, names)
     years = years_with_targets(demands, possible, names)
+    if years[-1] < last_past:
+        warn(
+            f"The targets end in {years[-1]}, so the years up to {last_past} keep their old "
+            f"catches and F, with no numbers. Cut them off: .sel(year=slice(None, {years[-1]}))."
+        )
     looks_ahead = any(
         d.quantity == "ssb_next" and d.in_year(len(years) - 1) is not None for d in demands
     )

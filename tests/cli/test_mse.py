@@ -311,3 +311,24 @@ def test_pitfall_24_a_misspelt_flag_is_met_with_the_nearest(tmp_path, capsys):
     with pytest.raises(SystemExit):
         main(["mse", "--out", str(tmp_path), "--iter", "9"])
     assert "Did you mean --iters?" in capsys.readouterr().err
+
+
+def test_a_catch_weight_that_landings_and_discards_imply_is_not_filled(small_stock):
+    growing = small_stock.replace(landings_wt=small_stock.landings_wt * np.linspace(2, 1, 12))
+    holed = growing.replace(catch_wt=growing.catch_wt.where(growing.catch_wt.year > 2014))
+    filled, notes = gaps.fill_gaps(holed)
+    expected = growing.landings() + growing.discards()
+    np.testing.assert_allclose(filled.catch()[:6], expected[:6])
+    assert notes == []
+
+
+@pytest.mark.parametrize("future_m", [None, 1.3])
+def test_pitfall_13_a_quiet_run_at_fmsy_settles_at_bmsy(job, brill, future_m):
+    stock = brill.replace(harvest=brill.harvest * (1 + (brill.m.age < 3) * (brill.m.year == 2024)))
+    if future_m:
+        stock = stock.extend(to=2175)
+        stock = stock.replace(m=stock.m.where(stock.m.year < 2026, future_m * stock.m))
+    run = job(stock, "--recruitment-sd", 0, "--assessment-cv", 0, "--years", 150).results
+    end = run.dataset.sel(procedure="Constant FMSY", year=run.years[-1], iter=1)
+    assert end.ssb == pytest.approx(float(run.refpts["bmsy"].mean()), rel=1e-5)
+    assert end.landings == pytest.approx(float(run.refpts["msy"].mean()), rel=1e-5)

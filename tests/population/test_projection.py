@@ -158,3 +158,8 @@ def test_catch_options_agree_with_projections(small_stock):
     assert table.shortfall.tolist() == [0, 0, 0, 1]
     usual = fl.catch_options(small_stock, SR)
     np.testing.assert_allclose(usual.fbar, [0, 0.45, fl.BRP(small_stock, SR).fmsy])
+
+
+def test_past_years_left_after_the_targets_end_are_pointed_out(small_stock):
+    with pytest.warns(fl.InputWarning, match="end in 2016.*up to 2020"):
+        fl.project(small_stock, SR, start=2015, fbar={2015: 0.1, 2016: 0.1})

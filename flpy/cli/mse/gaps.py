@@ -27,6 +27,10 @@ def fill_gaps(stock: Stock) -> tuple[Stock, list[str]]:
         wanted = getattr(stock, name.replace("_wt", "_n")) != 0 if caught else True
         if name == "discards_wt":
             wanted = stock.discards_n > 0
+        if name == "catch_wt":
+            # Nor when the landings and discards give it.
+            parts = stock.landings_n * stock.landings_wt + stock.discards_n * stock.discards_wt
+            wanted = wanted & parts.isnull()
         filled = given.where(given.notnull() | np.logical_not(wanted), _nearest_year(given))
         if years := _labels(filled.notnull() & given.isnull(), "year"):
             notes.append(f"{name} in {years} is from the nearest year")

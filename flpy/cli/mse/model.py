@@ -14,7 +14,7 @@ from flpy.core.stock import Stock
 from flpy.mse import OperatingModel
 from flpy.population import AR1, BRP, StockRecruit
 from flpy.population.dynamics import MAX_FBAR
-from flpy.population.schedule import last_past_year
+from flpy.population.schedule import extended, in_fishing_mortality, last_past_year
 
 # The usual ratio between an ICES limit and its precautionary point, exp(1.645 x 0.2).
 _MARGIN = 1.4
@@ -49,7 +49,9 @@ def build(
     past = stock.sel(year=slice(None, last))
     sr = _recruitment(past, flags, assumed)
     deviates = _deviates(sr, flags, assumed)
-    brp = BRP(past, sr, average=min(flags.average, past.years.size), spr=40)
+    # The points are those of the first projected year, so that a projection settles on them.
+    future = extended(in_fishing_mortality(stock), last + 1, flags.average)
+    brp = BRP(future, sr, average=[last + 1], spr=40)
     ssb = past.ssb()
     at_msy = _equilibrium_at(brp, _target(brp, flags, assumed))
     if not (at_msy["bmsy"] > 0).all() and flags.fmsy is not None:
@@ -61,9 +63,7 @@ def build(
         "At FMSY",
         f"SSB settles at {shown(at_msy['bmsy'], ssb.units)} (BMSY) and landings at "
         f"{shown(at_msy['msy'], ssb.units)}; the highest SSB of the past is "
-        f"{shown(ssb.max('year'), ssb.units)}. These give each averaged year's selectivity equal "
-        "weight, as FLBRP does; the projection weights it by F, so if selectivity has been "
-        "changing it settles a little off them",
+        f"{shown(ssb.max('year'), ssb.units)}",
     )
     blim, trigger = _limits(ssb, typical(at_msy["bmsy"]), flags, assumed)
     fmsy, *settled = (typical(at_msy[name]) for name in ("fmsy", "bmsy", "catch", "biomass"))
