@@ -154,6 +154,8 @@ def _stated_units(units: Mapping[str, str] | None) -> dict[str, str]:
         raise InputError(f'units must be like {{"numbers": "1000"}}, not {units!r}.')
     stated = {key: str(label) for key, label in (units or {}).items()}
     for key in stated:
+        if f"{key}s" in kinds.values():
+            raise unknown("kind of slot", key, kinds.values())
         if key not in SLOTS and key not in kinds.values():
             raise unknown("slot", key, [*kinds.values(), *SLOTS])
     keys = {slot: slot if slot in stated else kinds.get(kind_of(slot)) for slot in SLOTS}
