@@ -198,3 +198,10 @@ def test_basa_data():
     data = open_file("assess-v1")["data"].dataset
     np.testing.assert_array_equal(data["milt_mile_days"], [10, np.nan, 30, 40, 50, 60])
     assert data["weight_g"].sel(year=2006).values.tolist() == [60, 80, 100, 120, 140, 160, 180]
+
+
+def test_an_operating_model_and_a_procedure():
+    om, procedure = (open_file("models-v1")[name] for name in ("om", "procedure"))
+    assert (om.refpts["blim"], procedure.rule.modifiers[0].change) == (90, 0.3)
+    catch = fl.simulate(om, procedure, seed=1).catch.sel(iter=5)
+    assert catch.values == near([123.93553343, 185.64230642, 219.61430532, 191.56796687])

@@ -78,9 +78,8 @@ def why_not_saved(item: object) -> str:
     if not callable(item) and not type(item).__module__.startswith("flpy."):
         return f"{start}: give a flpy object, or one flat dict of them."
     return (
-        f"{start}: a file holds data and results, never a model's set-up or code. Keep the script "
-        'that builds it, and save its data, as in fl.save({"stock": stock, "sr": sr}, path), or '
-        "the results of a run."
+        f"{start} alone. flpy's own rules, processes and models are saved within a Procedure or an "
+        "OperatingModel. A file holds no code. Keep the script that defines yours."
     )
 
 

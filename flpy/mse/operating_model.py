@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,9 @@ from flpy.core.errors import InputError, check_count, check_range, unknown, warn
 from flpy.core.fleet import Fleet
 from flpy.core.guidance import Guided
 from flpy.core.stock import Stock
+from flpy.core.storage import Saveable
 from flpy.kernels.compile import Array
+from flpy.mse import recipes
 from flpy.population.advice import Advice, Catch
 from flpy.population.attachment import Attachment
 from flpy.population.brp import BRP
@@ -38,7 +40,7 @@ _OWN_NAMES = (*_FROM_BRP, "blim")
 _USUAL_NAMES = (*_OWN_NAMES, "flim", "fmey", "bmey", "ssb0", "hmsy", "umsy")
 
 
-class OperatingModel(Guided):
+class OperatingModel(Guided, Saveable):
     """A stock, its recruitment and its fishery, with their uncertainty, over the years to come.
 
     The projection starts after the last year that has both ``stock_n`` and ``harvest``. Where the
@@ -204,6 +206,18 @@ class OperatingModel(Guided):
         if name not in _FROM_BRP:
             raise unknown("reference point", name, self.refpts)
         return self._points[name]
+
+    def _to_tree(self) -> xr.DataTree:
+        model = self._model
+        arguments = {"stock": self._stock, "sr": model.sr, "years": len(self._years)}
+        arguments |= {"iters": self.iters, "deviates": model.deviates, "vary": model.vary}
+        arguments |= {"fleets": self.fleets, "attach": self._attach, "agreed": self._agreed}
+        arguments["refpts"] = {name: self.refpts[name] for name in self._stated}
+        return recipes.to_tree(arguments | {"max_fbar": model.max_fbar, "average": self._average})
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        return cls(**recipes.from_tree(tree))
 
     def __repr__(self) -> str:
         model = self._model

@@ -8,10 +8,13 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 
 from flpy.assess.model import StockModel
 from flpy.core.errors import InputError, check_count, check_integer, unknown
 from flpy.core.guidance import Guided
+from flpy.core.storage import Saveable
+from flpy.mse import recipes
 from flpy.mse.estimate.assessment import Assessment
 from flpy.mse.estimate.shortcut import Perfect
 from flpy.mse.stage_check import check_stage
@@ -54,7 +57,7 @@ def _listed(stages: Any) -> list[Callable]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Procedure(Guided):
+class Procedure(Guided, Saveable):
     """How a fishery is managed: observe, estimate, apply a rule, implement.
 
     Any stage may be your own function or callable object, working on NumPy arrays whose last axis
@@ -147,6 +150,16 @@ class Procedure(Guided):
 
     def _steps(self) -> list[Callable]:
         return [] if self.implement is None else _listed(self.implement)
+
+    # Unlike other saveable objects it is truly copied, since a user's stage may keep state.
+    __deepcopy__ = None  # type: ignore[assignment]
+
+    def _to_tree(self) -> xr.DataTree:
+        return recipes.to_tree(recipes.arguments_of(self))
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        return cls(**recipes.from_tree(tree))
 
     def __repr__(self) -> str:
         parts = {

@@ -311,8 +311,7 @@ def test_a_run_whose_series_have_a_slash_in_their_names(small_stock, path, store
 
 
 def test_what_cannot_be_saved_says_what_to_save(small_stock, path):
-    om = fl.OperatingModel(small_stock, fl.StockRecruit("geomean", a=1000), years=2)
-    for item in (om, {"om": om}, fl.Procedure(rule=fl.rules.ConstantF(0.2)), fl.AR1(0.3)):
+    for item in ({"rule": fl.rules.ConstantF(0.2)}, fl.Procedure(rule=lambda _: 0), fl.AR1(0.3)):
         with pytest.raises(fl.InputError, match="Keep the script"):
             fl.save(item, path)
     with pytest.raises(fl.InputError, match="its own to_netcdf"):

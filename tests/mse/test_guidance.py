@@ -130,7 +130,6 @@ def test_pitfall_24_a_slip_is_refused_with_its_remedy(my, slip, remedy):
         (lambda my: SR.a, r'params\["a"\]'),
         (lambda my: setattr(my.om, "max_fbar", 1), "never changes in place"),
         (lambda my: setattr(STEADY, "interval", 3), r"old.replace\(interval="),
-        (lambda my: my.om.to_netcdf, "Keep the script"),
         (lambda my: setattr(SR, "a", 1), "never changes in place"),
         (lambda my: setattr(my.run, "ssb", 1), "never changes in place"),
     ],

@@ -7,7 +7,7 @@ such as ``stock_n_draws`` (draw, age, lane) and ``fmsy_draws``.
 
 import copy
 from collections.abc import Callable, Iterator
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from flpy.core.errors import InputError, check_range, unknown
 from flpy.kernels.compile import Array
 from flpy.mse.implement.forecast import Forecast
 from flpy.mse.rules.base import Modifier, advice_from
+from flpy.mse.rules.constant import ConstantF
 from flpy.mse.rules.wrapping import DRAWS, Wrapper, altered
 from flpy.mse.view import View
 from flpy.population.advice import Advice, Catch, F, HarvestRate, Landings
@@ -141,8 +142,7 @@ class Fractile(Wrapper):
         return _catch_fractile(self, view, self.probability, self.forecast)
 
 
-def _fish_at_fmsy(view: View) -> Advice:
-    return F(view.fmsy)
+_FISHING_AT_FMSY = ConstantF("fmsy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +162,7 @@ class PStar(Wrapper):
         As for ``Fractile``.
     """
 
-    rule: Callable[[View], Advice] = field(default=_fish_at_fmsy)
+    rule: Callable[[View], Advice] = _FISHING_AT_FMSY
     _: KW_ONLY
     p_star: Any = 0.4
     min_sd: Any = 0.0
