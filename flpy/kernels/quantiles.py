@@ -75,6 +75,8 @@ def _select(pool: Array, start: int, stop: int, place: float) -> float:
             edge = _partition(pool, start, stop, pivot, True)
             if rank < edge:
                 break
+        # The value after the rank lies before ``end``: within the range, or the part last cut off.
+        end = stop if rank < edge < stop else end
         start, stop = (start, edge) if rank < edge else (edge, stop)
     following = pool[rank] if rank + 1 >= end else pool[rank + 1]
     for later in range(uint64(rank + 2), uint64(end if place > rank else 0)):
