@@ -61,7 +61,7 @@ def fitness(table: pd.DataFrame) -> Any:
         ax.set_yticks(range(len(stocks)), map(fl.plots.style.plain, stocks))
         fl.plots.style.title(ax, history)
         ax.grid(False)
-    figure.colorbar(image, ax=axes, label="Fitness")
+    figure.colorbar(image, ax=axes, label="Fitness", extend="min")
     return figure
 
 
