@@ -1,5 +1,6 @@
 """Checking what a rule or a step returns, since it may be a user's own."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,25 @@ def flat(values: Array) -> Array:
     return read_only(values.ravel())
 
 
+def amounts(advice: Advice, names: Sequence[str]) -> Array:
+    """The advice's value as an array; a dict by fleet becomes (fleet, lane)."""
+    value = advice.value
+    if isinstance(value, dict):
+        if set(value) != set(names) or not names:
+            raise InputError(
+                f"it gave advice for the fleets {list(value)}, but the operating model has "
+                f"{list(names) or 'none'}. Give each its amount, be it 0."
+            )
+        rows = np.stack(np.broadcast_arrays(*(np.atleast_1d(value[n]) for n in names)))
+        value = rows if len(names) > 1 else rows[0]
+    elif isinstance(value, list | tuple) and np.shape(value) == (len(names),) != (1,):
+        raise InputError(
+            f"a list of {len(names)} could be by fleet or by lane. Give a dict by fleet, as in "
+            f"{type(advice).__name__}({{{names[0]!r}: ..., {names[1]!r}: ...}})."
+        )
+    return np.asarray(value, float)
+
+
 class AdviceCheck:
     """The checks for one block of lanes."""
 
@@ -37,7 +57,7 @@ class AdviceCheck:
                 f"it returned {type(advice).__name__}, which does not say what it measures. "
                 f"{_remedy(advice)}"
             )
-        given, lanes, fleets = self._amounts(advice), self._lanes, self._fleets
+        given, lanes, fleets = amounts(advice, self._fleet_names), self._lanes, self._fleets
         by_fleet = fleets > 1 and given.shape in ((fleets, lanes), (fleets, 1))
         if not by_fleet and given.shape not in ((), (1,), (lanes,)):
             also = f", or ({fleets}, {lanes}) for the fleets" if fleets > 1 else ""
@@ -61,24 +81,6 @@ class AdviceCheck:
                 self._refuse(name, *np.broadcast_arrays(limit, limit >= 0, np.empty(lanes))[:2])
         value.flags.writeable = False
         return type(advice)(value, **limits)
-
-    def _amounts(self, advice: Advice) -> Array:
-        """The advice's value as an array; a dict by fleet becomes (fleet, lane)."""
-        value, names = advice.value, self._fleet_names
-        if isinstance(value, dict):
-            if set(value) != set(names) or not names:
-                raise InputError(
-                    f"it gave advice for the fleets {list(value)}, but the operating model has "
-                    f"{names or 'none'}. Give each its amount, be it 0."
-                )
-            rows = np.stack(np.broadcast_arrays(*(np.atleast_1d(value[n]) for n in names)))
-            value = rows if len(names) > 1 else rows[0]
-        elif isinstance(value, list | tuple) and np.shape(value) == (len(names),) != (1,):
-            raise InputError(
-                f"a list of {len(names)} could be by fleet or by lane. Give a dict by fleet, as in "
-                f"{type(advice).__name__}({{{names[0]!r}: ..., {names[1]!r}: ...}})."
-            )
-        return np.asarray(value, float)
 
     def _refuse(self, name: str, values: Array, fine: np.ndarray) -> None:
         place = np.unravel_index(np.argmin(fine), values.shape)

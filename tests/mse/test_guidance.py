@@ -297,6 +297,17 @@ def two_fleets(small_stock):
     return model(small_stock, iters=2, fleets=fleets)
 
 
+def test_advice_by_fleet_passes_through_modifiers(two_fleets, small_stock):
+    rule = fl.rules.Modified(
+        lambda _: fl.Catch({"seine": 10, "trawl": 40}), fl.rules.Bounds(maximum=25)
+    )
+    run = fl.simulate(two_fleets, fl.Procedure(rule=rule), seed=1)
+    np.testing.assert_allclose(run.fleet_catch.sel(fleet="seine"), 5)
+    np.testing.assert_allclose(run.fleet_catch.sel(fleet="trawl"), 20)
+    with pytest.raises(fl.InputError, match="Allocation"):
+        fl.advise(rule, small_stock)
+
+
 def test_a_rule_gives_each_fleet_its_quota_by_name(two_fleets, tmp_path):
     rule = fl.Procedure(rule=lambda view: fl.Catch({"seine": 0.01 * view.ssb, "trawl": 40}))
     run = fl.simulate(two_fleets, rule, seed=1)

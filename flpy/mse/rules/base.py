@@ -10,6 +10,7 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.kernels.compile import Array
+from flpy.mse.advice_check import amounts
 from flpy.mse.procedure import stage_name
 from flpy.mse.view import View
 from flpy.population.advice import Advice
@@ -128,14 +129,21 @@ def total_of(advice: Advice) -> Any:
 
 
 def advice_from(stage: Callable, *arguments: Any) -> Advice:
-    """Call a stage that may be a user's own, and insist on advice."""
+    """Call a stage that may be a user's own, with the view last, and insist on advice."""
     advice = stage(*arguments)
     if not isinstance(advice, Advice):
         raise InputError(
             f"{stage_name(stage)} returned {type(advice).__name__}, which does not say what it "
             "measures. Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."
         )
-    return advice
+    if not isinstance(advice.value, dict):
+        return advice
+    if (fleets := arguments[-1].data.fleets) is None:
+        raise InputError(
+            f"{stage_name(stage)} gave advice by fleet, but real data name no fleets. Give the "
+            "total, and divide it with fl.implement.Allocation."
+        )
+    return advice.with_value(amounts(advice, fleets))
 
 
 def check_callable(stage: object) -> None:
