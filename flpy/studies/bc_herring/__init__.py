@@ -11,8 +11,9 @@ from flpy.studies.bc_herring import checks, management, world
 __all__ = ["run"]
 
 _PAPERS_ITERS, _QUICK_ITERS, _MOST_ITERS = 100, 4, 10_000
-_UNFISHED_ITERS = 1000
+_MANY_ITERS, _UNFISHED_ITERS = 20, 1000
 _KEEP = ["ssb_unfished"]
+Design = tuple[dict[str, fl.OperatingModel], dict[str, fl.Procedure]]
 
 
 def run(
@@ -33,11 +34,10 @@ def run(
         for name, row in chosen.items()
     }
     models = {n: world.operating_models(row, histories[n], iters) for n, row in chosen.items()}
-    runs = [
-        fl.simulate(models[name], management.procedures(row), keep=_KEEP, **options.part(name))
-        for name, row in chosen.items()
-    ]
-    results = {"main": fl.Results.join(runs, along="om")}
+    designs = {name: (models[name], management.procedures(row)) for name, row in chosen.items()}
+    appendices = _appendices(chosen["CC"], models["CC"]) if "CC" in chosen else {}
+    results = _simulate_all(designs | appendices, iters, options)
+    results = {"main": fl.Results.join([results.pop(n) for n in chosen], along="om")} | results
     table, note = results["main"].performance(checks.metrics()), _caveats(data, iters)
     comparison = [*checks.table_2(world.parameters()), *checks.orderings(table, note)]
     unfished = table.xs("NoFish", level="procedure", drop_level=False)
@@ -47,7 +47,6 @@ def run(
     comparison += checks.levels(table.drop("NoFish", level="procedure"), note)
     tables = {}
     if "CC" in chosen:
-        results |= _appendices(chosen["CC"], models["CC"], options)
         cells = results["Appendix B"].performance(checks.metrics()).droplevel("om")
         empirical = results["Appendix C"].performance(checks.metrics()).iloc[0]
         tables["Appendix B: catchability"] = checks.decision_table(cells)
@@ -93,15 +92,26 @@ def _unfished(stocks: dict, histories: dict, options: Options) -> pd.DataFrame:
     )
 
 
-def _appendices(stock: pd.Series, models: dict, options: Options) -> dict[str, fl.Results]:
+def _appendices(stock: pd.Series, models: dict) -> dict[str, Design]:
     designs = {
         "Appendix B": ("CC ConM-ConG", management.catchability_procedures(stock)),
         "Appendix C": ("CC IncM-ConG", {"ccRule": management.empirical_procedure(stock)}),
     }
-    return {
-        name: fl.simulate({om: models[om]}, procedures, keep=_KEEP, **options.part(name))
-        for name, (om, procedures) in designs.items()
-    }
+    return {name: ({om: models[om]}, procedures) for name, (om, procedures) in designs.items()}
+
+
+def _simulate(named: tuple[str, Design], options: Options) -> fl.Results:
+    name, design = named
+    return fl.simulate(*design, keep=_KEEP, **options.part(name))
+
+
+def _simulate_all(designs: dict[str, Design], iters: int, options: Options) -> dict:
+    """With few replicates most of the time is in Python, where threads must take turns."""
+    if iters < _MANY_ITERS and len(designs) > 3:
+        runs = options.map(_simulate, designs.items())
+    else:
+        runs = [_simulate(named, options) for named in designs.items()]
+    return dict(zip(designs, runs, strict=True))
 
 
 def _count_fits(results: dict[str, fl.Results]) -> tuple[int, int]:

@@ -119,7 +119,7 @@ def run(
         )
     }
     scenarios = itertools.product(lives.values(), HISTORIES)
-    if SEARCHES.isdisjoint(chosen):  # too little work to pay for starting processes
+    if SEARCHES.isdisjoint(chosen) and len(lives) < 10:  # too little to pay for starting processes
         findings = [design(scenario, options) for scenario in scenarios]
     else:
         findings = options.map(design, scenarios)
