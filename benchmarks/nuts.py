@@ -9,6 +9,7 @@ target acceptance, and doubles. Times are processor seconds, and leave out compi
 
 import sys
 import time
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -106,7 +107,8 @@ def jax_potential(data, problem):
             p["maturity_4"], 18, 2
         )
         for name, mean, sd in (("milt", 0.33, 0.1), ("adfg", 0.3, 0.08), ("pwssc", 0.32, 0.08)):
-            value -= stats.norm.logpdf(p[f"sd_{name}"], mean, sd)
+            if f"sd_{name}" in problem.names:  # a survey with no data has no parameters
+                value -= stats.norm.logpdf(p[f"sd_{name}"], mean, sd)
         stretch = np.log(upper - lower) + jax.nn.log_sigmoid(u) + jax.nn.log_sigmoid(-u)
         return value - stretch.sum()
 
@@ -155,6 +157,9 @@ def flpy_chains(problem, chains):
 
 
 def main():
+    if not find_spec("numpyro"):
+        print("NumPyro is not installed, so there is nothing to compare with.")
+        return
     import jax
 
     if len(sys.argv) > 1:

@@ -133,5 +133,6 @@ def _catch(window: _Window, fished: np.ndarray) -> dict[str, np.ndarray]:
         counts = ((share > 0) | np.isnan(share).all(axis=1, keepdims=True)) & ~closed
         weights = window.complete(source, (needed & fished)[:, None] & counts)
         # Zeros count, as in FLBRP, unless the year was closed and they only stand for no fish.
-        vectors[slot] = _mean(np.where(closed & (weights == 0), np.nan, weights), 0)
+        no_fish = closed & (weights == 0)
+        vectors[slot] = _mean(np.where(no_fish, np.nan, weights) if no_fish.any() else weights, 0)
     return vectors

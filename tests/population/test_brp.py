@@ -279,3 +279,8 @@ def test_plot_peaks_at_msy(small_stock):
     ax = brp.plot().axes[0]
     assert ax.lines[0].get_ydata().max() == pytest.approx(brp.msy, rel=1e-3)
     assert ax.get_ylabel() == "Landings (t)"
+
+
+def test_iterations_in_f_alone_leave_the_weights_without_any(small_stock):
+    harvest = small_stock.harvest * xr.DataArray([1, 1.1], {"iter": [1, 2]})
+    assert fl.BRP(small_stock.replace(harvest=harvest)).inputs["landings_wt"].dims == ("age",)
