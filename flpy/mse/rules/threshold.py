@@ -164,9 +164,10 @@ class Steps(_Table):
 
     def __call__(self, view: View) -> Advice:
         """The level of the band that the indicator is in."""
-        check_scale(self, view, value_of(self.indicator, view), self.thresholds[-1])
+        status = value_of(self.indicator, view)
+        check_scale(self, view, status, self.thresholds[-1])
         levels = [value_of(level, view) for level in self.levels]
-        chosen = by_band(view, self.indicator, self.thresholds, levels)
+        chosen = by_band(view, status, self.thresholds, levels)
         return self.output(value_of(self.target, view) * chosen)
 
 

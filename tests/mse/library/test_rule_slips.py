@@ -42,3 +42,10 @@ def test_a_percentage_of_a_reference_point_is_pointed_out(small_stock):
         rules.Relative(40, "b0")
     with warnings.catch_warnings(action="error"):
         fl.advise(rules.HockeyStick(0.2, 500, rules.Relative(4, 10)), small_stock)
+
+
+def test_steps_read_their_indicator_once(small_stock):
+    calls = []
+    rule = rules.Steps([500], [0, 0.2], indicator=lambda view: calls.append(1) or view.ssb)
+    assert fl.advise(rule, small_stock).value == 0.2
+    assert len(calls) == 1
