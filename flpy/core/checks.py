@@ -1,0 +1,44 @@
+"""Named checks on whether the data support a stock, a fit, reference points or a model."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import pandas as pd
+
+from flpy.core.errors import warn
+
+
+class Check(NamedTuple):
+    """One row of a ``checks`` table.
+
+    ``name`` states what should hold, and is the same for every stock. ``value`` is what was found,
+    in a few words. ``meaning`` says in whole sentences what a failure implies, and holds no code,
+    since managers read it in the report. ``remedy`` tells the analyst what to do about it.
+    """
+
+    name: str
+    value: str
+    passed: bool
+    meaning: str = ""
+    remedy: str = ""
+
+
+def table(**groups: Iterable[Check]) -> pd.DataFrame:
+    """The checks as a table, given by what they are about, as in ``operating_model=[...]``."""
+    rows = {
+        check.name: (check.value, bool(check.passed), about.replace("_", " "))
+        + (("", "") if check.passed else (check.meaning, check.remedy))
+        for about, checks in groups.items()
+        for check in checks
+    }
+    columns = ["value", "passed", "about", "meaning", "remedy"]
+    frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="check"), columns)
+    return frame.astype({"passed": bool})
+
+
+def warn_of_failures(checks: Iterable[Check]) -> None:
+    """Give one warning for each failed check."""
+    for check in checks:
+        if not check.passed:
+            found = f"Failed check: {check.name} ({check.value})."
+            warn(" ".join(filter(None, (found, check.meaning, check.remedy))))
