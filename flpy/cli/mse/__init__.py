@@ -54,7 +54,8 @@ def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
     given, assumed = stock.read(flags), Assumptions()
     prepare_folder(flags.out)
     assessed, fit = stock.prepare(given, flags, assumed)
-    om, points = model.build(assessed, flags, assumed)
+    models = model.build(assessed, flags, assumed)
+    om, points = models.oms["Base"], models.points
     described = standard_procedures(points, flags, assumed)
     size = f"{describe(om.years)}, {om.iters} iterations, seed {flags.seed}"
     assumed.add("Projection", size, "years", "iters", "seed")
@@ -91,9 +92,10 @@ def _print(assumed: Assumptions) -> None:
     width = max(map(len, assumed)) + 2
     print("Assumptions [and the flags that change them]")
     for topic, text in assumed.items():
+        flags = ", ".join(f"--{flag}" for flag in assumed.flags[topic])
         print(
             textwrap.fill(
-                printable(text),
+                printable(f"{text} [{flags}]" if flags else text),
                 100,
                 initial_indent=f"  {topic:<{width}}",
                 subsequent_indent=" " * (width + 2),

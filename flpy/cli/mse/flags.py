@@ -26,6 +26,7 @@ def _value(kind: Any, metavar: str, default: Any = None) -> dict[str, Any]:
 _FLAGS: dict[str, dict[str, tuple[dict[str, Any], str]]] = {
     "the stock": {
         "name": ({}, "which stock, where the file holds several"),
+        "title": ({"metavar": "TEXT"}, "the report's heading"),
         "collapse": (_SWITCH, "merge sexes, areas, seasons and fleets"),
         "fbar-ages": (_RANGE, "the ages in the mean F (default: as in the file)"),
         "plusgroup": ({"action": argparse.BooleanOptionalAction}, "whether the oldest age is one"),
@@ -123,11 +124,14 @@ def in_flags(text: str) -> str:
 
 
 class Assumptions(dict[str, str]):
-    """What was assumed, by topic, each with the flags that change it."""
+    """What was assumed, by topic. ``flags`` has the names of the flags that change each."""
+
+    def __init__(self) -> None:
+        self.flags: dict[str, tuple[str, ...]] = {}
 
     def add(self, topic: str, text: str, *flags: str) -> None:
         """Record one assumption."""
-        self[topic] = f"{text} [{', '.join(f'--{flag}' for flag in flags)}]" if flags else text
+        self[topic], self.flags[topic] = text, flags
 
 
 def typical(value: Any) -> float:

@@ -5,9 +5,11 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flpy.cli.mse.flags import DEFAULT_ITERS, Assumptions, shown, typical
+from flpy.core.checks import Check, table
 from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
@@ -41,10 +43,17 @@ class Points(NamedTuple):
     biomass_at_fmsy: float
 
 
-def build(
-    stock: Stock, flags: argparse.Namespace, assumed: Assumptions
-) -> tuple[OperatingModel, Points]:
-    """The operating model, and the points for the rules."""
+class Models(NamedTuple):
+    """The operating models by name, base first, with the rules' points and the base's checks."""
+
+    oms: dict[str, OperatingModel]
+    descriptions: dict[str, str]
+    points: Points
+    checks: pd.DataFrame
+
+
+def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Models:
+    """The operating models, and the points for the rules."""
     last = last_past_year(stock)
     past = stock.sel(year=slice(None, last))
     sr = _recruitment(past, flags, assumed)
@@ -68,18 +77,42 @@ def build(
     blim, trigger = _limits(ssb, typical(at_msy["bmsy"]), flags, assumed)
     fmsy, *settled = (typical(at_msy[name]) for name in ("fmsy", "bmsy", "catch", "biomass"))
     current_f = typical(past.fbar().isel(year=slice(-flags.average, None)).mean("year"))
-    om = OperatingModel(
-        stock,
-        sr,
-        years=flags.years,
-        iters=flags.iters or (None if sr.iters > 1 else DEFAULT_ITERS),
-        deviates=deviates,
-        average=flags.average,
-        agreed=None if flags.agreed is None else {last + 1: flags.agreed},
-        refpts={name: at_msy[name] for name in ("fmsy", "bmsy", "msy")}
-        | {"blim": blim, "trigger": trigger},
+
+    def model(stock: Stock, sr: StockRecruit) -> OperatingModel:
+        return OperatingModel(
+            stock,
+            sr,
+            years=flags.years,
+            iters=flags.iters or (None if sr.iters > 1 else DEFAULT_ITERS),
+            deviates=deviates,
+            average=flags.average,
+            agreed=None if flags.agreed is None else {last + 1: flags.agreed},
+            refpts={name: at_msy[name] for name in ("fmsy", "bmsy", "msy")}
+            | {"blim": blim, "trigger": trigger},
+        )
+
+    level = np.exp(sr.residuals.isel(year=slice(-10, None)).mean("year"))
+    recent = StockRecruit(sr.model, lag=sr.lag, **{**sr.params, "a": sr.params["a"] * level})
+    ahead = extended(stock, last + max(flags.years, 2), flags.average)
+    oms = {
+        "Base": model(stock, sr),
+        "Recent recruitment": model(stock, recent),
+        "Higher M": model(ahead.replace(m=ahead.m.where(ahead.m.year <= last, 1.2 * ahead.m)), sr),
+    }
+    descriptions = {
+        "Base": "Recruitment follows the fitted curve, and biology stays as in recent years.",
+        "Recent recruitment": f"Recruitment stays at {typical(level):.0%} of the fitted curve.",
+        "Higher M": "Natural mortality is 20% higher from now on.",
+    }
+    check = Check(
+        "recent recruitment is near the curve",
+        f"{typical(level):.2f} of it",
+        typical(level) > 0.7,
+        f"Recent recruitment is well below the fitted curve: {typical(level):.0%} of it.",
+        "Test rules under recent recruitment too.",
     )
-    return om, Points(ssb.units, fmsy, blim, trigger, current_f, *settled)
+    points = Points(ssb.units, fmsy, blim, trigger, current_f, *settled)
+    return Models(oms, descriptions, points, table(recruitment=[check]))
 
 
 def _fit(stock: Stock, model: str, flags: argparse.Namespace, **options: Any) -> StockRecruit:
