@@ -24,6 +24,7 @@ from flpy.io import (
     write_stock,
 )
 from flpy.io.inventory import Entry, inventory
+from flpy.io.reference_points import read_reference_points
 from flpy.io.write import destination
 
 _READERS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
@@ -33,6 +34,8 @@ _READERS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
     "table": (read_table, ("decimal",)),
 }
 _OPTIONS = {option for _, options in _READERS.values() for option in options}
+_POINTS = {"blim": "Blim", "bpa": "Bpa", "trigger": "MSY Btrigger"}
+_POINTS |= {"fmsy": "FMSY", "flim": "Flim", "fpa": "Fpa"}
 
 
 def _label(text: str) -> tuple[str, str]:
@@ -145,6 +148,9 @@ def info(arguments: argparse.Namespace) -> None:
     for entry in entries:
         try:
             text = _describe(_read(path, entry, arguments))
+            if entry[0] == "stock" and (points := read_reference_points(path, entry[1])):
+                listed = (f"{_POINTS[point]} {_figure(value)}" for point, value in points.items())
+                text += f"\nReference points in the file: {', '.join(listed)}"
         except InputError as error:
             faults.append(str(error))
             continue

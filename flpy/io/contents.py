@@ -45,7 +45,10 @@ class StockData:
 
 @dataclass
 class IndexData:
-    """A survey's slots, its start and end as fractions of the year, and any other settings."""
+    """A survey's slots, its start and end as fractions of the year, and any other settings.
+
+    Without an ``index`` slot, the index is ``catch_n`` over ``effort``.
+    """
 
     source: str
     name: str

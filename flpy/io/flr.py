@@ -11,14 +11,11 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.errors import InputError, unknown, warn
-from flpy.core.labels import refuse_where
-from flpy.core.slots import AT_AGE, SLOTS
-from flpy.core.text.numbers import MISSING_CODES
+from flpy.core.slots import AT_AGE
 from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS, IndexData, RecruitData, StockData, blaming
 from flpy.io.rstream import MAX_NODES, RObject, read_objects
 
 QUANT_DIMENSIONS = ("age", "year", "unit", "season", "area", "iter")
-ROUNDING = 1e-9
 
 # An object is known by its slots, so that subclasses and old versions of a class are found too.
 _SIGNATURES = {
@@ -76,8 +73,8 @@ class Workspace:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._objects = read_objects(path)
-        self._found = list(_walk(self._objects))
+        self.objects = read_objects(path)
+        self._found = list(_walk(self.objects))
 
     def of_kind(self, kind: str) -> list[tuple[tuple[str, ...], RObject]]:
         """The objects of one kind, each with the names that lead to it."""
@@ -132,7 +129,7 @@ class Workspace:
         )
         held = [
             f"{name} ({item['class'].text or 'no class'})"
-            for name, item in list(self._objects.items())[:12]
+            for name, item in list(self.objects.items())[:12]
         ]
         readers = {
             "stock": "read_stock",
@@ -178,30 +175,12 @@ def quant(name: str, item: RObject, *, by_age: bool) -> xr.DataArray:
         for dimension, labels in coords.items():
             if len(set(labels)) < len(labels):
                 raise InputError(f"it has the same {dimension} twice. Mend its dimnames in R.")
-    values = item.numbers.reshape([sizes[d] for d in kept], order="F")
+    values = item.numbers.reshape([sizes[d] for d in kept], order="F").copy()
     units = item["units"].text.strip()
     attrs = {} if units in ("", "NA") else {"units": units}
     array = xr.DataArray(values, coords, kept, attrs=attrs)
     unsorted = [d for d in ("age", "year") if d in kept and (np.diff(coords[d]) < 0).any()]
     return array.sortby(unsorted) if unsorted else array
-
-
-def clean(name: str, array: xr.DataArray, source: str, maximum: float = np.inf) -> xr.DataArray:
-    """The array without rounding errors past its limits, or marks that stand for missing."""
-    values = array.values.copy()
-    scale = np.max(values, where=np.isfinite(values), initial=1)
-    values[(values < 0) & (values > -min(ROUNDING * scale, 0.01))] = 0
-    values[(values > maximum) & (values < maximum + 1e-6)] = maximum
-    marks = np.isinf(values) | np.isin(values, MISSING_CODES)
-    if name.startswith("discards") or name.endswith("_total"):
-        marks |= values < 0  # these are often worked out by subtraction
-    if marks.any():
-        try:
-            refuse_where(name, array, marks, f"{marks.sum()} such values are read as missing.")
-        except InputError as first:
-            warn(f"{source}: {first}")
-        values[marks] = np.nan
-    return array.copy(data=values)
 
 
 def _range(item: RObject) -> dict[str, float]:
@@ -215,8 +194,8 @@ def stock_data(item: RObject, source: str) -> StockData:
         if is_total(item["stock.n"]):
             raise InputError("it has biomass but no ages, and flpy's stocks are by age.")
         slots = {
-            slot: clean(slot, quant(slot, item[name], by_age=slot in AT_AGE), source, limit.maximum)
-            for (slot, name), limit in zip(FLR_SLOTS.items(), SLOTS.values(), strict=True)
+            slot: quant(slot, item[name], by_age=slot in AT_AGE)
+            for slot, name in FLR_SLOTS.items()
             if item[name].numbers.size
         }
     for slot in ("m", "mat", "m_spwn", "harvest_spwn"):
@@ -250,7 +229,7 @@ def index_data(item: RObject, name: str, source: str) -> IndexData:
             part = item[flr_name]
             if slot == "index" or not np.isnan(part.numbers).all():
                 by_age = slot != "effort" and not is_total(part)
-                slots[slot] = clean(slot, quant(slot, part, by_age=by_age), source)
+                slots[slot] = quant(slot, part, by_age=by_age)
     limits = _range(item)
     data = IndexData(source, name, slots)
     if "startf" in limits and "endf" in limits:
@@ -313,9 +292,7 @@ def _curve(params: dict[str, Any]) -> dict[str, Any]:
 def recruit_data(item: RObject, source: str) -> RecruitData:
     """The contents of an FLSR, whose two series are paired by position."""
     with blaming(source):
-        ssb, rec = (
-            clean(key, quant(key, item[key], by_age=False), source) for key in ("ssb", "rec")
-        )
+        ssb, rec = (quant(key, item[key], by_age=False) for key in ("ssb", "rec"))
         if ssb.sizes["year"] != rec.sizes["year"]:
             raise InputError("its ssb and rec differ in length. Check it in R with validObject().")
     lag = max(int(rec["year"][0] - ssb["year"][0]), 0)

@@ -285,7 +285,10 @@ def _drop_lengths(data: StockData, paths: Mapping[str, Path]) -> None:
     """``latage`` is landings at age in some folders, and length at age in others."""
     if {"catch_n", "landings_n"} <= set(paths) and plain(paths["landings_n"].stem) == "latage":
         landings, catch = xr.align(data.slots["landings_n"], data.slots["catch_n"])
-        if "discards_n" not in paths and (landings > (1 + ROUNDING) * catch).any():
+        if (
+            "discards_n" not in paths
+            and (landings > (1 + ROUNDING) * catch.where(catch >= 0)).any()
+        ):
             warn(f"{paths['landings_n']} exceeds the catch, so it is not landings; not read.")
             del data.slots["landings_n"]
 

@@ -182,7 +182,7 @@ def _without_spare_columns(
 def _block(
     lines: list[Line], header: Line, years: np.ndarray, width: int, source: str, decimal: str | None
 ) -> np.ndarray:
-    """A row of ``width`` values for each year, with negative values missing."""
+    """A row of ``width`` values for each year, in which a code such as -1 is the format's NA."""
     rows = [_values(line, width) for line in _without_footer(_filled(lines), source)]
     rows = _with_empty_cells(rows, lines, width, source)
     count = years.size
@@ -215,7 +215,7 @@ def _block(
     places = [row.line for row in rows for _ in row.cells]
     semicolons = any(";" in line.content for line in lines[:1])
     values = numbers.parse(cells, places, source, decimal, semicolons=semicolons)
-    return np.where(values < 0, np.nan, values).reshape(count, width)
+    return np.where(np.isin(values, numbers.MISSING_CODES), np.nan, values).reshape(count, width)
 
 
 @dataclass
@@ -386,8 +386,7 @@ def _fleet(lines: list[Line], source: str, decimal: str | None) -> IndexData:
     effort = xr.DataArray(block[:, 0], {"year": years}, "year")
     caught = xr.DataArray(block[:, 1:].T, {"age": ages, "year": years}, ("age", "year"))
     caught = caught.isel(age=0, drop=True) if is_biomass else caught
-    with np.errstate(over="ignore"):
-        slots = {"index": caught / effort.where(effort > 0), "catch_n": caught, "effort": effort}
+    slots = {"catch_n": caught, "effort": effort}
     return IndexData(
         f"{source}, line {lines[0].number}", name, slots, timing, "+" in lines[3].content
     )

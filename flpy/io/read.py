@@ -11,10 +11,11 @@ from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.core.storage import load
-from flpy.core.text.numbers import check_decimal
+from flpy.core.text.numbers import MISSING_CODES, check_decimal
 from flpy.core.text.sheets import is_workbook
 from flpy.core.text.source import PathLike, existing, read_bytes
 from flpy.io import flr, folders, lowestoft, surveys
+from flpy.io.blemishes import mend
 from flpy.io.contents import IndexData, RecruitData, StockData, blaming
 from flpy.io.folders import choose
 from flpy.io.headings import FIRST_CALENDAR_YEAR, RECRUITS, SPAWNERS
@@ -219,9 +220,8 @@ def read_table(
         slot = split_name(file.stem)[1] or folders.CONTENT_CODES.get(data.code or 0)
         by_age = "age" in data.values.dims and data.values.sizes["age"] > 1
         slot = None if by_age and str(slot).endswith("_total") else slot
-        return choose({file.stem: folders.file_values(data, slot)}, name, "table", file).rename(
-            file.stem
-        )
+        values = choose({file.stem: folders.file_values(data, slot)}, name, "table", file)
+        return mend(file.name, values, str(file)).rename(file.stem)
     if form != "table":
         raise _elsewhere(file, form)
     return _pick_table(file, name, decimal)
@@ -240,6 +240,12 @@ def _pick_table(file: Path, name: str | None, decimal: str | None) -> xr.DataArr
         found, name = (alike, None) if alike else (found, name)
     quantity = choose(found, name, "table", file)
     array = quantity.values.rename(quantity.name or quantity.group or quantity.sheet)
+    codes = array.isin(MISSING_CODES)
+    # A loose table may be of anything, so among other negative values -1 is a value too.
+    if quantity.first_code and (codes == (array < 0)).all():
+        line, code = quantity.first_code
+        warn(f"{quantity.source}, line {line}: {code:g} is read as missing, here and below.")
+        array = array.where(~codes)
     return array.assign_attrs(plusgroup=int(array["age"][-1])) if quantity.plusgroup else array
 
 
@@ -330,6 +336,7 @@ def read_recruitment(
     else:
         item, _, source = _one_r_object(file, "recruitment", name)
         data = flr.recruit_data(item, source)
+    data.ssb, data.rec = mend("ssb", data.ssb, data.source), mend("rec", data.rec, data.source)
     has_data = bool(data.rec.count())
     with blaming(data.source):
         if has_data and lag not in (None, data.lag):

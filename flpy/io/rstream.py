@@ -8,12 +8,14 @@ over.
 import bz2
 import codecs
 import gzip
+import hashlib
 import io
 import lzma
 import struct
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -97,7 +99,7 @@ class _Binary:
 
     def __init__(self, file: io.BufferedIOBase, order: str) -> None:
         self.file, self.order, self.spent = file, order, 0
-        self._integer = struct.Struct(f"{order}i")
+        self._integer, self._pair = struct.Struct(f"{order}i"), struct.Struct(f"{order}2i")
 
     def spend(self, size: int) -> None:
         self.spent += size
@@ -118,6 +120,9 @@ class _Binary:
 
     def integer(self) -> int:
         return self._integer.unpack(self.raw(4))[0]
+
+    def pair(self) -> tuple[int, ...]:
+        return self._pair.unpack(self.raw(8))
 
     def array(self, kind: str, count: int) -> np.ndarray:
         dtype = np.dtype(self.order + kind)
@@ -142,6 +147,9 @@ class _Ascii(_Binary):
 
     def integer(self) -> int:
         return int(self._line())
+
+    def pair(self) -> tuple[int, ...]:
+        return self.integer(), self.integer()
 
     def array(self, kind: str, count: int) -> np.ndarray:
         self.spend(8 * count)
@@ -217,7 +225,7 @@ class _Parser:
 
     def body(self, kind: int, flags: int) -> Any:
         if kind == CHARACTERS or kind in PRIMITIVES:
-            return self.characters(flags)
+            return self.characters(flags, self.stream.integer())
         if kind in (LOGICAL, INTEGER):
             values = self.stream.array("i4", self.length())
             return np.where(values == MISSING_INTEGER, np.nan, values)
@@ -226,15 +234,19 @@ class _Parser:
             values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN
             return values
         if kind == STRINGS:
-            parts = self.several(self.length())
-            return tuple(part.value if isinstance(part.value, str) else "" for part in parts)
+            count = self.length()
+            self.nodes += count
+            if self.nodes > MAX_NODES:
+                raise _TooLargeError
+            return tuple([self.characters(*self.stream.pair()) for _ in range(count)])
         if kind in LISTS:
             return self.several(self.length())
         self.pass_over(kind)
         return None
 
-    def characters(self, flags: int) -> str:
-        size = self.stream.integer()
+    def characters(self, flags: int, size: int) -> str:
+        if flags & 0xFF not in (CHARACTERS, *PRIMITIVES):
+            raise ValueError("a character vector holds something other than text")
         data = b"" if size == -1 else self.stream.text(size)
         try:
             return data.decode("latin-1" if flags & IS_LATIN1 else "utf-8")
@@ -316,7 +328,20 @@ def _parse(file: io.BufferedIOBase, default_name: str) -> dict[str, RObject]:
 
 
 def read_objects(path: Path) -> dict[str, RObject]:
-    """The objects of an R workspace by name, or the one in an .rds file under the file's name."""
+    """The objects of an R workspace by name, or the one in an .rds file under the file's name.
+
+    The objects of the last file are kept while its contents stay the same. Do not change them.
+    """
+    try:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").digest()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    return _read_objects(path, digest)
+
+
+@lru_cache(maxsize=1)
+def _read_objects(path: Path, digest: bytes) -> dict[str, RObject]:
     start = read_bytes(path, 8)
     if start.startswith(_ZSTANDARD):
         raise InputError(f"{path} is compressed with zstd, which flpy cannot read. {SAVE_ALONE}")

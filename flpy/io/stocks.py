@@ -13,6 +13,7 @@ from flpy.core.labels import common_labels, describe
 from flpy.core.slots import AT_AGE, NUMBERS, SLOTS, TOTALS
 from flpy.core.stock import Stock
 from flpy.core.units import check_alike
+from flpy.io.blemishes import mend
 from flpy.io.contents import Slots, StockData, blaming, check_filled, check_span
 from flpy.io.names import kind_of
 
@@ -67,6 +68,29 @@ def _pad(slots: Slots, source: str) -> Slots:
             f"only {extents}. The rest is left missing."
         )
     return padded
+
+
+def _warn_of_copies(slots: Slots, source: str, notes: list[str]) -> None:
+    """Point out F, and perhaps M too, saved in place of its share before spawning."""
+    copies = {}
+    # M and its share are often both 0.2, so only the many values of F are evidence.
+    for rate, fewest in (("harvest", 6), ("m", 1)):
+        if rate not in slots or f"{rate}_spwn" not in slots:
+            break
+        values, share = slots[rate].values, slots[f"{rate}_spwn"].values
+        if values.shape != share.shape or np.unique(share[share > 0]).size < fewest:
+            break
+        if (share == values)[share > 0].mean() < 0.9:
+            break
+        copies[f"{rate}_spwn"] = f"{rate}_spwn repeats the values of {rate}"
+    if copies:
+        found = " and ".join(copies.values())
+        notes.append(f"The shares of mortality before spawning are right, though {found}")
+        warn(
+            f"{source}: {found}, which can hardly be the share before spawning, so SSB may be "
+            f"wrong. Give the true share with stock.replace({'=..., '.join(copies)}=...); it is 0 "
+            "for spawning at the start of the year."
+        )
 
 
 def _complete_numbers(slots: Slots, suffix: str, notes: list[str]) -> None:
@@ -223,7 +247,9 @@ def build_stock(
             if slot in TOTALS and "age" in array.dims:
                 group = slot.removesuffix("_total")
                 raise InputError(f"{group} is given by age. Call it {group}_n or {group}_wt.")
-        slots, stated = _pad(_cut(data.slots, data.source), data.source), _stated_units(units)
+        slots, stated = _cut(data.slots, data.source), _stated_units(units)
+        _warn_of_copies(slots, data.source, notes)
+        slots = _pad({k: mend(k, v, data.source, notes) for k, v in slots.items()}, data.source)
         slots |= {k: v.assign_attrs(units=stated[k]) for k, v in slots.items() if k in stated}
         common_labels(slots)
         slots = _complete_catches(slots, data, notes)

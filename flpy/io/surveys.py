@@ -12,8 +12,10 @@ import xarray as xr
 from flpy.core.errors import InputError, unknown, warn
 from flpy.core.index import Index
 from flpy.core.slots import INDEX_SLOTS
+from flpy.core.text.numbers import MISSING_CODES
 from flpy.io import lowestoft
-from flpy.io.contents import FLR_INDEX_SLOTS, IndexData, blaming
+from flpy.io.blemishes import mend
+from flpy.io.contents import FLR_INDEX_SLOTS, IndexData, Slots, blaming
 from flpy.io.folders import listed_files, text_files
 from flpy.io.names import SURVEY_FILE, plain, slot_named
 from flpy.io.tables import Quantity, read_quantities
@@ -29,7 +31,7 @@ _UNCERTAINTY = re.compile(r"se|sd|s?e?log(se|sd)?|n|lo|hi|low(er)?|high|upp?er|[
 def _timing(parts: dict[str, xr.DataArray], source: str) -> tuple[float, float] | None:
     """Take the start and end of a survey out of its columns."""
     ends = [parts.pop(key).values for key in ("start", "end") if key in parts]
-    distinct = [np.unique(values[np.isfinite(values)]) for values in ends]
+    distinct = [np.setdiff1d(values[np.isfinite(values)], MISSING_CODES) for values in ends]
     if len(distinct) == 1 or any(values.size > 1 for values in distinct):
         raise InputError(f"{source}: give one start and one end for each survey, in every row.")
     if not distinct or not all(values.size for values in distinct):
@@ -41,11 +43,13 @@ def _survey(name: str, found: dict[str, Quantity]) -> IndexData:
     source = next(iter(found.values())).source
     parts = {slot: q.values for slot, q in found.items() if slot == "index" or q.values.count()}
     timing = _timing(parts, source)
-    if "index" not in parts and {"catch_n", "effort"} <= set(parts):
-        parts["index"] = parts["catch_n"] / parts["effort"].where(parts["effort"] > 0)
-    elif "index" not in parts:
+    if "index" not in parts and not {"catch_n", "effort"} <= set(parts):
         raise InputError(f"{source}: {name} has no column or slot named index.")
-    elif "effort" in parts and not found["index"].name and (parts["effort"] != 1).any():
+    if (
+        {"index", "effort"} <= set(parts)
+        and not found["index"].name
+        and (parts["effort"] != 1).any()
+    ):
         warn(f"{source}: the values of {name} are read as they are, not divided by its effort.")
     return IndexData(source, name, parts, timing, any(q.plusgroup for q in found.values()))
 
@@ -134,6 +138,22 @@ def timings(
     return dict(timing)
 
 
+def _mended(data: IndexData) -> Slots:
+    """A survey's slots without their blemishes, and with an index."""
+    source = data.source if data.source.endswith(data.name) else f"{data.source}, {data.name}"
+    slots = dict(data.slots)
+    if {"index", "catch_n"} <= set(slots) and slots["index"].shape == slots["catch_n"].shape:
+        # FLR divides a code for a missing catch by the effort.
+        index, caught = slots["index"], slots["catch_n"].values
+        is_code = (index.values < 0) & np.isin(caught, MISSING_CODES)
+        slots["index"] = index.copy(data=np.where(is_code, caught, index.values))
+    slots = {slot: mend(slot, values, source) for slot, values in slots.items()}
+    if "index" not in slots:
+        with np.errstate(over="ignore"):
+            return slots | {"index": slots["catch_n"] / slots["effort"].where(slots["effort"] > 0)}
+    return {slot: values for slot, values in slots.items() if slot == "index" or values.count()}
+
+
 def build_indices(
     found: Mapping[str, IndexData], timing: Timing | Mapping[str, Timing] | None
 ) -> dict[str, Index]:
@@ -144,7 +164,7 @@ def build_indices(
         when = stated.get(name, data.timing)
         untimed += [name] if when is None else []
         options: dict[str, Any] = {"timing": (0, 1) if when is None else when}
-        options |= data.settings | data.slots
+        options |= data.settings | _mended(data)
         with blaming(data.source):
             indices[name] = Index(name=name, plusgroup=data.plusgroup, **options)
     if untimed:

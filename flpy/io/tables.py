@@ -40,6 +40,8 @@ class Quantity:
     title: str
     values: xr.DataArray
     plusgroup: bool
+    #: The line and the value of its first code for missing, such as -1.
+    first_code: tuple[int, float] | None = None
 
 
 def _labels(
@@ -191,17 +193,6 @@ def _refuse_repeats(records: pd.DataFrame, cells: np.ndarray, dims: list[str], s
         )
 
 
-def _without_codes(records: pd.DataFrame, source: str) -> np.ndarray:
-    """The values, with codes such as -1 missing unless the table has other negative numbers."""
-    values = records["value"].to_numpy()
-    codes = np.isin(values, numbers.MISSING_CODES)
-    if not codes.any() or (values[~codes] < 0).any():
-        return values
-    first = records[codes].sort_values("line").iloc[0]
-    warn(f"{source}, line {first['line']}: {first['value']:g} is read as missing, here and below.")
-    return np.where(codes, np.nan, values)
-
-
 def _array(records: pd.DataFrame, source: str) -> xr.DataArray:
     is_total = records["age"] == NO_AGE
     if is_total.any() and not is_total.all():
@@ -221,7 +212,7 @@ def _array(records: pd.DataFrame, source: str) -> xr.DataArray:
     cells = np.ravel_multi_index(places, shape) if dims else np.zeros(len(records), int)
     _refuse_repeats(records, cells, dims, source)
     values = np.full(shape, np.nan)
-    values.reshape(-1)[cells] = _without_codes(records, source)
+    values.reshape(-1)[cells] = records["value"].to_numpy()
     units = [label for label in records["units"].unique() if not numbers.is_missing(label)]
     if len(units) > 1:
         line = records["line"][records["units"] == units[1]].iloc[0]
@@ -243,9 +234,10 @@ def sheet_quantities(sheet: Sheet, decimal: str | None) -> list[Quantity]:
         size += array.size
         check_filled(sheet.source, size)
         title = f"{name} {sheet.name} {titles}"
-        found.append(
-            Quantity(sheet.source, sheet.name, name, group, title, array, records["plus"].any())
-        )
+        codes = records[records["value"].isin(numbers.MISSING_CODES)]
+        first = min(zip(codes["line"], codes["value"], strict=True), default=None)
+        plus = records["plus"].any()
+        found.append(Quantity(sheet.source, sheet.name, name, group, title, array, plus, first))
     return found
 
 
