@@ -1,6 +1,6 @@
 """Stock-recruit curves and their residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from flpy.population.recruitment import StockRecruit
 
 _DOTS = {"marker": "o", "markersize": 4, "linestyle": "", "color": "0.25"}
+_RECENT_YEARS = 10
 _MODELS = {
     "bevholt": "Beverton-Holt",
     "segreg": "Segmented regression",
@@ -44,6 +45,27 @@ def plot_stock_recruit(
     style.title(ax, _model(sr))
     ax.set_xlim(0, max_ssb)
     style.from_zero(ax)
+    return ax
+
+
+def plot_recent_recruitment(curves: Mapping[str, "StockRecruit"], blim: float) -> Axes:
+    """The first curve with its data, Blim and the last ten years marked; and any that differ."""
+    (name, sr), *others = curves.items()
+    max_ssb = max(_natural_range(sr), 1.1 * blim)
+    ax = plot_stock_recruit(sr, max_ssb=max_ssb, ax=style.axes(size=(7.6, 4.4)))
+    ax.lines[0].set_label(style.plain(name))
+    ssb = xr.DataArray(np.linspace(0, max_ssb, 301), dims="ssb")
+    first = style.median(sr.predict(ssb))
+    for place, (name, other) in enumerate(others, 1):
+        if not np.allclose(rec := style.median(other.predict(ssb)), first):
+            ax.plot(ssb, rec, "--", color=style.colour(place), label=style.plain(name))
+    if sr.fitted:
+        x, y = (style.median(series)[-_RECENT_YEARS:] for series in (sr.ssb, sr.rec))
+        years = y["year"].values
+        label = f"Recruits of {years[0]}-{years[-1]}"
+        ax.plot(x, y, "D", color=style.colour(3), mec="white", markersize=7, label=label)
+    ax.axvline(blim, color="0.2", linewidth=1, linestyle=":", label="Blim")
+    style.legend(style.figure(ax), loc="outside lower center", ncols=4)
     return ax
 
 

@@ -10,6 +10,7 @@ from flpy.mse.results import Results, cases
 from flpy.plots import words
 from flpy.plots.spread import quantiles
 
+RISK_LIMIT = 0.05  # ICES's, on the yearly probability that SSB is below Blim
 _REFERENCE_LINES = {"ssb": ("blim", "bmsy"), "fbar": ("fmsy",)}
 
 
@@ -99,6 +100,21 @@ class Cases:
             return None
         pairs = zip(("ssb", "fbar"), points, strict=True)
         return np.stack([self.projected(n, case) / np.where(p > 0, p, np.nan) for n, p in pairs])
+
+    def risk(self, case: int) -> np.ndarray | None:
+        """The share of iterations with SSB below Blim in each year; None if it cannot be had."""
+        blim = self.refpt("blim", case)
+        if "ssb" not in self._dataset or not np.isfinite(blim).all():
+            return None
+        ssb = self.projected("ssb", case)
+        return np.where(np.isnan(ssb), np.nan, ssb < blim).mean(axis=-1)
+
+    def is_closed(self, case: int) -> bool:
+        """Whether nothing is caught after the first year, whose catch may have been agreed."""
+        if "catch" not in self._dataset:
+            return False
+        catch = self._of(self._dataset["catch"], case).values
+        return not catch[min(1, len(catch) - 1) :].any()
 
     def title(self, name: str) -> tuple[str, str]:
         """A series' short name and its units."""

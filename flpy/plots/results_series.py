@@ -182,6 +182,30 @@ def _usual(panels: Sequence[Axes]) -> float:
     return max(*peaks[False], statistics.median_low(peaks[True]))
 
 
+def risk_by_year(run: Results, limit: float) -> Figure:
+    """The yearly chance that SSB is below Blim, with a panel for each operating model."""
+    cases = Cases(run)
+    groups, key = cases.by_om(), Key(cases)
+    panels = style.panels(None, len(groups), 3, (5.6, 3.4) if len(groups) == 1 else (3.0, 2.8))
+    risks = {
+        case: 100 * risk for case in range(len(cases)) if (risk := cases.risk(case)) is not None
+    }
+    top = np.nanmax([200 * limit, *np.concatenate(list(risks.values()))])
+    for panel, (om, members) in zip(panels, groups.items(), strict=True):
+        for case in filter(risks.__contains__, members):
+            panel.plot(run.years, risks[case], color=key.colour(case), ls=key.dash(case))
+        panel.axhline(100 * limit, color="0.1", linewidth=1, linestyle="--")
+        panel.set_ylim(0, 1.05 * top)
+        style.steps(panel.xaxis)
+        style.amounts(panel.yaxis, "Chance of SSB below Blim", "%")
+        if top > 30:
+            style.log_above(panel, 10)
+        style.title(panel, om if len(groups) > 1 else "")
+    _name_lines(panels[-1], {f"{100 * limit:g}%": 100 * limit})
+    key.legend(panels[0], own_figure=True)
+    return style.figure(panels[0])
+
+
 def kobe(run: Results, *, ax: Any = None) -> Figure:
     """F / FMSY against SSB / BMSY, with a panel for each operating model.
 

@@ -29,7 +29,17 @@ _METRICS = _NAMES | {
     "ssb_bmsy": "SSB / BMSY",
     "yield_msy": "Landings / MSY",
     "catch_biomass": "Catch / biomass",
+    "catch_short_term": "Catch, short term",
+    "catch_long_term": "Catch, long term",
     **{f"risk{number}": f"Risk {number}" for number in (1, 2, 3)},
+}
+_SLOTS = {
+    "stock_n": "stock numbers",
+    "m_spwn": "the share of natural mortality before spawning",
+    "harvest_spwn": "the share of fishing before spawning",
+    **{f"{part}_n": f"{part} in numbers" for part in ("catch", "landings", "discards")},
+    **{f"{part}_wt": f"{part} weight" for part in ("stock", "catch", "landings", "discards")},
+    **{f"{part}_total": f"total {part}" for part in ("catch", "landings", "discards")},
 }
 _IN_CODE = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9.]+)*")
 _ASIDES = re.compile(r"; (mean|median) over (years and )?iterations$| \([A-Z][^()]* \d{4}\)")
@@ -40,6 +50,17 @@ def quantity(name: object) -> str:
     """A slot or series as it is printed: "SSB" for ssb, "Net revenue" for net_revenue."""
     text = str(name).replace("_", " ")
     return _NAMES.get(str(name), text[:1].upper() + text[1:])
+
+
+def spelt_out(text: object) -> str:
+    """A sentence with a stock's slots named in words, and without asides that name flags.
+
+    >>> spelt_out("catch_wt in 1990 is from 1991; mat at age 1 is 0")
+    'catch weight in 1990 is from 1991; maturity at age 1 is 0'
+    """
+    text = re.sub(r" [(\[](flpy \w+ )?--[a-z][^()\[\]]*[)\]]", "", str(text))
+    text = re.sub(r"\bmat(?= (in|at|is) )", "maturity", text)
+    return re.sub(r"(?<![\w/.])[a-z]+_[a-z]+\b(?!\.\w)", lambda m: _SLOTS.get(m[0], m[0]), text)
 
 
 def symbol(name: str) -> str:

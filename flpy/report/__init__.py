@@ -21,7 +21,8 @@ def write_report(
     """Write one HTML page that compares a run's procedures, and needs no other file or network.
 
     ``contents`` are those of ``fl.studies.Outcome``: ``summary``, ``metrics``, ``descriptions``,
-    ``assumptions``, ``comparison``, ``tables``, ``figures`` and ``notes``.
+    ``assumptions``, ``comparison``, ``tables``, ``figures``, ``notes``, ``limits``, ``advice``,
+    ``checks`` and ``robustness``.
     """
     known = [field.name for field in dataclasses.fields(Outcome) if field.name != "results"]
     for name in contents:

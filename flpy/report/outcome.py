@@ -12,20 +12,27 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from flpy.core.cells import guard
+from flpy.core.checks import table as checks_table
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.storage import Saveable, save
+from flpy.mse.decision import Decision
 from flpy.mse.results import Results
 from flpy.plots.results_cases import Cases
 from flpy.report.comparison import Comparison, comparison_table, verdict
 from flpy.report.page import render
 from flpy.report.scores import Scores, gather, name_operating_models
-from flpy.report.text import as_text, printable
+from flpy.report.terminal import summary
+from flpy.report.text import as_text
+from flpy.report.verdict import Verdict, judge
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = ("results.nc", "report.html", "metrics.csv", "comparison.csv")
+FILES = (
+    *("results.nc", "report.html", "metrics.csv"),
+    *("comparison.csv", "robustness.nc", "robustness.csv"),
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,6 +60,18 @@ class Outcome:
         What was assumed, by topic.
     tables, figures, notes
         More for the report, by caption: DataFrames, matplotlib figures and short texts.
+    limits
+        The worst acceptable value of some metrics, by name, as in ``{"risk3": 0.05}``. A procedure
+        passes if it meets them all in every operating model. By default ICES risk 3 is held to 5%
+        where it is among the metrics; for a recovering stock, ``risk3_long_term`` if that is.
+        ``{}`` gives no verdict.
+    advice
+        What ``fl.advise`` gives for each procedure, by name. It is shown as the next TAC.
+    checks
+        A table of checks, such as ``om.checks``. By default those of the run.
+    robustness
+        A run of the same procedures on a set of operating models, the base case first. The report
+        then shows this set, which is also written as robustness.nc and robustness.csv.
     """
 
     title: str
@@ -65,6 +84,10 @@ class Outcome:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     figures: Mapping[str, "Figure"] = field(default_factory=dict)
     notes: Mapping[str, str] = field(default_factory=dict)
+    limits: Mapping[str, float] | None = None
+    advice: Mapping[str, Decision] = field(default_factory=dict)
+    checks: pd.DataFrame | None = None
+    robustness: Results | None = None
 
     @cached_property
     def _runs(self) -> dict[str, Cases]:
@@ -77,37 +100,60 @@ class Outcome:
     def _scores(self) -> Scores:
         return gather(self._runs, self.metrics)
 
+    @cached_property
+    def _shown(self) -> tuple[dict[str, Cases], Scores, Verdict]:
+        """What is reported: the robustness set if there is one, and otherwise the results."""
+        runs, scores = self._runs, self._scores
+        if self.robustness is not None:
+            if not isinstance(self.robustness, Results) or isinstance(self.metrics, pd.DataFrame):
+                raise InputError("robustness must be one run, and metrics not a finished table.")
+            runs = {"": Cases(self.robustness)}
+            scores = gather(runs, self.metrics)
+        return runs, scores, judge(runs, scores, self.descriptions, self.limits, self.advice)
+
+    @cached_property
+    def _checks(self) -> pd.DataFrame:
+        checks = self.checks
+        if checks is None:
+            checks = getattr(self.results, "checks", checks_table())
+        if not isinstance(checks, pd.DataFrame) or not set(checks_table()) <= set(checks):
+            raise InputError("checks must be a table of checks, such as om.checks.")
+        return checks
+
     def performance(self) -> pd.DataFrame:
         """The metrics, with a row for each operating model and procedure."""
         return self._scores.values.copy()
 
     def to_html(self) -> str:
         """The report, as one page that needs no other file."""
-        return render(self, self._runs, self._scores)
+        return render(self, *self._shown, self._checks)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write results.nc, report.html, metrics.csv and any comparison.csv, and return them.
+        """Write results.nc, report.html and metrics.csv, and return their paths.
 
+        A comparison adds comparison.csv, and a robustness set robustness.nc and robustness.csv.
         No file takes the place of an earlier one until all are complete.
         """
         target = prepare_folder(folder)
         texts = {"report.html": self.to_html(), "metrics.csv": _csv(self._scores.long())}
+        runs = {"results.nc": self.results}
         if self.comparison:
-            table = comparison_table(self.comparison).drop(columns="note")
-            table["within"] = table["within"].map({True: "true", False: "false"})
-            texts["comparison.csv"] = _csv(table)
+            rows = comparison_table(self.comparison).drop(columns="note")
+            rows["within"] = rows["within"].map({True: "true", False: "false"})
+            texts["comparison.csv"] = _csv(rows)
+        if self.robustness is not None:
+            runs["robustness.nc"] = self.robustness
+            texts["robustness.csv"] = _csv(self._shown[1].long())
         with ExitStack() as stack:
             for name, text in texts.items():
                 scratch = stack.enter_context(replacing(target / name))
                 scratch.write_bytes(text.encode("utf-8", "replace"))
-            save(self.results, target / "results.nc")
-        return [Path(folder) / name for name in ("results.nc", *texts)]
+            for name, run in runs.items():
+                save(run, stack.enter_context(replacing(target / name)))
+        return [Path(folder) / name for name in FILES if name in runs or name in texts]
 
     def __repr__(self) -> str:
-        table = self.performance()
-        if table.index.get_level_values("om").nunique() == 1:
-            table = table.droplevel("om")
-        parts = [printable(self.title), as_text(table, width=100)]
+        parts = summary(self, *self._shown[1:], self._checks)
         if self.comparison:
             rows = comparison_table(self.comparison).drop(columns="note")
             # A long table is cut short, and the misses must not be what is cut.

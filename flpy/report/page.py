@@ -14,16 +14,23 @@ from flpy.plots import words
 from flpy.plots.results_cases import Cases
 from flpy.report.charts import chart_data
 from flpy.report.comparison import comparison_table, verdict
-from flpy.report.scores import Scores
+from flpy.report.scores import Scores, marked
 from flpy.report.text import flat, is_numeric, number
+from flpy.report.verdict import Verdict
 
 if TYPE_CHECKING:
     from flpy.report.outcome import Outcome
 
-_ROWS, _LISTED = 2000, 60
+_ROWS, _LISTED, _RISK_PANELS = 2000, 60, 6
 
 
-def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores) -> str:
+def render(
+    outcome: "Outcome",
+    runs: Mapping[str, Cases],
+    scores: Scores,
+    answer: Verdict,
+    checks: pd.DataFrame,
+) -> str:
     """The page for an outcome."""
     import jinja2
 
@@ -35,8 +42,8 @@ def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores) -> str
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    glossary = _glossary(scores, outcome.descriptions)
-    data = chart_data(runs, scores, glossary)
+    environment.filters["spelt_out"] = words.spelt_out
+    data = chart_data(runs, scores, answer, outcome.metrics)
     first = scores.values.loc[[data["oms"][0]["name"]]].droplevel("om")
     comparison = comparison_table(outcome.comparison).sort_values("within", kind="stable")
     return environment.get_template("report.html").render(
@@ -44,7 +51,9 @@ def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores) -> str
         version=__version__,
         data=data,
         facts=_facts(runs, scores),
-        performance=_cells(first.rename(columns=words.heading), _LISTED),
+        answer=answer,
+        checks=checks.reset_index(names="name").to_dict("records"),
+        performance=marked(first.head(_LISTED), answer.measures),
         procedures=_described(runs, scores, outcome.descriptions, "procedure"),
         models=_described(runs, scores, outcome.descriptions, "om"),
         grids=_grids(runs),
@@ -53,19 +62,8 @@ def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores) -> str
         verdict=verdict(outcome.comparison),
         tables={caption: _cells(table) for caption, table in outcome.tables.items()},
         figures={caption: _picture(figure) for caption, figure in outcome.figures.items()},
-        stills=_stills(runs, outcome.metrics),
+        stills=_stills(runs, outcome.metrics, data, answer.closed),
     )
-
-
-def _glossary(scores: Scores, descriptions: Mapping[str, str]) -> list[dict[str, str]]:
-    notes = scores.notes | {"description": {**scores.notes["description"], **descriptions}}
-    glossary = []
-    for name in scores.values.columns:
-        entry = {note: str(texts.get(name) or "") for note, texts in notes.items()}
-        axis, units = words.metric(name, entry["description"], entry["units"])
-        entry |= {"name": name, "heading": words.heading(name), "axis": axis, "axisUnits": units}
-        glossary.append(entry | {"units": words.units(entry["units"])})
-    return glossary
 
 
 def _facts(runs: Mapping[str, Cases], scores: Scores) -> dict[str, str]:
@@ -156,32 +154,42 @@ def _cells(table: pd.DataFrame, most: int = _ROWS) -> dict[str, Any]:
     return {"headings": headings, "rows": rows, "more": max(len(table) - most, 0)}
 
 
-def _picture(drawn: Any) -> dict[str, Any]:
+def _picture(drawn: Any, dpi: int = 150) -> dict[str, Any]:
     """A figure, or the figure that some axes are in, as an address that holds it."""
     figure = drawn.flat[0].figure if hasattr(drawn, "flat") else drawn.figure
     stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
+    figure.savefig(stream, format="png", dpi=dpi, metadata={"Software": None})
     address = "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
     return {"address": address, "width": round(100 * figure.get_figwidth())}
 
 
-def _stills(runs: Mapping[str, Cases], metrics: Any) -> dict[str, dict[str, Any]]:
-    """Plain pictures in place of the charts, for a viewer that runs no scripts."""
+def _stills(
+    runs: Mapping[str, Cases], metrics: Any, data: dict[str, Any], closed: list[str]
+) -> dict[str, dict[str, Any]]:
+    """Plain pictures of the first operating model, for a viewer that runs no scripts."""
     from matplotlib import pyplot as plt
 
-    from flpy.plots import results
+    from flpy.plots import results, results_series, style
 
     cases = next(iter(runs.values()), None)
-    if cases is None or len(runs) > 1 or len(cases.by_om()) > 1 or len(cases) > _LISTED:
+    if cases is None or len(runs) > 1 or len(cases) > _LISTED:
         return {}
-    figures = {}
+    run, figures = cases.run, {}
     with plt.ioff():
+        if cases.risk(0) is not None and len(cases.by_om()) <= _RISK_PANELS:
+            figures["risk"] = results_series.risk_by_year(run, data["riskLimit"])
+        if "om" in run.dataset.dims:
+            run = run.sel(om=run.dataset["om"].values[0])
+        if closed and "procedure" in run.dataset.dims:
+            run = run.sel(procedure=[n for n in run.dataset["procedure"].values if n not in closed])
         if not isinstance(metrics, pd.DataFrame):
-            figures["tradeoff"] = results.tradeoff(cases.run, metrics=metrics)
+            x, y = (data["metrics"][place]["name"] for place in data["axes"])
+            figures["tradeoff"] = results.tradeoff(run, x, y, metrics=metrics)
         if cases.main_series():
-            figures["ribbons"] = results.ribbons(cases.run, cases.main_series()[0])
+            panel = style.axes(size=(8, 4))
+            figures["ribbons"] = results.ribbons(run, cases.main_series()[0], ax=panel)
         if cases.status(0) is not None:
-            figures["kobe"] = results.kobe(cases.run)
+            figures["kobe"] = results.kobe(run)
     for figure in figures.values():
         plt.close(figure)
-    return {name: _picture(figure) for name, figure in figures.items()}
+    return {name: _picture(figure, 100) for name, figure in figures.items()}

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from flpy.core.errors import InputError
-from flpy.plots.results_cases import Cases
-from flpy.report.text import join
+from flpy.plots import words
+from flpy.plots.results_cases import Cases, default_axes
+from flpy.report.text import join, number
 
 _LABELS = ["om", "procedure"]
 _NOTES = ("description", "units", "better")
@@ -35,6 +36,88 @@ class Scores(NamedTuple):
         rows = self.values.index.repeat(self.values.shape[1]).to_frame(index=False)
         metric = np.tile(self.values.columns, len(self.values))
         return rows.assign(metric=metric, value=self.values.to_numpy().ravel())
+
+
+class Measure(NamedTuple):
+    """How a metric is named, printed and judged. ``limit`` is None if it has none."""
+
+    name: str
+    heading: str
+    description: str
+    units: str
+    better: str
+    axis: str
+    axis_units: str
+    limit: float | None
+    percent: bool
+    is_risk: bool
+
+    @property
+    def label(self) -> str:
+        """The heading with its units."""
+        return self.heading + (f" ({self.units})" if self.units not in ("", "ratio") else "")
+
+    @property
+    def bound(self) -> str:
+        """The limit in words."""
+        side = "at least" if self.better == "higher" else "at most"
+        return f"{side} {self.text(self.limit)} {self.units.replace('ratio', '')}".strip()
+
+    def text(self, value: Any) -> str:
+        """A value as it is printed."""
+        if not self.percent or not np.isfinite(value):
+            return number(value)
+        return f"{round(100 * value, 2):.3g}%"
+
+    def meets(self, values: Any) -> Any:
+        """Whether values are within the limit, or on it but for rounding. NaN is not."""
+        assert self.limit is not None
+        excess = self.limit - values if self.better == "higher" else values - self.limit
+        return excess <= 1e-7 * abs(self.limit)
+
+    def marked(self, value: float) -> tuple[str, bool | None]:
+        """A value as text, and whether it passes; None if there is no limit."""
+        return self.text(value), None if self.limit is None else bool(self.meets(value))
+
+
+def measures(
+    scores: Scores, descriptions: Mapping[str, str], limits: Mapping[str, float]
+) -> dict[str, Measure]:
+    """Each metric by name. Where rules are held to limits, probabilities read as percentages."""
+    found = {}
+    for name in scores.values.columns:
+        own, units, better = (str(scores.notes[note].get(name) or "") for note in _NOTES)
+        description = str(descriptions.get(name) or own)
+        axis, axis_units = words.metric(name, description, units)
+        percent = units == "probability" and bool(limits)
+        found[name] = Measure(
+            name=name,
+            heading=words.heading(name),
+            description=description,
+            units="" if percent else words.units(units),
+            better=better,
+            axis=axis,
+            axis_units="" if percent else axis_units,
+            limit=float(limits[name]) if name in limits else None,
+            percent=percent,
+            is_risk=own.startswith("ICES risk"),
+        )
+    return found
+
+
+def marked(values: pd.DataFrame, named: Mapping[str, Measure]) -> pd.DataFrame:
+    """Metrics under their printed labels, each cell as its text and whether it passes."""
+    cells = {name: [named[name].marked(value) for value in values[name]] for name in values}
+    labels = pd.MultiIndex.from_tuples([("", named[name].label) for name in values])
+    return pd.DataFrame(cells, values.index).set_axis(labels, axis="columns")
+
+
+def main_gain(scores: Scores) -> str:
+    """The metric to set against risk: the long-term catch, or else the first gain."""
+    if "catch_long_term" in scores.values:
+        return "catch_long_term"
+    first = scores.values.loc[[scores.values.index[0][0]]]
+    return default_axes(first, scores.notes["better"], scores.notes["units"])[1]
 
 
 def name_operating_models(runs: Mapping[str, Cases]) -> None:

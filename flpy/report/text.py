@@ -2,6 +2,8 @@
 
 import math
 import re
+import textwrap
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -39,6 +41,23 @@ def printable(text: object) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", str(text))
 
 
+def paragraph(text: object, first: str = "", rest: str = "") -> str:
+    """Printable text in lines of 100 characters, with a prefix on the first and on the rest."""
+    return textwrap.fill(
+        printable(text), 100, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+    )
+
+
+def listing(names: Iterable[str]) -> str:
+    """Names as in a sentence.
+
+    >>> listing("abc")
+    'a, b and c'
+    """
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def flat(table: pd.DataFrame) -> pd.DataFrame:
     """A table with plain headings, and with its row labels as columns unless they only count."""
     unlabelled = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
@@ -66,15 +85,19 @@ def is_numeric(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
 
 
-def as_text(table: pd.DataFrame, *, rows: int = 40, width: int = 120) -> str:
-    """A table for the terminal. Columns that do not fit go below, beside their labels again."""
+def as_text(table: pd.DataFrame, *, rows: int = 40, width: int = 120, right: bool = False) -> str:
+    """A table for the terminal. Columns that do not fit go below, beside their labels again.
+
+    Numbers are set flush right, and with ``right`` so is all but the labels.
+    """
     shown = flat(table.head(rows))
-    columns = []
+    count = shown.shape[1] - table.shape[1]
+    columns: list[list[str]] = []
     for heading, column in shown.items():
         cells = [printable(heading), *(printable(number(value)) for value in column)]
-        pad, size = str.rjust if is_numeric(column) else str.ljust, max(map(len, cells))
+        is_right = is_numeric(column) or (right and len(columns) >= count)
+        pad, size = str.rjust if is_right else str.ljust, max(map(len, cells))
         columns.append([pad(cell, size) for cell in cells])
-    count = shown.shape[1] - table.shape[1]
     labels, blocks = columns[:count], [columns[:count]]
     for column in columns[count:]:
         used = sum(len(cells[0]) + 2 for cells in blocks[-1])

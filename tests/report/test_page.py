@@ -76,7 +76,7 @@ def test_the_page_needs_no_other_file_and_shows_something_without_scripts(runs, 
     text = runs["procedures"].report(tmp_path / "r.html", title="Brill").read_text("utf-8")
     assert all(url.startswith(("#", "data:")) for url in re.findall(r'(?:src|href)="([^"]*)', text))
     assert not re.search(r"url\(|@import", text)
-    assert len(re.findall(r"<noscript><img", text)) == 3
+    assert len(re.findall(r"<noscript><img", text)) == 4
     assert f">{runs['procedures'].performance().loc['flat', 'mean_catch']:,.0f}<" in text
     assert "probability of SSB below Blim in the worst year" in text
     assert plt.get_fignums() == figures

@@ -11,7 +11,7 @@ from matplotlib import pyplot as plt
 import flpy as fl
 from flpy.plots import style, ticks
 from flpy.plots.results_cases import Cases
-from flpy.report import charts, scores
+from flpy.report import charts, scores, verdict
 
 
 @pytest.fixture(autouse=True)
@@ -90,7 +90,8 @@ def test_a_finished_table_keeps_the_ribbons_of_a_model_that_two_runs_share(runs)
     run = runs["oms"]
     shared = {"first": Cases(run), "second": Cases(run)}
     scores.name_operating_models(shared)
-    data = charts.chart_data(shared, scores.gather(shared, run.performance()), [])
+    scored = scores.gather(shared, run.performance())
+    data = charts.chart_data(shared, scored, verdict.judge(shared, scored, {}, {}, {}), None)
     assert all(om["courses"] for om in data["oms"])
 
 

@@ -1,21 +1,27 @@
 """``flpy mse``: from a stock to a comparison of management procedures."""
 
 import argparse
-import textwrap
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from flpy.assess import Fit
-from flpy.cli.mse import model, stock
+from flpy.cli.mse import model, presenting, stock
 from flpy.cli.mse.flags import Assumptions, add_flags, check_flags, in_flags
-from flpy.cli.mse.procedures import standard_metrics, standard_procedures
+from flpy.cli.mse.procedures import next_tacs, standard_metrics, standard_procedures, term
 from flpy.cli.running import deliver, running_options
 from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.datasets.simulated import CODES
-from flpy.mse import simulate
-from flpy.population import StockRecruit
+from flpy.mse import OperatingModel, Procedure, Results, simulate
 from flpy.report.outcome import Outcome, prepare_folder
-from flpy.report.text import printable
+from flpy.report.text import paragraph
+
+_FAILED = "Failed check: "
 
 
 def register(commands: Any) -> None:
@@ -42,12 +48,36 @@ def register(commands: Any) -> None:
 def mse(flags: argparse.Namespace) -> None:
     """Run the main job, and write its files."""
     check_flags(flags)
+    with _checks_told_once() as told:
+        try:
+            with running_options(flags) as options:
+                outcome = _compare(flags, options)
+        except InputError as error:
+            raise InputError(in_flags(str(error))) from None
+        deliver(outcome, flags.out)
+        assert outcome.checks is not None
+        told += outcome.checks.index[~outcome.checks["passed"]].tolist()
+
+
+@contextmanager
+def _checks_told_once() -> Iterator[list[str]]:
+    """Hold back warnings of failed checks, and at the end give those not named in the list."""
+    show, held, told = warnings.showwarning, [], []  # type: ignore[var-annotated]
+
+    def hold(message: Any, *where: Any) -> None:
+        if str(message).startswith(_FAILED):
+            held.append((message, *where))
+        else:
+            show(message, *where)
+
+    warnings.showwarning = hold  # type: ignore[assignment]
     try:
-        with running_options(flags) as options:
-            outcome = _compare(flags, options)
-    except InputError as error:
-        raise InputError(in_flags(str(error))) from None
-    deliver(outcome, flags.out)
+        yield told
+    finally:
+        warnings.showwarning = show
+        for message, *where in held:
+            if not str(message).startswith(tuple(f"{_FAILED}{name} (" for name in told)):
+                show(message, *where)
 
 
 def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
@@ -55,32 +85,57 @@ def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
     prepare_folder(flags.out)
     assessed, fit = stock.prepare(given, flags, assumed)
     models = model.build(assessed, flags, assumed)
-    om, points = models.oms["Base"], models.points
-    described = standard_procedures(points, flags, assumed)
-    size = f"{describe(om.years)}, {om.iters} iterations, seed {flags.seed}"
+    base = next(iter(models.oms.values()))
+    described = standard_procedures(models.points, flags, assumed)
+    size = f"{describe(base.years)}, {base.iters} iterations, seed {flags.seed}"
     assumed.add("Projection", size, "years", "iters", "seed")
     _print(assumed)
     procedures = {name: procedure for name, (procedure, _) in described.items()}
     if fit is not None:
         print(f"{fit!r}\n")
+    checks = pd.concat([models.checks, getattr(fit, "checks", None)])
+    results, robustness = _simulate(models.oms, procedures, options)
+    advice, basis = next_tacs(procedures, base, results, flags)
     return Outcome(
-        title=f"Harvest rules for {given.name or 'the stock'}",
-        summary=f"Each of {len(procedures)} ways to set the total allowable catch (TAC) was tried "
-        f"on the same {om.iters:,} simulated futures of the stock, {describe(om.years)}. They "
-        "differ in recruitment and in the errors that managers make. The results compare the "
-        "rules under the assumptions listed below; they are not a forecast.",
-        results=simulate(om, procedures, **options),
+        title=presenting.title(given, flags),
+        summary=presenting.summary(models.oms, len(procedures)),
+        results=results,
+        robustness=robustness,
         metrics=standard_metrics(flags.years),
-        descriptions={name: words for name, (_, words) in described.items()},
+        advice=advice,
+        checks=checks[~checks.index.duplicated()],
+        descriptions={name: words for name, (_, words) in described.items()}
+        | models.descriptions
+        | presenting.metric_words(base.years, term(flags.years)),
+        notes={"What the TACs rest on": basis},
         assumptions=assumed,
-        figures=_figures(om.sr, fit),
+        figures=_figures(models, fit),
+        tables={"For the analyst: how to change each assumption": presenting.flags_table(assumed)},
     )
 
 
-def _figures(sr: StockRecruit, fit: Fit | None) -> dict[str, Any]:
+def _simulate(
+    oms: Mapping[str, OperatingModel], procedures: dict[str, Procedure], options: dict[str, Any]
+) -> tuple[Results, Results]:
+    """The base case alone, and the whole set. One seed gives them the same random numbers."""
+    (name, base), *others = oms.items()
+    results = simulate(base, procedures, **options)
+    runs = [Results.join({name: results}, along="om")]
+    if others:
+        if options["checkpoint"] is not None:
+            options = {**options, "checkpoint": Path(options["checkpoint"]) / "robustness"}
+        runs.append(simulate(dict(others), procedures, **options))
+    return results, Results.join(runs, along="om")
+
+
+def _figures(models: model.Models, fit: Fit | None) -> dict[str, Any]:
     from matplotlib import pyplot as plt
 
-    figures: dict[str, Any] = {"Recruits against spawning stock": sr.plot().figure}
+    from flpy.plots.recruitment import plot_recent_recruitment
+
+    curves = {name: om.sr for name, om in models.oms.items()}
+    recruits = plot_recent_recruitment(curves, models.points.blim)
+    figures: dict[str, Any] = {"Recruits against spawning stock": recruits.figure}
     if fit is not None:
         figures |= {"The assessment": fit.plot(), "Its residuals": fit.plot_residuals()}
     for figure in figures.values():
@@ -93,13 +148,6 @@ def _print(assumed: Assumptions) -> None:
     print("Assumptions [and the flags that change them]")
     for topic, text in assumed.items():
         flags = ", ".join(f"--{flag}" for flag in assumed.flags[topic])
-        print(
-            textwrap.fill(
-                printable(f"{text} [{flags}]" if flags else text),
-                100,
-                initial_indent=f"  {topic:<{width}}",
-                subsequent_indent=" " * (width + 2),
-                break_on_hyphens=False,
-            )
-        )
+        line = f"{text} [{flags}]" if flags else text
+        print(paragraph(line, f"  {topic:<{width}}", " " * (width + 2)))
     print(flush=True)

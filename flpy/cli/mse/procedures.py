@@ -1,10 +1,25 @@
 """The procedures that the main job compares, and the metrics that it compares them by."""
 
 import argparse
+from collections.abc import Mapping
+
+import numpy as np
 
 from flpy.cli.mse.flags import Assumptions, shown
 from flpy.cli.mse.model import Points
-from flpy.mse import Procedure, estimate, implement, metrics, observe, rules
+from flpy.core.labels import describe
+from flpy.mse import (
+    OperatingModel,
+    Procedure,
+    Results,
+    estimate,
+    implement,
+    metrics,
+    observe,
+    rules,
+)
+from flpy.mse.advise import advise
+from flpy.mse.decision import Decision
 
 # An index of SSB reacts too late where fish are caught before they mature, and the TAC then cycles.
 # Total biomass does not, and the buffer allows for having no forecast over the lags.
@@ -75,6 +90,36 @@ def standard_procedures(
     }
 
 
+def next_tacs(
+    procedures: Mapping[str, Procedure], om: OperatingModel, run: Results, flags: argparse.Namespace
+) -> tuple[dict[str, Decision], str]:
+    """Each rule's first TAC from all the data, without simulated error, and what those rest on."""
+    last = int(om.years[0]) - 1
+    stock = om.stock.sel(year=slice(None, last))
+    year = last + max(flags.data_lag + flags.advice_lag, 1 if flags.agreed is None else 2)
+    survey = {"survey": (stock.stock_n * stock.stock_wt).sum("age", skipna=False)}
+    catch = run.history["catch"].sel(year=last, drop=True)
+    before = catch if flags.agreed is None else flags.agreed
+    is_recorded = stock.catch().fillna(stock.catch_total).sel(year=last).notnull().all()
+    decisions = {
+        name: advise(procedure, stock, data=survey, previous=before, year=year)
+        for name, procedure in procedures.items()
+    }
+    between = np.arange(last + 1, year)
+    previous = f"the catch of {last}" if flags.agreed is None else f"the TAC agreed for {last + 1}"
+    text = [
+        f"Each is the whole catch, discards included, that the rule gives for {year} on the "
+        f"assessment as it stands, with data to {last} and no simulated error.",
+        f"The forecast keeps F in {describe(between)} at that of {last}." if between.size else "",
+        f"The limit on a change of TAC is measured from {previous}.",
+        "" if is_recorded else f"No catch is recorded for {last}, so it is the assessment's own.",
+        "The index rule's survey is only simulated, so its figure rests on the assessment's total "
+        f"biomass in {describe(stock.years[-_INDEX_YEARS:])}; a real survey would give another.",
+        "The stock has several iterations, and the median is shown." if stock.iters > 1 else "",
+    ]
+    return decisions, " ".join(filter(None, text))
+
+
 def _record_errors(flags: argparse.Namespace, assumed: Assumptions) -> None:
     assumed.add(
         "TAC limit",
@@ -114,9 +159,14 @@ def _record_errors(flags: argparse.Namespace, assumed: Assumptions) -> None:
     )
 
 
+def term(years: int) -> int:
+    """The length of the short and of the long term: a third of the run."""
+    return max(years // 3, 1)
+
+
 def standard_metrics(years: int) -> dict[str, metrics.Metric]:
-    """Yield, stability, status and risk. The short and the long term are each a third of a run."""
-    span = max(years // 3, 1)
+    """Yield, stability, status and risk."""
+    span = term(years)
     return {
         "mean_catch": metrics.mean_catch(),
         "catch_short_term": metrics.mean_catch(first=span),

@@ -1,6 +1,8 @@
-// The trade-off, ribbon and Kobe charts of one operating model.
+// The charts. A procedure that never fishes is drawn, but sets no axis.
 
 const direction = (metric) => ({ higher: 1, lower: -1 })[metric.better] ?? 0;
+const isClosed = (label) => data.closed.includes(label);
+const fishing = (courses) => (courses.every(({ label }) => isClosed(label)) ? courses : courses.filter(({ label }) => !isClosed(label)));
 
 // A few procedures get a colour each; many are coloured by family, if those are few.
 function colouring(om) {
@@ -31,44 +33,79 @@ function paretoFront(om, metrics, axes) {
 }
 
 function axisTitle(metric) {
-  const notes = [metric.axisUnits, metric.better && `${metric.better} is better`].filter(Boolean);
+  const notes = [metric.percent ? "%" : metric.axis_units, metric.better && `${metric.better} is better`].filter(Boolean);
   return notes.length ? `${metric.axis} (${notes.join("; ")})` : metric.axis;
 }
 
-function tradeoffChart(om, metrics, axes) {
-  const [xs, ys] = axes.map((axis) => om.values.map((values) => values[axis]));
-  const [xTitle, yTitle] = axes.map((axis) => axisTitle(metrics[axis]));
-  const colours = colouring(om);
-  const shown = [...om.labels.keys()].filter(colours.isShown);
-  const [across, up] = [xs, ys].map((values) => padded(extent(shown.map((row) => values[row]))));
-  const plot = frame({ ...chartSize(), across, up, xTitle, yTitle });
-  const front = paretoFront(om, metrics, axes);
-  const onFront = new Set(front);
-  const many = om.labels.length > 40;
-  plot.line(front.map((row) => xs[row]), front.map((row) => ys[row]), { stroke: "#5b6875", "stroke-dasharray": "4 3" });
-  const drawn = [...shown.filter((row) => !onFront.has(row)), ...front.filter(colours.isShown)];
-  for (const row of drawn) {
-    const style = onFront.has(row)
-      ? { r: many ? 4 : 8, stroke: "#1c2733", class: "front" }
-      : { r: many ? 2.5 : 6, opacity: many ? 0.4 : 0.8 };
-    const tip = make("title", {}, `${om.labels[row]}: ${format(xs[row])}, ${format(ys[row])}`);
-    plot.point(xs[row], ys[row], { fill: colours.of(row), ...style }, tip);
-  }
-  const missing = xs.filter((value, row) => !isKnown(value) || !isKnown(ys[row])).length;
-  const named = drawn.filter((row) => isKnown(xs[row]) && isKnown(ys[row])).reverse();
-  if (!many) namePoints(plot, named.map((row) => [plot.x(xs[row]), plot.y(ys[row]), om.labels[row]]));
-  const hint = `Point at a procedure to see its numbers.${colours.entries.length ? " Untick one to zoom in on the others." : ""}`;
-  const notes = [];
-  if (missing) notes.push(`${missing} with no finite value cannot be drawn.`);
-  if (!front.length) notes.push("There is no front, as one of these metrics has no better direction or no values.");
-  return [plot.svg, legend(colours.entries), make("p", { class: "aside on-screen" }, hint), ...notes.map(aside)];
+// Whether the procedures differ in a metric by no more than the simulation's own error.
+function differsByChance(om, rows, column) {
+  const errors = rows.map((row) => om.errors?.[row][column] ?? null).filter(isKnown);
+  const [low, high] = extent(rows.map((row) => om.values[row][column]));
+  return high > low && errors.length > 0 && high - low <= 2 * extent(errors)[1];
 }
 
-function courseColours(om) {
+function tradeoffChart(om, metrics, axes) {
+  const pair = axes.map((axis) => metrics[axis]);
+  const scaled = (value, side) => (pair[side].percent && isKnown(value) ? 100 * value : value);
+  const [xs, ys] = axes.map((axis, side) => om.values.map((values) => scaled(values[axis], side)));
+  const limits = pair.map((metric, side) => scaled(metric.limit, side));
+  const numbers = (row) => axes.map((axis) => `${metrics[axis].heading}: ${formatted(om.values[row][axis], metrics[axis])}`).join("; ");
   const colours = colouring(om);
-  const inTable = om.labels.length <= COLOURS.length && om.courses.every((course) => om.labels.includes(course.label));
-  return om.courses.map((course, i) => (inTable ? colours.of(om.labels.indexOf(course.label)) : COLOURS[i % COLOURS.length]));
+  const shown = [...om.labels.keys()].filter(colours.isShown);
+  const open = fishing(shown.map((row) => ({ row, label: om.labels[row] }))).map(({ row }) => row);
+  const [across, up] = [xs, ys].map((values, side) => padded(extent([...open.map((row) => values[row]), limits[side]])));
+  const plot = frame({ ...chartSize(), across, up, xTitle: axisTitle(pair[0]), yTitle: axisTitle(pair[1]) });
+  limits.forEach((limit, side) => {
+    if (limit === null) return;
+    const beyond = [limit, [across, up][side][direction(pair[side]) > 0 ? 0 : 1]];
+    const [wide, [low, high]] = side ? [across, beyond] : [beyond, up];
+    plot.band(wide, [low, low], [high, high], { fill: "#D55E00", opacity: 0.08 });
+    plot.line(...(side ? [across, [limit, limit]] : [[limit, limit], up]), { stroke: "#942f00", class: "level" });
+  });
+  const byChance = axes.filter((axis) => differsByChance(om, open, axis));
+  const front = byChance.length ? [] : paretoFront(om, metrics, axes);
+  const onFront = new Set(front);
+  const many = om.labels.length > 40;
+  const isInside = (row) => [[xs[row], across], [ys[row], up]].every(([value, [low, high]]) => isKnown(value) && value >= low && value <= high);
+  const joined = front.filter((row) => isInside(row) || !isClosed(om.labels[row]));
+  plot.line(joined.map((row) => xs[row]), joined.map((row) => ys[row]), { stroke: "#5b6875", "stroke-dasharray": "4 3" });
+  const drawn = [...shown.filter((row) => !onFront.has(row)), ...front.filter(colours.isShown)].filter(isInside);
+  const at = (row) => [plot.x(xs[row]), plot.y(ys[row])];
+  if (!many) namePoints(plot, drawn.map((row) => [...at(row), om.labels[row]]).sort((a, b) => a[1] - b[1]));
+  drawn.forEach((row, i) => {
+    const r = many ? (onFront.has(row) ? 4 : 2.5) : radius(drawn.map(at), i);
+    const style = onFront.has(row) ? { stroke: "#1c2733", class: "front" } : many ? { opacity: 0.4 } : { stroke: "#fff" };
+    plot.point(xs[row], ys[row], { r, fill: colours.of(row), ...style }, make("title", {}, `${om.labels[row]} (${numbers(row)})`));
+  });
+  const isFinite = (row) => isKnown(xs[row]) && isKnown(ys[row]);
+  const missing = xs.filter((_, row) => !isFinite(row)).length;
+  const hint = `Point at a procedure to see its numbers.${colours.entries.length ? " Untick one to zoom in on the others." : ""}`;
+  const notes = [
+    ...pair.filter((metric) => metric.limit !== null).map((metric) => `The shaded side fails the limit on ${metric.heading}, ${formatted(metric.limit, metric)}.`),
+    ...shown.filter((row) => isFinite(row) && !isInside(row)).slice(0, 3).map((row) => `${om.labels[row]} lies off the chart (${numbers(row)}).`),
+    ...byChance.map((axis) => `No front is drawn, as the differences in ${metrics[axis].heading} may be chance.`),
+  ];
+  if (missing) notes.push(`${missing} with no finite value cannot be drawn.`);
+  if (!front.length && !byChance.length) notes.push("There is no front, as one of these metrics has no better direction or no values.");
+  return [plot.svg, legend(colours.entries), aside(notes.join(" ")), make("p", { class: "aside on-screen" }, hint)];
 }
+
+// The courses of an operating model, each with its colour and the style of its line.
+function styled(om) {
+  const inTable = om.labels.length <= COLOURS.length && om.courses.every((course) => om.labels.includes(course.label));
+  return om.courses.map((course, i) => {
+    const place = inTable ? om.labels.indexOf(course.label) : i;
+    const colour = COLOURS[place % COLOURS.length];
+    return { ...course, colour, line: { stroke: colour, "stroke-width": 2, "stroke-dasharray": DASHES[place % DASHES.length] } };
+  });
+}
+
+const ticked = (courses) => courses.filter((course) => !leftOut.has(course.label));
+const lineLegend = (courses) => legend(courses.map((course) => [course.label, course.colour, course.line]));
+const span = (years) => (years.length > 1 ? [years[0], years.at(-1)] : [years[0] - 1, years[0] + 1]);
+// One year makes no line, so it is drawn as a short level one.
+const stretched = (years, ...rows) => (years.length > 1 ? [years, ...rows] : [[years[0] - 0.4, years[0] + 0.4], ...rows.map(([value]) => [value, value])]);
+const panelSize = (count) => (count === 1 && !NARROW.matches ? { width: 760, height: 320 } : { width: 360, height: 270 });
 
 function selectionNote(om) {
   if (!om.courses.length) return [aside("No series were kept for this operating model.")];
@@ -77,54 +114,147 @@ function selectionNote(om) {
   return [aside(`${om.courses.length} of ${om.simulated.toLocaleString("en")} procedures are drawn, ${from}.`)];
 }
 
-function ribbonPanel(course, series, { top, knee }, colour) {
-  const { years } = course;
+function riskChart(oms, limit) {
+  const each = oms.map((om) => [om, styled(om).filter((course) => course.risk)]).filter(([, courses]) => courses.length);
+  if (!each.length) return [aside("This operating model has no Blim, or its SSB was not kept.")];
+  const top = extent([2 * limit, ...each.flatMap(([, courses]) => ticked(courses).flatMap((course) => course.risk))])[1];
+  const knee = kneeFor(2 * limit, top);
+  const panels = each.map(([om, courses]) => {
+    const yTitle = `${data.oms.length > 1 ? `${om.name}: risk` : "Risk"} (%)`;
+    const up = [-0.02 * (knee ?? top), (knee ? 1.2 : 1.05) * top];
+    const plot = frame({ ...panelSize(each.length), across: span(courses[0].years), up, xTitle: "year", yTitle, small: true, knee });
+    plot.band(plot.across, [limit, limit], [up[1], up[1]], { fill: "#D55E00", opacity: 0.06 });
+    nameLevels(plot, { [`${tickLabel(limit)}%`]: limit }, { stroke: "#942f00", "stroke-width": 1.2 });
+    for (const course of ticked(courses)) plot.line(...stretched(course.years, course.risk), course.line);
+    return plot.svg;
+  });
+  return [lineLegend(each[0][1]), make("div", { class: "panels wide" }, panels), ...selectionNote(each[0][0])];
+}
+
+// A scale for one quantity that holds the past, the reference lines and the medians. With
+// ribbons it holds every dark one and half of the light ones, so that no one tail flattens the rest.
+function seriesScale(courses, { title, mayBend }, ribbons) {
+  const alike = courses.flatMap((course) => course.series).filter((series) => series.title === title);
+  const known = alike.flatMap((s) => [...s.past, ...Object.values(s.lines)]);
+  const peaks = (band) => alike.map((s) => extent([0, ...s.bands[band]])[1]).sort((a, b) => a - b);
+  const top = extent([...known, ...(ribbons ? [...peaks(3), peaks(4)[alike.length >> 1] ?? null] : peaks(2))])[1];
+  const knee = mayBend ? kneeFor(extent([...known, peaks(2)[(alike.length - 1) >> 1] ?? null])[1], top) : null;
+  return { top: (knee ? 1.3 : 1.05) * top || 1, knee };
+}
+
+function seriesFrame({ years }, series, { top, knee }, size, remark = "") {
   const across = [series.pastYears[0] ?? years[0] - 1, years.at(-1)];
-  const plot = frame({ width: 360, height: 200, across, up: [0, top], xTitle: "year", yTitle: series.title, small: true, knee });
-  plot.band(years, series.bands[0], series.bands[4], { fill: colour, opacity: 0.18 });
-  plot.band(years, series.bands[1], series.bands[3], { fill: colour, opacity: 0.3 });
-  for (const path of series.paths) plot.line(years, path, { stroke: "#1c2733", "stroke-width": 0.6, opacity: 0.55 });
+  const plot = frame({ ...size, across, up: [0, top], xTitle: "year", yTitle: series.title + remark, small: true, knee });
   plot.line(series.pastYears, series.past, { stroke: "#1c2733", "stroke-width": 1.4 });
-  plot.line(years, series.bands[2], { stroke: colour, "stroke-width": 2.2 });
-  // Reference lines are named in the margin, from the lowest up, clear of each other.
-  let below = Infinity;
-  for (const [name, level] of Object.entries(series.lines).sort((a, b) => a[1] - b[1])) {
-    plot.line(across, [level, level], { stroke: "#5b6875", "stroke-width": 0.8, "stroke-dasharray": "4 3" });
-    below = Math.min(plot.y(level) + 3, below - 11);
-    plot.text(name, { x: plot.x(across[1]) + 3, y: below, "text-anchor": "start", class: "halo" });
-  }
-  return plot.svg;
+  nameLevels(plot, series.lines);
+  return plot;
+}
+
+function overlayChart(om) {
+  const every = styled(om);
+  if (!every.length) return [];
+  const courses = ticked(every);
+  const size = NARROW.matches ? { width: 360, height: 230 } : { width: 1100, height: 250 };
+  const above = new Set();
+  const panels = every[0].series.map((series) => {
+    const scale = seriesScale(fishing(courses.length ? courses : every), series, false);
+    const plot = seriesFrame(every[0], series, scale, size);
+    for (const course of courses) {
+      const median = course.series.find(({ title }) => title === series.title)?.bands[2] ?? [];
+      if (median.length) plot.line(...stretched(course.years, median), course.line);
+      if (median.length && extent(median)[1] > scale.top) above.add(course.label);
+    }
+    return plot.svg;
+  });
+  return [lineLegend(every), ...panels, ...[...above].map((label) => aside(`${label} runs off the top of the chart.`)), ...selectionNote(om)];
 }
 
 function ribbonChart(om) {
-  const colours = courseColours(om);
-  const every = om.courses.flatMap((course) => course.series);
-  // Panels of one quantity share their scale, so that procedures can be compared by eye.
-  const scale = ({ title, mayBend }) => {
-    const alike = every.filter((series) => series.title === title);
-    const known = alike.flatMap((s) => [...s.past, ...Object.values(s.lines)]);
-    const top = extent([...known, ...alike.flatMap((s) => s.bands[4])])[1];
-    const peaks = alike.map((s) => extent(s.bands[2])[1]).sort((a, b) => a - b);
-    const knee = mayBend ? kneeFor(extent([...known, peaks[(peaks.length - 1) >> 1]])[1], top) : null;
-    return { top: (knee ? 1.3 : 1.05) * top || 1, knee };
-  };
-  const rows = om.courses.map((course, i) => {
-    const panels = course.series.map((series) => ribbonPanel(course, series, scale(series), colours[i]));
-    return make("div", { class: "course" }, make("h3", {}, swatch(colours[i]), course.label), make("div", { class: "panels" }, panels));
+  const courses = styled(om);
+  return courses.map((course) => {
+    const { years, colour } = course;
+    const panels = course.series.map((series) => {
+      // Panels of one quantity share their scale, so that procedures can be compared by eye.
+      const shared = seriesScale(fishing(courses), series, true);
+      const isApart = isClosed(course.label) && extent(series.bands[4])[1] > shared.top;
+      const scale = isApart ? seriesScale([course], series, true) : shared;
+      const plot = seriesFrame(course, series, scale, { width: 360, height: 200 }, isApart ? ", on its own scale" : "");
+      plot.band(years, series.bands[0], series.bands[4], { fill: colour, opacity: 0.18 });
+      plot.band(years, series.bands[1], series.bands[3], { fill: colour, opacity: 0.3 });
+      for (const path of series.paths) plot.line(years, path, { stroke: "#1c2733", "stroke-width": 0.6, opacity: 0.55 });
+      plot.line(years, series.bands[2], { stroke: colour, "stroke-width": 2.2 });
+      return plot.svg;
+    });
+    return make("div", { class: "course" }, make("h3", {}, swatch(colour), course.label), make("div", { class: "panels" }, panels));
   });
-  return [...selectionNote(om), ...rows];
+}
+
+// From the bottom up. They differ in lightness as well as in hue.
+const CORNERS = [
+  ["At least BMSY, F at most FMSY", "#2fa583"], ["Below BMSY, F at most FMSY", "#f6ee8d"],
+  ["At least BMSY, F above FMSY", "#eeb040"], ["Below BMSY, F above FMSY", "#a82400"],
+];
+
+function sharesChart(om) {
+  const panels = om.courses.filter((course) => course.shares).map((course) => {
+    const [years, ...shares] = stretched(course.years, ...course.shares);
+    const plot = frame({ width: 360, height: 180, across: span(course.years), up: [0, 100], xTitle: "year", yTitle: `${course.label} (%)`, small: true });
+    shares.reduce((low, share, corner) => {
+      const high = low.map((value, i) => value + share[i]);
+      plot.band(years, low, high, { fill: CORNERS[corner][1] });
+      return high;
+    }, years.map(() => 0));
+    return plot.svg;
+  });
+  const key = CORNERS.map(([name, colour]) => make("li", {}, swatch(colour), name));
+  return panels.length ? [make("ul", { class: "legend" }, make("li", {}, "From the bottom up:"), key), make("div", { class: "panels" }, panels)] : [];
+}
+
+function boxChart(om) {
+  const courses = styled(om);
+  const [width, left, right, top, row] = [360, 132, 22, 26, 22];
+  const bottom = top + row * courses.length;
+  const titles = new Set(courses.flatMap((course) => course.boxes.map(([title]) => title)));
+  return [...titles].map((title) => {
+    const levels = (course) => course.boxes.find(([own]) => own === title)?.[1] ?? [null];
+    const across = padded(extent(fishing(courses).flatMap(levels)));
+    const x = (value) => left + (width - left - right) * Math.min(Math.max((value - across[0]) / (across[1] - across[0]), 0), 1);
+    const parts = ticks(across, 3).flatMap((value) => [
+      make("path", { d: `M${x(value)},${top}V${bottom}`, stroke: "#e6eaee" }),
+      make("text", { x: x(value), y: bottom + 14, "text-anchor": "middle" }, tickLabel(value, across)),
+    ]);
+    courses.forEach((course, i) => {
+      const y = top + row * (i + 0.5);
+      const name = course.label.length > 20 ? `${course.label.slice(0, 9)}…${course.label.slice(-10)}` : course.label;
+      parts.push(make("text", { x: left - 6, y: y + 4, "text-anchor": "end", class: "halo" }, name, make("title", {}, course.label)));
+      if (!levels(course).every(isKnown)) return;
+      const median = levels(course)[2];
+      const [low, lower, middle, upper, high] = levels(course).map(x);
+      if (median < across[0] || median > across[1]) {
+        const [words, anchor] = median < across[0] ? [`◂ ${format(median)}`, "start"] : [`${format(median)} ▸`, "end"];
+        parts.push(make("text", { x: middle, y: y + 4, "text-anchor": anchor, class: "halo" }, words));
+        return;
+      }
+      parts.push(
+        make("path", { d: `M${low},${y}H${high}`, stroke: course.colour, "stroke-width": 1.5 }),
+        make("rect", { x: lower, y: y - 7, width: upper - lower, height: 14, fill: course.colour, opacity: 0.6 }),
+        make("path", { d: `M${middle},${y - 7}v14`, stroke: "#1c2733", "stroke-width": 1.5 }),
+      );
+    });
+    const heading = make("text", { x: 4, y: 17, class: "title" }, title);
+    return make("svg", { viewBox: `0 0 ${width} ${bottom + 28}`, role: "img", "aria-label": `Spread of ${title}` }, heading, parts);
+  });
 }
 
 function kobeChart(om) {
-  const colours = courseColours(om);
-  const every = om.courses.map((course, i) => ({ ...course, colour: colours[i] })).filter((course) => course.track);
-  const courses = every.filter((course) => !leftOut.has(course.label));
+  const every = styled(om).filter((course) => course.track);
+  const courses = ticked(every);
   if (!every.length) return [aside("This operating model has no MSY reference points, or its series were not kept.")];
   const [right, reach] = [0, 1].map((side) => {
-    const cloud = courses.flatMap((course) => course.cloud[side]).filter(isKnown).sort((a, b) => a - b);
+    const cloud = fishing(courses).flatMap((course) => course.cloud[side]).filter(isKnown).sort((a, b) => a - b);
     const most = cloud[Math.floor(0.97 * cloud.length)] ?? 0;
     // A few collapsed iterations, fished at the ceiling, must not flatten the rest.
-    const tracks = extent([2, ...courses.flatMap((course) => course.track[side])])[1];
+    const tracks = extent([2, ...fishing(courses).flatMap((course) => course.track[side])])[1];
     return 1.08 * Math.max(tracks, Math.min(most, 2 * tracks));
   });
   const knee = kneeFor(2, reach);
@@ -135,9 +265,12 @@ function kobeChart(om) {
   for (const { cloud, colour } of courses) {
     cloud[0].forEach((ssb, i) => plot.point(ssb, cloud[1][i], { r: 2, fill: colour, opacity: 0.45 }));
   }
-  for (const { track, colour, label } of courses) {
-    plot.line(track[0], track[1], { stroke: colour, "stroke-width": 2 });
-    plot.point(track[0].at(-1), track[1].at(-1), { r: 7, fill: colour, stroke: "#fff", "stroke-width": 1.5 }, make("title", {}, label));
-  }
-  return [plot.svg, legend(every.map((course) => [course.label, course.colour])), ...selectionNote(om)];
+  for (const { track, line } of courses) plot.line(track[0], track[1], line);
+  const ends = courses.map(({ track }) => [plot.x(track[0].at(-1)), plot.y(track[1].at(-1))]);
+  courses.forEach(({ track, colour, label }, i) => {
+    plot.point(track[0].at(-1), track[1].at(-1), { r: radius(ends, i) + 1, fill: colour, stroke: "#fff" }, make("title", {}, label));
+  });
+  const beyond = courses.filter(({ track }) => track[0].at(-1) > right);
+  const notes = beyond.map(({ label, track }) => aside(`${label} ends off the chart, at ${format(track[0].at(-1))} times BMSY.`));
+  return [plot.svg, lineLegend(every), ...notes, ...selectionNote(om)];
 }

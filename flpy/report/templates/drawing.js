@@ -5,6 +5,8 @@ const COLOURS = [
   "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999",
   "#882255", "#332288", "#999933", "#DDCC77",
 ];
+// Lines differ in their dashes too, so that they can be told apart without colour.
+const DASHES = ["", "7 3", "2 2", "10 3 2 3", "4 4", "12 4"];
 const SHAPES = ["svg", "g", "path", "rect", "circle", "text", "title"];
 const INFINITE = 1e308;
 const NARROW = matchMedia("screen and (max-width: 640px)");
@@ -33,6 +35,11 @@ function format(value) {
   if (size < 1e-5 || size >= 1e12) return value.toExponential(2);
   const digits = Math.max(2 - Math.floor(Math.log10(size)), 0);
   return value.toLocaleString("en", { minimumFractionDigits: Math.min(digits, 3), maximumFractionDigits: digits });
+}
+
+function formatted(value, metric) {
+  if (!metric.percent || !isKnown(value)) return format(value);
+  return `${Number(Number((100 * value).toFixed(2)).toPrecision(3))}%`;
 }
 
 function extent(values) {
@@ -101,13 +108,15 @@ function frame({ width, height, across, up, xTitle, yTitle, small = false, knee 
     rule(`M${left},${y(value)}H${width - right}`);
     text(tickLabel(value, up), { x: left - 6, y: y(value) + 4, "text-anchor": "end" });
   }
-  for (const value of ticks(across, small || width < 500 ? 4 : 8, small ? 1 : 0)) {
+  for (const value of ticks(across, width > 500 ? (small ? 12 : 8) : small ? 5 : 4, small ? 1 : 0)) {
     if (!small) rule(`M${x(value)},${top}V${height - bottom}`);
     text(small ? String(value) : tickLabel(value, across), { x: x(value), y: height - bottom + 16 });
   }
   add("path", { d: `M${left},${top}V${height - bottom}H${width - right}`, stroke: "#8894a0", fill: "none" });
   if (small) {
-    text(yTitle, { x: knee ? 8 : left, y: 15, class: "title", "text-anchor": "start" });
+    const room = width - (knee ? 8 : left), squeezed = yTitle.length * CHARACTER > room;
+    const fitted = squeezed ? { textLength: room, lengthAdjust: "spacingAndGlyphs" } : {};
+    text(yTitle, { x: width - room, y: 15, class: "title", "text-anchor": "start", ...fitted });
   } else {
     xLines.forEach((line, i) => text(line, { x: (left + width - right) / 2, y: height - bottom + 40 + 16 * i, class: "title" }));
     yLines.forEach((line, i) => text(line, { transform: `translate(${14 + 16 * i},${(top + height - bottom) / 2}) rotate(-90)`, class: "title" }));
@@ -123,7 +132,7 @@ function frame({ width, height, across, up, xTitle, yTitle, small = false, knee 
     }).join("");
   const draw = (...parts) => area.appendChild(make(...parts));
   return {
-    svg, box, x, y, text, draw,
+    svg, box, across, x, y, text, draw,
     line: (xs, ys, style) => draw("path", { d: trace(xs, ys), fill: "none", "stroke-linejoin": "round", ...style }),
     band(xs, low, high, style) {
       const known = (values) => values.filter((_, i) => isKnown(low[i]) && isKnown(high[i]));
@@ -136,31 +145,55 @@ function frame({ width, height, across, up, xTitle, yTitle, small = false, knee 
   };
 }
 
-// Names each point, the topmost first, on a side where the name hides nothing; or not at all.
+// Names every point, in the nearest place where the name hides nothing, with a line to it if far.
 function namePoints(plot, points) {
   const [left, top, width, height] = plot.box;
-  const taken = points.map(([x, y]) => [x - 7, y - 7, x + 7, y + 7]);
+  const taken = points.map(([x, y]) => [x - 8, y - 8, x + 8, y + 8]);
   const isFree = ([x0, y0, x1, y1]) => x0 >= left && x1 <= left + width && y0 >= top - 10 && y1 <= top + height
     && !taken.some((other) => x0 < other[2] && x1 > other[0] && y0 < other[3] && y1 > other[1]);
-  for (const [i, [x, y, name]] of points.entries()) {
-    const isCovered = points.slice(0, i).some((above) => Math.hypot(above[0] - x, above[1] - y) < 7);
-    const length = 0.92 * CHARACTER * name.length;
-    const sides = [[11, -6], [-11 - length, -6], [-length / 2, 10], [-length / 2, -23]];
-    const place = sides.map(([dx, dy]) => [x + dx, y + dy, x + dx + length, y + dy + 13]).find(isFree);
-    if (isCovered || !place) continue;
+  for (const [x, y, whole] of points) {
+    const name = whole.length > 36 ? `${whole.slice(0, 35)}…` : whole;
+    const length = CHARACTER * name.length;
+    const isCrowded = points.filter((other) => Math.hypot(other[0] - x, other[1] - y) < 24).length > 1;
+    const gap = isCrowded ? 26 : 11;
+    const places = Array.from({ length: 60 }, (_, i) => (i % 2 ? -7 * (i + 1) : 7 * i) - 6).flatMap(
+      (dy) => [gap, -gap - length, -length / 2].map((dx) => [x + dx, y + dy, x + dx + length, y + dy + 13]),
+    );
+    const place = places.find(isFree) ?? places[0];
     taken.push(place);
-    plot.text(name, { x: place[0] + length / 2, y: place[3] - 3, class: "halo" });
+    const end = [Math.min(Math.max(x, place[0]), place[2]), Math.min(Math.max(y, place[1] + 4), place[3] - 4)];
+    if (Math.hypot(end[0] - x, end[1] - y) > 14) plot.draw("path", { d: `M${x},${y}L${end}`, stroke: "#5b6875", "stroke-width": 0.7 });
+    const [at, anchor] = place[2] < x ? [place[2] - 1, "end"] : [place[0] + 1, "start"];
+    plot.text(name, { x: at, y: place[3] - 3, class: "halo name", "text-anchor": anchor });
+  }
+}
+
+// The radius of the i-th point. One that later ones would hide is larger, and shows as a ring.
+function radius(places, i) {
+  const above = places.slice(i + 1).filter(([x, y]) => Math.hypot(x - places[i][0], y - places[i][1]) < 5);
+  return 6 + 3 * Math.min(above.length, 4);
+}
+
+// Level lines across a small frame, named in its margin from the lowest up, clear of each other.
+function nameLevels(plot, levels, style = { stroke: "#5b6875", "stroke-width": 0.8, "stroke-dasharray": "4 3" }) {
+  let below = Infinity;
+  for (const [name, level] of Object.entries(levels).sort((a, b) => a[1] - b[1])) {
+    plot.line(plot.across, [level, level], { class: "level", ...style });
+    below = Math.min(plot.y(level) + 3, below - 11);
+    plot.text(name, { x: plot.x(plot.across[1]) + 3, y: below, "text-anchor": "start", class: "halo" });
   }
 }
 
 // Names that the reader has unticked. The charts leave them out, and rescale to the rest.
 const leftOut = new Set();
 
+// Each entry is a name and a colour, and for a line its style.
 function legend(entries) {
-  const items = entries.map(([name, colour]) => {
+  const items = entries.map(([name, colour, line]) => {
     const box = make("input", { type: "checkbox", value: name });
     box.checked = !leftOut.has(name);
-    return make("li", {}, make("label", {}, box, swatch(colour), name));
+    const key = line ? make("svg", { viewBox: "0 0 28 10" }, make("path", { d: "M0,5H28", ...line })) : swatch(colour);
+    return make("li", {}, make("label", {}, box, key, name));
   });
   return make("ul", { class: "legend" }, items);
 }

@@ -1,6 +1,7 @@
 // Joins the controls to the tables and charts.
 
 const MOST_PRINTED_ROWS = 300;
+const MOST_RISK_PANELS = 6;
 const data = JSON.parse(byId("data").textContent);
 const unsorted = () => ({ column: null, sign: 1, shown: PAGE });
 const [view, acrossView] = [unsorted(), unsorted()];
@@ -52,8 +53,12 @@ function drawAll() {
   const om = chosenOm();
   for (const span of document.querySelectorAll(".of-om")) span.textContent = data.oms.length > 1 ? om.name : "";
   drawTradeoff();
+  byId("risk-chart")?.replaceChildren(...riskChart(data.oms.length > MOST_RISK_PANELS ? [om] : data.oms, 100 * data.riskLimit));
+  byId("overlay-chart")?.replaceChildren(...overlayChart(om));
   byId("ribbon-chart")?.replaceChildren(...ribbonChart(om));
   byId("kobe-chart")?.replaceChildren(...kobeChart(om));
+  byId("shares-chart")?.replaceChildren(...sharesChart(om));
+  byId("box-chart")?.replaceChildren(...boxChart(om));
 }
 
 [byId("x-axis").value, byId("y-axis").value] = data.axes;
@@ -67,7 +72,7 @@ NARROW.addEventListener("change", drawAll);
 addEventListener("resize", noteWideTables);
 addEventListener("beforeprint", drawPrinted);
 document.addEventListener("change", ({ target }) => {
-  const chart = target.closest(".chart");
+  const chart = target.closest(".chart, .overlay");
   if (!chart) return;
   leftOut[target.checked ? "delete" : "add"](target.value);
   drawAll();

@@ -35,10 +35,9 @@ function makeSortable(table) {
   }));
 }
 
-function shade(value, [low, high], metric) {
-  if (!isKnown(value) || high === low || !direction(metric)) return "";
-  const merit = direction(metric) > 0 ? value - low : high - value;
-  return `background:rgba(0,114,178,${((0.42 * merit) / (high - low)).toFixed(3)})`;
+function mark(value, metric) {
+  if (metric.limit === null) return "";
+  return value !== null && direction(metric) * (metric.limit - value) <= 1e-7 * Math.abs(metric.limit) ? "pass" : "fail";
 }
 
 // `view` holds the column sorted by (-1 for the names), its sign, and how many rows are shown.
@@ -61,13 +60,12 @@ function performanceTable(om, metrics, rows, view, redraw) {
   const headings = metrics.map((metric, column) => heading(
     column, { class: "number", title: metric.description }, metric.heading, metric.units, -direction(metric) || 1,
   ));
-  const ranges = metrics.map((_, column) => extent(om.values.map((values) => values[column])));
   const colours = colouring(om);
   const body = rows.slice(0, view.shown).map((row) => {
     const cells = om.values[row].map((value, column) => {
       const error = om.errors?.[row][column] ?? null;
-      const title = error === null ? "" : `Standard error ${tickLabel(error)}`;
-      return make("td", { class: "number", title, style: shade(value, ranges[column], metrics[column]) }, format(value));
+      const title = error === null ? "" : `Standard error ${metrics[column].percent ? formatted(error, metrics[column]) : tickLabel(error)}`;
+      return make("td", { class: `number ${mark(value, metrics[column])}`, title }, formatted(value, metrics[column]));
     });
     return make("tr", {}, make("th", { scope: "row", class: om.labels[row].length > 26 ? "" : "short" }, swatch(colours.of(row)), om.labels[row]), cells);
   });
