@@ -1,7 +1,8 @@
 """Named checks on whether the data support a stock, a fit, reference points or a model."""
 
+import json
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -25,15 +26,28 @@ class Check(NamedTuple):
 
 def table(**groups: Iterable[Check]) -> pd.DataFrame:
     """The checks as a table, given by what they are about, as in ``operating_model=[...]``."""
-    rows = {
-        check.name: (check.value, bool(check.passed), about.replace("_", " "))
+    rows = [
+        (check.name, check.value, bool(check.passed), about.replace("_", " "))
         + (("", "") if check.passed else (check.meaning, check.remedy))
         for about, checks in groups.items()
         for check in checks
-    }
-    columns = ["value", "passed", "about", "meaning", "remedy"]
-    frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="check"), columns)
-    return frame.astype({"passed": bool})
+    ]
+    return _frame(rows)
+
+
+def _frame(rows: list[Any]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=["check", "value", "passed", "about", "meaning", "remedy"])
+    return frame.astype({"passed": bool}).set_index("check")
+
+
+def as_text(checks: pd.DataFrame) -> str:
+    """A table of checks as JSON, for a NetCDF file."""
+    return json.dumps(checks.reset_index().to_numpy().tolist())
+
+
+def from_text(text: str) -> pd.DataFrame:
+    """The table that ``as_text`` wrote."""
+    return _frame(json.loads(text))
 
 
 def warn_of_failures(checks: Iterable[Check]) -> None:

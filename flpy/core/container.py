@@ -294,6 +294,15 @@ class Container(Guided, Saveable):
             raise TypeError(error) from None
 
 
+def slot_arrays(container: Container) -> dict[str, np.ndarray]:
+    """Each slot with years first, then any ages, and iterations (or a single column) last."""
+    arrays = {}
+    for name, part in container._parts.items():
+        values = part.values.swapaxes(0, 1) if part.dims[:2] == ("age", "year") else part.values
+        arrays[name] = values if "iter" in part.dims else values[..., None]
+    return arrays
+
+
 def _fitting(label: Any, slot: Slot) -> Any:
     """A DataArray's own units, unless arithmetic left it those of another kind of quantity."""
     found = kind(str(label))

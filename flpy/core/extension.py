@@ -8,8 +8,9 @@ from xarray import Variable
 from flpy.core import limits
 from flpy.core.arithmetic import choose, filled, known_mean, ratio, variable, with_values
 from flpy.core.assembly import Labels, Part
+from flpy.core.checks import warn_of_failures
 from flpy.core.errors import warn
-from flpy.core.regroup import assumed_years, with_implied_weights
+from flpy.core.regroup import Slots, assumed_years, with_implied_weights, with_split_catch
 from flpy.core.slots import WEIGHTS
 
 _BIOLOGY = ("stock_wt", "m", "mat", "m_spwn", "harvest_spwn")
@@ -29,7 +30,9 @@ def extend(
     # Years that an earlier extension added hold assumptions, which are not averaged again.
     observed = (held["stock_n"] | held["catch_n"] | ~held["harvest"]) & ~assumed_years(slots)
     real = np.logical_or.accumulate(observed[::-1])[::-1] | ~observed.any()
-    past = {name: values.isel(year=real) for name, values in slots.items()}
+    past: Slots = {name: values.isel(year=real) for name, values in slots.items()}
+    past, check = with_split_catch(past, shared["year"][real])
+    warn_of_failures([check])
     future = {name: _biology(name, past[name], average) for name in _BIOLOGY}
     is_needed = _open("harvest", held, years.size).any()
     future["harvest"] = _selection(past["harvest"], fbar_average) if is_needed else Variable((), 0)
@@ -110,10 +113,7 @@ def _selection(harvest: Variable, count: int) -> Variable:
 
 def _landed_share(past: Mapping[str, Variable], count: int) -> Variable:
     """The mean of landings / (landings + discards); NaN at ages that were never caught."""
-    caught, landed, discarded = past["catch_n"], past["landings_n"], past["discards_n"]
-    landed = filled(landed, (caught - discarded).clip(min=0))
-    if np.isnan(discarded.values).any():
-        discarded = filled(discarded, (caught - landed).clip(min=0), 0.0)
+    landed, discarded = past["landings_n"], filled(past["discards_n"], 0.0)
     both = landed + discarded
     share = ratio(landed, both)
     mean = known_mean(share.isel(year=_last_years(both, count)), ["year"])

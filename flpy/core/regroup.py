@@ -9,6 +9,7 @@ from xarray import Variable
 from flpy.core.arithmetic import (
     choose,
     filled,
+    ordered,
     ratio,
     scaled,
     total,
@@ -17,6 +18,8 @@ from flpy.core.arithmetic import (
     with_values,
 )
 from flpy.core.assembly import Labels, Part, spread
+from flpy.core.catch_split import split_catch
+from flpy.core.checks import Check
 from flpy.core.errors import InputError, check_integer, unknown, warn
 from flpy.core.labels import describe
 from flpy.core.mortality import mortality, survival
@@ -71,6 +74,15 @@ def assumed_years(slots: Slots) -> np.ndarray:
     return (
         shares & (each_year(abs(top - 1) < 1e-9) | ~each_year(slots["stock_n"].notnull()))
     ).values
+
+
+def with_split_catch(slots: Slots, years: np.ndarray) -> tuple[Slots, Check]:
+    """The slots with landings and discards as ``split_catch`` gives them, and its check."""
+    numbers = [slots[f"{fate}_n"] for fate in FATES]
+    sizes = {"year": 0, "age": 0} | {d: n for part in numbers for d, n in part.sizes.items()}
+    split = split_catch(*(part.set_dims(sizes).values for part in numbers), years)  # type: ignore[call-arg,arg-type]
+    parts = {"landings_n": split.landed, "discards_n": split.discarded}
+    return {**slots, **{n: ordered(Variable(sizes, v)) for n, v in parts.items()}}, split.check
 
 
 def with_implied_weights(slots: Slots) -> Slots:

@@ -1,20 +1,22 @@
 """A fish stock by age and year."""
 
 from collections.abc import Iterable, Mapping
-from itertools import permutations
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flpy.core import assembly, extension, regroup
 from flpy.core.arithmetic import choose, ordered, ratio, scaled, total
 from flpy.core.assembly import Part
-from flpy.core.container import Container, check_plusgroup
+from flpy.core.checks import Check, table, warn_of_failures
+from flpy.core.container import Container, check_plusgroup, slot_arrays
 from flpy.core.errors import InputError, check_count, check_integer, unknown, warn
 from flpy.core.labels import describe
 from flpy.core.mortality import f_from_numbers, mortality, survival
 from flpy.core.slots import NUMBERS, STOCK_SLOTS, TOTALS, WEIGHTS
+from flpy.core.stock_checks import scale_check, stock_checks
 from flpy.core.units import biomass_units, check_alike, harvest_units
 
 Moment = Literal["spawning", "start", "end"]
@@ -302,24 +304,23 @@ class Stock(Container):
             units = {name: self._parts[name].units or "" for name in group}
             if len(set(units.values())) > 1:
                 check_alike({n: u for n, u in units.items() if (self._parts[n].values > 0).any()})
-        self._warn_of_scale()
+        warn_of_failures([scale_check({name: part.values for name, part in self._parts.items()})])
 
-    def _warn_of_scale(self) -> None:
-        """Point out slots whose labels agree, but whose values cannot be in the same units."""
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Whether the slots agree with one another: a table with a row for each named check.
 
-        def most(name: str) -> float:
-            return np.fmax.reduce(self._parts[name].values, axis=None)
+        Its columns are the ``value`` found, whether it ``passed``, what it is ``about``, and for a
+        failure its ``meaning`` and ``remedy``. A stock with structure is judged as collapsed.
 
-        pairs = [("catch_n", "stock_n"), *permutations(("stock_wt", "catch_wt", "landings_wt"), 2)]
-        for large, small in pairs:
-            if most(large) > 100 * most(small) > 0:
-                warn(
-                    f"{large} reaches {most(large):.4g} but {small} only {most(small):.4g}. Put "
-                    "them in the same units: flpy never rescales values."
-                )
-                break
-        if self._parts["m"].values.min() >= 10:
-            warn("m is 10 or more throughout. It is a rate per year, such as 0.2.")
+        Examples
+        --------
+        >>> stock = Stock(ages=[1], years=[2020], catch_n=10, landings_n=4, discards_n=0)
+        >>> stock.checks.query("not passed")["value"].to_dict()
+        {'catch is landings plus discards': 'not in 2020'}
+        """
+        plain = self.collapse() if set(_STRUCTURE) & set(self._labels) else self
+        return table(stock=checks_on(plain))
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw recruits, SSB, catch and Fbar on four axes, and return the figure."""
@@ -353,6 +354,12 @@ class Stock(Container):
             fbar = choose(shares, np.nan, series["fbar"].variable)
             series["fbar"] = self._quantity("fbar", fbar, self.units["harvest"])
         return series
+
+
+def checks_on(stock: Stock) -> list[Check]:
+    """The checks on a stock by age and year."""
+    is_rate, plusgroup = stock.units["harvest"] == "hr", stock.plusgroup is not None
+    return stock_checks(slot_arrays(stock), stock.years, is_rate, plusgroup)
 
 
 def _with_units(parts: dict[str, Part]) -> dict[str, Part]:

@@ -8,9 +8,11 @@ from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.checks import Check, table, warn_of_failures
 from flpy.core.errors import InputError, check_count, check_range, unknown, warn
 from flpy.core.fleet import Fleet
 from flpy.core.guidance import Guided
@@ -18,15 +20,18 @@ from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.kernels.compile import Array
 from flpy.mse import recipes
+from flpy.population import recruitment
 from flpy.population.advice import Advice, Catch
 from flpy.population.attachment import Attachment
 from flpy.population.brp import BRP
+from flpy.population.checks import NO_FMSY, blim_check, break_point, refpt_checks
 from flpy.population.dynamics import MAX_FBAR
 from flpy.population.lanes import Lanes
 from flpy.population.model import PopulationModel, check_stock
-from flpy.population.plausibility import warn_of_refpts
+from flpy.population.plausibility import stated_refpt_checks
 from flpy.population.pulse_equilibrium import equilibrium_in
 from flpy.population.recruitment import StockRecruit
+from flpy.population.recruitment_models import scaled
 from flpy.population.schedule import extended, in_fishing_mortality, last_past_year
 
 _FROM_BRP = {
@@ -131,7 +136,8 @@ class OperatingModel(Guided, Saveable):
             max_fbar=max_fbar,
             other_inputs=by_iteration,
         )
-        warn_of_refpts(self._stated, self._model.schedule)
+        self._stated_checks = stated_refpt_checks(self._stated, self._model.schedule)
+        warn_of_failures(self._stated_checks)
 
     def _check_agreed(self, agreed: Mapping[int, Any]) -> dict[int, Advice]:
         if not isinstance(agreed, Mapping):
@@ -184,28 +190,59 @@ class OperatingModel(Guided, Saveable):
         """The true reference points, as numbers or DataArrays over ``iter``.
 
         ``fmsy``, ``bmsy``, ``msy``, ``b0`` and ``r0`` are the equilibria of the first projected
-        year's biology and fishery, in pulses if the fleets fish so; the biomasses are SSB. ``blim``
-        is the lowest SSB of the past, unless it was given.
+        year's biology and fishery, in pulses if the fleets fish so; the biomasses are SSB. They
+        are for mean recruitment: the curve times the mean of ``AR1`` or ``Resampled`` deviates.
+        ``blim`` is the lowest SSB of the past, unless it was given.
         """
         return _ReferencePoints(self)
 
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Whether the data support this model, in the form of ``Stock.checks``.
+
+        The table covers its stock, its recruitment curve, its reference points, and the round
+        trip: whether its assumptions return the last catch and landings.
+        """
+        blim = [] if "blim" in self._stated else self._blim[1]
+        return table(
+            stock=self._model.stock_checks,
+            recruitment=recruitment.checks_on(self.sr),
+            reference_points=self._stated_checks + self._points[1] + blim,
+            operating_model=self._model.checks,
+        )
+
     @cached_property
-    def _points(self) -> dict[str, Array]:
-        model = self._model
+    def _points(self) -> tuple[dict[str, Array], list[Check]]:
+        model, past = self._model, self._model.schedule.past
         first = model.schedule.conditions(self._years[0], Lanes.of(model.iters))
-        equilibrium = equilibrium_in(first, self.sr.function, model.parameters)
-        points = equilibrium.msy()._asdict()
-        return points | {"r0": points["b0"] / equilibrium.spr0}
+        curve = self.sr.function, model.parameters
+        if model.mean_deviate is not None:
+            curve = scaled(*curve, model.mean_deviate)
+        equilibrium = equilibrium_in(first, *curve)
+        points = equilibrium.msy()
+        used = points._replace(**{n: v for n, v in self._stated.items() if n in points._fields})
+        checks = refpt_checks(used, *curve, past("ssb"), past("fbar"), model.max_fbar)
+        warn_of_failures(check for check in checks if check.name != NO_FMSY)
+        return points._asdict() | {"r0": points.b0 / equilibrium.spr0}, checks
+
+    @cached_property
+    def _blim(self) -> tuple[Array, list[Check]]:
+        ssb, rec = (self._model.schedule.past(name) for name in ("ssb", "rec"))
+        lowest, lag = np.fmin.reduce(ssb, axis=0), self._model.lag
+        found = break_point(ssb[: max(len(ssb) - lag, 0)], rec[lag:])
+        checks = [blim_check(float(np.median(lowest)), found)]
+        warn_of_failures(checks)
+        return lowest, checks
 
     def _refpt(self, name: str) -> Array:
         """One value for each iteration, or one for all."""
         if name in self._stated:
             return self._stated[name]
         if name == "blim":
-            return np.fmin.reduce(self._model.schedule.past("ssb"), axis=0)
+            return self._blim[0]
         if name not in _FROM_BRP:
             raise unknown("reference point", name, self.refpts)
-        return self._points[name]
+        return self._points[0][name]
 
     def _to_tree(self) -> xr.DataTree:
         model = self._model

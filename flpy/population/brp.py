@@ -5,15 +5,21 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.checks import Check, as_text, from_text, warn_of_failures
+from flpy.core.checks import table as check_table
 from flpy.core.errors import InputError, check_range, warn
 from flpy.core.guidance import Guided
+from flpy.core.regroup import assumed_years
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.units import biomass_units
 from flpy.population.brp_inputs import averaged_years, mean_vectors
+from flpy.population.catch_makeup import by_year
+from flpy.population.checks import NO_FMSY, refpt_checks
 from flpy.population.equilibrium import Equilibrium
 from flpy.population.recruitment import PerIteration, StockRecruit
 from flpy.population.recruitment_models import Function
@@ -90,7 +96,7 @@ class BRP(Guided, Saveable):
         check_range("spr, a percentage,", percentages, 1, 99)
         stock.check_projectable("BRP")
         years = averaged_years(stock, average)
-        vectors = mean_vectors(stock, years)
+        vectors, checks = mean_vectors(stock, years)
         extra = _economics(price, variable_cost, fixed_cost)
         params = {} if sr is None else {f"sr's {k}": xr.DataArray(v) for k, v in sr.params.items()}
         axes = {f"the stock's {dim}": vectors[dim] for dim in vectors.coords}
@@ -108,9 +114,27 @@ class BRP(Guided, Saveable):
             "biomass_units": biomass_units(units["stock_n"], units["stock_wt"]),
         }
         self._points = self._solve(percentages)
-        if self._equilibrium.rises_past_msy().any():
-            message = "msy is a local peak: landings fall after it, but are higher at extreme F."
-            warn(message)
+        checks += self._refpt_checks(stock)
+        # Saved with the inputs, since a file does not hold the stock's past.
+        self._inputs.attrs["checks"] = as_text(check_table(reference_points=checks))
+        # Reading a point that does not exist gives its own warning.
+        warn_of_failures(check for check in checks if check.name != NO_FMSY)
+
+    def _refpt_checks(self, stock: Stock) -> list[Check]:
+        is_local = bool(self._equilibrium.rises_past_msy().any())
+        meaning = "msy is a local peak: landings fall after it, but are higher at extreme F."
+        checks = [Check("landings peak once", "no" if is_local else "yes", not is_local, meaning)]
+        if self._sr is None:
+            return checks
+        past = ~assumed_years(stock.dataset.variables)
+        ssb, fbar = (by_year(series)[past] for series in (stock.ssb(), stock.fbar()))
+        params = {key: np.asarray(value) for key, value in self._sr.params.items()}
+        return checks + refpt_checks(self._equilibrium.msy(), self._sr.function, params, ssb, fbar)
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Whether the data support these points, in the form of ``Stock.checks``."""
+        return from_text(self._inputs.attrs.get("checks", "[]"))
 
     @cached_property
     def _equilibrium(self) -> Equilibrium:

@@ -7,8 +7,9 @@ import xarray as xr
 
 from flpy.core import labels
 from flpy.core.arithmetic import ordered
+from flpy.core.checks import Check
 from flpy.core.errors import InputError, check_integer, warn
-from flpy.core.regroup import assumed_years, with_implied_weights
+from flpy.core.regroup import assumed_years, with_implied_weights, with_split_catch
 from flpy.core.stock import Stock
 from flpy.population.recruitment_pairs import year_labels
 
@@ -47,10 +48,11 @@ def averaged_years(stock: Stock, average: int | Iterable[int] | None) -> np.ndar
     return years[-count:]
 
 
-def mean_vectors(stock: Stock, years: np.ndarray) -> xr.Dataset:
-    """Selectivity, biology, the landed share and catch weights, as (age[, iter])."""
+def mean_vectors(stock: Stock, years: np.ndarray) -> tuple[xr.Dataset, list[Check]]:
+    """Selectivity, biology, the landed share and catch weights, as (age[, iter]); their checks."""
     window = _Window(stock, years)
-    vectors = {"selectivity": _selectivity(window, stock)}
+    selectivity, check = _selectivity(window, stock)
+    vectors = {"selectivity": selectivity}
     vectors |= {slot: window.complete(slot).mean(axis=1) for slot in _BIOLOGY}
     vectors |= _catch(window, vectors["selectivity"] > 0)
     if stock.plusgroup is not None and (vectors["m"][-1] == 0).any():
@@ -65,7 +67,7 @@ def mean_vectors(stock: Stock, years: np.ndarray) -> xr.Dataset:
     coords = {
         dim: stock.dataset[dim].values for dim in ("age", "iter") if dim in stock.dataset.dims
     }
-    return xr.Dataset(variables, coords)
+    return xr.Dataset(variables, coords), [window.split_check, check]
 
 
 class _Window:
@@ -73,7 +75,10 @@ class _Window:
 
     def __init__(self, stock: Stock, years: np.ndarray) -> None:
         self.years, self._dataset = years, stock.dataset.sel(year=years)
-        self._slots = with_implied_weights(self._dataset.variables)
+        slots, self.split_check = with_split_catch(stock.dataset.variables, stock.years)
+        rows = {"year": years - stock.years[0]}
+        slots = {name: values.isel(rows, "ignore") for name, values in slots.items()}
+        self._slots = with_implied_weights(slots)
 
     def __getitem__(self, slot: str) -> np.ndarray:
         return np.atleast_3d(ordered(self._slots[slot]).values)
@@ -96,8 +101,12 @@ def _mean(values: np.ndarray, fallback: float) -> np.ndarray:
     return np.where(count > 0, np.nansum(values, axis=1) / np.maximum(count, 1), fallback)
 
 
-def _selectivity(window: _Window, stock: Stock) -> np.ndarray:
-    """The mean of each year's F over its Fbar, as in FLBRP. Years with no fishing say nothing."""
+def _selectivity(window: _Window, stock: Stock) -> tuple[np.ndarray, Check]:
+    """The mean of each year's F over its Fbar, as in FLBRP. Years with no fishing say nothing.
+
+    A nearly closed year can have any F over Fbar. Where one dominates the mean, the mean F over
+    the mean Fbar is taken instead, as a projection does.
+    """
     f = window.complete("harvest")
     if stock.units["harvest"] == "hr":
         window.refuse("harvest", f >= 1, "A harvest rate must be below 1 to have an F.")
@@ -109,15 +118,26 @@ def _selectivity(window: _Window, stock: Stock) -> np.ndarray:
             f"Fbar is 0 throughout {labels.describe(window.years)}, which gives no selectivity. "
             "Choose years with fishing, using average=."
         )
-    return _mean(f / np.where(fbar > 0, fbar, np.nan), 0)
+    each = f / np.where(fbar > 0, fbar, np.nan)
+    plain, weighted = _mean(each, 0), f.sum(axis=1) / fbar.sum(axis=0)
+    dominated = plain.max(axis=0) > 1.5 * weighted.max(axis=0)
+    year = window.years[np.nan_to_num(each).max(axis=(0, 2)).argmax()]
+    check = Check(
+        "no one year dominates the mean selectivity",
+        f"{year} does" if dominated.any() else "none does",
+        not dominated.any(),
+        f"There was little fishing at the Fbar ages in {year}, so its selectivity is extreme. The "
+        "years are therefore weighted by their F.",
+        "To leave that year out, list the others in average=.",
+    )
+    return np.where(dominated, weighted, plain), check
 
 
 def _catch(window: _Window, fished: np.ndarray) -> dict[str, np.ndarray]:
     """The landed share of the catch in numbers, and the weights of what is landed and discarded."""
     landings, discards, catch = (window[f"{part}_n"] for part in ("landings", "discards", "catch"))
-    rest = np.where(np.isnan(landings), 0, np.maximum(catch - landings, 0))
-    discards = np.where(np.isnan(discards), np.nan_to_num(rest), discards)
-    landings = np.where(np.isnan(landings), np.maximum(catch - discards, 0), landings)
+    discards = np.nan_to_num(discards)
+    landings = np.where(np.isnan(landings), catch, landings)
     total = landings + discards
     landed = _mean(landings / np.where(total > 0, total, np.nan), 1)
     vectors = {"landed_share": landed}

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.arithmetic import choose
+from flpy.core.catch_split import split_catch
 from flpy.core.regroup import FATES, with_implied_weights
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
@@ -32,13 +33,15 @@ class Makeup(NamedTuple):
 
     values: dict[str, Array]
     unseen: dict[str, np.ndarray]
+    #: (year, iter): where the recorded discards gave way to the catch less the landings.
+    corrected: np.ndarray
 
 
 def catch_makeup(stock: Stock, past_years: int) -> Makeup:
     """The makeup of each year's catch. A stock that shows no discards at all lands everything."""
-    caught, landed, discarded = (by_year(getattr(stock, f"{fate}_n")) for fate in FATES)
-    discarded = filled(discarded, np.maximum(caught - landed, 0))
-    landed = filled(landed, np.maximum(caught - discarded, 0))
+    numbers = [by_year(getattr(stock, f"{fate}_n")) for fate in FATES]
+    caught = numbers[0]
+    landed, discarded, corrected, _ = split_catch(*numbers, stock.years)  # type: ignore[call-arg,arg-type]
     total = landed + discarded
     share, unseen = np.ones_like(total[..., :1]), {}
     if np.nansum(discarded):
@@ -58,7 +61,7 @@ def catch_makeup(stock: Stock, past_years: int) -> Makeup:
         missing = np.isnan(weights[name])
         unseen[name] = missing | (closed & (weights[name] == 0))
         weights[name] = np.where(missing & none_of_it, 0.0, weights[name])
-    return Makeup({"landed_share": share} | weights, unseen)
+    return Makeup({"landed_share": share} | weights, unseen, corrected[:, 0])
 
 
 def _weights(stock: Stock, numbers: dict[str, Array]) -> dict[str, Array]:

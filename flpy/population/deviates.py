@@ -309,6 +309,16 @@ def as_deviates(name: str, source: Any) -> Deviates:
     return source
 
 
+def mean_of(process: Deviates | None) -> Array | None:
+    """The long-run mean of a stationary process, by iteration or for all; None if not known."""
+    if isinstance(process, AR1) and np.any(process.sd):
+        return np.exp(np.atleast_1d(process.sd) ** 2 / 2 * (not process.bias_correct))
+    if isinstance(process, Resampled):
+        mean = np.atleast_1d(np.exp(process.residuals.values).mean(axis=0))
+        return np.ones(1) if process.bias_correct else mean
+    return None
+
+
 def arrays_in(name: str, source: object) -> dict[str, xr.DataArray]:
     """The labelled arrays that a process holds, for checking their iterations."""
     found: dict[str, xr.DataArray] = {}

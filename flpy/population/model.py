@@ -8,13 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.checks import warn_of_failures
 from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.fleet import Fleet
 from flpy.core.limits import MAX_ITERS
-from flpy.core.stock import Stock
-from flpy.population.deviates import Deviates, Given, Regimes, arrays_in, as_deviates
+from flpy.core.stock import Stock, checks_on
+from flpy.population.checks import mean_check
+from flpy.population.deviates import Deviates, Given, Regimes, arrays_in, as_deviates, mean_of
 from flpy.population.lanes import Stream
-from flpy.population.plausibility import warn_of_recruitment
+from flpy.population.plausibility import scale_checks
 from flpy.population.recruitment import StockRecruit
 from flpy.population.schedule import Schedule
 
@@ -124,14 +126,19 @@ class PopulationModel:
         self.parameters = {
             name: np.atleast_1d(np.asarray(v, float)) for name, v in sr.params.items()
         }
+        self.mean_deviate = mean_of(self.deviates)
         self.lag = int(stock.ages[0]) if sr.lag is None else sr.lag
         self._check_spawners()
-        warn_of_recruitment(sr, self.parameters, self.schedule)
+        self.checks = self.schedule.checks() + scale_checks(sr, self.parameters, self.schedule)
+        if sr.fitted:
+            self.checks += mean_check(self.mean_deviate, float(np.median(sr.sd)))
         for process in processes.values():
             if isinstance(process, Regimes):
                 process._check_timetable(years)
             if isinstance(process, Given):
                 process.sample(self.stream(0, self.iters), years)
+        self.stock_checks = checks_on(stock)
+        warn_of_failures(self.stock_checks + self.checks)
 
     def stream(self, seed: int, iters: np.ndarray) -> Stream:
         """The root of the random numbers for some iterations."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from flpy.core.checks import Check
 from flpy.core.errors import warn
 from flpy.kernels.compile import Array
 from flpy.population.recruitment import StockRecruit
@@ -21,29 +22,35 @@ def _is_far(values: Array, past: Array, factor: float) -> bool:
     return bool(values.min() > factor * past.max() or values.max() < past.min() / factor)
 
 
-def warn_of_recruitment(sr: StockRecruit, params: Mapping[str, Array], schedule: Schedule) -> None:
-    """Point out a curve that, at the largest past SSB, gives nothing like the past's recruits."""
+def scale_checks(sr: StockRecruit, params: Mapping[str, Array], schedule: Schedule) -> list[Check]:
+    """Find a curve that, at the largest past SSB, gives nothing like the past's recruits."""
     spawners, recruits = np.fmax.reduce(schedule.past("ssb"), axis=0), schedule.past("rec")
     with np.errstate(all="ignore"):
         predicted = np.ravel(sr.function(spawners, **params))
-    if _is_far(predicted, recruits, 50):
-        warn(
-            f"The stock-recruit curve gives {np.nanmedian(predicted):.3g} recruits at the largest "
-            f"past SSB, but the stock has had {np.nanmin(recruits):.3g} to "
-            f"{np.nanmax(recruits):.3g}. Give its parameters in the stock's units: see stock.units."
-        )
+    name = "recruitment is on the scale of the stock"
+    if not _is_far(predicted, recruits, 50):
+        return [Check(name, "yes", True)]
+    meaning = (
+        f"The stock-recruit curve gives {np.nanmedian(predicted):.3g} recruits at the largest past "
+        f"SSB, but the stock has had {np.nanmin(recruits):.3g} to {np.nanmax(recruits):.3g}."
+    )
+    remedy = "Give its parameters in the stock's units: see stock.units."
+    return [Check(name, "no", False, meaning, remedy)]
 
 
-def warn_of_refpts(stated: Mapping[str, Array], schedule: Schedule) -> None:
-    """Point out a biomass given as a share or in kilograms, or an F that is a biomass."""
+def stated_refpt_checks(stated: Mapping[str, Array], schedule: Schedule) -> list[Check]:
+    """Find a biomass given as a share or in kilograms, or an F that is a biomass."""
+    faults = []
     for name, values in stated.items():
         if name in ("blim", "bmsy", "b0") and _is_far(values, schedule.past("ssb"), 200):
-            warn(
+            faults.append(
                 f"{name} is {np.median(values):g}, but is an SSB in the stock's units, and the "
                 f"past's is about {np.nanmedian(schedule.past('ssb')):,.0f}."
             )
         if name == "fmsy" and values.min() > MOST_FBAR:
-            warn(f"fmsy is {np.median(values):g}, but is a rate per year, such as 0.2.")
+            faults.append(f"fmsy is {np.median(values):g}, but is a rate per year, such as 0.2.")
+    name, value = "given reference points are on the scale of the stock", "no" if faults else "yes"
+    return [Check(name, value, not faults, " ".join(faults))] if stated else []
 
 
 def warn_of_fishing(who: str, kind: str, most_fbar: float) -> None:

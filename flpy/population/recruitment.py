@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.checks import Check, table, warn_of_failures
 from flpy.core.errors import InputError, check_integer, check_range, warn
 from flpy.core.guidance import Guided
 from flpy.core.stock import Stock
@@ -18,6 +19,7 @@ from flpy.population import recruitment_fit as fitting
 from flpy.population import recruitment_models as models
 from flpy.population import recruitment_options as options
 from flpy.population import recruitment_pairs, recruitment_residuals
+from flpy.population.checks import recruitment_checks
 from flpy.population.recruitment_models import MODELS, Function
 
 if TYPE_CHECKING:
@@ -114,11 +116,7 @@ class StockRecruit(Guided, Saveable):
         data, lag = recruitment_pairs.pair(ssb, rec, lag, years, drop_zeros)
         settings = options.fit_settings(model, fixed or {}, start or {}, bounds or {})
         fitted = cls._estimate(model, lag, data, data, settings)
-        failed = fitted._fitted["note"].values[~fitted._fitted["converged"].values]
-        if failed.size:
-            where = f" in {failed.size} of {fitted.iters} iterations" if fitted.iters > 1 else ""
-            message = f"The {fitted.model} fit did not converge{where}: {failed[0]}."
-            warn(message)
+        warn_of_failures(checks_on(fitted))
         return fitted
 
     @classmethod
@@ -292,6 +290,14 @@ class StockRecruit(Guided, Saveable):
         """What is unusual about the fit, such as a flat curve; empty if nothing is."""
         return _plain(self._fitted["note"])
 
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Whether the data support the fitted curve, in the form of ``Stock.checks``.
+
+        A curve that was given, and not fitted, has no rows.
+        """
+        return table(recruitment=checks_on(self))
+
     def diagnostics(self) -> pd.DataFrame:
         """Tests of the residuals, by iteration. A small ``p_`` value is evidence against the fit.
 
@@ -408,6 +414,28 @@ class StockRecruit(Guided, Saveable):
             fit = tree["fit"].to_dataset()
             new._fit = fit.assign(converged=fit["converged"] != 0, note=fit["note"].astype(str))
         return new
+
+
+def checks_on(sr: StockRecruit) -> list[Check]:
+    """The checks on a fit. Iterations are judged by their median, but each must converge."""
+    if not sr.fitted:
+        return []
+    failed = np.ravel(sr.note)[~np.ravel(sr.converged)]
+    where = f" in {failed.size} of {sr.iters} iterations" if sr.iters > 1 else ""
+    cause, _, advice = str(failed[0] if failed.size else "").partition("; ")
+    found = Check(
+        "recruitment fit converged",
+        f"no{where}" if failed.size else "yes",
+        not failed.size,
+        f"The {sr.model} fit did not converge{where}: {cause}.",
+        advice and f"{advice.capitalize()}.",
+    )
+    if isinstance(sr.function, options.Unsaved):
+        return [found]
+    residuals, params = sr.residuals, {key: np.asarray(v) for key, v in sr.params.items()}
+    years = residuals["year"].values
+    ssb, values = (array.values.reshape(years.size, -1) for array in (sr.ssb, residuals))
+    return [found, *recruitment_checks(sr.function, params, ssb, values, years)]
 
 
 def _plain(array: xr.DataArray) -> Any:

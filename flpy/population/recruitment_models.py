@@ -144,6 +144,15 @@ def from_steepness(name: str, steepness: Any, spr0: Any, b0: Any) -> dict[str, A
     return {"a": (5 * steepness) ** 1.25 / spr0, "b": 1.25 * np.log(5 * steepness) / b0}
 
 
+def scaled(
+    function: Function, params: Mapping[str, Any], factor: Any
+) -> tuple[Function, dict[str, Any]]:
+    """A curve and its parameters that give ``factor`` times as many recruits at any SSB."""
+    if any(function is model.function for model in MODELS.values()):
+        return function, {**params, "a": params["a"] * factor}
+    return lambda ssb, _factor, **own: _factor * function(ssb, **own), {**params, "_factor": factor}
+
+
 class Replacement(NamedTuple):
     """Where a stock-recruit curve meets the replacement line, in each lane."""
 

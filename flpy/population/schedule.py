@@ -9,10 +9,13 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.checks import Check
+from flpy.core.container import slot_arrays
 from flpy.core.errors import InputError, warn
 from flpy.core.fleet import Fleet
 from flpy.core.regroup import assumed_years
 from flpy.core.stock import Stock
+from flpy.core.stock_checks import ratio_by_year
 from flpy.kernels.compile import Array
 from flpy.population import dynamics
 from flpy.population.catch_makeup import by_year, catch_makeup, filled
@@ -97,7 +100,7 @@ class Schedule:
         self._rows = slice(len(self.past_years), len(self.past_years) + len(years))
         self.slots = {name: by_year(getattr(stock, name)) for name in _BIOLOGY}
         self.slots |= {name: by_year(getattr(stock, name)) for name in ("stock_n", "harvest")}
-        makeup, self._unseen = catch_makeup(stock, len(self.past_years))
+        makeup, self._unseen, self._corrected = catch_makeup(stock, len(self.past_years))
         self.slots |= makeup
         self._borrow_first_pattern()
         self._past_f = self.slots["harvest"][: len(self.past_years)]
@@ -147,7 +150,6 @@ class Schedule:
                 shown = "catch_wt"
             values = self.require(shown, self.slots[name][self._rows], self.years, remedy)
             arrays[name] = values[:, None]
-        self._warn_of_unused_catch_weights(arrays)
         pattern = self.require("harvest", self.slots["harvest"][self._rows], self.years, remedy)
         level = self._fbar(pattern)
         if not level.all():
@@ -161,15 +163,65 @@ class Schedule:
         arrays["effort_unit"] = np.repeat(np.where(last > 0, last, np.inf), len(self.years), 0)
         return arrays
 
-    def _warn_of_unused_catch_weights(self, arrays: dict[str, Array]) -> None:
+    def checks(self) -> list[Check]:
+        """Whether the projection's landed share and weights agree with the recorded catch."""
+        slots, count = slot_arrays(self.stock), len(self.past_years)
+        caught = slots["catch_n"][:count]
+        recorded = {"catch": caught * slots["catch_wt"][:count]}
+        rows = np.flatnonzero((recorded["catch"] > 0).any(axis=(1, 2)))[-1:]
+        if not rows.size:
+            return self._future_weight_checks()
+        year, caught = self.past_years[rows[0]], caught[rows]
+        share = self.slots["landed_share"][rows]
+        landed = caught * share * self.slots["landings_wt"][rows]
+        whole = landed + caught * (1 - share) * self.slots["discards_wt"][rows]
+        catch = ratio_by_year(whole, recorded["catch"][rows])[0]
+        landings = ratio_by_year(landed, slots["landings_n"][rows] * slots["landings_wt"][rows])[0]
+        landings = catch if np.isnan(landings) else landings
+        first = self.conditions(self.years.start, Lanes.of(np.arange(self._width))).combined
+        scale = ratio_by_year(caught * first.catch_wt, recorded["catch"][rows])[0]
+        return [
+            Check(
+                "round trip returns the last catch and landings",
+                f"{catch:.3f} and {landings:.3f} of them in {year}",
+                not max(abs(catch - 1), abs(landings - 1)) > 0.01,
+                f"Applied to {year}, the model's weights and share landed give {catch:.0%} of that "
+                f"year's catch and {landings:.0%} of its landings. Projected ones will be out by "
+                "as much.",
+                "The projection uses landings_wt and discards_wt, not catch_wt. Correct them, or "
+                "set discards_wt to NaN to have it worked out from the other two.",
+            ),
+            Check(
+                "future catch weights are on the scale of the past",
+                f"{scale:.2f} of those of {year}",
+                not (scale > 2.5 or scale < 0.4),
+                f"A caught fish will weigh {scale:.3g} times what it did in {year}.",
+                "See whether the weights of the fleets and the projected years are in the stock's "
+                "units.",
+            ),
+            *self._future_weight_checks(),
+        ]
+
+    @property
+    def _width(self) -> int:
+        return max(values.shape[-1] for values in self._future.values())
+
+    def _future_weight_checks(self) -> list[Check]:
+        if self.fleets:
+            return []
+        arrays, stated = self._future, self.slots["catch_wt"][self._rows]
         share = arrays["landed_share"]
         used = (share * arrays["landings_wt"] + (1 - share) * arrays["discards_wt"])[:, 0]
-        stated = self.slots["catch_wt"][self._rows]
-        if (np.abs(used - stated).sum(axis=1) > 0.02 * used.sum(axis=1)).any():
-            warn(
-                "In the projected years catch_wt disagrees with landings_wt and discards_wt. "
-                "The projection uses those two; change them to change the weight of the catch."
+        differs = bool((np.abs(used - stated).sum(axis=1) > 0.02 * used.sum(axis=1)).any())
+        return [
+            Check(
+                "future catch weights are those of landings and discards",
+                "catch_wt disagrees with landings_wt and discards_wt" if differs else "yes",
+                not differs,
+                "The weights given for the catch in the projected years are not used.",
+                "Change landings_wt and discards_wt to change the weight of the catch.",
             )
+        ]
 
     def _fbar(self, f: Array) -> Array:
         rows = f[:, self._fbar_rows].swapaxes(0, 1)
@@ -301,6 +353,8 @@ class Schedule:
         for name, weight in (("catch", caught), ("landings", landed), ("discards", discarded)):
             reported = recorded(getattr(stock, f"{name}_total"))
             total = filled(recorded(getattr(stock, name)()), reported)
+            if name != "catch":
+                total = np.where(self._corrected[: len(total)], np.nan, total)
             found[name] = filled(total, (numbers * weight).sum(axis=1))
         return found
 

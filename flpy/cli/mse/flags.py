@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from flpy.cli.running import add_running_flags, ranged
+from flpy.core.checks import Check
 from flpy.core.errors import InputError
 from flpy.core.text.source import existing
 from flpy.report.text import number
@@ -54,11 +55,18 @@ _FLAGS: dict[str, dict[str, tuple[dict[str, Any], str]]] = {
         ),
     },
     "the rules": {
-        "fmsy": (_value(_POSITIVE, "F"), "the target F (default: the equilibrium FMSY)"),
-        "blim": (_value(_POSITIVE, "SSB"), "the limit SSB (default: the lowest of the past)"),
+        "fmsy": (_value(_POSITIVE, "F"), "the target F (default: the file's, or the model's FMSY)"),
+        "blim": (
+            _value(_POSITIVE, "SSB"),
+            "the limit SSB (default: the file's, or from the data)",
+        ),
         "trigger": (
             _value(_POSITIVE, "SSB"),
-            "below which F is cut (default: 1.4 Blim or BMSY / 2)",
+            "below which F is cut (default: the file's, or 1.4 Blim or BMSY / 2)",
+        ),
+        "file-points": (
+            {"action": argparse.BooleanOptionalAction, "default": True},
+            "use the reference points in the stock's file, if it has any",
         ),
         "tac-change": (_value(ranged(float, 0, 1), "SHARE", 0.2), "the limit on a change of TAC"),
         "agreed": (_value(ranged(float, 0), "CATCH"), "a TAC already set for the first year"),
@@ -124,9 +132,13 @@ def in_flags(text: str) -> str:
 
 
 class Assumptions(dict[str, str]):
-    """What was assumed, by topic. ``flags`` has the names of the flags that change each."""
+    """What was assumed, by topic. ``flags`` has the names of the flags that change each.
+
+    ``checks`` are those on what the command itself did to the data.
+    """
 
     def __init__(self) -> None:
+        self.checks: list[Check] = []
         self.flags: dict[str, tuple[str, ...]] = {}
 
     def add(self, topic: str, text: str, *flags: str) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from flpy.core.checks import Check
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
 
@@ -42,6 +43,24 @@ def fill_gaps(stock: Stock) -> tuple[Stock, list[str]]:
         if filled.count() * given.size > given.count() * filled.size:
             slots[name] = filled.assign_attrs(given.attrs)
     return stock.replace(**slots), notes
+
+
+def filled_check(given: Stock, filled: Stock, years: list[int] | None) -> Check:
+    """Whether over a tenth of the years' SSB is much changed by biology from other years."""
+    window = {"year": slice(*years or [None])}
+    spawners = filled.stock_n * filled.stock_wt * filled.mat
+    total = spawners.sum("age").sel(window)
+    copied = spawners.where((given.stock_wt * given.mat).isnull()).sum("age").sel(window)
+    affected = copied > 0.2 * total
+    found = _labels(affected, "year")
+    return Check(
+        "SSB rests on recorded weights and maturity",
+        f"not in {found}" if found else "yes",
+        bool(affected.sum() <= 0.1 * (total > 0).sum()),
+        f"The SSB of {found} rests on weights or maturity copied from other years, and the "
+        "recruitment curve is fitted to it.",
+        "Supply those values, or leave the years out with --recruitment-years.",
+    )
 
 
 def _labels(marked: xr.DataArray, dimension: str) -> str:

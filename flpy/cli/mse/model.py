@@ -1,33 +1,31 @@
-"""The operating model of the main job: recruitment and reference points, with their fallbacks."""
+"""The operating models of the main job, and the reference points that its rules use."""
 
 import argparse
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.cli.mse import recruitment
 from flpy.cli.mse.flags import DEFAULT_ITERS, Assumptions, shown, typical
+from flpy.cli.mse.stock import file_points
 from flpy.core.checks import Check, table
-from flpy.core.errors import InputError
+from flpy.core.errors import InputError, InputWarning, warn
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.mse import OperatingModel
-from flpy.population import AR1, BRP, StockRecruit
+from flpy.population import BRP, StockRecruit
+from flpy.population.checks import blim_check, break_point
 from flpy.population.dynamics import MAX_FBAR
-from flpy.population.schedule import extended, in_fishing_mortality, last_past_year
+from flpy.population.schedule import extended, last_past_year
 
 # The usual ratio between an ICES limit and its precautionary point, exp(1.645 x 0.2).
 _MARGIN = 1.4
 _HIGHEST_TARGET = 2.0
-_CURVES = {
-    "bevholt": "Beverton-Holt curve",
-    "ricker": "Ricker curve",
-    "segreg": "segmented line",
-    "geomean": "constant (geometric mean)",
-    "shepherd": "Shepherd curve",
-}
+_HIGHER_M = 1.2
+_IN_FILE = "as in the stock's file"
 
 
 class Points(NamedTuple):
@@ -54,161 +52,163 @@ class Models(NamedTuple):
 
 def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Models:
     """The operating models, and the points for the rules."""
+    with warnings.catch_warnings():
+        # Curves and points are tried and dropped here. The checks on those that stay are returned.
+        warnings.filterwarnings("ignore", "Failed check", InputWarning)
+        return _build(stock, flags, assumed)
+
+
+def _build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Models:
     last = last_past_year(stock)
     past = stock.sel(year=slice(None, last))
-    sr = _recruitment(past, flags, assumed)
-    deviates = _deviates(sr, flags, assumed)
-    # The points are those of the first projected year, so that a projection settles on them.
-    future = extended(in_fishing_mortality(stock), last + 1, flags.average)
-    brp = BRP(future, sr, average=[last + 1], spr=40)
     ssb = past.ssb()
-    at_msy = _equilibrium_at(brp, _target(brp, flags, assumed))
-    if not (at_msy["bmsy"] > 0).all() and flags.fmsy is not None:
-        raise InputError(
-            f"--fmsy {flags.fmsy:g} would collapse this stock: it cannot replace itself above "
-            f"F = {shown(np.min(brp.fcrash))}. Give a lower one."
-        )
+    sr = recruitment.curve(past, flags, assumed)
+    deviates = recruitment.deviates(sr, flags, assumed)
+    future = extended(stock, last + flags.years, flags.average)
+    level, years = recruitment.recent(past, sr)
+    higher_m = future.m.where(future.m["year"] <= last, _HIGHER_M * future.m)
+    worlds = {
+        "Base": (future, sr),
+        "Recent recruitment": (future, recruitment.times(sr, level)),
+        "Higher M": (future.replace(m=higher_m), sr),
+    }
+    descriptions = {
+        "Base": "Recruitment follows the fitted curve, and biology stays as in recent years.",
+        "Recent recruitment": f"Recruitment stays at {typical(level):.0%} of the fitted curve, "
+        f"as it was in {describe(years)}.",
+        "Higher M": f"Natural mortality is {_HIGHER_M - 1:.0%} higher from {last + 1} on.",
+    }
+    # The points are those of the first projected year and of mean recruitment, so that a
+    # projection settles on them.
+    mean = 1.0 if deviates.bias_correct else np.exp(deviates.sd**2 / 2)
+    brps = {
+        name: BRP(own, recruitment.times(curve, mean), average=[last + 1], spr=40)
+        for name, (own, curve) in worlds.items()
+    }
+    in_file = _usable(file_points(flags), ssb)
+    given = flags.fmsy or in_file.get("fmsy")
+    fmsy = _fmsy(brps["Base"], given, flags, assumed)
+    at_msy = {name: _equilibrium_at(brp, _true_fmsy(brp, given)) for name, brp in brps.items()}
+    settled = [typical(at_msy["Base"][name]) for name in ("bmsy", "catch", "biomass")]
     assumed.add(
         "At FMSY",
-        f"SSB settles at {shown(at_msy['bmsy'], ssb.units)} (BMSY) and landings at "
-        f"{shown(at_msy['msy'], ssb.units)}; the highest SSB of the past is "
+        f"mean SSB settles at {shown(settled[0], ssb.units)} (BMSY) and mean landings at "
+        f"{shown(at_msy['Base']['msy'], ssb.units)}; the highest SSB of the past is "
         f"{shown(ssb.max('year'), ssb.units)}",
     )
-    blim, trigger = _limits(ssb, typical(at_msy["bmsy"]), flags, assumed)
-    fmsy, *settled = (typical(at_msy[name]) for name in ("fmsy", "bmsy", "catch", "biomass"))
-    current_f = typical(past.fbar().isel(year=slice(-flags.average, None)).mean("year"))
-
-    def model(stock: Stock, sr: StockRecruit) -> OperatingModel:
-        return OperatingModel(
-            stock,
-            sr,
+    blim, blim_checks = _blim(ssb, sr, settled[0], in_file, flags, assumed)
+    trigger = _trigger(blim, settled[0], ssb.units, in_file, flags, assumed)
+    oms = {
+        name: OperatingModel(
+            own,
+            curve,
             years=flags.years,
             iters=flags.iters or (None if sr.iters > 1 else DEFAULT_ITERS),
             deviates=deviates,
             average=flags.average,
             agreed=None if flags.agreed is None else {last + 1: flags.agreed},
-            refpts={name: at_msy[name] for name in ("fmsy", "bmsy", "msy")}
+            # A stock that cannot replace itself has no MSY points.
+            refpts={
+                point: at_msy[name][point]
+                for point in ("fmsy", "bmsy", "msy")
+                if (at_msy[name]["bmsy"] > 0).all()
+            }
             | {"blim": blim, "trigger": trigger},
         )
-
-    level = np.exp(sr.residuals.isel(year=slice(-10, None)).mean("year"))
-    recent = StockRecruit(sr.model, lag=sr.lag, **{**sr.params, "a": sr.params["a"] * level})
-    ahead = extended(stock, last + max(flags.years, 2), flags.average)
-    oms = {
-        "Base": model(stock, sr),
-        "Recent recruitment": model(stock, recent),
-        "Higher M": model(ahead.replace(m=ahead.m.where(ahead.m.year <= last, 1.2 * ahead.m)), sr),
+        for name, (own, curve) in worlds.items()
     }
-    descriptions = {
-        "Base": "Recruitment follows the fitted curve, and biology stays as in recent years.",
-        "Recent recruitment": f"Recruitment stays at {typical(level):.0%} of the fitted curve.",
-        "Higher M": "Natural mortality is 20% higher from now on.",
-    }
-    check = Check(
-        "recent recruitment is near the curve",
-        f"{typical(level):.2f} of it",
-        typical(level) > 0.7,
-        f"Recent recruitment is well below the fitted curve: {typical(level):.0%} of it.",
-        "Test rules under recent recruitment too.",
+    current_f = typical(past.fbar().isel(year=slice(-flags.average, None)).mean("year"))
+    own_checks = table(
+        stock=assumed.checks, reference_points=blim_checks + _target_checks(brps["Base"], given)
     )
-    points = Points(ssb.units, fmsy, blim, trigger, current_f, *settled)
-    return Models(oms, descriptions, points, table(recruitment=[check]))
-
-
-def _fit(stock: Stock, model: str, flags: argparse.Namespace, **options: Any) -> StockRecruit:
-    years = flags.recruitment_years and slice(*flags.recruitment_years)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The .* fit did not converge")
-        return StockRecruit.fit(stock, model, years=years, drop_zeros=True, **options)
-
-
-def _flaw(sr: StockRecruit) -> str:
-    """Why a Beverton-Holt fit should not be projected, if it should not."""
-    # Half the asymptote is reached at b. Beyond the data, the stock's size would be a guess.
-    if not np.all(sr.converged) or np.mean(sr.params["b"] > sr.ssb.max("year")) > 0.05:
-        return "does not level off within the data"
-    if np.mean(sr.params["b"] < 0.02 * sr.ssb.min("year")) > 0.05:
-        return "is flat, so that the stock could hardly collapse"
-    return ""
-
-
-def _recruitment(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> StockRecruit:
-    spr0 = BRP(stock, average=min(flags.average, stock.years.size)).spr0
-    held = None if flags.steepness is None else {"steepness": flags.steepness}
-    fixed = held and held | {"spr0": typical(spr0)}
-    sr, remark = _fit(stock, flags.recruitment or "bevholt", flags, fixed=fixed), ""
-    if flags.recruitment is None and held is None and (flaw := _flaw(sr)):
-        sr = _fit(stock, "segreg", flags)
-        remark = f". It stands in for a Beverton-Holt curve, which {flaw}"
-    notes = "; ".join(sorted(set(np.ravel(sr.note)) - {""}))
-    if not np.all(sr.converged) and sr.model != "segreg":
-        raise InputError(
-            f"The {_CURVES[sr.model]} cannot be projected: {notes.partition('; try')[0]}. "
-            "Try --recruitment segreg."
-        )
-    if sr.model == "segreg":
-        shape = f", level above an SSB of {shown(sr.params['b'], stock.ssb().units)}"
-    else:
-        shape = f", steepness {shown(sr.steepness(spr0))}"
-        remark += notes and f". Note that {notes}"
-    params = ", ".join(f"{name} = {typical(value):.4g}" for name, value in sr.params.items())
-    used = sr.residuals.dropna("year", how="all")["year"].values
-    each = f" in each of {sr.iters} iterations (medians shown)" if sr.iters > 1 else ""
-    assumed.add(
-        "Recruitment",
-        f"{_CURVES[sr.model]} ({params}){shape}; fitted to {used.size} years of recruits at age "
-        f"{stock.ages[0]}, {describe(used)}{each}{remark}",
-        *("recruitment", "recruitment-years", "steepness"),
+    # Each model's are worked out now, so that none warns later.
+    checks = {name: om.checks for name, om in oms.items()}
+    return Models(
+        oms,
+        descriptions,
+        Points(ssb.units, fmsy, blim, trigger, current_f, *settled),
+        pd.concat([checks["Base"], own_checks]),
     )
-    return sr
 
 
-def _deviates(sr: StockRecruit, flags: argparse.Namespace, assumed: Assumptions) -> AR1:
-    sd = sr.sd if flags.recruitment_sd is None else flags.recruitment_sd
-    rho = xr.DataArray(sr.rho if flags.recruitment_rho is None else flags.recruitment_rho).fillna(0)
-    meaning = {
-        "median": "the curve is the median, as it was fitted, so mean recruitment is "
-        f"{np.expm1(typical(sd) ** 2 / 2):.0%} above it",
-        "mean": "they average 1, so the curve is the mean, which is lower than it was in the past",
-    }
-    assumed.add(
-        "Deviates",
-        f"lognormal, sd {shown(sd)}, autocorrelation {shown(rho)}; {meaning[flags.deviates]}",
-        *("recruitment-sd", "recruitment-rho", "deviates"),
-    )
-    return AR1(sd, rho if rho.ndim else float(rho), bias_correct=flags.deviates == "mean")
+def _usable(points: dict[str, float], ssb: xr.DataArray) -> dict[str, float]:
+    """A file's points, unless they are relative, in other units, or for another stock."""
+    low, high = float(ssb.where(ssb > 0).min()) / 20, 5 * float(ssb.max())
+    for name, value in points.items():
+        if not (value < MAX_FBAR if name.startswith("f") else low < value < high):
+            warn(
+                f"The file's {name}, {value:g}, is not on the scale of this stock, so its "
+                "reference points are not used. Give --blim, --trigger and --fmsy."
+            )
+            return {}
+    return points
 
 
-def _target(brp: BRP, flags: argparse.Namespace, assumed: Assumptions) -> xr.DataArray:
-    """FMSY in each iteration, or what stands in for it."""
-    if not np.all(brp.b0 > 0):
+def _own_fmsy(brp: BRP) -> tuple[xr.DataArray, xr.DataArray]:
+    """FMSY in each iteration, or what stands in for it; and where that is needed."""
+    harvest = brp.refpts.sel(quantity="harvest", drop=True)
+    fmsy, crash, f40 = (harvest.sel(refpt=name, drop=True) for name in ("msy", "crash", "spr.40"))
+    # Under a segmented line the yield can rise right up to the F that collapses the stock.
+    unusable = (fmsy > 0.9 * crash) | fmsy.isnull() | (fmsy > _HIGHEST_TARGET)
+    return fmsy.where(~unusable, np.fmin(f40, crash / _MARGIN)), unusable
+
+
+def _sustains(brp: BRP, fbar: float) -> bool:
+    return bool((brp.curves(fbar)["ssb"] > 0).all())
+
+
+def _true_fmsy(brp: BRP, given: float | None) -> xr.DataArray:
+    """What status is judged by: the FMSY that was given, if this stock can bear it, or its own."""
+    own = _own_fmsy(brp)[0].fillna(0)
+    return xr.full_like(own, given) if given and _sustains(brp, given) else own
+
+
+def _fmsy(brp: BRP, given: float | None, flags: argparse.Namespace, assumed: Assumptions) -> float:
+    """The target F of the rules."""
+    if not np.all(brp.refpts.sel(refpt="virgin", quantity="ssb") > 0):
         raise InputError(
             "With its recent weights, maturity and mortality, this stock cannot replace itself "
             "even when unfished, or grows without limit, so it has no reference points. Try "
             "--recruitment-years for a recent period, a longer --average, or --steepness."
         )
-    fmsy, crash = xr.DataArray(brp.fmsy), xr.DataArray(brp.fcrash)
-    if flags.fmsy is not None:
-        assumed.add("FMSY", f"{flags.fmsy:g}, as given (the model's is {shown(fmsy)})", "fmsy")
-        return xr.full_like(fmsy, flags.fmsy)
-    # Under a segmented line the yield can rise right up to the F that collapses the stock.
-    unsafe = fmsy > 0.9 * crash
-    unusable = unsafe | fmsy.isnull() | (fmsy > _HIGHEST_TARGET)
-    f40 = brp.refpts.sel(refpt="spr.40", quantity="harvest", drop=True)
-    target = fmsy.where(~unusable, np.fmin(f40, crash / _MARGIN))
-    if not (target < MAX_FBAR).all():
+    own, is_proxy = _own_fmsy(brp)
+    if flags.fmsy is not None and not _sustains(brp, flags.fmsy):
+        raise InputError(
+            f"--fmsy {flags.fmsy:g} would collapse this stock: it cannot replace itself above "
+            f"F = {shown(np.min(brp.fcrash))}. Give a lower one."
+        )
+    if given:
+        source = "as given" if flags.fmsy else _IN_FILE
+        assumed.add("FMSY", f"{given:g}, {source} (the model's is {shown(own)})", "fmsy")
+        return given
+    if not (own < MAX_FBAR).all():
         raise InputError("This stock has no FMSY, and nothing to stand in for it. Give --fmsy.")
-    text = f"{shown(target)}, the F with the highest landings at equilibrium"
-    if unusable.any():
-        reason = "collapse" if unsafe.any() else f"any likely value (above {_HIGHEST_TARGET:g})"
-        where = f" in {int(unusable.sum())} of {brp.iters} iterations" if brp.iters > 1 else ""
+    text = f"{shown(own)}, the F with the highest landings at equilibrium"
+    if is_proxy.any():
+        where = f" in {int(is_proxy.sum())} of {brp.iters} iterations" if brp.iters > 1 else ""
         text = (
-            f"{shown(target)}, a proxy{where}: landings keep rising with F up to {reason}, so it "
-            f"is the lower of F40% ({shown(f40)}) and the F of collapse ({shown(crash)}) over "
-            f"{_MARGIN}"
+            f"{shown(own)}, a proxy{where}: landings keep rising with F up to collapse or beyond "
+            f"{_HIGHEST_TARGET:g}, so it is the lower of F40% and the F of collapse over {_MARGIN}"
         )
     assumed.add("FMSY", text, "fmsy")
-    return target
+    return typical(own)
+
+
+def _target_checks(brp: BRP, given: float | None) -> list[Check]:
+    if not given:
+        return []
+    crash, passed = shown(np.min(brp.fcrash)), _sustains(brp, given)
+    return [
+        Check(
+            "the simulated stock can bear the given FMSY",
+            "yes" if passed else f"it collapses above an F of {crash}",
+            passed,
+            f"The accepted FMSY, {given:g}, collapses the simulated stock, whose recruitment or "
+            "biology must be poorer than was assumed in setting it. The rules still aim at it, "
+            "but status is judged by the model's own.",
+            "Fit the recruitment that the benchmark used, or give --no-file-points.",
+        )
+    ]
 
 
 def _equilibrium_at(brp: BRP, fbar: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -223,19 +223,60 @@ def _equilibrium_at(brp: BRP, fbar: xr.DataArray) -> dict[str, xr.DataArray]:
     }
 
 
-def _limits(
-    ssb: xr.DataArray, bmsy: float, flags: argparse.Namespace, assumed: Assumptions
-) -> tuple[float, float]:
+def _blim(
+    ssb: xr.DataArray,
+    sr: StockRecruit,
+    bmsy: float,
+    in_file: dict[str, float],
+    flags: argparse.Namespace,
+    assumed: Assumptions,
+) -> tuple[float, list[Check]]:
+    """Blim by the types of stock-recruit plot that ICES distinguishes, unless it is given."""
     series = ssb.median("iter") if "iter" in ssb.dims else ssb
     series = series.where(series > 0)
-    blim = flags.blim or float(series.min())
-    source = "as given" if flags.blim else f"the lowest SSB of the past, in {series.idxmin():.0f}"
+    spawners, recruits = (pairs.values.reshape(len(pairs), -1) for pairs in (sr.ssb, sr.rec))
+    found, chosen = break_point(spawners, recruits), flags.blim or in_file.get("blim")
+    if chosen:
+        blim, source = chosen, "as given" if flags.blim else _IN_FILE
+        if found is not None and found.ssb > _MARGIN * blim:
+            source += f"; in these data recruitment falls below {shown(found.ssb, ssb.units)}"
+    elif found is None:
+        blim = float(series.min())
+        source = (
+            f"the lowest SSB of the past, in {series.idxmin():.0f}, since the data show no SSB "
+            "below which recruitment falls"
+        )
+    elif found.has_plateau:
+        blim, source = found.ssb, "the break point below which recruitment falls"
+    else:
+        blim = typical(sr.ssb.where(sr.rec > sr.rec.median("year")).min("year"))
+        source = (
+            "the lowest SSB that gave above-median recruitment, since recruitment rises over "
+            "nearly the whole range of SSB"
+        )
     if blim > bmsy:
         source += ". It is above BMSY, so fishing at FMSY will look risky"
-    assumed.add("Blim", f"{shown(blim, ssb.units)}, {source}", "blim")
-    trigger = flags.trigger or max(_MARGIN * blim, bmsy / 2)
+    assumed.add("Blim", f"{shown(blim, ssb.units)}, {source}", "blim", "no-file-points")
+    return blim, [] if chosen else [blim_check(blim, found)]
+
+
+def _trigger(
+    blim: float,
+    bmsy: float,
+    units: str,
+    in_file: dict[str, float],
+    flags: argparse.Namespace,
+    assumed: Assumptions,
+) -> float:
+    stated = in_file.get("trigger") or in_file.get("bpa", 0)
+    if flags.trigger:
+        trigger, source = flags.trigger, "as given"
+    elif stated >= blim:
+        trigger, source = stated, _IN_FILE
+    else:
+        trigger = max(_MARGIN * blim, bmsy / 2)
+        source = f"the higher of {_MARGIN} Blim and half of BMSY"
     if trigger < blim:
-        raise InputError(f"--trigger is below Blim, {shown(blim, ssb.units)}. Give --blim too.")
-    source = "as given" if flags.trigger else f"the higher of {_MARGIN} Blim and half of BMSY"
-    assumed.add("Trigger", f"{shown(trigger, ssb.units)}, {source}", "trigger")
-    return blim, trigger
+        raise InputError(f"--trigger is below Blim, {shown(blim, units)}. Give --blim too.")
+    assumed.add("Trigger", f"{shown(trigger, units)}, {source}", "trigger")
+    return trigger

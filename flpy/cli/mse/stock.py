@@ -7,11 +7,12 @@ import numpy as np
 
 from flpy import assess, datasets, io
 from flpy.cli.mse.flags import Assumptions, in_flags
-from flpy.cli.mse.gaps import fill_gaps
+from flpy.cli.mse.gaps import fill_gaps, filled_check
 from flpy.core.errors import InputError, warn
 from flpy.core.labels import describe, refuse_where
 from flpy.core.stock import Stock
 from flpy.datasets.simulated import CODES
+from flpy.io.reference_points import read_reference_points
 from flpy.population.schedule import in_fishing_mortality, last_past_year
 
 
@@ -27,6 +28,18 @@ def read(flags: argparse.Namespace) -> Stock:
     return stock.replace(**{key: value for key, value in settings.items() if value is not None})
 
 
+def file_points(flags: argparse.Namespace) -> dict[str, float]:
+    """The reference points in the stock's file, where they still apply."""
+    # They belong to the file's own assessment, and its FMSY to its own Fbar ages.
+    if not flags.file_points or flags.assess or not os.path.exists(flags.stock or ""):
+        return {}
+    points = read_reference_points(flags.stock, flags.name)
+    if flags.fbar_ages and "fmsy" in points:
+        own = io.read_stock(flags.stock, flags.name).fbar_ages
+        points = {n: v for n, v in points.items() if n != "fmsy" or own == tuple(flags.fbar_ages)}
+    return points
+
+
 def prepare(
     stock: Stock, flags: argparse.Namespace, assumed: Assumptions
 ) -> tuple[Stock, assess.Fit | None]:
@@ -39,9 +52,10 @@ def prepare(
         if stock.landings_n.notnull().any():
             stock = stock.replace(catch_n=stock.landings_n, catch_wt=stock.landings_wt)
     if flags.fill_gaps:
-        stock, filled = fill_gaps(stock)
+        given, (stock, filled) = stock, fill_gaps(stock)
         if filled:
             assumed.add("Gaps", "; ".join(filled), "no-fill-gaps")
+            assumed.checks.append(filled_check(given, stock, flags.recruitment_years))
     has_numbers = bool(np.isfinite(stock.stock_n).any())
     if has_numbers and not np.isfinite(stock.harvest).any() and not flags.assess:
         stock = stock.replace(harvest=stock.harvest_from_numbers(), units={"harvest": "f"})

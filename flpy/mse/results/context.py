@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core.checks import as_text
 from flpy.core.errors import InputError
 from flpy.mse.catalogue import Series, known_series
 from flpy.mse.metrics.base import Metric
@@ -88,11 +89,19 @@ def _refpts(om: OperatingModel, series: Mapping[str, Series]) -> xr.Dataset:
     return xr.Dataset(points)
 
 
+def _checks(om: OperatingModel) -> str:
+    try:
+        return as_text(om.checks)
+    except InputError:  # its reference points say why
+        return "[]"
+
+
 def _inputs(oms: Mapping[str, OperatingModel], procedures: Mapping[str, Procedure]) -> xr.Dataset:
     stocks = [om.stock for om in oms.values()]
     by_om = {
         "om_name": texts(oms),
         "om_description": texts(map(repr, oms.values())),
+        "om_checks": texts(map(_checks, oms.values())),
         "stock_name": texts(stock.name for stock in stocks),
         "first_year": [om._model.schedule.past_years.start for om in oms.values()],
         "plusgroup": [-1 if stock.plusgroup is None else stock.plusgroup for stock in stocks],

@@ -71,6 +71,8 @@ def _joined_inputs(pieces: Sequence[Piece], along: str) -> xr.Dataset:
 
 def _with_seeds(piece: Piece) -> xr.Dataset:
     inputs = piece.rest["inputs"]
+    if "om_checks" not in inputs:  # saved by version 0.1.0
+        inputs = inputs.assign(om_checks=("each_om", texts(["[]"] * inputs.sizes["each_om"])))
     if "om_seed" in inputs:
         return inputs
     seeds = texts([piece.dataset.attrs["seed"]] * inputs.sizes["each_om"])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core.checks import from_text
 from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, unknown
 from flpy.core.guidance import Guided, refuse_brackets
@@ -142,6 +143,15 @@ class Results(Guided, Saveable):
     def inputs(self) -> xr.Dataset:
         """The operating models and procedures in words, with plus groups and Fbar ages."""
         return self._rest["inputs"].copy()
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The operating model's ``checks``; with several models, by ``om`` and check."""
+        inputs = self._rest["inputs"]
+        names = inputs["om_name"].values.tolist()
+        saved = inputs["om_checks"].values if "om_checks" in inputs else ["[]"] * len(names)
+        found = dict(zip(names, map(from_text, saved), strict=True))
+        return pd.concat(found, names=["om"]) if "om" in self._stored.dims else found[names[0]]
 
     @property
     def failures(self) -> pd.DataFrame:

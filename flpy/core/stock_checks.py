@@ -1,0 +1,121 @@
+"""Checks on whether a stock's slots agree with one another."""
+
+from collections.abc import Mapping
+from itertools import permutations
+
+import numpy as np
+
+from flpy.core.catch_split import split_catch
+from flpy.core.checks import Check
+
+#: Each slot as (year, age, iter), or (year, iter) for a total.
+Slots = Mapping[str, np.ndarray]
+
+
+def stock_checks(slots: Slots, years: np.ndarray, is_rate: bool, plusgroup: bool) -> list[Check]:
+    """All the checks that the stock has the data for. Iterations are judged by their median."""
+    split = split_catch(slots["catch_n"], slots["landings_n"], slots["discards_n"], years)
+    found = [scale_check(slots), split.check]
+    with np.errstate(all="ignore"):
+        f = -np.log1p(-slots["harvest"]) if is_rate else slots["harvest"]
+        found += _reported_catch(slots, years)
+        found += [] if is_rate else _catch_equation(slots, years)
+        found += _cohorts(slots, years, f, plusgroup)
+    return found
+
+
+def scale_check(slots: Slots) -> Check:
+    """Find slots whose labels agree, but whose values cannot be in the same units."""
+    name = "slots are in the same units"
+    meaning = "Some of the data seem to be in other units than the rest."
+    pairs = [("catch_n", "stock_n"), *permutations(("stock_wt", "catch_wt", "landings_wt"), 2)]
+    most = {slot: np.fmax.reduce(slots[slot], axis=None) for pair in pairs[:3] for slot in pair}
+    for large, small in pairs:
+        if most[large] > 100 * most[small] > 0:
+            value = f"{large} reaches {most[large]:.4g} but {small} only {most[small]:.4g}"
+            remedy = "Put them in the same units: flpy never rescales values."
+            return Check(name, value, False, meaning, remedy)
+    if slots["m"].min() >= 10:
+        remedy = "It is a rate per year, such as 0.2."
+        return Check(name, "m is 10 or more throughout", False, meaning, remedy)
+    return Check(name, "yes", True)
+
+
+def ratio_by_year(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """The ratio of two sums over the ages that both have, (year,); NaN if there is none."""
+    known = np.isfinite(top + bottom)
+    top, bottom = (np.where(known, values, 0).sum(axis=1) for values in (top, bottom))
+    ratio = top / np.where(bottom > 0, bottom, np.nan)
+    return ratio[:, 0] if ratio.shape[1] == 1 else np.median(ratio, axis=1)
+
+
+def _reported_catch(slots: Slots, years: np.ndarray) -> list[Check]:
+    at_age = np.nansum(slots["catch_n"] * slots["catch_wt"], axis=1, keepdims=True)
+    ratios = ratio_by_year(at_age, slots["catch_total"][:, None])
+    return [
+        Check(
+            "catch at age adds up to the reported catch",
+            f"{ratios[row]:.2f} of it in {years[row]}",
+            abs(ratios[row] - 1) <= 0.1,
+            f"The catch at age weighs {ratios[row]:.0%} of the catch reported for {years[row]}. "
+            "Projected catches follow the catch at age, so they are not on the reported scale.",
+            "See whether catch_total holds other removals, or is in other units.",
+        )
+        for row in np.flatnonzero(ratios > 0)[-1:]
+    ]
+
+
+def _catch_equation(slots: Slots, years: np.ndarray) -> list[Check]:
+    """Numbers and F must give the last catch (Baranov 1918), within 1%.
+
+    A statistical assessment does not fit catches exactly. It is allowed three standard deviations
+    of its misfit in the earlier years, but never more than 20%.
+    """
+    f, z, weight = slots["harvest"], slots["harvest"] + slots["m"], slots["catch_wt"]
+    implied = slots["stock_n"] * -np.expm1(-z) * f / np.where(z > 0, z, 1)
+    ratios = ratio_by_year(implied * weight, slots["catch_n"] * weight)
+    rows = np.flatnonzero(ratios > 0)
+    if not rows.size:
+        return []
+    ratio, year = ratios[rows[-1]], years[rows[-1]]
+    allowed = min(max(3 * np.log(ratios[rows[:-1]]).std(), 0.01), 0.2) if rows.size > 5 else 0.2
+    return [
+        Check(
+            "numbers and F give the last catch",
+            f"{ratio:.3f} of it in {year}",
+            abs(ratio - 1) <= allowed,
+            f"The stock's numbers and fishing mortality give {ratio:.0%} of the catch of {year}, "
+            "so the catch that goes with any F may be out by as much.",
+            "See how well the assessment fits the catch, and whether it has removals or seasons "
+            "that this stock lacks.",
+        )
+    ]
+
+
+def _cohorts(slots: Slots, years: np.ndarray, f: np.ndarray, plusgroup: bool) -> list[Check]:
+    """The survivors of each recent year must be the next year's fish, but for process error."""
+    numbers = slots["stock_n"]
+    survivors = (numbers * np.exp(-f - slots["m"]))[:-1]
+    expected = survivors[:, :-1].copy()
+    expected[:, -1:] += plusgroup * survivors[:, -1:]
+    weight = slots["stock_wt"][1:, 1:]
+    ratios = ratio_by_year(numbers[1:, 1:] * weight, expected * weight)
+    rows = np.flatnonzero(ratios > 0)[-5:]
+    if not rows.size:
+        return []
+    name, ratio, last = "numbers follow their cohorts", ratios[rows].mean(), rows[-1] + 1
+    if abs(ratios[rows[-1]] - 1) > 0.01 and np.array_equal(numbers[last], numbers[last - 1]):
+        meaning = f"The numbers of {years[last]} are a copy of the year before, not an estimate."
+        remedy = f"End the stock in {years[last - 1]}."
+        return [Check(name, f"{years[last]} repeats {years[last - 1]}", False, meaning, remedy)]
+    return [
+        Check(
+            name,
+            f"{ratio:.2f} of the survivors since {years[rows[0] + 1]}",
+            abs(ratio - 1) <= 0.15,
+            f"In recent years the stock has held {ratio:.0%} of the fish that survived the year "
+            "before. A projection keeps exactly the survivors, so it will not continue the past.",
+            "See whether m and harvest are yearly rates, and whether the oldest age is a plus "
+            "group. The assessment may also allow for migration or process error.",
+        )
+    ]
