@@ -44,9 +44,8 @@ def split_catch(
     if not differs.any():
         return Split(landed, discarded, differs, Check(name, "in every year", True))
 
-    short, over = (
-        np.count_nonzero(differs & (side * gap > _ROUNDING * caught)) for side in (1, -1)
-    )
+    relative = gap * differs / np.where(total > 0, total, 1)
+    short, over = np.maximum(relative, 0).sum(), np.maximum(-relative, 0).sum()
     corrected = differs & (min(short, over) <= 0.1 * max(short, over))
     # A year with no landings at all has not recorded them.
     unrecorded = np.nansum(landed, axis=1, keepdims=True) < 1e-3 * total
