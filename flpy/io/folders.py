@@ -197,6 +197,9 @@ def stock_from_index(index: Path, decimal: str | None) -> StockData:
     """The stock that a Lowestoft index file lists."""
     title, kinds = listed_files(index)
     paths = [path for path, kind in kinds.items() if kind != "tuning"]
+    for path in [path for path in paths if re.search("(control|ctrl)$", path.stem, re.IGNORECASE)]:
+        warn(f"{index}: {path.name} is taken for another program's settings, and is not read.")
+        paths.remove(path)
     files = _by_codes([lowestoft.read_data(path, decimal) for path in paths], index)
     data = _lowestoft_stock(index, title, files)
     settings = re.search(r" ?\(Fbar ages (\d{1,4})-(\d{1,4}); (no )?plus group\)$", title)

@@ -277,7 +277,11 @@ def kind_of_file(path: Path) -> str | None:
     """``data``, ``tuning`` or ``index``, judging by the first lines; None for anything else."""
     lines = read_lines(path, start=HEADER_BYTES)[:60]
     filled = _filled(lines)
-    if any(place < _LATEST_HEADER for place in _fleet_starts(lines)):
+    # In a long table, a year and an age before a faulty cell are no fleet's first and last year.
+    spans = [
+        lines[place + 1].integers() for place in _fleet_starts(lines) if place < _LATEST_HEADER
+    ]
+    if any(years == sorted(years) for years in spans):
         return "tuning"
     if _data_header(filled) is not None:
         return "data"

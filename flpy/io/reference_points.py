@@ -44,18 +44,20 @@ def _columns(item: RObject) -> Columns:
     for place, names in enumerate(axes[:2]):
         sizes = [len(axis) or 1 for axis in axes]
         if _KNOWN.intersection(map(plain, names)) and 0 < item.numbers.size == np.prod(sizes):
-            rows = np.moveaxis(item.numbers.reshape(sizes, order="F"), place, 0)
-            found = {plain(n): row.ravel().tolist() for n, row in zip(names, rows, strict=True)}
+            table = np.moveaxis(item.numbers.reshape(sizes, order="F"), place, 0)
+            found: Columns = {
+                plain(n): row.ravel().tolist() for n, row in zip(names, table, strict=True)
+            }
             is_table = len(axes) == 2 and sizes[1 - place] > 1
-            return found | ({"stock": list(axes[1 - place])} if is_table else {})
+            return found | ({"stock": [*axes[1 - place]]} if is_table else {})
     parts = [*item.attributes.items(), *item.items()]
     wanted = _KNOWN.union(_STOCK_COLUMNS) if item.children else _KNOWN
     found = {plain(name): _cells(part) for name, part in parts if plain(name) in wanted}
-    if item["class"].text != "data.frame" and "data.frame" not in item["class"].strings:
+    if "data.frame" not in item["class"].strings:
         return {name: cells for name, cells in found.items() if name in _KNOWN or len(cells) == 1}
     rows = item["row.names"].strings
     if _KNOWN.intersection(found):
-        return ({"stock": list(rows)} if len(rows) > 1 else {}) | found
+        return {"stock": [*rows], **found} if len(rows) > 1 else found
     *labels, values = [rows, *map(_cells, item.children)]
     names = labels[-1] if len(labels) in (1, 2) else []  # a row for each point
     listed: Columns = {}

@@ -99,7 +99,8 @@ def rdata(**items):
 @pytest.fixture(scope="session")
 def r():
     """Builders of R objects, each of which returns serialised bytes."""
-    builders = (ints, chars, reals, vector, s4, quant, limits, flstock, flindex, rds, rdata)
+    builders = (ints, chars, strings, reals, vector, s4, quant, limits)
+    builders += (flstock, flindex, rds, rdata)
     return SimpleNamespace(**{builder.__name__: builder for builder in builders})
 
 
@@ -138,4 +139,5 @@ def strict():
     """Makes any warning that a test does not expect a failure."""
     with warnings.catch_warnings():
         warnings.simplefilter("error", fl.InputWarning)
+        warnings.filterwarnings("ignore", "Failed check: recruitment")  # the files are tiny
         yield

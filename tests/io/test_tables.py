@@ -205,3 +205,9 @@ def test_info_shows_an_assessment_summary_as_tables(put, capsys):
     path = put("summary.csv", "year,Rec,SSB,Catch,F\n2001,5,4,3,0.2\n2002,6,5,4,0.3\n")
     assert not main(["info", str(path)])
     assert "Table SSB: years 2001-2002" in capsys.readouterr().out
+
+
+def test_a_faulty_cell_does_not_make_a_long_table_a_tuning_file(put):
+    text = "year,age,catch_n,m,mat\n2001,1,#DIV/0!,0.2,0\n2001,2,8,0.2,1\n2002,1,9,0.2,0\n"
+    with pytest.raises(fl.InputError, match="line 2: '#DIV/0!' is not a number"):
+        fl.read_stock(put("x.csv", text))
