@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ from flpy.core import labels
 from flpy.core.errors import InputError, unknown
 from flpy.mse import parameters
 from flpy.mse.grid import Grid
+from flpy.mse.implement.fleet_mix import warn_of_mix
 from flpy.mse.loop import ClosedLoop, advice_years
 from flpy.mse.metrics.base import Metric, Trajectories
+from flpy.mse.metrics.scale import warn_of_scale
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure
 from flpy.mse.world import World
@@ -174,6 +177,8 @@ class Job:
         if world.om._attach or {"stock_n", "catch_n"} & set(self.keep):
             _ = world.trajectory.stock_n  # asked for now, it need not be worked out twice
         loop.run(tick)
+        if block.first == 0:
+            warn_of_mix(world, list(self.procedures)[block.procedure], world.om._stated)
         past = world.trajectory.schedule.past_years
         run = Trajectories(
             self.years,
@@ -205,6 +210,15 @@ class Job:
             output.summaries = self.summarise(values, lanes.candidates)
         return output
 
+    def warn_of_limits(self) -> None:
+        """Check the metrics' limits here, for blocks that run where their warnings are not seen."""
+        for om in self.oms.values():
+            world = World(om, Lanes(self.iters, slice(0, 1), 1), self.seed, attach=())
+            past = partial(world.series, years=world.trajectory.schedule.past_years)
+            run = Trajectories(self.years, past, past, world.refpt, 1, 1)
+            for name, metric in self.metrics.items():
+                warn_of_scale(name, metric, run)
+
     def summarise(self, values: Mapping[str, np.ndarray], candidates: int) -> np.ndarray:
         """(value or error, metric, candidate), from values for all their iterations."""
         parts = [
@@ -223,6 +237,7 @@ def per_iteration(name: str, metric: Metric, run: Trajectories) -> np.ndarray:
             error if isinstance(error, InputError) else f"it raised {type(error).__name__}: {error}"
         )
         raise InputError(f"Metric {name!r}: {cause}") from error
+    warn_of_scale(name, metric, run)
     if values.shape[-1:] != (run.lanes,):
         raise InputError(
             f"Metric {name!r} gave the shape {values.shape}. It gets NumPy arrays (year, lane) "

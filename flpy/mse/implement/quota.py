@@ -82,7 +82,8 @@ class Allocation:
     """Give each fleet its share of the advice.
 
     Without it, fleets keep their shares of effort, so their shares of the catch move with the
-    stock's age structure.
+    stock's age structure. The operating model's reference points keep those shares of effort, and
+    a run warns if its own mix of fleets would move them by more than 10%.
 
     Parameters
     ----------
