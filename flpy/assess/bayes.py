@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from flpy.assess import chain
-from flpy.assess.draws import Draws, evenly_spaced
+from flpy.assess.draws import Draws, convergence_checks, evenly_spaced
 from flpy.assess.problem import Problem
-from flpy.core.errors import InputError, check_integer, warn
+from flpy.core.checks import warn_of_failures
+from flpy.core.errors import InputError, check_integer
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 
@@ -63,12 +64,7 @@ def sample(
         _statistics(finished).assign_attrs(model=type(model).__name__, seed=str(seed)),
         None if chosen is None else _stock(model, problem, stock, positions[chosen]),
     )
-    if not result.converged:
-        warn(
-            f"The chains of {type(model).__name__} did not converge; see the draws' .checks. Raise "
-            "target_accept against divergences, give priors to parameters that the data leave "
-            "loose, or raise draws and warmup."
-        )
+    warn_of_failures(check for check, _ in convergence_checks(result))
     return result
 
 

@@ -18,6 +18,7 @@ from flpy.assess.model import StockModel
 from flpy.assess.parts import ByAge, Logistic, NaturalMortality, Recruitment, Survey
 from flpy.assess.problem import Mode, Output, Parameter, Problem
 from flpy.assess.residuals import catch_at_age_residuals, restrict_variances
+from flpy.assess.signs import catch_at_age_signs
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
@@ -28,6 +29,8 @@ from flpy.kernels.compile import Array
 _DRIFTING = ByAge(every=5)
 _ONE_FOR_ALL = Survey()
 _BEVERTON_HOLT = Recruitment()
+# With R0 this many times the recruits that the catch implies, the curve is a straight line.
+_ENDLESS_R0 = 1e6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -213,7 +216,9 @@ class CatchAtAge(StockModel):
         f = 0.15 if self._pulse else 0.3
         numbers = _starting_numbers(data, inputs, first_m.start, f, fishery.commonest_age(data))
         ledger.add(
-            Parameter("log_r0", math.log(1.2 * numbers[0])),
+            Parameter(
+                "log_r0", math.log(1.2 * numbers[0]), endless=math.log(_ENDLESS_R0 * numbers[0])
+            ),
             parts.parameter("steepness", steepness, 0.75, 0.2, recruitment._highest_steepness),
             first_m,
             Parameter("log_n", np.log(numbers), dim="age", labels=data.ages),
@@ -254,7 +259,25 @@ class CatchAtAge(StockModel):
 
     def _search(self, problem: Problem) -> Mode:
         """Find the mode, with variances corrected for the parameters that the fit uses up."""
-        return restrict_variances(problem, problem.minimise())
+        mode = restrict_variances(problem, problem.minimise())
+        # Where R0 runs off, the search can take it to the edge of overflow. It fits as well nearer.
+        if mode.u[0] > (far := problem.parameters[0].endless + math.log(_ENDLESS_R0)):
+            mode.u[0] = far
+            problem.evaluate(mode.u)
+        return mode
+
+    def _signs(self, problem: Problem, mode: Mode, observations: pd.DataFrame) -> dict[str, float]:
+        """The results of refits and the patterns in the residuals."""
+
+        def pack(data: Data, flat_from: int | None) -> Problem | None:
+            shape = self.selectivity
+            if flat_from is None:
+                return self._pack(data)
+            if not isinstance(shape, ByAge) or flat_from >= (shape.plateau or data.ages[-1] - 1):
+                return None
+            return replace(self, selectivity=replace(shape, plateau=flat_from))._pack(data)
+
+        return catch_at_age_signs(problem, mode, observations, pack)
 
     def _observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
         """Each observation beside its fitted value."""

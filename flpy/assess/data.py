@@ -61,10 +61,12 @@ class Series:
 
     def scales(self, shape: tuple[int, ...]) -> Array:
         """What multiplies each log residual, by year or by year and age, to give all one sd."""
-        typical = self.typical_sd
-        if typical is None or self.spread is None or self.spread.shape != shape:
+        if self.typical_sd is None or self.spread is None or self.spread.shape != shape:
             return np.ones(shape)
-        return np.nan_to_num(typical / self.spread, nan=1.0)
+        lanes = shape[: -1 if self.at_age is None or self.shares else -2]
+        spread = self.spread.reshape(*lanes, -1)
+        typical = np.exp(np.nanmean(np.log(spread), axis=-1, keepdims=True))
+        return np.nan_to_num(typical / spread, nan=1.0).reshape(shape)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +85,7 @@ class Data:
     given: tuple[str, ...] = ()  # every index offered, whether it is used or not
     survey_year: bool = False  # whether the last year has surveys only
 
-    def peel(self, count: int) -> Self:
+    def peel(self, count: int, *, quiet: bool = False) -> Self:
         """The data as they stood ``count`` years earlier. They must have no lanes."""
         end = self.years.size - count
         catch = self.catch.each(lambda values: values[:end].copy())
@@ -95,7 +97,7 @@ class Data:
             self,
             years=self.years[:end],
             catch=catch,
-            surveys=usable(surveys, self.years[:end], []),
+            surveys=usable(surveys, self.years[:end], None if quiet else []),
             biology={name: table[:end] for name, table in self.biology.items()},
         )
 
@@ -267,14 +269,16 @@ def stock_units(stock: Stock) -> dict[str, str]:
     return {"numbers": numbers, "biomass": biomass_units(numbers, stock.units["stock_wt"])}
 
 
-def usable(surveys: Mapping[str, Series], years: np.ndarray, notes: list[str]) -> dict[str, Series]:
+def usable(
+    surveys: Mapping[str, Series], years: np.ndarray, notes: list[str] | None
+) -> dict[str, Series]:
     """The surveys with two years of positive values or more. There must be one."""
     kept = {}
     for name, series in surveys.items():
         values = series.total if series.at_age is None else series.at_age
         if (np.asarray(values).reshape(years.size, -1) > 0).any(axis=1).sum() >= 2:
             kept[name] = series
-        else:
+        elif notes is not None:
             notes.append(f"{name} is left out: it has under two years within the catch's.")
             warn(notes[-1])
     if not kept:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.assess import diagnostics
+from flpy.core.checks import Check, table
 from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.guidance import Guided
@@ -126,15 +127,8 @@ class Draws(Guided, Saveable):
     @property
     def checks(self) -> pd.DataFrame:
         """The tests of convergence, each with its value and whether it passed."""
-        (rhat, size), share = self._worst, self.divergences / self._stats["lp"].size
-        spoilt = sum(not np.isfinite(array.values).all() for array in self._posterior.values())
-        rows = {
-            f"share of divergences below {MAX_DIVERGENT}": (share, share < MAX_DIVERGENT),
-            f"largest R-hat at most {MAX_RHAT}": (rhat, rhat <= MAX_RHAT),
-            f"smallest effective sample size at least {MIN_ESS}": (size, size >= MIN_ESS),
-            "no quantity with a draw that is not finite": (spoilt, spoilt == 0),
-        }
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "passed"])
+        checks, values = zip(*convergence_checks(self), strict=True)
+        return table(assessment=checks).assign(value=values)
 
     @property
     def converged(self) -> bool:
@@ -187,3 +181,26 @@ class Draws(Guided, Saveable):
         stock = Stock._from_tree(tree.children["stock"]) if "stock" in tree.children else None
         posterior, stats = (dataset_of(tree.children[g]) for g in ("posterior", "sample_stats"))
         return cls(posterior, stats, stock)
+
+
+def convergence_checks(draws: Draws) -> list[tuple[Check, float]]:
+    """Each check on the chains, with its value as a number."""
+    (rhat, size), share = draws._worst, draws.divergences / draws._stats["lp"].size
+    spoilt = sum(not np.isfinite(array.values).all() for array in draws._posterior.values())
+    loose = "Give priors to parameters that the data leave loose"
+    longer = f"{loose}, or raise draws and warmup."
+    rows = [
+        (
+            f"share of divergences below {MAX_DIVERGENT}",
+            share,
+            share < MAX_DIVERGENT,
+            f"{loose}, or raise target_accept.",
+        ),
+        (f"largest R-hat at most {MAX_RHAT}", rhat, rhat <= MAX_RHAT, longer),
+        (f"smallest effective sample size at least {MIN_ESS}", size, size >= MIN_ESS, longer),
+        ("no quantity with a draw that is not finite", spoilt, spoilt == 0, f"{loose}."),
+    ]
+    meaning = "The chains did not converge, so the draws may not represent the posterior."
+    return [
+        (Check(name, f"{v:.3g}", passed, meaning, remedy), v) for name, v, passed, remedy in rows
+    ]

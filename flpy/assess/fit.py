@@ -1,12 +1,15 @@
-"""An assessment's estimates, their standard errors and the checks on convergence."""
+"""An assessment's estimates, their standard errors and its checks."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.assess.problem import TOLERANCE, Mode, Problem, covariance_root, positive_inverse
+from flpy.assess.checks import fit_checks
+from flpy.assess.problem import Mode, Problem, covariance_root, positive_inverse
+from flpy.core.checks import table, warn_of_failures
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.core.guidance import Guided
 from flpy.core.stock import Stock
@@ -35,8 +38,9 @@ class Fit(Guided, Saveable):
         mode: Mode,
         observations: pd.DataFrame,
         stock: Stock | None,
+        signs: Mapping[str, float] | None = None,
     ) -> Self:
-        """Work out the uncertainty of a fit."""
+        """Work out the uncertainty of a fit. With ``signs`` for its checks, warn of failures."""
         held = problem.at_bounds(mode.u)
         basis, curvature = problem.curvature(mode.u, mode.inverse, among=~held)
         root = covariance_root(curvature)
@@ -58,13 +62,16 @@ class Fit(Guided, Saveable):
         summary = {"model": model, "objective": mode.objective, "gradient": mode.gradient}
         summary["notes"] = "\n".join(getattr(problem.source, "notes", ()))
         groups = {
-            "/": xr.Dataset(attrs=summary | {"evaluations": mode.evaluations}),
+            "/": xr.Dataset(attrs=summary | {"evaluations": mode.evaluations, **(signs or {})}),
             "parameters": parameters,
             "estimates": labelled_outputs(problem, {k: v[0] for k, v in values.items()}),
             "se": labelled_outputs(problem, errors),
             "observations": xr.Dataset({k: ("row", _plain(v)) for k, v in observations.items()}),
         }
-        return cls(xr.DataTree.from_dict(groups), stock)
+        tree = xr.DataTree.from_dict(groups)
+        if signs is not None:
+            warn_of_failures(fit_checks(tree))
+        return cls(tree, stock)
 
     def _group(self, name: str) -> xr.Dataset:
         return self._tree[name].to_dataset().copy(deep=True)
@@ -90,11 +97,11 @@ class Fit(Guided, Saveable):
     def params(self) -> pd.DataFrame:
         """Each estimated parameter with its standard error."""
         group = self._group("parameters")
-        table = pd.DataFrame(
+        frame = pd.DataFrame(
             {"estimate": group["estimate"].values, "se": np.sqrt(np.diag(group["covariance"]))},
             pd.Index(group["parameter"].values, name="parameter"),
         )
-        return table[group["estimated"].values == 1]
+        return frame[group["estimated"].values == 1]
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -119,24 +126,16 @@ class Fit(Guided, Saveable):
 
     @property
     def checks(self) -> pd.DataFrame:
-        """The tests of the fit, each with its value and whether it passed."""
-        gradient, group = float(self._tree.attrs["gradient"]), self._group("parameters")
-        definite = bool(np.isfinite(group["covariance"]).all())
-        stuck = ", ".join(group["parameter"].values[group["at_bound"].values == 1])
-        rows = {
-            f"gradient below {TOLERANCE:g}": (f"{gradient:.2g}", gradient <= TOLERANCE),
-            "Hessian positive definite": ("yes" if definite else "no", definite),
-            "no parameter at a bound": (stuck or "none", not stuck),
-        }
-        name = next(iter(self._tree["estimates"]), None)
-        if name is not None:
-            se, estimate = (self._group(key)[name].values.flat[-1] for key in ("se", "estimates"))
-            rows[f"CV of the last {name} below 1"] = (f"{se / estimate:.2g}", bool(se < estimate))
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "passed"])
+        """Whether the fit converged, and whether the data determine it: a row for each check.
+
+        The columns are ``value``, ``passed`` and ``about``; and for a failure, its ``meaning``
+        and ``remedy``.
+        """
+        return table(assessment=fit_checks(self._tree))
 
     @property
     def converged(self) -> bool:
-        """Whether the gradient and the Hessian pass their ``checks``."""
+        """Whether the gradient and the Hessian pass their ``checks``. Others may still fail."""
         return bool(self.checks["passed"].iloc[:2].all())
 
     def interval(self, name: str, *, level: float = 0.95) -> xr.DataArray:

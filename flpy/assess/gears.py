@@ -83,7 +83,7 @@ class Gear:
                 f"The ages of {name!r} are proportions, so the model needs a likelihood for them, "
                 "such as compositions=fl.assess.Multinomial(100)."
             )
-        if series.spread is not None and settings.compositions is not None:
+        if series.spread is not None and settings.compositions is not None and not series.shares:
             raise InputError(
                 f"{name!r} has a cv at each age, which compositions cannot use. Leave out "
                 "compositions, or drop the cv with index.replace(cv=None)."

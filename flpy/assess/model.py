@@ -44,6 +44,10 @@ class Model:
         """The stock with its estimated numbers and fishing mortality, if the model has ages."""
         return None
 
+    def _signs(self, problem: Problem, mode: Mode, observations: pd.DataFrame) -> dict[str, float]:
+        """What a fit's checks need to know, beyond its estimates and their errors."""
+        return {}
+
     def _check_posterior(self) -> None:
         """Refuse settings that leave the model without a proper posterior."""
 
@@ -104,16 +108,8 @@ class Model:
             )
         observations = self._observations(problem, stock, indices)
         fitted = self._fitted_stock(problem, stock)
-        fit = Fit._at_mode(type(self).__name__, problem, mode, observations, fitted)
-        failed = fit.checks.query("not passed")["value"]
-        if len(failed):
-            verdict = "is doubtful" if fit.converged else "did not converge"
-            listed = "; ".join(f"{check} ({value})" for check, value in failed.items())
-            warn(
-                f"The {type(self).__name__} fit {verdict}. It fails: {listed}. The data may not "
-                "support this many parameters: fix some, or give them priors."
-            )
-        return fit
+        signs = self._signs(problem, mode, observations) if mode.converged else {}
+        return Fit._at_mode(type(self).__name__, problem, mode, observations, fitted, signs)
 
 
 class StockModel(Model):
@@ -150,6 +146,10 @@ class StockModel(Model):
 
     def _has_run_off(self, problem: Problem) -> bool:
         """Whether a fit has made the stock so large that the catch no longer affects it."""
+        return False
+
+    def _lacks_production(self, problem: Problem, mode: Mode, refpts: bool) -> bool:
+        """Whether a fit's productivity is impossible, or with ``refpts`` is not determined."""
         return False
 
     def _state(self, problem: Problem) -> dict[str, Array]:

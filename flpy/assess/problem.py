@@ -24,7 +24,8 @@ class Parameter:
 
     ``start``, the bounds and ``fixed`` are each one value or one for each label. When a later fit
     adds an element, it starts from ``start``, or with ``walk`` from the element before it, and
-    ``sd`` is the search's first guess of how far it will move.
+    ``sd`` is the search's first guess of how far it will move. One that rises above ``endless``
+    has run off to infinity, which counts as a bound.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Parameter:
     labels: Any = None
     walk: bool = False
     sd: float = 0.3
+    endless: float = math.inf
 
     @property
     def names(self) -> list[str]:
@@ -267,15 +269,14 @@ class Problem:
     def at_bounds(self, u: Array) -> np.ndarray:
         """Which free parameters are within 0.1% of the range of a bound, or 1e-6 of a lone one."""
         bounds = np.isfinite(self._limits).sum(axis=1)
-        return np.where(
-            bounds == 2, np.abs(u) > _NEAR_BOUND, (bounds == 1) & (u < -2 * _NEAR_BOUND)
-        )
+        near = np.where(bounds == 2, np.abs(u) > _NEAR_BOUND, u < -2 * _NEAR_BOUND)
+        return np.where(bounds > 0, near, u > self.column("endless")[self._free])
 
     def _released(self, mode: Mode) -> tuple[Array, Array] | None:
         """A new start, if a parameter rests at a bound only because the transform is flat there."""
         if not (mode.converged and np.abs(mode.u).max(initial=0) > _NEAR_BOUND):
             return None
-        held = self.at_bounds(mode.u)
+        held = self.at_bounds(mode.u) & np.isfinite(self._limits).any(axis=1)
         if not held.any():
             return None
         u = np.where(held, np.sign(mode.u) * _NEAR_BOUND, mode.u)

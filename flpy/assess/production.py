@@ -12,7 +12,9 @@ import xarray as xr
 from flpy.assess import data as sources
 from flpy.assess import parts
 from flpy.assess.beliefs import Beliefs
+from flpy.assess.checks import LEAST_GROWTH, MOST_GROWTH
 from flpy.assess.data import Data, Series
+from flpy.assess.fit import standard_error
 from flpy.assess.gears import PRIOR_RESIDUALS
 from flpy.assess.model import StockModel
 from flpy.assess.parts import Setting, Survey
@@ -30,6 +32,7 @@ _TYPICAL_SD = 0.2
 _MORE_SEARCHES = 20
 _SHIFTS = ((0, 0), (-1, 0.7), (1, -1), (2, -1), (0, -1.5))  # of the start, in log k and log r
 _COLLAPSED = 0.02  # of k
+_CURVE = ("r", "k", "shape")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -122,18 +125,35 @@ class SurplusProduction(StockModel):
             )
         surveys = {}
         for name, series in data.surveys.items():
-            total = series.total
+            total, spread = series.total, series.spread
             if series.at_age is not None:
                 youngest, oldest = series.age_range or data.ages[[0, -1]]
                 seen = (data.ages >= youngest) & (data.ages <= oldest)
-                total = np.where(seen, series.at_age * data.biology["stock_wt"], 0).sum(axis=-1)
-            surveys[name] = Series(total=total, timing=series.timing)
+                weighed = np.where(seen, series.at_age * data.biology["stock_wt"], 0)
+                total = weighed.sum(axis=-1)
+                if spread is not None:  # the ages' errors are taken as independent
+                    variance = np.nansum(weighed**2 * np.expm1(spread**2), axis=-1)
+                    spread = np.sqrt(np.log1p(variance / np.where(total > 0, total, np.nan) ** 2))
+                    spread = np.where(spread > 0, spread, np.nan)
+            surveys[name] = Series(total=total, spread=spread, timing=series.timing)
         return replace(data, surveys=surveys)
 
     def _inputs(self, data: Data) -> dict[str, Array]:
         """The arrays that hold the data, with any lanes first."""
         totals = np.stack([np.asarray(series.total) for series in data.surveys.values()], axis=-2)
-        return {"catch": np.asarray(data.catch.total), "totals": sources.logarithm(totals)}
+        catch, surveys = np.asarray(data.catch.total), data.surveys.values()
+        lanes = (
+            [surveys]
+            if catch.ndim == 1
+            else [data.lane(k).surveys.values() for k in range(len(catch))]
+        )
+        typical = [[series.typical_sd or _TYPICAL_SD for series in lane] for lane in lanes]
+        return {
+            "catch": catch,
+            "totals": sources.logarithm(totals),
+            "scales": np.stack([series.scales(catch.shape) for series in surveys], axis=-2),
+            "typical_sd": np.reshape(typical, totals.shape[:-1]),
+        }
 
     def _pack(self, data: Data) -> Problem:
         """The problem for one set of data. Only its starting values depend on the observations."""
@@ -158,8 +178,6 @@ class SurplusProduction(StockModel):
         outputs = _outputs(data)
         arrays = inputs | {
             "settings": [self.process_sd, PRIOR_RESIDUALS / 2],
-            "typical_sd": [series.typical_sd or _TYPICAL_SD for series in data.surveys.values()],
-            "scales": [series.scales(years.shape) for series in data.surveys.values()],
             "timing": [series.timing or 0.0 for series in data.surveys.values()],
             "residuals": np.zeros_like(inputs["totals"]),
             "state": np.zeros(years.size + 1),
@@ -194,13 +212,27 @@ class SurplusProduction(StockModel):
         free = self.k is None and parts.has_free_scale(self.surveys)
         return free and problem["harvest_rate"].max() < parts.NEGLIGIBLE_F
 
+    def _lacks_production(self, problem: Problem, mode: Mode, refpts: bool) -> bool:
+        """Whether a fit's productivity is impossible, or with ``refpts`` is not determined."""
+        growth = np.log([LEAST_GROWTH, MOST_GROWTH])
+        if "log_r" in problem.names and not growth[0] <= problem.value("log_r") <= growth[1]:
+            return True
+        errors = {name: standard_error(problem, mode, name) for name in ("msy", "fmsy") if refpts}
+        problem.evaluate(mode.u)
+        return not all(error < problem[name] for name, error in errors.items())
+
+    def _state(self, problem: Problem) -> dict[str, Array]:
+        """The outputs, and the growth curve that a forecast needs."""
+        curve = {name: np.exp(problem.value(f"log_{name}")) for name in _CURVE}
+        return super()._state(problem) | curve
+
     def _beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
         """What rules read. The one biomass stands for SSB too, and the harvest rate for Fbar."""
         history, quantities = super()._beliefs(state, data, average)
         history |= dict.fromkeys(("ssb", "exploitable_biomass"), state["biomass"])
         history["fbar"] = state["harvest_rate"]
         if average is None:
-            quantities = {"next_biomass": quantities["next_biomass"]}
+            quantities = {name: quantities[name] for name in ("next_biomass", *_CURVE)}
         return Beliefs(history, quantities | {"blim": state["biomass"].min(axis=1)})
 
     def _observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:

@@ -113,4 +113,4 @@ def test_a_parameter_at_its_bound_counts_as_fixed():
     problem = problem_of(Parameter("a", 0.2, lower=0, upper=0.5), Parameter("b", 0.5))
     fit = Fit._at_mode("valley", problem, problem.minimise(), pd.DataFrame(), None)
     assert fit.params.se.values == pytest.approx([0, 200**-0.5])
-    assert fit.checks.loc["no parameter at a bound"].tolist() == ["a", False]
+    assert fit.checks.loc["no parameter at a bound", ["value", "passed"]].tolist() == ["a", False]

@@ -45,3 +45,62 @@ def test_an_undetermined_scale_is_flagged(reference):
         fl.assess.SurplusProduction().fit(
             fl.read_stock(folder), fl.read_indices(folder / "survey.dat")
         )
+
+
+def failed(fit):
+    return set(fit.checks.query("not passed").index)
+
+
+@pytest.fixture(scope="module")
+def tables(reference):
+    def read(name, fbar_ages, surveys="surveys.csv"):
+        folder = reference / "reference" / "catalogue" / "tables" / name
+        stock = fl.read_stock(folder / "stock.csv", fbar_ages=fbar_ages).collapse()
+        return stock, fl.read_indices(folder / surveys)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("name", "ages"), [("herring-norwegian", (5, 12)), ("rock-sole-bering", (10, 20))]
+)
+def test_a_fit_near_its_source_passes_every_check(tables, name, ages):
+    stock, surveys = tables(name, ages)
+    fit = fl.assess.CatchAtAge().fit(stock, surveys)
+    assert not failed(fit)
+    assert float(fit.stock.ssb()[-1] / stock.ssb()[-1]) == pytest.approx(1, abs=0.2)
+
+
+def test_spawners_that_no_survey_sees_fail_a_check(tables, tmp_path):
+    stock, surveys = tables("saithe-north-sea", (4, 7))
+    with pytest.warns(fl.InputWarning, match="plateau=7"):
+        fit = fl.assess.CatchAtAge().fit(stock, surveys)
+    assert fit.converged
+    assert "last SSB holds with flat selectivity beyond the surveys" in failed(fit)
+    fit.to_netcdf(tmp_path / "fit.nc")
+    assert fl.load(tmp_path / "fit.nc").checks.equals(fit.checks)
+
+
+@pytest.mark.parametrize("end", [2014, 2018])
+def test_year_effects_flag_the_saithe_where_flat_selectivity_does_not(tables, end):
+    stock, surveys = tables("saithe-north-sea", (4, 7))
+    fit = fl.assess.CatchAtAge().fit(stock.sel(year=slice(None, end)), surveys)
+    assert fit.stock.ssb()[-1] > 1.5 * stock.ssb().sel(year=end)
+    assert "no strong year effects in the surveys" in failed(fit)
+
+
+def test_a_production_model_with_no_production_fails(tables):
+    stock, index = tables("saithe-north-sea", (4, 7), "biomass-index.csv")
+    fit = fl.assess.SurplusProduction().fit(stock.sel(year=slice(2000, None)).catch(), index)
+    assert failed(fit) == {"CV of MSY and FMSY below 1", "growth rate r from 0.01 to 3"}
+
+
+def test_recruitment_that_never_levels_off_leaves_ssb_its_limits(reference):
+    folder = reference / "reference/catalogue/files/shfischer/MSE_risk_comparison"
+    folder = folder / "input/cod.27.47d20/preparation"
+    cod = fl.read_stock(folder / "stk.rds")
+    fit = fl.assess.CatchAtAge().fit(cod, fl.read_indices(folder / "idx.rds"))
+    assert fit.converged
+    assert fit.checks.query("not passed")["value"].tolist() == ["log_r0"]
+    lower, upper = fit.interval("ssb").sel(year=2020)
+    assert lower < cod.ssb().sel(year=2020) < upper
