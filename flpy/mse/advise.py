@@ -18,7 +18,7 @@ from flpy.mse.decision import Decision
 from flpy.mse.doubtful_data import warn_of_doubtful_data, warn_of_later_numbers
 from flpy.mse.estimate.shortcut import Perfect, Shortcut
 from flpy.mse.estimation import _checked, _failures
-from flpy.mse.implement.forecast import Forecast
+from flpy.mse.implement.forecast import Forecast, rate_to_quota
 from flpy.mse.parameters import fresh_copy, walk
 from flpy.mse.procedure import Procedure, stage_name
 from flpy.mse.recorded import Assessed, RecordedData, Records
@@ -56,7 +56,9 @@ def advise(
         that reads only series needs none. Years that ``extend`` added are not read.
     indices, data
         Series under the names that the rule reads: each an ``Index``, a pandas Series by year, a
-        DataArray or ``{year: value}``. A lone ``Index`` is called ``"survey"``.
+        DataArray or ``{year: value}``. A lone ``Index`` is called ``"survey"``. An assessment
+        weights an ``Index`` by its ``cv``. Without ``observe=`` it fits every ``Index``, with
+        that index's own timing and ages.
     refpts
         Reference points by name, or a ``BRP``. The estimate's ``cv`` goes here too, if needed.
     previous
@@ -83,7 +85,8 @@ def advise(
     if not isinstance(procedure, Procedure):
         procedure = Procedure(rule=procedure)
     procedure = fresh_copy(procedure)
-    records = Records(stock, gather(indices, data), refpts)
+    series = gather(indices, data)
+    records = Records(stock, series, refpts)
     lags = procedure.data_lag + procedure.advice_lag
     year = records.last_year + lags if year is None else check_integer("year", year)
     data_year = min(year - lags, records.last_year)
@@ -97,15 +100,23 @@ def advise(
         )
     if data_year == records.last_year:
         warn_of_later_numbers(records.stock, data_year)
-    observed = RecordedData(
-        records, data_year, check_integer("seed", seed, 0), procedure._observers()
-    )
+    observers = procedure._observers()
+    real = {name: index for name, index in series.items() if isinstance(index, Index)}
+    if procedure.observe is None:  # an Index describes itself better than a default observer
+        observers = {name: one for name, one in observers.items() if name not in real}
+    else:
+        real = {name: index for name, index in real.items() if name in observers}
+    observed = RecordedData(records, data_year, check_integer("seed", seed, 0), observers)
+    observed.indices = real
     estimate = _estimate(procedure.estimate, observed)
     view = view_of(estimate, year, procedure.advice_lag, previous, seed)
     steps = [step for step in procedure._steps() if not getattr(step, "in_fishery", False)]
     observed.names_read.clear()  # an assessment may well use surveys that have ended
     trail = apply(procedure.rule, steps, view)
     warn_of_doubtful_data(view, observed.names_read)
+    if (quota := rate_to_quota(trail[-1], view)) is not trail[-1]:
+        steps.append(Forecast())
+        trail.append(quota)
     if any(getattr(trail[-1], name) is not None for name in LIMITS):
         steps.append(limits)
         trail += apply(lambda _view: trail[-1], [limits], view)[1:]

@@ -1,11 +1,13 @@
 """What has been observed, and the part of it that an estimator may see."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from flpy.core.errors import InputError, unknown
+from flpy.core.index import Index
 from flpy.kernels.compile import Array
 from flpy.mse.mixing import Watched
 from flpy.mse.randomness import Random
@@ -132,6 +134,12 @@ class Data(Mapping[str, Array]):
         """The observers by name, for their design: timing, ages, stated error."""
         return self._archive.observers
 
+    @cached_property
+    def indices(self) -> Mapping[str, Index]:
+        """The real indices behind any of the series, by name: for their ``cv``, say."""
+        past = {name: getattr(observer, "past", None) for name, observer in self.observers.items()}
+        return {name: index for name, index in past.items() if isinstance(index, Index)}
+
     @property
     def fleets(self) -> tuple[str, ...]:
         """The names of the fleets; empty if the operating model was given none."""
@@ -150,7 +158,7 @@ class Data(Mapping[str, Array]):
     def _fbar_per_effort(self) -> Array:
         """The Fbar that ``Effort(1)`` stands for."""
         world = self._world
-        if not isinstance(world, World):  # real data, with no operating model behind them
+        if not is_simulated(self):
             return np.ones(1)
         first = world.trajectory.schedule.conditions(world.years[0], world.lanes)
         values = first.combined.fbar_per_effort[0] * first.effort_unit
@@ -182,3 +190,18 @@ class Data(Mapping[str, Array]):
         else:
             values = world.series(name, span)
         return values if values.shape[-1] == 1 else values[..., self._chosen]
+
+
+def reporting(data: Data, quantity: str, name: str) -> tuple[Array, Array]:
+    """The true catch, landings or discards, and the series ``name`` over it, (year, lane).
+
+    This is for carrying an observer's misreporting over to other reports of the same catch.
+    """
+    years = range(data.years[0], data.year + 1)
+    true = data._world.series(quantity, years)[..., data._chosen]
+    return true, np.divide(data[name], true, np.ones(true.shape), where=true > 0)
+
+
+def is_simulated(data: Data) -> bool:
+    """Whether observers made these series. Real data have their errors in them already."""
+    return isinstance(data._world, World)

@@ -15,16 +15,17 @@ from flpy.mse.advice_check import LIMITS, AdviceCheck, flat
 from flpy.mse.data import Archive
 from flpy.mse.estimate.shortcut import Perfect, Shortcut
 from flpy.mse.estimation import Estimation
+from flpy.mse.implement.forecast import rate_to_quota
 from flpy.mse.mixing import OneForAll, is_users, read_from
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.procedure import Procedure, stage_name
 from flpy.mse.randomness import Random
 from flpy.mse.stage_check import cause_of
 from flpy.mse.truth import Truth
-from flpy.mse.view import View
+from flpy.mse.view import READS_RATES, View
 from flpy.mse.world import World
 from flpy.population import dynamics
-from flpy.population.advice import Advice, Catch, Landings
+from flpy.population.advice import Advice, Catch, F, HarvestRate, Landings
 from flpy.population.conditions import add_up
 from flpy.population.plausibility import LEAST_FBAR, warn_of_fishing
 
@@ -188,6 +189,10 @@ class ClosedLoop:
 
         def previous(kind: type[Advice]) -> Array:
             latest = self._latest.get(kind)
+            if kind in (F, HarvestRate) and READS_RATES in rule.memory and not self._outputs:
+                own = view.history("fbar")[last_fished - data_year - 1]
+                failed = np.isin(np.arange(self._lanes), list(reasons))
+                return np.where(failed, self._realised(HarvestRate, last_fished), own)
             return self._realised(kind, last_fished) if latest is None else _total(latest)
 
         def quota(year: int) -> Advice:
@@ -225,6 +230,8 @@ class ClosedLoop:
             self._doing = (f"the implementation step {step.name!r}", view.year)
             view.random = step.random._begin(view.advice_year)
             chain.append(self._checked(step.function(chain[-1], view), strict))
+        if (quota := rate_to_quota(chain[-1], view)) is not chain[-1]:
+            chain.append(self._checked(quota, strict))
         return chain
 
     def _watched_rule(self, view: View) -> Any:

@@ -1,6 +1,7 @@
 """What a harvest control rule sees."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,11 @@ from flpy.population.advice import Advice, Catch
 from flpy.population.conditions import Conditions, add_up
 from flpy.population.trajectory import BIOLOGY
 
+#: In ``view.memory`` once the rule has read a production model's F, which is a harvest rate.
+READS_RATES = "reads harvest rates"
+_RATES = ("fbar", "fmsy", "harvest_rate")
+_PRODUCTION = {"next_biomass", "r", "k", "shape"}
+
 
 class View:
     """All that is known when a decision is made. Arrays are read-only, with lanes last.
@@ -25,6 +31,9 @@ class View:
     and ``Shortcut`` give ``ssb``, ``biomass``, ``exploitable_biomass``, ``rec``, ``fbar``, the
     arrays at age (``stock_n``, ``stock_wt``, ``mat``, ``m``, ``selectivity`` and so on), and the
     reference points (``fmsy``, ``bmsy``, ``msy``, ``b0``, ``blim``).
+
+    A production model's ``fbar`` and ``fmsy`` are catch over its biomass. Once a rule has read
+    either, its F is taken in that sense, and becomes a quota by ``implement.Forecast()``.
 
     Attributes
     ----------
@@ -59,6 +68,7 @@ class View:
     def __getattr__(self, name: str) -> Array:
         if name.startswith("_"):
             raise AttributeError(name)
+        self._note_reading(name)
         value = self._estimate._get(name)
         if value is None and name in BIOLOGY:
             value = self.data.biology(name, 1)[0]
@@ -72,10 +82,15 @@ class View:
         value = self.__dict__[name] = read_only(value)
         return value
 
+    def _note_reading(self, name: str) -> None:
+        if name.removesuffix("_draws") in _RATES and has_production(self):
+            self.memory[READS_RATES] = True
+
     def history(self, name: str, years: int | None = None) -> Array:
         """The current estimate of the last so many years, or of all: (year, [age,] lane)."""
         if years is not None:
             check_count("years", years)
+        self._note_reading(name)
         return self.data._shown(read_only(self._estimate._series(name, years, self.data)))
 
     def previous(self, kind: type[Advice] = Catch) -> Array:
@@ -96,6 +111,20 @@ class View:
     def catch_at(self, advice: Advice) -> Array:
         """The catch that advice would take from the data year's estimated numbers, unprojected."""
         numbers, conditions = np.require(self.stock_n, float, ["C", "W"]), self.conditions()
+        advice = for_fleets_of(conditions, advice)
         effort = dynamics.effort_for(numbers, conditions, advice, max_fbar=100.0).effort
         outcome = dynamics.fish(numbers, conditions, effort)
         return add_up(outcome.landings + outcome.discards)
+
+
+def has_production(view: View) -> bool:
+    """Whether the estimate is a production model's: one biomass, and the curve that it grows by."""
+    return _PRODUCTION.issubset(view._estimate._names())
+
+
+def for_fleets_of(conditions: Conditions, advice: Advice) -> Advice:
+    """Advice by fleet added up, if the estimate knows only all fleets together."""
+    if np.ndim(advice.value) < 2 or len(conditions.selectivity) > 1:
+        return advice
+    most = add_up(advice.max_effort) if np.ndim(advice.max_effort) == 2 else advice.max_effort
+    return replace(advice, value=add_up(advice.value), max_effort=most)

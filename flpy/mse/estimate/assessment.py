@@ -49,9 +49,10 @@ class Assessment:
     """Fit an assessment model to the observations at every decision.
 
     Each iteration starts from its own last fit. A fit fails if its gradient stays above 1e-4, or
-    if it makes the stock so large that F never reaches 0.001. It is then tried again from the
-    model's starting values; if that fails too, the iteration keeps its previous advice and the
-    failure is recorded.
+    if it makes the stock so large that F never reaches 0.001. A production model also fails if
+    its estimate of r is outside 0.01 to 3, or with ``refpts`` if MSY or FMSY has a CV over 1. The
+    fit is then tried again from the model's starting values; if that fails too, the iteration
+    keeps its previous advice and the failure is recorded.
 
     Parameters
     ----------
@@ -125,6 +126,8 @@ class Assessment:
             )
         if not mode.converged:
             return f"the assessment did not converge to a gradient below {TOLERANCE:g}"
+        if self.model._lacks_production(problem, mode, self.refpts):
+            return "the data do not determine the stock's productivity; give the model a prior on r"
         return ""
 
     def _beliefs(self, states: list[dict[str, Array]], observed: sources.Data) -> Beliefs:

@@ -1,14 +1,14 @@
 """Turning an F into a quota by a short-term forecast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flpy.core.errors import check_count, unknown
+from flpy.core.errors import InputError, check_count, unknown
 from flpy.kernels.compile import Array
-from flpy.mse.view import View
+from flpy.mse.view import READS_RATES, View, for_fleets_of, has_production
 from flpy.population import dynamics
-from flpy.population.advice import Advice, Catch, F
+from flpy.population.advice import Advice, Catch, F, HarvestRate
 from flpy.population.conditions import Conditions, add_up
 
 
@@ -18,6 +18,9 @@ class Forecast:
 
     The estimated numbers are carried through the data year at its own F, through the years before
     the advice year, and then fished as advised. The defaults are those of FLR's ``tac.is``.
+
+    A production model's biomass is carried forward by its own growth curve. Its F is a harvest
+    rate, so the quota is F times the biomass at the start of the advice year.
 
     Parameters
     ----------
@@ -69,13 +72,65 @@ class Forecast:
             numbers[0] = recruits
         return numbers, conditions
 
+    def _biomass(self, view: View) -> Array:
+        """A production model's biomass at the start of the advice year, (lane,)."""
+        if view.advice_year == view.data_year:
+            return view.biomass
+        rate, biomass = view.data.last("catch", 1)[0] / view.biomass, view.next_biomass
+        for between in range(view.data_year + 1, view.advice_year):
+            catch = rate * biomass if self.intermediate == "fbar" else view._quota(between).value
+            growth = view.r / view.shape * biomass * (1 - (biomass / view.k) ** view.shape)
+            biomass = np.maximum(biomass + growth - catch, 0.0)
+        return biomass
+
     def __call__(self, advice: Advice, view: View) -> Advice:
         """The quota; advice that is already a catch passes unchanged."""
         if isinstance(advice, Catch):
             return advice
+        if has_production(view):
+            if advice.kind == "effort":
+                raise InputError("A production model cannot turn effort into a quota. Give an F.")
+            return _quota_of(self._biomass(view), advice)
         numbers, conditions = self.start_of_advice_year(view)
-        outcome = dynamics.fish(
-            numbers, conditions, dynamics.effort_for(numbers, conditions, advice).effort
-        )
+        fished = for_fleets_of(conditions, advice)
+        effort = dynamics.effort_for(numbers, conditions, fished).effort
+        outcome = dynamics.fish(numbers, conditions, effort)
         quotas = outcome.landings + outcome.discards
+        if fished is not advice:
+            return Catch(_shared_as(advice, add_up(quotas)))
         return Catch(quotas if np.ndim(advice.value) == 2 else add_up(quotas))
+
+
+def rate_to_quota(advice: Advice, view: View) -> Advice:
+    """The quota, if the advice or its limits on F are harvest rates of a production model.
+
+    The fishery would take them for Fbar, which is on another scale. Other advice is unchanged.
+    """
+    if READS_RATES not in view.memory or advice.kind == "effort":
+        return advice
+    unlimited = advice.min_fbar is None and advice.max_fbar is None
+    if unlimited and not isinstance(advice, F | HarvestRate):
+        return advice
+    return _quota_of(Forecast()._biomass(view), advice)
+
+
+def _quota_of(biomass: Array, advice: Advice) -> Advice:
+    """A quota within the advice's limits on F, with every F read as a share of the biomass."""
+    is_rate = isinstance(advice, F | HarvestRate)
+    total = add_up(advice.value) if np.ndim(advice.value) == 2 else advice.value
+    total = total * (biomass if is_rate else 1.0)
+    if advice.min_fbar is not None:
+        total = np.maximum(total, advice.min_fbar * biomass)
+    if advice.max_fbar is not None:
+        total = np.minimum(total, advice.max_fbar * np.maximum(biomass, 1e-300))
+    value = _shared_as(advice, total)
+    if is_rate:
+        return Catch(value, max_effort=advice.max_effort, multiplier=advice.multiplier)
+    return replace(advice, value=value, min_fbar=None, max_fbar=None)
+
+
+def _shared_as(advice: Advice, total: Array) -> Array:
+    """A total, divided as the advice is among any fleets."""
+    if np.ndim(advice.value) < 2:
+        return total
+    return total * advice.value / np.maximum(add_up(advice.value), 1e-300)

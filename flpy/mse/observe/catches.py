@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, check_range, unknown, warn_of_percentage
+from flpy.core.errors import (
+    InputError,
+    check_integer,
+    check_range,
+    unknown,
+    warn,
+    warn_of_percentage,
+)
 from flpy.kernels.compile import Array
 from flpy.mse.observe.base import (
     Noisy,
@@ -28,6 +35,8 @@ from flpy.population.conditions import add_up
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Catch(Noisy):
     """The reported catch, ``C (1 + bias) e``. It replaces the exact ``catch`` in the data.
+
+    An assessment's catch at age is raised by the same factor, unless it has a bias of its own.
 
     Parameters
     ----------
@@ -97,6 +106,8 @@ class CatchAtAge(Observer, Noisy):
         check_range("bias", self.bias, -1)
         warn_of_percentage("bias", self.bias)
         check_range("correlation", self.correlation, 0, 1)
+        if self.correlation and self.error is not None:
+            warn("error= is used as it is, so correlation has no effect. Leave it out.")
 
     def __call__(self, truth: Truth) -> Array | None:
         """This year's report, or None if there is none."""

@@ -133,11 +133,22 @@ class _Survey(Observer, Noisy):
         mean = add_up(np.nan_to_num(residuals)) / np.maximum(count, 1)
         if fits_sd:
             sd = np.sqrt(add_up(np.nan_to_num(residuals - mean) ** 2) / np.maximum(count - 1, 1))
+            sd = np.maximum(sd, _sampling_sd(self.past, truth.ages))
         else:
             sd = self._stated(truth, np.nan_to_num(self.log_sd))
         corrected = self.error.bias_correct if isinstance(self.error, AR1) else self.bias_correct
         q = np.exp(mean + corrected * sd**2 / 2) if stated is None else stated
         return q, sd if fits_sd else None
+
+
+def _sampling_sd(index: Index | None, ages: np.ndarray) -> Any:
+    """The typical log sd that an index's ``cv`` states, as one number or (age, 1); else 0."""
+    if index is None or index.cv is None:
+        return 0.0
+    cv = index.cv.broadcast_like(index.index)
+    logs: Any = 0.5 * np.log(np.log1p(cv.where((cv > 0) & (index.index > 0)) ** 2))
+    sd = np.exp(logs.mean([dim for dim in cv.dims if dim != "age"])).fillna(0.0)
+    return float(sd) if index.is_biomass else sd.reindex(age=ages, fill_value=0.0).values[:, None]
 
 
 def _by_year(index: Index, truth: Truth) -> dict[int, Array]:
@@ -189,7 +200,8 @@ class BiomassSurvey(_Survey):
         Below 1 the index is hyperstable, falling more slowly than the stock.
     past
         A real ``Index`` to report for the past years. Unless given, q and the error's spread come
-        from its log residuals against the operating model, in each iteration.
+        from its log residuals against the operating model, in each iteration. The spread is at
+        least that of the index's own ``cv``.
     cv, sd, rho, bias_correct, error
         The error; see ``Noisy``.
     start, every, every_from

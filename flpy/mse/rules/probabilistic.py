@@ -21,7 +21,7 @@ from flpy.mse.rules.wrapping import DRAWS, Wrapper, altered
 from flpy.mse.view import View
 from flpy.population.advice import Advice, Catch, F, HarvestRate, Landings
 
-_ABUNDANCE = ("ssb", "biomass", "exploitable_biomass", "rec", "stock_n", "forecast")
+_ABUNDANCE = ("ssb", "biomass", "exploitable_biomass", "rec", "stock_n", "forecast", "next_biomass")
 
 
 def _normal_score(probability: Any) -> Any:
