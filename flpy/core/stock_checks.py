@@ -15,7 +15,7 @@ Slots = Mapping[str, np.ndarray]
 def stock_checks(slots: Slots, years: np.ndarray, is_rate: bool, plusgroup: bool) -> list[Check]:
     """All the checks that the stock has the data for. Iterations are judged by their median."""
     split = split_catch(slots["catch_n"], slots["landings_n"], slots["discards_n"], years)
-    found = [scale_check(slots), split.check]
+    found = [scale_check(slots), split.check, *_spawning(slots)]
     with np.errstate(all="ignore"):
         f = -np.log1p(-slots["harvest"]) if is_rate else slots["harvest"]
         found += _reported_catch(slots, years)
@@ -39,6 +39,26 @@ def scale_check(slots: Slots) -> Check:
         remedy = "It is a rate per year, such as 0.2."
         return Check(name, "m is 10 or more throughout", False, meaning, remedy)
     return Check(name, "yes", True)
+
+
+def _spawning(slots: Slots) -> list[Check]:
+    """Find F saved in place of its share before spawning."""
+    share = slots["harvest_spwn"]
+    if not (given := share > 0).any():
+        return []
+    # F and its share may both be one round number, so only many values are evidence.
+    same = (share == slots["harvest"]).all(axis=2, keepdims=True) & given
+    is_copy = same.sum() > 0.5 * given.sum() and np.unique(share[given]).size > 5
+    return [
+        Check(
+            "the share of F before spawning is not F itself",
+            "harvest_spwn repeats the values of harvest" if is_copy else "it is not",
+            not is_copy,
+            "The share of fishing before spawning is a copy of F, so SSB is probably too low.",
+            "Give the true harvest_spwn, and look at m_spwn too. Both are 0 for spawning at the "
+            "start of the year.",
+        )
+    ]
 
 
 def ratio_by_year(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -70,29 +70,6 @@ def _pad(slots: Slots, source: str) -> Slots:
     return padded
 
 
-def _warn_of_copies(slots: Slots, source: str, notes: list[str]) -> None:
-    """Point out F, and perhaps M too, saved in place of its share before spawning."""
-    copies = {}
-    # M and its share are often both 0.2, so only the many values of F are evidence.
-    for rate, fewest in (("harvest", 6), ("m", 1)):
-        if rate not in slots or f"{rate}_spwn" not in slots:
-            break
-        values, share = slots[rate].values, slots[f"{rate}_spwn"].values
-        if values.shape != share.shape or np.unique(share[share > 0]).size < fewest:
-            break
-        if (share == values)[share > 0].mean() < 0.9:
-            break
-        copies[f"{rate}_spwn"] = f"{rate}_spwn repeats the values of {rate}"
-    if copies:
-        found = " and ".join(copies.values())
-        notes.append(f"The shares of mortality before spawning are right, though {found}")
-        warn(
-            f"{source}: {found}, which can hardly be the share before spawning, so SSB may be "
-            f"wrong. Give the true share with stock.replace({'=..., '.join(copies)}=...); it is 0 "
-            "for spawning at the start of the year."
-        )
-
-
 def _complete_numbers(slots: Slots, suffix: str, notes: list[str]) -> None:
     """Fill in whichever of catch, landings and discards follow from the others."""
     names = [f"{part}_{suffix}" for part in ("catch", "landings", "discards")]
@@ -248,7 +225,6 @@ def build_stock(
                 group = slot.removesuffix("_total")
                 raise InputError(f"{group} is given by age. Call it {group}_n or {group}_wt.")
         slots, stated = _cut(data.slots, data.source), _stated_units(units)
-        _warn_of_copies(slots, data.source, notes)
         slots = _pad({k: mend(k, v, data.source, notes) for k, v in slots.items()}, data.source)
         slots |= {k: v.assign_attrs(units=stated[k]) for k, v in slots.items() if k in stated}
         common_labels(slots)

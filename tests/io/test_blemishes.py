@@ -164,7 +164,9 @@ def test_every_stock_of_icesdata_reads(reference):
             warnings.simplefilter("always")
             stocks[name] = fl.read_stock(path, name)
         noisy |= {name: str(caught[0].message)} if caught else {}
-    assert set(noisy) == {"cod.27.24-32", "had.27.6b", "her.27.28", "her.27.3031", "tur.27.4"}
-    assert all("repeats the values of harvest" in noisy[n] for n in ("had.27.6b", "her.27.28"))
+    assert set(noisy) == {"cod.27.24-32", "had.27.6b", "her.27.3031", "tur.27.4"}
+    check = "the share of F before spawning is not F itself"
+    copied = [n for n, stock in stocks.items() if not stock.checks["passed"].get(check, True)]
+    assert copied == ["had.27.6b", "her.27.28"]
     assert stocks["her.27.3031"].mat.max() == stocks["had.27.6b"].harvest_spwn.max() == 1
     assert stocks["tur.27.4"].catch_n.isnull().sum() == 88
