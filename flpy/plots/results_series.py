@@ -197,9 +197,10 @@ def risk_by_year(run: Results, limit: float) -> Figure:
         panel.axhline(100 * limit, color="0.1", linewidth=1, linestyle="--")
         panel.set_ylim(0, 1.05 * top)
         style.steps(panel.xaxis)
-        style.amounts(panel.yaxis, "Chance of SSB below Blim", "%")
+        is_first = panel is panels[0]
+        style.amounts(panel.yaxis, "Chance of SSB below Blim (%)" * is_first)
         if top > 30:
-            style.log_above(panel, 10)
+            style.log_above(panel, 10, said=is_first)
         style.title(panel, om if len(groups) > 1 else "")
     _name_lines(panels[-1], {f"{100 * limit:g}%": 100 * limit})
     key.legend(panels[0], own_figure=True)

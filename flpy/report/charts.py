@@ -69,10 +69,12 @@ def chart_data(
 
 
 def _axes(scores: Scores, answer: Verdict, rows: np.ndarray) -> tuple[str, str]:
-    """A cost and a gain. A cost that is judged comes first, unless it differs only by chance."""
+    """A cost and a gain. What is judged comes first, unless only chance makes it vary."""
     values, errors = scores.values[rows], scores.errors[rows]
     gain = main_gain(scores)
-    is_flat = values.max() - values.min() <= 2 * errors.max()
+    # Three standard errors of one value are about two of a difference.
+    is_flat = values.max() - values.min() <= 3 * errors.max()
+    is_flat &= values.columns.map(scores.notes["units"]).to_numpy() == "probability"
     others = [name for name in values if name != gain and not is_flat[name]]
     judged = [name for name in others if answer.measures[name].limit is not None]
     table = values[[gain, *(judged or others)]] if others else values

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from flpy.core.cells import guard
-from flpy.core.checks import table as checks_table
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.storage import Saveable, save
@@ -24,7 +23,7 @@ from flpy.report.page import render
 from flpy.report.scores import Scores, gather, name_operating_models
 from flpy.report.terminal import summary
 from flpy.report.text import as_text
-from flpy.report.verdict import Verdict, judge
+from flpy.report.verdict import Verdict, gather_checks, judge
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +67,7 @@ class Outcome:
     advice
         What ``fl.advise`` gives for each procedure, by name. It is shown as the next TAC.
     checks
-        A table of checks, such as ``om.checks``. By default those of the run.
+        A table of checks, such as ``om.checks``. By default those of the runs.
     robustness
         A run of the same procedures on a set of operating models, the base case first. The report
         then shows this set, which is also written as robustness.nc and robustness.csv.
@@ -113,12 +112,7 @@ class Outcome:
 
     @cached_property
     def _checks(self) -> pd.DataFrame:
-        checks = self.checks
-        if checks is None:
-            checks = getattr(self.results, "checks", checks_table())
-        if not isinstance(checks, pd.DataFrame) or not set(checks_table()) <= set(checks):
-            raise InputError("checks must be a table of checks, such as om.checks.")
-        return checks
+        return gather_checks(self.checks, self._shown[0])
 
     def performance(self) -> pd.DataFrame:
         """The metrics, with a row for each operating model and procedure."""

@@ -175,13 +175,17 @@ def _stills(
     if cases is None or len(runs) > 1 or len(cases) > _LISTED:
         return {}
     run, figures = cases.run, {}
+    names = run.dataset["procedure"].values.tolist() if "procedure" in run.dataset.dims else []
+    fishing = [name for name in names if name not in closed]
     with plt.ioff():
         if cases.risk(0) is not None and len(cases.by_om()) <= _RISK_PANELS:
-            figures["risk"] = results_series.risk_by_year(run, data["riskLimit"])
+            # A closed fishery goes last, so that the others keep their colours without it.
+            order = {"procedure": sorted(names, key=closed.__contains__)} if names else {}
+            figures["risk"] = results_series.risk_by_year(run.sel(**order), data["riskLimit"])
         if "om" in run.dataset.dims:
             run = run.sel(om=run.dataset["om"].values[0])
-        if closed and "procedure" in run.dataset.dims:
-            run = run.sel(procedure=[n for n in run.dataset["procedure"].values if n not in closed])
+        if fishing != names:
+            run = run.sel(procedure=fishing)
         if not isinstance(metrics, pd.DataFrame):
             x, y = (data["metrics"][place]["name"] for place in data["axes"])
             figures["tradeoff"] = results.tradeoff(run, x, y, metrics=metrics)

@@ -52,7 +52,7 @@ def _table(cells: pd.DataFrame, caption: str) -> str:
 def _checks(checks: pd.DataFrame) -> str:
     failed = checks[~checks["passed"]]
     if failed.empty:
-        return f"All {len(checks)} checks of the data passed."
+        return f"Every check of the data passed ({len(checks)})."
     lines = [f"{len(failed)} of {len(checks)} checks of the data failed"]
     for name, check in failed.iterrows():
         found = f"Check: {name} ({check['value']}). {check['remedy']}"

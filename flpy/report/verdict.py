@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from flpy.core.checks import table as checks_table
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.mse.decision import Decision
 from flpy.plots.results_cases import RISK_LIMIT, Cases
@@ -99,6 +100,33 @@ def judge(
         return Verdict(named, closed, status, ("", None), [], table)
     reasons = [*map(_criterion, judged), *why, *_caveats(scores, judged, passes, closed)]
     return Verdict(named, closed, status, _headline(judged, passes, closed), reasons, table)
+
+
+def gather_checks(given: Any, runs: Mapping[str, Cases]) -> pd.DataFrame:
+    """One row for each check, of the table given or else of the runs' operating models.
+
+    A check fails if it does in any operating model. It then has the words of the first.
+    """
+    tables = {key: run.run.checks for key, run in runs.items()} if given is None else {"": given}
+    found: dict[str, list[tuple[str, dict[str, Any]]]] = {}
+    for key, table in tables.items():
+        if not isinstance(table, pd.DataFrame) or not set(checks_table()) <= set(table):
+            raise InputError("checks must be a table of checks, such as om.checks.")
+        for label, row in zip(table.index, table.to_dict("records"), strict=True):
+            om, name = label[-2:] if isinstance(label, tuple) else (key, label)
+            found.setdefault(name, []).append((om, row))
+    rows = []
+    for each in found.values():
+        failed = [(om, row) for om, row in each if not row["passed"]]
+        om, row = (failed or each)[0]
+        if any(other != row for _, other in each):
+            row = row | {"value": f"{om}: {row['value']}"}
+            if others := [name for name, _ in failed if name != om]:
+                row["meaning"] += f" This check also fails under {_some(others)}."
+            row["meaning"] = f"{om}: {row['meaning']}" if failed else ""
+        rows.append(row)
+    index = pd.Index(list(found), name="check")
+    return pd.DataFrame(rows, index, checks_table().columns).astype({"passed": bool})
 
 
 def _closed(runs: Mapping[str, Cases], scores: Scores) -> list[str]:
@@ -200,11 +228,14 @@ def _headline(judged: list[Measure], passes: pd.DataFrame, closed: list[str]) ->
     first, where = judged[0], " in every operating model" if passes.shape[1] > 1 else ""
     goal = "within " + listing(f"the limit on {each.heading} ({each.bound})" for each in judged)
     if len(judged) == 1 and first.is_risk:
-        goal = f"within {first.text(first.limit)} risk"
+        term = " long-term" if first.name == _LONG_TERM else ""
+        goal = f"within {first.text(first.limit)}{term} risk"
     fishing = passes.drop(closed, errors="ignore").all(axis=1)
     names = fishing.index[fishing].tolist()
     if not names:
         return f"No rule {'that allows fishing ' * bool(closed)}stays {goal}{where}.", False
+    if len(names) == len(fishing) > 1:
+        return f"Every rule stays {goal}{where}.", True
     if len(names) > _MOST_NAMED:
         return f"{len(names):,} of {len(fishing):,} rules stay {goal}{where}.", True
     return f"{listing(names)} {'stay' if names[1:] else 'stays'} {goal}{where}.", True
@@ -213,8 +244,19 @@ def _headline(judged: list[Measure], passes: pd.DataFrame, closed: list[str]) ->
 def _caveats(
     scores: Scores, judged: list[Measure], passes: pd.DataFrame, closed: list[str]
 ) -> list[str]:
-    """Where even a closed fishery fails, and which verdicts chance could have turned."""
+    """The nearest miss, where a closed fishery fails, and the verdicts that chance could turn."""
     found = []
+    fishing = passes.drop(closed, errors="ignore")
+    if len(judged) == 1 and len(fishing) > 1 and not fishing.all(axis=1).any():
+        measure, sign = judged[0], -1 if judged[0].better == "higher" else 1
+        by_om = (sign * scores.values[measure.name]).groupby(level=[1, 0]).max().unstack()
+        worst = by_om.loc[fishing.index].max(axis=1, skipna=False)
+        nearest = worst.index[worst == worst.min()]
+        if 0 < nearest.size < worst.size:
+            found.append(
+                f"Nearest to passing {'are' if nearest.size > 1 else 'is'} {_some(nearest)}, with "
+                f"{measure.text(sign * worst.min())}{' at worst' * (passes.shape[1] > 1)}."
+            )
     hopeless = passes.columns[~passes.loc[passes.index.isin(closed)].all()]
     if hopeless.size:
         where = f" under {_some(hopeless)}" if passes.shape[1] > 1 else ""

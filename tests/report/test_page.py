@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
@@ -51,7 +52,7 @@ def browse(tmp_path):
     if browser is None:
         pytest.skip("no Chromium on the PATH")
 
-    def visit(text, script):
+    def visit(text, script, width=1280):
         probe = f"""<script>const seen = {{ faults }}; {{ {script} }}
         seen.broken = all("svg *").some((node) => /NaN|undefined|Infinity/.test(node.outerHTML));
         document.body.dataset.seen = JSON.stringify(seen);</script></body>"""
@@ -60,7 +61,8 @@ def browse(tmp_path):
             text.replace("<body>", "<body>" + LISTEN).replace("</body>", probe), "utf-8"
         )
         root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-        own = [f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", path.as_uri()]
+        own = [f"--user-data-dir={tmp_path / 'profile'}", f"--window-size={width},900"]
+        own += ["--dump-dom", path.as_uri()]
         dom = subprocess.run(
             [browser, *FLAGS, *root, *own], capture_output=True, encoding="utf-8", timeout=120
         ).stdout
@@ -222,4 +224,60 @@ def test_in_a_browser_models_stand_side_by_side_and_all_are_printed(runs, browse
         "printed": ["calm", "wild"],
         "columns": [6, 5, 6, 5],
         "headings": ["Risk 3", "Mean SSB", "Catch variation", "Catch in 1"],
+    }
+
+
+@pytest.fixture(scope="module")
+def alike():
+    """A closed fishery, three rules that give the same, and one that is too bold."""
+    stock = fl.datasets.stock("brill")
+    sr = fl.LifeHistory.builtin("bll", b0=200_000).sr
+    om = fl.OperatingModel(stock, sr, years=12, iters=40, deviates=fl.AR1(0.3))
+    rates = {"No fishing": 0.0, "The first": 0.4, "The second": 0.4, "The third": 0.4, "Bold": 1.2}
+    rules = {name: fl.Procedure(rule=fl.rules.ConstantF(f)) for name, f in rates.items()}
+    return fl.simulate(om, rules, seed=1)
+
+
+def test_the_charts_hold_what_the_metrics_say(alike, no_stills):
+    metrics = ["mean_catch", "risk3", "kobe_green", "kobe_yellow", "kobe_orange", "kobe_red"]
+    courses = data_of(Outcome(title="", results=alike, metrics=metrics).to_html())["oms"][0][
+        "courses"
+    ]
+    table = alike.performance(metrics)
+    assert [max(c["risk"]) for c in courses] == pytest.approx(100 * table["risk3"].to_numpy())
+    shares = np.mean([course["shares"] for course in courses], axis=-1)
+    np.testing.assert_allclose(shares, 100 * table[metrics[2:]], atol=0.1)
+    boxes = dict(courses[1]["boxes"])
+    wanted = alike.catch[1].mean("year").quantile([0.05, 0.25, 0.5, 0.75, 0.95])
+    assert boxes["Mean catch (t)"] == pytest.approx(wanted.values, rel=1e-3)
+    assert "Risk 3 (%)" not in boxes
+
+
+@pytest.mark.parametrize("width", [1280, 500])
+def test_in_a_browser_limits_are_marked_and_every_rule_is_seen(alike, browse, no_stills, width):
+    script = """
+        const marks = (table) => all(`${table} tbody tr`).map(
+          (row) => [...row.querySelectorAll(".pass, .fail")].map((td) => td.classList[1]).join());
+        seen.marks = [marks("#verdict"), marks("#performance-table")];
+        seen.line = texts("#risk-chart .halo");
+        const names = all("#tradeoff-chart .name").map((name) => name.getBoundingClientRect());
+        seen.names = texts("#tradeoff-chart .name").sort();
+        seen.overlaps = names.some((a, i) => names.slice(i + 1).some(
+          (b) => a.left < b.right && b.left < a.right && Math.abs(a.top - b.top) < 0.8 * a.height));
+        seen.sizes = new Set(all("#tradeoff-chart circle").map((c) => c.getAttribute("r"))).size;
+        seen.axes = ["tradeoff", "overlay", "kobe"].map((id) => texts(`#${id}-chart > svg > text`));
+        seen.fits = document.documentElement.scrollWidth <= innerWidth;
+    """
+    fishing = alike.sel(procedure=["The first", "The second", "The third", "Bold"])
+    seen, without = (
+        browse(Outcome(title="", results=run).to_html(), script, width) for run in (alike, fishing)
+    )
+    assert seen.pop("axes") == without["axes"]
+    assert seen == {
+        "marks": [["pass,pass"] * 4 + ["fail,fail"], ["pass"] * 4 + ["fail"]],
+        "line": ["5%"],
+        "names": ["Bold", "The first", "The second", "The third"],
+        "overlaps": False,
+        "sizes": 3,
+        "fits": True,
     }

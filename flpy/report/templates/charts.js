@@ -37,11 +37,13 @@ function axisTitle(metric) {
   return notes.length ? `${metric.axis} (${notes.join("; ")})` : metric.axis;
 }
 
+const isProbability = (metric) => metric.percent || metric.units === "probability";
+
 // Whether the procedures differ in a metric by no more than the simulation's own error.
 function differsByChance(om, rows, column) {
   const errors = rows.map((row) => om.errors?.[row][column] ?? null).filter(isKnown);
   const [low, high] = extent(rows.map((row) => om.values[row][column]));
-  return high > low && errors.length > 0 && high - low <= 2 * extent(errors)[1];
+  return high > low && errors.length > 0 && high - low <= 3 * extent(errors)[1];
 }
 
 function tradeoffChart(om, metrics, axes) {
@@ -62,7 +64,7 @@ function tradeoffChart(om, metrics, axes) {
     plot.band(wide, [low, low], [high, high], { fill: "#D55E00", opacity: 0.08 });
     plot.line(...(side ? [across, [limit, limit]] : [[limit, limit], up]), { stroke: "#942f00", class: "level" });
   });
-  const byChance = axes.filter((axis) => differsByChance(om, open, axis));
+  const byChance = axes.filter((axis) => isProbability(metrics[axis]) && differsByChance(om, open, axis));
   const front = byChance.length ? [] : paretoFront(om, metrics, axes);
   const onFront = new Set(front);
   const many = om.labels.length > 40;
@@ -128,7 +130,9 @@ function riskChart(oms, limit) {
     for (const course of ticked(courses)) plot.line(...stretched(course.years, course.risk), course.line);
     return plot.svg;
   });
-  return [lineLegend(each[0][1]), make("div", { class: "panels wide" }, panels), ...selectionNote(each[0][0])];
+  const blims = new Set(each.map(([, courses]) => format(courses[0].series[0].lines.Blim ?? null)));
+  const note = aside(`Blim is ${[...blims].join("; ")}${blims.size > 1 ? ", by operating model" : ""}.`);
+  return [lineLegend(each[0][1]), make("div", { class: "panels wide" }, panels), note, ...selectionNote(each[0][0])];
 }
 
 // A scale for one quantity that holds the past, the reference lines and the medians. With

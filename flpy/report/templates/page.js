@@ -61,8 +61,9 @@ function drawAll() {
   byId("box-chart")?.replaceChildren(...boxChart(om));
 }
 
+const judged = data.metrics.findIndex((metric) => metric.limit !== null);
 [byId("x-axis").value, byId("y-axis").value] = data.axes;
-if (byId("across")) byId("across-metric").value = data.axes[0];
+if (byId("across")) byId("across-metric").value = judged < 0 ? data.axes[0] : judged;
 byId("row-controls").hidden = data.oms.every((om) => om.labels.length <= 12);
 byId("om")?.addEventListener("change", drawAll);
 byId("across-metric")?.addEventListener("change", drawAcross);
