@@ -2,12 +2,15 @@
 
 import argparse
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from flpy.mse.running.cluster import connected
 from flpy.report.outcome import Outcome
+
+_FAILED = "Failed check: "
 
 
 def ranged(kind: type, low: float, high: float = math.inf, *, strict: bool = False) -> Callable:
@@ -52,7 +55,32 @@ def running_options(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
         yield {name: getattr(arguments, name) for name in names} | {"client": client}
 
 
-def deliver(outcome: Outcome, folder: str) -> None:
-    """Write an outcome's files, and print its tables."""
+@contextmanager
+def checks_told_once() -> Iterator[list[str]]:
+    """Hold back warnings of failed checks. At the end, give those that the list does not name."""
+    show = warnings.showwarning
+    held: list[tuple[Any, ...]] = []
+    told: list[str] = []
+
+    def hold(message: Any, *where: Any) -> None:
+        if str(message).startswith(_FAILED):
+            held.append((message, *where))
+        else:
+            show(message, *where)
+
+    warnings.showwarning = hold  # type: ignore[assignment]
+    try:
+        yield told
+    finally:
+        warnings.showwarning = show
+        for message, *where in held:
+            if not str(message).startswith(tuple(f"{_FAILED}{name} (" for name in told)):
+                show(message, *where)
+
+
+def deliver(outcome: Outcome, folder: str) -> list[str]:
+    """Write an outcome's files and print its tables. Return the failed checks that those show."""
     written = outcome.write(folder)
     print(f"{outcome!r}\n\nWrote {', '.join(map(str, written))}")
+    assert outcome.checks is not None
+    return outcome.checks.index[~outcome.checks["passed"]].tolist()

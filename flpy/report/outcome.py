@@ -88,6 +88,16 @@ class Outcome:
     checks: pd.DataFrame | None = None
     robustness: Results | None = None
 
+    def __post_init__(self) -> None:
+        runs = self._runs if self.robustness is None else self._robustness
+        object.__setattr__(self, "checks", gather_checks(self.checks, runs))
+
+    @cached_property
+    def _robustness(self) -> dict[str, Cases]:
+        if not isinstance(self.robustness, Results) or isinstance(self.metrics, pd.DataFrame):
+            raise InputError("robustness must be one run, and metrics not a finished table.")
+        return {"": Cases(self.robustness)}
+
     @cached_property
     def _runs(self) -> dict[str, Cases]:
         named = self.results if isinstance(self.results, Mapping) else {"": self.results}
@@ -104,15 +114,8 @@ class Outcome:
         """What is reported: the robustness set if there is one, and otherwise the results."""
         runs, scores = self._runs, self._scores
         if self.robustness is not None:
-            if not isinstance(self.robustness, Results) or isinstance(self.metrics, pd.DataFrame):
-                raise InputError("robustness must be one run, and metrics not a finished table.")
-            runs = {"": Cases(self.robustness)}
-            scores = gather(runs, self.metrics)
+            runs, scores = self._robustness, gather(self._robustness, self.metrics)
         return runs, scores, judge(runs, scores, self.descriptions, self.limits, self.advice)
-
-    @cached_property
-    def _checks(self) -> pd.DataFrame:
-        return gather_checks(self.checks, self._shown[0])
 
     def performance(self) -> pd.DataFrame:
         """The metrics, with a row for each operating model and procedure."""
@@ -120,7 +123,7 @@ class Outcome:
 
     def to_html(self) -> str:
         """The report, as one page that needs no other file."""
-        return render(self, *self._shown, self._checks)
+        return render(self, *self._shown)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write results.nc, report.html and metrics.csv, and return their paths.
@@ -147,7 +150,7 @@ class Outcome:
         return [Path(folder) / name for name in FILES if name in runs or name in texts]
 
     def __repr__(self) -> str:
-        parts = summary(self, *self._shown[1:], self._checks)
+        parts = summary(self, *self._shown[1:])
         if self.comparison:
             rows = comparison_table(self.comparison).drop(columns="note")
             # A long table is cut short, and the misses must not be what is cut.

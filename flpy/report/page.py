@@ -24,16 +24,11 @@ if TYPE_CHECKING:
 _ROWS, _LISTED, _RISK_PANELS = 2000, 60, 6
 
 
-def render(
-    outcome: "Outcome",
-    runs: Mapping[str, Cases],
-    scores: Scores,
-    answer: Verdict,
-    checks: pd.DataFrame,
-) -> str:
+def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores, answer: Verdict) -> str:
     """The page for an outcome."""
     import jinja2
 
+    assert outcome.checks is not None
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("flpy.report"),
         autoescape=True,
@@ -52,7 +47,7 @@ def render(
         data=data,
         facts=_facts(runs, scores),
         answer=answer,
-        checks=checks.reset_index(names="name").to_dict("records"),
+        checks=outcome.checks.reset_index(names="name").to_dict("records"),
         performance=marked(first.head(_LISTED), answer.measures),
         procedures=_described(runs, scores, outcome.descriptions, "procedure"),
         models=_described(runs, scores, outcome.descriptions, "om"),

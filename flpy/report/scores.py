@@ -61,7 +61,9 @@ class Measure(NamedTuple):
     def bound(self) -> str:
         """The limit in words."""
         side = "at least" if self.better == "higher" else "at most"
-        return f"{side} {self.text(self.limit)} {self.units.replace('ratio', '')}".strip()
+        limit = self.text(self.limit) if self.percent else f"{self.limit:,.10g}"
+        units = {"ratio": "", "probability": "", "%": "%"}.get(self.units, f" {self.units}")
+        return f"{side} {limit}{units}".strip()
 
     def text(self, value: Any) -> str:
         """A value as it is printed."""

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _ROWS = 40
 
 
-def summary(outcome: "Outcome", scores: Scores, answer: Verdict, checks: pd.DataFrame) -> list[str]:
+def summary(outcome: "Outcome", scores: Scores, answer: Verdict) -> list[str]:
     """The blocks of text that an outcome prints as. The verdict comes last, to stay in sight."""
     values, oms = scores.values, scores.values.index.unique("om")
     if oms.size == 1 or outcome.robustness is not None:
@@ -34,7 +34,7 @@ def summary(outcome: "Outcome", scores: Scores, answer: Verdict, checks: pd.Data
         parts += [_table(answer.table.loc[:, groups == om], om) for om in order]
     parts += [paragraph(f"{heading}. {text}") for heading, text in outcome.notes.items()]
     parts += ["\n".join(status), paragraph(" ".join([answer.headline[0], *answer.reasons]))]
-    return list(filter(None, [*parts, _checks(checks) if len(checks) else ""]))
+    return list(filter(None, [*parts, _checks(outcome.checks)]))
 
 
 def _table(cells: pd.DataFrame, caption: str) -> str:
@@ -49,7 +49,9 @@ def _table(cells: pd.DataFrame, caption: str) -> str:
     return f"{printable(caption)}\n{body}" if caption else body
 
 
-def _checks(checks: pd.DataFrame) -> str:
+def _checks(checks: pd.DataFrame | None) -> str:
+    if checks is None or checks.empty:
+        return ""
     failed = checks[~checks["passed"]]
     if failed.empty:
         return f"Every check of the data passed ({len(checks)})."

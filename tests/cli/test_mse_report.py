@@ -94,8 +94,8 @@ def test_the_tac_limit_starts_from_an_agreed_tac_and_advises_for_a_later_year(jo
 
 
 def test_a_stock_below_blim_is_judged_on_the_long_term(job, capsys):
-    blim = 1.5 * float(fl.datasets.stock("brill").ssb()[-1])
-    found = job("brill", "--blim", blim, "--years", 30)
+    blim = 1.2 * float(fl.datasets.stock("brill").ssb()[-1])
+    found = job("brill", "--blim", blim, "--years", 30, "--recruitment-sd", 0.1)
     assert found.performance()["risk3"].min() > 0.05
     for text in (first_screen(found), " ".join(capsys.readouterr().out.split())):
         assert "below Blim (" in text

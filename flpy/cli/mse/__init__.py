@@ -1,9 +1,7 @@
 """``flpy mse``: from a stock to a comparison of management procedures."""
 
 import argparse
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +11,13 @@ from flpy.assess import Fit
 from flpy.cli.mse import model, presenting, stock
 from flpy.cli.mse.flags import Assumptions, add_flags, check_flags, in_flags
 from flpy.cli.mse.procedures import next_tacs, standard_metrics, standard_procedures, term
-from flpy.cli.running import deliver, running_options
+from flpy.cli.running import checks_told_once, deliver, running_options
 from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.datasets.simulated import CODES
 from flpy.mse import OperatingModel, Procedure, Results, simulate
 from flpy.report.outcome import Outcome, prepare_folder
 from flpy.report.text import paragraph
-
-_FAILED = "Failed check: "
 
 
 def register(commands: Any) -> None:
@@ -48,36 +44,13 @@ def register(commands: Any) -> None:
 def mse(flags: argparse.Namespace) -> None:
     """Run the main job, and write its files."""
     check_flags(flags)
-    with _checks_told_once() as told:
+    with checks_told_once() as told:
         try:
             with running_options(flags) as options:
                 outcome = _compare(flags, options)
         except InputError as error:
             raise InputError(in_flags(str(error))) from None
-        deliver(outcome, flags.out)
-        assert outcome.checks is not None
-        told += outcome.checks.index[~outcome.checks["passed"]].tolist()
-
-
-@contextmanager
-def _checks_told_once() -> Iterator[list[str]]:
-    """Hold back warnings of failed checks, and at the end give those not named in the list."""
-    show, held, told = warnings.showwarning, [], []  # type: ignore[var-annotated]
-
-    def hold(message: Any, *where: Any) -> None:
-        if str(message).startswith(_FAILED):
-            held.append((message, *where))
-        else:
-            show(message, *where)
-
-    warnings.showwarning = hold  # type: ignore[assignment]
-    try:
-        yield told
-    finally:
-        warnings.showwarning = show
-        for message, *where in held:
-            if not str(message).startswith(tuple(f"{_FAILED}{name} (" for name in told)):
-                show(message, *where)
+        told += deliver(outcome, flags.out)
 
 
 def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
