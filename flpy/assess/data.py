@@ -11,6 +11,7 @@ import xarray as xr
 from flpy.core.errors import InputError, warn
 from flpy.core.index import Index
 from flpy.core.labels import describe, refuse_where
+from flpy.core.regroup import with_split_catch
 from flpy.core.stock import Stock
 from flpy.core.units import biomass_units
 from flpy.kernels.compile import Array
@@ -156,12 +157,10 @@ def catch_numbers(stock: Stock) -> xr.DataArray:
 
 
 def landed_and_discarded(stock: Stock) -> tuple[xr.DataArray, xr.DataArray]:
-    """The two parts of the catch in numbers. One that is missing is what the other leaves."""
-    caught, landed, discarded = stock.catch_n, stock.landings_n, stock.discards_n
-    return (
-        landed.fillna((caught - discarded).clip(min=0)),
-        discarded.fillna((caught - landed).clip(min=0)),
-    )
+    """The two parts of the catch in numbers, as a projection takes them."""
+    slots, _ = with_split_catch(stock.dataset.variables, stock.years)
+    parts = stock.dataset.assign({name: slots[name] for name in ("landings_n", "discards_n")})
+    return parts["landings_n"], parts["discards_n"]
 
 
 def catch_weights(stock: Stock) -> xr.DataArray:

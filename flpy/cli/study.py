@@ -9,7 +9,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal
 
 from flpy import studies
-from flpy.cli.running import add_running_flags, deliver, ranged, running_options
+from flpy.cli.running import add_running_flags, checks_told_once, deliver, ranged, running_options
 from flpy.report.outcome import prepare_folder
 from flpy.studies._running import find, own_settings
 
@@ -67,7 +67,7 @@ def study(arguments: argparse.Namespace) -> None:
     if arguments.data is not None:
         studies.DataFolder(arguments.data)
     prepare_folder(arguments.out)
-    with running_options(arguments) as options:
+    with checks_told_once() as told, running_options(arguments) as options:
         settings = {"data": arguments.data, "full": arguments.full} | options | own
         outcome = studies.run(arguments.name, **settings)
-    deliver(outcome, arguments.out)
+        told += deliver(outcome, arguments.out)

@@ -26,7 +26,7 @@ def stock_checks(slots: Slots, years: np.ndarray, is_rate: bool, plusgroup: bool
 
 def scale_check(slots: Slots) -> Check:
     """Find slots whose labels agree, but whose values cannot be in the same units."""
-    name = "slots are in the same units"
+    name = "data are in the same units"
     meaning = "Some of the data seem to be in other units than the rest."
     pairs = [("catch_n", "stock_n"), *permutations(("stock_wt", "catch_wt", "landings_wt"), 2)]
     most = {slot: np.fmax.reduce(slots[slot], axis=None) for pair in pairs[:3] for slot in pair}

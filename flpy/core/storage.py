@@ -1,5 +1,6 @@
 """flpy's own NetCDF files. The layout is described in docs/netcdf.md."""
 
+import gc
 import math
 import os
 import threading
@@ -133,6 +134,9 @@ class PiecewiseFile:
     def __init__(self, file: Path, group: str) -> None:
         import netCDF4
 
+        # A lazily opened file closes when it is collected, without the lock. If that happened in
+        # one thread while another wrote here, the library would crash.
+        gc.collect()
         self._file = file
         with _writing(file):
             self._root = netCDF4.Dataset(file, "w")

@@ -142,7 +142,7 @@ def refpt_checks(
     ]
     if missing == 1:
         return checks
-    fmsy, most = _typical(points.fmsy), _typical(np.fmax.reduce(past_fbar, axis=0))
+    fmsy, most = _typical(points.fmsy), _typical(np.fmax.reduce(past_fbar, axis=0, initial=np.nan))
     # A stock that has only been fished lightly has a sound FMSY far above its past.
     is_extreme = fmsy > 2 * most and _typical(points.bmsy / points.b0) < 0.2
     checks.append(

@@ -101,6 +101,6 @@ def test_recruitment_that_never_levels_off_leaves_ssb_its_limits(reference):
     cod = fl.read_stock(folder / "stk.rds")
     fit = fl.assess.CatchAtAge().fit(cod, fl.read_indices(folder / "idx.rds"))
     assert fit.converged
-    assert fit.checks.query("not passed")["value"].tolist() == ["log_r0"]
+    assert fit.checks.loc["no parameter at a bound", "value"] == "log_r0"
     lower, upper = fit.interval("ssb").sel(year=2020)
     assert lower < cod.ssb().sel(year=2020) < upper

@@ -53,7 +53,7 @@ def with_recruits(stock, curve):
     return stock.replace(stock_n=numbers)
 
 
-def test_the_default_job_states_its_assumptions_and_writes_three_files(tmp_path, capsys):
+def test_the_default_job_states_its_assumptions_and_writes_its_files(tmp_path, capsys):
     assert main(["mse", "--out", str(tmp_path), *SMALL]) == 0
     printed = capsys.readouterr().out
     for words in ("simulated", "Beverton-Holt", "median", "--blim", "--trigger", "seed 1"):
@@ -62,6 +62,8 @@ def test_the_default_job_states_its_assumptions_and_writes_three_files(tmp_path,
         "results.nc",
         "report.html",
         "metrics.csv",
+        "robustness.nc",
+        "robustness.csv",
     }
     table, run = pd.read_csv(tmp_path / "metrics.csv"), fl.load(tmp_path / "results.nc")
     assert list(table.columns) == ["om", "procedure", "metric", "value"]
@@ -202,7 +204,9 @@ def test_an_unbounded_fit_falls_back_and_gets_a_target_short_of_collapse(job, br
     assert re.search("segmented.*does not level off", found.assumptions["Recruitment"])
     assert "proxy" in found.assumptions["FMSY"]
     with pytest.warns(fl.InputWarning):
-        crash = fl.BRP(stock, fl.StockRecruit.fit(stock, "segreg")).fcrash
+        sr = fl.StockRecruit.fit(stock, "segreg")
+    mean = fl.StockRecruit("segreg", a=sr.params["a"] * np.exp(sr.sd**2 / 2), b=sr.params["b"])
+    crash = fl.BRP(stock, mean).fcrash
     assert found.results.refpts["fmsy"] <= crash / 1.4 + 1e-9
     assert "cannot be projected" in job(stock, "--recruitment", "bevholt", status=2)
 

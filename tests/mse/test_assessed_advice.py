@@ -42,6 +42,14 @@ def test_holding_a_production_models_f_holds_the_true_f(sandeel, rule, step):
     assert fbar == pytest.approx(float(sandeel.stock.fbar().sel(year=[2004, 2005]).mean()), rel=0.1)
 
 
+def test_a_biomass_quota_takes_a_production_models_f_as_a_share(sandeel):
+    run = with_production(
+        sandeel, lambda view: fl.F(view.fbar), implement=implement.BiomassQuota("biomass")
+    )
+    same = with_production(sandeel, lambda view: fl.Catch(view.fbar * view.biomass))
+    assert run.catch.values == pytest.approx(same.catch.values)
+
+
 def test_an_f_that_is_not_the_models_is_still_fbar(sandeel):
     assert with_production(sandeel, rules.ConstantF(0.8)).fbar.values == pytest.approx(0.8)
 

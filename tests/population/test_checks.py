@@ -99,7 +99,7 @@ def test_the_round_trip_agrees_with_projecting_the_last_year_again(small_stock):
         (lambda s: {"harvest": 1.03 * s.harvest}, "numbers and F give the last catch"),
         (lambda s: {"catch_total": 1.3 * s.catch()}, "catch at age adds up to the reported catch"),
         (lambda s: {"m": 2.5 * s.m}, "numbers follow their cohorts"),
-        (lambda s: {"catch_wt": 1000 * s.catch_wt}, "slots are in the same units"),
+        (lambda s: {"catch_wt": 1000 * s.catch_wt}, "data are in the same units"),
     ],
 )
 def test_a_slot_that_disagrees_with_the_rest_is_named(small_stock, change, check):

@@ -37,7 +37,7 @@ _FLAGS: dict[str, dict[str, tuple[dict[str, Any], str]]] = {
         ),
         "indices": ({"metavar": "FILE"}, "surveys, to assess a stock that has no numbers or F"),
         "assess": (_SWITCH, "assess with --indices even if the stock has numbers and F"),
-        "allow-unconverged": (_SWITCH, "go on with an assessment that fails its checks"),
+        "allow-unconverged": (_SWITCH, "go on with an assessment that does not converge"),
         "average": (_value(ranged(int, 1), "N", 3), "last years that give future biology"),
     },
     "recruitment": {

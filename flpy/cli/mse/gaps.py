@@ -47,7 +47,7 @@ def fill_gaps(stock: Stock) -> tuple[Stock, list[str]]:
 
 def filled_check(given: Stock, filled: Stock, years: list[int] | None) -> Check:
     """Whether over a tenth of the years' SSB is much changed by biology from other years."""
-    window = {"year": slice(*years or [None])}
+    window = {"year": slice(years[0], years[1]) if years else slice(None)}
     spawners = filled.stock_n * filled.stock_wt * filled.mat
     total = spawners.sum("age").sel(window)
     copied = spawners.where((given.stock_wt * given.mat).isnull()).sum("age").sel(window)

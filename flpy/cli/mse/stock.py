@@ -65,9 +65,8 @@ def prepare(
         fit = _assess(stock, flags, assumed)
         stock = fit.stock
     elif flags.indices is not None:
-        text = "the stock has its own numbers and F, so --indices is not used without --assess"
-        warn(text)
-        assumed.add("Assessment", text)
+        warn("the stock has its own numbers and F, so --indices is not used without --assess")
+        assumed.add("Assessment", "the stock's own; the surveys are not used", "assess")
     stock = _some_iterations(in_fishing_mortality(stock), flags.iters)
     last = last_past_year(stock)
     _check_recent(stock, last + 1 - max(flags.data_lag + flags.advice_lag, 1), last)

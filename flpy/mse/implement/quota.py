@@ -8,7 +8,7 @@ import numpy as np
 
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.mse.rules.points import Point, Projected, check_points, natural_mortality, value_of
-from flpy.mse.view import View
+from flpy.mse.view import READS_RATES, View
 from flpy.population.advice import Advice, Catch, Landings
 from flpy.population.dynamics import baranov_share
 
@@ -55,7 +55,7 @@ class BiomassQuota:
         if advice.kind == "effort" or np.ndim(advice.value) == 2:
             raise InputError("BiomassQuota needs one F or harvest rate for all fleets together.")
         share = _within_limits(advice)
-        if advice.kind == "fbar":
+        if advice.kind == "fbar" and READS_RATES not in view.memory:
             m = natural_mortality(view) if self.m is None else value_of(self.m, view)
             share = baranov_share(share, share + m)
         return Catch(share * value_of(self.biomass, view))

@@ -288,7 +288,8 @@ class Results(Guided, Saveable):
         """Write one self-contained HTML page.
 
         The options are those of ``fl.studies.Outcome``: ``title``, ``summary``, ``metrics``,
-        ``descriptions``, ``assumptions``, ``tables``, ``figures`` and ``notes``.
+        ``descriptions``, ``assumptions``, ``tables``, ``figures``, ``notes``, ``limits``,
+        ``advice``, ``checks`` and ``robustness``.
         """
         from flpy.report import write_report
 
