@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from flpy.mse import metrics as m
-from flpy.mse.metrics import Metric, Trajectories
+from flpy.results import metrics as m
+from flpy.results.metrics import Metric, Trajectories
 
 YEARS, WINDOW, ITERS = 150, 50, 100
 STUDY_LANES = 4_368_000

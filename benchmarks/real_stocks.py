@@ -20,7 +20,7 @@ import pandas as pd
 from common import REFERENCE
 
 from flpy.cli import main
-from flpy.io.flr import Workspace
+from flpy.io.r.flr import Workspace
 from flpy.report.outcome import Outcome
 
 FOLDER = REFERENCE / "reference" / "catalogue"

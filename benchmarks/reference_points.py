@@ -18,9 +18,9 @@ import xarray as xr
 from scipy.optimize import least_squares, minimize_scalar
 
 import flpy as fl
-from flpy.population.brp import BRP
-from flpy.population.equilibrium import Equilibrium
-from flpy.population.recruitment import StockRecruit
+from flpy.population.equilibrium.brp import BRP
+from flpy.population.equilibrium.solver import Equilibrium
+from flpy.population.recruitment.curve import StockRecruit
 
 
 def quickest(job, repeats=7):

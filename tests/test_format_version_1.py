@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 import flpy as fl
+from flpy.core import storage
 from flpy.core.container import Container
-from flpy.core.storage import Saveable
 
 FIXTURES = Path(__file__).parent / "core" / "fixtures"
 BIG_SEED = 2**64 - 1
@@ -38,7 +38,7 @@ def every_object():
 
 def test_every_class_that_can_be_saved_has_a_fixture():
     found = set(map(type, every_object()))
-    assert set(Saveable._classes.values()) - found == {Container}
+    assert set(storage._CLASSES.values()) - found == {Container}
 
 
 def test_every_attribute_of_an_old_object_can_be_read():

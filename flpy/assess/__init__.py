@@ -1,8 +1,8 @@
 """Stock assessment models."""
 
-from flpy.assess.basa import BASA
-from flpy.assess.basa_data import BASAData
-from flpy.assess.catch_at_age import CatchAtAge
+from flpy.assess.basa.data import BASAData
+from flpy.assess.basa.model import BASA
+from flpy.assess.catch_at_age.model import CatchAtAge
 from flpy.assess.draws import Draws
 from flpy.assess.fit import Fit
 from flpy.assess.parts import (
@@ -15,7 +15,7 @@ from flpy.assess.parts import (
     Survey,
 )
 from flpy.assess.priors import Beta, LogNormal, Normal
-from flpy.assess.production import SurplusProduction
+from flpy.assess.production.model import SurplusProduction
 from flpy.assess.retrospective import Retrospective
 
 __all__ = [

@@ -10,8 +10,8 @@ import numpy as np
 
 from flpy.assess.data import Data
 from flpy.kernels.compile import Array
-from flpy.population.equilibrium import Equilibrium
-from flpy.population.recruitment_models import from_steepness
+from flpy.population.equilibrium.solver import Equilibrium
+from flpy.population.recruitment.models import from_steepness
 
 
 class Beliefs(NamedTuple):

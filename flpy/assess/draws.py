@@ -13,9 +13,9 @@ from flpy.assess import diagnostics
 from flpy.core.checks import Check, table
 from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, check_integer, check_range, unknown
-from flpy.core.guidance import Guided
+from flpy.core.hints import Hinted
 from flpy.core.stock import Stock
-from flpy.core.storage import Saveable
+from flpy.core.storage import Saveable, as_tree, from_tree
 from flpy.kernels.compile import Array
 
 MAX_RHAT, MAX_DIVERGENT, MIN_ESS = 1.05, 0.01, 100
@@ -28,7 +28,7 @@ def evenly_spaced(total: int, iters: int) -> np.ndarray:
     return np.arange(iters) * total // iters
 
 
-class Draws(Guided, Saveable):
+class Draws(Hinted, Saveable):
     """Draws from the posterior of an assessment model. A model's ``sample`` makes them.
 
     The NetCDF file, and ``to_datatree()``, have ArviZ's groups ``posterior`` and ``sample_stats``.
@@ -173,12 +173,12 @@ class Draws(Guided, Saveable):
     def _to_tree(self) -> xr.DataTree:
         tree = self.to_datatree()
         if self._stock is not None:
-            tree["stock"] = self._stock._to_tree()
+            tree["stock"] = as_tree(self._stock)
         return tree
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
-        stock = Stock._from_tree(tree.children["stock"]) if "stock" in tree.children else None
+        stock = from_tree(Stock, tree.children["stock"]) if "stock" in tree.children else None
         posterior, stats = (dataset_of(tree.children[g]) for g in ("posterior", "sample_stats"))
         return cls(posterior, stats, stock)
 

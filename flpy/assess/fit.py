@@ -11,16 +11,16 @@ from flpy.assess.checks import fit_checks
 from flpy.assess.problem import Mode, Problem, covariance_root, positive_inverse
 from flpy.core.checks import table, warn_of_failures
 from flpy.core.errors import InputError, check_range, unknown
-from flpy.core.guidance import Guided
+from flpy.core.hints import Hinted
 from flpy.core.stock import Stock
-from flpy.core.storage import Saveable
+from flpy.core.storage import Saveable, as_tree, from_tree
 from flpy.kernels.compile import Array
 from flpy.kernels.posterior import report
 
 _STEP = 1e-5
 
 
-class Fit(Guided, Saveable):
+class Fit(Hinted, Saveable):
     """A model fitted at the mode of its posterior. A model's ``fit`` makes one.
 
     Standard errors come from the Hessian, and reach derived quantities by the delta method.
@@ -181,14 +181,14 @@ class Fit(Guided, Saveable):
     def _to_tree(self) -> xr.DataTree:
         tree = self._tree.copy()
         if self._stock is not None:
-            tree["stock"] = self._stock._to_tree()
+            tree["stock"] = as_tree(self._stock)
         return tree
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         if "stock" not in tree.children:
             return cls(tree, None)
-        return cls(tree.drop_nodes("stock"), Stock._from_tree(tree.children["stock"]))
+        return cls(tree.drop_nodes("stock"), from_tree(Stock, tree.children["stock"]))
 
 
 def standard_error(problem: Problem, mode: Mode, name: str) -> float:

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from flpy.assess.fit import Fit
-from flpy.core.guidance import Guided
+from flpy.core.hints import Hinted
 from flpy.core.storage import Saveable
 
 
-class Retrospective(Guided, Saveable):
+class Retrospective(Hinted, Saveable):
     """The same model fitted with 0, 1, 2, ... years peeled off the end of the data."""
 
     def __init__(self, dataset: xr.Dataset) -> None:

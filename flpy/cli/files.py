@@ -24,7 +24,7 @@ from flpy.io import (
     write_stock,
 )
 from flpy.io.inventory import Entry, inventory
-from flpy.io.reference_points import read_reference_points
+from flpy.io.r.reference_points import read_reference_points
 from flpy.io.write import destination
 
 _READERS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {

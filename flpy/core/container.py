@@ -10,25 +10,20 @@ import xarray as xr
 
 from flpy.core import arithmetic, assembly, display, limits, selection
 from flpy.core.assembly import Labels, Part
-from flpy.core.calls import CallError
 from flpy.core.errors import InputError, check_integer, unknown
 from flpy.core.frames import DIMENSIONS
-from flpy.core.guidance import Guided, refuse_brackets
+from flpy.core.hints import Hinted, maker
 from flpy.core.slots import Slot
 from flpy.core.storage import Saveable
 from flpy.core.units import kind
 
 
-class Container(Guided, Saveable):
+class Container(Hinted, Saveable):
     """Named slots on common labels. It is checked when built and never changes in place."""
 
     _slots: ClassVar[Mapping[str, Slot]]
     #: The settings that a file may hold. Other attributes, added by other programs, are passed by.
     _saved: ClassVar[tuple[str, ...]] = ("name", "description")
-    _usage: ClassVar[Mapping[str, str]] = {
-        "sel": "For example, sel(year=slice(2000, 2010)).",
-        "join": "Put the pieces in a list.",
-    }
     _parts: dict[str, Part]
     _labels: Labels
     #: The constructor's arguments other than slots, labels and units.
@@ -91,7 +86,6 @@ class Container(Guided, Saveable):
     def __getattr__(self, name: str) -> Any:
         if name not in self._slots:
             raise self._no_attribute(name)
-        refuse_brackets(self, name)
         return self._dataset[name].copy(deep=False) if name in self._parts else None
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -218,7 +212,7 @@ class Container(Guided, Saveable):
         parts = {n: assembly.spread(part, ["iter"], shared) for n, part in self._parts.items()}
         return self._rebuilt(parts, shared)
 
-    @classmethod
+    @maker
     def join(cls, pieces: Iterable[Self]) -> Self:
         """One container with the iterations of all the pieces, numbered from 1.
 
@@ -288,10 +282,7 @@ class Container(Guided, Saveable):
         for dimension in {"age", "year"} & set(dataset.coords):
             arguments[f"{dimension}s"] = dataset[dimension].values
             assembly.check_consecutive(dimension, dataset[dimension].values)
-        try:
-            return cls(**arguments, **slots)
-        except CallError as error:  # the file is at fault, and not the caller
-            raise TypeError(error) from None
+        return cls(**arguments, **slots)
 
 
 def slot_arrays(container: Container) -> dict[str, np.ndarray]:

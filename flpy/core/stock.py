@@ -55,16 +55,9 @@ class Stock(Container):
 
     _slots = STOCK_SLOTS
     _saved = (*Container._saved, "plusgroup", "fbar_ages")
-    _usage: ClassVar[Mapping[str, str]] = {
-        **Container._usage,
-        "__init__": "To read a file, use fl.read_stock(path).",
-        "extend": "For 10 more years, write stock.extend(to=stock.years[-1] + 10).",
+    _hints: ClassVar[Mapping[str, str]] = {
         "project": "Write fl.project(stock.extend(to=...), sr, fbar=...).",
         "stock": "FLR's stock.n and stock.wt are stock_n and stock_wt, and stock() is biomass().",
-        **{
-            name: f"For one year, write stock.{name}().sel(year=...)."
-            for name in ("ssb", "tsb", "biomass", "catch", "landings", "discards", "fbar", "rec")
-        },
     }
 
     stock_n: xr.DataArray

@@ -1,20 +1,20 @@
 """flpy's own NetCDF files. The layout is described in docs/netcdf.md."""
 
 import gc
+import importlib
 import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from flpy.core import encoding, limits, seal
-from flpy.core.calls import explained
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.version import __version__
@@ -26,6 +26,10 @@ _COLLECTION = "Collection"
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 # The NetCDF library must not be entered by two threads at once.
 _LIBRARY = threading.RLock()
+_CLASSES: dict[str, type["Saveable"]] = {}
+
+
+Item = TypeVar("Item", bound="Saveable")
 
 
 class Saveable:
@@ -36,12 +40,11 @@ class Saveable:
     lists, tuples and dicts of those.
     """
 
-    _classes: ClassVar[dict[str, type["Saveable"]]] = {}
     _history: str = ""
 
     def __init_subclass__(cls) -> None:
         if cls.__module__.startswith("flpy."):
-            Saveable._classes[cls.__name__] = cls
+            _CLASSES[cls.__name__] = cls
 
     def _to_tree(self) -> xr.DataTree:
         raise NotImplementedError
@@ -63,10 +66,32 @@ class Saveable:
         save(self, path)
 
 
+def as_tree(item: Saveable) -> xr.DataTree:
+    """An object as it is saved, for one that holds it."""
+    return item._to_tree()  # noqa: SLF001
+
+
+def from_tree(cls: type[Item], tree: xr.DataTree) -> Item:
+    """The object that ``as_tree`` was given."""
+    return cls._from_tree(tree)  # noqa: SLF001
+
+
+def saved_class(name: str) -> type[Saveable] | None:
+    """The class that a file names. It may not have been imported yet."""
+    if name not in _CLASSES:
+        package = importlib.import_module("flpy")
+        for public in (name, *package.__all__):
+            if public not in ("plots", "studies"):
+                getattr(package, public, None)
+            if name in _CLASSES:
+                break
+    return _CLASSES.get(name)
+
+
 def _class_name(item: object) -> str:
     """The name of the object's class or, for a user's subclass, of flpy's nearest."""
     for cls in type(item).__mro__:
-        if Saveable._classes.get(cls.__name__) is cls:
+        if _CLASSES.get(cls.__name__) is cls:
             return cls.__name__
     raise InputError(why_not_saved(item))
 
@@ -84,7 +109,6 @@ def why_not_saved(item: object) -> str:
     )
 
 
-@explained()
 def save(item: Saveable | Mapping[str, Saveable], path: str | os.PathLike[str]) -> None:
     """Save a flpy object, or a dict of them such as ``{name: Index}``, to one NetCDF file.
 
@@ -110,11 +134,11 @@ def _writing(path: object) -> Iterator[None]:
 def _encoded(item: Saveable | Mapping[str, Saveable]) -> xr.DataTree:
     if isinstance(item, Saveable) or not isinstance(item, Mapping):
         name = _class_name(item)
-        tree, history = item._to_tree(), item.file_history.splitlines()
+        tree, history = as_tree(item), item.file_history.splitlines()
     else:
         name, history = _COLLECTION, []
         classes = [_class_name(member) for member in item.values()]
-        members = {f"item_{n}": member._to_tree() for n, member in enumerate(item.values(), 1)}
+        members = {f"item_{n}": as_tree(member) for n, member in enumerate(item.values(), 1)}
         tree = xr.DataTree(xr.Dataset(attrs={"keys": list(item), "classes": classes}), members)
     tree = encoding.encode(tree)
     tree.attrs |= {
@@ -177,7 +201,6 @@ class PiecewiseFile:
                 self._root.close()
 
 
-@explained()
 def load(path: str | os.PathLike[str], *, lazy: bool = False) -> Any:
     """Open a file written by ``to_netcdf`` or ``save``, as the class that wrote it.
 
@@ -224,10 +247,10 @@ def _restore(path: object, name: str, tree: xr.DataTree, version: int, history: 
         }
     for earlier in range(version, FORMAT_VERSION):
         name, tree = MIGRATIONS[earlier](name, tree)
-    if name not in Saveable._classes:
+    if (cls := saved_class(name)) is None:
         raise InputError(f"{path} holds a {name!r}, which flpy {__version__} lacks. Upgrade flpy.")
     try:
-        item = Saveable._classes[name]._from_tree(tree)
+        item = from_tree(cls, tree)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     object.__setattr__(item, "_history", history)

@@ -5,8 +5,13 @@ import xarray as xr
 
 from flpy.core.index import Index
 from flpy.core.stock import Stock
-from flpy.mse import OperatingModel, Procedure, View, simulate
-from flpy.population import AR1, F, LifeHistory
+from flpy.engine.advice import F
+from flpy.management.procedure import Procedure
+from flpy.management.view import View
+from flpy.mse.operating_model import OperatingModel
+from flpy.mse.simulation import simulate
+from flpy.population.life_history.species import LifeHistory
+from flpy.population.processes.deviates import AR1
 
 CODES = {
     "pollack": "pol",

@@ -8,11 +8,11 @@ import numpy as np
 from flpy.core.errors import InputError
 from flpy.ecosystem.price import AutoregressivePrice
 from flpy.ecosystem.series import Outputs, allocate, batches, ratio
+from flpy.engine import dynamics
+from flpy.engine.conditions import add_up
+from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
 from flpy.kernels.market import add_accounts, clear_market
-from flpy.population import dynamics
-from flpy.population.conditions import add_up
-from flpy.population.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from flpy.ecosystem.economics import Economics

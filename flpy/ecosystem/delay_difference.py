@@ -9,9 +9,9 @@ from flpy.core.errors import InputError
 from flpy.ecosystem.links import multipliers
 from flpy.ecosystem.prey import age_mask
 from flpy.ecosystem.series import Outputs, allocate, batches, ratio
+from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
 from flpy.kernels.predators import delay_difference
-from flpy.population.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from flpy.ecosystem.predator import Predator

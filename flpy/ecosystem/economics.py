@@ -18,9 +18,9 @@ from flpy.ecosystem.accounts import RESTRAINT, Accounts, Trading
 from flpy.ecosystem.price import AutoregressivePrice
 from flpy.ecosystem.series import TimeSeries, as_lanes, mass_factor, yearly
 from flpy.ecosystem.settings import check_name, number, replaced, settings_of
+from flpy.engine.attachment import Follower
+from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
-from flpy.population.attachment import Follower
-from flpy.population.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

@@ -17,8 +17,8 @@ from flpy.ecosystem.links import Link
 from flpy.ecosystem.prey import Prey, check_ages
 from flpy.ecosystem.series import TimeSeries, as_lanes
 from flpy.ecosystem.settings import check_name, number, replaced, settings_of
-from flpy.population.attachment import Follower
-from flpy.population.trajectory import Trajectory
+from flpy.engine.attachment import Follower
+from flpy.engine.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

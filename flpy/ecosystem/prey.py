@@ -14,18 +14,18 @@ from flpy.core.errors import InputError, check_integer, unknown
 from flpy.core.stock import Stock
 from flpy.ecosystem.series import mass_factor, ratio, yearly
 from flpy.ecosystem.settings import number
+from flpy.engine.conditions import Conditions
+from flpy.engine.lanes import Lanes
+from flpy.engine.model import Model
+from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
 from flpy.kernels.predators import total_over_ages
-from flpy.population.conditions import Conditions
-from flpy.population.equilibrium import Equilibrium
-from flpy.population.lanes import Lanes
-from flpy.population.model import PopulationModel
-from flpy.population.trajectory import Trajectory
+from flpy.population.equilibrium.solver import Equilibrium
 
 _QUANTITIES = ("numbers", "biomass", "mean_weight")
 # A series that is usually above this is in tonnes, fish or per cent, and is not a ratio.
 _MOST_TIMES_UNFISHED = 10
-_UNFISHED: WeakKeyDictionary[PopulationModel, Array] = WeakKeyDictionary()
+_UNFISHED: WeakKeyDictionary[Model, Array] = WeakKeyDictionary()
 
 Ages = tuple[int, int | None]
 
@@ -202,13 +202,13 @@ class Prey:
         return level[0]
 
 
-def _unfished_numbers(model: PopulationModel) -> Array:
+def _unfished_numbers(model: Model) -> Array:
     """(age, iter or 1); kept, since every block of a simulation asks for the same."""
     if model not in _UNFISHED:
         now = model.schedule.conditions(model.schedule.years[0], Lanes.of(model.iters))
         biology = {name: getattr(now, name) for name in ("m", "mat", "stock_wt", "m_spwn")}
         equilibrium = Equilibrium(
-            model.sr.function, model.parameters, selectivity=1.0, plusgroup=now.plusgroup, **biology
+            model.curve, model.parameters, selectivity=1.0, plusgroup=now.plusgroup, **biology
         )
         _UNFISHED[model] = equilibrium.numbers(0.0)[:, 0]
     return _UNFISHED[model]

@@ -4,11 +4,12 @@ import warnings
 from pathlib import Path
 
 from flpy.core.slots import AT_AGE
-from flpy.io import flr, folders
-from flpy.io.headings import RECRUITS, SPAWNERS
+from flpy.io.lowestoft import folders
 from flpy.io.names import SURVEY_FILE, plain, slot_named, split_name
+from flpy.io.r import flr
 from flpy.io.read import format_of
-from flpy.io.tables import by_name, read_quantities
+from flpy.io.tables.headings import RECRUITS, SPAWNERS
+from flpy.io.tables.long import by_name, read_quantities
 
 Entry = tuple[str, str | None]
 

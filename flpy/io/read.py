@@ -6,7 +6,6 @@ from typing import Any
 
 import xarray as xr
 
-from flpy.core.calls import explained
 from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.index import Index
 from flpy.core.stock import Stock
@@ -14,17 +13,20 @@ from flpy.core.storage import load
 from flpy.core.text.numbers import MISSING_CODES, check_decimal
 from flpy.core.text.sheets import is_workbook
 from flpy.core.text.source import PathLike, existing, read_bytes
-from flpy.io import flr, folders, lowestoft, surveys
+from flpy.io import surveys
 from flpy.io.blemishes import mend
 from flpy.io.contents import IndexData, RecruitData, StockData, blaming
-from flpy.io.folders import choose
-from flpy.io.headings import FIRST_CALENDAR_YEAR, RECRUITS, SPAWNERS
+from flpy.io.lowestoft import files as lowestoft
+from flpy.io.lowestoft import folders
+from flpy.io.lowestoft.folders import choose
 from flpy.io.names import plain, slot_named, split_name
-from flpy.io.rstream import is_r_file
+from flpy.io.r import flr
+from flpy.io.r.stream import is_r_file
 from flpy.io.stocks import build_stock, restate
 from flpy.io.surveys import Timing
-from flpy.io.tables import by_name, read_quantities
-from flpy.population.recruitment import StockRecruit
+from flpy.io.tables.headings import FIRST_CALENDAR_YEAR, RECRUITS, SPAWNERS
+from flpy.io.tables.long import by_name, read_quantities
+from flpy.population.recruitment.curve import StockRecruit
 
 #: The relative gap in recruits within which two fits are taken to agree.
 _SAME_CURVE = 0.01
@@ -103,7 +105,6 @@ def _stock_data(file: Path, form: str, name: str | None, decimal: str | None) ->
     return choose({data.name: data}, name, "stock", file)
 
 
-@explained()
 def read_stock(
     path: PathLike,
     name: str | None = None,
@@ -160,7 +161,6 @@ def _index_data(
     return found if name is None else {name: choose(found, name, "index", file)}
 
 
-@explained()
 def read_indices(
     path: PathLike,
     name: str | None = None,
@@ -192,7 +192,6 @@ def read_indices(
     return {k: v.replace(timing=stated[k]) if k in stated else v for k, v in found.items()}
 
 
-@explained()
 def read_table(
     path: PathLike, name: str | None = None, *, decimal: str | None = None
 ) -> xr.DataArray:
@@ -292,7 +291,6 @@ def _compare_with_flr(sr: StockRecruit, data: RecruitData) -> None:
         )
 
 
-@explained()
 def read_recruitment(
     path: PathLike,
     name: str | None = None,

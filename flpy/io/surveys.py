@@ -13,12 +13,12 @@ from flpy.core.errors import InputError, unknown, warn
 from flpy.core.index import Index
 from flpy.core.slots import INDEX_SLOTS
 from flpy.core.text.numbers import MISSING_CODES
-from flpy.io import lowestoft
 from flpy.io.blemishes import mend
 from flpy.io.contents import FLR_INDEX_SLOTS, IndexData, Slots, blaming
-from flpy.io.folders import listed_files, text_files
+from flpy.io.lowestoft import files as lowestoft
+from flpy.io.lowestoft.folders import listed_files, text_files
 from flpy.io.names import SURVEY_FILE, plain, slot_named
-from flpy.io.tables import Quantity, read_quantities
+from flpy.io.tables.long import Quantity, read_quantities
 
 Timing = tuple[float, float] | float
 

@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from flpy.core.calls import explained
 from flpy.core.cells import guard
 from flpy.core.errors import InputError, unknown, warn
 from flpy.core.files import replacing
@@ -26,7 +25,7 @@ from flpy.core.text.numbers import is_number
 from flpy.core.text.sheets import MAX_ROWS
 from flpy.core.text.source import PathLike
 from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS
-from flpy.io.folders import CONTENT_CODES
+from flpy.io.lowestoft.folders import CONTENT_CODES
 
 FORMATS = {".nc": "netcdf", ".csv": "csv", ".txt": "lowestoft", ".dat": "lowestoft"}
 
@@ -195,7 +194,6 @@ def _write_set(index: Path, heading: str, files: Mapping[str, list[str]]) -> Non
             shutil.rmtree(index.parent / spare, ignore_errors=True)
 
 
-@explained()
 def write_stock(stock: Stock, path: PathLike, *, format: str | None = None) -> None:
     """Write a stock. A failed or killed write leaves the old stock or the new, never a mixture.
 
@@ -240,7 +238,6 @@ def _fleet(name: str, index: Index) -> Iterator[str]:
         yield " ".join(_numbers(row, "-1")) + "\n"
 
 
-@explained()
 def write_indices(
     indices: Mapping[str, Index] | Index, path: PathLike, *, format: str | None = None
 ) -> None:

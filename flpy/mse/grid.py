@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from flpy.core.errors import InputError
-from flpy.mse.procedure import stage_name
+from flpy.management.procedure import stage_name
 
 _MOST_CANDIDATES = 10_000_000
 

@@ -8,48 +8,44 @@ from typing import Any
 import numpy as np
 
 from flpy.core.errors import InputError, check_year
+from flpy.engine import dynamics
+from flpy.engine.advice import LIMITS, Advice, Catch, F, HarvestRate, Landings
+from flpy.engine.conditions import add_up
+from flpy.engine.model import Model
+from flpy.engine.world import World
 from flpy.kernels import memory as pooled
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import copy_checked
-from flpy.mse.advice_check import LIMITS, AdviceCheck, flat
-from flpy.mse.data import Archive
-from flpy.mse.estimate.shortcut import Perfect, Shortcut
-from flpy.mse.estimation import Estimation
-from flpy.mse.implement.forecast import rate_to_quota
-from flpy.mse.mixing import OneForAll, is_users, read_from
-from flpy.mse.operating_model import OperatingModel
-from flpy.mse.procedure import Procedure, stage_name
-from flpy.mse.randomness import Random
-from flpy.mse.stage_check import cause_of
-from flpy.mse.truth import Truth
-from flpy.mse.view import READS_RATES, View
-from flpy.mse.world import World
-from flpy.population import dynamics
-from flpy.population.advice import Advice, Catch, F, HarvestRate, Landings
-from flpy.population.conditions import add_up
+from flpy.management.advice_check import AdviceCheck, flat
+from flpy.management.data import Archive
+from flpy.management.estimate.shortcut import Perfect, Shortcut
+from flpy.management.estimation import Estimation
+from flpy.management.implement.forecast import rate_to_quota
+from flpy.management.mixing import OneForAll, is_users, read_from
+from flpy.management.procedure import Procedure, observers_of, stage_name, steps_of
+from flpy.management.randomness import Random
+from flpy.management.stage_check import cause_of
+from flpy.management.truth import Truth
+from flpy.management.view import READS_RATES, View
 from flpy.population.plausibility import LEAST_FBAR, warn_of_fishing
 
 _RECORDED = ("estimate", "rule_output", "advice")
 
 
-def advice_years(om: OperatingModel, procedure: Procedure) -> range:
+def advice_years(model: Model, procedure: Procedure) -> range:
     """The first year that each decision governs."""
-    first_open = max([om._years.start - 1, *om._agreed]) + 1
-    check_year("start", procedure.start, om._years)
+    first_open = max([model.years.start - 1, *model.agreed]) + 1
+    check_year("start", procedure.start, model.years)
     start = first_open if procedure.start is None else procedure.start
-    if not first_open <= start <= max(om._years[-1], first_open):
-        raise InputError(f"start is {start}, but must be from {first_open} to {om._years[-1]}.")
+    if not first_open <= start <= max(model.years[-1], first_open):
+        raise InputError(f"start is {start}, but must be from {first_open} to {model.years[-1]}.")
     needed = start - procedure.advice_lag - procedure.data_lag
-    if needed < om.stock.years[0]:
+    if needed < (first := model.schedule.past_years.start):
         raise InputError(
             f"With these lags the advice for {start} needs data from {needed}, but the stock "
-            f"starts in {om.stock.years[0]}. Shorten the lags, or give first catches as agreed=."
+            f"starts in {first}. Shorten the lags, or give first catches as agreed=."
         )
-    return range(start, om._years.stop, procedure.interval)
-
-
-def _total(advice: Advice) -> Array:
-    return add_up(advice.value) if advice.value.ndim == 2 else advice.value
+    return range(start, model.years.stop, procedure.interval)
 
 
 class Stage:
@@ -62,7 +58,7 @@ class Stage:
 
     def truth(self, year: int) -> Truth:
         """The true state of a year, as this stage meets it."""
-        return Truth(self._world, year, self.random._begin(year), self.memory)
+        return Truth(self._world, year, self.random.begin(year), self.memory)
 
 
 class ClosedLoop:
@@ -71,22 +67,22 @@ class ClosedLoop:
     def __init__(self, world: World, procedure: Procedure, name: str) -> None:
         self.world, self._procedure, self._name = world, procedure, name
         self._lanes, self._years = world.lanes.count, world.years
-        observers = procedure._observers()
+        observers = observers_of(procedure)
         self._archive = Archive(world, observers)
         self._observers = [Stage(world, "observe", *named) for named in observers.items()]
         self._estimation = Estimation(procedure.estimate, self._archive, name)
         self._rule = Stage(world, "rule", "", procedure.rule)
-        names = [stage_name(step) for step in procedure._steps()]
+        names = [stage_name(step) for step in steps_of(procedure)]
         steps = [
             Stage(world, "implement", name + "+" * names[:place].count(name), step)
-            for place, (name, step) in enumerate(zip(names, procedure._steps(), strict=True))
+            for place, (name, step) in enumerate(zip(names, steps_of(procedure), strict=True))
         ]
         self._in_fishery = [step for step in steps if getattr(step.function, "in_fishery", False)]
         self._in_office = [step for step in steps if step not in self._in_fishery]
-        self._governed = advice_years(world.om, procedure)
+        self._governed = advice_years(world.model, procedure)
         self._advice = {
             year: advice.with_value(np.array(world.lanes.fill(np.atleast_1d(advice.value.values))))
-            for year, advice in world.om._agreed.items()
+            for year, advice in world.model.agreed.items()
         }
         self._latest = {type(advice): advice for advice in self._advice.values()}
         self._ever_failed = np.zeros(self._lanes, bool)
@@ -193,17 +189,17 @@ class ClosedLoop:
                 own = view.history("fbar")[last_fished - data_year - 1]
                 failed = np.isin(np.arange(self._lanes), list(reasons))
                 return np.where(failed, self._realised(HarvestRate, last_fished), own)
-            return self._realised(kind, last_fished) if latest is None else _total(latest)
+            return self._realised(kind, last_fished) if latest is None else latest.total()
 
         def quota(year: int) -> Advice:
-            settled = [y for y in (*self.world.om._agreed, *self._outputs) if y <= year]
+            settled = [y for y in (*self.world.model.agreed, *self._outputs) if y <= year]
             advice = self._advice[max(settled)] if settled else None
             if isinstance(advice, Catch | Landings):
-                return type(advice)(_total(advice))
+                return type(advice)(advice.total())
             return Catch(self._realised(Catch, last_fished))
 
         rule = self._rule
-        random = rule.random._begin(advice_year)
+        random = rule.random.begin(advice_year)
         view = View(estimate, data, year, advice_year, previous, random, rule.memory, quota)
         if reasons or self._ever_failed.any():
             chain = self._decide_despite(reasons, view, previous)
@@ -215,7 +211,7 @@ class ClosedLoop:
                 self._checked.warn_of_perfect_sight(view)
         self._latest = {type(advice): advice for advice in chain}
         self._advice[advice_year], self._outputs[advice_year] = chain[-1], chain[0]
-        ssb = estimate._get("ssb")
+        ssb = estimate.get("ssb")
         if ssb is not None and ssb.ndim < 2:
             copy_checked(flat(ssb), self._trail["estimate"][advice_year - self._years.start])
             self._estimated.add(advice_year)
@@ -228,7 +224,7 @@ class ClosedLoop:
         chain = [self._checked(output, strict, self._trail["rule_output"][row])]
         for step in self._in_office:
             self._doing = (f"the implementation step {step.name!r}", view.year)
-            view.random = step.random._begin(view.advice_year)
+            view.random = step.random.begin(view.advice_year)
             chain.append(self._checked(step.function(chain[-1], view), strict))
         if (quota := rate_to_quota(chain[-1], view)) is not chain[-1]:
             chain.append(self._checked(quota, strict))
@@ -267,7 +263,7 @@ class ClosedLoop:
             if getattr(memory.get(key), "shape", None) == value.shape:
                 memory[key] = np.where(failed, value, memory[key])
         # A rule that stored NaN from a failed year gives NaN again; that is a failure too.
-        spoilt = np.isnan(_total(decided[-1])) & self._ever_failed & ~failed
+        spoilt = np.isnan(decided[-1].total()) & self._ever_failed & ~failed
         reasons |= dict.fromkeys(
             np.flatnonzero(spoilt).tolist(), "the rule gave NaN after a failure"
         )
@@ -282,7 +278,7 @@ class ClosedLoop:
             before = latest.value
         else:
             before = previous(type(advice))
-            if advice.value.ndim == 2:
+            if advice.axes:
                 schedule = self.world.trajectory.schedule
                 before = (
                     before * schedule.conditions(self._years[0], self.world.lanes).effort_shares
@@ -326,7 +322,7 @@ class ClosedLoop:
             if year not in (self._estimated if name == "estimate" else record):
                 values[row] = np.nan
             elif name != "estimate" and not np.may_share_memory(values[row], record[year].value):
-                values[row] = _total(record[year])
+                values[row] = record[year].total()
         return values
 
     def kinds(self, name: str) -> set[str]:

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any, ClassVar, Self
@@ -15,24 +16,25 @@ from flpy.core import labels
 from flpy.core.checks import Check, table, warn_of_failures
 from flpy.core.errors import InputError, check_count, check_range, unknown, warn
 from flpy.core.fleet import Fleet
-from flpy.core.guidance import Guided
+from flpy.core.hints import Hinted
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
+from flpy.engine.advice import Advice, Catch
+from flpy.engine.attachment import Attachment
+from flpy.engine.dynamics import MAX_FBAR
+from flpy.engine.lanes import Lanes
+from flpy.engine.model import Model
+from flpy.engine.schedule import extended, in_fishing_mortality, last_past_year
 from flpy.kernels.compile import Array
-from flpy.mse import recipes
-from flpy.population import recruitment
-from flpy.population.advice import Advice, Catch
-from flpy.population.attachment import Attachment
-from flpy.population.brp import BRP
+from flpy.management import saving
 from flpy.population.checks import NO_FMSY, blim_check, break_point, refpt_checks
-from flpy.population.dynamics import MAX_FBAR
-from flpy.population.lanes import Lanes
-from flpy.population.model import PopulationModel, check_stock
+from flpy.population.equilibrium.brp import BRP
+from flpy.population.equilibrium.pulses import equilibrium_in
+from flpy.population.model import build_model, check_stock
 from flpy.population.plausibility import stated_refpt_checks
-from flpy.population.pulse_equilibrium import equilibrium_in
-from flpy.population.recruitment import StockRecruit
-from flpy.population.recruitment_models import scaled
-from flpy.population.schedule import extended, in_fishing_mortality, last_past_year
+from flpy.population.recruitment import curve as recruitment
+from flpy.population.recruitment.curve import StockRecruit
+from flpy.population.recruitment.models import scaled
 
 _FROM_BRP = {
     "fmsy": ("msy", "harvest"),
@@ -45,7 +47,7 @@ _OWN_NAMES = (*_FROM_BRP, "blim")
 _USUAL_NAMES = (*_OWN_NAMES, "flim", "fmey", "bmey", "ssb0", "hmsy", "umsy")
 
 
-class OperatingModel(Guided, Saveable):
+class OperatingModel(Hinted, Saveable):
     """A stock, its recruitment and its fishery, with their uncertainty, over the years to come.
 
     The projection starts after the last year that has both ``stock_n`` and ``harvest``. Where the
@@ -85,9 +87,7 @@ class OperatingModel(Guided, Saveable):
         How many years go into the means that extend the stock.
     """
 
-    _usage: ClassVar[Mapping[str, str]] = {
-        "__init__": "For example, fl.OperatingModel(stock, sr, years=30, iters=500). The seed and "
-        "the procedures go to fl.simulate.",
+    _hints: ClassVar[Mapping[str, str]] = {
         **{name: f'Write om.refpts["{name}"].' for name in _OWN_NAMES},
         **dict.fromkeys(
             ("simulate", "run", "ssb", "catch", "fbar", "plot"),
@@ -119,13 +119,12 @@ class OperatingModel(Guided, Saveable):
         self._agreed = self._check_agreed({} if agreed is None else agreed)
         self._attach = _check_attachments(attach)
         stated = _check_refpts({} if refpts is None else refpts)
-        self._stated = {name: np.atleast_1d(value.values) for name, value in stated.items()}
         by_iteration = stated | {
             f"the advice agreed for {year}": advice.value
             for year, advice in self._agreed.items()
             if isinstance(advice.value, xr.DataArray)
         }
-        self._model = PopulationModel(
+        model = build_model(
             self._stock,
             sr,
             self._years,
@@ -136,8 +135,9 @@ class OperatingModel(Guided, Saveable):
             max_fbar=max_fbar,
             other_inputs=by_iteration,
         )
-        self._stated_checks = stated_refpt_checks(self._stated, self._model.schedule)
-        warn_of_failures(self._stated_checks)
+        points = _ReferencePoints(model, {n: np.atleast_1d(v.values) for n, v in stated.items()})
+        self._sr = sr
+        self._model = replace(model, attach=self._attach, agreed=self._agreed, refpts=points)
 
     def _check_agreed(self, agreed: Mapping[int, Any]) -> dict[int, Advice]:
         if not isinstance(agreed, Mapping):
@@ -168,7 +168,7 @@ class OperatingModel(Guided, Saveable):
     @property
     def sr(self) -> StockRecruit:
         """The stock-recruit relationship."""
-        return self._model.sr
+        return self._sr
 
     @property
     def fleets(self) -> tuple[Fleet, ...]:
@@ -194,7 +194,7 @@ class OperatingModel(Guided, Saveable):
         are for mean recruitment: the curve times the mean of ``AR1`` or ``Resampled`` deviates.
         ``blim`` is the lowest SSB of the past, unless it was given.
         """
-        return _ReferencePoints(self)
+        return self._model.refpts
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -203,58 +203,27 @@ class OperatingModel(Guided, Saveable):
         The table covers its stock, its recruitment curve, its reference points, and the round
         trip: whether its assumptions return the last catch and landings.
         """
-        blim = [] if "blim" in self._stated else self._blim[1]
+        model = self._model
         return table(
-            stock=self._model.stock_checks,
+            stock=model.checks["stock"],
             recruitment=recruitment.checks_on(self.sr),
-            reference_points=self._stated_checks + self._points[1] + blim,
-            operating_model=self._model.checks,
+            reference_points=model.refpts.checks(),
+            operating_model=model.checks["operating_model"],
         )
-
-    @cached_property
-    def _points(self) -> tuple[dict[str, Array], list[Check]]:
-        model, past = self._model, self._model.schedule.past
-        first = model.schedule.conditions(self._years[0], Lanes.of(model.iters))
-        curve = self.sr.function, model.parameters
-        if model.mean_deviate is not None:
-            curve = scaled(*curve, model.mean_deviate)
-        equilibrium = equilibrium_in(first, *curve)
-        points = equilibrium.msy()
-        used = points._replace(**{n: v for n, v in self._stated.items() if n in points._fields})
-        checks = refpt_checks(used, *curve, past("ssb"), past("fbar"), model.max_fbar)
-        warn_of_failures(check for check in checks if check.name != NO_FMSY)
-        return points._asdict() | {"r0": points.b0 / equilibrium.spr0}, checks
-
-    @cached_property
-    def _blim(self) -> tuple[Array, list[Check]]:
-        ssb, rec = (self._model.schedule.past(name) for name in ("ssb", "rec"))
-        lowest, lag = np.fmin.reduce(ssb, axis=0), self._model.lag
-        found = break_point(ssb[: max(len(ssb) - lag, 0)], rec[lag:])
-        checks = [blim_check(float(np.median(lowest)), found)]
-        warn_of_failures(checks)
-        return lowest, checks
-
-    def _refpt(self, name: str) -> Array:
-        """One value for each iteration, or one for all."""
-        if name in self._stated:
-            return self._stated[name]
-        if name == "blim":
-            return self._blim[0]
-        if name not in _FROM_BRP:
-            raise unknown("reference point", name, self.refpts)
-        return self._points[0][name]
 
     def _to_tree(self) -> xr.DataTree:
         model = self._model
-        arguments = {"stock": self._stock, "sr": model.sr, "years": len(self._years)}
+        arguments = {"stock": self._stock, "sr": self._sr, "years": len(self._years)}
         arguments |= {"iters": self.iters, "deviates": model.deviates, "vary": model.vary}
         arguments |= {"fleets": self.fleets, "attach": self._attach, "agreed": self._agreed}
-        arguments["refpts"] = {name: self.refpts[name] for name in self._stated}
-        return recipes.to_tree(arguments | {"max_fbar": model.max_fbar, "average": self._average})
+        arguments["refpts"] = {name: self.refpts[name] for name in model.refpts.stated}
+        return saving.arguments_to_tree(
+            arguments | {"max_fbar": model.max_fbar, "average": self._average}
+        )
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
-        return cls(**recipes.from_tree(tree))
+        return cls(**saving.arguments_from_tree(tree))
 
     def __repr__(self) -> str:
         model = self._model
@@ -271,11 +240,16 @@ class OperatingModel(Guided, Saveable):
                 f"{year}: {advice.kind} {np.median(advice.value):g}"
                 for year, advice in self._agreed.items()
             ),
-            "refpts": ", ".join(f"{n} {np.median(v):g}" for n, v in self._stated.items()),
+            "refpts": ", ".join(f"{n} {np.median(v):g}" for n, v in model.refpts.stated.items()),
             "max_fbar": "" if model.max_fbar == MAX_FBAR else f"{model.max_fbar:g}",
             "average": "" if self._average == 3 else f"{self._average} years",
         }
         return "OperatingModel\n" + "\n".join(f"  {k:<12} {v}" for k, v in parts.items() if v)
+
+
+def model_of(om: OperatingModel) -> Model:
+    """An operating model in the engine's form."""
+    return om._model  # noqa: SLF001
 
 
 def _one_line(part: object) -> str:
@@ -287,11 +261,51 @@ def _one_line(part: object) -> str:
 class _ReferencePoints(Mapping[str, Any]):
     """Looks each point up when asked, since most runs never need the equilibrium."""
 
-    def __init__(self, om: OperatingModel) -> None:
-        self._om = om
+    def __init__(self, model: Model, stated: Mapping[str, Array]) -> None:
+        self._model, self.stated = model, stated
+        self._stated_checks = stated_refpt_checks(stated, model.schedule)
+        warn_of_failures(self._stated_checks)
+
+    def checks(self) -> list[Check]:
+        """Whether the data support the points."""
+        blim = [] if "blim" in self.stated else self._blim[1]
+        return self._stated_checks + self._points[1] + blim
+
+    @cached_property
+    def _points(self) -> tuple[dict[str, Array], list[Check]]:
+        model, past = self._model, self._model.schedule.past
+        first = model.schedule.conditions(model.years[0], Lanes.of(model.iters))
+        curve = model.curve, model.parameters
+        if model.mean_deviate is not None:
+            curve = scaled(*curve, model.mean_deviate)
+        equilibrium = equilibrium_in(first, *curve)
+        points = equilibrium.msy()
+        used = points._replace(**{n: v for n, v in self.stated.items() if n in points._fields})
+        checks = refpt_checks(used, *curve, past("ssb"), past("fbar"), model.max_fbar)
+        warn_of_failures(check for check in checks if check.name != NO_FMSY)
+        return points._asdict() | {"r0": points.b0 / equilibrium.spr0}, checks
+
+    @cached_property
+    def _blim(self) -> tuple[Array, list[Check]]:
+        ssb, rec = (self._model.schedule.past(name) for name in ("ssb", "rec"))
+        lowest, lag = np.fmin.reduce(ssb, axis=0), self._model.lag
+        found = break_point(ssb[: max(len(ssb) - lag, 0)], rec[lag:])
+        checks = [blim_check(float(np.median(lowest)), found)]
+        warn_of_failures(checks)
+        return lowest, checks
+
+    def array(self, name: str) -> Array:
+        """One value for each iteration, or one for all."""
+        if name in self.stated:
+            return self.stated[name]
+        if name == "blim":
+            return self._blim[0]
+        if name not in _FROM_BRP:
+            raise unknown("reference point", name, self)
+        return self._points[0][name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(dict.fromkeys([*_OWN_NAMES, *self._om._stated]))
+        return iter(dict.fromkeys([*_OWN_NAMES, *self.stated]))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -300,10 +314,10 @@ class _ReferencePoints(Mapping[str, Any]):
         return any(name == known for known in self)
 
     def __getitem__(self, name: str) -> Any:
-        values = self._om._refpt(name)
+        values = self.array(name)
         if values.size == 1:
             return float(values[0])
-        return xr.DataArray(values.copy(), {"iter": self._om._model.iters}, name=name)
+        return xr.DataArray(values.copy(), {"iter": self._model.iters}, name=name)
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"refpts is a dict: write refpts[{name!r}].")

@@ -10,21 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flpy.core.calls import explained
 from flpy.core.errors import InputError, brief, check_integer, warn
 from flpy.core.storage import load
-from flpy.mse.catalogue import known_series, series_to_keep
-from flpy.mse.collector import Collector
+from flpy.management.procedure import Procedure, stage_name
 from flpy.mse.grid import Grid
-from flpy.mse.job import Block, Job, Output
-from flpy.mse.metrics.base import as_metrics
 from flpy.mse.operating_model import OperatingModel
-from flpy.mse.procedure import Procedure, stage_name
-from flpy.mse.results import Results
 from flpy.mse.running import checkpoint as checkpoints
 from flpy.mse.running import stores
 from flpy.mse.running.cluster import run_on_cluster, worker_threads
+from flpy.mse.running.collector import Collector
+from flpy.mse.running.context import known_series, series_to_keep
+from flpy.mse.running.job import Block, Job, Output
 from flpy.mse.running.threads import available_cores, progress_bar, run_on_threads
+from flpy.results.metrics.base import as_metrics
+from flpy.results.run import Results
 
 _DIMENSIONS = (
     "om",
@@ -40,10 +39,6 @@ _DIMENSIONS = (
 )
 
 
-@explained(
-    "The years and iters belong to fl.OperatingModel, several procedures go in a dict by name, and "
-    "a rule's parameters in grid=."
-)
 def simulate(
     om: OperatingModel | Mapping[str, OperatingModel],
     procedures: Procedure | Mapping[str, Procedure],

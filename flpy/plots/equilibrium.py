@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from flpy.plots import style, words
 
 if TYPE_CHECKING:
-    from flpy.population.brp import BRP
+    from flpy.population.equilibrium.brp import BRP
 
 
 def plot_equilibrium(brp: "BRP", *, ax: Sequence[Axes] | None = None) -> Figure:

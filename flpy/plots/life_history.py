@@ -10,7 +10,7 @@ from flpy.core.tables import builtin_table
 from flpy.plots import style, words
 
 if TYPE_CHECKING:
-    from flpy.population.life_history import LifeHistory
+    from flpy.population.life_history.species import LifeHistory
 
 
 def plot_life_history(history: "LifeHistory", *, ax: Sequence[Axes] | None = None) -> Figure:

@@ -13,7 +13,7 @@ from flpy.core.errors import InputError, check_range
 from flpy.plots import style, words
 
 if TYPE_CHECKING:
-    from flpy.population.recruitment import StockRecruit
+    from flpy.population.recruitment.curve import StockRecruit
 
 _DOTS = {"marker": "o", "markersize": 4, "linestyle": "", "color": "0.25"}
 _RECENT_YEARS = 10

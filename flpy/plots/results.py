@@ -7,11 +7,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from flpy.core.errors import unknown
-from flpy.mse.results import Results
 from flpy.plots.results_cases import Cases
 from flpy.plots.results_grids import heatmap
 from flpy.plots.results_metrics import MOST_ROWS, boxes, table, tradeoff
 from flpy.plots.results_series import kobe, ribbons
+from flpy.results.run import Results
 
 KINDS: dict[str, Callable[..., Figure]] = {
     draw.__name__: draw for draw in (ribbons, tradeoff, kobe, boxes, table, heatmap)

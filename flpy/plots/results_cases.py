@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.mse.results import Results, cases
 from flpy.plots import words
 from flpy.plots.spread import quantiles
+from flpy.results import cases
+from flpy.results.run import Results
 
 RISK_LIMIT = 0.05  # ICES's, on the yearly probability that SSB is below Blim
 _REFERENCE_LINES = {"ssb": ("blim", "bmsy"), "fbar": ("fmsy",)}

@@ -9,11 +9,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from flpy.core.errors import InputError, unknown
-from flpy.mse.results import Results
 from flpy.plots import style, ticks
 from flpy.plots.results_cases import Cases
 from flpy.plots.results_metrics import metric_label
 from flpy.report.text import join, number
+from flpy.results.run import Results
 
 _MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 24, 7, 64
 

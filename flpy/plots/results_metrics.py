@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flpy.core.errors import InputError, unknown
-from flpy.mse.metrics import pareto
-from flpy.mse.results import Results
 from flpy.plots import style, words
 from flpy.plots.results_cases import Cases, default_axes
 from flpy.plots.results_keys import Key
 from flpy.plots.spread import quantiles
 from flpy.report.text import number
+from flpy.results.metrics import pareto
+from flpy.results.run import Results
 
 MOST_ROWS = 40
 _NAME_WIDTH, _SMALL_CHARACTER = 44, 0.075  # characters, and inches

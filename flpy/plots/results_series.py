@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from flpy.core.errors import InputError, check_integer, unknown
-from flpy.mse.results import Results
 from flpy.plots import style, ticks, words
 from flpy.plots.results_cases import Cases
 from flpy.plots.results_keys import Key
 from flpy.plots.spread import quantiles
+from flpy.results.run import Results
 
 _OWN_PANELS, _BANDS_OVERLAID, _CLOUD = 8, 3, 200
 

@@ -8,18 +8,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from flpy.advice.advise import apply, gather, view_of
+from flpy.advice.recorded import Assessed, RecordedData, Records
 from flpy.core.errors import InputError, check_range
 from flpy.core.stock import Stock
+from flpy.engine.advice import Advice
 from flpy.kernels.compile import Array
-from flpy.mse import rules
-from flpy.mse.advise import apply, gather, view_of
-from flpy.mse.parameters import walk
-from flpy.mse.recorded import Assessed, RecordedData, Records
-from flpy.mse.rules.base import total_of
-from flpy.mse.rules.points import value_of
-from flpy.mse.view import View
+from flpy.management import rules
+from flpy.management.parameters import walk
+from flpy.management.rules.points import value_of
+from flpy.management.view import View
 from flpy.plots import style, words
-from flpy.population.advice import Advice
 
 _POINTS = ("limit", "trigger", "thresholds", "above", "below", "escapement", "min_ssb")
 _BIOMASSES = ("ssb", "biomass", "exploitable_biomass")
@@ -69,7 +68,7 @@ def plot_rule(
     ax = style.axes(ax)
     drawn = sum(line.get_gid() == "rule" for line in ax.lines)
     text = None if label is None else style.plain(label)
-    ax.plot(x, total_of(advice), color=style.colour(drawn), lw=2, label=text, gid="rule", zorder=3)
+    ax.plot(x, advice.total(), color=style.colour(drawn), lw=2, label=text, gid="rule", zorder=3)
     for mark in marks:
         ax.axvline(mark, color=style.colour(drawn), lw=0.8, ls=":")
     style.amounts(ax.xaxis, *sweep.x_label())
@@ -180,13 +179,13 @@ class _Sweep:
         on_x = [name for name in self.assumed if name in _ON_X]
         on_y = [name for name in self.assumed if name not in _ON_X]
         fine = len(on_x) < 2 and len(on_y) < 2
-        y = total_of(advice)
+        y = advice.total()
         if fine and on_x:
-            wider = total_of(self.advice(2.0**40 * x, x_unit=2.0**40))
+            wider = self.advice(2.0**40 * x, x_unit=2.0**40).total()
             self._y_follows = on_x[0] if y.any() and np.allclose(wider, 2.0**40 * y) else None
             fine = np.allclose(wider, y) or (self._y_follows is not None and not on_y)
         if fine and on_y:
-            fine = np.allclose(total_of(self.advice(x, y_unit=2.0**40)), 2.0**40 * y)
+            fine = np.allclose(self.advice(x, y_unit=2.0**40).total(), 2.0**40 * y)
         if not fine:
             needs = [
                 f"refpts={{{n!r}: ...}}" if n in _SYMBOLS else "previous=" for n in self.assumed

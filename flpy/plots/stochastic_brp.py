@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from flpy.plots import style
 
 if TYPE_CHECKING:
-    from flpy.mse.stochastic_brp import StochasticBRP
+    from flpy.advice.stochastic_brp import StochasticBRP
 
 
 def plot_stochastic_brp(brp: "StochasticBRP", *, ax: Sequence[Axes] | None = None) -> Figure:

@@ -7,11 +7,11 @@ import numpy as np
 
 from flpy.core.checks import Check
 from flpy.core.labels import describe
+from flpy.engine.dynamics import MAX_FBAR
 from flpy.kernels.compile import Array
-from flpy.population import recruitment_fit
-from flpy.population.dynamics import MAX_FBAR
-from flpy.population.equilibrium import MSY
-from flpy.population.recruitment_models import Function, segreg
+from flpy.population.equilibrium.solver import MSY
+from flpy.population.recruitment import fitting
+from flpy.population.recruitment.models import Function, segreg
 
 #: How many years count as recent recruitment.
 RECENT_YEARS = 10
@@ -25,7 +25,7 @@ def _typical(values: Any) -> float:
     return float(np.median(known)) if known.size else np.nan
 
 
-def recent_level(residuals: Array) -> tuple[Array, Array]:
+def recent_level(residuals: Array) -> tuple[Array, np.ndarray]:
     """Recent recruitment over the curve, by iteration, and the rows of those years.
 
     ``residuals`` are logarithms, (year, iter).
@@ -94,8 +94,8 @@ def break_point(ssb: Array, rec: Array) -> BreakPoint | None:
     if used.sum() < 10:
         return None
     ssb, rec = (np.median(values[used], axis=1) for values in (ssb, rec))
-    pairs = recruitment_fit.Pairs.of(ssb[None], rec[None])
-    params, _ = recruitment_fit.fit_builtin("segreg", pairs, {})
+    pairs = fitting.Pairs.of(ssb[None], rec[None])
+    params, _ = fitting.fit_builtin("segreg", pairs, {})
     residuals = pairs.residuals(segreg, params)[0]
     squares = max(residuals @ residuals, 1e-300)
     rho = max(residuals[1:] @ residuals[:-1] / squares, 0)
@@ -103,7 +103,7 @@ def break_point(ssb: Array, rec: Array) -> BreakPoint | None:
     if gain * (rec.size - 2) * (1 - rho) / (1 + rho) < 4:
         return None
     found = float(params["b"][0])
-    return BreakPoint(found, np.count_nonzero(ssb > 1.001 * found) >= 0.1 * ssb.size)
+    return BreakPoint(found, bool(np.mean(ssb > 1.001 * found) >= 0.1))
 
 
 def blim_check(blim: float, found: BreakPoint | None) -> Check:

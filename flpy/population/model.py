@@ -13,12 +13,19 @@ from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.fleet import Fleet
 from flpy.core.limits import MAX_ITERS
 from flpy.core.stock import Stock, checks_on
+from flpy.engine.model import Model
+from flpy.engine.schedule import Schedule
 from flpy.population.checks import mean_check
-from flpy.population.deviates import Deviates, Given, Regimes, arrays_in, as_deviates, mean_of
-from flpy.population.lanes import Stream
 from flpy.population.plausibility import scale_checks
-from flpy.population.recruitment import StockRecruit
-from flpy.population.schedule import Schedule
+from flpy.population.processes.deviates import (
+    Deviates,
+    Given,
+    Regimes,
+    arrays_in,
+    as_deviates,
+    mean_of,
+)
+from flpy.population.recruitment.curve import StockRecruit
 
 _VARIABLE = ("m", "mat", "weight", "stock_wt", "landings_wt", "discards_wt", "selectivity")
 
@@ -83,75 +90,66 @@ def _process(name: str, source: Any, years: range) -> Deviates:
     return as_deviates(name, source)
 
 
-class PopulationModel:
-    """What a projection and an operating model have in common."""
+def build_model(
+    stock: Stock,
+    sr: StockRecruit,
+    years: range,
+    *,
+    iters: int | None = None,
+    deviates: Any = None,
+    vary: Mapping[str, Any] | None = None,
+    fleets: Fleet | Sequence[Fleet] | None = None,
+    max_fbar: float,
+    other_inputs: Mapping[str, xr.DataArray] | None = None,
+) -> Model:
+    """Check what a projection and an operating model share, and convert it for the engine."""
+    if not isinstance(sr, StockRecruit):
+        raise InputError(
+            f"sr must be a StockRecruit, not {type(sr).__name__}: "
+            'try fl.StockRecruit.fit(stock, "bevholt").'
+        )
+    check_range("max_fbar", max_fbar, 0)
+    if not isinstance(vary, Mapping | None):
+        raise InputError('vary must be a dict such as {"m": fl.AR1(0.1)}.')
+    for name in vary or {}:
+        if name not in _VARIABLE:
+            raise unknown("quantity to vary", name, _VARIABLE)
+    deviates = None if deviates is None else _process("deviates", deviates, years)
+    vary = {n: _process(f"vary[{n!r}]", v, years) for n, v in (vary or {}).items()}
+    fleets = check_fleets(fleets)
+    processes = {"deviates": deviates} | {f"vary[{n!r}]": v for n, v in vary.items()}
+    inputs: dict[str, Any] = {"the stock": stock.dataset, **(other_inputs or {})}
+    inputs |= {f"fleet {fleet.name!r}": fleet.dataset for fleet in fleets}
+    inputs |= {f"recruitment's {n}": v for n, v in sr.params.items() if np.ndim(v)}
+    for name, process in processes.items():
+        inputs |= arrays_in(name, process)
+    is_random = any(p is not None and not isinstance(p, Given) for p in processes.values())
+    found = iteration_labels(inputs, iters, 100 if is_random else 1)
+    schedule, mean = Schedule(stock, fleets, years), mean_of(deviates)
+    parameters = {name: np.atleast_1d(np.asarray(v, float)) for name, v in sr.params.items()}
+    lag = int(stock.ages[0]) if sr.lag is None else sr.lag
+    _check_spawners(schedule, lag)
+    own = schedule.checks() + scale_checks(sr, parameters, schedule)
+    own += mean_check(mean, float(np.median(sr.sd))) if sr.fitted else []
+    checks = {"stock": checks_on(stock), "operating_model": own}
+    model = Model(
+        schedule, found, sr.function, parameters, lag, deviates, mean, vary, float(max_fbar), checks
+    )
+    for process in processes.values():
+        if isinstance(process, Regimes):
+            process._check_timetable(years)
+        if isinstance(process, Given):
+            process.sample(model.stream(0, found), years)
+    warn_of_failures(checks["stock"] + own)
+    return model
 
-    def __init__(
-        self,
-        stock: Stock,
-        sr: StockRecruit,
-        years: range,
-        *,
-        iters: int | None = None,
-        deviates: Any = None,
-        vary: Mapping[str, Any] | None = None,
-        fleets: Fleet | Sequence[Fleet] | None = None,
-        max_fbar: float,
-        other_inputs: Mapping[str, xr.DataArray] | None = None,
-    ) -> None:
-        if not isinstance(sr, StockRecruit):
+
+def _check_spawners(schedule: Schedule, lag: int) -> None:
+    given = int(np.isfinite(schedule.initial_numbers[0]).all())
+    for year in schedule.years[given:lag]:
+        row = year - lag - schedule.past_years.start
+        if row < 0 or not np.isfinite(schedule.past("ssb")[row]).all():
             raise InputError(
-                f"sr must be a StockRecruit, not {type(sr).__name__}: "
-                'try fl.StockRecruit.fit(stock, "bevholt").'
+                f"The recruits of {year} come from the SSB of {year - lag}, which the "
+                "stock lacks. It needs stock_n, stock_wt, mat and m for that year."
             )
-        check_range("max_fbar", max_fbar, 0)
-        if not isinstance(vary, Mapping | None):
-            raise InputError('vary must be a dict such as {"m": fl.AR1(0.1)}.')
-        for name in vary or {}:
-            if name not in _VARIABLE:
-                raise unknown("quantity to vary", name, _VARIABLE)
-        self.sr, self.max_fbar = sr, float(max_fbar)
-        self.deviates = None if deviates is None else _process("deviates", deviates, years)
-        self.vary = {n: _process(f"vary[{n!r}]", v, years) for n, v in (vary or {}).items()}
-        fleets = check_fleets(fleets)
-        processes = {"deviates": self.deviates} | {f"vary[{n!r}]": v for n, v in self.vary.items()}
-        inputs: dict[str, Any] = {"the stock": stock.dataset, **(other_inputs or {})}
-        inputs |= {f"fleet {fleet.name!r}": fleet.dataset for fleet in fleets}
-        inputs |= {f"recruitment's {n}": v for n, v in sr.params.items() if np.ndim(v)}
-        for name, process in processes.items():
-            inputs |= arrays_in(name, process)
-        self.is_random = any(p is not None and not isinstance(p, Given) for p in processes.values())
-        self.iters = iteration_labels(inputs, iters, 100 if self.is_random else 1)
-        self.schedule = Schedule(stock, fleets, years)
-        self.parameters = {
-            name: np.atleast_1d(np.asarray(v, float)) for name, v in sr.params.items()
-        }
-        self.mean_deviate = mean_of(self.deviates)
-        self.lag = int(stock.ages[0]) if sr.lag is None else sr.lag
-        self._check_spawners()
-        self.checks = self.schedule.checks() + scale_checks(sr, self.parameters, self.schedule)
-        if sr.fitted:
-            self.checks += mean_check(self.mean_deviate, float(np.median(sr.sd)))
-        for process in processes.values():
-            if isinstance(process, Regimes):
-                process._check_timetable(years)
-            if isinstance(process, Given):
-                process.sample(self.stream(0, self.iters), years)
-        self.stock_checks = checks_on(stock)
-        warn_of_failures(self.stock_checks + self.checks)
-
-    def stream(self, seed: int, iters: np.ndarray) -> Stream:
-        """The root of the random numbers for some iterations."""
-        years = self.schedule.years
-        return Stream(seed, "", iters, years[0], years[-1], self.schedule.ages)
-
-    def _check_spawners(self) -> None:
-        schedule = self.schedule
-        given = int(np.isfinite(schedule.initial_numbers[0]).all())
-        for year in schedule.years[given : self.lag]:
-            row = year - self.lag - schedule.past_years.start
-            if row < 0 or not np.isfinite(schedule.past("ssb")[row]).all():
-                raise InputError(
-                    f"The recruits of {year} come from the SSB of {year - self.lag}, which the "
-                    "stock lacks. It needs stock_n, stock_wt, mat and m for that year."
-                )

@@ -6,9 +6,9 @@ import numpy as np
 
 from flpy.core.checks import Check
 from flpy.core.errors import warn
+from flpy.engine.schedule import Schedule
 from flpy.kernels.compile import Array
-from flpy.population.recruitment import StockRecruit
-from flpy.population.schedule import Schedule
+from flpy.population.recruitment.curve import StockRecruit
 
 #: Per year. No fishery that anyone means to model has an Fbar outside these, other than 0.
 LEAST_FBAR, MOST_FBAR = 1e-3, 10.0

@@ -7,8 +7,8 @@ from typing import Any
 
 from flpy.core.errors import unknown
 from flpy.core.files import replacing
-from flpy.mse.results import Results
 from flpy.report.outcome import Outcome
+from flpy.results.run import Results
 
 
 def write_report(

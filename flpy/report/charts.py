@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from flpy.core.errors import InputError
-from flpy.mse import metrics
 from flpy.plots import words
 from flpy.plots.results_cases import RISK_LIMIT, Cases, default_axes
 from flpy.plots.spread import quantiles
 from flpy.report.scores import Scores, main_gain
 from flpy.report.verdict import Verdict
+from flpy.results import metrics
 
 # These limits keep the page to a few megabytes, however large the run.
 _CASES_DRAWN, _CASES_DRAWN_IN_ALL, _KOBE_POINTS, _ROWS_WITH_ERRORS = 12, 300, 100, 5000

@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from flpy.advice.decision import Decision
 from flpy.core.cells import guard
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.storage import Saveable, save
-from flpy.mse.decision import Decision
-from flpy.mse.results import Results
 from flpy.plots.results_cases import Cases
 from flpy.report.comparison import Comparison, comparison_table, verdict
 from flpy.report.page import render
@@ -24,6 +23,7 @@ from flpy.report.scores import Scores, gather, name_operating_models
 from flpy.report.terminal import summary
 from flpy.report.text import as_text
 from flpy.report.verdict import Verdict, gather_checks, judge
+from flpy.results.run import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

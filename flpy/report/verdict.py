@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from flpy.advice.decision import Decision
 from flpy.core.checks import table as checks_table
 from flpy.core.errors import InputError, check_range, unknown
-from flpy.mse.decision import Decision
 from flpy.plots.results_cases import RISK_LIMIT, Cases
 from flpy.report.scores import Measure, Scores, main_gain, measures
 from flpy.report.text import MISSING, listing, number

@@ -33,7 +33,7 @@ class Bare(Saveable):
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
-    monkeypatch.setitem(Saveable._classes, "Bare", Bare)
+    monkeypatch.setitem(storage._CLASSES, "Bare", Bare)
     return tmp_path / "þorskur 鱈.nc"
 
 

@@ -5,8 +5,8 @@ import pytest
 
 import flpy as fl
 from flpy.cli import main
-from flpy.io import rstream
-from flpy.io.reference_points import read_reference_points
+from flpy.io.r import stream as rstream
+from flpy.io.r.reference_points import read_reference_points
 
 pytestmark = pytest.mark.usefixtures("strict")
 

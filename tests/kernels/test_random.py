@@ -1,8 +1,8 @@
 import numpy as np
 from scipy import stats
 
+from flpy.engine.lanes import Stream
 from flpy.kernels.random import fill_uniform
-from flpy.population.lanes import Stream
 
 
 def stream(iters, seed=1, purpose="test"):

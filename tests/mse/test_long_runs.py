@@ -14,9 +14,9 @@ import pytest
 import xarray as xr
 
 import flpy as fl
-from flpy.mse.job import Job
 from flpy.mse.running import checkpoint, stores
 from flpy.mse.running.fingerprint import fingerprint
+from flpy.mse.running.job import Job
 
 SR = fl.StockRecruit("bevholt", a=1300, b=300)
 RUN = {"grid": {"rate": [0.1, 0.3]}, "seed": 1, "block_size": 10}

@@ -10,7 +10,7 @@ import xarray as xr
 
 import flpy as fl
 from flpy import assess, estimate, implement, observe, rules
-from flpy.mse import recipes
+from flpy.management import saving
 
 pytestmark = pytest.mark.filterwarnings("ignore::flpy.InputWarning")
 SR = fl.StockRecruit("bevholt", a=1300, b=300)
@@ -87,12 +87,14 @@ def test_an_assessment_is_saved_within_a_procedure(tmp_path, estimator):
 
 
 def test_no_part_has_a_default_that_cannot_be_saved():
-    for cls in recipes.parts().values():
+    for cls in saving.parts().values():
         for field in dataclasses.fields(cls):
             made = field.default_factory
             default = field.default if made is dataclasses.MISSING else made()
             if default not in (dataclasses.MISSING, ...):
-                again = recipes.from_tree(recipes.to_tree({"value": default}))["value"]
+                again = saving.arguments_from_tree(saving.arguments_to_tree({"value": default}))[
+                    "value"
+                ]
                 assert repr(again) == repr(default)
 
 

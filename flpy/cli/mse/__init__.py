@@ -15,9 +15,12 @@ from flpy.cli.running import checks_told_once, deliver, running_options
 from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.datasets.simulated import CODES
-from flpy.mse import OperatingModel, Procedure, Results, simulate
+from flpy.management.procedure import Procedure
+from flpy.mse.operating_model import OperatingModel
+from flpy.mse.simulation import simulate
 from flpy.report.outcome import Outcome, prepare_folder
 from flpy.report.text import paragraph
+from flpy.results.run import Results
 
 
 def register(commands: Any) -> None:

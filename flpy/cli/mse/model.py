@@ -15,11 +15,12 @@ from flpy.core.checks import Check, table
 from flpy.core.errors import InputError, InputWarning, warn
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
-from flpy.mse import OperatingModel
-from flpy.population import BRP, StockRecruit
+from flpy.engine.dynamics import MAX_FBAR
+from flpy.engine.schedule import extended, last_past_year
+from flpy.mse.operating_model import OperatingModel
 from flpy.population.checks import blim_check, break_point
-from flpy.population.dynamics import MAX_FBAR
-from flpy.population.schedule import extended, last_past_year
+from flpy.population.equilibrium.brp import BRP
+from flpy.population.recruitment.curve import StockRecruit
 
 # The usual ratio between an ICES limit and its precautionary point, exp(1.645 x 0.2).
 _MARGIN = 1.4

@@ -11,7 +11,7 @@ import pandas as pd
 from flpy.cli.mse.flags import Assumptions
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
-from flpy.mse import OperatingModel
+from flpy.mse.operating_model import OperatingModel
 from flpy.report.text import listing
 
 # Names that say what an object, file or folder is, but not which stock it holds.

@@ -5,21 +5,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from flpy.advice.advise import advise
+from flpy.advice.decision import Decision
 from flpy.cli.mse.flags import Assumptions, shown
 from flpy.cli.mse.model import Points
 from flpy.core.labels import describe
-from flpy.mse import (
-    OperatingModel,
-    Procedure,
-    Results,
-    estimate,
-    implement,
-    metrics,
-    observe,
-    rules,
-)
-from flpy.mse.advise import advise
-from flpy.mse.decision import Decision
+from flpy.management import estimate, implement, observe, rules
+from flpy.management.procedure import Procedure
+from flpy.mse.operating_model import OperatingModel
+from flpy.results import metrics
+from flpy.results.run import Results
 
 # An index of SSB reacts too late where fish are caught before they mature, and the TAC then cycles.
 # Total biomass does not, and the buffer allows for having no forecast over the lags.

@@ -12,8 +12,8 @@ from flpy.core.errors import InputError, warn
 from flpy.core.labels import describe, refuse_where
 from flpy.core.stock import Stock
 from flpy.datasets.simulated import CODES
-from flpy.io.reference_points import read_reference_points
-from flpy.population.schedule import in_fishing_mortality, last_past_year
+from flpy.engine.schedule import in_fishing_mortality, last_past_year
+from flpy.io.r.reference_points import read_reference_points
 
 
 def read(flags: argparse.Namespace) -> Stock:

@@ -14,8 +14,8 @@ import numpy as np
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.version import __version__
-from flpy.mse.job import Block, Job, Output
 from flpy.mse.running.fingerprint import fingerprint, package_fingerprint
+from flpy.mse.running.job import Block, Job, Output
 
 _MANIFEST = "flpy-checkpoint.json"
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from flpy.core.errors import InputError
-from flpy.mse.job import Block, Job, Output
 from flpy.mse.running.fingerprint import package_fingerprint
+from flpy.mse.running.job import Block, Job, Output
 from flpy.mse.running.threads import keep_freed_memory
 
 

@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.storage import Saveable
-from flpy.mse.operating_model import OperatingModel
-from flpy.population.recruitment import StockRecruit
+from flpy.core.storage import Saveable, as_tree
+from flpy.mse.operating_model import OperatingModel, model_of
+from flpy.population.recruitment.curve import StockRecruit
 
 _PACKAGE = Path(__file__).parents[2]
 _INSTALLED = (_PACKAGE, *{Path(sysconfig.get_path(n)) for n in ("stdlib", "purelib", "platlib")})
@@ -158,22 +158,21 @@ def _class_parts(kind: type) -> Iterator[Any]:
 def _object_parts(item: Any) -> Iterator[Any]:
     yield type(item)
     if isinstance(item, OperatingModel):
-        model = item._model
+        model = model_of(item)
         yield from (item.stock, item.sr, item.fleets, model.iters, model.deviates, model.vary)
         yield from (
-            item._years,
+            model_of(item).years,
             model.max_fbar,
-            item._attach,
-            item._agreed,
-            item._stated,
-            item._average,
+            model_of(item).attach,
+            model_of(item).agreed,
+            model_of(item).refpts.stated,
         )
     elif isinstance(item, StockRecruit):
         yield from (item.function, dict(item.params), item.lag)
     elif isinstance(item, Saveable) and not dataclasses.is_dataclass(item):
         # Saved files hold no functions, so look for those among the attributes too.
         yield [value for value in _state(item).values() if isinstance(value, StockRecruit)]
-        yield [node.to_dataset() for node in item._to_tree().subtree]
+        yield [node.to_dataset() for node in as_tree(item).subtree]
     elif isinstance(item, functools.partial):
         yield from (item.func, item.args, item.keywords, vars(item))
     elif isinstance(item, types.MethodType):

@@ -13,7 +13,7 @@ import numpy as np
 from flpy.core import storage
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
-from flpy.mse.job import Block
+from flpy.mse.running.job import Block
 
 _SMALL = 2**28
 

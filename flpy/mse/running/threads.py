@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from flpy.kernels.memory import Pool
-from flpy.mse.job import Block, Job, Output
+from flpy.mse.running.job import Block, Job, Output
 
 
 class _Stopped(BaseException):

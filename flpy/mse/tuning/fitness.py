@@ -9,8 +9,8 @@ import numpy as np
 
 from flpy.core.errors import check_range
 from flpy.kernels.compile import Array
-from flpy.mse import metrics
-from flpy.mse.metrics.base import Metric, Trajectories
+from flpy.results import metrics
+from flpy.results.metrics.base import Metric, Trajectories
 
 FITNESS_METRICS = ("risk", "ssb_rel", "catch_rel", "icv")
 

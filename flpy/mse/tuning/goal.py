@@ -8,8 +8,8 @@ import pandas as pd
 
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.kernels.compile import Array
-from flpy.mse.metrics.base import CATALOGUE, Metric, as_metrics
 from flpy.mse.tuning.fitness import FITNESS_METRICS, NAMED, fischer_metrics
+from flpy.results.metrics.base import CATALOGUE, Metric, as_metrics
 
 FITNESS = "fitness"
 

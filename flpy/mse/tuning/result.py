@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.errors import InputError, check_integer
-from flpy.core.guidance import Guided
+from flpy.core.hints import Hinted
 from flpy.core.storage import Saveable
 from flpy.kernels.compile import Array
-from flpy.mse.parameters import with_values
-from flpy.mse.procedure import Procedure
+from flpy.management.parameters import with_values
+from flpy.management.procedure import Procedure
 from flpy.mse.tuning.goal import FITNESS, Goal
 from flpy.mse.tuning.space import Space
 from flpy.mse.tuning.trials import Trials, paths_of
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Tuning(Guided, Saveable):
+class Tuning(Hinted, Saveable):
     """The winner of ``tune``, or the Pareto front, and every candidate that was tried."""
 
     def __init__(self, dataset: xr.Dataset, procedure: Procedure | None = None) -> None:

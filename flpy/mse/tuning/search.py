@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.calls import explained
 from flpy.core.errors import InputError, check_integer, unknown, warn
+from flpy.management.procedure import Procedure
 from flpy.mse.operating_model import OperatingModel
-from flpy.mse.procedure import Procedure
 from flpy.mse.running.threads import progress_bar
 from flpy.mse.simulation import simulate
 from flpy.mse.tuning import algorithms
@@ -22,7 +21,6 @@ from flpy.mse.tuning.trials import Simulator, Trials
 Models = OperatingModel | Mapping[str, OperatingModel]
 
 
-@explained()
 def tune(
     om: Models,
     procedure: Procedure,

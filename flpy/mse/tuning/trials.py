@@ -9,14 +9,14 @@ import pandas as pd
 
 from flpy.core.errors import InputError, unknown
 from flpy.kernels.compile import Array
-from flpy.mse import parameters
-from flpy.mse.catalogue import known_series
-from flpy.mse.metrics.choosing import as_weights
-from flpy.mse.procedure import Procedure
-from flpy.mse.results.context import describe_metrics
+from flpy.management import parameters
+from flpy.management.procedure import Procedure
+from flpy.mse.running.context import known_series
 from flpy.mse.simulation import simulate
 from flpy.mse.tuning.goal import FITNESS, Goal
 from flpy.mse.tuning.space import Space
+from flpy.results.context import describe_metrics
+from flpy.results.metrics.choosing import as_weights
 
 GENERATION = "generation"
 

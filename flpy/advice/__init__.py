@@ -1,0 +1,1 @@
+"""Projections, catch options, simulated reference points, and rules applied to real data."""

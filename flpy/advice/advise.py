@@ -1,0 +1,261 @@
+"""Applying a procedure once, to real data."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.advice.decision import Decision
+from flpy.advice.doubtful_data import warn_of_doubtful_data, warn_of_later_numbers
+from flpy.advice.recorded import Assessed, RecordedData, Records
+from flpy.core import labels
+from flpy.core.errors import InputError, check_integer, check_range, warn
+from flpy.core.index import Index
+from flpy.core.stock import Stock
+from flpy.engine import dynamics
+from flpy.engine.advice import LIMITS, Advice, Catch, F
+from flpy.engine.conditions import add_up
+from flpy.kernels.compile import Array
+from flpy.management.estimate.shortcut import Perfect, Shortcut
+from flpy.management.estimation import _checked, _failures
+from flpy.management.implement.forecast import Forecast, rate_to_quota
+from flpy.management.parameters import fresh_copy, walk
+from flpy.management.procedure import Procedure, observers_of, stage_name, steps_of
+from flpy.management.rules.base import Modified, advice_from
+from flpy.management.rules.points import Projected
+from flpy.management.truth import NoSuchQuantity
+from flpy.management.view import View
+from flpy.population.equilibrium.brp import BRP
+
+
+def advise(
+    procedure: Procedure | Callable[..., Any],
+    stock: Stock | None = None,
+    *,
+    indices: Index | Mapping[str, Index] | None = None,
+    data: Mapping[str, Any] | None = None,
+    refpts: BRP | Mapping[str, Any] | None = None,
+    previous: Any = None,
+    year: int | None = None,
+    seed: int = 1,
+) -> Decision:
+    """Apply a rule, or a whole procedure, once to real data.
+
+    Parameters
+    ----------
+    procedure
+        A rule, which has both lags 1, or a ``Procedure``. Its simulated errors are left out: those
+        of observers, of ``Shortcut`` and of steps in the fishery. Any other estimator is run.
+    stock
+        The assessment, whose numbers are the estimate and whose catches are among the data. A rule
+        that reads only series needs none. Years that ``extend`` added are not read.
+    indices, data
+        Series under the names that the rule reads: each an ``Index``, a pandas Series by year, a
+        DataArray or ``{year: value}``. A lone ``Index`` is called ``"survey"``. An assessment
+        weights an ``Index`` by its ``cv``. Without ``observe=`` it fits every ``Index``, with
+        that index's own timing and ages.
+    refpts
+        Reference points by name, or a ``BRP``. The estimate's ``cv`` goes here too, if needed.
+    previous
+        The advice now in force: a quota, an advice such as ``fl.F(0.2)``, or a list of several
+        kinds. By default, what was realised in the last year of data.
+    year
+        The year to advise for. By default the last year of data, plus the lags. An earlier year
+        sees only its own data, but the present assessment.
+    seed
+        For rules that simulate.
+
+    Examples
+    --------
+    >>> from flpy import rules
+    >>> survey = {2021: 50.0, 2022: 40.0, 2023: 44.0}
+    >>> advise(rules.IndexRatio(), data={"survey": survey}, previous=1000)
+    Advice for 2025, on data to 2023
+      1. index_ratio  catch 1,100
+      catch           1,100
+      from            previous catch 1,000
+    """
+    if isinstance(procedure, Stock):
+        raise InputError("The rule comes first, since a stock is optional: advise(rule, stock).")
+    if not isinstance(procedure, Procedure):
+        procedure = Procedure(rule=procedure)
+    procedure = fresh_copy(procedure)
+    series = gather(indices, data)
+    records = Records(stock, series, refpts)
+    lags = procedure.data_lag + procedure.advice_lag
+    year = records.last_year + lags if year is None else check_integer("year", year)
+    data_year = min(year - lags, records.last_year)
+    first = records.schedule.past_years[0] if records.schedule else records.first_year
+    if data_year < first:
+        raise InputError(f"Advice for {year} needs data from {data_year}; they start in {first}.")
+    if records.later and data_year == records.last_year:
+        warn(
+            f"The years of {', '.join(records.later)} after {data_year}, the stock's last, are not "
+            "used. If the rule reads only series, give the catch in data= and no stock."
+        )
+    if data_year == records.last_year:
+        warn_of_later_numbers(records.stock, data_year)
+    observers = observers_of(procedure)
+    real = {name: index for name, index in series.items() if isinstance(index, Index)}
+    if procedure.observe is None:  # an Index describes itself better than a default observer
+        observers = {name: one for name, one in observers.items() if name not in real}
+    else:
+        real = {name: index for name, index in real.items() if name in observers}
+    observed = RecordedData(records, data_year, check_integer("seed", seed, 0), observers)
+    observed.indices = real
+    estimate = _estimate(procedure.estimate, observed)
+    view = view_of(estimate, year, procedure.advice_lag, previous, seed)
+    steps = [step for step in steps_of(procedure) if not getattr(step, "in_fishery", False)]
+    observed.names_read.clear()  # an assessment may well use surveys that have ended
+    trail = apply(procedure.rule, steps, view)
+    warn_of_doubtful_data(view, observed.names_read)
+    if (quota := rate_to_quota(trail[-1], view)) is not trail[-1]:
+        steps.append(Forecast())
+        trail.append(quota)
+    if any(getattr(trail[-1], name) is not None for name in LIMITS):
+        steps.append(limits)
+        trail += apply(lambda _view: trail[-1], [limits], view)[1:]
+    estimate.read |= view.memory.get("components", {})
+    for _, _, part in walk([procedure.rule, *steps]):
+        if isinstance(part, Projected):
+            estimate.read[f"{part.quantity} in {year}"] = part(view)
+    return Decision(_dataset(trail, view, estimate, steps=_stages(procedure.rule, steps)))
+
+
+def gather(indices: Any, data: Any) -> dict[str, Any]:
+    """Indices and other series in one dict."""
+    indices = {"survey": indices} if isinstance(indices, Index) else indices
+    data = dict(data.items()) if isinstance(data, pd.DataFrame) else data
+    for name, given in (("indices", indices), ("data", data)):
+        if not isinstance(given, Mapping | None):
+            raise InputError(
+                f"{name} must be a dict of series by name, not {type(given).__name__}."
+            )
+    twice = set(indices or {}) & set(data or {})
+    if twice:
+        raise InputError(f"{twice.pop()!r} is in both indices and data.")
+    return {**(indices or {}), **(data or {})}
+
+
+def _estimate(estimator: Callable, data: RecordedData) -> Assessed:
+    if isinstance(estimator, Perfect | Shortcut):
+        cv = getattr(estimator, "cv", 0.0)
+        return Assessed(data).replace(cv=cv) if cv else Assessed(data)
+    estimate = _checked(estimator(data), data.lanes)
+    for lane, reason in _failures(estimate, data.lanes).items():
+        raise InputError(f"The estimator failed in iteration {data.iters[lane]}: {reason}.")
+    return Assessed(data, estimate)
+
+
+def view_of(estimate: Assessed, year: int, advice_lag: int, previous: Any, seed: int) -> View:
+    """What a rule sees of the records."""
+    data, records = estimate._data, estimate._records
+    listed = previous if isinstance(previous, list | tuple) else [previous]
+    in_force = {}
+    for item in (item for item in listed if item is not None):
+        advice = item if isinstance(item, Advice) else Catch(item)
+        value = labels.labelled("previous", advice.value, ("iter",)).values
+        check_range("previous", value, 0)
+        if value.size not in (1, data.lanes):
+            raise InputError(f"previous has {value.size} values, for {data.lanes} iterations.")
+        in_force[advice.kind] = value
+
+    def realised(kind: str) -> Any:
+        if kind in data:
+            return data.last(kind, 1)[0]
+        if kind == "harvest_rate" and "exploitable_biomass" in estimate.names():
+            return realised("catch") / estimate._find("exploitable_biomass")
+        if kind == "effort" and "fbar" in estimate.names():
+            return 1.0
+        return estimate._find(kind) if kind in estimate.names() else np.nan
+
+    def before(kind: type[Advice]) -> Array:
+        value = in_force[kind.kind] if kind.kind in in_force else realised(kind.kind)
+        if np.isnan(value).any():
+            raise InputError(
+                f"The rule needs the previous {kind.kind}, and the data have none for {data.year}. "
+                f"Give previous=fl.{kind.__name__}(...)."
+            )
+        estimate.read[f"previous {kind.kind}"] = value = np.broadcast_to(value, data.lanes)
+        return value
+
+    return View(
+        estimate, data, year - advice_lag, year, before, records.random(seed, "rule/", year), {}
+    )
+
+
+def _stages(rule: Callable, steps: list[Callable]) -> list[Callable]:
+    if isinstance(rule, Modified):
+        return _stages(rule.rule, [*rule.modifiers, *steps])
+    return [rule, *steps]
+
+
+def apply(rule: Callable, steps: list[Callable], view: View) -> list[Advice]:
+    """The advice after the rule, and after each of its modifiers and the steps."""
+    trail: list[Advice] = []
+    for stage in _stages(rule, steps):
+        try:
+            advice = advice_from(stage, *trail[-1:], view)
+        except NoSuchQuantity as error:
+            raise InputError(f"{stage_name(stage)}: {error}") from None
+        value = np.asarray(advice.value, float)
+        if value.ndim > 2 or value.shape[-1:] not in ((), (1,), (view.lanes,)):
+            raise InputError(
+                f"{stage_name(stage)} gave the shape {value.shape}, not ({view.lanes},)."
+            )
+        if not (np.isfinite(value) & (value >= 0)).all():
+            raise InputError(
+                f"{stage_name(stage)} gave {type(advice).__name__} = {value.min():g}, but advice "
+                "must be a finite number, 0 or more. Look for gaps in the data."
+            )
+        trail.append(advice.with_value(value + np.zeros(view.lanes)))
+    return trail
+
+
+def _can_forecast(view: View) -> bool:
+    return {"stock_n", "fbar", "selectivity"} <= set(view.whole_estimate.names())
+
+
+def limits(advice: Advice, view: View) -> Advice:
+    """What the limits on advice leave of it. In a simulation, the fishery applies them."""
+    if isinstance(advice, F) and advice.max_effort is None and not advice.axes:
+        low, high, _, multiplier = (
+            neutral if getattr(advice, name) is None else getattr(advice, name)
+            for name, neutral in LIMITS.items()
+        )
+        return F(np.minimum(np.maximum(advice.value, low), high) * multiplier)
+    if not _can_forecast(view) or advice.axes:
+        raise InputError(
+            "Limits on F or effort can be applied only to advice for all fleets together, and "
+            "with numbers at age. Give a stock, and allocate after a Forecast; or drop the limits."
+        )
+    numbers, conditions = Forecast().start_of_advice_year(view)
+    effort = dynamics.effort_for(numbers, conditions, advice).effort
+    outcome = dynamics.fish(numbers, conditions, effort)
+    return Catch(add_up(outcome.landings + outcome.discards))
+
+
+def _dataset(trail: list[Advice], view: View, estimate: Assessed, steps: list) -> xr.Dataset:
+    advice, records, read = trail[-1], estimate._records, dict(estimate.read)
+    catch = advice.total()
+    if advice.kind != "catch":
+        known, pooled = _can_forecast(view), advice.with_value(catch)
+        catch = Forecast()(pooled, view).value if known else np.full(view.lanes, np.nan)
+    coords: dict[str, Any] = {"iter": records.lanes.iters, "quantity": np.array(list(read), object)}
+    shares = [step.shares for step in steps if hasattr(step, "shares")]
+    if advice.axes and shares:
+        coords["fleet"] = np.array(list(shares[-1]), object)
+    basis = np.array([value + np.zeros(view.lanes) for value in read.values()])
+    units = "" if records.stock is None else records.stock.catch().attrs.get("units", "")
+    variables = {
+        "advice": ((*advice.axes, "iter"), advice.value),
+        "catch": ("iter", catch, {"units": units}),
+        "trail": (("step", "iter"), np.stack([each.total() for each in trail])),
+        "kind": ("step", np.array([each.kind for each in trail], object)),
+        "step_name": ("step", np.array([stage_name(step) for step in steps], object)),
+        "basis": (("quantity", "iter"), basis.reshape(len(read), view.lanes)),
+    }
+    attrs = {"year": view.advice_year, "data_year": view.data_year, "units": units}
+    return xr.Dataset(variables, coords, attrs)

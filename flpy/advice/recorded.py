@@ -1,0 +1,295 @@
+"""Real series and a real assessment, in the form that estimators and rules are handed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.errors import InputError, check_count, check_range, unknown
+from flpy.core.index import Index
+from flpy.core.stock import Stock
+from flpy.engine import dynamics
+from flpy.engine.conditions import Conditions
+from flpy.engine.lanes import Lanes, Stream
+from flpy.engine.schedule import Schedule, in_fishing_mortality, last_past_year
+from flpy.engine.trajectory import BIOLOGY, QUANTITIES
+from flpy.engine.world import read_only
+from flpy.kernels.compile import Array
+from flpy.management.data import Data
+from flpy.management.estimate.base import Estimate
+from flpy.management.randomness import Random
+from flpy.population.equilibrium.brp import BRP
+from flpy.population.model import check_stock, iteration_labels
+
+_FROM_BRP = ("fmsy", "bmsy", "msy", "b0", "r0")
+
+
+class Records:
+    """A stock, series by name and reference points, aligned; any may be absent.
+
+    Each iteration of the inputs is a lane. Inputs without iterations fill ``lanes`` lanes.
+    """
+
+    def __init__(
+        self,
+        stock: Stock | None,
+        series: Mapping[str, Any],
+        refpts: BRP | Mapping[str, Any] | None,
+        lanes: int = 1,
+    ) -> None:
+        self.stock = None if stock is None else in_fishing_mortality(check_stock(stock))
+        self.series = {name: _as_series(name, values) for name, values in series.items()}
+        self.schedule = _schedule(self.stock)
+        self.refpts = _as_refpts(refpts)
+        inputs: dict[str, Any] = self.series | self.refpts
+        ends = {name: _last_year(values) for name, values in self.series.items()}
+        starts = [int(values["year"][0]) for values in self.series.values()]
+        if self.stock is not None:
+            inputs["the stock"] = self.stock.dataset
+            starts.append(int(self.stock.years[0]))
+            for name, values in _catches(self.stock).items():
+                self.series.setdefault(name, values)
+                ends[f"the stock's {name}"] = _last_year(values)
+        if not ends and self.schedule is None:
+            raise InputError("There is nothing to advise on. Give a stock, indices= or data=.")
+        self.first_year = min(starts)
+        self.last_year = self.schedule.past_years[-1] if self.schedule else max(ends.values())
+        self.later = [name for name in series if ends[name] > self.last_year]
+        self.lanes = Lanes.of(iteration_labels(inputs, None, lanes))
+        by_age = [values["age"].values for values in self.series.values() if "age" in values.dims]
+        self.ages = np.unique(np.concatenate([[], *by_age])).astype(int)
+        if self.stock is not None:
+            self.ages = self.stock.ages
+
+    def on_years(self, values: xr.DataArray, years: range) -> Array:
+        """A series as (year, [age,] lane or 1), with NaN where it has no value."""
+        values = values.reindex(
+            {"year": years} | ({"age": self.ages} if "age" in values.dims else {})
+        )
+        values = values if "iter" in values.dims else values.expand_dims("iter")
+        return values.transpose("year", ..., "iter").values
+
+    def refpt(self, name: str) -> Array:
+        """A reference point, (lane,)."""
+        if name not in self.refpts:
+            raise InputError(
+                f"The rule needs {name!r}. Give refpts={{{name!r}: ...}}, or refpts=fl.BRP(...) "
+                f"for {', '.join(_FROM_BRP)}."
+            )
+        return self.lanes.fill(np.atleast_1d(self.refpts[name].values))
+
+    def random(self, seed: int, purpose: str, year: int) -> Random:
+        """Random numbers for a stage that draws any."""
+        stream = Stream(seed, "", self.lanes.iters, year, year, self.ages)
+        world: Any = SimpleNamespace(lanes=self.lanes, trajectory=SimpleNamespace(stream=stream))
+        return Random(world, purpose).begin(year)
+
+
+def _as_series(name: str, given: Any) -> xr.DataArray:
+    if isinstance(given, Mapping):
+        given = xr.DataArray(labels.as_numbers(name, list(given.values())), {"year": list(given)})
+    values = given.index if isinstance(given, Index) else given
+    dimensions = ("age", "year") if getattr(values, "ndim", 1) > 1 else ("year",)
+    values = labels.labelled(name, values, dimensions)
+    if "year" not in values.indexes or not set(values.dims) <= {"age", "year", "iter"}:
+        raise InputError(
+            f"{name} needs labelled years: give an Index, a pandas Series, a DataArray or "
+            "{year: value}. It may also have age and iter."
+        )
+    if not values.indexes["year"].is_unique:
+        raise InputError(f"{name} has a year more than once.")
+    if values.isnull().all():
+        raise InputError(f"{name} has no values.")
+    bad = (values.values < 0) | np.isinf(values.values)
+    labels.refuse_where(name, values, bad, "Write a missing value as NaN.")
+    return values.sortby("year")
+
+
+def _last_year(values: xr.DataArray) -> int:
+    return int(values.dropna("year", how="all")["year"][-1])
+
+
+def _catches(stock: Stock) -> dict[str, xr.DataArray]:
+    found = {"catch": stock.catch(), "landings": stock.landings(), "catch_n": stock.catch_n}
+    for name in ("catch", "landings"):
+        found[name] = found[name].fillna(getattr(stock, f"{name}_total"))
+    return {name: values for name, values in found.items() if values.notnull().any()}
+
+
+def _schedule(stock: Stock | None) -> Schedule | None:
+    """The past of an assessed stock; None if it holds only catches."""
+    if stock is None or stock.stock_n.isnull().all() or stock.harvest.isnull().all():
+        return None
+    first = last_past_year(stock) + 1
+    extended = stock.extend(to=max(first + 1, int(stock.years[-1])))
+    return Schedule(extended, (), range(first, first + 1))
+
+
+def _as_refpts(given: BRP | Mapping[str, Any] | None) -> dict[str, xr.DataArray]:
+    if isinstance(given, BRP):
+        found = {name: getattr(given, name) for name in _FROM_BRP}
+        given = {name: value for name, value in found.items() if np.isfinite(value).all()}
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"refpts must be a dict by name or an fl.BRP, not {given!r}.")
+    refpts = {name: labels.labelled(name, v, ("iter",)) for name, v in (given or {}).items()}
+    for name, value in refpts.items():
+        check_range(f"The reference point {name}", value.values, 0)
+        if value.dims not in ((), ("iter",)):
+            raise InputError(f"The reference point {name} may vary only by iter.")
+    return refpts
+
+
+class RecordedData(Data):
+    """The real series up to a data year."""
+
+    def __init__(
+        self, records: Records, year: int, seed: int, observers: Mapping[str, Callable]
+    ) -> None:
+        self._records, self._observers = records, observers
+        self._world: Any = records  # a view asks its data's world for the true reference points
+        self.year, self.ages, self.lanes = year, records.ages, records.lanes.count
+        self.random, self.memory = records.random(seed, "estimate", year), {}
+        self._read = []
+        self.names_read: set[str] = set()
+
+    def __iter__(self) -> Any:
+        return iter(self._records.series)
+
+    def __len__(self) -> int:
+        return len(self._records.series)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._records.series
+
+    def _span(self, years: int | None) -> range:
+        first, stop = self._records.first_year, self.year + 1
+        return range(
+            first if years is None else max(first, stop - check_count("years", years)), stop
+        )
+
+    def _fbar_per_effort(self) -> Array:
+        """A placeholder: the estimate knows the last Fbar, which real effort is a multiple of."""
+        return np.ones(1)
+
+    def _stock(self) -> Stock:
+        if self._records.stock is None:
+            raise InputError("The rule needs biology at age, so give a stock.")
+        return self._records.stock
+
+    @property
+    def years(self) -> np.ndarray:
+        """The years of the rows."""
+        return np.array(self._span(None))
+
+    @property
+    def iters(self) -> np.ndarray:
+        """The iteration that each lane is."""
+        return self._records.lanes.iters
+
+    @property
+    def observers(self) -> Mapping[str, Callable]:
+        """The procedure's observers, which describe the series of the same names."""
+        return self._observers
+
+    @property
+    def fleets(self) -> Any:
+        """None: real data are not tied to an operating model's fleets."""
+        return None
+
+    @property
+    def fbar_ages(self) -> tuple[int, int]:
+        """The first and last age in the mean fishing mortality."""
+        return self._stock().fbar_ages
+
+    @property
+    def plusgroup(self) -> int | None:
+        """The oldest age if it holds all older fish too."""
+        return self._stock().plusgroup
+
+    def last(self, name: str, years: int | None) -> Array:
+        """The last so many years of a series, or as many as there are."""
+        records = self._records
+        if name not in self:
+            raise InputError(f"{unknown('data series', name, self)} Add it to indices= or data=.")
+        self.names_read.add(name)
+        return records.lanes.fill(records.on_years(records.series[name], self._span(years)))
+
+    def biology(self, name: str, years: int | None = None) -> Array:
+        """The stock's biology over the last so many years: (year, age, lane or 1)."""
+        if name not in BIOLOGY:
+            raise unknown("biological quantity", name, BIOLOGY)
+        if self._records.schedule is not None:
+            return self.assessed(name, years)
+        stock = self._stock()
+        if name != "landed_share":
+            values = getattr(stock, name)
+            if name in ("landings_wt", "discards_wt"):
+                values = values.fillna(stock.catch_wt)
+        else:
+            values = (stock.landings_n / (stock.landings_n + stock.discards_n)).fillna(1.0)
+        return read_only(self._records.on_years(values, self._span(years)))
+
+    def assessed(self, name: str, years: int | None) -> Array:
+        """A quantity of the assessed stock over the last so many years, NaN before it begins."""
+        schedule, span = self._records.schedule, self._span(years)
+        assert schedule is not None
+        first = schedule.past_years.start
+        values = schedule.past(name)[max(span.start - first, 0) : max(span.stop - first, 0)]
+        before = np.full((len(span) - len(values), *values.shape[1:]), np.nan)
+        return read_only(np.concatenate([before, values]))
+
+
+class Assessed(Estimate):
+    """The stock's own numbers as the estimate, after any quantities that are given outright."""
+
+    def __init__(self, data: RecordedData, given: Estimate | None = None) -> None:
+        self._data, self._records, self.failure = data, data._records, None
+        self.history, self.quantities = (given.history, given.quantities) if given else ({}, {})
+        self._from_stock = given is None and self._records.schedule is not None
+        self.read: dict[str, Array] = {}
+
+    def names(self) -> list[str]:
+        own = (*QUANTITIES, "exploitable_biomass") if self._from_stock else ()
+        return [*self._records.refpts, *super().names(), *own]
+
+    def get(self, name: str) -> Array | None:
+        value = self._find(name)
+        if value is not None and value.ndim < 2:
+            self.read[name] = value
+        return value
+
+    def _find(self, name: str) -> Array | None:
+        records, data = self._records, self._data
+        if name in records.refpts:
+            return records.refpt(name)
+        if name in super().names():
+            return super().get(name)
+        if name in self.names():
+            if name != "exploitable_biomass":
+                return self.series(name, 1, data)[0]
+            return dynamics.weighted_sum(
+                self.series("stock_n", 1, data)[0], self.conditions(1, data).exploitable_wt
+            )
+        if name in (*_FROM_BRP, "blim", "cv"):
+            return records.refpt(name)
+        if name in ("ssb", "biomass", "fbar", "rec") and not super().names():
+            raise InputError(f"The rule needs {name!r}, so give a stock that has been assessed.")
+        return None
+
+    def conditions(self, average: int, data: Data) -> Conditions:
+        conditions = super().conditions(average, data)
+        # Without fleets, effort is a multiple of the last Fbar.
+        fbar = self._find("fbar") if "fbar" in self.names() else None
+        return conditions if fbar is None else replace(conditions, effort_unit=fbar)
+
+    def series(self, name: str, years: int | None, data: Data) -> Array:
+        if not self._from_stock:
+            return super().series(name, years, data)
+        if name not in QUANTITIES:
+            raise unknown("quantity", name, QUANTITIES)
+        values = self._data.assessed(name, years)
+        return values if name in (*BIOLOGY, "selectivity") else self._records.lanes.fill(values)

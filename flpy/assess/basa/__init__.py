@@ -1,0 +1,1 @@
+"""The Bayesian age-structured model for Prince William Sound herring."""

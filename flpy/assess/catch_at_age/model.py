@@ -1,0 +1,381 @@
+"""The statistical catch-at-age model."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.assess import parts
+from flpy.assess.beliefs import Beliefs, at_age_beliefs, reference_points
+from flpy.assess.catch_at_age.fitted import fitted_stock
+from flpy.assess.catch_at_age.gears import Gear, Ledger
+from flpy.assess.catch_at_age.signs import catch_at_age_signs
+from flpy.assess.data import Data, age_structured
+from flpy.assess.model import StockModel
+from flpy.assess.parts import ByAge, Logistic, NaturalMortality, Recruitment, Survey
+from flpy.assess.problem import Mode, Output, Parameter, Problem
+from flpy.assess.residuals import catch_at_age_residuals, restrict_variances
+from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.labels import describe
+from flpy.core.stock import Stock
+from flpy.kernels import catch_at_age as kernel
+from flpy.kernels import cohorts
+from flpy.kernels.compile import Array
+
+_DRIFTING = ByAge(every=5)
+_ONE_FOR_ALL = Survey()
+_BEVERTON_HOLT = Recruitment()
+# With R0 this many times the recruits that the catch implies, the curve is a straight line.
+_ENDLESS_R0 = 1e6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CatchAtAge(StockModel):
+    """A statistical catch-at-age model (Fournier and Archibald 1982), put together from parts.
+
+    The defaults suit catch at age with surveys, as in Lowestoft files: every observation is
+    lognormal with an estimated variance, and selectivity drifts.
+
+    Parameters
+    ----------
+    selectivity
+        Of the fishery: ``ByAge`` or ``Logistic``.
+    compositions
+        ``Multinomial`` or ``RobustNormal`` fits the catch as a total weight and its proportions
+        at age. None takes the numbers at each age as lognormal.
+    catch_sd
+        Of the log catch. By default it is estimated for each age, and is 0.05 for total weight.
+    fishing
+        ``"continuous"`` estimates F in each year. ``"pulse"`` removes the catch, taken as exact,
+        at the start of the year.
+    f_sd
+        Of the yearly steps in log F. This weak random walk carries F over years without data.
+    surveys
+        One ``Survey`` for all the indices, or a dict of them by name.
+    recruitment
+        A ``Recruitment``.
+    m
+        A ``NaturalMortality``; None takes the stock's.
+    errors_in_variables
+        The indices' share of one variance that they split with recruitment (Schnute and
+        Richards 1995). None gives each its own.
+    weights
+        Weight at age to assume in every year, in place of the stock's and the catch's.
+    """
+
+    selectivity: ByAge | Logistic = _DRIFTING
+    compositions: parts.Composition | None = None
+    catch_sd: float | None = None
+    fishing: str = "continuous"
+    f_sd: float = 0.5
+    surveys: Survey | Mapping[str, Survey] = _ONE_FOR_ALL
+    recruitment: Recruitment = _BEVERTON_HOLT
+    m: NaturalMortality | None = None
+    errors_in_variables: float | None = None
+    weights: Any = None
+    _settled: ClassVar[tuple[str, ...]] = ("lost",)
+    _has_ages: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        parts.check_part("selectivity", self.selectivity, ByAge, Logistic)
+        parts.check_part(
+            "compositions", self.compositions, parts.Multinomial, parts.RobustNormal, None
+        )
+        parts.check_part("recruitment", self.recruitment, Recruitment)
+        parts.check_part("m", self.m, NaturalMortality, None)
+        surveys = parts.check_surveys(self.surveys)
+        parts.check_number("f_sd", self.f_sd)
+        if self.fishing not in ("continuous", "pulse"):
+            raise unknown("fishing", self.fishing, ("continuous", "pulse"))
+        if self.catch_sd is not None:
+            parts.check_number("catch_sd", self.catch_sd)
+        if self._pulse and (self.f_sd != CatchAtAge.f_sd or (self.catch_sd and self.compositions)):
+            raise InputError("Pulse fishing takes the catch as exact: leave out f_sd and catch_sd.")
+        if self.weights is not None:
+            check_range("weights", self.weights, 0)
+        if self.errors_in_variables is not None:
+            parts.check_number("errors_in_variables", self.errors_in_variables, 0, 1)
+            if self.recruitment.sd or any(survey.sd for survey in surveys):
+                raise InputError("errors_in_variables sets the sd of recruitment and the surveys.")
+
+    @property
+    def _pulse(self) -> bool:
+        return self.fishing == "pulse"
+
+    def _data(self, stock: Any, indices: Any) -> Data:
+        """The stock and its indices as arrays."""
+        return age_structured(stock, indices, survey_year=not self._pulse)
+
+    def _checked(self, data: Data) -> Data:
+        """A simulation's data, with gaps in the weights of the catch taken from the stock's."""
+        biology = dict(data.biology)
+        for name in ("catch_wt", "landed_wt"):
+            biology[name] = np.where(np.isnan(biology[name]), biology["stock_wt"], biology[name])
+        for name, table in biology.items():
+            if np.isnan(table).any():
+                year = data.years[np.isnan(table).any(axis=(0, 2))][0]
+                raise InputError(f"the assessment needs {name}, which the stock lacks in {year}.")
+        return replace(data, biology=biology)
+
+    def _gears(self, data: Data) -> list[Gear]:
+        """The fishery, then the surveys."""
+        fishery = Survey(
+            sd=self.catch_sd, selectivity=self.selectivity, compositions=self.compositions
+        )
+        settings = {"catch": fishery} | parts.surveys_by_name(self.surveys, data)
+        series = {"catch": data.catch, **data.surveys}
+        return [Gear.of(name, series[name], settings[name], data.ages) for name in settings]
+
+    def _biology(self, data: Data) -> dict[str, Array]:
+        """The tables that the model assumes. Its estimate of M multiplies ``m``."""
+        biology = dict(data.biology)
+        if self.m is not None:
+            biology["m"] = np.ones_like(biology["m"])
+        if self.weights is not None:
+            weights = np.broadcast_to(_at_ages(self.weights, data.ages), biology["m"].shape)
+            biology |= dict.fromkeys(("stock_wt", "catch_wt", "landed_wt"), weights)
+        return biology
+
+    def _inputs(self, data: Data) -> dict[str, Array]:
+        """The arrays that hold the data, with any lanes first."""
+        biology = self._biology(data)
+        spawning = biology["stock_wt"] * biology["mat"]
+        if data.ages[0] == 0:
+            spawning[..., 0] = 0  # fish do not spawn their own year class
+        unfished = [table.mean(axis=-2) for table in (biology["m"], spawning, biology["m_spwn"])]
+        tables = [gear.tables(data, biology) for gear in self._gears(data)]
+        return {
+            "base_m": biology["m"],
+            "spawning_wt": spawning,
+            **{name: biology[name] for name in ("m_spwn", "harvest_spwn", "catch_wt")},
+            "landed": np.asarray(data.catch.total),
+            "unfished": np.stack(unfished, axis=-2),
+            **{
+                name: np.stack([table[name] for table in tables], axis=spawning.ndim - 2)
+                for name in tables[0]
+            },
+        }
+
+    def _pack(self, data: Data) -> Problem:
+        """The problem for one set of data. Only its starting values depend on the observations."""
+        problem = self._pack_warm(data, self._inputs(data))
+        if self._pulse:
+            _start_large_enough(problem)
+        _start_catchability(problem, self._gears(data))
+        return problem
+
+    def _pack_warm(self, data: Data, inputs: Mapping[str, Array]) -> Problem:
+        gears, ledger = self._gears(data), Ledger()
+        self._check(data, inputs)
+        settings = self._add_population(ledger, data, inputs, gears[0])
+        shared = None
+        if self.errors_in_variables is None:
+            ledger.add_variance("recruitment", self.recruitment.sd, 0.6)
+        else:
+            ledger.add_variance("total", None, 0.7)
+            shared = ledger.split_variance(self.errors_in_variables)
+        rows = [gear.register(k, ledger, data, self._pulse, shared) for k, gear in enumerate(gears)]
+        arrays: dict[str, Any] = dict(
+            zip(("gears", "slots", "groups"), zip(*rows, strict=True), strict=True)
+        )
+        arrays |= {"settings": settings, "variances": ledger.variances, **inputs}
+        arrays |= _scratch(data.years.size, data.ages.size, len(gears), len(ledger.variances))
+        ordered = {name: arrays[name] for name in cohorts.ARRAYS}
+        return Problem(
+            kernel.objective, ledger.parameters, ordered, self._outputs(data), source=data
+        )
+
+    def _check(self, data: Data, inputs: Mapping[str, Array]) -> None:
+        missing = data.years[np.isnan(inputs["landed"])]
+        if self._pulse and missing.size:
+            raise InputError(
+                f"The catch of {missing[0]} is missing, and pulse fishing needs every year's. "
+                'Give it, or use fishing="continuous".'
+            )
+        if self._pulse and data.ages[0] == 0 and inputs["harvest_spwn"].any():
+            raise InputError("Pulse fishing with recruits at age 0 needs harvest_spwn to be 0.")
+        if self.recruitment.skip_last >= data.years.size - 1:
+            raise InputError(
+                f"skip_last leaves no recruits to estimate in {data.years.size} years."
+            )
+        if not inputs["spawning_wt"].any():
+            raise InputError("No fish spawn: mat or stock_wt is 0 at every age.")
+
+    def _add_population(
+        self, ledger: Ledger, data: Data, inputs: Mapping[str, Array], fishery: Gear
+    ) -> Array:
+        """Add the parameters of the stock itself. Returns the array of settings."""
+        years, recruitment = data.years, self.recruitment
+        mortality = self.m or NaturalMortality(first=1.0)
+        first_m = parts.parameter("m", mortality.first, 0.3, 0.0, 5.0)
+        steepness = 1.0 if recruitment.model == "geomean" else recruitment.steepness
+        f = 0.15 if self._pulse else 0.3
+        numbers = _starting_numbers(data, inputs, first_m.start, f, fishery.commonest_age(data))
+        ledger.add(
+            Parameter(
+                "log_r0", math.log(1.2 * numbers[0]), endless=math.log(_ENDLESS_R0 * numbers[0])
+            ),
+            parts.parameter("steepness", steepness, 0.75, 0.2, recruitment._highest_steepness),
+            first_m,
+            Parameter("log_n", np.log(numbers), dim="age", labels=data.ages),
+        )
+        recruited = years[1 : years.size - recruitment.skip_last]
+        walked, fished = (
+            years[1:] if mortality.sd else years[:0],
+            years[:0] if self._pulse else years,
+        )
+        positions = [
+            ledger.add(Parameter("deviation", 0.0, dim="year", labels=recruited)),
+            ledger.add(Parameter("m_step", 0.0, dim="year", labels=walked, sd=mortality.sd)),
+            ledger.add(
+                Parameter("log_f", math.log(f), dim="year", labels=fished, walk=True, sd=0.1)
+            ),
+        ]
+        shape = [self._pulse, data.ages[0], data.plusgroup, cohorts.CURVES.index(recruitment.model)]
+        shape += [
+            recruited.size,
+            mortality.sd,
+            self.f_sd,
+            *(np.array(data.fbar_ages) - data.ages[0]),
+        ]
+        return np.array([*shape, *positions], float)
+
+    def _outputs(self, data: Data) -> dict[str, Output]:
+        yearly, biomass = {"year": data.years}, data.units.get("biomass", "")
+        outputs = {
+            "ssb": Output(yearly, biomass),
+            "fbar": Output(yearly, "per year"),
+            "rec": Output(yearly, data.units.get("numbers", "")),
+        }
+        if self.m is not None:
+            outputs["m"] = Output(yearly, "per year")
+        if self.recruitment.model != "geomean":
+            outputs["b0"] = Output({}, biomass)
+        return outputs
+
+    def _search(self, problem: Problem) -> Mode:
+        """Find the mode, with variances corrected for the parameters that the fit uses up."""
+        mode = restrict_variances(problem, problem.minimise())
+        # Where R0 runs off, the search can take it to the edge of overflow. It fits as well nearer.
+        if mode.u[0] > (far := problem.parameters[0].endless + math.log(_ENDLESS_R0)):
+            mode.u[0] = far
+            problem.evaluate(mode.u)
+        return mode
+
+    def _signs(self, problem: Problem, mode: Mode, observations: pd.DataFrame) -> dict[str, float]:
+        """The results of refits and the patterns in the residuals."""
+
+        def pack(data: Data, flat_from: int | None) -> Problem | None:
+            shape = self.selectivity
+            if flat_from is None:
+                return self._pack(data)
+            if not isinstance(shape, ByAge) or flat_from >= (shape.plateau or data.ages[-1] - 1):
+                return None
+            return replace(self, selectivity=replace(shape, plateau=flat_from))._pack(data)
+
+        return catch_at_age_signs(problem, mode, observations, pack)
+
+    def _observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
+        """Each observation beside its fitted value."""
+        data = problem.source
+        return catch_at_age_residuals(problem, data, ["catch", *data.surveys])
+
+    def _fitted_stock(self, problem: Problem, stock: Any) -> Stock:
+        """The stock over the years of its catch, with the model's numbers, F, M and catch."""
+        data = problem.source
+        return fitted_stock(stock, data, self._biology(data), problem)
+
+    def _has_run_off(self, problem: Problem) -> bool:
+        """Whether a fit has made the stock so large that the catch no longer affects it."""
+        return problem["fbar"].max() < parts.NEGLIGIBLE_F and parts.has_free_scale(self.surveys)
+
+    def _state(self, problem: Problem) -> dict[str, Array]:
+        """A copy of what ``beliefs`` needs from a fitted problem."""
+        state = {
+            name: problem[name].copy()
+            for name in ("ssb", "fbar", "rec", "n", "f", "mortality", "b0")
+        }
+        state |= {name: np.array(problem.value(name)) for name in ("log_r0", "steepness")}
+        return state | {"selectivity": problem["selectivity"][0].copy()}
+
+    def _beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+        """What rules read; with reference points if ``average`` gives their number of years."""
+        biology = self._biology(data)
+        found = at_age_beliefs(state, data, biology)
+        if average is not None:
+            curve = self.recruitment.model
+            found.quantities.update(reference_points(curve, found, data, biology, average))
+        return found
+
+
+def _at_ages(weights: Any, ages: np.ndarray) -> Array:
+    """One weight for each age. Any labels must be those ages."""
+    if np.shape(weights) != ages.shape:
+        raise InputError(
+            f"weights: expected one for each of {ages.size} ages, found shape {np.shape(weights)}."
+        )
+    series = weights.to_series() if isinstance(weights, xr.DataArray) else weights
+    if isinstance(series, pd.Series) and not np.array_equal(series.index, ages):
+        raise InputError(
+            f"weights is labelled {series.index.tolist()}, but the stock has ages {describe(ages)}."
+        )
+    return np.asarray(weights, float)
+
+
+def _scratch(years: int, ages: int, gears: int, groups: int) -> dict[str, Array]:
+    tables = ("f", "mortality", "survival", "caught", "spawning", "d_f", "d_m", "d_caught")
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(tables, (years, ages))
+    shapes |= dict.fromkeys(("n", "d_n"), (years + 1, ages))
+    shapes |= dict.fromkeys(("d_selectivity", "fitted"), (gears, years, ages))
+    shapes |= dict.fromkeys(("d_ssb", "ssb", "fbar", "rec", "m"), (years,))
+    shapes |= {"yearly": (4, years + 1), "scratch": (4, years, ages), "squares": (3, groups)}
+    shapes |= {"total_residuals": (gears, years), "b0": (), "lost": (groups,)}
+    ones = {name: np.ones((gears, years, ages)) for name in ("selectivity", "decay")}
+    ones["escapement"] = np.ones((years, ages))
+    return {name: np.zeros(shape) for name, shape in shapes.items()} | ones
+
+
+def _starting_numbers(
+    data: Data, inputs: Mapping[str, Array], m: float, f: float, commonest_age: float
+) -> Array:
+    """The numbers at equilibrium under ``f`` that would give the mean catch."""
+    fishing = f * np.exp(np.minimum(data.ages - commonest_age, 0))
+    z = fishing + m * inputs["unfished"][0]
+    survivors = np.exp(z - np.cumsum(z))
+    survivors[-1] /= -np.expm1(-z[-1]) if data.plusgroup else 1
+    weight = inputs["catch_wt"].mean(axis=0)
+    per_recruit = (survivors * weight * fishing / z * -np.expm1(-z)).sum()
+    catches = inputs["landed"][inputs["landed"] > 0]
+    if not catches.size and data.catch.at_age is not None:
+        catches = np.nansum(data.catch.at_age * weight, axis=1)
+    return survivors * (catches.mean() if catches.any() else 1.0) / per_recruit
+
+
+def _start_large_enough(problem: Problem) -> None:
+    """Raise the starting numbers until they can bear every pulse of catch with room to spare.
+
+    From a stock that collapses, the search escapes by moving selectivity to ages with no fish.
+    """
+    sizes = [name.startswith(("log_r0", "log_n[")) for name in problem.names]
+    for _ in range(20):
+        problem.evaluate(problem.start)
+        if problem["f"].max() < 1:
+            break
+        problem.start[sizes] += 0.3
+
+
+def _start_catchability(problem: Problem, gears: list[Gear]) -> None:
+    """Start each free catchability where its survey's residuals average zero."""
+    problem.evaluate(problem.start)
+    for number, gear in enumerate(gears[1:], 1):
+        residuals = problem["total_residuals"][number]
+        if gear.settings.compositions is None:
+            residuals = np.append(residuals, problem["fitted"][number])
+        if gear.settings.catchability is None and residuals.any():
+            problem.start[problem.names.index(f"log_q[{gear.name}]")] += residuals[
+                residuals != 0
+            ].mean()

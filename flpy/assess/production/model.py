@@ -1,0 +1,354 @@
+"""The surplus production model, for stocks with only a catch and an index."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.assess import data as sources
+from flpy.assess import parts
+from flpy.assess.beliefs import Beliefs
+from flpy.assess.catch_at_age.gears import PRIOR_RESIDUALS
+from flpy.assess.checks import LEAST_GROWTH, MOST_GROWTH
+from flpy.assess.data import Data, Series
+from flpy.assess.fit import standard_error
+from flpy.assess.model import StockModel
+from flpy.assess.parts import Setting, Survey
+from flpy.assess.problem import Mode, Output, Parameter, Problem
+from flpy.assess.residuals import lognormal_rows
+from flpy.core import labels
+from flpy.core.errors import InputError
+from flpy.core.index import Index
+from flpy.core.stock import Stock
+from flpy.kernels import production as kernel
+from flpy.kernels.compile import Array
+
+_ONE_FOR_ALL = Survey()
+_TYPICAL_SD = 0.2
+_MORE_SEARCHES = 20
+_SHIFTS = ((0, 0), (-1, 0.7), (1, -1), (2, -1), (0, -1.5))  # of the start, in log k and log r
+_COLLAPSED = 0.02  # of k
+_CURVE = ("r", "k", "shape")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SurplusProduction(StockModel):
+    """Biomass dynamics of Pella and Tomlinson (1969), which are Schaefer's for ``shape=1``.
+
+    B(t+1) = B + (r / shape) B (1 - (B / k)^shape) - C, where B is biomass at the start of year t.
+    ``fit`` takes a stock, or catches as a series by year. Each of the first four settings is a
+    number, a ``LogNormal`` prior, or None to estimate it freely.
+
+    Parameters
+    ----------
+    r, k
+        The growth rate (per year) and the carrying capacity (in the units of the catch).
+    shape
+        BMSY / k is (1 + shape)^(-1 / shape); it nears Fox's 0.368 as ``shape`` nears 0.
+    initial
+        Biomass in the first year, as a share of ``k``.
+    process_sd
+        Of yearly lognormal deviations in biomass; 0 puts all the error in the indices.
+    surveys
+        One ``Survey`` for all the indices, or a dict by name, with ``catchability`` and ``sd``.
+
+    Examples
+    --------
+    >>> catch = pd.Series([90, 160, 220, 240, 180, 120, 60, 40, 40, 40, 60], range(2010, 2021))
+    >>> index = pd.Series([99, 92, 78, 66, 50, 46, 45, 50, 60, 66, 75], catch.index)
+    >>> fit = SurplusProduction().fit(catch, Index(index, timing=0))
+    >>> fit.converged, round(float(fit.estimates["msy"]))
+    (True, 120)
+    """
+
+    r: Setting = None
+    k: Setting = None
+    shape: Setting = 1.0
+    initial: Setting = 1.0
+    process_sd: float = 0.0
+    surveys: Survey | Mapping[str, Survey] = _ONE_FOR_ALL
+
+    def __post_init__(self) -> None:
+        for name in ("r", "k", "shape", "initial"):
+            parts.check_scale(name, getattr(self, name))
+        if self.process_sd != 0:
+            parts.check_number("process_sd", self.process_sd)
+        for survey in parts.check_surveys(self.surveys):
+            if replace(survey, catchability=None, sd=None) != _ONE_FOR_ALL:
+                raise InputError(
+                    "A production model has no ages: its surveys take only catchability and sd."
+                )
+
+    def _check_posterior(self) -> None:
+        loose = [name for name in ("r", "k", "shape", "initial") if getattr(self, name) is None]
+        if "k" in loose and not parts.has_free_scale(self.surveys):
+            loose.remove("k")
+        if loose:
+            raise InputError(
+                f"SurplusProduction has no posterior to sample without a prior on "
+                f"{' and '.join(loose)}, which no data bound on both sides. Give each a number or "
+                f"a prior, such as {loose[0]}=fl.assess.LogNormal(median, sd)."
+            )
+
+    def _data(self, stock: Any, indices: Any) -> Data:
+        """The catch and the indices as arrays. An index at age is weighed and summed."""
+        catch, units = _catch(stock)
+        notes: list[str] = []
+        years, surveys = catch["year"].to_numpy(), {}
+        named = sources.named_indices(indices)
+        for name, index in named.items():
+            sources.note_unused(name, index, years, notes)
+            total, cv = _biomass_index(name, index, stock, notes)
+            timing = float(np.mean(index.timing))
+            series = Series(total=sources.on_years(total, years), timing=timing)
+            surveys[name] = sources.with_cv(name, series, cv, years, years[:0], notes)
+        sources.note_zeros(surveys, notes)
+        return Data(
+            years=years,
+            catch=Series(total=catch.to_numpy()),
+            surveys=sources.usable(surveys, years, notes),
+            given=tuple(named),
+            units={"biomass": units},
+            notes=tuple(notes),
+        )
+
+    def _checked(self, data: Data) -> Data:
+        """A simulation's data, with each index at age weighed and summed."""
+        missing = data.years[np.isnan(np.asarray(data.catch.total)).any(axis=0)]
+        if missing.size:
+            raise InputError(
+                f"a production model needs every year's catch, and lacks {missing[0]}."
+            )
+        surveys = {}
+        for name, series in data.surveys.items():
+            total, spread = series.total, series.spread
+            if series.at_age is not None:
+                youngest, oldest = series.age_range or data.ages[[0, -1]]
+                seen = (data.ages >= youngest) & (data.ages <= oldest)
+                weighed = np.where(seen, series.at_age * data.biology["stock_wt"], 0)
+                total = weighed.sum(axis=-1)
+                if spread is not None:  # the ages' errors are taken as independent
+                    variance = np.nansum(weighed**2 * np.expm1(spread**2), axis=-1)
+                    spread = np.sqrt(np.log1p(variance / np.where(total > 0, total, np.nan) ** 2))
+                    spread = np.where(spread > 0, spread, np.nan)
+            surveys[name] = Series(total=total, spread=spread, timing=series.timing)
+        return replace(data, surveys=surveys)
+
+    def _inputs(self, data: Data) -> dict[str, Array]:
+        """The arrays that hold the data, with any lanes first."""
+        totals = np.stack([np.asarray(series.total) for series in data.surveys.values()], axis=-2)
+        catch, surveys = np.asarray(data.catch.total), data.surveys.values()
+        lanes = (
+            [surveys]
+            if catch.ndim == 1
+            else [data.lane(k).surveys.values() for k in range(len(catch))]
+        )
+        typical = [[series.typical_sd or _TYPICAL_SD for series in lane] for lane in lanes]
+        return {
+            "catch": catch,
+            "totals": sources.logarithm(totals),
+            "scales": np.stack([series.scales(catch.shape) for series in surveys], axis=-2),
+            "typical_sd": np.reshape(typical, totals.shape[:-1]),
+        }
+
+    def _pack(self, data: Data) -> Problem:
+        """The problem for one set of data. Only its starting values depend on the observations."""
+        inputs, years = self._inputs(data), data.years
+        k = parts.log_parameter("log_k", self.k, 10 * inputs["catch"].max() or 1.0)
+        parameters = [
+            parts.log_parameter("log_r", self.r, 0.4),
+            k,
+            parts.log_parameter("log_shape", self.shape, 1.0),
+            parts.log_parameter("log_initial", self.initial, 0.8),
+        ]
+        surveys = parts.surveys_by_name(self.surveys, data)
+        for (name, survey), logs in zip(surveys.items(), inputs["totals"], strict=True):
+            typical = np.nanmean(logs) if np.isfinite(logs).any() else 0.0
+            q = math.exp(typical - k.start) / 0.7
+            parameters.append(parts.log_parameter(f"log_q[{name}]", survey.catchability, q))
+            parameters.append(parts.log_parameter(f"log_sd[{name}]", survey.sd, 0.3))
+        disturbed = years if self.process_sd else years[:0]
+        parameters.append(
+            Parameter("deviation", 0.0, dim="year", labels=disturbed, sd=self.process_sd)
+        )
+        outputs = _outputs(data)
+        arrays = inputs | {
+            "settings": [self.process_sd, PRIOR_RESIDUALS / 2],
+            "timing": [series.timing or 0.0 for series in data.surveys.values()],
+            "residuals": np.zeros_like(inputs["totals"]),
+            "state": np.zeros(years.size + 1),
+            "d_state": np.zeros(years.size + 1),
+            "slopes": np.zeros((years.size, 5)),
+            **{name: np.zeros(years.size if out.coords else ()) for name, out in outputs.items()},
+        }
+        ordered = {name: arrays[name] for name in kernel.ARRAYS}
+        return Problem(kernel.objective, parameters, ordered, outputs, source=data)
+
+    def _search(self, problem: Problem) -> Mode:
+        """The best of several searches, since this likelihood often has more than one mode."""
+        start, modes = problem.start.copy(), []
+        names = np.array([name.partition("[")[0] for name in problem.names])
+        growth, size = 1.0 * (names == "log_r"), 1.0 * (names == "log_k") - (names == "log_q")
+        starts = [start + a * size + b * growth for a, b in _SHIFTS]
+        for point in starts + _depleted_starts(problem, growth, size):
+            problem.start = point
+            modes.append(problem.minimise())
+        problem.start = start
+        best = min(modes, key=_rank)
+        # A stock held below BMSY for decades gives a narrow, curved valley that takes many steps.
+        for _ in range(_MORE_SEARCHES):
+            if best.converged or not math.isfinite(best.objective):
+                break
+            best = problem.minimise(best)
+        problem.evaluate(best.u)
+        return best
+
+    def _has_run_off(self, problem: Problem) -> bool:
+        """Whether a fit has made the stock so large that the catch no longer affects it."""
+        free = self.k is None and parts.has_free_scale(self.surveys)
+        return free and problem["harvest_rate"].max() < parts.NEGLIGIBLE_F
+
+    def _lacks_production(self, problem: Problem, mode: Mode, refpts: bool) -> bool:
+        """Whether a fit's productivity is impossible, or with ``refpts`` is not determined."""
+        growth = np.log([LEAST_GROWTH, MOST_GROWTH])
+        if "log_r" in problem.names and not growth[0] <= problem.value("log_r") <= growth[1]:
+            return True
+        errors = {name: standard_error(problem, mode, name) for name in ("msy", "fmsy") if refpts}
+        problem.evaluate(mode.u)
+        return not all(error < problem[name] for name, error in errors.items())
+
+    def _state(self, problem: Problem) -> dict[str, Array]:
+        """The outputs, and the growth curve that a forecast needs."""
+        curve = {name: np.exp(problem.value(f"log_{name}")) for name in _CURVE}
+        return super()._state(problem) | curve
+
+    def _beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+        """What rules read. The one biomass stands for SSB too, and the harvest rate for Fbar."""
+        history, quantities = super()._beliefs(state, data, average)
+        history |= dict.fromkeys(("ssb", "exploitable_biomass"), state["biomass"])
+        history["fbar"] = state["harvest_rate"]
+        if average is None:
+            quantities = {name: quantities[name] for name in ("next_biomass", *_CURVE)}
+        return Beliefs(history, quantities | {"blim": state["biomass"].min(axis=1)})
+
+    def _observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
+        """Each index value beside its fitted one."""
+        tables = []
+        for number, name in enumerate(problem.source.surveys):
+            logs, residuals, scales = (
+                problem[k][number] for k in ("totals", "residuals", "scales")
+            )
+            used, sd = np.isfinite(logs), math.exp(problem.value(f"log_sd[{name}]"))
+            years = problem.source.years[used]
+            tables.append(
+                lognormal_rows(name, years, np.nan, logs[used], residuals[used], scales[used], sd)
+            )
+        return pd.concat(tables, ignore_index=True)
+
+
+def _depleted_starts(problem: Problem, growth: Array, size: Array) -> list[Array]:
+    """The best few starts at which the stock only just bears its catches.
+
+    The modes of a depleted stock lie in a thin band beside those of collapse, which a search from
+    afar steps over. ``growth`` and ``size`` are the directions of log r and log k.
+    """
+    if not (size > 0).any():
+        return []
+    candidates = []
+    for shift in np.linspace(-2, 1.2, 9) if growth.any() else [0.0]:
+        centre, low, high = problem.start + shift * growth, -8.0, 8.0
+        for _ in range(22):
+            middle = (low + high) / 2
+            problem.evaluate(centre + middle * size)
+            low, high = (low, middle) if problem["state"].min() > _COLLAPSED else (middle, high)
+        band = [
+            _levelled(problem, centre + (high + gap) * size) for gap in np.geomspace(1e-4, 0.5, 9)
+        ]
+        candidates.append(min(band, key=_value))
+    return [start for _, start in sorted(candidates, key=_value)[:3]]
+
+
+def _levelled(problem: Problem, u: Array) -> tuple[float, Array]:
+    """The objective and the point, once each free catchability has centred its residuals."""
+    problem.evaluate(u)
+    for number, name in enumerate(problem.source.surveys):
+        used = np.isfinite(problem["totals"][number])
+        if f"log_q[{name}]" in problem.names and used.any():
+            residuals = problem["residuals"][number] / problem["scales"][number]
+            u[problem.names.index(f"log_q[{name}]")] += residuals[used].mean()
+    return problem.evaluate(u)[0], u
+
+
+def _value(candidate: tuple[float, Array]) -> float:
+    return candidate[0] if math.isfinite(candidate[0]) else math.inf
+
+
+def _rank(mode: Mode) -> tuple[float, bool]:
+    finite = math.isfinite(mode.objective)
+    return round(mode.objective, 6) if finite else math.inf, not mode.converged
+
+
+def _outputs(data: Data) -> dict[str, Output]:
+    yearly, mass = {"year": data.years}, data.units.get("biomass", "")
+    return {
+        "biomass": Output(yearly, mass),
+        "harvest_rate": Output(yearly, "per year"),
+        "b_bmsy": Output(yearly),
+        "f_fmsy": Output(yearly),
+        "next_biomass": Output({}, mass),
+        "b0": Output({}, mass),
+        "bmsy": Output({}, mass),
+        "fmsy": Output({}, "per year"),
+        "msy": Output({}, mass),
+    }
+
+
+def _catch(stock: Any) -> tuple[xr.DataArray, str]:
+    """Catches from the first year with one to the last, and their units."""
+    if isinstance(stock, Stock):
+        sources.refuse_extra_dimensions("The stock", stock.dataset)
+        aged = bool(sources.catch_numbers(stock).notnull().any())
+        units = sources.stock_units(stock)["biomass"] if aged else stock.units["catch_total"]
+        catch = sources.total_catch(stock)
+    else:
+        catch = labels.labelled("The catch", stock, ("year",))
+        units = str(catch.attrs.get("units", ""))
+        if catch.dims != ("year",) or "year" not in catch.coords:
+            raise InputError("Give a Stock, or the catches as a pandas Series labelled by year.")
+    known = np.sort(catch["year"].to_numpy()[catch.notnull().to_numpy()])
+    if known.size < 5 or np.unique(known).size < known.size:
+        raise InputError("A production model needs 5 years of catch or more, each given once.")
+    catch = catch.reindex(year=np.arange(known[0], known[-1] + 1))
+    remedy = "A production model needs every year's catch, as a number of 0 or more."
+    labels.refuse_where(
+        "The catch", catch, ~(np.isfinite(catch.values) & (catch.values >= 0)), remedy
+    )
+    if not catch.any():
+        raise InputError("Every catch is 0, which says nothing about the size of the stock.")
+    return catch, units
+
+
+def _biomass_index(
+    name: str, index: Index, stock: Any, notes: list[str]
+) -> tuple[xr.DataArray, xr.DataArray | None]:
+    """An index by year, and any cv. The errors of the ages in a sum are taken as independent."""
+    if index.is_biomass:
+        return index.index, index.cv
+    if not isinstance(stock, Stock) or stock.stock_wt.isnull().all():
+        raise InputError(
+            f"The index {name!r} has ages. Sum it by year, or give a stock with weights."
+        )
+    seen = index.ages[(index.index >= 0).any("year").to_numpy()]
+    ages = np.intersect1d(seen, stock.ages)
+    notes.append(f"{name}: ages {labels.describe(ages)} weighed with stock_wt and summed.")
+    weights = stock.stock_wt.sel(age=ages).reindex(year=index.years)
+    weighed = index.index.sel(age=ages) * weights
+    total = weighed.sum("age", skipna=False)
+    if index.cv is None:
+        return total, None
+    variance = ((weighed * index.cv) ** 2).where(weighed != 0, 0).sum("age", skipna=False)
+    return total, variance**0.5 / total.where(total > 0)

@@ -1,0 +1,1 @@
+"""The dynamics that every projection, forecast and simulation shares."""

@@ -1,0 +1,304 @@
+"""One year of the dynamics: from advice to effort, and from effort to catch and survivors.
+
+Every projection, forecast and closed loop goes through ``effort_for`` and ``fish``.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flpy.core.errors import InputError
+from flpy.engine.advice import Advice
+from flpy.engine.conditions import Conditions, add_up, for_kernel
+from flpy.kernels import fishing
+from flpy.kernels.compile import Array
+from flpy.kernels.octet import WIDTH
+
+MAX_FBAR = 4.0
+_NO_PULSES = (np.empty((0, 0)), np.empty((0, 0, 0)))
+_QUOTAS = ("catch", "landings", "harvest_rate")
+
+
+class Fishing(NamedTuple):
+    """Effort (fleet, lane), and the lanes in which a limit kept it short of the target."""
+
+    effort: Array
+    unmet: np.ndarray
+
+
+class Outcome(NamedTuple):
+    """A fished year. Survivors are a year older, and their first row awaits the recruits."""
+
+    survivors: Array
+    ssb: Array
+    biomass: Array
+    landings: Array
+    discards: Array
+
+
+def fish(
+    numbers: Array, conditions: Conditions, effort: Array, out: Outcome | None = None
+) -> Outcome:
+    """Fish numbers (age, lane) for one year with effort (fleet, lane)."""
+    _check_ages(numbers, conditions)
+    lanes, fleets = numbers.shape[1], len(conditions.selectivity)
+    if effort.shape != (fleets, lanes):
+        raise InputError(f"Effort must be ({fleets} fleets, {lanes} lanes), not {effort.shape}.")
+    if out is None:
+        out = _blank_outcome(len(numbers), fleets, lanes)
+    wide = out if lanes >= WIDTH else _blank_outcome(len(numbers), fleets, WIDTH)
+    numbers, effort = for_kernel(numbers), for_kernel(effort)
+    pulses = _NO_PULSES if conditions.timing is None else _pulses(conditions, effort)
+    flags = (conditions.spawns_late, conditions.plusgroup)
+    inputs: tuple[Any, ...] = (numbers, effort, *conditions.kernel_inputs, *pulses, *flags, *wide)
+    fishing.fish_and_age(*inputs)
+    if wide is not out:
+        for result, padded in zip(out, wide, strict=True):
+            result[...] = padded[..., :lanes]
+    return out
+
+
+def _blank_outcome(ages: int, fleets: int, lanes: int) -> Outcome:
+    return Outcome(np.empty((ages, lanes)), *np.empty((2, lanes)), *np.empty((2, fleets, lanes)))
+
+
+def _check_ages(numbers: Array, conditions: Conditions) -> None:
+    """Kernels do not check bounds, and numbers may come from a user's estimator."""
+    if numbers.ndim != 2 or len(numbers) != len(conditions.m):
+        ages = len(conditions.m)
+        raise InputError(f"Numbers must be ({ages} ages, lanes), not of shape {numbers.shape}.")
+
+
+def _pulses(conditions: Conditions, effort: Array) -> tuple[Array, Array]:
+    m, *_, selectivity, _, _ = conditions.kernel_inputs
+    timing, lanes, effort = np.array(conditions.timing), effort.shape[1], for_kernel(effort)
+    f = np.empty((len(m), effort.shape[1]))
+    taken = np.empty((len(effort), *f.shape))
+    fishing.take_pulses(effort, m, selectivity, timing, np.argsort(timing, kind="stable"), f, taken)
+    return f[..., :lanes], taken[..., :lanes]
+
+
+def f_at_age(conditions: Conditions, effort: Array) -> Array:
+    """Fishing mortality (age, lane) of all fleets together."""
+    if conditions.timing is None:
+        return add_up(conditions.selectivity * effort[:, None])
+    return _pulses(conditions, effort)[0]
+
+
+def fbar(conditions: Conditions, effort: Array) -> Array:
+    """Fbar (lane,) of all fleets together."""
+    if conditions.timing is None:
+        return add_up(effort * conditions.fbar_per_effort)
+    return conditions.fbar_of(f_at_age(conditions, effort))
+
+
+def share_caught(conditions: Conditions, effort: Array) -> Array:
+    """The share of the start-of-year numbers that each fleet catches, (fleet, age, lane)."""
+    if conditions.timing is not None:
+        return _pulses(conditions, effort)[1]
+    f = conditions.selectivity * effort[:, None]
+    return baranov_share(f, add_up(f) + conditions.m)
+
+
+def baranov_share(f: Array, z: Array) -> Array:
+    """F (1 - exp(-Z)) / Z, which is 0 where nothing dies."""
+    return f * -np.expm1(-z) / np.where(z > 0, z, 1.0)
+
+
+def weighted_sum(numbers: Array, weight: Array) -> Array:
+    """Sum over ages of numbers (age, lane) times a weight (age,), (age, 1) or (age, lane)."""
+    weight = np.asarray(weight, float).reshape(len(numbers), -1)
+    if weight.shape[1] not in (1, numbers.shape[1]):
+        raise InputError(f"Weights of shape {weight.shape} do not fit numbers {numbers.shape}.")
+    return fishing.sum_over_ages(_readonly(numbers), _readonly(weight))[: numbers.shape[1]]
+
+
+def _readonly(values: Array) -> Array:
+    """One array type for all callers, so that the kernel compiles once."""
+    narrow = values.shape[-1] < WIDTH
+    view = (for_kernel(values) if narrow else np.ascontiguousarray(values, float)).view()
+    view.flags.writeable = False
+    return view
+
+
+def per_lane(value: Any, lanes: int) -> Array:
+    """A new array with the value for each lane."""
+    values = np.empty(lanes)
+    values[:] = value
+    return values
+
+
+def effort_for(
+    numbers: Array,
+    conditions: Conditions,
+    advice: Advice | Sequence[Advice],
+    max_fbar: Any = MAX_FBAR,
+) -> Fishing:
+    """The effort that carries out the advice, or one advice for each fleet, within ``max_fbar``."""
+    _check_ages(numbers, conditions)
+    if not isinstance(advice, Advice):
+        return _by_fleet(numbers, conditions, advice, max_fbar)
+    if advice.max_fbar is not None:
+        max_fbar = np.minimum(max_fbar, advice.max_fbar)
+    if advice.axes and len(conditions.selectivity) > 1:
+        ceilings = (
+            advice.max_effort if np.ndim(advice.max_effort) == 2 else [None] * len(advice.value)
+        )
+        rows = zip(advice.value, ceilings, strict=True)
+        parts = [type(advice)(row, max_effort=ceiling) for row, ceiling in rows]
+        effort, unmet = _by_fleet(numbers, conditions, parts, max_fbar)
+    else:
+        effort, unmet = _together(numbers, conditions, advice, max_fbar)
+    if advice.min_fbar is not None:
+        floor = np.minimum(advice.min_fbar, max_fbar)
+        pattern = np.where(effort.any(axis=0), effort, conditions.effort_shares)
+        low = fbar(conditions, effort) < floor
+        effort = np.where(low, scale_to_fbar(conditions, pattern, floor), effort)
+    if advice.max_effort is not None:
+        used = effort if np.ndim(advice.max_effort) == 2 else add_up(effort)[None]
+        allowed = advice.max_effort * _effort_unit(conditions)
+        over = used > allowed * (1 + 1e-12)
+        effort = effort * np.where(over, allowed / np.where(over, used, 1.0), 1.0).min(axis=0)
+        unmet = unmet | over.any(axis=0)
+    if advice.multiplier is not None:
+        effort *= advice.multiplier
+    return Fishing(effort, unmet)
+
+
+def _effort_unit(conditions: Conditions) -> Array:
+    if np.isinf(conditions.effort_unit).any():
+        raise InputError("Effort is relative to the last past Fbar, which is 0. Use fl.F.")
+    return conditions.effort_unit
+
+
+def _together(numbers: Array, conditions: Conditions, advice: Advice, max_fbar: Any) -> Fishing:
+    """Move all fleets in step."""
+    lanes, combined = numbers.shape[1], conditions.combined
+    pulsed = conditions.timing is not None
+    if pulsed and advice.kind == "fbar":
+        pattern = np.broadcast_to(conditions.effort_shares, (len(conditions.selectivity), lanes))
+        wanted = per_lane(advice.value, lanes)
+        return Fishing(
+            scale_to_fbar(conditions, pattern, np.minimum(wanted, max_fbar)), wanted > max_fbar
+        )
+    total, unmet = _one_fleet(numbers, combined, 0, advice, combined.kernel_inputs[0], max_fbar)
+    effort = total[None] if combined is conditions else conditions.effort_shares * total
+    return _within_limit(numbers, conditions, Fishing(effort, unmet), max_fbar, pulsed)
+
+
+def _by_fleet(
+    numbers: Array, conditions: Conditions, advice: Sequence[Advice], max_fbar: Any
+) -> Fishing:
+    """Solve each fleet in turn, given the others' mortality, until none moves."""
+    pulsed = conditions.timing is not None
+    if pulsed and any(part.kind == "fbar" for part in advice):
+        raise InputError("Pulse fleets have no separate F. Give each a catch or an effort.")
+    effort = np.zeros((len(advice), numbers.shape[1]))
+    unmet = np.zeros(effort.shape, bool)
+    moving = np.ones(numbers.shape[1], bool)
+    for _ in range(2000):
+        before = effort.copy()
+        for fleet, part in enumerate(advice):
+            others = effort.copy()
+            others[fleet] = 0
+            other_z = for_kernel(conditions.m + add_up(conditions.selectivity * others[:, None]))
+            found, short = _one_fleet(numbers, conditions, fleet, part, other_z, max_fbar)
+            effort[fleet, moving], unmet[fleet, moving] = found[moving], short[moving]
+        moving &= (np.abs(effort - before) > 1e-11 * effort).any(axis=0)
+        if pulsed or not moving.any() or all(part.kind not in _QUOTAS for part in advice):
+            moving[:] = False
+            break
+    fishing_ = Fishing(effort, unmet.any(axis=0) | moving)
+    return _within_limit(numbers, conditions, fishing_, max_fbar, check=True)
+
+
+def _one_fleet(
+    numbers: Array,
+    conditions: Conditions,
+    fleet: int,
+    advice: Advice,
+    other_z: Array,
+    max_fbar: Any,
+) -> tuple[Array, np.ndarray]:
+    """One fleet's effort (lane,), and where its ceiling stopped it."""
+    lanes = numbers.shape[1]
+    target = np.asarray(advice.value, float).reshape(-1)
+    rate = conditions.limiting_f[fleet]
+    if target.size not in (1, lanes):
+        raise InputError(f"Advice has {target.size} values for {lanes} lanes.")
+    pulsed = conditions.timing is not None
+    ceiling = (1e3 if pulsed else max_fbar) / rate
+    if advice.max_effort is not None and np.ndim(advice.max_effort) < 2:
+        ceiling = np.minimum(ceiling, advice.max_effort * _effort_unit(conditions))
+    if advice.kind == "fbar":
+        if not conditions.fbar_per_effort[fleet].all():
+            raise InputError("An F target needs a fleet that catches some of the Fbar ages.")
+        wanted = target / rate
+    elif advice.kind == "effort":
+        wanted = target * _effort_unit(conditions)
+    else:
+        if advice.kind == "harvest_rate":
+            target = target * weighted_sum(numbers, conditions.exploitable_wt)
+        *_, selectivity, landed_wt, _ = conditions.kernel_inputs
+        landed = advice.kind == "landings"
+        if not pulsed:
+            weight = (landed_wt if landed else conditions.kernel_catch_wt)[fleet]
+            effort, missing = np.empty((2, max(lanes, WIDTH)))
+            at_age = (for_kernel(numbers), other_z, selectivity[fleet], weight)
+            aims = (for_kernel(target), for_kernel(ceiling))
+            fishing.solve_effort(
+                *at_age, *aims, effort, missing, np.empty((len(numbers), 3 * WIDTH))
+            )
+            return effort[:lanes], missing[:lanes] > 0
+        weight = (conditions.landed_wt if landed else conditions.catch_wt)[fleet]
+        available = weighted_sum(numbers, conditions.selectivity[fleet] * weight)
+        wanted = target / np.maximum(available, 1e-200)
+    if wanted.size < lanes:
+        wanted = per_lane(wanted, lanes)
+    return np.minimum(wanted, ceiling), wanted > ceiling
+
+
+def _within_limit(
+    numbers: Array, conditions: Conditions, found: Fishing, max_fbar: Any, check: bool
+) -> Fishing:
+    """Scale fleets down where together they pass the limit; note pulses that run out of fish."""
+    if not check:
+        return found
+    effort, unmet = found
+    over = fbar(conditions, effort) > max_fbar * (1 + 1e-12)
+    if over.any():
+        effort = np.where(over, scale_to_fbar(conditions, effort, max_fbar), effort)
+    if conditions.timing is not None:
+        missed = share_caught(conditions, effort) < conditions.selectivity * effort[:, None]
+        over |= (missed & (numbers > 0)).any(axis=(0, 1))
+    return Fishing(effort, unmet | over)
+
+
+def scale_to_fbar(conditions: Conditions, pattern: Array, target: Any) -> Array:
+    """The multiple of an effort pattern (fleet, lane) that gives the target Fbar."""
+    rate = np.maximum(add_up(pattern * conditions.fbar_per_effort), 1e-200)
+    if conditions.timing is None:
+        return pattern * (target / rate)
+    # A pulse's F is at least the share that it takes, until an age runs out.
+    ceiling = per_lane(target / rate, pattern.shape[1]) * (1 + 1e-9)
+    return pattern * solve_rising(lambda x: fbar(conditions, pattern * x) - target, ceiling)
+
+
+def solve_rising(miss: Callable[[Array], Array], ceiling: Array) -> Array:
+    """In each lane, the root between 0 and the ceiling of a rising function, or the nearer end."""
+    from scipy.optimize.elementwise import find_root
+
+    zero = np.zeros(ceiling.size)
+    root = np.where(miss(zero) >= 0, 0.0, ceiling)
+    inside = np.flatnonzero((root > 0) & (miss(ceiling) > 0))
+
+    def some(x: Array, lanes: np.ndarray) -> Array:
+        trial = zero.copy()
+        trial[lanes] = x
+        return miss(trial)[lanes]
+
+    if inside.size:
+        bracket = (zero[inside], ceiling[inside])
+        root[inside] = find_root(some, bracket, args=(inside,), tolerances={"xrtol": 1e-14}).x
+    return root

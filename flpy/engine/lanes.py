@@ -1,0 +1,106 @@
+"""Which iteration each lane is, and the random numbers that belong to it."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Protocol, Self, runtime_checkable
+
+import numpy as np
+
+from flpy.kernels.compile import Array
+from flpy.kernels.random import fill_uniform, uniform_to_normal
+
+
+@dataclass(frozen=True, eq=False)
+class Lanes:
+    """Some of a model's iterations, repeated once for each candidate."""
+
+    labels: np.ndarray
+    positions: slice
+    candidates: int = 1
+
+    @classmethod
+    def of(cls, labels: np.ndarray) -> Self:
+        """One lane for each iteration."""
+        return cls(labels, slice(0, labels.size))
+
+    @property
+    def iters(self) -> np.ndarray:
+        """The labels of the distinct iterations."""
+        return self.labels[self.positions]
+
+    @property
+    def count(self) -> int:
+        """The number of lanes."""
+        return (self.positions.stop - self.positions.start) * self.candidates
+
+    def repeat(self, values: np.ndarray) -> np.ndarray:
+        """From one column for each distinct iteration to one for each lane."""
+        if self.candidates == 1:
+            return values
+        return values[..., None, :].repeat(self.candidates, -2).reshape(*values.shape[:-1], -1)
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """From a column for each of the model's iterations to lanes. A shared column stays one."""
+        return values if values.shape[-1] == 1 else self.repeat(values[..., self.positions])
+
+    def fill(self, values: np.ndarray) -> np.ndarray:
+        """As ``spread``, but a shared column is repeated too, without copying."""
+        return np.broadcast_to(self.spread(values), (*values.shape[:-1], self.count))
+
+
+@lru_cache(maxsize=256)
+def _key(seed: int, purpose: str) -> np.ndarray:
+    digest = hashlib.blake2b(f"{seed}/{purpose}".encode(), digest_size=16).digest()
+    return np.frombuffer(digest, dtype="<u8").astype(np.uint64)
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """Random numbers that depend only on the seed, the purpose, the iteration and the year.
+
+    Attributes
+    ----------
+    iters
+        Labels of the iterations to draw for.
+    first_year, last_year
+        The span of the projection.
+    ages
+        The stock's ages.
+    """
+
+    seed: int
+    purpose: str
+    iters: np.ndarray
+    first_year: int
+    last_year: int
+    ages: np.ndarray
+
+    def child(self, purpose: object) -> Self:
+        """An independent stream for a part of this purpose."""
+        return replace(self, purpose=f"{self.purpose}/{purpose}")
+
+    def uniform(self, years: range) -> Array:
+        """Uniform numbers in (0, 1), shaped (year, iter)."""
+        return self.draw(years, normal=False)
+
+    def normal(self, years: range) -> Array:
+        """Standard normal numbers, shaped (year, iter)."""
+        return self.draw(years, normal=True)
+
+    def draw(self, positions: range, *, normal: bool, tag: int = 0) -> Array:
+        """Numbers at consecutive positions of the sequence that the tag picks."""
+        first, skipped = divmod(positions.start, 4)
+        draws = np.empty((4 * -(-(skipped + len(positions)) // 4), self.iters.size))
+        fill_uniform(_key(self.seed, self.purpose), np.array(self.iters), first, tag, draws)
+        if normal:
+            uniform_to_normal(draws)
+        return draws[skipped : skipped + len(positions)]
+
+
+@runtime_checkable
+class Deviates(Protocol):
+    """A random process. Any object with this one method can be given as ``deviates=``."""
+
+    def sample(self, stream: Stream, years: range) -> Array:
+        """Multipliers shaped (year, iter), or (year, age, iter), from the stream's numbers."""

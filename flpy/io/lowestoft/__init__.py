@@ -1,0 +1,1 @@
+"""Lowestoft and SAM text files, and folders of a stock's files."""

@@ -1,0 +1,1 @@
+"""R's file formats, and FLR's objects in them."""

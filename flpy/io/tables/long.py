@@ -1,0 +1,270 @@
+"""Long and wide tables, as labelled arrays."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.cells import unguard
+from flpy.core.errors import InputError, warn
+from flpy.core.labels import DIMENSIONS, describe
+from flpy.core.text import numbers
+from flpy.core.text.sheets import Sheet, read_sheets
+from flpy.core.text.source import fault, quote
+from flpy.io.contents import check_filled, check_span
+from flpy.io.names import plain, slot_named
+from flpy.io.tables.headings import Header, NoTableError, data_rows, find_header
+
+NO_AGE = -1
+MAX_QUANTITIES = 2000
+_MOST_WARNINGS = 5
+SURVEY_COLUMNS = ("effort", "start", "end", "startf", "endf")
+
+
+@dataclass
+class Quantity:
+    """One array of a table, under the name of its column, its ``slot`` entry or its sheet.
+
+    ``group`` is the stock or survey that it belongs to, where the table holds several.
+    """
+
+    source: str
+    sheet: str
+    name: str
+    group: str
+    title: str
+    values: xr.DataArray
+    plusgroup: bool
+    #: The line and the value of its first code for missing, such as -1.
+    first_code: tuple[int, float] | None = None
+
+
+def _labels(
+    cells: list[str], lines: list[int], key: str, source: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """A column of ages, years or iterations as integers, and which of them have a plus."""
+    codes, distinct = pd.factorize(np.array(cells, dtype=object))
+    parsed: list[tuple[int, bool]] = []
+    for cell in distinct:
+        found = numbers.label(cell)
+        if key == "age" and (cell.lower() in ("all", "total", "-1") or numbers.is_missing(cell)):
+            found = NO_AGE, False
+        elif key == "age" and re.fullmatch(r"\+ ?gp", cell, re.IGNORECASE) and parsed:
+            found = max(parsed)[0] + 1, True
+        elif key == "iter" and cell.lower() in ("none", "all"):
+            found = 1, False
+        if found is None:
+            line = lines[cells.index(cell)]
+            raise fault(source, line, f"expected a whole {key}, found {quote(cell)}.")
+        parsed.append(found)
+    table = np.array(parsed, dtype=np.int64)
+    return table[codes, 0], table[codes, 1].astype(bool)
+
+
+def _names(cells: list[str], lines: list[int], source: str) -> np.ndarray:
+    """A column of names, in which one that is only typed differently takes its first spelling."""
+    codes, distinct = pd.factorize(np.array(cells, dtype=object))
+    spellings: dict[str, str] = {}
+    names: list[str] = []
+    for place, cell in enumerate(distinct):
+        key = " ".join(unicodedata.normalize("NFKC", cell).casefold().split()).rstrip(".")
+        first = spellings.setdefault(key, cell)
+        if first != cell and len(names) - len(spellings) < _MOST_WARNINGS:
+            line = lines[np.argmax(codes == place)]
+            warn(f"{source}, line {line}: {quote(cell)} is read as {quote(first)}.")
+        names.append(unguard(" ".join(first.split())))
+    return np.array(names, dtype=object)[codes]
+
+
+def _key_columns(
+    header: Header, lines: list[int], rows: list[list[str]], source: str
+) -> pd.DataFrame:
+    columns = {"line": np.array(lines), "plus": np.zeros(len(rows), bool)}
+    for key, column in header.keys.items():
+        cells = [row[column] for row in rows]
+        if key in ("age", "year", "iter"):
+            columns[key], plus = _labels(cells, lines, key, source)
+            columns["plus"] = plus if key == "age" else columns["plus"]
+        elif key != "value":
+            columns[key] = _names(cells, lines, source)
+    if header.across is None and not {"age", "year"} & set(columns):
+        columns["year"] = np.arange(1, len(rows) + 1)
+    return pd.DataFrame(columns)
+
+
+def _value_columns(header: Header, rows: list[list[str]], sheet: Sheet) -> list[int]:
+    """The columns to read as numbers: ages or years, ``value``, and others that are not text."""
+    yearly = [column for column, name in header.named.items() if plain(name) in SURVEY_COLUMNS]
+    if header.across == "year":
+        yearly = [column for column in yearly if plain(header.named[column]) != "effort"]
+    if "value" in header.keys and not header.labelled:
+        return [header.keys["value"], *yearly]
+    numeric = [
+        column
+        for column in header.named
+        if any(
+            numbers.is_number(row[column]) and not numbers.is_missing(row[column]) for row in rows
+        )
+    ]
+    spare = [c for c in numeric if header.labelled and c not in yearly]
+    headings = [quote(header.named[column]) for column in spare]
+    blank = [
+        c for c, cell in enumerate(header.cells) if c and not cell and c not in header.keys.values()
+    ]
+    headings += [f"column {c + 1}" for c in blank if any(row[c] for row in rows)]
+    if headings:
+        warn(f"{sheet.source}, line {sheet.lines[header.place]}: {', '.join(headings)} not read.")
+    return [*header.labelled, *(column for column in numeric if column not in spare)]
+
+
+def _once_a_year(records: pd.DataFrame) -> pd.DataFrame:
+    """Effort or timing without its repeats, or blanks, in the rows of other ages."""
+    records = records.assign(age=NO_AGE, plus=False, units="")
+    records = records.drop_duplicates(records.columns.drop("line"))
+    repeated = records.duplicated(records.columns.drop(["line", "value"]), keep=False)
+    return records[~(repeated & records["value"].isna())]
+
+
+def _records(sheet: Sheet, header: Header, decimal: str | None) -> pd.DataFrame:
+    """The table with one row for each value."""
+    lines, rows = data_rows(sheet, header)
+    keys = _key_columns(header, lines, rows, sheet.source)
+    columns = _value_columns(header, rows, sheet)
+    if not columns:
+        raise NoTableError(f"{sheet.source}, line {lines[0]}: no column holds numbers.")
+    cells = [row[column] for row in rows for column in columns]
+    places = np.repeat(lines, len(columns)).tolist()
+    values = numbers.parse(cells, places, sheet.source, decimal, semicolons=sheet.delimiter == ";")
+    if len(columns) > MAX_QUANTITIES:
+        raise fault(sheet.source, lines[0], f"more than the limit of {MAX_QUANTITIES:,} columns.")
+    parts = []
+    for column, series in zip(columns, values.reshape(len(rows), -1).T, strict=True):
+        part = keys.assign(value=series)
+        if column in header.labelled:
+            label, plus = header.labelled[column]
+            part = part.assign(**{str(header.across): label}, plus=part["plus"] | plus)
+        elif column in header.named:
+            part = part.assign(quantity=header.named[column])
+            if plain(header.named[column]) in SURVEY_COLUMNS:
+                part = _once_a_year(part)
+            if header.across == "year":  # a survey's timing holds for all its years
+                part = part.assign(year=min(header.labelled.values())[0])
+        parts.append(part)
+    defaults = {"age": NO_AGE, "quantity": "", "group": "", "units": ""}
+    return pd.concat(
+        [part.assign(**{k: v for k, v in defaults.items() if k not in part}) for part in parts]
+    )
+
+
+def _axis(records: pd.DataFrame, key: str, source: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each record's place along a dimension, and the dimension's labels."""
+    column = records[key].to_numpy()
+    if key not in ("age", "year"):
+        places, labels = pd.factorize(column, sort=key == "iter")
+        return places, np.asarray(labels if key == "iter" else list(labels))
+    first, last = int(column.min()), int(column.max())
+    far = (
+        column.argmax() if last - np.median(column) > np.median(column) - first else column.argmin()
+    )
+    check_span(f"{source}, line {records['line'].iloc[far]}", key, first, last)
+    labels = np.arange(first, last + 1)
+    absent = np.setdiff1d(labels, column)
+    if absent.size:
+        warn(f"{source} has nothing for {key} {describe(absent)}, which is left missing.")
+    return column - first, labels
+
+
+def _refuse_repeats(records: pd.DataFrame, cells: np.ndarray, dims: list[str], source: str) -> None:
+    order = np.argsort(cells, kind="stable")
+    repeats = np.flatnonzero(np.diff(cells[order]) == 0)
+    if repeats.size:
+        first, second = (records.iloc[order[repeats[0] + step]] for step in (0, 1))
+        place = ", ".join(f"{dimension} {second[dimension]}" for dimension in dims) or "the value"
+        raise fault(
+            source,
+            second["line"],
+            f"{place} was already given on line {first['line']}. Keep one of them, or tell them "
+            "apart in a column named slot, name, unit, season, area or iter.",
+        )
+
+
+def _array(records: pd.DataFrame, source: str) -> xr.DataArray:
+    is_total = records["age"] == NO_AGE
+    if is_total.any() and not is_total.all():
+        raise fault(
+            source, records["line"][is_total].iloc[0], "this row has no age, but others do."
+        )
+    early = records[records["plus"] & (records["age"] < records["age"].max())]
+    if len(early):
+        line, age = early["line"].iloc[0], early["age"].iloc[0]
+        raise fault(source, line, f"{age}+ is a plus group, but older ages are given too.")
+    present = [d for d in DIMENSIONS if d in records and not (d == "age" and is_total.any())]
+    dims = [d for d in present if d in ("age", "year") or records[d].nunique() > 1]
+    axes = {dimension: _axis(records, dimension, source) for dimension in dims}
+    shape = [labels.size for _, labels in axes.values()]
+    check_filled(source, math.prod(shape))
+    places = [place for place, _ in axes.values()]
+    cells = np.ravel_multi_index(places, shape) if dims else np.zeros(len(records), int)
+    _refuse_repeats(records, cells, dims, source)
+    values = np.full(shape, np.nan)
+    values.reshape(-1)[cells] = records["value"].to_numpy()
+    units = [label for label in records["units"].unique() if not numbers.is_missing(label)]
+    if len(units) > 1:
+        line = records["line"][records["units"] == units[1]].iloc[0]
+        raise fault(source, line, f"the units change from {units[0]} to {units[1]}. Use one.")
+    coords = {dimension: labels for dimension, (_, labels) in axes.items()}
+    return xr.DataArray(values, coords, dims, attrs={"units": units[0]} if units else {})
+
+
+def sheet_quantities(sheet: Sheet, decimal: str | None) -> list[Quantity]:
+    """Every array in one sheet."""
+    header = find_header(sheet)
+    titles = " ".join(cell for row in sheet.rows[: header.place] for cell in row)
+    groups = _records(sheet, header, decimal).groupby(["group", "quantity"], sort=False)
+    if groups.ngroups > MAX_QUANTITIES:
+        raise fault(sheet.source, 1, f"it holds more than the limit of {MAX_QUANTITIES:,} series.")
+    found, size = [], 0
+    for (group, name), records in groups:
+        array = _array(records, sheet.source)
+        size += array.size
+        check_filled(sheet.source, size)
+        title = f"{name} {sheet.name} {titles}"
+        codes = records[records["value"].isin(numbers.MISSING_CODES)]
+        first = min(zip(codes["line"], codes["value"], strict=True), default=None)
+        plus = records["plus"].any()
+        found.append(Quantity(sheet.source, sheet.name, name, group, title, array, plus, first))
+    return found
+
+
+def read_quantities(path: Path, decimal: str | None, only: str | None = None) -> list[Quantity]:
+    """Every array in a CSV file or workbook, or ``only`` in one sheet if there is one so named."""
+    sheets = read_sheets(path)
+    sheets = [sheet for sheet in sheets if sheet.name == only] or sheets
+    found: list[Quantity] = []
+    skipped: dict[str, InputError] = {}
+    for sheet in sheets:
+        try:
+            found += sheet_quantities(sheet, decimal)
+        except NoTableError as error:
+            if slot_named(sheet.name):
+                raise
+            skipped[sheet.name] = error
+    if not found:
+        raise next(iter(skipped.values()))
+    if skipped:
+        warn(f"{path}: no table was found in sheet {', '.join(map(repr, skipped))}.")
+    return found
+
+
+def by_name(quantities: list[Quantity]) -> dict[str, Quantity]:
+    """Each quantity under as many of its sheet's, group's and own names as tell it apart."""
+    several_sheets = len({quantity.sheet for quantity in quantities}) > 1
+    return {
+        " ".join(filter(None, (q.sheet * several_sheets, q.group, q.name))) or q.sheet: q
+        for q in quantities
+    }

@@ -1,0 +1,1 @@
+"""Management procedures: their four stages, and what each stage is handed."""

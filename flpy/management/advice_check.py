@@ -1,0 +1,114 @@
+"""Checking what a rule or a step returns, since it may be a user's own."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError, warn
+from flpy.engine.advice import LIMITS, Advice
+from flpy.engine.world import World, read_only
+from flpy.kernels.compile import Array
+from flpy.kernels.fishing import copy_checked
+from flpy.management.mixing import read_from
+from flpy.management.view import View
+
+
+def flat(values: Array) -> Array:
+    """One type of array for all, so that the kernel compiles once."""
+    return read_only(values.ravel())
+
+
+def amounts(advice: Advice, names: Sequence[str]) -> Array:
+    """The advice's value as an array; a dict by fleet becomes (fleet, lane)."""
+    value = advice.value
+    if isinstance(value, dict):
+        if set(value) != set(names) or not names:
+            raise InputError(
+                f"it gave advice for the fleets {list(value)}, but the operating model has "
+                f"{list(names) or 'none'}. Give each its amount, be it 0."
+            )
+        rows = np.stack(np.broadcast_arrays(*(np.atleast_1d(value[n]) for n in names)))
+        value = rows if len(names) > 1 else rows[0]
+    elif isinstance(value, list | tuple) and np.shape(value) == (len(names),) != (1,):
+        raise InputError(
+            f"a list of {len(names)} could be by fleet or by lane. Give a dict by fleet, as in "
+            f"{type(advice).__name__}({{{names[0]!r}: ..., {names[1]!r}: ...}})."
+        )
+    return np.asarray(value, float)
+
+
+class AdviceCheck:
+    """The checks for one block of lanes."""
+
+    def __init__(self, world: World, procedure: str) -> None:
+        self._procedure, self._lanes = procedure, world.lanes.count
+        self._iters = world.lanes.repeat(world.lanes.iters)
+        self._fleets = world.trajectory.effort.shape[1]
+        self._fleet_names = [fleet.name for fleet in world.model.schedule.fleets]
+
+    def __call__(self, advice: Any, strict: bool = True, out: Array | None = None) -> Advice:
+        """Advice with its own array of values over lanes, which is ``out`` if that fits."""
+        if not isinstance(advice, Advice) or type(advice) is Advice:
+            raise InputError(
+                f"it returned {type(advice).__name__}, which does not say what it measures. "
+                f"{_remedy(advice)}"
+            )
+        given, lanes, fleets = amounts(advice, self._fleet_names), self._lanes, self._fleets
+        by_fleet = fleets > 1 and given.shape in ((fleets, lanes), (fleets, 1))
+        if not by_fleet and given.shape not in ((), (1,), (lanes,)):
+            also = f", or ({fleets}, {lanes}) for the fleets" if fleets > 1 else ""
+            raise InputError(
+                f"it gave {type(advice).__name__} the shape {given.shape}. Expected one number, or "
+                f"({lanes},) with one for each lane{also}. Of a series, [-1] is the last year."
+            )
+        if by_fleet:
+            value, given = np.empty((fleets, lanes)), np.broadcast_to(given, (fleets, lanes))
+        else:
+            value = np.empty(lanes) if out is None else out
+        if not copy_checked(flat(given), value.reshape(-1)) and strict:
+            self._refuse(type(advice).__name__, value, np.isfinite(value) & (value >= 0))
+        limits = {n: getattr(advice, n) for n in LIMITS if getattr(advice, n) is not None}
+        for name, limit in limits.items():
+            limits[name] = limit = np.array(limit, float)
+            each = name == "max_effort" and limit.shape in ((fleets, lanes), (fleets, 1))
+            if not each and limit.shape not in ((), (1,), (lanes,)):
+                raise InputError(f"it gave {name} the shape {limit.shape}; expected ({lanes},).")
+            if strict and not limit.min() >= 0:
+                self._refuse(name, *np.broadcast_arrays(limit, limit >= 0, np.empty(lanes))[:2])
+        value.flags.writeable = False
+        return type(advice)(value, **limits)
+
+    def _refuse(self, name: str, values: Array, fine: np.ndarray) -> None:
+        place = np.unravel_index(np.argmin(fine), values.shape)
+        iteration = self._iters[place[-1]]
+        hint = (
+            "Use np.maximum(value, 0)."
+            if values[place] < 0
+            else "Look for a division by 0 or a year without data, and handle it with np.where."
+        )
+        raise InputError(
+            f"it gave {name} = {values[place]:g} in iteration {iteration}, but advice must be a "
+            f"finite number, 0 or more. {hint}"
+        )
+
+    def warn_of_perfect_sight(self, view: View) -> None:
+        """For a procedure that has observers, but no estimator of theirs, and never read them."""
+        if read_from(view):
+            warn(
+                f"Procedure {self._procedure!r}: nothing read the observations. With Shortcut, or "
+                "without estimate=, view.ssb and the like come from the true values. Read "
+                "view.data, or give an estimator that does."
+            )
+
+
+def _remedy(advice: Any) -> str:
+    if advice is None:
+        return "End every path through the function with a return."
+    if isinstance(advice, type):
+        return f"Give it an amount: {advice.__name__}(...)."
+    if getattr(advice, "dtype", None) is np.dtype(object):
+        return "Put np.where inside: fl.F(np.where(...))."
+    if isinstance(advice, tuple | list):
+        return "Return one piece of advice; it can carry a limit, as fl.Catch(x, max_fbar=0.5)."
+    return "Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."

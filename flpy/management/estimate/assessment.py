@@ -1,0 +1,165 @@
+"""A real assessment, fitted to the simulated data at every decision."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from flpy.assess import data as sources
+from flpy.assess.beliefs import Beliefs
+from flpy.assess.fit import standard_error
+from flpy.assess.model import StockModel
+from flpy.assess.problem import TOLERANCE, Mode, Problem
+from flpy.core.errors import InputError, check_count
+from flpy.kernels.compile import Array
+from flpy.management.data import Data
+from flpy.management.estimate.base import Estimate
+from flpy.management.estimate.sources import observed_data, usual_observers
+
+
+class _LastFit(NamedTuple):
+    """What one lane keeps from its last converged fit."""
+
+    mode: Mode
+    settled: dict[str, Array]
+    surveys: tuple[str, ...]
+
+
+class _Lanes:
+    """One problem that takes each lane's data in turn."""
+
+    def __init__(self, model: StockModel, observed: sources.Data) -> None:
+        self._inputs = model._inputs(observed)
+        first = {name: values[0] for name, values in self._inputs.items()}
+        self._problem = model._pack_warm(observed.lane(0), first)
+
+    def load(self, lane: int, settled: Mapping[str, Array]) -> Problem:
+        for name, values in self._inputs.items():
+            self._problem[name][...] = values[lane]
+        for name, values in settled.items():
+            self._problem[name][...] = values
+        return self._problem
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """Fit an assessment model to the observations at every decision.
+
+    Each iteration starts from its own last fit. A fit fails if its gradient stays above 1e-4, or
+    if it makes the stock so large that F never reaches 0.001. A production model also fails if
+    its estimate of r is outside 0.01 to 3, or with ``refpts`` if MSY or FMSY has a CV over 1. The
+    fit is then tried again from the model's starting values; if that fails too, the iteration
+    keeps its previous advice and the failure is recorded.
+
+    Parameters
+    ----------
+    model
+        ``fl.assess.CatchAtAge`` or ``fl.assess.SurplusProduction``.
+    refpts
+        Whether rules are also given ``fmsy``, ``bmsy``, ``msy`` and ``b0``. A fit whose yield has
+        no maximum then counts as failed.
+    average
+        The number of last years whose biology and selectivity give those reference points.
+    warm
+        False starts every fit afresh, which is several times slower.
+    """
+
+    model: StockModel
+    _: KW_ONLY
+    refpts: bool = True
+    average: int = 3
+    warm: bool = True
+    block_size: ClassVar[int] = 25
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, StockModel):
+            raise InputError(
+                "Assessment takes a model, such as fl.assess.CatchAtAge() or "
+                f"fl.assess.SurplusProduction(), not {self.model!r}."
+            )
+        check_count("average", self.average)
+        if self.average != Assessment.average and not (self.refpts and self.model._has_ages):
+            raise InputError("average is for the reference points of a catch-at-age model.")
+
+    @property
+    def default_observers(self) -> dict[str, Callable]:
+        """The data that the model is given if the procedure has no ``observe=``."""
+        return usual_observers(self.model)
+
+    def __call__(self, data: Data) -> Estimate:
+        """The estimate for the last year of data."""
+        observed = observed_data(data, self.model)
+        lanes = _Lanes(self.model, observed)
+        last = np.array(data.memory.get("last fit", np.full(data.lanes, None)))
+        states, failure = [], []
+        for lane in range(data.lanes):
+            problem, mode = self._fit(lane, lanes, observed, last[lane])
+            states.append(self.model._state(problem))
+            failure.append(self._fault(problem, mode))
+            if not failure[-1]:
+                settled = {name: problem[name].copy() for name in self.model._settled}
+                last[lane] = _LastFit(mode, settled, tuple(observed.surveys))
+        data.memory["last fit"] = last
+        fits = [None if reason else fit for fit, reason in zip(last, failure, strict=True)]
+        return _Assessed(self._beliefs(states, observed), failure, lanes, fits)
+
+    def _fit(
+        self, lane: int, lanes: _Lanes, observed: sources.Data, last: _LastFit | None
+    ) -> tuple[Problem, Mode]:
+        if self.warm and last is not None and last.surveys == tuple(observed.surveys):
+            problem = lanes.load(lane, last.settled)
+            mode = problem.minimise(last.mode)
+            if not self._fault(problem, mode):
+                return problem, mode
+        problem = self.model._pack(observed.lane(lane))
+        return problem, self.model._search(problem)
+
+    def _fault(self, problem: Problem, mode: Mode) -> str:
+        if not math.isfinite(mode.objective):
+            return "the assessment's objective is not a finite number"
+        if self.model._has_run_off(problem):
+            return (
+                "the data do not determine the stock's size; give the model a prior on catchability"
+            )
+        if not mode.converged:
+            return f"the assessment did not converge to a gradient below {TOLERANCE:g}"
+        if self.model._lacks_production(problem, mode, self.refpts):
+            return "the data do not determine the stock's productivity; give the model a prior on r"
+        return ""
+
+    def _beliefs(self, states: list[dict[str, Array]], observed: sources.Data) -> Beliefs:
+        """From each lane's ``model._state`` to what rules read, with lanes on the last axis."""
+        state = {name: np.array([one[name] for one in states]) for name in states[0]}
+        with np.errstate(all="ignore"):  # a failed lane may hold anything
+            found = self.model._beliefs(state, observed, self.average if self.refpts else None)
+        return Beliefs(*({k: np.moveaxis(v, 0, -1) for k, v in part.items()} for part in found))
+
+
+class _Assessed(Estimate):
+    """An estimate whose ``cv`` is worked out only if a rule asks, since it costs ten fits."""
+
+    def __init__(
+        self, beliefs: Beliefs, failure: list[str], lanes: _Lanes, fits: list[_LastFit | None]
+    ) -> None:
+        super().__init__(history=beliefs.history, failure=failure, **beliefs.quantities)
+        self._lanes, self._fits = lanes, fits
+
+    def names(self) -> list[str]:
+        return [*super().names(), "cv"]
+
+    def get(self, name: str) -> Array | None:
+        given = super().get(name)
+        return self._cv if given is None and name == "cv" else given
+
+    @cached_property
+    def _cv(self) -> Array:
+        cv = np.full(len(self._fits), np.nan)
+        for lane, fit in enumerate(self._fits):
+            if fit is not None:
+                problem = self._lanes.load(lane, fit.settled)
+                name = next(iter(problem.outputs))
+                cv[lane] = standard_error(problem, fit.mode, name) / problem[name][-1]
+        return cv

@@ -1,0 +1,194 @@
+"""A Bayesian assessment in every simulated year."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from flpy.assess import chain, diagnostics
+from flpy.assess.basa.data import BASAData
+from flpy.assess.basa.model import BASA
+from flpy.assess.catch_at_age.model import CatchAtAge
+from flpy.assess.model import StockModel
+from flpy.assess.problem import Mode, Problem
+from flpy.core.errors import InputError, check_count, check_integer, check_range
+from flpy.kernels.compile import Array
+from flpy.management.data import Data
+from flpy.management.estimate.basa_history import BASAHistory
+from flpy.management.estimate.sources import observed_data, usual_observers
+
+
+class _Kept(NamedTuple):
+    """What one lane hands on to its next assessment."""
+
+    start: chain.Start | None
+    modes: dict[int, Mode]
+
+
+class _Observed:
+    """One decision's data for a model of a stock's catches and indices."""
+
+    def __init__(self, model: StockModel, average: int | None, data: Data) -> None:
+        self._model, self._average, self._data = model, average, observed_data(data, model)
+
+    def problem(self, lane: int, _modes: dict[int, Mode]) -> Problem:
+        return self._model._pack(self._data.lane(lane))
+
+    def draws(self, lane: int, problem: Problem, points: Array) -> tuple[dict[str, Array], ...]:
+        states = []
+        for point in points:
+            problem.evaluate(point)
+            states.append(self._model._state(problem))
+        state = {name: np.array([one[name] for one in states]) for name in states[0]}
+        repeated: Any = np.full(len(points), lane)
+        with np.errstate(all="ignore"):
+            found = self._model._beliefs(state, self._data.lane(repeated), self._average)
+        usable = np.ones(len(points), bool)
+        for values in found.quantities.values():
+            usable &= np.isfinite(values).reshape(len(points), -1).all(axis=1)
+        kept = usable if usable.mean() > 0.5 else slice(None)
+        return tuple({name: values[kept] for name, values in part.items()} for part in found)
+
+
+@dataclass(frozen=True, eq=False)
+class NUTS:
+    """Sample an assessment model's posterior at every decision, with one chain for each lane.
+
+    Each chain starts from its lane's last mode, metric and step. The rule is given posterior
+    medians, ``cv`` (of SSB), draws such as ``ssb_draws`` for probabilistic rules, and the chain's
+    ``rhat`` and ``divergences``. A chain that fails its checks is run again from cold with a
+    smaller step; if every try fails, the decision is recorded as failed.
+
+    Parameters
+    ----------
+    model
+        ``fl.assess.CatchAtAge``, ``SurplusProduction`` or ``BASA``.
+    history
+        For BASA, the ``BASAData`` of the past. Later years come from observers whose series are
+        named as its columns.
+    draws, warmup, target_accept, max_depth
+        As for the model's ``sample``.
+    max_rhat, max_divergent, retries
+        The largest split R-hat of a parameter, and the share of divergent draws, that pass; and
+        how many more chains to try.
+    rule_draws
+        How many evenly spaced draws the rule is given; at most ``draws``.
+    refpts
+        Whether each draw is also given ``fmsy``, ``bmsy``, ``msy`` and ``b0``; BASA has none.
+        Draws whose yield has no maximum are left out, and if they are the most, the decision fails.
+    average
+        The number of last years whose biology and selectivity give those reference points.
+    """
+
+    model: Any
+    _: KW_ONLY
+    history: BASAData | None = None
+    draws: int = 1000
+    warmup: int = 200
+    target_accept: float = 0.9
+    max_depth: int = 10
+    max_rhat: float = 1.1
+    max_divergent: float = 0.01
+    retries: int = 2
+    rule_draws: int = 200
+    refpts: bool = True
+    average: int = 3
+
+    block_size: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        self._settings(0)
+        check_range("max_rhat", self.max_rhat, 1, strict=True)
+        check_range("max_divergent", self.max_divergent, 0, 1)
+        check_integer("retries", self.retries, 0)
+        check_integer("rule_draws", self.rule_draws, 2)
+        if self.rule_draws != NUTS.rule_draws and self.rule_draws > self.draws:
+            raise InputError(f"rule_draws is {self.rule_draws}, but draws is only {self.draws}.")
+        check_count("average", self.average)
+        if not isinstance(self.model, BASA | StockModel):
+            raise InputError(
+                f"NUTS takes a model, such as fl.assess.CatchAtAge(), not {self.model!r}."
+            )
+        self.model._check_posterior()
+        if self.average != NUTS.average and not (
+            self.refpts and isinstance(self.model, CatchAtAge)
+        ):
+            raise InputError("average= is for the reference points of a catch-at-age model only.")
+        wanted = BASAData if isinstance(self.model, BASA) else type(None)
+        if not isinstance(self.history, wanted):
+            raise InputError("Give history=, a BASAData, with the BASA model and with no other.")
+
+    @property
+    def default_observers(self) -> dict[str, Callable]:
+        """The data that the model is given if the procedure has no ``observe=``."""
+        return usual_observers(self.model) if self.history is None else {}
+
+    def _settings(self, attempt: int) -> chain.Settings:
+        settings = chain.Settings(
+            draws=self.draws,
+            warmup=self.warmup,
+            target_accept=self.target_accept,
+            max_depth=self.max_depth,
+        )
+        return replace(settings, target_accept=1 - (1 - self.target_accept) / 2**attempt)
+
+    def __call__(self, data: Data) -> dict[str, Any]:
+        """The arguments of an ``Estimate``, for every lane."""
+        source = (
+            _Observed(self.model, self.average if self.refpts else None, data)
+            if self.history is None
+            else BASAHistory(self.model, self.history, data)
+        )
+        before = data.memory.get("nuts", [None] * data.lanes)
+        data.memory["nuts"] = after = np.empty(data.lanes, object)
+        found, failure = [], []
+        for lane, seed in enumerate(data.random.seeds()):
+            start, modes = before[lane] or _Kept(None, {})
+            modes = dict(modes)  # the lane is tried again if another one raises
+            problem = source.problem(lane, modes)
+            start, drawn, checks, reason = self._sample(problem, start, int(seed))
+            after[lane] = _Kept(start, modes)
+            series, latest = source.draws(lane, problem, drawn)
+            found.append(self._summarise(series, latest, checks))
+            failure.append(reason)
+        history, quantities = (_by_lane(parts) for parts in zip(*found, strict=True))
+        return {"history": history, "failure": failure, **quantities}
+
+    def _sample(
+        self, problem: Problem, earlier: chain.Start | None, seed: int
+    ) -> tuple[chain.Start | None, Array, dict[str, float], str]:
+        """Next year's start, the draws, their diagnostics, and why they fail if they do."""
+        rng = np.random.Generator(np.random.Philox(seed))
+        for attempt in range(self.retries + 1):
+            if earlier is None or attempt:
+                start = chain.cold_start(problem, self.model._search(problem.copy()))
+            else:
+                start = chain.warm_start(problem, earlier)
+            drawn = chain.run(problem, start, self._settings(attempt), rng)
+            rhat = float(diagnostics.rhat(drawn.positions[None]).max())
+            checks = {"rhat": rhat, "divergences": drawn.statistics["diverging"].sum()}
+            if checks["divergences"] > self.max_divergent * self.draws:
+                reason = f"more than {self.max_divergent:.1%} of the draws diverged"
+            elif not rhat <= self.max_rhat:
+                reason = f"R-hat was above {self.max_rhat:g}"
+            else:
+                return chain.next_start(start, drawn), drawn.positions, checks, ""
+        return None, drawn.positions, checks, reason
+
+    def _summarise(
+        self, series: Mapping[str, Array], latest: Mapping[str, Array], checks: dict[str, float]
+    ) -> tuple[dict[str, Array], dict[str, Any]]:
+        """Medians of the series (draw, year, ...) and of the other quantities (draw, ...)."""
+        history = {name: np.median(values, axis=0) for name, values in series.items()}
+        quantities = {name: np.median(values, axis=0) for name, values in latest.items()}
+        last = {**{name: values[:, -1] for name, values in series.items()}, **latest}
+        count = len(last["ssb"])
+        size = min(self.rule_draws, self.draws)
+        chosen = np.arange(size) * count // size
+        quantities |= {f"{name}_draws": values[chosen] for name, values in last.items()}
+        return history, quantities | checks | {"cv": last["ssb"].std(ddof=1) / last["ssb"].mean()}
+
+
+def _by_lane(lanes: tuple[Mapping[str, Any], ...]) -> dict[str, Array]:
+    return {name: np.stack([lane[name] for lane in lanes], axis=-1) for name in lanes[0]}

@@ -1,0 +1,139 @@
+"""Estimators that stand in for an assessment by reading the true state."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_range, warn_of_percentage
+from flpy.engine.conditions import Conditions
+from flpy.engine.trajectory import BIOLOGY
+from flpy.kernels.compile import Array
+from flpy.management.data import Data
+from flpy.management.estimate.base import Estimate
+from flpy.management.truth import Truth
+from flpy.population.processes.deviates import AR1, as_deviates
+
+_ABUNDANCE = ("ssb", "biomass", "exploitable_biomass", "rec", "stock_n")
+_AT_AGE = tuple(name for name in (*BIOLOGY, "selectivity") if name != "catch_wt")
+
+
+class _ScaledTruth(Estimate):
+    """The truth with its numbers scaled, each quantity worked out when first asked for."""
+
+    def __init__(self, truth: Truth, error: Array | None, cv: Any) -> None:
+        self._truth, self._error, self._cv = truth, error, cv
+        self.history, self.failure = {}, None
+        self.quantities = {"ssb": self._scaled("ssb", truth.ssb)}
+
+    def _scaled(self, name: str, values: Array) -> Array:
+        return values * self._error if self._error is not None and name in _ABUNDANCE else values
+
+    def names(self) -> list[str]:
+        world = self._truth.world
+        return [*self.quantities, *world.names, "exploitable_biomass", *world.model.refpts, "cv"]
+
+    def get(self, name: str) -> Array | None:
+        truth = self._truth
+        if name in self.quantities:
+            return self.quantities[name]
+        if name in truth.world.names or name in _ABUNDANCE:
+            return self._scaled(name, getattr(truth, name))
+        if name == "cv":
+            return np.full(truth.lanes, self._cv)
+        return truth.refpt(name) if name in truth.world.model.refpts else None
+
+    def series(self, name: str, years: int | None, data: Data) -> Array:
+        return self._scaled(name, self._truth.history(name, years))
+
+    def conditions(self, average: int, data: Data) -> Conditions:
+        trajectory, stop = self._truth.world.trajectory, self._truth.row + 1
+        recent = trajectory.conditions[max(stop - average, 0) : stop]
+        if stop >= average and all(year is recent[0] for year in recent):
+            return trajectory.as_fished(range(stop - average, stop))
+        if stop <= 0 or recent[0].timing is None:
+            return super().conditions(average, data)
+        # Pulses cannot be told from F at age, so average the fleets themselves.
+        means: dict[str, Any] = {
+            name: sum(getattr(year, name) for year in recent) / len(recent) for name in _AT_AGE
+        }
+        return replace(trajectory.as_fished(range(stop - len(recent), stop)), **means)
+
+
+@dataclass(frozen=True, eq=False)
+class Shortcut:
+    """The true numbers times one lognormal error a year, in place of an assessment.
+
+    The error scales all ages and the whole estimated history alike, so it scales every biomass.
+    Fishing mortality, biology and reference points are known exactly.
+
+    Parameters
+    ----------
+    cv
+        Coefficient of variation of the error, whose mean is 1.
+    rho
+        Correlation of its logarithm between successive years.
+    bias
+        Relative bias: 0.2 makes estimates 20% too high on average.
+    error
+        In place of ``cv`` and ``rho``: a process, or a DataArray of multipliers (year, iter)
+        labelled by the year that is estimated.
+
+    Notes
+    -----
+    A subclass may define ``__call__(data, truth)`` to read the truth in its own way.
+    """
+
+    cv: float = 0.0
+    _: KW_ONLY
+    rho: float = 0.0
+    bias: float = 0.0
+    error: Any = None
+
+    def __post_init__(self) -> None:
+        if any(np.ndim(value) for value in (self.cv, self.rho, self.bias)):
+            raise InputError(
+                "Shortcut's cv, rho and bias are one number each. Try several with grid=, or vary "
+                "the error by iteration with error=fl.AR1(sd), whose sd may be a DataArray."
+            )
+        check_range("cv", self.cv, 0)
+        check_range("rho", self.rho, -1, 1)
+        check_range("bias", self.bias, -1, strict=True)
+        warn_of_percentage("bias", self.bias)
+        if self.error is not None and (self.cv or self.rho):
+            raise InputError("Give Shortcut either error=, or cv= and rho=, not both.")
+        _ = self._process
+
+    @cached_property
+    def _process(self) -> Any:
+        if self.error is not None:
+            return as_deviates("error", self.error)
+        return AR1.from_cv(self.cv, self.rho) if self.cv else None
+
+    def __call__(self, data: Data, truth: Truth) -> Estimate:
+        """The estimate for the data year, whose true state is given."""
+        error = None if self._process is None else data.random.multipliers(self._process)
+        if error is not None and error.ndim > 1:
+            raise InputError("Shortcut's error is one number a year, so it cannot vary by age.")
+        if self.bias:
+            error = (np.ones(data.lanes) if error is None else error) * (1 + float(self.bias))
+        return _ScaledTruth(truth, error, self._stated_cv)
+
+    @cached_property
+    def _stated_cv(self) -> float:
+        """A lognormal process states its spread; an array does not."""
+        if self.error is None:
+            return float(self.cv)
+        if isinstance(self.error, AR1) and not np.ndim(self.error.sd):
+            return float(np.sqrt(np.expm1(self.error.sd**2)))
+        return np.nan
+
+
+@dataclass(frozen=True)
+class Perfect:
+    """The true state of the data year, and the true reference points."""
+
+    def __call__(self, data: Data, truth: Truth) -> Estimate:
+        """The estimate for the data year, whose true state is given."""
+        return _ScaledTruth(truth, None, 0.0)

@@ -1,0 +1,225 @@
+"""A simulation's observations, as the data that an assessment model reads."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flpy.assess import data as assessed
+from flpy.assess.data import Series
+from flpy.assess.model import StockModel
+from flpy.core.errors import InputError, warn
+from flpy.core.index import Index
+from flpy.kernels.compile import Array
+from flpy.management import observe
+from flpy.management.data import Data, is_simulated, reporting
+
+_CATCH_CV, _SURVEY_CV = 0.2, 0.3
+
+
+def usual_observers(model: StockModel) -> dict[str, Callable]:
+    """Catch and a survey at age; or one index of biomass for a model without ages."""
+    if not model._has_ages:
+        return {"survey": observe.BiomassSurvey(quantity="exploitable_biomass", cv=_SURVEY_CV)}
+    return {"catch_n": observe.CatchAtAge(cv=_CATCH_CV), "survey": observe.AgeSurvey(cv=_SURVEY_CV)}
+
+
+def observed_data(data: Data, model: StockModel) -> assessed.Data:
+    """What has been observed, from the first year with a catch, with lanes as the first axis."""
+    total, factor = _reported_catch(data) if is_simulated(data) else (np.array(data["catch"]), 1.0)
+    total[-1] = np.nan_to_num(total[-1])  # with no lags, the last year is not yet fished
+    count = len(total) - int(np.isfinite(total).any(axis=1).argmax())
+    if count < 5:
+        raise InputError(f"an assessment needs at least 5 years of catch, and there are {count}.")
+
+    def lanes_first(values: Array) -> Array:
+        whole = np.broadcast_to(values[-count:], (count, *values.shape[1:-1], data.lanes))
+        return np.ascontiguousarray(np.moveaxis(whole, -1, 0))
+
+    series = {"catch": Series(total=total, total_measure="biomass")} | _indices(data, model)
+    if model._has_ages:
+        series = _with_ages(series, data, factor)
+    series = {name: one.each(lanes_first) for name, one in series.items()}
+    observed = assessed.Data(
+        years=data.years[-count:],
+        catch=series.pop("catch"),
+        surveys=series,
+        given=tuple(dict.fromkeys([*series, *data.observers])),
+    )
+    if model._has_ages or any(one.at_age is not None for one in series.values()):
+        observed = replace(
+            observed,
+            ages=data.ages,
+            biology={name: lanes_first(table) for name, table in _biology(data).items()},
+            plusgroup=data.plusgroup is not None,
+            fbar_ages=data.fbar_ages,
+        )
+    return model._checked(observed)
+
+
+def _reported_catch(data: Data) -> tuple[Array, Any]:
+    """The total catch as reported, and the factor by which its numbers at age follow that report.
+
+    A model reads the total or the numbers, so what goes unreported must be missing from both.
+    """
+    reports: dict[str, str] = {}
+    aged = None
+    for name, observer in data.observers.items():
+        if isinstance(observer, observe.Catch):
+            reports[observer.quantity] = name
+        elif name in ("catch", "landings", "discards"):
+            reports[name] = name
+        elif name == "catch_n" or (isinstance(observer, observe.CatchAtAge) and not observer.fleet):
+            aged = observer
+    used = ["catch"] if "catch" in reports else list(reports)
+    total, factor = np.array(data[reports.get("catch", "catch")]), np.ones(())
+    for quantity in used:
+        true, ratio = reporting(data, quantity, reports[quantity])
+        share: Any = 1.0
+        if quantity != "catch":
+            landed = data.biology("landed_share")
+            share = landed if quantity == "landings" else 1 - landed
+            total += true * (ratio - 1)
+        factor = factor + share * (np.nan_to_num(ratio[:, None], nan=1.0) - 1)
+    # The bias of a user's own observer is not known.
+    stated = {q: getattr(data.observers[name], "bias", None) for q, name in reports.items()}
+    biases = [stated[quantity] for quantity in used]
+    for quantity in stated.keys() - used:
+        if stated[quantity] and stated[quantity] != stated["catch"]:
+            warn(f"The assessment reads the report of the catch, and not that of the {quantity}.")
+    own = 0.0 if aged is None else getattr(aged, "bias", None)
+    if own == 0 or all(bias == 0 for bias in biases):
+        return total * (1 + (own or 0)), factor
+    if any(bias not in (own, None) for bias in biases):
+        warn(
+            "The reports of the catch in weight and at age may disagree. A catch-at-age model "
+            "reads the numbers at age; with compositions=, or without ages, a model reads the "
+            "weight. Give the bias to only one of the observers, and it applies to both."
+        )
+    return total, 1.0
+
+
+def _biology(data: Data) -> dict[str, Array]:
+    tables = {name: data.biology(name) for name in assessed.BIOLOGY if name != "catch_wt"}
+    share = data.biology("landed_share")
+    tables["landed_wt"] = share * data.biology("landings_wt")
+    tables["catch_wt"] = tables["landed_wt"] + (1 - share) * data.biology("discards_wt")
+    return tables
+
+
+def _indices(data: Data, model: StockModel) -> dict[str, Series]:
+    """The built-in surveys, and any other series that the model names."""
+    settings = getattr(model, "surveys", None)
+    named = settings if isinstance(settings, Mapping) else {}
+    found = {}
+    for name in data:
+        observer = data.observers.get(name)
+        if isinstance(observer, observe.BiomassSurvey):
+            found[name] = _biomass_survey(observer, data[name])
+        elif isinstance(observer, observe.AgeSurvey):
+            span, plus = observer.span, observer.counts_older
+            found[name] = Series(
+                at_age=data[name], age_range=span, plusgroup=plus, timing=observer.time
+            )
+        elif isinstance(observer, observe.Counts):
+            span, timing = observer.ages, observer.timing
+            found[name] = Series(
+                total=data[name], age_range=span, timing=timing, total_measure="numbers"
+            )
+        elif observer is None and name in data.indices:
+            found[name] = _real_index(data.indices[name], data[name], model)
+        elif name in named:
+            found[name] = (
+                Series(at_age=data[name]) if data[name].ndim > 2 else Series(total=data[name])
+            )
+    for name, index in data.indices.items():
+        if name in found and index.cv is not None and (index.cv > 0).any():
+            survey = named.get(name) if named else settings
+            if found[name].at_age is not None and getattr(survey, "compositions", None):
+                warn(f"The assessment does not use the cv of {name!r}, which it fits as shares.")
+            else:
+                found[name] = replace(found[name], spread=_spread(name, index, data))
+    if not found:
+        raise InputError(
+            f"the assessment has no index up to {data.year}. Put a survey in observe=, such as "
+            "fl.observe.BiomassSurvey(cv=0.2), or name your own in the model's surveys={...}."
+        )
+    return found
+
+
+def _real_index(index: Index, values: Array, model: StockModel) -> Series:
+    """An index that no observer describes, taken as a model's ``fit`` takes it."""
+    timing, span = float(np.mean(index.timing)), index.age_range
+    if not index.is_biomass:
+        plus = index.plusgroup is not None
+        return Series(at_age=values, age_range=span, plusgroup=plus, timing=timing)
+    unstated = index.timing == (0, 1) and model._has_ages
+    return Series(total=values, age_range=span, timing=None if unstated else timing)
+
+
+def _spread(name: str, index: Index, data: Data) -> Array:
+    """The log sd of each observation. A simulated one has its observer's, or a typical one."""
+    assert index.cv is not None
+    values, observer = np.asarray(data[name]), data.observers.get(name)
+    cv = index.cv.broadcast_like(index.index).where(index.index > 0)
+    cv = cv.mean("iter") if "iter" in cv.dims else cv
+    cv = cv if index.is_biomass else cv.reindex(age=data.ages)
+    spread = np.sqrt(np.log1p(assessed.on_years(cv.where(cv > 0), data.years) ** 2))
+    stated = getattr(observer, "log_sd", 0.0) if is_simulated(data) else 0.0
+    if np.ndim(stated) or not stated > 0:
+        stated = Series(spread=spread).typical_sd or np.nan
+    spread = np.where(np.isnan(spread), stated, spread)
+    return np.where((values > 0).any(axis=-1), spread, np.nan)[..., None]
+
+
+def _biomass_survey(observer: Any, values: Array) -> Series:
+    shape = observer.selectivity if isinstance(observer.selectivity, str) else None
+    fished = observer.quantity == "exploitable_biomass" or shape == "fishery"
+    measure = "biomass" if observer.quantity == "exploitable_biomass" else observer.quantity
+    at_spawning = measure == "ssb" and observer.timing is None and observer.past is None
+    return Series(
+        total=values,
+        age_range=observer.span,
+        timing=None if at_spawning else observer.time,
+        total_measure="ssb" if measure == "biomass" and shape == "maturity" else measure,
+        selectivity="fishery" if fished else None,
+    )
+
+
+def _with_ages(series: dict[str, Series], data: Data, factor: Any) -> dict[str, Series]:
+    """The series with the catch at age and the age compositions that belong to them."""
+    series = dict(series)
+    changes: dict[str, Any]
+    for name in data:
+        observer = data.observers.get(name)
+        if isinstance(observer, observe.AgeComposition):
+            owner, span = _owner(name, observer, series), observer.ages
+            changes = {"age_measure": observer.by, "plusgroup": observer.plusgroup, "shares": True}
+            changes |= {"age_range": span, "total_range": series[owner].age_range}
+        elif isinstance(observer, observe.CatchAtAge) or name == "catch_n":
+            owner, changes = "catch", {"age_measure": "numbers"}
+        else:
+            continue
+        if series[owner].at_age is not None or getattr(observer, "fleet", None):
+            raise InputError(
+                f"the assessment cannot use {name!r}: it takes one series at age for {owner!r}, "
+                "for all fleets together."
+            )
+        values = data[name] if changes.get("shares") else data[name] * factor
+        series[owner] = replace(series[owner], at_age=values, **changes)
+    return series
+
+
+def _owner(name: str, observer: Any, series: Mapping[str, Series]) -> str:
+    if name.removesuffix("_ages") in series:
+        return name.removesuffix("_ages")
+    if observer.source == "catch":
+        return "catch"
+    totals = [key for key, one in series.items() if key != "catch" and one.total is not None]
+    if len(totals) != 1:
+        raise InputError(
+            f"the assessment cannot tell which survey {name!r} belongs to. Name the ages of a "
+            "survey 'acoustic' as 'acoustic_ages'."
+        )
+    return totals[0]

@@ -1,0 +1,117 @@
+"""What the fishery makes of the advice, in each year that it fishes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_range, unknown, warn_of_percentage
+from flpy.engine.advice import Advice
+from flpy.management.observe.base import Noisy
+from flpy.management.truth import Truth
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Error(Noisy):
+    """Implementation error: what is done is ``(1 + bias) e`` times what was advised.
+
+    There is a new error each year, even while the advice holds. The advice on record is unchanged.
+
+    Parameters
+    ----------
+    bias
+        0.1 is an overshoot of 10% on average.
+    on
+        ``"advice"`` scales the quota, or whatever else was advised. ``"f"`` scales the fishing
+        mortality that would have met it, after any limit on F (Deroba et al. 2019, eq. 9).
+    cv, sd, rho, bias_correct, error
+        The error; see ``observe.Noisy``.
+    """
+
+    bias: float = 0.0
+    on: str = "advice"
+
+    in_fishery: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._check_error()
+        check_range("bias", self.bias, -1)
+        warn_of_percentage("bias", self.bias)
+        if self.on not in ("advice", "f"):
+            raise unknown("on", self.on, ("advice", "f"))
+
+    def __call__(self, advice: Advice, truth: Truth) -> Advice:
+        """The advice as it is carried out."""
+        factor = self._multiplier(truth)
+        if self.bias:
+            factor = factor * (1 + self.bias)
+        if self.on == "advice":
+            return advice.with_value(advice.value * factor)
+        if advice.multiplier is not None:
+            factor = factor * advice.multiplier
+        return replace(advice, multiplier=factor)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EffortLimit:
+    """The most that the fleets can do. A quota that needs more is a recorded shortfall.
+
+    Parameters
+    ----------
+    effort
+        In the units of ``fl.Effort``: on the total, or by fleet name. Without an ``Allocation``
+        the fleets fish in step, and all stop when the first reaches its limit.
+    fbar
+        The largest Fbar, per year.
+    increase
+        The largest relative rise in Fbar from one year to the next: 0.2 is 20%. It does not apply
+        after a year without fishing.
+    """
+
+    effort: float | Mapping[str, float] | None = None
+    fbar: float | None = None
+    increase: float | None = None
+
+    in_fishery: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        if not given:
+            raise InputError("Give EffortLimit at least one of effort=, fbar= and increase=.")
+        if isinstance(self.effort, Mapping):
+            del given["effort"]
+            given |= {f"The effort of {name!r}": most for name, most in self.effort.items()}
+        for name, value in given.items():
+            check_range(name, value, 0)
+            if np.ndim(value):
+                raise InputError(f"{name} must be one number; for fleets, give a dict by name.")
+        warn_of_percentage("increase", self.increase or 0)
+
+    def __call__(self, advice: Advice, truth: Truth) -> Advice:
+        """The advice, with ceilings on its effort and its Fbar."""
+        if self.effort is not None:
+            advice = replace(advice, max_effort=self._most_effort(advice, truth))
+        if self.fbar is None and self.increase is None:
+            return advice
+        ceiling = np.inf if advice.max_fbar is None else advice.max_fbar
+        if self.fbar is not None:
+            ceiling = np.minimum(ceiling, self.fbar)
+        if self.increase is not None:
+            last = truth.world.value("fbar", truth.year - 1)
+            ceiling = np.minimum(ceiling, np.where(last > 0, (1 + self.increase) * last, np.inf))
+        return replace(advice, max_fbar=ceiling)
+
+    def _most_effort(self, advice: Advice, truth: Truth) -> Any:
+        most: Any = self.effort
+        if isinstance(most, Mapping):
+            for name in most:
+                if name not in truth.fleets:
+                    raise unknown("fleet", name, truth.fleets)
+            most = np.array([[most.get(name, np.inf)] for name in truth.fleets], float)
+            most = most[0] if len(most) == 1 else most
+        if advice.max_effort is None:
+            return most
+        if (np.ndim(most) == 2) != (np.ndim(advice.max_effort) == 2):
+            raise InputError("Effort can be limited by fleet or in total, but not both.")
+        return np.minimum(most, advice.max_effort)

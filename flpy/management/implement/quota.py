@@ -1,0 +1,119 @@
+"""Turning a rate into a quota without a forecast at age, and sharing a quota out."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_range, unknown
+from flpy.engine.advice import Advice, Catch, Landings
+from flpy.engine.dynamics import baranov_share
+from flpy.management.rules.points import Point, Projected, check_points, natural_mortality, value_of
+from flpy.management.view import READS_RATES, View
+
+
+@dataclass(frozen=True)
+class UnprojectedQuota:
+    """The catch that the advice would take from the data year's estimated numbers at age.
+
+    ``Q = sum(N w F s / Z (1 - exp(-Z)))``, with no forecast (Deroba et al. 2019).
+    """
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The quota; advice that is already a quota passes unchanged."""
+        return advice if isinstance(advice, Catch | Landings) else Catch(view.catch_at(advice))
+
+
+@dataclass(frozen=True, eq=False)
+class BiomassQuota:
+    """A quota from one biomass: ``Q = h B``, or ``Q = B F / (F + M) (1 - exp(-F - M))``.
+
+    The second is the quota of Cox et al. (2019), and treats all of B as fully selected. An F is
+    first held within its own ``min_fbar`` and ``max_fbar``.
+
+    Parameters
+    ----------
+    biomass
+        B; by default the exploitable biomass forecast to the advice year. Any indicator will do,
+        such as ``"biomass"`` for the data year's estimate.
+    m
+        M, per year; by default the believed mean over the Fbar ages.
+    """
+
+    biomass: Point = field(default_factory=lambda: Projected("exploitable_biomass"))
+    _: KW_ONLY
+    m: Point | None = None
+
+    def __post_init__(self) -> None:
+        check_points(self, "biomass", "m", optional=True)
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The quota; advice that is already a quota passes unchanged."""
+        if isinstance(advice, Catch | Landings):
+            return advice
+        if advice.kind == "effort" or advice.axes:
+            raise InputError("BiomassQuota needs one F or harvest rate for all fleets together.")
+        share = _within_limits(advice)
+        if advice.kind == "fbar" and READS_RATES not in view.memory:
+            m = natural_mortality(view) if self.m is None else value_of(self.m, view)
+            share = baranov_share(share, share + m)
+        return Catch(share * value_of(self.biomass, view))
+
+
+def _within_limits(advice: Advice) -> Any:
+    """The value of an F or a harvest rate, after the limits that it carries."""
+    on_fbar = advice.min_fbar is not None or advice.max_fbar is not None
+    if advice.max_effort is not None or (on_fbar and advice.kind != "fbar"):
+        raise InputError(
+            "BiomassQuota knows no ages or effort, so it cannot apply this advice's limits. Limit "
+            "its value with fl.rules.Bounds, or use fl.implement.Forecast."
+        )
+    value = advice.value
+    if advice.min_fbar is not None:
+        value = np.maximum(value, advice.min_fbar)
+    if advice.max_fbar is not None:
+        value = np.minimum(value, advice.max_fbar)
+    return value if advice.multiplier is None else value * advice.multiplier
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """Give each fleet its share of the advice.
+
+    Without it, fleets keep their shares of effort, so their shares of the catch move with the
+    stock's age structure. The operating model's reference points keep those shares of effort, and
+    a run warns if its own mix of fleets would move them by more than 10%.
+
+    Parameters
+    ----------
+    shares
+        By fleet name, adding up to 1. A fleet that is left out gets nothing.
+    """
+
+    shares: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.shares, Mapping) or not self.shares:
+            raise InputError("shares must be a dict such as {'trawl': 0.7, 'seine': 0.3}.")
+        object.__setattr__(self, "shares", dict(self.shares))
+        for fleet, share in self.shares.items():
+            check_range(f"The share of {fleet!r}", share, 0, 1)
+        total = np.atleast_1d(sum(self.shares.values()))
+        worst = total[np.abs(total - 1).argmax()]
+        if abs(worst - 1) > 1e-6:
+            raise InputError(f"shares must add up to 1, not {worst:g}.")
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The advice as (fleet, lane)."""
+        # Real data have no fleets of their own, so there the shares name them.
+        fleets = tuple(self.shares) if view.data.fleets is None else view.data.fleets
+        for name in self.shares:
+            if name not in fleets:
+                raise unknown("fleet", name, fleets)
+        if advice.axes:
+            raise InputError("The advice is already divided among the fleets.")
+        if len(fleets) == 1:
+            return advice
+        total = np.broadcast_to(advice.value, view.lanes)
+        return advice.with_value(np.stack([self.shares.get(name, 0.0) * total for name in fleets]))

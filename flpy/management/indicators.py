@@ -1,0 +1,202 @@
+"""Length-based indicators, and the target harvest rate that follows from them.
+
+Wherever ``lengths`` is asked for, give whatever ``length_frequencies`` takes or returns.
+"""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.errors import InputError, check_range
+from flpy.core.index import Index
+from flpy.core.stock import Stock
+from flpy.core.text.columns import read_columns
+from flpy.engine.conditions import add_up
+from flpy.kernels.compile import Array
+
+__all__ = [
+    "catch_at_length",
+    "first_capture",
+    "length_frequencies",
+    "mean_length",
+    "reference_length",
+    "target_harvest_rate",
+]
+
+_COLUMNS = ["year", "length", "numbers"]
+
+
+def length_frequencies(lengths: Any) -> xr.DataArray:
+    """Numbers caught, by ``length`` and ``year``.
+
+    Give a DataFrame or CSV file with the columns year, length and numbers, whose rows for one year
+    and length are added up, as for landings and discards; or a DataArray with those dimensions.
+    """
+    if isinstance(lengths, str | os.PathLike):
+        lengths = read_columns(lengths, _COLUMNS)
+    if isinstance(lengths, pd.DataFrame):
+        lengths = _from_table(lengths)
+    if not isinstance(lengths, xr.DataArray) or not {"length", "year"} <= set(lengths.indexes):
+        raise InputError(
+            "lengths must be a table with the columns year, length and numbers, or a DataArray "
+            "labelled by length and year."
+        )
+    check_range("A length", lengths["length"].values, 0)
+    check_range("numbers", np.where(np.isnan(lengths.values), 0, lengths.values), 0)
+    if not lengths.indexes["length"].is_monotonic_increasing:
+        lengths = lengths.sortby("length")
+    return lengths.transpose("length", "year", ...)
+
+
+def _from_table(table: pd.DataFrame) -> xr.DataArray:
+    missing = [name for name in _COLUMNS if name not in table]
+    if missing or table.empty:
+        raise InputError(
+            f"The length table needs rows of {', '.join(_COLUMNS)}; it has {len(table)} rows of "
+            f"{', '.join(map(str, table.columns))}."
+        )
+    values = table[_COLUMNS].apply(pd.to_numeric, errors="coerce").astype(float)
+    bad = ~np.isfinite(values) | (values < 0)
+    bad["year"] |= values["year"] % 1 != 0
+    if bad.values.any():
+        row, column = np.argwhere(bad.values)[0]
+        raise InputError(
+            f"Row {row + 1} of the length table has {_COLUMNS[column]} = "
+            f"{table[_COLUMNS[column]].iloc[row]}. Correct it, or leave the row out."
+        )
+    sums = values.astype({"year": int}).groupby(["length", "year"])["numbers"].sum()
+    return sums.to_xarray().fillna(0.0)
+
+
+def catch_at_length(stock: Stock, length: Any) -> xr.DataArray:
+    """A stock's catch numbers by length, where all fish of one age have that age's ``length``."""
+    at_age = labels.labelled("length", length, ("age",))
+    check_range("length", at_age.values, 0)
+    labels.common_labels({"the stock": stock.catch_n, "length": at_age})
+    if at_age.dims != ("age",) or (np.diff(at_age.values) <= 0).any():
+        raise InputError("length must have one value for each age, and rise with age.")
+    return stock.catch_n.rename(age="length").assign_coords(length=at_age.values)
+
+
+def _within(array: xr.DataArray, years: tuple[int, int] | None) -> xr.DataArray:
+    if years is None:
+        return array
+    known = array["year"].values
+    if np.shape(years) != (2,) or not known.min() <= years[0] <= years[1] <= known.max():
+        raise InputError(
+            f"years must be (first, last) within {known.min()}-{known.max()}, not {years!r}."
+        )
+    return array.isel(year=(known >= years[0]) & (known <= years[1]))
+
+
+def _plain(array: xr.DataArray) -> Any:
+    return array if array.ndim else float(array)
+
+
+def first_capture(lengths: Any, *, pool: tuple[int, int] | None = None) -> Any:
+    """Lc, the first length class that holds at least half as many fish as the fullest class.
+
+    It is by year, and NaN without a catch. With ``pool=(first, last)`` the numbers of those years
+    are added up first.
+
+    >>> table = pd.DataFrame({"year": 2020, "length": [10, 20, 30], "numbers": [2, 6, 10]})
+    >>> first_capture(table, pool=(2020, 2020))
+    20.0
+    """
+    numbers = length_frequencies(lengths)
+    if pool is not None:
+        numbers = _within(numbers, pool).sum("year", skipna=False)
+    values = numbers.values
+    fullest = values.max(axis=0)
+    found = numbers["length"].values[(values >= fullest / 2).argmax(axis=0)]
+    return _plain(_without_length(numbers, np.where(fullest > 0, found, np.nan), "lc"))
+
+
+def _without_length(numbers: xr.DataArray, values: Array, name: str) -> xr.DataArray:
+    return numbers.isel(length=0, drop=True).copy(data=values).rename(name).drop_attrs()
+
+
+def mean_length(lengths: Any, lc: Any) -> xr.DataArray:
+    """Each year's mean length, over the classes from ``lc`` up; NaN without a catch in them.
+
+    Classes count at their labels. ``lc`` is a number, or a DataArray by year.
+    """
+    numbers = length_frequencies(lengths)
+    lc = labels.labelled("lc", lc, ())
+    labels.common_labels({"lengths": numbers, "lc": lc})
+    if not (lc.fillna(0) <= numbers["length"].max()).all() or lc.isnull().all():
+        raise InputError(
+            f"lc is {lc.max():g}, but the longest class is {numbers['length'].max():g}. "
+            "Give both in the same units."
+        )
+    counted = 1.0 * (numbers["length"] >= lc)
+    count = xr.dot(numbers, counted, dim="length")
+    total = xr.dot(numbers, counted * numbers["length"], dim="length")
+    return (total / count.where(count > 0)).rename("mean_length").drop_attrs()
+
+
+def reference_length(lc: Any, linf: Any, *, m_over_k: float = 1.5, f_over_m: float = 1.0) -> Any:
+    """The mean length above ``lc`` at equilibrium: by default L_F=M = 0.75 lc + 0.25 linf.
+
+    In general it is ``(linf + Z/k lc) / (1 + Z/k)``, after Beverton and Holt (1957).
+
+    >>> reference_length(264, 585)
+    344.25
+    """
+    check_range("lc", lc, 0)
+    check_range("linf", linf, 0, strict=True)
+    check_range("m_over_k", m_over_k, 0, strict=True)
+    check_range("f_over_m", f_over_m, 0)
+    if np.any(lc >= linf):
+        raise InputError("lc must be below linf. Give both in the same units.")
+    z_over_k = m_over_k * (1 + f_over_m)
+    return (linf + z_over_k * lc) / (1 + z_over_k)
+
+
+def mean_rate(catch: Array, index: Array, chosen: np.ndarray) -> Array:
+    """The mean of catch over index, across the chosen rows that have both; NaN if none does."""
+    used = chosen & (index > 0) & ~np.isnan(catch)
+    count = used.sum(axis=0)
+    total = add_up(np.divide(catch, index, np.zeros(used.shape), where=used))
+    return total / np.where(count > 0, count, np.nan)
+
+
+def target_harvest_rate(
+    catch: Any,
+    index: Any,
+    mean_length: Any,
+    reference: Any,
+    *,
+    years: tuple[int, int] | None = None,
+) -> Any:
+    """The mean of catch over index, in years whose mean length reaches the reference length.
+
+    This is H of Fischer et al. (2022, Figure 2). Each series is a pandas Series or DataArray by
+    year, and only the years that all three have are used. It is NaN where no year qualifies.
+    """
+    given = {"catch": catch, "index": index, "mean_length": mean_length}
+    series = {name: _by_year(name, values) for name, values in given.items()}
+    check_range("reference", reference, 0, strict=True)
+    shared = np.array(sorted(set.intersection(*(set(s["year"].values) for s in series.values()))))
+    if not shared.size:
+        raise InputError("catch, index and mean_length have no year in common.")
+    arrays = {name: _within(values.sel(year=shared), years) for name, values in series.items()}
+    arrays["reference"] = labels.labelled("reference", reference, ())
+    labels.common_labels(arrays)
+    catch, index, length, reference = (
+        array.transpose("year", ...) for array in xr.broadcast(*arrays.values())
+    )
+    found = mean_rate(catch.values, index.values, length.values >= reference.values)
+    return _plain(catch.isel(year=0, drop=True).copy(data=found).rename("target").drop_attrs())
+
+
+def _by_year(name: str, given: Any) -> xr.DataArray:
+    values = labels.labelled(name, given.index if isinstance(given, Index) else given, ("year",))
+    if "year" not in values.indexes or "age" in values.dims:
+        raise InputError(f"{name} needs one number a year: a pandas Series or a DataArray by year.")
+    check_range(name, values.fillna(0).values, 0)
+    return values

@@ -1,0 +1,19 @@
+"""Observers: what is measured of the stock and the fishery."""
+
+from flpy.management.observe.base import Noisy, Observer
+from flpy.management.observe.catches import AgeComposition, Catch, CatchAtAge, MeanLength
+from flpy.management.observe.length import LengthSample
+from flpy.management.observe.surveys import AgeSurvey, BiomassSurvey, Counts
+
+__all__ = [
+    "AgeComposition",
+    "AgeSurvey",
+    "BiomassSurvey",
+    "Catch",
+    "CatchAtAge",
+    "Counts",
+    "LengthSample",
+    "MeanLength",
+    "Noisy",
+    "Observer",
+]

@@ -1,0 +1,257 @@
+"""What observers share: their error, their timetable, and the ages that they see."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_integer,
+    check_range,
+    check_year,
+    unknown,
+    warn_of_percentage,
+)
+from flpy.engine.conditions import add_up
+from flpy.engine.lanes import Stream
+from flpy.kernels.compile import Array
+from flpy.management.truth import Truth
+from flpy.population.processes.deviates import AR1, Given, as_deviates
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Noisy:
+    """A stage with lognormal error.
+
+    Parameters
+    ----------
+    cv, sd
+        The coefficient of variation of the error, or the standard deviation of its logarithm.
+        With neither there is no error.
+    rho
+        Correlation of its logarithm between successive years.
+    bias_correct
+        The error has mean 1; or if false, median 1.
+    error
+        In place of these: a process, or a DataArray of multipliers (year, [age,] iter).
+    """
+
+    cv: Any = None
+    sd: Any = None
+    rho: float = 0.0
+    bias_correct: bool = True
+    error: Any = None
+
+    def _check_error(self, by_age: bool = False) -> None:
+        given = [name for name in ("cv", "sd", "error") if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise InputError(f"Give {type(self).__name__} only one of {' and '.join(given)}.")
+        check_range("rho", self.rho, -1, 1)
+        if self.error is not None:
+            as_deviates("error", self.error)
+            if self.rho or not self.bias_correct:
+                raise InputError("error= is used as it is, so leave out rho and bias_correct.")
+        elif given:
+            check_range(given[0], getattr(self, given[0]), 0)
+            warn_of_percentage(given[0], getattr(self, given[0]))
+            if np.ndim(self.log_sd) > by_age:
+                raise InputError(
+                    f"{given[0]} must be one number{', or one for each age' * by_age}."
+                )
+        elif self.rho and getattr(self, "past", None) is None:
+            raise InputError("rho needs an error to act on: give cv= or sd=.")
+
+    @property
+    def log_sd(self) -> Any:
+        """The stated standard deviation of the log error; NaN if ``error`` does not state one."""
+        if self.error is not None:
+            return self.error.sd if isinstance(self.error, AR1) else np.nan
+        if self.cv is not None:
+            return np.sqrt(np.log1p(np.square(self.cv)))
+        return 0.0 if self.sd is None else np.asarray(self.sd, float)[()]
+
+    @cached_property
+    def _process(self) -> Any:
+        if self.error is not None:
+            return as_deviates("error", self.error)
+        return AR1(self.log_sd, self.rho, bias_correct=self.bias_correct) if self.log_sd else None
+
+    def _multiplier(self, truth: Truth) -> Any:
+        """This year's error, (lane,), or 1."""
+        if self._process is None:
+            return 1.0
+        multipliers = truth.random.multipliers(self._process, purpose="error")
+        if multipliers.ndim > 1:
+            raise InputError("This error is one number a year, so it cannot vary by age.")
+        return multipliers
+
+    def _multipliers_at_age(self, truth: Truth, seen: np.ndarray, correlation: float) -> Any:
+        """This year's errors for all ages, of which only those seen matter."""
+        if "process" not in truth.memory:
+            truth.memory["process"] = self._process_at_age(truth.ages, seen, correlation)
+        process = truth.memory["process"]
+        return 1.0 if process is None else truth.random.multipliers(process, purpose="error")
+
+    def _process_at_age(self, ages: np.ndarray, seen: np.ndarray, correlation: float) -> Any:
+        if self.error is None:
+            sd = at_age("The error", self.log_sd, ages, seen)
+            return _AtAge(sd, self.rho, correlation, self.bias_correct) if sd.any() else None
+        process = self._process
+        if isinstance(process, Given) and "age" in process.values.dims:
+            wanted = np.union1d(process.values["age"], ages[~seen])
+            return Given("error", process.values.reindex(age=wanted, fill_value=1.0))
+        return process
+
+
+@dataclass(frozen=True, eq=False)
+class _AtAge:
+    """Lognormal errors at age: an AR(1) series for each age, and one that all ages share."""
+
+    sd: Array
+    rho: float
+    correlation: float
+    bias_correct: bool
+
+    def sample(self, stream: Stream, years: range) -> Array:
+        unit = AR1(1.0, self.rho, bias_correct=False)
+        own = np.log(np.stack([unit.sample(stream.child(age), years) for age in stream.ages], 1))
+        shared = np.log(unit.sample(stream.child("all ages"), years))[:, None]
+        normal = np.sqrt(1 - self.correlation) * own + np.sqrt(self.correlation) * shared
+        return np.exp(self.sd * normal - self.bias_correct * self.sd**2 / 2)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Observer:
+    """An observer with a timetable.
+
+    Parameters
+    ----------
+    start
+        The first year observed; by default the stock's first. Past years cost time.
+    every
+        Years between observations, counted from ``start``, or else from the last past year.
+    every_from
+        The year from which ``every`` applies and is counted; earlier years are all observed.
+    """
+
+    start: int | None = None
+    every: int = 1
+    every_from: int | None = None
+
+    def _check_timetable(self) -> None:
+        check_count("every", self.every)
+        for name in ("start", "every_from"):
+            if getattr(self, name) is not None:
+                check_integer(name, getattr(self, name))
+
+    def _is_due(self, truth: Truth) -> bool:
+        year, anchor = truth.year, self.every_from
+        check_years(truth, start=self.start, every_from=anchor)
+        if self.start is not None and year < self.start:
+            return False
+        if self.every == 1 or (anchor is not None and year < anchor):
+            return True
+        if anchor is None:
+            anchor = last_past_year(truth) if self.start is None else self.start
+        return (year - anchor) % self.every == 0
+
+
+def check_years(truth: Truth, **years: int | None) -> None:
+    """In the stock's first year, refuse counts that were given in place of calendar years."""
+    if truth.year == truth.world.first_year:
+        for name, year in years.items():
+            check_year(name, year, truth.world.years)
+
+
+def last_past_year(truth: Truth) -> int:
+    """The year before the projection."""
+    return truth.world.years.start - 1
+
+
+def check_ages(ages: Any) -> None:
+    """Refuse what is not a first and a last age."""
+    if ages is not None and (
+        np.shape(ages) != (2,) or check_integer("ages", ages[0]) > check_integer("ages", ages[1])
+    ):
+        raise InputError(f"ages must be (first, last), not {ages!r}.")
+
+
+def ages_seen(span: tuple[int, int] | None, ages: np.ndarray) -> np.ndarray:
+    """Which of the stock's ages lie within a span."""
+    if span is None:
+        return np.ones(ages.size, bool)
+    if span[0] < ages[0] or span[1] > ages[-1]:
+        raise InputError(
+            f"ages {span[0]}-{span[1]} are not all among the stock's, {labels.describe(ages)}."
+        )
+    return (ages >= span[0]) & (ages <= span[1])
+
+
+def at_age(name: str, given: Any, ages: np.ndarray, seen: np.ndarray) -> Array:
+    """A number, a vector or labelled values as a column over all ages, 0 where not seen."""
+    if isinstance(given, xr.DataArray) and given.dims == ("age",):
+        given = given.to_series()
+    if isinstance(given, Mapping | pd.Series):
+        missing = [int(age) for age in ages[seen] if age not in given]
+        if missing:
+            raise InputError(f"{name} has no value for age {missing[0]}.")
+        given = [given[age] for age in ages[seen]]
+    check_range(name, given, 0)
+    values, column = np.asarray(given, float), np.zeros(ages.size)
+    if values.shape not in ((), (ages.size,), (seen.sum(),)):
+        raise InputError(
+            f"{name} has shape {values.shape}, but needs one value for each of the ages "
+            f"{labels.describe(ages[seen])}."
+        )
+    column[seen] = values[seen] if values.shape == ages.shape else values
+    return column[:, None]
+
+
+def selected(observer: Any, truth: Truth, seen: np.ndarray) -> Array:
+    """An observer's selectivity, (age, lane or 1), 0 at the ages not seen."""
+    given = observer.selectivity
+    if isinstance(given, str):
+        if given == "maturity":
+            return truth.mat * seen[:, None]
+        selectivity = truth.selectivity
+        return selectivity / np.maximum(selectivity.max(axis=0), 1e-300) * seen[:, None]
+    if "selectivity" not in truth.memory:
+        given = given(truth.ages) if callable(given) else 1.0 if given is None else given
+        truth.memory["selectivity"] = at_age("selectivity", given, truth.ages, seen)
+    return truth.memory["selectivity"]
+
+
+def check_selectivity(given: Any) -> None:
+    """Refuse an unknown name."""
+    if isinstance(given, str) and given not in ("maturity", "fishery"):
+        raise unknown("selectivity", given, ("maturity", "fishery"))
+
+
+def fold(values: Array, seen: np.ndarray, plusgroup: bool) -> Array:
+    """Values (age, lane) with NaN at the ages not seen; older fish may join the last age seen."""
+    folded = np.where(seen[:, None], values, np.nan)
+    if plusgroup:
+        last = np.flatnonzero(seen)[-1]
+        folded[last] = add_up(values[last:])
+    return folded
+
+
+def with_older(seen: np.ndarray, plusgroup: bool) -> np.ndarray:
+    """The ages that count, which with a plus group run to the oldest."""
+    return np.logical_or.accumulate(seen) if plusgroup else seen
+
+
+def caught(truth: Truth, fleet: str | None) -> Array | None:
+    """Numbers caught (age, lane) by all fleets or one; None if that is not known."""
+    if fleet is not None and fleet not in truth.fleets:
+        raise unknown("fleet", fleet, truth.fleets)
+    if fleet is None or len(truth.fleets) == 1:
+        return truth.catch_n
+    return None if truth.is_past else truth.fleet_catch_n[truth.fleets.index(fleet)]

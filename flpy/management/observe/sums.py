@@ -1,0 +1,46 @@
+"""Sums over ages that skip the arrays at age, where one fleet fishes throughout the year."""
+
+import numpy as np
+
+from flpy.engine.conditions import for_kernel
+from flpy.engine.world import read_only
+from flpy.kernels import sampling
+from flpy.kernels.compile import Array
+from flpy.kernels.fishing import sum_over_ages
+from flpy.management.observe.base import caught
+from flpy.management.truth import Truth
+
+
+def _fishery(truth: Truth) -> tuple[Array, Array, Array, Array] | None:
+    """Numbers, M, selectivity and effort as kernels take them; None if the year is not so plain."""
+    if truth.is_past or len(truth.conditions.selectivity) > 1:
+        return None
+    if truth.conditions.timing is not None:
+        return None
+    trajectory, row = truth.world.trajectory, truth.row
+    m, *_, selectivity, _, _ = truth.conditions.kernel_inputs
+    effort = for_kernel(trajectory.effort[row, 0])
+    return for_kernel(trajectory.glance(row)), m, selectivity[0], effort
+
+
+def total_alive(truth: Truth, weight: Array, time: float) -> Array:
+    """The sum of a weight (age, lane or 1) times the numbers alive after a share of the year."""
+    fishery = _fishery(truth)
+    if fishery is None:
+        return truth.total(weight, truth.numbers_at(time))
+    if not time:
+        return sum_over_ages(read_only(fishery[0]), read_only(for_kernel(weight)))[: truth.lanes]
+    out = np.empty(fishery[0].shape[1])
+    sampling.sum_alive(*fishery, for_kernel(weight), float(time), out)
+    return out[: truth.lanes]
+
+
+def totals_caught(truth: Truth, fleet: str | None, weights: Array) -> Array | None:
+    """The sums of two weights (2, age, 1) times the numbers caught; None if those are unknown."""
+    fishery = _fishery(truth) if fleet is None else None
+    if fishery is None:
+        numbers = caught(truth, fleet)
+        return None if numbers is None else np.array([truth.total(w, numbers) for w in weights])
+    out = np.empty((2, fishery[0].shape[1]))
+    sampling.sum_caught(*fishery, for_kernel(weights), out)
+    return out[:, : truth.lanes]

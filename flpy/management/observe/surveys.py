@@ -1,0 +1,369 @@
+"""Surveys of biomass and of numbers at age, and counts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_range, unknown, warn
+from flpy.core.index import Index
+from flpy.engine.conditions import add_up
+from flpy.kernels.compile import Array
+from flpy.management.observe.base import (
+    Noisy,
+    Observer,
+    ages_seen,
+    at_age,
+    check_ages,
+    check_selectivity,
+    check_years,
+    fold,
+    last_past_year,
+    selected,
+    with_older,
+)
+from flpy.management.observe.sums import total_alive
+from flpy.management.truth import Truth
+from flpy.population.processes.deviates import AR1, as_deviates
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Survey(Observer, Noisy):
+    """``I = q (1 + drift)^t X^exponent e``, for a true quantity X."""
+
+    selectivity: Any = None
+    ages: tuple[int, int] | None = None
+    timing: float | None = None
+    catchability: Any = None
+    drift: float = 0.0
+    exponent: float = 1.0
+    past: Index | None = None
+
+    def _check(self, by_age: bool) -> None:
+        self._check_timetable()
+        self._check_error(by_age)
+        check_ages(self.ages)
+        check_selectivity(self.selectivity)
+        check_range("drift", self.drift, -1, strict=True)
+        if self.drift > 0.5:
+            warn(f"drift is not a percentage: {self.drift:g}% a year is {self.drift / 100:g}.")
+        check_range("exponent", self.exponent, 0, strict=True)
+        if self.timing is not None:
+            check_range("timing", self.timing, 0, 1)
+        if self.past is not None and not (
+            isinstance(self.past, Index) and self.past.is_biomass != by_age
+        ):
+            raise InputError(f"past must be an fl.Index {'by age' if by_age else 'without ages'}.")
+
+    @property
+    def time(self) -> float:
+        """The share of the year that has passed when the survey is made."""
+        if self.timing is not None:
+            return self.timing
+        return 0.0 if self.past is None else sum(self.past.timing) / 2
+
+    def _true(self, truth: Truth) -> Array:
+        raise NotImplementedError
+
+    def _stated(self, truth: Truth, given: Any) -> Any:
+        """A stated catchability or spread, shaped to multiply an observation."""
+        return given
+
+    def _error(self, truth: Truth, source: Noisy) -> Any:
+        return source._multiplier(truth)
+
+    def __call__(self, truth: Truth) -> Array | None:
+        """The index in this year, or None if there is no survey."""
+        if self.past is not None and truth.is_past:
+            check_years(truth, start=self.start, every_from=self.every_from)
+            return self._real(truth, self.past)
+        if not self._is_due(truth):
+            return None
+        expected = self._expected(truth)
+        if self.drift and not truth.is_past:
+            expected = expected * (1 + self.drift) ** (truth.year - last_past_year(truth))
+        if self.past is None:
+            q = 1.0 if self.catchability is None else self._stated(truth, self.catchability)
+            return q * expected * self._error(truth, self)
+        if "fitted" not in truth.memory:
+            truth.memory["fitted"] = self._fitted(truth)
+        q, sd = truth.memory["fitted"]
+        if sd is None:
+            return q * expected * self._error(truth, self)
+        normal = np.log(self._error(truth, self._unit_error))
+        return q * expected * np.exp(sd * normal - self.bias_correct * sd**2 / 2)
+
+    @cached_property
+    def _unit_error(self) -> Noisy:
+        return Noisy(sd=1.0, rho=self.rho, bias_correct=False)
+
+    def _expected(self, truth: Truth) -> Array:
+        true = self._true(truth)
+        return true if self.exponent == 1 else true**self.exponent
+
+    def _real(self, truth: Truth, index: Index) -> Array | None:
+        """A past year's real values, with the log residuals kept for the catchability."""
+        if "real" not in truth.memory:
+            truth.memory["real"], truth.memory["residuals"] = _by_year(index, truth), []
+        real = truth.memory["real"].get(truth.year)
+        if real is None or (self.start is not None and truth.year < self.start):
+            return None
+        expected = self._expected(truth)
+        real = np.where(np.isnan(expected), np.nan, real)
+        usable = (real > 0) & (expected > 0)
+        ratio = np.divide(real, expected, np.full(usable.shape, np.nan), where=usable)
+        truth.memory["residuals"].append(np.log(ratio))
+        return real
+
+    def _fitted(self, truth: Truth) -> tuple[Any, Any]:
+        """Catchability, and the log error's spread if none was stated, from the real past."""
+        fits_sd = self.cv is None and self.sd is None and self.error is None
+        stated = None if self.catchability is None else self._stated(truth, self.catchability)
+        if stated is not None and not fits_sd:
+            return stated, None
+        wanted = ~np.isnan(self._true(truth))
+        residuals = np.stack(truth.memory.get("residuals") or [np.full(wanted.shape, np.nan)])
+        count = (~np.isnan(residuals)).sum(axis=0)
+        if (count[wanted] < 1 + fits_sd).any():
+            raise InputError(
+                "past has too few positive values within the stock's past years to fit the "
+                "survey. Give catchability= and cv=, or narrow ages=."
+            )
+        mean = add_up(np.nan_to_num(residuals)) / np.maximum(count, 1)
+        if fits_sd:
+            sd = np.sqrt(add_up(np.nan_to_num(residuals - mean) ** 2) / np.maximum(count - 1, 1))
+            sd = np.maximum(sd, _sampling_sd(self.past, truth.ages))
+        else:
+            sd = self._stated(truth, np.nan_to_num(self.log_sd))
+        corrected = self.error.bias_correct if isinstance(self.error, AR1) else self.bias_correct
+        q = np.exp(mean + corrected * sd**2 / 2) if stated is None else stated
+        return q, sd if fits_sd else None
+
+
+def _sampling_sd(index: Index | None, ages: np.ndarray) -> Any:
+    """The typical log sd that an index's ``cv`` states, as one number or (age, 1); else 0."""
+    if index is None or index.cv is None:
+        return 0.0
+    cv = index.cv.broadcast_like(index.index)
+    logs: Any = 0.5 * np.log(np.log1p(cv.where((cv > 0) & (index.index > 0)) ** 2))
+    sd = np.exp(logs.mean([dim for dim in cv.dims if dim != "age"])).fillna(0.0)
+    return float(sd) if index.is_biomass else sd.reindex(age=ages, fill_value=0.0).values[:, None]
+
+
+def _by_year(index: Index, truth: Truth) -> dict[int, Array]:
+    """A real index as ([age,] lane or 1) for each year."""
+    values = index.index
+    if "age" in values.dims:
+        values = values.reindex(age=truth.ages)
+    if values.sizes.get("iter", 1) > 1:
+        if values.sizes["iter"] != truth.world.model.iters.size:
+            raise InputError(
+                f"past has {values.sizes['iter']} iterations but the operating model has "
+                f"{truth.world.model.iters.size}."
+            )
+        values = values.sel(iter=truth.iters)
+    elif "iter" not in values.dims:
+        values = values.expand_dims("iter")
+    return dict(
+        zip(index.years.tolist(), values.transpose("year", ..., "iter").values, strict=True)
+    )
+
+
+_QUANTITIES = ("ssb", "biomass", "exploitable_biomass", "numbers")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BiomassSurvey(_Survey):
+    """One index a year: ``I = q (1 + drift)^t B^exponent e``.
+
+    ``B = sum(s N w)`` over ages, t counts the projected years, and e is lognormal error.
+
+    Parameters
+    ----------
+    quantity
+        ``"biomass"``; ``"ssb"`` or ``"exploitable_biomass"``, where s is maturity or the fishery's
+        selectivity; or ``"numbers"``, without w.
+    selectivity
+        A further factor at age: a vector, values labelled by age, ``function(ages)``,
+        ``"maturity"`` or ``"fishery"``.
+    ages
+        The first and last age covered.
+    timing
+        The share of the year's mortality that comes before the survey. By default that of ``past``,
+        or else spawning time for SSB and the start of the year for the rest.
+    catchability
+        q. By default 1, or fitted to ``past``.
+    drift
+        The relative change in q each projected year: 0.02 is 2% creep.
+    exponent
+        Below 1 the index is hyperstable, falling more slowly than the stock.
+    past
+        A real ``Index`` to report for the past years. Unless given, q and the error's spread come
+        from its log residuals against the operating model, in each iteration. The spread is at
+        least that of the index's own ``cv``.
+    cv, sd, rho, bias_correct, error
+        The error; see ``Noisy``.
+    start, every, every_from
+        The timetable; see ``Observer``.
+    name
+        Of the series, unless ``observe=`` is a dict.
+    """
+
+    quantity: str = "biomass"
+    name: str = "survey"
+
+    def __post_init__(self) -> None:
+        self._check(by_age=False)
+        if self.quantity not in _QUANTITIES:
+            raise unknown("quantity", self.quantity, _QUANTITIES)
+        if self.catchability is not None:
+            check_range("catchability", self.catchability, 0, strict=True)
+            if np.ndim(self.catchability):
+                raise InputError("catchability must be one number; give selectivity= by age.")
+
+    @property
+    def span(self) -> tuple[int, int] | None:
+        """The first and last age covered; None for all."""
+        return self.ages if self.ages is not None or self.past is None else self.past.age_range
+
+    def _true(self, truth: Truth) -> Array:
+        timed = self.timing is not None or self.past is not None
+        plain = not timed and self.selectivity is None and self.ages is None
+        if plain and self.quantity != "numbers":
+            return getattr(truth, self.quantity)
+        conditions = None if truth.is_past else truth.conditions
+        # With several fleets, the fishery's selectivity moves with their effort.
+        follows_fishery = isinstance(self.selectivity, str) and self.selectivity == "fishery"
+        if conditions is None or follows_fishery or truth.memory.get("weighed") is not conditions:
+            truth.memory["weighed"], truth.memory["weight"] = conditions, self._weight(truth)
+        weight = truth.memory["weight"]
+        if self.quantity == "ssb" and not timed:
+            deaths = truth.m * truth.m_spwn + np.nan_to_num(truth.harvest) * truth.harvest_spwn
+            return truth.total(weight * np.exp(-deaths))
+        return total_alive(truth, weight, self.time)
+
+    def _weight(self, truth: Truth) -> Array:
+        """What one fish of each age adds to the index."""
+        weight = selected(self, truth, ages_seen(self.span, truth.ages))
+        if self.quantity == "exploitable_biomass":
+            return weight * truth.conditions.exploitable_wt
+        if self.quantity == "numbers":
+            return weight
+        return weight * truth.stock_wt * (truth.mat if self.quantity == "ssb" else 1.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AgeSurvey(_Survey):
+    """An index of numbers at age: ``I[a] = q[a] (1 + drift)^t (s[a] N[a])^exponent e[a]``.
+
+    The series is (year, age, lane) over all the stock's ages, with NaN at those not covered.
+
+    Parameters
+    ----------
+    catchability, cv, sd
+        One number, or one for each age.
+    plusgroup
+        Whether the last age covered also counts all older fish. By default as in ``past``, or not.
+    correlation
+        Of the log errors between ages within a year, from 0 to 1: a year effect.
+
+    Notes
+    -----
+    The rest are as for ``BiomassSurvey``. The ages default to those of ``past``.
+    """
+
+    plusgroup: bool | None = None
+    correlation: float = 0.0
+    name: str = "age_survey"
+
+    def __post_init__(self) -> None:
+        self._check(by_age=True)
+        check_range("correlation", self.correlation, 0, 1)
+        if self.correlation and self.error is not None:
+            raise InputError("error= is used as it is, so leave out correlation.")
+
+    @property
+    def span(self) -> tuple[int, int] | None:
+        """The first and last age covered; None for all."""
+        if self.ages is not None or self.past is None:
+            return self.ages
+        return int(self.past.ages[0]), int(self.past.ages[-1])
+
+    @property
+    def counts_older(self) -> bool:
+        """Whether the last age covered is a plus group."""
+        if self.plusgroup is not None or self.past is None:
+            return bool(self.plusgroup)
+        return self.span is not None and self.past.plusgroup == self.span[1]
+
+    def _true(self, truth: Truth) -> Array:
+        seen, plus = ages_seen(self.span, truth.ages), self.counts_older
+        selectivity = selected(self, truth, with_older(seen, plus))
+        return fold(selectivity * truth.numbers_at(self.time), seen, plus)
+
+    def _stated(self, truth: Truth, given: Any) -> Any:
+        return at_age("catchability", given, truth.ages, ages_seen(self.span, truth.ages))
+
+    def _error(self, truth: Truth, source: Noisy) -> Any:
+        seen = ages_seen(self.span, truth.ages)
+        return source._multipliers_at_age(truth, seen, self.correlation)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Counts(Observer):
+    """Negative binomial counts, such as schools seen from the air (Zahner 2023, Table 2.4).
+
+    The mean is ``mu = q sum(s N)`` and the variance ``mu + mu^2 / dispersion``.
+
+    Parameters
+    ----------
+    dispersion
+        The smaller, the more variable. With None the counts are Poisson.
+    catchability
+        q, the count for each unit of the stock's numbers.
+    error
+        In place of the random count: a process or a DataArray (year, iter) that multiplies mu.
+
+    Notes
+    -----
+    ``selectivity``, ``ages``, ``timing`` and the timetable are as for ``BiomassSurvey``.
+    """
+
+    dispersion: float | None = None
+    catchability: float = 1.0
+    selectivity: Any = None
+    ages: tuple[int, int] | None = None
+    timing: float = 0.0
+    error: Any = None
+    name: str = "counts"
+
+    def __post_init__(self) -> None:
+        self._check_timetable()
+        check_ages(self.ages)
+        check_selectivity(self.selectivity)
+        check_range("timing", self.timing, 0, 1)
+        check_range("catchability", self.catchability, 0, strict=True)
+        if self.dispersion is not None:
+            check_range("dispersion", self.dispersion, 0, strict=True)
+        if self.error is not None:
+            object.__setattr__(self, "error", as_deviates("error", self.error))
+
+    def __call__(self, truth: Truth) -> Array | None:
+        """The count in this year, or None if there is no survey."""
+        from scipy import special, stats
+
+        if not self._is_due(truth):
+            return None
+        weight = selected(self, truth, ages_seen(self.ages, truth.ages))
+        mean = self.catchability * truth.total(weight, truth.numbers_at(self.timing))
+        if self.error is not None:
+            return mean * truth.random.multipliers(self.error, purpose="error")
+        if self.dispersion is not None:  # a Poisson count whose mean is gamma distributed
+            quantile = truth.random.uniform(purpose="gamma")
+            mean = mean * special.gammaincinv(self.dispersion, quantile) / self.dispersion
+        chance = truth.random.uniform(purpose="count")
+        # Beyond a million the normal limit is as good, and the exact quantile is slow.
+        large = mean > 1e6
+        exact = stats.poisson.ppf(chance, np.where(large, 0.0, mean))
+        return np.where(large, np.rint(mean + np.sqrt(mean) * special.ndtri(chance)), exact)

@@ -1,0 +1,177 @@
+"""A management procedure: four stages, and when they act."""
+
+import dataclasses
+import functools
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from flpy.assess.model import StockModel
+from flpy.core.errors import InputError, check_count, check_integer, unknown
+from flpy.core.hints import Hinted
+from flpy.core.storage import Saveable
+from flpy.management import saving
+from flpy.management.estimate.assessment import Assessment
+from flpy.management.estimate.shortcut import Perfect
+from flpy.management.stage_check import check_stage
+
+
+def stage_name(stage: object) -> str:
+    """A function's name, or a class's in snake case."""
+    stage = getattr(stage, "func", stage)
+    name = getattr(stage, "name", None)
+    if isinstance(name, str):
+        return name
+    name = getattr(stage, "__name__", type(stage).__name__)
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()
+
+
+def _described(part: Any) -> str:
+    """A stage on one line, with the parameters that differ from their defaults."""
+    if isinstance(part, type):
+        return part.__name__
+    if np.ndim(getattr(part, "shape", 0)) and part.size > 6:
+        return f"array of {part.size} values"
+    if type(part) in (list, tuple):
+        return f"[{', '.join(map(_described, part))}]"
+    if isinstance(part, functools.partial) and part.keywords:
+        arguments = [f"{name}={_described(value)}" for name, value in part.keywords.items()]
+        return f"{stage_name(part)}({', '.join(arguments)})"
+    if not dataclasses.is_dataclass(part):
+        text = stage_name(part) if callable(part) else repr(getattr(part, "tolist", lambda: part)())
+        return " ".join(text.split())[:80]
+    arguments = []
+    for parameter in dataclasses.fields(part):
+        text = _described(getattr(part, parameter.name)) if parameter.init else ""
+        if text and text != _described(parameter.default):
+            arguments.append(f"{parameter.name}={text}")
+    return f"{type(part).__name__}({', '.join(arguments)})"
+
+
+def _listed(stages: Any) -> list[Callable]:
+    return list(stages) if isinstance(stages, list | tuple) else [stages]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Procedure(Hinted, Saveable):
+    """How a fishery is managed: observe, estimate, apply a rule, implement.
+
+    Any stage may be your own function or callable object, working on NumPy arrays whose last axis
+    is the lanes (iterations and candidates). An object is copied for each block of lanes, so it may
+    keep state in itself; a function keeps it in the ``memory`` dict of its argument.
+
+    Parameters
+    ----------
+    observe
+        ``observer(truth)``, called for every past and projected year. It returns what was measured,
+        a dict of several such arrays, or None. Give one, a list, or a dict by name. The true catch
+        is always among the data.
+    estimate
+        ``estimator(data)``, returning an ``Estimate`` or a dict such as ``{"ssb": ...}``; or an
+        assessment model such as ``fl.assess.CatchAtAge()``. Where it raises or gives NaN, that
+        iteration keeps its previous advice, and the failure is recorded.
+    rule
+        ``rule(view)``, returning ``Catch``, ``Landings``, ``F``, ``HarvestRate`` or ``Effort``.
+    implement
+        One or a list of ``step(advice, view)``, each returning new advice. A step whose attribute
+        ``in_fishery`` is true is instead called as ``step(advice, truth)`` in each year fished, and
+        does not change the advice on record. With no steps, a catch is taken as a quota and an F is
+        applied as it is.
+    interval
+        Years between decisions. Advice holds until the next one.
+    data_lag, advice_lag
+        A decision in year y sees data up to y - data_lag and applies from y + advice_lag. With both
+        0 it sees year y before any fishing: SSB is what it would be with no fishing before
+        spawning, and that year's catch and F are NaN.
+    start
+        The first year that its advice governs; by default the first that is not already agreed.
+        Until then the last agreed advice, or else the true catch of the last past year, is kept.
+    """
+
+    rule: Callable[..., Any]
+    observe: Callable[..., Any] | Sequence[Callable] | Mapping[str, Callable] | None = None
+    estimate: Callable[..., Any] = field(default_factory=Perfect)
+    implement: Callable[..., Any] | Sequence[Callable] | None = None
+    interval: int = 1
+    data_lag: int = 1
+    advice_lag: int = 1
+    start: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.estimate is None:
+            object.__setattr__(self, "estimate", Perfect())
+        if isinstance(self.estimate, StockModel):
+            object.__setattr__(self, "estimate", Assessment(self.estimate))
+        check_stage("rule", self.rule)
+        check_stage("estimate", self.estimate)
+        for observer in observers_of(self).values():
+            check_stage("observe", observer)
+        steps = steps_of(self)
+        for step in steps:
+            check_stage("implement", step)
+        in_fishery = [bool(getattr(step, "in_fishery", False)) for step in steps]
+        if in_fishery != sorted(in_fishery):
+            raise InputError(
+                "In implement=, put the steps that shape the advice before those that act in the "
+                "fishery, such as implementation error."
+            )
+        check_count("interval", self.interval)
+        check_count("data_lag", self.data_lag, 0)
+        check_count("advice_lag", self.advice_lag, 0)
+        if self.start is not None:
+            check_integer("start", self.start)
+
+    def replace(self, **changes: Any) -> Self:
+        """A new procedure with some arguments changed."""
+        known = [parameter.name for parameter in dataclasses.fields(self)]
+        for name in changes.keys() - known:
+            raise unknown("argument of Procedure", name, known)
+        return dataclasses.replace(self, **changes)
+
+    # Unlike other saveable objects it is truly copied, since a user's stage may keep state.
+    __deepcopy__ = None  # type: ignore[assignment]
+
+    def _to_tree(self) -> xr.DataTree:
+        return saving.arguments_to_tree(saving.arguments_of(self))
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        return cls(**saving.arguments_from_tree(tree))
+
+    def __repr__(self) -> str:
+        parts = {
+            "observe": ", ".join(f"{n}: {_described(o)}" for n, o in observers_of(self).items()),
+            "estimate": _described(self.estimate),
+            "rule": _described(self.rule),
+            "implement": ", ".join(map(_described, steps_of(self))),
+            "timing": f"interval {self.interval}, data lag {self.data_lag}, "
+            f"advice lag {self.advice_lag}",
+        }
+        return "Procedure\n" + "\n".join(f"  {k:<10} {v}" for k, v in parts.items() if v)
+
+
+def observers_of(procedure: Procedure) -> dict[str, Callable]:
+    """By name. An estimator or a rule may name the data that it needs, should none be given."""
+    observe = procedure.observe
+    if observe is None:
+        needs = (
+            getattr(stage, "default_observers", {})
+            for stage in (procedure.rule, procedure.estimate)
+        )
+        return {name: observer for need in needs for name, observer in need.items()}
+    if isinstance(observe, Mapping):
+        return dict(observe)
+    listed = _listed(observe)
+    named = {stage_name(observer): observer for observer in listed}
+    if len(named) < len(listed):
+        raise InputError("Two observers have the same name. Give observe= a dict by name.")
+    return named
+
+
+def steps_of(procedure: Procedure) -> list[Callable]:
+    """The implementation steps, in order."""
+    return [] if procedure.implement is None else _listed(procedure.implement)

@@ -1,0 +1,419 @@
+"""Rules for stocks without an assessment: the relative harvest rate, rfb and 2-over-3.
+
+They follow Fischer et al. (2022), and the presets follow ICES's advice for its category 3 stocks.
+Each leaves its components in ``view.memory["components"]``, which ``fl.advise`` shows.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_integer,
+    check_range,
+    unknown,
+)
+from flpy.engine.advice import Advice, Catch
+from flpy.engine.dynamics import weighted_sum
+from flpy.kernels.compile import Array
+from flpy.management.indicators import mean_rate
+from flpy.management.rules.base import Rule
+from flpy.management.rules.points import yearly
+from flpy.management.view import View
+
+
+def _share(part: Array, whole: Any) -> Array:
+    """A ratio, which is 1 where the divisor is 0."""
+    if whole.min() > 0:
+        return part / whole
+    return np.divide(part, whole, np.ones(part.shape), where=whole > 0)
+
+
+def _power(base: Array, exponent: Any) -> Array:
+    # NumPy takes short cuts for some scalar exponents, which would change the last bit.
+    return base if np.all(exponent == 1) else np.power(base, exponent + np.zeros(base.shape))
+
+
+def _check_counts(name: str, value: Any, minimum: int) -> None:
+    check_range(name, value, minimum)
+    if (np.asarray(value) % 1).any():
+        raise InputError(f"{name} must be a whole number. To tune it, give a range(...).")
+    check_count(name, int(np.max(value)), minimum)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _IndexRule(Rule):
+    """What the three rules share: the index, the multiplier and the caps."""
+
+    multiplier: Any = 1.0
+    index_lag: Any = None
+    upper_cap: Any = np.inf
+    lower_cap: Any = 0.0
+    index: str = "survey"
+
+    whole_by_lane: ClassVar = ("index_lag", "index_years", "recent_years", "earlier_years")
+
+    def __post_init__(self) -> None:
+        check_range("multiplier", self.multiplier, 0)
+        if self.index_lag is not None:
+            _check_counts("index_lag", self.index_lag, 0)
+        check_range("lower_cap, a multiple of the previous advice,", self.lower_cap, 0, 1)
+        upper = np.asarray(self.upper_cap)
+        finite = np.where(upper == np.inf, 1, upper) if upper.dtype.kind == "f" else self.upper_cap
+        check_range("upper_cap, a multiple of the previous advice,", finite, 1)
+
+    def _unused(self, view: View) -> Any:
+        """How many of the latest years of data the index lag passes over."""
+        if self.index_lag is None:
+            return 0
+        data_lag = view.year - view.data_year
+        if np.min(self.index_lag) < data_lag:
+            raise InputError(
+                f"index_lag is {np.min(self.index_lag):g}, but the data end {data_lag} years "
+                "before the decision. Shorten the procedure's data_lag, or leave index_lag out."
+            )
+        return np.asarray(self.index_lag) - data_lag
+
+    def _mean_index(self, view: View, role: str, count: Any, skip: Any = 0) -> Array:
+        """The mean of ``count`` observations, before the latest ``skip`` that the lag allows."""
+        if (self, role) not in view.memory:
+            first = self._unused(view) + np.asarray(skip)
+            back = np.arange(np.max(first + count), dtype=float)[::-1, None]
+            view.memory[self, role] = 1.0 * ((back >= first) & (back < first + count))
+        weights = view.memory[self, role]
+        values = yearly(view, self.index, len(weights))
+        if len(values) == len(weights):
+            total = weighted_sum(values, weights)
+            if not np.isnan(total.min()):
+                return total / count
+        values = yearly(view, self.index)
+        seen = ~np.isnan(values) & (np.arange(len(values))[::-1, None] >= self._unused(view))
+        rank = np.cumsum(seen[::-1], axis=0)[::-1]
+        if (rank[0] < skip + count).any():
+            raise InputError(
+                f"The rule needs {np.max(skip + count):g} observations of {self.index!r}, but "
+                f"there are {rank[0].min()} that it may use. Start the series earlier."
+            )
+        used = seen & (rank > skip) & (rank <= skip + count)
+        return weighted_sum(np.nan_to_num(values), 1.0 * used) / count
+
+    def _capped(self, view: View, quota: Array, applies: Any = True) -> Array:
+        if (self, "capped") not in view.memory:
+            view.memory[self, "capped"] = bool(
+                np.any((self.upper_cap < np.inf) | (self.lower_cap > 0))
+            )
+        if not view.memory[self, "capped"]:
+            return quota
+        previous = view.previous(Catch)
+        with np.errstate(invalid="ignore"):
+            capped = np.fmin(
+                np.maximum(quota, self.lower_cap * previous), self.upper_cap * previous
+            )
+        return np.where(applies, capped, quota)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Safeguarded(_IndexRule):
+    """A rule with the biomass safeguard, and a reference for the mean length."""
+
+    trigger_buffer: Any = 1.4
+    index_loss: Any = None
+    conditional: bool = False
+    reference_length: Any = None
+    length: str = "mean_length"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("trigger_buffer", self.trigger_buffer, 0)
+        if self.index_loss is not None:
+            check_range("index_loss", self.index_loss, 0)
+        if self.reference_length is not None:
+            check_range("reference_length", self.reference_length, 0, strict=True)
+        if not isinstance(self.conditional, bool | np.bool_):
+            raise InputError(f"conditional must be True or False, not {self.conditional!r}.")
+
+    def _trigger(self, view: View) -> Any:
+        if (self, "trigger") not in view.memory:
+            loss = self.index_loss
+            loss = np.fmin.reduce(yearly(view, self.index), axis=0) if loss is None else loss
+            view.memory[self, "trigger"] = np.asarray(self.trigger_buffer * loss)
+        return view.memory[self, "trigger"]
+
+    def _advice(self, view: View, quota: Array, parts: dict[str, Any]) -> Advice:
+        view.memory["components"] = parts | {"multiplier": self.multiplier, "before cap": quota}
+        return Catch(self._capped(view, quota, parts["b"] >= 1 if self.conditional else True))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RelativeHarvestRate(_Safeguarded):
+    """A quota in proportion to a biomass index (Fischer et al. 2022, equation 4).
+
+    ``A = I H b x``, with the safeguard ``b = min(1, I / (w I_loss))``. The paper's seventh
+    parameter, v, is the procedure's ``interval``. Any number may be a DataArray over ``iter``.
+
+    Parameters
+    ----------
+    target
+        H, in catch per unit of index. If it is not given, the first decision sets it for good, to
+        the mean of catch over index in the years that the next two arguments choose.
+    reference_length, reference_years
+        Years with a mean length of at least this, such as L_F=M; and within (first, last).
+    fallback
+        H where no year qualifies. Without it, that is an error.
+    multiplier
+        x.
+    index_lag, index_years
+        I is the mean of n1 = ``index_years`` observations, which end n0 = ``index_lag`` years
+        before the decision; by default with the data.
+    trigger_buffer, index_loss
+        w and I_loss, which by default is the lowest index up to the first decision.
+    upper_cap, lower_cap
+        Caps, as multiples of the previous advice. Under an upper cap, advice of 0 stays 0.
+    conditional
+        Drop both caps while b is below 1.
+    index, length
+        The names of the series.
+    """
+
+    target: Any = None
+    index_years: Any = 1
+    reference_years: tuple[int, int] | None = None
+    fallback: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_counts("index_years", self.index_years, 1)
+        span = self.reference_years
+        if (self.target is None) == (self.reference_length is None and span is None):
+            raise InputError(
+                "Give either target=, or reference_length= or reference_years= to derive it from."
+            )
+        if self.target is not None and self.fallback is not None:
+            raise InputError("fallback is for a target that is derived. Leave it out.")
+        for name in ("target", "fallback"):
+            if getattr(self, name) is not None:
+                check_range(name, getattr(self, name), 0)
+        if span is not None and (
+            np.shape(span) != (2,)
+            or check_integer("A year", span[0]) > check_integer("A year", span[1])
+        ):
+            raise InputError(f"reference_years must be (first, last), not {span!r}.")
+
+    def __call__(self, view: View) -> Advice:
+        """The quota."""
+        index = self._mean_index(view, "index", self.index_years)
+        if (self, "target") not in view.memory:
+            target = self._derived(view) if self.target is None else np.asarray(self.target)
+            view.memory[self, "target"] = target
+        target, trigger = view.memory[self, "target"], self._trigger(view)
+        b = np.minimum(_share(index, trigger), 1)
+        parts = {"I": index, "H": target, "I_trigger": trigger, "b": b}
+        return self._advice(view, index * target * b * self.multiplier, parts)
+
+    def _derived(self, view: View) -> Array:
+        years = view.data.years[:, None]
+        first, last = self.reference_years or (years[0, 0], years[-1, 0])
+        if first < years[0] or last > years[-1]:
+            raise InputError(
+                f"reference_years must lie within the data, {years[0, 0]}-{years[-1, 0]}."
+            )
+        chosen = (years >= first) & (years <= last)
+        if self.reference_length is not None:
+            chosen = chosen & (yearly(view, self.length) >= np.asarray(self.reference_length))
+        target = mean_rate(yearly(view, "catch"), yearly(view, self.index), chosen)
+        missing = np.isnan(target)
+        if missing.any() and self.fallback is None:
+            raise InputError(
+                f"In iteration {view.data.iters[missing][0]} no year qualifies for the target "
+                "harvest rate: none has a catch, an index and a mean length that reaches any "
+                "reference_length. Give fallback= or target=."
+            )
+        return np.where(missing, self.fallback, target) if missing.any() else target
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Trend(_IndexRule):
+    """A rule that moves a past amount by the trend in the index."""
+
+    recent_years: Any = 2
+    earlier_years: Any = 3
+    base: str = "catch"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_counts("recent_years", self.recent_years, 1)
+        _check_counts("earlier_years", self.earlier_years, 1)
+        if self.base not in ("catch", "advice"):
+            raise unknown("base", self.base, ("catch", "advice"))
+
+    def _trend(self, view: View) -> Array:
+        recent = self._mean_index(view, "recent", self.recent_years)
+        earlier = self._mean_index(view, "earlier", self.earlier_years, self.recent_years)
+        return _share(recent, earlier)
+
+    def _base(self, view: View) -> Array:
+        if self.base == "advice":
+            return view.previous(Catch)
+        catch = _last_whole_year(view, "catch")
+        if np.isnan(catch.min()):
+            raise InputError(f"There is no catch for {min(view.data_year, view.year - 1)}.")
+        return catch
+
+
+def _last_whole_year(view: View, series: str) -> Array:
+    """The last year of data, but never the year of the decision, which is not over."""
+    return yearly(view, series, 2 if view.data_year == view.year else 1)[0]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RFB(_Trend, _Safeguarded):
+    """The last catch, moved by index and length: ``A = C r f b x`` (Fischer et al. 2022).
+
+    r is the mean of the ``recent_years`` latest observations of the index, over that of the
+    ``earlier_years`` before them. f is the latest mean length over ``reference_length``, or 1
+    after a year without catch. b is the safeguard, on the latest index.
+
+    Parameters
+    ----------
+    reference_length
+        Such as L_F=M. With None there is no f, which is the rb rule.
+    r_exponent, f_exponent, b_exponent
+        Each component is raised to its exponent.
+    base
+        C is the ``"catch"`` of the last whole year of data, or the previous ``"advice"``.
+
+    Notes
+    -----
+    The rest are as for ``RelativeHarvestRate``. Advice is usually given every second year.
+    """
+
+    reference_length: Any = ...
+    r_exponent: Any = 1.0
+    f_exponent: Any = 1.0
+    b_exponent: Any = 1.0
+
+    def __post_init__(self) -> None:
+        if self.reference_length is ...:
+            raise InputError("Give reference_length=, such as L_F=M; or None for the rb rule.")
+        super().__post_init__()
+        for name in ("r_exponent", "f_exponent", "b_exponent"):
+            check_range(name, getattr(self, name), 0)
+
+    def __call__(self, view: View) -> Advice:
+        """The quota."""
+        base, r, trigger = self._base(view), self._trend(view), self._trigger(view)
+        b = np.minimum(_share(self._mean_index(view, "index", 1), trigger), 1)
+        parts = {"base": base, "r": r}
+        quota = base * _power(r, self.r_exponent) * _power(b, self.b_exponent) * self.multiplier
+        if self.reference_length is not None:
+            parts["f"] = self._length_ratio(view)
+            quota *= _power(parts["f"], self.f_exponent)
+        return self._advice(view, quota, parts | {"I_trigger": trigger, "b": b})
+
+    def _length_ratio(self, view: View) -> Array:
+        length, reference = _last_whole_year(view, self.length), np.asarray(self.reference_length)
+        if not np.isnan(length.min()):
+            return length / reference
+        if "catch" in view.data:
+            length = np.where(_last_whole_year(view, "catch") == 0, reference, length)
+        if np.isnan(length.min()):
+            earlier = yearly(view, self.length)[view.data.years < view.year]
+            newest = np.isnan(earlier[::-1]).argmin(axis=0)
+            length = np.where(np.isnan(length), earlier[-1 - newest, np.arange(view.lanes)], length)
+        if np.isnan(length.min()):
+            raise InputError(f"There is no observation of {self.length!r} before {view.year}.")
+        return length / reference
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TwoOverThree(_Trend):
+    """The last catch times the trend r of an index, with a precautionary buffer.
+
+    The defaults are those of Fischer et al. (2022), who give advice every second year.
+
+    Parameters
+    ----------
+    buffer
+        What the advice is multiplied by when the buffer applies; 1 for none.
+    status
+        The name of a series that is 1 in years when the stock is thought to be in a good state,
+        which waives the buffer. By default the state is unknown, so it is never waived.
+    wait, last_buffer
+        Once applied, the buffer is not applied again for ``wait`` years. ``last_buffer`` is the
+        year of the last decision that applied it before the rule began.
+    buffer_last
+        Apply the buffer after the caps, so that it can take the advice below them.
+
+    Notes
+    -----
+    The rest are as for ``RFB``.
+    """
+
+    upper_cap: Any = 1.2
+    lower_cap: Any = 0.8
+    buffer: Any = 0.8
+    status: str | None = None
+    wait: Any = 3
+    last_buffer: int | None = None
+    buffer_last: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("buffer", self.buffer, 0, 1)
+        _check_counts("wait", self.wait, 0)
+        if self.last_buffer is not None:
+            check_integer("last_buffer", self.last_buffer)
+
+    def __call__(self, view: View) -> Advice:
+        """The quota."""
+        before = -np.inf if self.last_buffer is None else self.last_buffer
+        last = view.memory.get((self, "buffer"), np.full(view.lanes, before))
+        applies = view.year - last >= self.wait
+        if self.status is not None:
+            applies &= _last_whole_year(view, self.status) != 1
+        view.memory[self, "buffer"] = np.where(applies, view.year, last)
+        base, r, buffer = self._base(view), self._trend(view), np.where(applies, self.buffer, 1.0)
+        quota = base * r * self.multiplier * (1.0 if self.buffer_last else buffer)
+        parts = {"base": base, "r": r, "buffer": buffer, "multiplier": self.multiplier}
+        view.memory["components"] = parts | {"before cap": quota}
+        return Catch(self._capped(view, quota) * (buffer if self.buffer_last else 1.0))
+
+
+_ICES_CAP: dict[str, Any] = {"upper_cap": 1.2, "lower_cap": 0.7, "conditional": True}
+
+
+def ices_rfb(*, reference_length: Any, k: float | None = None, **changes: Any) -> RFB:
+    """ICES's rfb rule, ``A r f b m`` on the previous advice, for ``Procedure(interval=2)``.
+
+    The multiplier m is 0.95 where the growth rate ``k`` is below 0.2 per year, and 0.9 up to 0.32.
+    Advice changes by at most +20% and -30%, unless b is below 1. ``changes`` go to ``RFB``.
+    """
+    if (k is None) == ("multiplier" not in changes):
+        raise InputError("Give either k, the von Bertalanffy growth rate, or multiplier.")
+    if k is not None:
+        check_range("k", k, 0, strict=True)
+        if k >= 0.32:
+            raise InputError(
+                f"rfb has no multiplier for k = {k:g}, which is 0.32 or more. Use ices_chr, or "
+                "give multiplier= in place of k."
+            )
+        changes["multiplier"] = 0.95 if k < 0.2 else 0.9
+    settings: dict[str, Any] = {**_ICES_CAP, "base": "advice", **changes}
+    return RFB(reference_length=reference_length, **settings)
+
+
+def ices_rb(**changes: Any) -> RFB:
+    """ICES's rb rule, for stocks without lengths: as ``ices_rfb`` with no f, and m = 0.5."""
+    return ices_rfb(reference_length=None, **({"multiplier": 0.5} | changes))
+
+
+def ices_chr(**changes: Any) -> RelativeHarvestRate:
+    """ICES's chr rule, ``I H b m`` with m = 0.5 and the caps of ``ices_rfb``, for yearly advice.
+
+    ``changes`` go to ``RelativeHarvestRate``, and must give ``reference_length`` or ``target``.
+    """
+    settings: dict[str, Any] = {**_ICES_CAP, "multiplier": 0.5, **changes}
+    return RelativeHarvestRate(**settings)

@@ -1,0 +1,235 @@
+"""Rules that set a quota from a survey index, with no assessment.
+
+Each reads the observer named by ``index``, and passes over years in which it was not observed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_range,
+)
+from flpy.engine.advice import Advice, Catch
+from flpy.engine.conditions import add_up
+from flpy.kernels.compile import Array
+from flpy.management.rules.base import Rule
+from flpy.management.rules.points import Point, check_points, latest, value_of, yearly
+from flpy.management.rules.threshold import ramp
+from flpy.management.view import View
+
+
+def _mean(values: Array) -> Array:
+    return add_up(values) / len(values)
+
+
+@dataclass(frozen=True, eq=False)
+class IndexRatio(Rule):
+    """Recent quotas times the recent growth of an index (Apostolaki and Hillary 2009, eqs 2-3).
+
+    ``TAC[t+1] = mean(TAC[t - tac_years + 1 .. t]) sum(w[i] I[i] / I[i-1])``
+
+    The quota is unchanged if there has been no survey since the last decision. A ratio to an index
+    of 0 counts as 1. Ratios of noisy values average above 1, so with ``index_years`` above 1 the
+    quota drifts upward.
+
+    Parameters
+    ----------
+    tac_years, index_years
+        How many quotas and how many ratios are averaged: the paper's N_TAC and N_SSB.
+    weights
+        For the ratios, oldest first; they are scaled to add up to 1. By default equal.
+    index
+        The name of the series.
+    past_tacs
+        The series that stands for the quotas of the years before the rule began.
+    """
+
+    tac_years: int = 1
+    index_years: int = 1
+    _: KW_ONLY
+    weights: Sequence[float] | None = None
+    index: str = "survey"
+    past_tacs: str = "catch"
+
+    def __post_init__(self) -> None:
+        check_count("tac_years", self.tac_years, 1)
+        check_count("index_years", self.index_years, 1)
+        if self.weights is not None:
+            check_range("weights", self.weights, 0)
+            if np.shape(self.weights) != (self.index_years,) or not np.any(self.weights):
+                raise InputError(
+                    f"weights must be {self.index_years} numbers, one for each of index_years, "
+                    "and not all 0."
+                )
+
+    def __call__(self, view: View) -> Advice:
+        """The quota."""
+        index, years = latest(view, self.index, self.index_years + 1)
+        ratios = np.divide(index[1:], index[:-1], np.ones(index[1:].shape), where=index[:-1] > 0)
+        weights = np.ones(len(ratios)) if self.weights is None else np.array(self.weights, float)
+        quota = self._mean_tac(view) * add_up(ratios * (weights / weights.sum())[:, None])
+        is_news = years[-1] > view.memory.get((self, "seen"), -np.inf)
+        view.memory[self, "seen"] = view.data_year
+        return Catch(np.where(is_news, quota, view.previous(Catch)))
+
+    def _mean_tac(self, view: View) -> Array:
+        years = range(view.advice_year - self.tac_years, view.advice_year)
+        known = view.memory.get(self)
+        if known is None:
+            early = [year for year in years[:-1] if year <= view.data_year]
+            past = np.empty((0, view.lanes))
+            if early:
+                past = yearly(view, self.past_tacs, view.data_year + 1 - early[0])
+            if early and (early[0] < view.data.years[0] or np.isnan(past[: len(early)]).any()):
+                raise InputError(
+                    f"tac_years needs {self.past_tacs!r} in every year from {early[0]}."
+                )
+            known = dict(zip(early, past, strict=False))
+        previous = view.previous(Catch)
+        tacs = view.memory[self] = {year: known.get(year, previous) for year in years}
+        return _mean(np.stack(list(tacs.values())))
+
+
+@dataclass(frozen=True, eq=False)
+class IndexSlope(Rule):
+    """The previous quota, moved by the trend of an index (Zahner 2023, Table 1.1).
+
+    ``TAC = previous max(1 + gain s, 0)``, where s is the least-squares slope of ``ln I`` on year.
+    An index of 0 counts as a thousandth of the largest in the window.
+
+    Parameters
+    ----------
+    gain, gain_down
+        The response to the slope; and another, usually larger, when it is negative.
+    years
+        How many of the latest observations the slope is fitted to.
+    index
+        The name of the series.
+    """
+
+    gain: Any = 1.0
+    years: int = 5
+    _: KW_ONLY
+    gain_down: Any = None
+    index: str = "survey"
+
+    def __post_init__(self) -> None:
+        check_count("years", self.years, 2)
+        check_range("gain", self.gain, 0)
+        if self.gain_down is not None:
+            check_range("gain_down", self.gain_down, 0)
+
+    def __call__(self, view: View) -> Advice:
+        """The quota."""
+        index, years = latest(view, self.index, self.years)
+        logs = np.log(np.where(index > 0, index, np.maximum(1e-3 * index.max(axis=0), 1e-300)))
+        time = years - _mean(years)
+        slope = add_up(time * (logs - logs[0])) / add_up(time * time)
+        gain = (
+            self.gain if self.gain_down is None else np.where(slope < 0, self.gain_down, self.gain)
+        )
+        return Catch(view.previous(Catch) * np.maximum(1 + gain * slope, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class IndexTarget(Rule):
+    """A quota that steers an index towards a target (Zahner 2023, Table 1.1).
+
+    ``TAC = C max(1 + gain (I / target - 1), 0)``
+
+    Parameters
+    ----------
+    target
+        In the units of the index. ``Observed("survey", (1995, 2005))`` is a period's mean.
+    gain
+        The response to the relative distance from the target.
+    years
+        I is the mean of so many of the latest observations.
+    catch
+        C, the quota when the index is on target. By default the previous quota.
+    index
+        The name of the series.
+    """
+
+    target: Point
+    gain: Any = 1.0
+    years: int = 3
+    _: KW_ONLY
+    catch: Point | None = None
+    index: str = "survey"
+
+    def __post_init__(self) -> None:
+        check_points(self, "target")
+        if not (isinstance(self.target, str) or callable(self.target)):
+            check_range("target", self.target, 0, strict=True)
+        check_points(self, "catch", optional=True)
+        check_range("gain", self.gain, 0)
+        check_count("years", self.years, 1)
+
+    def __call__(self, view: View) -> Advice:
+        """The quota."""
+        status = _mean(latest(view, self.index, self.years)[0]) / value_of(self.target, view)
+        catch = view.previous(Catch) if self.catch is None else value_of(self.catch, view)
+        return Catch(catch * np.maximum(1 + self.gain * (status - 1), 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class FProxy(Rule):
+    """A constant ratio of catch to index, which stands in for F (as in Fischer et al. 2022).
+
+    ``TAC = rate I min(1, I / trigger)``
+
+    Parameters
+    ----------
+    rate
+        Catch for each unit of the index. By default the mean of catch / index over ``period``.
+    years
+        I is the mean of so many of the latest observations.
+    period
+        The first and last year of a time when fishing was sustainable.
+    trigger
+        The index below which the rate is reduced.
+    index
+        The name of the series.
+    """
+
+    rate: Point | None = None
+    years: int = 1
+    _: KW_ONLY
+    period: tuple[int, int] | None = None
+    trigger: Point = 0.0
+    index: str = "survey"
+
+    def __post_init__(self) -> None:
+        if (self.rate is None) == (self.period is None):
+            raise InputError("Give FProxy either rate, or period=(first, last) to find it from.")
+        if self.period is not None and np.shape(self.period) != (2,):
+            raise InputError(f"period must be (first, last), not {self.period!r}.")
+        check_points(self, "rate", "trigger", optional=True)
+        check_count("years", self.years, 1)
+
+    def __call__(self, view: View) -> Advice:
+        """The quota."""
+        index = _mean(latest(view, self.index, self.years)[0])
+        rate = self._past_rate(view) if self.rate is None else value_of(self.rate, view)
+        return Catch(rate * index * ramp(index, 0.0, value_of(self.trigger, view)))
+
+    def _past_rate(self, view: View) -> Array:
+        if self not in view.memory:
+            (first, last), years = self.period or (0, 0), view.data.years
+            inside = (years >= first) & (years <= last)
+            catch, index = (yearly(view, name)[inside] for name in ("catch", self.index))
+            usable = (index > 0) & ~np.isnan(catch)
+            if first < years[0] or last > years[-1] or not usable.any(axis=0).all():
+                raise InputError(
+                    f"period {first}-{last} must lie within the data, {years[0]}-{years[-1]}, and "
+                    f"hold a year with both a catch and {self.index!r}."
+                )
+            rates = np.divide(catch, index, np.zeros(usable.shape), where=usable)
+            view.memory[self] = add_up(rates) / usable.sum(axis=0)
+        return view.memory[self]

@@ -1,0 +1,269 @@
+"""Changes to any rule's advice. Each is ``modifier(advice, view)``.
+
+Attach them with ``rule.then(...)`` or ``Modified(function, [...])``, or list them in
+``implement=``. They act on whatever the advice measures: to limit the quota of an F rule, put
+``implement.Forecast()`` before them.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_integer,
+    check_range,
+    check_year,
+)
+from flpy.engine.advice import LIMITS, Advice
+from flpy.kernels.compile import Array
+from flpy.management.rules.base import Composite, advice_from, check_callable
+from flpy.management.rules.points import Point, check_points, value_of
+from flpy.management.rules.threshold import as_points, by_band, check_rising
+from flpy.management.view import View
+
+
+def _only_above(modifier: Any, view: View, changed: Any, unchanged: Any) -> Array:
+    if modifier.above is None:
+        return changed
+    return by_band(view, modifier.indicator, [modifier.above], [unchanged, changed])
+
+
+@dataclass(frozen=True, eq=False)
+class ChangeLimit:
+    """Keep advice within ``[1 - down, 1 + up]`` times the previous advice.
+
+    As in Deroba et al. (2019), and with ``above`` the Northeast Arctic haddock rule (Apostolaki
+    and Hillary 2009). The limit overrides a closure. After advice of 0 it does not apply, since
+    the fishery could never reopen.
+
+    Parameters
+    ----------
+    change
+        The largest relative change either way, from one decision to the next: 0.15 is 15%.
+    up, down
+        The same for one direction. A direction with no limit given is free.
+    above, indicator
+        Apply the limit only while the indicator is at or above this point.
+    """
+
+    change: Any = None
+    _: KW_ONLY
+    up: Any = None
+    down: Any = None
+    above: Point | None = None
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        if (self.change is None) == (self.up is None and self.down is None):
+            raise InputError("Give ChangeLimit either change, or one or both of up= and down=.")
+        for name, most in (("change", 1), ("down", 1), ("up", np.inf)):
+            value = getattr(self, name)
+            if name == "up" and np.asarray(value).dtype.kind == "f":
+                value = np.minimum(value, 1e300)  # an infinite limit is none
+            if value is not None:
+                check_range(name, value, 0, most)
+        check_points(self, "above", "indicator", optional=True)
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The advice within the limits."""
+        up, down = (self.up, self.down) if self.change is None else (self.change, self.change)
+        previous, wanted = view.previous(type(advice)), advice.total()
+        limited = wanted if down is None else np.maximum(wanted, (1 - down) * previous)
+        if up is not None:
+            limited = np.minimum(limited, (1 + up) * np.where(previous == 0, np.inf, previous))
+        return advice.with_total(_only_above(self, view, limited, wanted))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Bounds:
+    """Keep advice from ``minimum`` to ``maximum``, in its own units. The maximum wins.
+
+    The minimum overrides a closure. With ``above``, it holds only while the indicator is at or
+    above that point; the maximum always holds.
+    """
+
+    minimum: Point | None = None
+    maximum: Point | None = None
+    above: Point | None = None
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        if self.minimum is None and (self.maximum is None or self.above is not None):
+            raise InputError("Give Bounds minimum=, maximum= or both; above= needs minimum=.")
+        check_points(self, "minimum", "maximum", "above", "indicator", optional=True)
+        check_rising("minimum and maximum", (self.minimum, self.maximum))
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The advice within the bounds."""
+        total = advice.total()
+        if self.minimum is not None:
+            total = _only_above(self, view, np.maximum(total, value_of(self.minimum, view)), total)
+        if self.maximum is not None:
+            total = np.minimum(total, value_of(self.maximum, view))
+        return advice.with_total(total)
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplier:
+    """``advice x factor``; with ``below``, only while the indicator is under that point."""
+
+    factor: Point
+    _: KW_ONLY
+    below: Point | None = None
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        check_points(self, "factor", "indicator")
+        check_points(self, "below", optional=True)
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The scaled advice."""
+        factor = value_of(self.factor, view)
+        if self.below is not None:
+            factor = by_band(view, self.indicator, [self.below], [factor, 1.0])
+        return advice.with_value(advice.value * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Buffer:
+    """Cut advice for uncertainty, by the P* method: ``advice x exp(sd z(p_star))``.
+
+    The advice is taken as the median of a lognormal distribution, and z is the standard normal
+    quantile. For a fixed buffer, use ``Multiplier``.
+
+    Parameters
+    ----------
+    p_star
+        The accepted chance that the result is above the true limit, such as 0.4.
+    sd
+        The standard deviation of the logarithm. By default it comes from the estimate's ``cv``.
+    """
+
+    p_star: Any
+    sd: Point | None = None
+
+    def __post_init__(self) -> None:
+        check_range("p_star", self.p_star, 0, 1, strict=True)
+        check_points(self, "sd", optional=True)
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The buffered advice."""
+        from scipy.special import ndtri
+
+        sd = np.sqrt(np.log1p(view.cv**2)) if self.sd is None else value_of(self.sd, view)
+        return advice.with_value(advice.value * np.exp(sd * ndtri(self.p_star)))
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Hold advice for several years at a time (Deroba et al. 2019).
+
+    The estimator and the rule still run every year. If nothing can break a block,
+    ``Procedure(interval=)`` gives the same advice with less work.
+
+    Parameters
+    ----------
+    years
+        The length of a block.
+    start
+        A year in which a block begins; by default the first advice year.
+    above, indicator
+        Hold only while the indicator is at or above this point. Below it, new advice is taken
+        and then held for the rest of the block.
+    """
+
+    years: int
+    _: KW_ONLY
+    start: int | None = None
+    above: Point | None = None
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        check_count("years", self.years, 1)
+        if self.start is not None:
+            check_integer("start", self.start)
+        check_points(self, "above", "indicator", optional=True)
+
+    def __call__(self, advice: Advice, view: View) -> Advice:
+        """The block's advice."""
+        memory, year = view.memory, view.advice_year
+        check_year("start", self.start, [year])
+        first = memory.setdefault((self, "first"), year if self.start is None else self.start)
+        block, place = divmod(year - first, self.years)
+        value = advice.value
+        if self not in memory and place:  # the block began under earlier management
+            held = advice.with_total(view.previous(type(advice))).value
+            value = _only_above(self, view, held, value)
+        elif memory.get((self, "block")) == block:
+            # NaN is what a failed estimate left, when the loop fell back on the previous advice.
+            held = memory[self]
+            if np.isnan(held).any():
+                before = advice.with_total(view.previous(type(advice))).value
+                held = np.where(np.isnan(held), before, held)
+            value = _only_above(self, view, held, value)
+        memory[self], memory[self, "block"] = value + np.zeros(view.lanes), block
+        return advice.with_value(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Tiered(Composite):
+    """Choose among rules by the band that an indicator is in.
+
+    Every rule runs at every decision, so that each keeps its memory up to date.
+
+    Parameters
+    ----------
+    rules
+        By name, for the lowest band first. They must give the same kind of advice, apart from
+        ``NoFishing``. In a grid, a parameter is ``"name.target"``.
+    thresholds
+        The points at which each rule after the first takes over, rising.
+    indicator
+        Stock status by default. ``"cv"`` chooses by the quality of the assessment.
+    """
+
+    rules: Mapping[str, Callable[[View], Advice]]
+    thresholds: Sequence[Point]
+    _: KW_ONLY
+    indicator: Point = "ssb"
+
+    def __post_init__(self) -> None:
+        rules = self.rules
+        if isinstance(rules, list | tuple):
+            rules = {f"tier{place}": rule for place, rule in enumerate(rules, 1)}
+        thresholds = as_points("thresholds", self.thresholds)
+        if not isinstance(rules, Mapping) or len(rules) != len(thresholds) + 1:
+            raise InputError(
+                f"With {len(thresholds)} thresholds, Tiered needs {len(thresholds) + 1} rules."
+            )
+        object.__setattr__(self, "rules", dict(rules))
+        object.__setattr__(self, "thresholds", thresholds)
+        for rule in self._parts():
+            check_callable(rule)
+        check_rising("thresholds", thresholds)
+        check_points(self, "indicator")
+
+    def _parts(self) -> Sequence[Any]:
+        return list(self.rules.values())
+
+    def __call__(self, view: View) -> Advice:
+        """The advice of the tier that applies, lane by lane."""
+        tiers = [advice_from(rule, view) for rule in self._parts()]
+        fishing = [tier for tier in tiers if np.ndim(tier.value) or tier.value != 0] or tiers[:1]
+        if len({(tier.kind, tier.axes) for tier in fishing}) > 1:
+            raise InputError(
+                f"The tiers give unlike advice ({', '.join(tier.kind for tier in fishing)}). Make "
+                "each a quota with .then(fl.implement.Forecast()), and allocate to fleets later."
+            )
+
+        def chosen(name: str) -> Any:
+            given = [getattr(tier, name) for tier in tiers]
+            values = [LIMITS[name] if value is None else value for value in given]
+            return by_band(view, self.indicator, self.thresholds, values)
+
+        limits = [n for n in LIMITS if any(getattr(tier, n, None) is not None for tier in tiers)]
+        return type(fishing[0])(chosen("value"), **{name: chosen(name) for name in limits})

@@ -1,0 +1,216 @@
+"""The numbers that a rule works from: fixed, relative, observed or forecast.
+
+Wherever a rule takes a control point or an indicator, it takes any of these:
+
+- a number;
+- the name of something estimated, such as ``"ssb"`` or ``"fmsy"``;
+- ``Relative``, ``Observed`` or ``Projected``;
+- your own ``function(view)``.
+"""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import (
+    InputError,
+    check_count,
+    check_integer,
+    check_range,
+    unknown,
+    warn_of_percentage,
+)
+from flpy.engine import dynamics
+from flpy.engine.advice import F
+from flpy.engine.conditions import add_up
+from flpy.kernels.compile import Array
+from flpy.management.implement.forecast import Forecast
+from flpy.management.view import View
+
+Point = float | Array | str | Callable[[View], Any]
+
+
+def value_of(point: Point, view: View) -> Any:
+    """A point or an indicator at this decision: one number, or one for each lane."""
+    if isinstance(point, str):
+        value = getattr(view, point)
+        if value.ndim > 1:
+            raise InputError(f"{point!r} varies by age, but the rule needs one number.")
+        return value
+    return point(view) if callable(point) else point
+
+
+def check_points(owner: object, *names: str, optional: bool = False) -> None:
+    """Refuse attributes that cannot be points."""
+    for name in names:
+        if not (optional and getattr(owner, name) is None):
+            check_point(name, getattr(owner, name))
+
+
+def check_point(name: str, point: Any) -> None:
+    """Refuse what is neither a name, a function nor a number of 0 or more."""
+    if hasattr(point, "dims") and point.ndim:
+        raise InputError(
+            f"{name} cannot be a DataArray. Give it to the operating model as "
+            f"refpts={{'my_point': ...}}, and write {name}='my_point'."
+        )
+    if isinstance(point, list | tuple | type):
+        raise InputError(f"{name} must be one value, not {point!r}. To try several, use grid=.")
+    if not (isinstance(point, str) or callable(point)):
+        check_range(name, point, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Relative:
+    """A multiple of a reference point, such as ``Relative(0.4, "b0")``.
+
+    Parameters
+    ----------
+    multiple
+        In a grid, name it after its owner: ``"trigger.multiple"``.
+    refpt
+        ``fmsy``, ``bmsy``, ``msy``, ``b0``, ``blim``, or any other that the estimator gives.
+    true
+        Use the operating model's own value in place of the estimate.
+    """
+
+    multiple: Any
+    refpt: Point
+    _: KW_ONLY
+    true: bool = False
+
+    def __post_init__(self) -> None:
+        check_range("multiple", self.multiple, 0)
+        check_point("refpt", self.refpt)
+        if np.min(self.multiple) >= 10:
+            warn_of_percentage("multiple", self.multiple)
+        if self.true and not isinstance(self.refpt, str):
+            raise InputError("With true=True, refpt must be the name of a reference point.")
+
+    def __call__(self, view: View) -> Array:
+        """The point, (lane,)."""
+        if self.true:
+            return self.multiple * view.true_refpt(str(self.refpt))
+        return self.multiple * value_of(self.refpt, view)
+
+
+def yearly(view: View, series: str, years: int | None = None) -> Array:
+    """The last years of an observed series that has one number a year, (year, lane)."""
+    values = view.data.last(series, years)
+    if values.ndim != 2:
+        raise InputError(f"The series {series!r} is by age, but the rule needs one number a year.")
+    return values
+
+
+def latest(view: View, series: str, count: int) -> tuple[Array, np.ndarray]:
+    """The last so many observations, passing over years without one, and their years."""
+    values = yearly(view, series, count)
+    if len(values) == count and not np.isnan(values).any():
+        return values, np.arange(view.data_year + 1 - count, view.data_year + 1)[:, None]
+    values = yearly(view, series)
+    seen = ~np.isnan(values)
+    fewest = seen.sum(axis=0).min()
+    if fewest < count:
+        raise InputError(
+            f"The rule needs {count} observations of {series!r}, but there are {fewest} up to "
+            f"{view.data_year}. Start the series earlier."
+        )
+    rows = np.argsort(seen, axis=0, kind="stable")[-count:]
+    return np.take_along_axis(values, rows, axis=0), view.data.years[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """The mean of an observed series, such as ``Observed("survey", 3)``.
+
+    Parameters
+    ----------
+    series
+        The name of an observer, or ``"catch"``.
+    years
+        How many of the latest observations, or the first and last year of a reference period.
+    fixed
+        Keep the value found at the first decision.
+    """
+
+    series: str
+    years: int | tuple[int, int] = 1
+    _: KW_ONLY
+    fixed: bool = False
+
+    def __post_init__(self) -> None:
+        years = self.years
+        if not isinstance(years, tuple):
+            check_count("years", years, 1)
+        elif len(years) != 2 or check_integer("years", years[0]) > check_integer("years", years[1]):
+            raise InputError(f"years must be a count, or (first, last), not {years!r}.")
+
+    def __call__(self, view: View) -> Array:
+        """The mean, (lane,)."""
+        if not self.fixed:
+            return self._mean(view)
+        if self not in view.memory:
+            view.memory[self] = self._mean(view)
+        return view.memory[self]
+
+    def _mean(self, view: View) -> Array:
+        if not isinstance(self.years, tuple):
+            return add_up(latest(view, self.series, self.years)[0]) / self.years
+        (first, last), years = self.years, view.data.years
+        values = yearly(view, self.series)[(years >= first) & (years <= last)]
+        seen = (~np.isnan(values)).sum(axis=0)
+        if first < years[0] or last > years[-1] or not seen.all():
+            raise InputError(
+                f"The reference period {first}-{last} must lie within the data, {years[0]}-"
+                f"{years[-1]}, and hold an observation of {self.series!r}."
+            )
+        return add_up(np.nan_to_num(values)) / seen
+
+
+_PROJECTED = ("ssb", "biomass", "exploitable_biomass")
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """A biomass in the advice year, by a short-term forecast from the estimated numbers at age.
+
+    Parameters
+    ----------
+    quantity
+        ``biomass`` or ``exploitable_biomass``, at the start of the year; or ``ssb``, at spawning
+        time, with the data year's Fbar acting until then.
+    forecast
+        The assumptions of the forecast.
+    """
+
+    quantity: str = "ssb"
+    forecast: Forecast = field(default_factory=Forecast)
+
+    def __post_init__(self) -> None:
+        if self.quantity not in _PROJECTED:
+            raise unknown("quantity", self.quantity, _PROJECTED)
+
+    def __call__(self, view: View) -> Array:
+        """The biomass, (lane,)."""
+        if view.advice_year == view.data_year:
+            return getattr(view, self.quantity)
+        if not hasattr(view, "stock_n"):
+            raise InputError(
+                "A forecast needs numbers at age, which the estimator does not give. To read the "
+                f"data year instead, write {self.quantity!r} in place of Projected(...)."
+            )
+        numbers, conditions = self.forecast.start_of_advice_year(view)
+        if self.quantity == "exploitable_biomass":
+            return dynamics.weighted_sum(numbers, conditions.exploitable_wt)
+        effort = dynamics.effort_for(numbers, conditions, F(view.fbar)).effort
+        return getattr(dynamics.fish(numbers, conditions, effort), self.quantity)
+
+
+def natural_mortality(view: View) -> Array:
+    """The believed M as one number, per year: its mean over the Fbar ages."""
+    if view.m.ndim < 2:
+        return view.m
+    first, last = (age - int(view.ages[0]) for age in view.data.fbar_ages)
+    return add_up(view.m[first : last + 1]) / (last + 1 - first)

@@ -1,0 +1,186 @@
+"""Rules that are more careful when the estimate is less certain.
+
+An estimator reports uncertainty as ``cv``, which is read as a lognormal error on all abundances
+with the estimate as its median, or as draws: ``ssb_draws`` (draw, lane), with any others beside it,
+such as ``stock_n_draws`` (draw, age, lane) and ``fmsy_draws``.
+"""
+
+import copy
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_range, unknown
+from flpy.engine.advice import Advice, Catch, F, HarvestRate, Landings
+from flpy.kernels.compile import Array
+from flpy.management.implement.forecast import Forecast
+from flpy.management.rules.base import Modifier, advice_from
+from flpy.management.rules.constant import ConstantF
+from flpy.management.rules.wrapping import DRAWS, Wrapper, altered
+from flpy.management.view import View
+
+_ABUNDANCE = ("ssb", "biomass", "exploitable_biomass", "rec", "stock_n", "forecast", "next_biomass")
+
+
+def _normal_score(probability: Any) -> Any:
+    from scipy.special import ndtri
+
+    return ndtri(probability)
+
+
+def _log_sd(view: View) -> Array:
+    cv = getattr(view, "cv", None)
+    if cv is None or (np.isnan(cv).all() and not np.isnan(view.ssb).all()):
+        raise InputError(
+            "a probabilistic rule needs an estimator that reports its uncertainty, as cv or as "
+            "ssb_draws. Use Shortcut(cv=...), a fitted model or NUTS, or return a cv from your own."
+        )
+    return np.sqrt(np.log1p(cv**2))
+
+
+def _quantile(draws: Array, probability: Any) -> Array:
+    """A quantile along the first axis, whose probability may differ by lane."""
+    ordered = np.sort(draws, axis=0)
+    place = np.clip(np.multiply(probability, len(draws)) - 0.5, 0, len(draws) - 1)
+    place = np.broadcast_to(place, ordered.shape[1:])[None]
+    below, above = (
+        np.take_along_axis(ordered, whole(place).astype(int), 0)[0] for whole in (np.floor, np.ceil)
+    )
+    return np.where(np.isnan(ordered[-1]), np.nan, below + (above - below) * (place[0] % 1))
+
+
+def _scaled(view: View, scale: Array) -> View:
+    return altered(view, dict.fromkeys(_ABUNDANCE, scale))
+
+
+def _ratio(values: Array, to: Array) -> Array:
+    return np.where(to == 0, 1.0, values / (to + (to == 0)))
+
+
+def _at_fractile(view: View, probability: Any) -> View:
+    """The view with every abundance moved to a fractile of SSB."""
+    if hasattr(view, "ssb" + DRAWS):
+        return _scaled(view, _ratio(_quantile(view.ssb_draws, probability), view.ssb))
+    return _scaled(view, np.exp(_normal_score(probability) * _log_sd(view)))
+
+
+def _each_draw(view: View) -> Iterator[View]:
+    """The view at each draw. Abundances that have no draws follow SSB."""
+    names = [name for name in view.whole_estimate.names() if name.endswith(DRAWS)]
+    for number, ssb in enumerate(view.ssb_draws):
+        drawn = {name.removesuffix(DRAWS): getattr(view, name)[number] for name in names}
+        yield altered(view, dict.fromkeys(_ABUNDANCE, _ratio(ssb, view.ssb)), drawn)
+
+
+def _quota(wrapper: Wrapper, view: View, forecast: Modifier | None) -> Advice:
+    advice = wrapper._advice(view)
+    if isinstance(advice, Catch | Landings):
+        return advice
+    if forecast is None and not hasattr(view, "stock_n") and isinstance(advice, F | HarvestRate):
+        return Catch(advice.value * view.biomass)
+    return advice_from(forecast or Forecast(), advice, view)
+
+
+def _catch_fractile(
+    wrapper: Wrapper, view: View, probability: Any, forecast: Modifier | None
+) -> Advice:
+    if not hasattr(view, "ssb" + DRAWS):
+        return _quota(wrapper, _at_fractile(view, probability), forecast)
+    catches = [_trial(wrapper, drawn, forecast).value for drawn in _each_draw(view)]
+    # Only this call changes what the rule remembers.
+    central = _quota(wrapper, view, forecast)
+    shape = (*np.shape(central.value)[:-1], view.lanes)
+    draws = np.array([np.broadcast_to(catch, shape) for catch in catches], float)
+    return central.with_value(_quantile(draws, probability))
+
+
+def _trial(wrapper: Wrapper, view: View, forecast: Modifier | None) -> Advice:
+    """The quota, leaving the rule's state and random numbers as they were."""
+    view = altered(view, {})
+    wrapper, view.memory = copy.deepcopy((wrapper, view.memory))
+    view.random = copy.copy(view.random)
+    return _quota(wrapper, view, forecast)
+
+
+@dataclass(frozen=True, eq=False)
+class Fractile(Wrapper):
+    """Apply a rule at a fractile of the uncertain stock, in place of its central estimate.
+
+    Parameters
+    ----------
+    probability
+        Below 0.5 is precautionary.
+    of
+        ``"biomass"`` gives the rule the stock at that fractile of SSB, and keeps its kind of
+        advice. ``"catch"`` gives that fractile of the quota which the rule's advice implies. With
+        draws the rule is applied to each, so that uncertain reference points count too; with only
+        a ``cv`` the quota is taken to rise with the stock.
+    forecast
+        The step that turns other advice into a quota. By default ``Forecast()``; or, for an
+        estimate with no numbers at age, the F or harvest rate times its biomass.
+    """
+
+    _: KW_ONLY
+    probability: Any = 0.35
+    of: str = "biomass"
+    forecast: Modifier | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("probability", self.probability, 0, 1, strict=True)
+        if self.of not in ("biomass", "catch"):
+            raise unknown("fractile", self.of, ("biomass", "catch"))
+        if self.of == "biomass" and self.forecast is not None:
+            raise InputError("forecast= is used only with of='catch'. Put it in implement=.")
+
+    def __call__(self, view: View) -> Advice:
+        """The advice."""
+        if self.of == "biomass":
+            return self._advice(_at_fractile(view, self.probability))
+        return _catch_fractile(self, view, self.probability, self.forecast)
+
+
+_FISHING_AT_FMSY = ConstantF("fmsy")
+
+
+@dataclass(frozen=True, eq=False)
+class PStar(Wrapper):
+    """The catch whose probability of exceeding the overfishing limit is P*.
+
+    The limit is the quota that ``rule`` implies; by default that of fishing at the estimated
+    FMSY. With a lognormal error of log standard deviation sigma, the catch is the limit times
+    exp(sigma z), where z is the normal score of ``p_star``.
+
+    Parameters
+    ----------
+    min_sd
+        The least sigma, since one assessment understates its own error. The catch is the lower
+        of that from the reported uncertainty and that from this one.
+    forecast
+        As for ``Fractile``.
+    """
+
+    rule: Callable[[View], Advice] = _FISHING_AT_FMSY
+    _: KW_ONLY
+    p_star: Any = 0.4
+    min_sd: Any = 0.0
+    forecast: Modifier | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("p_star", self.p_star, 0, 1, strict=True)
+        check_range("p_star", self.p_star, high=0.5)
+        check_range("min_sd", self.min_sd, 0)
+
+    def __call__(self, view: View) -> Advice:
+        """The advice."""
+        score = _normal_score(self.p_star)
+        if not hasattr(view, "ssb" + DRAWS):
+            limit = _quota(self, view, self.forecast)
+            sd = np.maximum(_log_sd(view), self.min_sd)
+            return limit.with_value(limit.value * np.exp(score * sd))
+        most = _trial(self, view, self.forecast).value * np.exp(score * self.min_sd)
+        advice = _catch_fractile(self, view, self.p_star, self.forecast)
+        return advice.with_value(np.minimum(advice.value, most))

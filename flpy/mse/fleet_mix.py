@@ -1,0 +1,52 @@
+"""Warn when the fleets fished in another mix than the one behind the reference points."""
+
+from collections.abc import Container
+
+import numpy as np
+
+from flpy.core.errors import InputError, warn
+from flpy.engine.lanes import Lanes
+from flpy.engine.world import World
+from flpy.population.equilibrium.pulses import equilibrium_in
+
+#: The relative change in a reference point that matters.
+_MATERIAL = 0.1
+
+
+def warn_of_mix(world: World, procedure: str, stated: Container[str]) -> None:
+    """Compare MSY, FMSY and BMSY under the usual shares of effort and under the run's mean shares.
+
+    Points that the user has ``stated`` are left out.
+    """
+    names = [name for name in ("msy", "fmsy", "bmsy") if name not in stated]
+    if len(world.model.schedule.fleets) < 2 or not names:
+        return
+    model, effort = world.trajectory.model, np.asarray(world.trajectory.effort)
+    total = effort.sum(axis=1, keepdims=True)
+    shares = np.nansum(effort / np.where(total > 0, total, np.nan), axis=(0, 2))
+    usual = model.schedule.conditions(world.years[0], Lanes.of(model.iters))
+    fished = usual.shared_as(shares[:, None])
+    if np.abs(fished.effort_shares - usual.effort_shares).max() < 0.01:
+        return
+    try:
+        old, new = (
+            equilibrium_in(conditions, model.curve, model.parameters).msy()
+            for conditions in (usual, fished)
+        )
+    except InputError:
+        return
+    moved = []
+    for name in names:
+        before, after = np.broadcast_arrays(getattr(old, name), getattr(new, name))
+        known = (before > 0) & np.isfinite(before + after)
+        if known.any() and abs((change := np.median(after[known] / before[known])) - 1) > _MATERIAL:
+            moved.append(
+                f"{name.upper()} {abs(change - 1):.0%} {'higher' if change > 1 else 'lower'}"
+            )
+    if moved:
+        warn(
+            f"Procedure {procedure!r} changes the mix of fleets, by an Allocation or advice by "
+            "fleet, but the reference points keep the first year's mix. The mix that was fished "
+            f"has {', '.join(moved)}, so metrics and rules that use them mislead. Give the fleets "
+            "that mix of effort, or state the points with OperatingModel(refpts=)."
+        )

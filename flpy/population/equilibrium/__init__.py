@@ -1,0 +1,1 @@
+"""Equilibrium quantities and reference points."""

@@ -1,0 +1,428 @@
+"""Biological and economic reference points, and the equilibrium curves behind them."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.checks import Check, as_text, from_text, warn_of_failures
+from flpy.core.checks import table as check_table
+from flpy.core.errors import InputError, check_range, warn
+from flpy.core.hints import Hinted
+from flpy.core.regroup import assumed_years
+from flpy.core.stock import Stock
+from flpy.core.storage import Saveable, as_tree, from_tree
+from flpy.core.units import biomass_units
+from flpy.engine.catch_makeup import by_year
+from flpy.population.checks import NO_FMSY, refpt_checks
+from flpy.population.equilibrium.inputs import averaged_years, mean_vectors
+from flpy.population.equilibrium.solver import Equilibrium
+from flpy.population.recruitment.curve import PerIteration, StockRecruit
+from flpy.population.recruitment.models import Function
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+QUANTITIES = ("harvest", "yield", "rec", "ssb", "biomass", "revenue", "cost", "profit")
+
+_NO_LIMIT = "recruitment does not level off, so the stock has no equilibrium"
+_NOT_VIABLE = "the stock cannot replace itself even without fishing"
+_NO_PRICE = "no price was given"
+_NO_LANDINGS = "nothing is landed"
+_ABSENT = {
+    "msy": "landings keep rising with F",
+    "crash": "the stock replaces itself at any F",
+    "f0.1": "landings per recruit do not level off",
+    "fmax": "landings per recruit keep rising with F",
+    "spr": "no F takes SSB per recruit so low",
+    "mey": "profit keeps rising with F",
+}
+
+
+class BRP(Hinted, Saveable):
+    """Equilibrium reference points for each iteration, with FLBRP's labels.
+
+    Yield is landings. ``harvest`` is Fbar, an instantaneous rate, even if the stock holds harvest
+    rates. A point that does not exist is NaN, and ``reasons`` says why.
+
+    Parameters
+    ----------
+    stock, sr
+        Without a stock-recruit relationship, every quantity is per recruit.
+    average
+        How many of the last years with real F to average (3 by default), or the years themselves.
+    spr
+        Percentages of the unfished SSB per recruit. Each gives a point, such as ``spr.30``.
+    price, variable_cost, fixed_cost
+        Value per unit weight landed (a number, or by age), the cost of one unit of Fbar, and the
+        fixed cost. ``mey`` needs a price.
+
+    Examples
+    --------
+    >>> stock = Stock(
+    ...     ages=[1, 2, 3], years=[2020], fbar_ages=(2, 3), harvest=[0.1, 0.5, 0.5], m=0.2,
+    ...     mat=[0, 0.5, 1], stock_wt=[0.2, 1, 2], catch_wt=[0.2, 1, 2],
+    ... )
+    >>> brp = BRP(stock, StockRecruit("bevholt", a=1000, b=200))
+    >>> round(float(brp.refpts.sel(refpt="msy", quantity="harvest")), 3)
+    0.438
+    """
+
+    _hints: ClassVar[Mapping[str, str]] = {
+        "blim": 'Blim is a choice, not an equilibrium: give OperatingModel refpts={"blim": ...}.',
+        "f01": 'Write brp.refpts.sel(refpt="f0.1", quantity="harvest").',
+        "fmax": 'Write brp.refpts.sel(refpt="fmax", quantity="harvest").',
+    }
+
+    def __init__(
+        self,
+        stock: Stock,
+        sr: StockRecruit | None = None,
+        *,
+        average: int | Iterable[int] | None = None,
+        spr: float | Iterable[float] = 30,
+        price: Any = None,
+        variable_cost: Any = 0.0,
+        fixed_cost: Any = 0.0,
+    ) -> None:
+        if not isinstance(stock, Stock) or not isinstance(sr, StockRecruit | None):
+            found = f"{type(stock).__name__} and {type(sr).__name__}"
+            raise InputError(f"BRP takes a Stock and a StockRecruit, in that order, not {found}.")
+        percentages = np.unique(list(spr) if isinstance(spr, Iterable) else spr)
+        check_range("spr, a percentage,", percentages, 1, 99)
+        stock.check_projectable("BRP")
+        years = averaged_years(stock, average)
+        vectors, checks = mean_vectors(stock, years)
+        extra = _economics(price, variable_cost, fixed_cost)
+        params = {} if sr is None else {f"sr's {k}": xr.DataArray(v) for k, v in sr.params.items()}
+        axes = {f"the stock's {dim}": vectors[dim] for dim in vectors.coords}
+        coords = labels.common_labels(axes | params | extra)
+        units = stock.units
+        self._sr = sr
+        self._inputs = vectors.assign(extra).assign_coords(coords)
+        self._inputs.attrs = {
+            "name": stock.name,
+            "years": years,
+            "plusgroup": int(stock.plusgroup is not None),
+            "minfbar": stock.fbar_ages[0],
+            "maxfbar": stock.fbar_ages[1],
+            "number_units": units["stock_n"],
+            "biomass_units": biomass_units(units["stock_n"], units["stock_wt"]),
+        }
+        self._points = self._solve(percentages)
+        checks += self._refpt_checks(stock)
+        # Saved with the inputs, since a file does not hold the stock's past.
+        self._inputs.attrs["checks"] = as_text(check_table(reference_points=checks))
+        # Reading a point that does not exist gives its own warning.
+        warn_of_failures(check for check in checks if check.name != NO_FMSY)
+
+    def _refpt_checks(self, stock: Stock) -> list[Check]:
+        is_local = bool(self._equilibrium.rises_past_msy().any())
+        meaning = "msy is a local peak: landings fall after it, but are higher at extreme F."
+        checks = [Check("landings peak once", "no" if is_local else "yes", not is_local, meaning)]
+        if self._sr is None:
+            return checks
+        past = ~assumed_years(stock.dataset.variables)
+        ssb, fbar = (by_year(series)[past] for series in (stock.ssb(), stock.fbar()))
+        params = {key: np.asarray(value) for key, value in self._sr.params.items()}
+        return checks + refpt_checks(self._equilibrium.msy(), self._sr.function, params, ssb, fbar)
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Whether the data support these points, in the form of ``Stock.checks``."""
+        return from_text(self._inputs.attrs.get("checks", "[]"))
+
+    @cached_property
+    def _equilibrium(self) -> Equilibrium:
+        sr = self._sr or StockRecruit("geomean", a=1)
+        vectors = {str(name): array.values for name, array in self._inputs.items()}
+        del vectors["variable_cost"], vectors["fixed_cost"]
+        if "price" in vectors and "age" not in self._inputs["price"].dims:
+            vectors["price"] = np.atleast_2d(vectors["price"])
+        selectivity = vectors["selectivity"].reshape(self._inputs.sizes["age"], -1)
+        vectors["selectivity"] = selectivity + np.zeros(self.iters)
+        params = {key: np.asarray(value) for key, value in sr.params.items()}
+        return Equilibrium(sr.function, params, plusgroup=self._inputs.plusgroup, **vectors)
+
+    def _solve(self, percentages: np.ndarray) -> xr.Dataset:
+        model, priced = self._equilibrium, "price" in self._inputs
+        zero = np.zeros(self.iters)
+        fbar = {"virgin": zero, "msy": model.fmsy, "crash": model.fcrash}
+        fbar |= {"f0.1": model.f01, "fmax": model.fmax}
+        fbar |= {f"spr.{percent:g}": model.f_spr(percent / 100) for percent in percentages}
+        fbar["mey"] = model.fmey(self._inputs["variable_cost"].values) if priced else zero + np.nan
+        trials = np.stack(list(fbar.values()))
+        columns = self._quantities(trials, crashed=np.array([[name == "crash"] for name in fbar]))
+        table = np.stack([columns[name] for name in QUANTITIES], axis=1)
+        reasons = np.stack([self._reason(name, f) for name, f in fbar.items()])
+        variables = {
+            "refpts": self._labelled(table, "refpt", "quantity"),
+            "reasons": self._labelled(reasons, "refpt"),
+        }
+        return self._dataset(variables, refpt=list(fbar), quantity=list(QUANTITIES))
+
+    def _reason(self, name: str, fbar: np.ndarray) -> np.ndarray:
+        b0, kind = self._equilibrium.b0, name.split(".")[0] if name.startswith("spr") else name
+        absent = np.isnan(fbar)
+        unlanded = self._equilibrium.per_recruit(0.1).landings[0] == 0
+        causes = {
+            _NO_PRICE: absent & (kind == "mey" and "price" not in self._inputs),
+            _NO_LIMIT: np.isnan(b0) & (absent | (kind != "crash")),
+            _NOT_VIABLE: absent & (b0 == 0) & (kind in ("msy", "crash", "mey")),
+            _NO_LANDINGS: absent & unlanded & (kind in ("msy", "f0.1", "fmax")),
+            _ABSENT.get(kind, ""): absent,
+        }
+        texts = np.array([*causes, ""], dtype=object)
+        return texts[np.select(list(causes.values()), range(len(causes)), -1)]
+
+    def _quantities(self, fbar: np.ndarray, crashed: Any = False) -> dict[str, np.ndarray]:
+        rec, totals = self._equilibrium.at(fbar)
+        columns = {"rec": rec, "yield": totals.landings} | totals._asdict()
+        columns = {
+            name: np.where(np.isnan(fbar), np.nan, np.where(crashed, 0, values))
+            for name, values in columns.items()
+        }
+        unpriced = 0.0 if "price" in self._inputs else np.nan
+        cost = (
+            self._inputs["variable_cost"].values * fbar
+            + self._inputs["fixed_cost"].values
+            + unpriced
+        )
+        revenue = columns["revenue"] + unpriced
+        return columns | {
+            "harvest": fbar,
+            "revenue": revenue,
+            "cost": cost,
+            "profit": revenue - cost,
+        }
+
+    def _labelled(self, values: np.ndarray, *dims: str) -> xr.Variable:
+        """Name the axes of an array whose last one is lanes."""
+        if self.iters == 1:
+            return xr.Variable(dims, values[..., 0])
+        return xr.Variable((*dims, "iter"), values)
+
+    def _dataset(self, variables: dict[str, xr.Variable], **coords: Any) -> xr.Dataset:
+        iters = {"iter": self._inputs["iter"].values} if self.iters > 1 else {}
+        return xr.Dataset(variables, coords | iters)
+
+    @property
+    def refpts(self) -> xr.DataArray:
+        """The table (refpt, quantity[, iter]). ``ssb`` and ``biomass`` are at spawning time."""
+        return self._points["refpts"].copy()
+
+    @property
+    def reasons(self) -> xr.DataArray:
+        """Why each point (refpt[, iter]) does not exist; empty where it does."""
+        return self._points["reasons"].copy()
+
+    @property
+    def inputs(self) -> xr.Dataset:
+        """The averaged vectors at age. ``selectivity`` is F per unit of Fbar."""
+        return self._inputs.copy(deep=True)
+
+    @property
+    def sr(self) -> StockRecruit | None:
+        """The stock-recruit relationship."""
+        return self._sr
+
+    @property
+    def years(self) -> np.ndarray:
+        """The years that were averaged."""
+        return np.array(self._inputs.attrs["years"], ndmin=1)
+
+    @property
+    def iters(self) -> int:
+        """The number of iterations."""
+        return self._inputs.sizes.get("iter", 1)
+
+    def _point(self, refpt: str, quantity: str) -> PerIteration:
+        """One entry of the table, with a warning where it is not what its name suggests."""
+        value = self.refpts.sel(refpt=refpt, quantity=quantity, drop=True)
+        if self._sr is None:
+            warn(
+                "This BRP has no stock-recruit curve, so recruitment is 1 at any SSB: biomass and "
+                "yield are per recruit, and fmsy is Fmax. Give one: fl.BRP(stock, sr)."
+            )
+        elif refpt != "crash" and np.isnan(value.values).any():
+            reasons = np.ravel(self.reasons.sel(refpt=refpt).values)
+            where = f" in {np.count_nonzero(reasons)} iterations" if self.iters > 1 else ""
+            warn(f"The {refpt} point is NaN{where}: {max(reasons, key=bool)}. See brp.refpts.")
+        return value if value.ndim else value.item()
+
+    @property
+    def fmsy(self) -> PerIteration:
+        """The Fbar that gives the maximum sustainable yield."""
+        return self._point("msy", "harvest")
+
+    @property
+    def bmsy(self) -> PerIteration:
+        """The SSB at F_MSY."""
+        return self._point("msy", "ssb")
+
+    @property
+    def msy(self) -> PerIteration:
+        """The maximum sustainable yield, in landings."""
+        return self._point("msy", "yield")
+
+    @property
+    def fcrash(self) -> PerIteration:
+        """The Fbar above which the stock cannot replace itself."""
+        return self._point("crash", "harvest")
+
+    @property
+    def b0(self) -> PerIteration:
+        """Unfished SSB."""
+        return self._point("virgin", "ssb")
+
+    @property
+    def r0(self) -> PerIteration:
+        """Unfished recruitment."""
+        return self._point("virgin", "rec")
+
+    @property
+    def spr0(self) -> PerIteration:
+        """Unfished SSB per recruit."""
+        value = self._dataset({"spr0": self._labelled(self._equilibrium.spr0.copy())})["spr0"]
+        return value if value.ndim else value.item()
+
+    def curves(self, fbar: Any = None) -> xr.Dataset:
+        """Equilibrium quantities (fbar[, iter]); by default from no fishing to past the crash.
+
+        They are ``ssb``, ``rec``, ``landings``, ``discards``, ``catch``, ``stock`` (biomass at
+        the start of the year), ``spr``, ``ypr``, ``revenue``, ``cost`` and ``profit``.
+        """
+        grid = np.linspace(0, self._highest_fbar(), 201) if fbar is None else np.atleast_1d(fbar)
+        check_range("fbar", grid, 0)
+        if grid.ndim > 1:
+            raise InputError(f"fbar must be a list of values, but has shape {grid.shape}.")
+        model, trials = self._equilibrium, grid[:, None] + np.zeros(self.iters)
+        columns, each = self._quantities(trials), model.per_recruit(trials)
+        weights = self._inputs["stock_wt"].values.reshape(self._inputs.sizes["age"], 1, -1)
+        columns |= {
+            "catch": columns["landings"] + columns["discards"],
+            "stock": (model.numbers(trials) * weights).sum(axis=0),
+            "spr": each.ssb,
+            "ypr": each.landings,
+        }
+        mass, count = self._inputs.biomass_units, self._inputs.number_units
+        units = dict.fromkeys(("ssb", "landings", "discards", "catch", "stock"), mass)
+        units |= dict.fromkeys(("spr", "ypr"), mass and f"{mass} per {count}")
+        units |= {"rec": count, "revenue": "", "cost": "", "profit": ""}
+        curves = self._dataset({name: self._labelled(columns[name], "fbar") for name in units})
+        for name, unit in units.items():
+            curves.variables[name].attrs["units"] = unit
+        return curves.assign_coords(fbar=grid.astype(float))
+
+    def _highest_fbar(self) -> float:
+        harvest = self.refpts.sel(quantity="harvest")
+        typical = (harvest.median("iter") if self.iters > 1 else harvest).to_series()
+        return float(np.fmin(1.1 * typical["crash"], 6 * typical.drop("crash").max())) or 1.0
+
+    def fbar_at(self, *, depletion: Any) -> PerIteration:
+        """The Fbar whose equilibrium SSB is this share of the unfished SSB; NaN if none is."""
+        share = self._by_lane("depletion", depletion)
+        check_range("depletion", share, 0, strict=True)
+        check_range("depletion", share, high=1)
+        fbar = self._dataset({"fbar": self._labelled(self._equilibrium.f_depletion(share))})["fbar"]
+        return fbar if fbar.ndim else fbar.item()
+
+    def stock_n(self, *, fbar: Any = None, depletion: Any = None) -> xr.DataArray:
+        """Equilibrium numbers (age[, iter]) at the start of the year.
+
+        Give either Fbar or SSB as a share of the unfished SSB, as a number or by iteration.
+        """
+        if (fbar is None) == (depletion is None):
+            raise InputError("Give either fbar= or depletion=.")
+        if fbar is None:
+            fbar = self.fbar_at(depletion=depletion)
+            if np.isnan(fbar).any():
+                raise InputError("No constant F holds the stock at that depletion. Give fbar=.")
+        numbers = self._equilibrium.numbers(self._by_lane("fbar", fbar))[:, 0]
+        variables = {"stock_n": self._labelled(numbers, "age")}
+        array = self._dataset(variables, age=self._inputs["age"].values)["stock_n"]
+        return array.assign_attrs(units=self._inputs.number_units)
+
+    def _by_lane(self, name: str, value: Any) -> np.ndarray:
+        check_range(name, value, 0)
+        array = labels.labelled(name, value, ("iter",))
+        if array.ndim and (array.dims != ("iter",) or self.iters == 1):
+            raise InputError(f"{name} must be one number, or one for each iteration of the BRP.")
+        labels.common_labels({"the BRP": self._points["reasons"], name: array})
+        return array.values
+
+    def with_function(self, function: Function) -> Self:
+        """Give back your own stock-recruit function after loading, for curves and numbers."""
+        if self._sr is None:
+            raise InputError("This BRP has no stock-recruit relationship; it needs no function.")
+        return self._assemble(self._inputs, self._points, self._sr.with_function(function))
+
+    def plot(self, *, ax: Any = None) -> "Figure":
+        """Draw the equilibrium curves, with the reference points marked."""
+        from flpy.plots.equilibrium import plot_equilibrium
+
+        return plot_equilibrium(self, ax=ax)
+
+    def __repr__(self) -> str:
+        attrs, table = self._inputs.attrs, self.refpts
+        recruitment = "per recruit" if self._sr is None else f"{self._sr.model} recruitment"
+        lines = [
+            f"BRP{attrs['name'] and ' of '}{attrs['name']}: {recruitment}, means of "
+            f"{labels.describe(self.years)}, instantaneous F over ages "
+            f"{attrs['minfbar']}-{attrs['maxfbar']}"
+        ]
+        if self.iters > 1:
+            lines.append(f"Medians of {self.iters} iterations, where the point exists")
+            table = table.median("iter")
+        frame = table.to_pandas().rename_axis(index=None, columns=None)
+        shown = frame if "price" in self._inputs else frame.iloc[:, :5]
+        lines.append(
+            shown.to_string(float_format=lambda x: f"{x:.0f}" if abs(x) > 999 else f"{x:.4g}")
+        )
+        for name, row in zip(frame.index, self.reasons.values, strict=True):
+            for reason, count in zip(*np.unique(row, return_counts=True), strict=True):
+                where = f" in {count} iterations" if self.iters > 1 else ""
+                lines.append(reason and f"{name}{where}: {reason}")
+        return "\n".join(filter(None, lines))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_equilibrium"}
+
+    def _to_tree(self) -> xr.DataTree:
+        groups: dict[str, Any] = {"points": self._points, "inputs": self._inputs}
+        return xr.DataTree.from_dict(groups | ({"sr": as_tree(self._sr)} if self._sr else {}))
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        sr = from_tree(StockRecruit, tree.children["sr"]) if "sr" in tree.children else None
+        points = tree["points"].to_dataset()
+        points["reasons"] = points["reasons"].astype(object)
+        return cls._assemble(tree["inputs"].to_dataset(), points, sr)
+
+    @classmethod
+    def _assemble(cls, inputs: xr.Dataset, points: xr.Dataset, sr: StockRecruit | None) -> Self:
+        new = object.__new__(cls)
+        new._inputs, new._points, new._sr = inputs, points, sr
+        return new
+
+
+def _economics(price: Any, variable_cost: Any, fixed_cost: Any) -> dict[str, xr.DataArray]:
+    """Prices (age, iter) and costs (iter), labelled and checked."""
+    arrays = {}
+    given = {"variable_cost": variable_cost, "fixed_cost": fixed_cost} | (
+        {} if price is None else {"price": price}
+    )
+    for name, value in given.items():
+        check_range(name, value, 0)
+        dims = ("age", "iter") if name == "price" else ("iter",)
+        array = labels.labelled(name, value, dims)
+        if not set(array.dims) <= set(dims):
+            raise InputError(f"{name} can vary only by {' and '.join(dims)}.")
+        arrays[name] = array
+    if price is None and (np.any(variable_cost) or np.any(fixed_cost)):
+        raise InputError("Costs need a price= to be set against.")
+    return arrays

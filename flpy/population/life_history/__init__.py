@@ -1,0 +1,1 @@
+"""Stocks built from life-history parameters."""

@@ -1,0 +1,1 @@
+"""Random processes for recruitment and biology."""

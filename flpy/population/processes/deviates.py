@@ -1,0 +1,325 @@
+"""Random multipliers: on recruitment, on biology, and as errors in management."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.errors import (
+    InputError,
+    brief,
+    check_integer,
+    check_range,
+    check_year,
+    warn,
+    warn_of_percentage,
+)
+from flpy.engine.lanes import Deviates, Stream
+from flpy.kernels.compile import Array
+from flpy.kernels.random import autocorrelate, exponentiate
+
+
+def _per_iteration(name: str, value: Any, stream: Stream) -> Array:
+    """A number, or a DataArray over ``iter``, as one value for each of the stream's iterations."""
+    if isinstance(value, xr.DataArray):
+        value = labels.tidy(name, value)
+        if "iter" in value.dims:
+            return np.array(value.values[_positions(name, "iter", value, stream.iters)])
+    return np.full(stream.iters.size, float(value))
+
+
+def _shown(value: Any) -> str:
+    return f"<{np.size(value)} iterations>" if np.ndim(value) else f"{float(value):.4g}"
+
+
+def _positions(name: str, dimension: str, array: xr.DataArray, wanted: Any) -> np.ndarray:
+    positions = array.indexes[dimension].get_indexer(wanted)
+    if (positions < 0).any():
+        raise InputError(
+            f"{name} has no {dimension} {wanted[int(np.argmin(positions))]}; "
+            f"it has {labels.describe(array[dimension].values)}."
+        )
+    return positions
+
+
+@dataclass(frozen=True, eq=False)
+class AR1:
+    """Lognormal multipliers with first-order autocorrelation.
+
+    ``e[y] = rho e[y-1] + sqrt(1 - rho^2) sd z[y]``, with z standard normal, and the multiplier is
+    ``exp(e[y] - sd^2 / 2)``, which averages 1 whatever ``rho`` is.
+
+    Parameters
+    ----------
+    sd
+        Standard deviation of the log multipliers themselves, not of the innovations.
+    rho
+        Correlation of the log multipliers in successive years.
+    bias_correct
+        If false, ``sd^2 / 2`` is left out: the median is then 1 and the mean ``exp(sd^2 / 2)``.
+        That suits a stock-recruit curve fitted on the log scale, which is a median.
+    start
+        The value of e in the year before the projection, such as the last recruitment residual.
+        By default the series starts from its stationary distribution.
+
+    Notes
+    -----
+    ``sd``, ``rho`` and ``start`` are numbers, or DataArrays over ``iter``.
+    """
+
+    sd: Any
+    rho: Any = 0.0
+    _: KW_ONLY
+    bias_correct: bool = True
+    start: Any = None
+
+    def __post_init__(self) -> None:
+        check_range("sd", self.sd, 0)
+        check_range("rho", self.rho, -1, 1)
+        warn_of_percentage("sd", self.sd)
+        if self.start is not None:
+            check_range("start", self.start)
+        for name in ("sd", "rho", "start"):
+            value = getattr(self, name)
+            if np.ndim(value) > 0 and getattr(value, "dims", None) != ("iter",):
+                raise InputError(f"{name} must be one number, or a DataArray over iter.")
+
+    def __repr__(self) -> str:
+        parts = [f"sd={_shown(self.sd)}", f"rho={_shown(self.rho)}"]
+        parts += [] if self.bias_correct else ["bias_correct=False"]
+        parts += [] if self.start is None else [f"start={_shown(self.start)}"]
+        return f"AR1({', '.join(parts)})"
+
+    @classmethod
+    def from_cv(cls, cv: float, rho: float = 0.0, *, bias_correct: bool = True) -> Self:
+        """Multipliers with a given coefficient of variation: ``sd = sqrt(ln(1 + cv^2))``."""
+        check_range("cv", cv, 0)
+        warn_of_percentage("cv", cv)
+        return cls(np.sqrt(np.log1p(np.square(cv))), rho, bias_correct=bias_correct)
+
+    def sample(self, stream: Stream, years: range) -> Array:
+        """Multipliers shaped (year, iter)."""
+        sd, rho = _per_iteration("sd", self.sd, stream), _per_iteration("rho", self.rho, stream)
+        anchor = stream.first_year - (self.start is not None)
+        span = range(min(years.start, anchor), max(years.stop, anchor + 1))
+        draws, row = stream.normal(span), anchor - span.start
+        scale = sd
+        if self.start is not None:
+            draws *= sd
+            draws[row], scale = _per_iteration("start", self.start, stream), np.ones_like(sd)
+        if rho.any():
+            autocorrelate(draws, rho, row)
+        exponentiate(draws, scale, -0.5 * self.bias_correct * sd * sd)
+        return draws[years.start - span.start : years.stop - span.start]
+
+
+@dataclass(frozen=True, eq=False)
+class Resampled:
+    """Multipliers ``exp(e)``, with e drawn from past log residuals, with replacement.
+
+    Parameters
+    ----------
+    residuals
+        Log residuals by year, such as ``sr.residuals``. Missing years are left out. Where they
+        have iterations, each iteration draws from its own.
+    block
+        Length in years of the runs that are drawn whole, which keeps their autocorrelation.
+    bias_correct
+        If true, the multipliers are divided by their mean, so that they average 1.
+    """
+
+    residuals: Any
+    _: KW_ONLY
+    block: int = 1
+    bias_correct: bool = False
+
+    def __post_init__(self) -> None:
+        residuals = labels.labelled("residuals", self.residuals, ("year", "iter"))
+        if residuals.dims[:1] != ("year",) or residuals.dims[1:] not in ((), ("iter",)):
+            raise InputError("residuals must be by year, or by year and iter.")
+        residuals = residuals.dropna("year", how="all")
+        check_range("residuals", residuals.values)
+        if residuals.size > 4 and (residuals.values > 0).all():
+            warn("The residuals are all above 0. Give logarithms, such as sr.residuals.")
+        check_range("block", check_integer("block", self.block), 1, residuals.sizes["year"])
+        object.__setattr__(self, "residuals", residuals)
+
+    def __repr__(self) -> str:
+        count, sd = self.residuals.sizes["year"], float(self.residuals.std())
+        options = f"block={self.block}, bias_correct={self.bias_correct}"
+        return f"Resampled(<{count} years with sd {sd:.4g}>, {options})"
+
+    def sample(self, stream: Stream, years: range) -> Array:
+        """Multipliers shaped (year, iter)."""
+        pool = np.exp(self.residuals.values).reshape(self.residuals.sizes["year"], -1)
+        if self.bias_correct:
+            pool = pool / pool.mean(axis=0)
+        run, within = np.divmod(np.asarray(years) - stream.first_year, self.block)
+        starts = stream.uniform(range(run[0], run[-1] + 1))[run - run[0]] * len(pool)
+        # Runs wrap round, so that every residual is equally likely.
+        rows = (starts.astype(int) + within[:, None]) % len(pool)
+        if "iter" not in self.residuals.dims:
+            return pool[rows, 0]
+        return pool[rows, _positions("residuals", "iter", self.residuals, stream.iters)]
+
+
+@dataclass(frozen=True, eq=False)
+class Regimes:
+    """Multipliers whose level and variability change from one period to the next.
+
+    Parameters
+    ----------
+    regimes
+        Each regime is a random process, a number, or a pair of a number and a process to multiply.
+        Give a mapping from first years to regimes for a fixed timetable, or a list for regimes
+        that switch at random, starting in the first.
+    persistence
+        With a list, the chance of staying in a regime for another year. A switch goes to any of
+        the others with equal chance.
+
+    Examples
+    --------
+    >>> halved_from_2030 = Regimes({2018: AR1(0.5), 2030: (0.5, AR1(0.5))})
+    >>> boom_and_bust = Regimes([(1.5, AR1(0.3)), (0.5, AR1(0.3))], persistence=0.9)
+    """
+
+    regimes: Mapping[int, Any] | Sequence[Any]
+    _: KW_ONLY
+    persistence: float | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.regimes, Mapping) != (self.persistence is None):
+            raise InputError(
+                "Give Regimes either {first year: regime}, or a list and persistence=."
+            )
+        if self.persistence is not None:
+            check_range("persistence", self.persistence, 0, 1)
+        if len(self._levels()) < (1 if self.persistence is None else 2):
+            raise InputError("Regimes needs one regime in a timetable, or two that switch.")
+
+    def __repr__(self) -> str:
+        chance = "" if self.persistence is None else f", persistence={self.persistence:g}"
+        return f"Regimes({self.regimes!r}{chance})"
+
+    def _levels(self) -> list[tuple[float, Deviates]]:
+        regimes = self.regimes
+        pairs = []
+        for regime in (
+            [regimes[y] for y in sorted(regimes)] if self.persistence is None else regimes
+        ):
+            if not isinstance(regime, tuple):
+                regime = (1.0, regime) if isinstance(regime, Deviates) else (regime, AR1(0.0))
+            if len(regime) != 2 or np.ndim(regime[0]):
+                raise InputError("A regime is a process, a number, or a pair (number, process).")
+            check_range("A regime's level", regime[0], 0)
+            pairs.append((float(regime[0]), as_deviates("A regime", regime[1])))
+        return pairs
+
+    def _check_timetable(self, years: range) -> None:
+        """Point out a regime that begins too late, or whose year is a count."""
+        for year in sorted(self.regimes)[1:] if self.persistence is None else ():
+            check_year("The start of a regime", year, years)
+            if year > years[-1]:
+                warn(f"The regime from {year} never applies: the last year is {years[-1]}.")
+
+    def _states(self, stream: Stream, years: range) -> np.ndarray:
+        if self.persistence is None:
+            states = np.searchsorted(sorted(self.regimes), years, side="right") - 1
+            if states[0] < 0:
+                raise InputError(f"No regime covers {years[0]}; start the first one by then.")
+            return np.repeat(states[:, None], stream.iters.size, axis=1)
+        span = range(min(years.start, stream.first_year), years.stop)
+        others = len(self.regimes) - 1
+        switches = stream.child("switch").uniform(span) > self.persistence
+        switches[: stream.first_year - span.start + 1] = False
+        steps = 1 + (stream.child("to").uniform(span) * others).astype(int)
+        return (np.cumsum(switches * steps, axis=0) % (others + 1))[years.start - span.start :]
+
+    def sample(self, stream: Stream, years: range) -> Array:
+        """Multipliers shaped (year, iter)."""
+        choices = [level * process.sample(stream, years) for level, process in self._levels()]
+        return np.take_along_axis(np.stack(choices), self._states(stream, years)[None], 0)[0]
+
+
+class Given:
+    """Multipliers from an array, to replay another program's run."""
+
+    def __init__(self, name: str, values: xr.DataArray) -> None:
+        values = labels.tidy(name, values)
+        if "year" not in values.indexes or not set(values.dims) <= {"year", "age", "iter"}:
+            raise InputError(f"{name} must have labelled years and may have age and iter.")
+        if not all(index.is_unique for index in values.indexes.values()):
+            raise InputError(f"{name} has a label more than once.")
+        self.name, self.values = name, values.transpose("year", ...)
+
+    def __repr__(self) -> str:
+        return f"given multipliers for {labels.describe(self.values['year'].values)}"
+
+    def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
+        return self
+
+    def _select(self, stream: Stream, years: Any) -> tuple[Array, tuple[np.ndarray, ...]]:
+        wanted: dict[Any, Any] = {"year": years, "age": stream.ages, "iter": stream.iters}
+        dims = map(str, self.values.dims)
+        positions = tuple(_positions(self.name, d, self.values, wanted[d]) for d in dims)
+        return self.values.values[np.ix_(*positions)], positions
+
+    def _for_each_iteration(self, values: Array, stream: Stream) -> Array:
+        shared = "iter" not in self.values.dims
+        return np.repeat(values[..., None], stream.iters.size, axis=-1) if shared else values
+
+    def sample(self, stream: Stream, years: range) -> Array:
+        """Multipliers shaped (year, iter) or (year, age, iter)."""
+        values, positions = self._select(stream, years)
+        bad = ~(np.isfinite(values) & (values >= 0))
+        if bad.any():
+            remedy = "Give multipliers, not their logarithms."
+            labels.refuse_where(self.name, self.values[positions], bad, remedy)
+        return self._for_each_iteration(values, stream)
+
+    def usable_years(self, stream: Stream) -> dict[int, Array]:
+        """The multipliers of each year in which all are valid."""
+        years = self.values["year"].values
+        values = self._for_each_iteration(self._select(stream, years)[0], stream)
+        fine = (np.isfinite(values) & (values >= 0)).reshape(len(years), -1).all(axis=1)
+        return {int(years[row]): values[row] for row in np.flatnonzero(fine)}
+
+
+def as_deviates(name: str, source: Any) -> Deviates:
+    """A random process as it is, or a DataArray of multipliers as one."""
+    if isinstance(source, xr.DataArray):
+        return Given(name, source)
+    if not isinstance(source, Deviates) or isinstance(source, type) or hasattr(source, "iloc"):
+        raise InputError(
+            f"{name} must be a process such as fl.AR1(sd=0.5), or a DataArray of multipliers "
+            f"(year, iter), not {brief(source)}."
+        )
+    return source
+
+
+def mean_of(process: Deviates | None) -> Array | None:
+    """The long-run mean of a stationary process, by iteration or for all; None if not known."""
+    if isinstance(process, AR1) and np.any(process.sd):
+        return np.exp(np.atleast_1d(process.sd) ** 2 / 2 * (not process.bias_correct))
+    if isinstance(process, Resampled):
+        mean = np.atleast_1d(np.exp(process.residuals.values).mean(axis=0))
+        return np.ones(1) if process.bias_correct else mean
+    return None
+
+
+def arrays_in(name: str, source: object) -> dict[str, xr.DataArray]:
+    """The labelled arrays that a process holds, for checking their iterations."""
+    found: dict[str, xr.DataArray] = {}
+    held = getattr(source, "__dict__", {})
+    if isinstance(source, Regimes):
+        held = {f"regime {place + 1}": part for place, (_, part) in enumerate(source._levels())}
+    for key, value in held.items():
+        shown = name if key == "values" else f"{key} of {name}"
+        if isinstance(value, xr.DataArray):
+            found |= {shown: labels.tidy(name, value)} if "iter" in value.dims else {}
+        elif isinstance(value, Deviates) and not hasattr(value, "iloc"):
+            found |= arrays_in(shown, value)
+    return found

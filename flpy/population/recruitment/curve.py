@@ -1,0 +1,446 @@
+"""Stock-recruit relationships, given or fitted."""
+
+import json
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core import labels
+from flpy.core.checks import Check, table, warn_of_failures
+from flpy.core.errors import InputError, check_integer, check_range, warn
+from flpy.core.hints import Hinted, maker
+from flpy.core.stock import Stock
+from flpy.core.storage import Saveable
+from flpy.population.checks import recruitment_checks
+from flpy.population.recruitment import fitting, models, options
+from flpy.population.recruitment.models import MODELS, Function
+from flpy.population.recruitment.pairs import pair, series_of
+from flpy.population.recruitment.residuals import autocorrelation, diagnostics, resample
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PerIteration = float | xr.DataArray
+
+
+class StockRecruit(Hinted, Saveable):
+    """Median recruits as a function of spawning stock biomass (SSB), in the stock's units.
+
+    Parameters
+    ----------
+    model
+        ``"bevholt"``, a S / (b + S); ``"ricker"``, a S exp(-b S); ``"segreg"``, a min(S, b);
+        ``"geomean"``, a; ``"shepherd"``, a S / (1 + (S / b)^c); ``"cushing"``, a S^b; or a NumPy
+        function ``f(ssb, **params)``.
+    lag
+        Years from spawning to recruitment. The default is the stock's first age.
+    **params
+        Each is a number, or has one value per iteration. Beverton-Holt and Ricker also take
+        ``steepness`` (or ``h``), ``spr0`` (unfished SSB per recruit) and either ``b0`` or ``r0``
+        (unfished SSB or recruits), which are turned into ``a`` and ``b``.
+
+    Examples
+    --------
+    >>> StockRecruit("bevholt", a=1000, b=200).predict(200)
+    500.0
+    >>> round(StockRecruit("bevholt", steepness=0.75, spr0=2, r0=500).predict(200), 6)
+    375.0
+    """
+
+    _hints: ClassVar[Mapping[str, str]] = {
+        "summary": "Print it, or see diagnostics().",
+        **{name: f'Write sr.params["{name}"].' for name in "abc"},
+    }
+
+    def __init__(self, model: str | Function, *, lag: int | None = None, **params: Any) -> None:
+        if isinstance(model, Stock):
+            raise InputError(
+                'StockRecruit takes a model. To fit one, write StockRecruit.fit(stock, "bevholt").'
+            )
+        self._model, self._function = options.resolve(model)
+        self._lag = None if lag is None else check_integer("lag", lag, 0)
+        arrays = options.per_iteration(params)
+        if self._function is None:
+            arrays = models.standard_parameters(self._model, arrays)
+        else:
+            options.check_function(self._function, arrays)
+        self._params = xr.Dataset(arrays)
+        self._fit: xr.Dataset | None = None
+
+    @maker
+    def fit(
+        cls,
+        stock: Stock | None = None,
+        model: str | Function = "bevholt",
+        *,
+        ssb: Any = None,
+        rec: Any = None,
+        years: Iterable[int] | slice | None = None,
+        lag: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+        bounds: Mapping[str, tuple[float, float]] | None = None,
+        drop_zeros: bool = False,
+    ) -> Self:
+        """Fit each iteration by maximum likelihood, with lognormal errors.
+
+        Parameters
+        ----------
+        stock, ssb, rec
+            A stock, or two series (year[, iter]). Series that are labelled by year are matched
+            using ``lag``; without it, and for plain arrays, they must be in pairs already.
+        years
+            The years of recruitment to use: a list, a range, a slice or ``(first, last)``.
+        fixed
+            Parameters to hold, such as ``{"b": blim}`` or ``{"steepness": 0.8, "spr0": 3.4}``.
+        start, bounds
+            For your own function: a value for each free parameter, and any ``(low, high)``.
+        drop_zeros
+            Leave out pairs with no recruits or no SSB, which are otherwise an error. Missing
+            pairs are left out, with a warning unless they are at the ends of the series.
+        """
+        lag = None if lag is None else check_integer("lag", lag, 0)
+        if stock is not None and ssb is None and rec is None:
+            ssb, rec, lag = series_of(stock, lag)
+        elif stock is not None or ssb is None or rec is None:
+            raise InputError("Give either a stock, or both ssb= and rec=.")
+        data, lag = pair(ssb, rec, lag, years, drop_zeros)
+        settings = options.fit_settings(model, fixed or {}, start or {}, bounds or {})
+        fitted = cls._estimate(model, lag, data, data, settings)
+        warn_of_failures(checks_on(fitted))
+        return fitted
+
+    @classmethod
+    def _estimate(
+        cls,
+        model: str | Function,
+        lag: int | None,
+        sample: xr.Dataset,
+        data: xr.Dataset,
+        settings: dict[str, Any],
+    ) -> Self:
+        """Fit to ``sample``, and keep the residuals of ``data``."""
+        name, function = options.resolve(model)
+        lanes, free = sample.sizes.get("iter", 1), settings["free"]
+        ssb, rec = (sample[key].values.T.reshape(lanes, sample.sizes["year"]) for key in sample)
+        count = np.isfinite(rec).sum(axis=1).min()
+        if count <= free:
+            raise InputError(
+                f"Fitting {name} needs at least {free + 1} pairs of SSB and recruits, but there "
+                f"are {count}. Check the years and the lag, and that the numbers are not missing."
+            )
+        pairs = fitting.Pairs.of(ssb, rec)
+        fixed, start = (
+            {key: np.full(lanes, value) for key, value in settings[part].items()}
+            for part in ("fixed", "start")
+        )
+        if function is None:
+            found, notes = fitting.fit_builtin(name, pairs, fixed)
+        else:
+            found, notes = fitting.fit_function(function, pairs, fixed, start, settings["bounds"])
+        if free > 1:
+            notes = np.where(np.ptp(pairs.ssb, axis=1) == 0, fitting.NO_CONTRAST, notes)
+
+        def labelled(values: np.ndarray) -> xr.DataArray:
+            if "iter" in sample.dims:
+                return xr.DataArray(values, {"iter": sample["iter"].values})
+            return xr.DataArray(values[0])
+
+        new = cls(model, lag=lag, **{key: labelled(values) for key, values in found.items()})
+        residuals = np.log(data["rec"] / new.predict(data["ssb"].fillna(pairs.ssb.max())))
+        new._fit = data.assign(
+            residuals=residuals.drop_attrs().transpose("year", ...),  # type: ignore[attr-defined]
+            converged=labelled(fitting.converged(notes)),
+            note=labelled(notes),
+        ).assign_attrs(settings=json.dumps(settings))
+        return new
+
+    @property
+    def model(self) -> str:
+        """The model's name, or that of your function."""
+        return self._model
+
+    @property
+    def function(self) -> Function:
+        """The plain NumPy function ``f(ssb, **params)``."""
+        return self._function or MODELS[self._model].function
+
+    @property
+    def params(self) -> Mapping[str, PerIteration]:
+        """Each parameter, as a number or by iteration."""
+        return MappingProxyType({str(key): _plain(value) for key, value in self._params.items()})
+
+    @property
+    def lag(self) -> int | None:
+        """Years from spawning to recruitment; None means the stock's first age."""
+        return self._lag
+
+    @property
+    def iters(self) -> int:
+        """The number of iterations; 1 when no parameter has any."""
+        return self._params.sizes.get("iter", 1)
+
+    def predict(self, ssb: Any) -> Any:
+        """Median recruits from a number, an array or a DataArray of SSB.
+
+        With parameters by iteration the result is a DataArray, and ``iter`` is its last dimension.
+        """
+        if np.asarray(ssb).dtype.kind not in "iuf" or (np.asarray(ssb) < 0).any():
+            raise InputError("ssb must be numbers, such as stock.ssb(), and none of them negative.")
+        if not isinstance(ssb, xr.DataArray):
+            values = ssb if isinstance(ssb, pd.Series) else np.asarray(ssb, dtype=float)
+            if self.iters == 1:
+                rec = self.function(values, **self.params)
+                return rec if np.ndim(rec) else float(rec)
+            if values.ndim > 1:
+                raise InputError("Give ssb as a DataArray, so that its iterations can be matched.")
+            ssb = xr.DataArray(values, {"ssb": values} if values.ndim else {})
+        if ssb.sizes.get("iter") == 1 and self.iters > 1:
+            ssb = ssb.squeeze("iter", drop=True)
+        arrays = {str(key): value for key, value in self._params.items()}
+        labels.common_labels({"ssb": ssb} | arrays)
+        rec = xr.apply_ufunc(
+            lambda s, *values: self.function(s, **dict(zip(arrays, values, strict=True))),
+            ssb,
+            *arrays.values(),
+            keep_attrs=False,
+        )
+        return rec.transpose(..., "iter", missing_dims="ignore").rename("rec")
+
+    def steepness(self, spr0: Any) -> PerIteration:
+        """Recruits at a fifth of the unfished SSB, as a share of unfished recruits."""
+        check_range("spr0", spr0, 0, strict=True)
+        arrays = options.per_iteration({"spr0": spr0})
+        labels.common_labels(arrays | {str(key): value for key, value in self._params.items()})
+        per_recruit = xr.broadcast(arrays["spr0"], self._params)[0]
+        lanes = np.atleast_1d(per_recruit.values)
+        r0 = models.replacement(self.function, self.params, lanes).recruits(lanes)
+        unfished = per_recruit.copy(data=np.where(r0 > 0, r0, np.nan).reshape(per_recruit.shape))
+        return _plain(self.predict(0.2 * unfished * per_recruit) / unfished)
+
+    @property
+    def fitted(self) -> bool:
+        """Whether this came from ``fit``, and so has data and residuals."""
+        return self._fit is not None
+
+    @property
+    def _fitted(self) -> xr.Dataset:
+        if self._fit is None:
+            raise InputError("This StockRecruit was given, not fitted. Use StockRecruit.fit.")
+        return self._fit
+
+    @property
+    def ssb(self) -> xr.DataArray:
+        """The SSB that was fitted to, labelled by the year in which its offspring recruit."""
+        return self._fitted["ssb"].copy()
+
+    @property
+    def rec(self) -> xr.DataArray:
+        """The recruits that were fitted to."""
+        return self._fitted["rec"].copy()
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        """Log of observed over predicted recruits, by year of recruitment."""
+        return self._fitted["residuals"].copy()
+
+    @property
+    def ssq(self) -> PerIteration:
+        """The sum of squared residuals."""
+        return _plain((self.residuals**2).sum("year"))
+
+    @property
+    def sd(self) -> PerIteration:
+        """The root mean square of the residuals: the maximum-likelihood standard deviation."""
+        return _plain((self.residuals**2).mean("year") ** 0.5)
+
+    @property
+    def rho(self) -> PerIteration:
+        """The autocorrelation of the residuals from one year to the next."""
+        return _plain(autocorrelation(self.residuals))
+
+    @property
+    def loglik(self) -> PerIteration:
+        """The normal log-likelihood of the residuals."""
+        with np.errstate(divide="ignore"):
+            log_variance = np.log(2 * np.pi * self.sd**2)
+        return _plain(-0.5 * self.residuals.count("year") * (log_variance + 1))
+
+    @property
+    def aic(self) -> PerIteration:
+        """Akaike's information criterion, counting the free parameters and ``sd``."""
+        return 2 * (json.loads(self._fitted.attrs["settings"])["free"] + 1) - 2 * self.loglik
+
+    @property
+    def converged(self) -> bool | xr.DataArray:
+        """Whether the data determine a best curve. If not, ``note`` says why."""
+        return _plain(self._fitted["converged"])
+
+    @property
+    def note(self) -> str | xr.DataArray:
+        """What is unusual about the fit, such as a flat curve; empty if nothing is."""
+        return _plain(self._fitted["note"])
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Whether the data support the fitted curve, in the form of ``Stock.checks``.
+
+        A curve that was given, and not fitted, has no rows.
+        """
+        return table(recruitment=checks_on(self))
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Tests of the residuals, by iteration. A small ``p_`` value is evidence against the fit.
+
+        The tests are for autocorrelation (Ljung-Box, one lag), normality (Shapiro-Wilk), a trend
+        with year or with SSB (Spearman), and too few or too many runs of one sign.
+        """
+        return diagnostics(self.residuals, self.ssb)
+
+    def bootstrap(self, iters: int, *, seed: int, method: str = "pairs") -> Self:
+        """Refit to resampled data, giving one set of parameters per iteration.
+
+        ``method`` resamples the ``"pairs"``, or the ``"residuals"`` about the fitted curve.
+        The result's residuals are those of the real data about each iteration's curve.
+        """
+        data = self._fitted[["ssb", "rec"]]
+        if self.iters > 1:
+            raise InputError("Bootstrap one iteration at a time: choose it with sr.sel(iter=...).")
+        sample = resample(self._fitted, iters, seed, method)
+        settings = json.loads(self._fitted.attrs["settings"])
+        settings["start"] = {key: self.params[key] for key in settings["start"]}
+        return self._estimate(self._function or self._model, self._lag, sample, data, settings)
+
+    def sel(self, *, iter: Any) -> Self:
+        """Some of the iterations, by label, with their parameters, data and residuals."""
+        known = self._params.indexes.get("iter", pd.Index([1]))
+        wanted = known.to_series().loc[iter] if isinstance(iter, slice) else iter
+        wanted = labels.integer_labels("sel", "iter", np.atleast_1d(wanted))
+        if not wanted.size or not np.isin(wanted, known).all() or len(set(wanted)) < wanted.size:
+            raise InputError(f"Choose distinct iterations in {labels.describe(known)}, not {iter}.")
+        if self.iters == 1:
+            return self
+        choice = {"iter": wanted if wanted.size > 1 else wanted[0]}
+        fit = None if self._fit is None else self._fit.sel(choice, drop=True)
+        return self._with(_params=self._params.sel(choice, drop=True), _fit=fit)
+
+    @maker
+    def join(cls, parts: Iterable["StockRecruit"]) -> "StockRecruit":
+        """Join the iterations of several relationships of one model, numbering them from 1."""
+        parts = list(parts)
+        if not parts or not all(isinstance(part, StockRecruit) for part in parts):
+            raise InputError("Give a list of StockRecruit objects to join.")
+        if len({part._form() for part in parts}) > 1:
+            raise InputError(
+                "Only relationships with the same model and lag can be joined, and either all "
+                "fitted in the same way to the same years, or all given."
+            )
+        if len(parts) == 1:
+            return parts[0]
+        fit = _join([part._fitted for part in parts]) if parts[0].fitted else None
+        return parts[0]._with(_params=_join([part._params for part in parts]), _fit=fit)
+
+    def _form(self) -> tuple[Any, ...]:
+        fit = self._fit and (self._fit.attrs["settings"], *self._fit["year"].values)
+        return self.function, self._lag, frozenset(self._params), fit
+
+    def with_function(self, function: Function) -> Self:
+        """Give back your own function to a relationship loaded from a file, which holds no code."""
+        if self._function is None:
+            raise InputError(f"This is the built-in {self._model}; it needs no function.")
+        options.check_function(function, self.params)
+        return self._with(_function=function)
+
+    def _with(self, **state: Any) -> Self:
+        new = object.__new__(type(self))
+        vars(new).update(vars(self) | state)
+        return new
+
+    def plot(self, *, max_ssb: float | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the curve, with its data if fitted and a 90% band if it has iterations."""
+        from flpy.plots.recruitment import plot_stock_recruit
+
+        return plot_stock_recruit(self, max_ssb=max_ssb, ax=ax)
+
+    def plot_diagnostics(self, *, ax: Any = None) -> "Figure":
+        """Draw the residuals against year, SSB, the year before's, and normal quantiles."""
+        from flpy.plots.recruitment import plot_residuals
+
+        return plot_residuals(self, ax=ax)
+
+    def __repr__(self) -> str:
+        formula = "your function" if self._function else f"R = {MODELS[self._model].formula}"
+        lag = "the stock's first age" if self._lag is None else self._lag
+        lines = [f"StockRecruit {self._model}: {formula}; lag {lag}"]
+        if self.iters > 1:
+            lines.append(f"medians of {self.iters} iterations")
+        lines.append(", ".join(f"{k} = {np.median(v):.6g}" for k, v in self.params.items()))
+        if self._fit is not None:
+            sd, rho, aic = (np.median(value) for value in (self.sd, self.rho, self.aic))
+            years = labels.describe(self._fit["year"])
+            lines.append(f"fitted to {years}: sd {sd:.3f}, rho {rho:.3f}, AIC {aic:.2f}")
+            for note, count in zip(*np.unique(self._fit["note"], return_counts=True), strict=True):
+                lines.append(note and (f"in {count}, {note}" if self.iters > 1 else str(note)))
+        return "\n  ".join(filter(None, lines))
+
+    def _to_tree(self) -> xr.DataTree:
+        attrs = {"model": self._model, "builtin": int(self._function is None)}
+        if self._function is not None:
+            warn(
+                f"The function {self._model} is not saved, only its name and parameters. After "
+                "loading, give it back with with_function()."
+            )
+        if self._lag is not None:
+            attrs["lag"] = self._lag
+        groups = {"/": xr.Dataset(attrs=attrs), "params": self._params}
+        return xr.DataTree.from_dict(groups | ({} if self._fit is None else {"fit": self._fit}))
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        name = str(tree.attrs["model"])
+        params = {str(key): value for key, value in tree["params"].to_dataset().items()}
+        model = name if tree.attrs["builtin"] else options.Unsaved(name)
+        new = cls(model, lag=tree.attrs.get("lag"), **params)
+        if "fit" in tree.children:
+            fit = tree["fit"].to_dataset()
+            new._fit = fit.assign(converged=fit["converged"] != 0, note=fit["note"].astype(str))
+        return new
+
+
+def checks_on(sr: StockRecruit) -> list[Check]:
+    """The checks on a fit. Iterations are judged by their median, but each must converge."""
+    if not sr.fitted:
+        return []
+    failed = np.ravel(sr.note)[~np.ravel(sr.converged)]
+    where = f" in {failed.size} of {sr.iters} iterations" if sr.iters > 1 else ""
+    cause, _, advice = str(failed[0] if failed.size else "").partition("; ")
+    found = Check(
+        "recruitment fit converged",
+        f"no{where}" if failed.size else "yes",
+        not failed.size,
+        f"The {sr.model} fit did not converge{where}: {cause}.",
+        advice and f"{advice.capitalize()}.",
+    )
+    if isinstance(sr.function, options.Unsaved):
+        return [found]
+    residuals, params = sr.residuals, {key: np.asarray(v) for key, v in sr.params.items()}
+    years = residuals["year"].values
+    ssb, values = (array.values.reshape(years.size, -1) for array in (sr.ssb, residuals))
+    return [found, *recruitment_checks(sr.function, params, ssb, values, years)]
+
+
+def _plain(array: xr.DataArray) -> Any:
+    """A Python scalar, or a copy that cannot change the original."""
+    return array.copy() if array.ndim else array.item()
+
+
+def _join(parts: list[xr.Dataset]) -> xr.Dataset:
+    unlabelled = [part.drop_vars("iter", errors="ignore") for part in parts]
+    expanded = [part if "iter" in part.dims else part.expand_dims("iter") for part in unlabelled]
+    joined = xr.concat(expanded, "iter", data_vars="all", join="exact").transpose(..., "iter")
+    return joined.assign_coords(iter=np.arange(1, joined.sizes["iter"] + 1))

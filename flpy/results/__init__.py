@@ -1,0 +1,1 @@
+"""The results of a simulation, and the metrics that judge them."""

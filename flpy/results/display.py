@@ -1,0 +1,60 @@
+"""A run in a few lines of text, and in a notebook."""
+
+from html import escape
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.display import printable
+from flpy.results import cases
+from flpy.results.scoring import kept_metrics
+
+_LISTED = 8
+
+
+def _some(labels: list, most: int = _LISTED) -> str:
+    words = [f"{label:g}" if isinstance(label, float) else str(label) for label in labels]
+    if len(words) > most:
+        return f"{', '.join(words[: most - 2])}, ..., {words[-1]} ({len(words):,})"
+    return ", ".join(words)
+
+
+def facts(dataset: xr.Dataset, inputs: xr.Dataset, seed: int | None) -> dict[str, str]:
+    """What was run and what went wrong. It reads none of the series."""
+    found = {}
+    for name in ("om", "procedure"):
+        labels = dataset[name] if name in dataset.coords else inputs[f"{name}_name"]
+        found[name] = _some(np.ravel(labels.values).tolist())
+    for name in cases.grid_names(dataset):
+        found[f"grid {name}"] = _some(list(dict.fromkeys(np.ravel(dataset[name].values).tolist())))
+    years, iters = dataset["year"].values, dataset.sizes["iter"]
+    decisions = int(dataset["decisions"].sum()) * iters
+    fished = dataset[cases.TEMPLATE].size * years.size * iters
+    failed, unmet = (int(dataset[name].sum()) for name in ("failure_count", "shortfall_count"))
+    return found | {
+        "years": f"{years[0]} to {years[-1]}",
+        "iters": f"{iters:,}",
+        "seed": "differs by om" if seed is None else str(seed),
+        "series": _some(cases.series_names(dataset), 30),
+        "metrics": _some(kept_metrics(dataset), 30),
+        "failures": f"{failed:,} of {decisions:,} estimates; see .failures" if failed else "none",
+        "shortfalls": f"advice not met in {unmet:,} of {fished:,} years" if unmet else "none",
+    }
+
+
+def as_text(found: dict[str, str]) -> str:
+    """For a terminal."""
+    width = max(map(len, found))
+    lines = [f"  {name:<{width}}  {value}" for name, value in found.items() if value]
+    return "\n".join(["Results", *map(printable, lines)])
+
+
+def as_html(found: dict[str, str]) -> str:
+    """For a notebook."""
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(value)}</td></tr>"
+        for name, value in found.items()
+        if value
+    )
+    return f"<div><p><strong>Results</strong></p><table>{rows}</table></div>"

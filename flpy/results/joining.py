@@ -1,0 +1,220 @@
+"""Runs put side by side, along their operating models or their procedures."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.errors import InputError
+from flpy.core.labels import describe
+from flpy.results import cases
+from flpy.results.context import Parts, along_om, shared_attrs, texts
+from flpy.results.tables import SETTINGS
+
+
+class Piece(NamedTuple):
+    """One run's projection and context."""
+
+    dataset: xr.Dataset
+    rest: Parts
+
+
+def join(pieces: Sequence[Piece], names: Sequence[str | None], along: str) -> Piece:
+    """One run from several. A name that is given replaces that of a run's only om or procedure."""
+    pieces = [
+        _with_dimension(piece, along, name) for piece, name in zip(pieces, names, strict=True)
+    ]
+    if along == "procedure" and not all(_same_grid(pieces[0], piece) for piece in pieces):
+        pieces = _with_all_parameters([_flattened(piece) for piece in pieces])
+    for number, piece in enumerate(pieces[1:], 2):
+        _check_alike(pieces[0], piece, along, number)
+    labels = pd.Index(np.concatenate([piece.dataset[along].values for piece in pieces]))
+    if labels.has_duplicates:
+        raise InputError(
+            f"Cannot join: two runs have the {along} {labels[labels.duplicated()][0]!r}. "
+            "Give the runs as a dict, by the names that they should have."
+        )
+    options: dict[str, Any] = {"coords": "minimal", "compat": "override", "join": "exact"}
+    options |= {"data_vars": "minimal", "combine_attrs": shared_attrs}
+    dataset = xr.concat([piece.dataset for piece in pieces], along, **options)
+    dataset = dataset.assign_coords({along: texts(labels)})
+    dataset.attrs["grid"] = cases.grid_names(pieces[0].dataset)
+    return Piece(dataset, _joined_context(pieces, along))
+
+
+def _joined_context(pieces: Sequence[Piece], along: str) -> Parts:
+    rest = dict(pieces[0].rest)
+    parts = {name: [piece.rest[name] for piece in pieces] for name in rest}
+    if along == "om":
+        rest |= {name: along_om(parts[name]) for name in ("history", "refpts")}
+        units = np.array([part["units"].values for part in parts["metrics"]], object)
+        shared = np.where((units == units[0]).all(axis=0), units[0], "")
+        rest["metrics"] = rest["metrics"].assign(units=("metric", texts(shared)))
+    columns = [n for n in rest["failures"] if all(n in part for part in parts["failures"])]
+    rest["failures"] = xr.concat([part[columns] for part in parts["failures"]], "failure")
+    return rest | {"inputs": _joined_inputs(pieces, along)}
+
+
+def _joined_inputs(pieces: Sequence[Piece], along: str) -> xr.Dataset:
+    parts, each = [_with_seeds(piece) for piece in pieces], f"each_{along}"
+    inputs = xr.concat(parts, each, data_vars="minimal", coords="minimal", compat="override")
+    inputs = inputs.isel({each: ~pd.Index(inputs[f"{along}_name"].values).duplicated()})
+    if along == "om":
+        # A procedure of one name may have other parameters for each operating model.
+        versions = zip(*(part["procedure_description"].values for part in parts), strict=True)
+        described = texts("\n".join(dict.fromkeys(own)) for own in versions)
+        inputs = inputs.assign(procedure_description=("each_procedure", described))
+    return inputs.assign_attrs(series_units=shared_attrs([p.attrs["series_units"] for p in parts]))
+
+
+def _with_seeds(piece: Piece) -> xr.Dataset:
+    inputs = piece.rest["inputs"]
+    if "om_checks" not in inputs:  # saved by version 0.1.0
+        inputs = inputs.assign(om_checks=("each_om", texts(["[]"] * inputs.sizes["each_om"])))
+    if "om_seed" in inputs:
+        return inputs
+    seeds = texts([piece.dataset.attrs["seed"]] * inputs.sizes["each_om"])
+    return inputs.assign(om_seed=("each_om", seeds))
+
+
+def _with_dimension(piece: Piece, along: str, name: str | None) -> Piece:
+    """A run in which ``along`` is a dimension."""
+    dataset, rest = piece.dataset, dict(piece.rest)
+    if dataset.sizes.get(along, 1) > 1:
+        if name is not None:
+            raise InputError(f"The run {name!r} has several {along}s already. Join a list of runs.")
+        return piece
+    if name is None:
+        name = cases.names_of(dataset, rest["inputs"], along)[0]
+    else:
+        rest["inputs"] = rest["inputs"].assign({f"{along}_name": (f"each_{along}", texts([name]))})
+        dataset = dataset.drop_vars(["family"] if along == "procedure" else [], errors="ignore")
+    for part in ("history", "refpts") if along == "om" else ():
+        rest[part] = _widened(rest[part], along, name)
+    column = ("failure", texts([name]).repeat(rest["failures"].sizes["failure"]))
+    failures = rest["failures"].assign({along: column})
+    rest["failures"] = failures[sorted(failures, key=lambda n: (n != "om", n != "procedure"))]
+    return Piece(_widened(dataset, along, name), rest)
+
+
+def _widened(part: xr.Dataset, along: str, label: str | None) -> xr.Dataset:
+    part = (part.squeeze(along) if along in part.dims else part).drop_vars(along, errors="ignore")
+    wide = {
+        name: part.variables[name].set_dims((along, *part[name].dims)) for name in part.data_vars
+    }
+    part = part.assign(wide).assign_coords({along: texts([label])})
+    return part.transpose("om", "procedure", ..., missing_dims="ignore")
+
+
+def _labels(dataset: xr.Dataset) -> list[str]:
+    """The coordinates that describe a case, other than its om and procedure."""
+    return [str(n) for n in dataset[cases.TEMPLATE].coords if n not in ("om", "procedure")]
+
+
+def _same_grid(one: Piece, other: Piece) -> bool:
+    names = _labels(one.dataset)
+    if "family" in names or set(names) != set(_labels(other.dataset)):
+        return False
+    same = all(one.dataset.variables[n].equals(other.dataset.variables[n]) for n in names)
+    return same and cases.dims(one.dataset) == cases.dims(other.dataset)
+
+
+def _flattened(piece: Piece) -> Piece:
+    """A run with each candidate of its grid as a procedure, labelled as in metrics.csv."""
+    dataset, inputs = piece.dataset, piece.rest["inputs"]
+    outer = ("om",) if "om" in dataset.dims else ()
+    merged = cases.dims(dataset)[len(outer) :]
+    one_om = dataset.isel(om=0) if outer else dataset
+    labels, parameters = cases.procedure_labels(one_om, inputs), _labels(dataset)
+    coords: dict[Any, Any] = {
+        n: c.variable for n, c in dataset.coords.items() if n not in (*parameters, "procedure")
+    }
+    coords |= {"procedure": labels, "family": ("procedure", cases.column(one_om, "procedure"))}
+    # A setting that the grid varied goes back to being a variable, as it is in the other runs.
+    coords |= {
+        n: ("procedure", cases.column(one_om, n))
+        for n in parameters
+        if n not in (*SETTINGS, "candidate")
+    }
+    sizes = dict(zip(cases.dims(dataset), cases.shape(dataset), strict=True))
+    variables = {n: dataset.variables[n].to_base_variable().set_dims(sizes) for n in SETTINGS}
+    for name in dataset.data_vars:
+        variables.setdefault(str(name), dataset.variables[name])
+    for name, old in variables.items():
+        if "procedure" in old.dims:
+            after = len(outer) + len(merged)
+            values = old.values.reshape(*old.shape[: len(outer)], labels.size, *old.shape[after:])
+            variables[name] = xr.Variable(
+                (*outer, "procedure", *old.dims[after:]), values, old.attrs
+            )
+    failures = piece.rest["failures"]
+    places = [dataset.indexes[d].get_indexer(failures[d].values) for d in merged]
+    rows = np.ravel_multi_index(places, [sizes[d] for d in merged])
+    failures = failures.drop_vars(parameters, errors="ignore")
+    failures = failures.assign(procedure=("failure", labels[rows]))
+    flat = xr.Dataset(variables, coords, dataset.attrs | {"grid": []})
+    return Piece(flat, piece.rest | {"failures": failures})
+
+
+def _with_all_parameters(pieces: list[Piece]) -> list[Piece]:
+    """Flattened runs, with a parameter missing where a family does not have it."""
+    found = {n: piece.dataset[n].dtype for piece in pieces for n in _labels(piece.dataset)}
+
+    def completed(dataset: xr.Dataset) -> xr.Dataset:
+        size = dataset.sizes["procedure"]
+        blanks = {
+            name: (
+                "procedure",
+                np.full(size, np.nan) if dtype.kind in "biuf" else texts([""] * size),
+            )
+            for name, dtype in found.items()
+            if name not in dataset.coords
+        }
+        return dataset.assign_coords(blanks)
+
+    return [piece._replace(dataset=completed(piece.dataset)) for piece in pieces]
+
+
+def _check_alike(first: Piece, other: Piece, along: str, number: int) -> None:
+    def refuse(what: str, here: Any, there: Any) -> InputError:
+        return InputError(
+            f"Cannot join: run {number} has the {what} {here}, but run 1 has {there}."
+        )
+
+    one, two = first.dataset, other.dataset
+    if set(one.data_vars) != set(two.data_vars) or cases.dims(one) != cases.dims(two):
+        contents = (
+            [*cases.dims(d), *cases.series_names(d), *(["metrics"] * ("metric" in d.dims))]
+            for d in (two, one)
+        )
+        raise refuse("contents", *(", ".join(names) for names in contents))
+    for name, coord in one.coords.items():
+        if (
+            along not in coord.dims
+            and name in two.coords
+            and not coord.variable.equals(two[name].variable)
+        ):
+            raise refuse(
+                f"{name} labels", *(describe(np.ravel(d[name].values)) for d in (two, one))
+            )
+    if one.attrs.get("first_year") != two.attrs.get("first_year"):
+        raise InputError(f"Cannot join: runs 1 and {number} were cut to different years.")
+    notes = [piece.rest["metrics"]["description"].values for piece in (other, first)]
+    for here, there in zip(*notes, strict=True):
+        if here != there:
+            raise refuse("metric", repr(here), repr(there))
+    if along == "om":
+        names = [piece.rest["inputs"]["procedure_name"].values.tolist() for piece in (other, first)]
+        if names[0] != names[1]:
+            raise refuse("procedures", *names)
+        return
+    if not _with_seeds(first)["om_seed"].equals(_with_seeds(other)["om_seed"]):
+        raise InputError(
+            f"Cannot join: runs 1 and {number} have different seeds, so their procedures did not "
+            "face the same luck. Give simulate the same seed."
+        )
+    same = first.rest["inputs"]["om_description"].equals(other.rest["inputs"]["om_description"])
+    if not (same and all(first.rest[n].equals(other.rest[n]) for n in ("history", "refpts"))):
+        raise InputError(f"Cannot join: runs 1 and {number} used different operating models.")

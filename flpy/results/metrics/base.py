@@ -1,0 +1,235 @@
+"""What a metric is, and the ways to name one."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any, Self, TypedDict, TypeVar, Unpack
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_range, unknown
+from flpy.kernels.compile import Array
+from flpy.results.metrics import summaries
+from flpy.results.metrics.trajectories import Trajectories
+from flpy.results.metrics.window import ALL_YEARS, Window, as_window
+
+__all__ = ["CATALOGUE", "Metric", "Options", "Trajectories", "as_metrics", "catalogued"]
+
+Across = str | float | Callable[[np.ndarray], Any]
+Maker = TypeVar("Maker", bound=Callable[..., "Metric"])
+
+CATALOGUE: dict[str, Callable[..., "Metric"]] = {}
+STANDARD = (
+    *("mean_catch", "aav_cox", "closure", "ssb_bmsy", "f_fmsy", "kobe_green"),
+    *("risk1", "risk2", "risk3"),
+)
+
+
+class Options(TypedDict, total=False):
+    """What every metric accepts. See ``Metric``."""
+
+    years: Any
+    first: int | None
+    last: int | None
+    across: Across
+    name: str
+    description: str
+    units: str
+    better: str | None
+
+
+@dataclass(frozen=True, repr=False)
+class Metric:
+    """A number for each iteration, and the way to summarise it across iterations.
+
+    Parameters
+    ----------
+    function
+        ``function(run)`` gets NumPy arrays (year, lane), cut to the window, and returns one value
+        for each lane. It must not mix lanes, which may belong to different candidates.
+    years, first, last
+        The window: a year, a pair of years with both ends included, or the first or last few.
+    across
+        ``"mean"``, ``"median"`` or a quantile from 0 to 1. Or a function from (candidate, iter) to
+        each candidate's value, or to a pair of that and its standard error.
+    pooled
+        ``function`` returns (year, lane), and ``across`` takes years and iterations together.
+    name, description, units
+        For tables and figures. ``units="{catch}"`` stands for the units of that series.
+    better
+        ``"higher"``, ``"lower"``, or None if neither is.
+
+    Examples
+    --------
+    >>> Metric(lambda run: run.ssb.min(axis=0), description="Lowest SSB", last=10, across="median")
+    Metric: Lowest SSB, the last 10 years; median over iterations
+    """
+
+    function: Callable[[Trajectories], Any]
+    _: KW_ONLY
+    years: Any = None
+    first: int | None = None
+    last: int | None = None
+    across: Across = "mean"
+    pooled: bool = False
+    name: str = ""
+    description: str = ""
+    units: str = ""
+    better: str | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(f"A metric needs a function of the run, not {self.function!r}.")
+        if isinstance(self.across, Real) and not isinstance(self.across, bool):
+            check_range("across, as a quantile,", self.across, 0, 1)
+        elif not callable(self.across) and self.across not in ("mean", "median"):
+            raise InputError(
+                f'across must be "mean", "median", a quantile or a function, not {self.across!r}. '
+                "To pool years and iterations, use pooled=True."
+            )
+        if self.better not in ("higher", "lower", None):
+            raise InputError(f'better must be "higher", "lower" or None, not {self.better!r}.')
+        for option in ("name", "description", "units"):
+            if not isinstance(getattr(self, option), str):
+                raise InputError(f"{option} must be text, not {getattr(self, option)!r}.")
+        self._window  # noqa: B018
+
+    @cached_property
+    def _window(self) -> Window:
+        return as_window(self.years, self.first, self.last)
+
+    @property
+    def _quantile(self) -> float | None:
+        if isinstance(self.across, str):
+            return 0.5 if self.across == "median" else None
+        return None if callable(self.across) else float(self.across)
+
+    @property
+    def definition(self) -> str:
+        """The description, with the window and the summary across iterations."""
+        what = ", ".join(filter(None, [self.description or self.name, self._window.words()]))
+        if callable(self.across):
+            return what
+        named: dict[Any, str] = {"mean": "mean", "median": "median", 0: "lowest", 1: "highest"}
+        how = named.get(self.across) or f"{self.across:g} quantile"
+        over = "years and iterations" if self.pooled else "iterations"
+        return "; ".join(filter(None, [what, f"{how} over {over}"]))
+
+    def replace(self, **options: Unpack[Options]) -> Self:
+        """The same metric with other options. A new window takes the place of the old one."""
+        for option in options:
+            if option not in Options.__annotations__:
+                raise unknown("option of a metric", option, Options.__annotations__)
+        unset: dict[str, Any] = dict.fromkeys(("years", "first", "last"))
+        changes = unset | dict(options) if unset.keys() & options.keys() else dict(options)
+        changed = dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+        if self.pooled and callable(self.across) and changed.across is not self.across:
+            raise InputError(
+                f"{self.name} has its own summary across iterations. Leave out across."
+            )
+        return changed
+
+    def __repr__(self) -> str:
+        return f"Metric: {self.definition}"
+
+    def _per_iteration(self, run: Trajectories) -> np.ndarray:
+        """(lane,) or (year, lane); each lane's values depend on that lane alone."""
+        if run.lanes == 1:
+            # NumPy would add up a single column in another order, and change the last bits.
+            return self._per_iteration(run._twice())[..., :1]
+        if self._window != ALL_YEARS:
+            run = run.window(self._window.within(run.years))
+        values = self._checked(self.function(run), run.lanes)
+        if self.pooled and self.across == "mean":
+            return np.ascontiguousarray(values, float).mean(axis=0)
+        return values if self.pooled and callable(self.across) else values.astype(float, copy=False)
+
+    def _checked(self, given: Any, lanes: int) -> np.ndarray:
+        values = (
+            np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else np.asarray(given)
+        )
+        if values.dtype.kind not in "biuf":
+            raise InputError(f"it must return numbers, not {type(given).__name__}.")
+        if values.ndim != 1 + self.pooled or values.shape[-1] != lanes or not values.size:
+            wanted = "(year, lane)" if self.pooled else "one value for each lane"
+            raise InputError(
+                f"it gave the shape {values.shape}, but must give {wanted}; there are {lanes} "
+                "lanes. It gets arrays (year, lane): try run.catch.mean(axis=0), or return "
+                "(year, lane) from a Metric with pooled=True."
+            )
+        return values
+
+    def _summarise(self, values: np.ndarray) -> tuple[Array, Array]:
+        """From (..., candidate, iter) to each candidate's value and Monte Carlo standard error."""
+        if callable(self.across):
+            found = self.across(values)
+            value, error = found if isinstance(found, tuple) else (found, np.nan)
+            if np.shape(value) != values.shape[-2:-1]:
+                raise InputError(
+                    f"across gave the shape {np.shape(value)} from {values.shape}. It must give "
+                    "one value for each candidate, for example: values.mean(axis=-1)."
+                )
+            return np.asarray(value, float), np.broadcast_to(error, np.shape(value))
+        if (q := self._quantile) is None:
+            return summaries.mean(values)
+        return (summaries.pooled_quantile if self.pooled else summaries.quantile)(values, q)
+
+    def _each(self, values: np.ndarray) -> Array:
+        """The metric of each lane taken alone, from what ``_per_iteration`` gave."""
+        return values if values.ndim == 1 else self._summarise(values[..., None])[0]
+
+
+def catalogued(maker: Maker) -> Maker:
+    """Let the name of a function that makes a metric stand for its default metric."""
+    CATALOGUE[maker.__name__] = maker
+    return maker
+
+
+def by_name(metrics: Any) -> dict[str, Any]:
+    """The entries of ``metrics=`` under their column names. Text is not yet looked up."""
+    if metrics is None or (isinstance(metrics, str) and metrics == "standard"):
+        metrics = STANDARD
+    if isinstance(metrics, str) or not isinstance(metrics, Iterable):
+        metrics = [metrics]
+    pairs = metrics.items() if isinstance(metrics, Mapping) else ((_name(m), m) for m in metrics)
+    named = {}
+    for name, metric in pairs:
+        if not isinstance(name, str) or not name:
+            raise InputError('Each metric needs a name. Give them as a dict: {"name": metric}.')
+        if name in named:
+            raise InputError(f"Two metrics are called {name!r}. Name them in a dict.")
+        named[name] = metric
+    if not named:
+        raise InputError('metrics is empty. Give at least one, or "standard".')
+    return named
+
+
+def _name(given: Any) -> str:
+    if isinstance(given, str):
+        return given
+    metric = as_metric(given)
+    name = metric.name or getattr(metric.function, "__name__", "")
+    return name + metric._window.suffix() if name and name != "<lambda>" else ""
+
+
+def as_metric(given: Any) -> Metric:
+    """A metric from its name in the catalogue, or from a user's function."""
+    if isinstance(given, Metric):
+        return given
+    if isinstance(given, str):
+        if given not in CATALOGUE:
+            raise unknown("metric", given, CATALOGUE)
+        return CATALOGUE[given]()
+    if not callable(given):
+        raise InputError(f"A metric is a name, a Metric or a function of the run, not {given!r}.")
+    if given in CATALOGUE.values():
+        return given()
+    summary = (given.__doc__ or "").strip() if hasattr(given, "__name__") else ""
+    return Metric(given, description=summary.partition("\n")[0].removesuffix("."))
+
+
+def as_metrics(metrics: Any) -> dict[str, Metric]:
+    """Metrics by name, from whatever a user may give as ``metrics=``."""
+    return {name: as_metric(metric) for name, metric in by_name(metrics).items()}

@@ -1,0 +1,175 @@
+"""Net present value, and whether revenue settles into an equilibrium."""
+
+from dataclasses import dataclass
+from functools import partial
+from statistics import NormalDist
+from typing import NamedTuple, Unpack
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from flpy.core.errors import InputError, check_integer, check_range
+from flpy.kernels.compile import Array
+from flpy.kernels.unit_root import dickey_fuller
+from flpy.results.metrics.base import Metric, Options, catalogued
+from flpy.results.metrics.quantities import Source, check_series, values_of, words
+from flpy.results.metrics.trajectories import Trajectories, frozen
+
+
+class _Surface(NamedTuple):
+    """Polynomials in the t ratio that give the normal quantile of its p-value."""
+
+    lowest: float
+    switch: float
+    highest: float
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+
+
+# MacKinnon (1994), for one series, with a constant in the regression and without.
+_SURFACES = {
+    True: _Surface(
+        -18.83, -1.61, 2.74, (2.1659, 1.4412, 0.038269), (1.7339, 0.93202, -0.12745, -0.010368)
+    ),
+    False: _Surface(
+        -19.04, -1.04, 10.0, (0.6344, 1.2378, 0.032496), (0.4797, 0.93557, -0.06999, 0.033066)
+    ),
+}
+
+
+def _present_value(series: Source, rate: float, run: Trajectories) -> Array:
+    values = values_of(run, series)
+    return (values * (1 + rate) ** -np.arange(float(len(values)))[:, None]).sum(axis=0)
+
+
+@catalogued
+def net_present_value(
+    series: Source = "net_revenue", *, rate: float = 0.05, **options: Unpack[Options]
+) -> Metric:
+    """The sum of x(y) / (1 + rate)^t, where t is 0 in the first year of the window.
+
+    >>> net_present_value(rate=0.03)
+    Metric: Present value of net revenue at a discount rate of 3%; mean over iterations
+    """
+    check_series(series)
+    check_range("rate, a share a year,", rate, -1, 1, strict=True)
+    return Metric(
+        partial(_present_value, series, float(rate)),
+        name="net_present_value",
+        description=f"Present value of {words(series)} at a discount rate of {100 * rate:g}%",
+        units=f"{{{series}}}" if isinstance(series, str) else "",
+        better="higher",
+    ).replace(**options)
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """Each lane's evidence against a unit root, as the normal quantile of 1 - p."""
+
+    series: Source
+    block: int | None
+    constant: bool
+    lags: int
+
+    def __post_init__(self) -> None:
+        check_series(self.series)
+        check_integer("lags", self.lags, 0)
+        if self.block is not None:
+            check_integer("block", self.block, 1)
+        if not isinstance(self.constant, bool):
+            raise InputError(f"constant must be True or False, not {self.constant!r}.")
+
+    def __call__(self, run: Trajectories) -> Array:
+        return run._remember((self, run.years), lambda: self._scores(run))
+
+    def _scores(self, run: Trajectories) -> Array:
+        values, size = values_of(run, self.series), self.block or run.interval
+        count, needed = len(values) // size, 3 + self.constant + 2 * self.lags
+        if count < needed:
+            raise InputError(
+                f"the test of stationarity needs {needed * size} years, but has {len(values)}."
+            )
+        if size > 1:
+            values = frozen(values[: count * size].reshape(count, size, -1).sum(axis=1))
+        ratios, surface = np.empty(run.lanes), _SURFACES[self.constant]
+        dickey_fuller(values, self.constant, int(self.lags), ratios)
+        t = np.clip(ratios, surface.lowest, surface.highest)
+        scores = -np.where(
+            t <= surface.switch, polyval(t, surface.lower), polyval(t, surface.upper)
+        )
+        untested = np.flatnonzero(np.isnan(ratios))
+        scores[untested] = np.where(np.isfinite(values[:, untested]).all(axis=0), 0.0, np.nan)
+        return scores
+
+
+def _as_row(evidence: _Evidence, run: Trajectories) -> Array:
+    return evidence(run)[None]
+
+
+def _stouffer(scores: Array) -> Array:
+    from scipy.special import ndtr
+
+    return ndtr(-scores[0].sum(axis=-1) / np.sqrt(scores.shape[-1]))
+
+
+def _rejected(evidence: _Evidence, critical: float, run: Trajectories) -> Array:
+    scores = evidence(run)
+    return np.where(np.isnan(scores), np.nan, 100.0 * (scores > critical))
+
+
+@catalogued
+def equil1(
+    series: Source = "net_revenue",
+    *,
+    block: int | None = None,
+    constant: bool = True,
+    lags: int = 0,
+    **options: Unpack[Options],
+) -> Metric:
+    """The p-value of "no equilibrium", over all iterations (Deroba et al. 2019, equation 26).
+
+    Each iteration has a Dickey-Fuller test, with MacKinnon's (1994) p-value, and Stouffer's Z
+    combines them. A series that never changes cannot be tested, and counts as p = 0.5.
+
+    Parameters
+    ----------
+    block
+        The series is added up over blocks of this many years from the start of the window, and
+        years left over are dropped. By default it is the procedure's interval.
+    constant, lags
+        Whether the regression has a constant, and how many lagged differences. The defaults give
+        the paper's results; its equation 25 prints no constant and one lag.
+    """
+    return Metric(
+        partial(_as_row, _Evidence(series, block, constant, lags)),
+        across=_stouffer,
+        pooled=True,  # so that an iteration taken alone is a p-value too, and not its score
+        name="equil1",
+        description=f"P-value for {words(series)} having no equilibrium (Deroba et al. 2019)",
+        units="probability",
+        better="lower",
+    ).replace(**options)
+
+
+@catalogued
+def equil2(
+    series: Source = "net_revenue",
+    *,
+    level: float = 0.1,
+    block: int | None = None,
+    constant: bool = True,
+    lags: int = 0,
+    **options: Unpack[Options],
+) -> Metric:
+    """The percentage of iterations whose Dickey-Fuller test finds the series stationary.
+
+    That is, with a p-value below ``level`` (Deroba et al. 2019). See ``equil1`` for the rest.
+    """
+    check_range("level", level, 0, 0.5, strict=True)
+    return Metric(
+        partial(_rejected, _Evidence(series, block, constant, lags), -NormalDist().inv_cdf(level)),
+        name="equil2",
+        description=f"Whether {words(series)} is found stationary (Deroba et al. 2019)",
+        units="%",
+        better="higher",
+    ).replace(**options)

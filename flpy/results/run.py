@@ -1,0 +1,324 @@
+"""The results of a simulation."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.checks import from_text
+from flpy.core.encoding import dataset_of, tree_of
+from flpy.core.errors import InputError, unknown
+from flpy.core.hints import Hinted, maker
+from flpy.core.storage import Saveable, as_tree
+from flpy.engine.world import read_only
+from flpy.results import cases, display, joining, scoring, selection, tables
+from flpy.results.context import Parts
+from flpy.results.metrics.base import by_name
+from flpy.results.series import BY_FLEET, ON_REQUEST, STANDARD
+
+_KINDS = {"catch": "{catch}", "landings": "{catch}", "fbar": "f", "harvest_rate": "hr"}
+
+
+class Results(Hinted, Saveable):
+    """What happened in a simulation.
+
+    Each series is an attribute, as a DataArray with units: ``run.ssb``, ``run.catch``,
+    ``run.fbar``. Its dimensions are ``om``, ``procedure`` and those of the grid, where the run has
+    them, then ``year`` and ``iter``. One om with one procedure and one candidate is a *case*.
+    """
+
+    _hints: ClassVar[Mapping[str, str]] = {
+        "fleet_discards": "It is run.fleet_catch - run.fleet_landings.",
+        **{
+            name: f'Take it of one series, as in run.ssb.{name}("iter"), or see performance().'
+            for name in ("mean", "median", "std", "min", "max")
+        },
+    }
+
+    def __init__(self, dataset: xr.Dataset, rest: Callable[[], Parts]) -> None:
+        if "grid" not in dataset.attrs:
+            grid = set(cases.dims(dataset)) - {"om", "procedure"}
+            varied = [n for n, c in dataset.coords.items() if grid.intersection(c.dims)]
+            dataset = dataset.assign_attrs(grid=[n for n in varied if n != "candidate"])
+        self._stored, self._make_rest = dataset, rest
+
+    @cached_property
+    def _rest(self) -> Parts:
+        parts = self._make_rest()
+        self._make_rest = parts.copy  # frees the operating models that the maker holds
+        return parts
+
+    @cached_property
+    def _dataset(self) -> xr.Dataset:
+        """The chosen years, read-only, with the advice in the units of its kind."""
+        dataset = selection.shown(self._stored).copy(deep=False)
+        for name in dataset.data_vars:
+            variable = dataset.variables[name]
+            if "source" not in variable.encoding:  # else it is still in its file
+                variable.data = read_only(variable.values)
+        for name in {"advice", "rule_output"} & set(dataset.data_vars):
+            kinds = set(np.ravel(dataset[f"{name}_kind"].values).tolist()) - {""}
+            each = {_KINDS.get(kind, "") for both in kinds for kind in both.split(" or ")}
+            units = each.pop() if len(each) == 1 else ""
+            if units == "{catch}":
+                kept = "catch" in dataset.data_vars
+                units = dataset["catch"].attrs.get("units", "") if kept else self._units["catch"]
+            dataset.variables[name].attrs = dataset.variables[name].attrs | {"units": units}
+        return dataset
+
+    @property
+    def _units(self) -> dict[str, str]:
+        return self._rest["inputs"].attrs["series_units"]
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        if name not in self._dataset.variables:
+            if name in STANDARD | BY_FLEET | ON_REQUEST or name in self._units:
+                raise InputError(f"The run did not keep {name!r}. Give simulate keep=[{name!r}].")
+            for dimension in {"om", "procedure"} & set(self._stored.dims):
+                if name in self._stored[dimension].values.tolist():
+                    raise InputError(f"For one {dimension}, write run.sel({dimension}={name!r}).")
+            raise unknown("series", name, cases.series_names(self._dataset))
+        return self._dataset[name].copy(deep=False)
+
+    def __getattr__(self, name: str) -> xr.DataArray:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        try:
+            series = self[name]
+        except InputError as error:
+            is_unknown = str(error).startswith("Unknown")
+            raise (self._no_attribute(name) if is_unknown else AttributeError(error)) from None
+        return series
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *map(str, self._stored.data_vars)})
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """Every series and setting, in one Dataset."""
+        return self._dataset.copy(deep=False)
+
+    @property
+    def series(self) -> list[str]:
+        """The names of the series that were kept."""
+        return cases.series_names(self._stored)
+
+    @property
+    def years(self) -> np.ndarray:
+        """The projected years."""
+        return self._dataset["year"].values.copy()
+
+    @property
+    def iters(self) -> int:
+        """The number of iterations."""
+        return self._stored.sizes["iter"]
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that gives these numbers again; None if joined operating models differ in it."""
+        if self._stored.attrs["seed"]:
+            return int(self._stored.attrs["seed"])
+        seeds = set(self.inputs["om_seed"].values.tolist())
+        return int(seeds.pop()) if len(seeds) == 1 else None
+
+    @property
+    def history(self) -> xr.Dataset:
+        """The years before the projection."""
+        return self._rest["history"].copy()
+
+    @property
+    def refpts(self) -> xr.Dataset:
+        """The operating models' true reference points. One that does not exist is NaN."""
+        return self._rest["refpts"].copy()
+
+    @property
+    def inputs(self) -> xr.Dataset:
+        """The operating models and procedures in words, with plus groups and Fbar ages."""
+        return self._rest["inputs"].copy()
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """The operating model's ``checks``; with several models, by ``om`` and check."""
+        inputs = self._rest["inputs"]
+        names = inputs["om_name"].values.tolist()
+        saved = inputs["om_checks"].values if "om_checks" in inputs else ["[]"] * len(names)
+        found = dict(zip(names, map(from_text, saved), strict=True))
+        return pd.concat(found, names=["om"]) if "om" in self._stored.dims else found[names[0]]
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """Each failed estimate, with the year that its advice was for, and the reason."""
+        return self._rest["failures"].to_dataframe().reset_index(drop=True)
+
+    @property
+    def settings(self) -> pd.DataFrame:
+        """Each case's grid values, timing, kind of advice, failures and shortfalls."""
+        return tables.settings(self._dataset, self._rest["inputs"])
+
+    def scores(
+        self,
+        metrics: Any = None,
+        *,
+        years: Any = None,
+        first: int | None = None,
+        last: int | None = None,
+        weights: Mapping[str, float] | str | None = None,
+    ) -> xr.Dataset:
+        """Performance with its labels: ``value``, and its Monte Carlo standard ``error``.
+
+        The ``metric`` dimension carries ``description``, ``units`` and ``better``. The arguments
+        are those of ``performance``.
+        """
+        window = {"years": years, "first": first, "last": last}
+        scored = scoring.scores(self._stored, self._rest, metrics, window)
+        return scored if weights is None else scoring.weighted(scored, weights)
+
+    def performance(self, metrics: Any = None, **options: Any) -> pd.DataFrame:
+        """A table of cases by metrics.
+
+        Its ``attrs`` give each metric's ``description``, ``units`` and ``better`` direction.
+
+        Parameters
+        ----------
+        metrics
+            A list of names from ``fl.metrics.catalogue()``, ``Metric`` objects and functions of the
+            run, or a dict of those by column name. By default, those given to ``simulate``; or else
+            the standard set, less any that lacks its reference points.
+        years, first, last
+            A window for the metrics that have none of their own.
+        weights
+            ``{om: weight}`` or ``"equal"``: give the weighted mean over operating models.
+        """
+        return self._table("value", metrics, options)
+
+    def standard_errors(self, metrics: Any = None, **options: Any) -> pd.DataFrame:
+        """The Monte Carlo standard error of each entry of ``performance``."""
+        return self._table("error", metrics, options)
+
+    def _table(self, variable: str, metrics: Any, options: Mapping[str, Any]) -> pd.DataFrame:
+        scored = self.scores(metrics, **_checked(options, "weights"))
+        return tables.wide(scored, variable, self._stored, self._rest["inputs"])
+
+    def by_iteration(self, metrics: Any = None, **window: Any) -> xr.DataArray:
+        """Each metric of each iteration taken alone, as for a box plot. It needs the series."""
+        named = scoring.with_window(by_name(metrics), _checked(window))
+        return scoring.by_iteration(self._stored, self._rest, named, quiet=metrics is None)
+
+    def metrics_table(self, metrics: Any = None, **window: Any) -> pd.DataFrame:
+        """Performance in long form, with the columns om, procedure, metric and value.
+
+        Grid values follow the procedure's name, joined with spaces.
+        """
+        scored = self.scores(metrics, **_checked(window))
+        return tables.long(scored, self._stored, self._rest["inputs"])
+
+    def write_metrics(
+        self, path: str | os.PathLike[str], metrics: Any = None, **window: Any
+    ) -> None:
+        """Write ``metrics_table`` as CSV. Text that looks like a formula gets an apostrophe."""
+        tables.write_long(self.metrics_table(metrics, **window), path)
+
+    def trail(self) -> pd.DataFrame:
+        """From estimate to outcome, with a row for each case, year and iteration.
+
+        ``year`` is when the advice applied. A year that starts a new advice also has the year of
+        the decision, the last year of its data, the estimated SSB and the rule's output. With one
+        case and one iteration, as after ``sel``, the rows are labelled by year alone.
+        """
+        return tables.trail(self._dataset, self._rest["inputs"])
+
+    def to_dataframe(self, series: Sequence[str] | str | None = None) -> pd.DataFrame:
+        """Series as columns; by default all that are not by age or fleet."""
+        return tables.series(self._dataset, self._rest["inputs"], series)
+
+    def sel(self, **labels: Any) -> Self:
+        """Part of the run, by ``om``, ``procedure``, a grid parameter, ``year`` or ``iter``.
+
+        Give a label, a list or a slice, or for years ``(first, last)``. One label drops a dimension
+        of the cases, as in xarray. One ``fleet`` or ``age`` does too, so that metrics and figures
+        can use a series such as ``fleet_landings``; totals such as ``catch`` stay totals.
+        """
+        dataset, rest = selection.select(self._stored, self._rest, labels)
+        return type(self)(dataset, rest.copy)
+
+    @maker
+    def join(
+        cls, runs: "Iterable[Results] | Mapping[str, Results]", *, along: str = "procedure"
+    ) -> Self:
+        """One run from several, along ``"procedure"`` or ``"om"``.
+
+        A dict names each run's only procedure or operating model. If the runs have different grids,
+        each candidate becomes a procedure such as ``"BB 0.8 0.1"``, with its ``family`` and its
+        parameters as coordinates.
+        """
+        if along not in ("om", "procedure"):
+            raise unknown("dimension to join along", along, ("om", "procedure"))
+        given = runs.values() if isinstance(runs, Mapping) else runs
+        listed = list(given) if isinstance(given, Iterable) else []
+        if not listed or not all(isinstance(run, Results) for run in listed):
+            raise InputError("Give join a list or a dict of one or more Results.")
+        names = [str(name) for name in runs] if isinstance(runs, Mapping) else [None] * len(listed)
+        pieces = [joining.Piece(run._stored, run._rest) for run in listed]
+        dataset, rest = joining.join(pieces, names, along)
+        return cls(dataset.drop_encoding(), rest.copy)
+
+    def equals(self, other: object) -> bool:
+        """Whether another run has the same numbers, labels and units."""
+        return isinstance(other, Results) and as_tree(self).identical(as_tree(other))
+
+    def plot(self, *args: Any, **options: Any) -> Any:
+        """Draw the run.
+
+        The first argument, ``kind``, is "ribbons", "tradeoff", "kobe", "boxes", "table" or
+        "heatmap". The others go to the function of that name in ``fl.plots``.
+        """
+        from flpy.plots.results import plot
+
+        return plot(self, *args, **options)
+
+    def report(self, path: str | os.PathLike[str], **options: Any) -> Any:
+        """Write one self-contained HTML page.
+
+        The options are those of ``fl.studies.Outcome``: ``title``, ``summary``, ``metrics``,
+        ``descriptions``, ``assumptions``, ``tables``, ``figures``, ``notes``, ``limits``,
+        ``advice``, ``checks`` and ``robustness``.
+        """
+        from flpy.report import write_report
+
+        return write_report(self, path, **options)
+
+    def _facts(self) -> dict[str, str]:
+        return display.facts(self._dataset, self._rest["inputs"], self.seed)
+
+    def __repr__(self) -> str:
+        return display.as_text(self._facts())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._facts())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Only data: the operating models and a user's rules stay behind.
+        return type(self), (self._stored, self._rest.copy), {"_history": self._history}
+
+    def _to_tree(self) -> xr.DataTree:
+        stored = self._stored.copy(deep=False)
+        for name in self.series:
+            stored.variables[name].attrs = self._dataset.variables[name].attrs
+        return tree_of({"projection": stored, **self._rest})
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        parts = {name: dataset_of(child) for name, child in tree.children.items()}
+        return cls(parts.pop("projection"), parts.copy)
+
+
+def _checked(options: Mapping[str, Any], *more: str) -> Mapping[str, Any]:
+    known = ("years", "first", "last", *more)
+    for name in options:
+        if name not in known:
+            raise unknown("option", name, known)
+    return options

@@ -1,0 +1,180 @@
+"""Metrics from the series that a run kept, by the same code that reduces a block."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from flpy.core.errors import InputError, unknown
+from flpy.results import cases
+from flpy.results import series as catalogue
+from flpy.results.context import Parts, describe_metrics, texts
+from flpy.results.metrics.base import STANDARD, Metric, Trajectories, as_metric, by_name
+from flpy.results.metrics.choosing import as_weights
+from flpy.results.metrics.scale import per_iteration
+from flpy.results.metrics.window import ALL_YEARS, as_window
+
+_LANES = 4096
+_OF_THE_STOCK = catalogue.STANDARD | catalogue.BY_FLEET | catalogue.ON_REQUEST
+
+
+def _batches(dataset: xr.Dataset) -> Iterator[np.ndarray]:
+    """Flat positions of cases that share an operating model and an interval, a few at a time."""
+    intervals = cases.column(dataset, "interval")
+    oms = np.arange(intervals.size) // (intervals.size // dataset.sizes.get("om", 1))
+    size = max(_LANES // dataset.sizes["iter"], 1)
+    for om, interval in sorted(set(zip(oms.tolist(), intervals.tolist(), strict=True))):
+        rows = np.flatnonzero((oms == om) & (intervals == interval))
+        yield from (rows[start : start + size] for start in range(0, rows.size, size))
+
+
+def _trajectories(dataset: xr.Dataset, rest: Parts, rows: np.ndarray, quiet: bool) -> Trajectories:
+    places = [np.unravel_index(row, cases.shape(dataset)) for row in rows]
+    first_case = dict(zip(cases.dims(dataset), places[0], strict=True))
+    iters, years = dataset.sizes["iter"], dataset["year"].values.tolist()
+    inputs = rest["inputs"]
+
+    def projected(name: str) -> np.ndarray:
+        if name not in inputs.attrs["series_units"]:
+            raise unknown("series", name, inputs.attrs["series_units"])
+        if name not in dataset.data_vars:
+            raise InputError(
+                f"the run did not keep {name!r}. Give simulate this metric, or keep=[{name!r}]."
+            )
+        parts = [np.moveaxis(dataset.variables[name][place].values, -2, 0) for place in places]
+        return np.concatenate(parts, axis=-1)
+
+    def context(part: str, what: str, name: str) -> np.ndarray:
+        if name not in rest[part].data_vars:
+            raise unknown(what, name, rest[part].data_vars)
+        found = rest[part].variables[name].isel(first_case, missing_dims="ignore")
+        sizes = {d: size for d, size in found.sizes.items() if d != "iter"} | {"iter": iters}
+        return np.tile(found.set_dims(sizes).values, len(rows))
+
+    def past(name: str) -> np.ndarray:
+        first_year = inputs["first_year"].values[first_case.get("om", 0)]
+        if name in inputs.attrs["series_units"] and name not in _OF_THE_STOCK:
+            return np.full((years[0] - first_year, 1), np.nan)  # an attachment has no past
+        return context("history", "past series", name)[first_year - years[0] :]
+
+    def refpt(name: str) -> np.ndarray:
+        values = context("refpts", "reference point", name)
+        reason = rest["refpts"][name].attrs.get("missing_because")
+        if reason and np.isnan(values).all() and not quiet:
+            raise InputError(reason)
+        return values
+
+    interval = int(dataset.variables["interval"].isel(first_case, missing_dims="ignore"))
+    run = Trajectories(
+        range(years[0], years[-1] + 1),
+        projected,
+        past,
+        refpt,
+        len(rows) * iters,
+        interval,
+    )
+    return run.window(range(dataset.attrs.get("first_year", years[0]), years[-1] + 1))
+
+
+def _computed(
+    dataset: xr.Dataset, rest: Parts, metrics: Mapping[str, Metric], quiet: bool
+) -> np.ndarray:
+    """(value or error, case, metric)."""
+    found = np.empty((2, dataset.variables[cases.TEMPLATE].size, len(metrics)))
+    for rows in _batches(dataset) if metrics else ():
+        run = _trajectories(dataset, rest, rows, quiet)
+        for column, (name, metric) in enumerate(metrics.items()):
+            values = per_iteration(name, metric, run)
+            by_case = values.reshape(*values.shape[:-1], len(rows), -1)
+            found[:, rows, column] = metric._summarise(by_case)
+    return found
+
+
+def _template(dataset: xr.Dataset) -> xr.DataArray:
+    """The labels of the cases. A parameter named like a part of the scores makes way for it."""
+    template = dataset[cases.TEMPLATE]
+    taken = {"value", "error", "description", "units", "better"} & set(map(str, template.coords))
+    return template.rename({name: f"grid_{name}" for name in taken}) if taken else template
+
+
+def with_window(entries: Mapping[str, Any], window: Mapping[str, Any]) -> dict[str, Metric]:
+    """Metrics by name. Those without a window of their own get this one."""
+    as_window(window.get("years"), window.get("first"), window.get("last"))
+    metrics = {name: as_metric(entry) for name, entry in entries.items()}
+    return {n: m.replace(**window) if m._window == ALL_YEARS else m for n, m in metrics.items()}
+
+
+def kept_metrics(dataset: xr.Dataset) -> list[str]:
+    """The metrics that the simulation was reduced to."""
+    return dataset["metric"].values.tolist() if "metric_value" in dataset else []
+
+
+def scores(dataset: xr.Dataset, rest: Parts, metrics: Any, window: Mapping[str, Any]) -> xr.Dataset:
+    """``value`` and ``error`` by case and metric, from the kept metrics or from the series."""
+    kept = kept_metrics(dataset)
+    entries = by_name(kept if kept and metrics is None else metrics)
+    stored = {n: kept.index(e) for n, e in entries.items() if isinstance(e, str) and e in kept}
+    if stored and as_window(**window) != ALL_YEARS:
+        raise InputError(
+            f"{next(iter(stored))!r} was computed during the simulation, so its window is fixed. "
+            "Give the window with the metric, as in fl.metrics.risk3(last=10)."
+        )
+    if kept and not cases.series_names(dataset):
+        _refuse_others([entry for name, entry in entries.items() if name not in stored], kept)
+    fresh = with_window({n: e for n, e in entries.items() if n not in stored}, window)
+    found = _computed(dataset, rest, fresh, quiet=metrics is None)
+    notes = describe_metrics(fresh, rest["inputs"].attrs["series_units"])
+    if stored:
+        columns = list(stored.values())
+        old = [dataset[n].values.reshape(-1, len(kept)) for n in ("metric_value", "metric_error")]
+        found = np.concatenate([found, np.array(old)[..., columns]], axis=-1)
+        old_notes = rest["metrics"].isel(metric=columns)
+        notes = xr.concat([notes, old_notes.assign_coords(metric=texts(stored))], "metric")
+    template = _template(dataset)
+    dims, shape = (*template.dims, "metric"), (*template.shape, -1)
+    arrays = {"value": (dims, found[0].reshape(shape)), "error": (dims, found[1].reshape(shape))}
+    coords = {**template.coords.variables, **notes.variables}
+    result = xr.Dataset(arrays, coords).sel(metric=list(entries))
+    return _without_undefined(result) if metrics is None and not kept else result
+
+
+def _refuse_others(entries: list[Any], kept: list[str]) -> None:
+    if entries:
+        named = isinstance(entries[0], str)
+        fix = unknown("metric", entries[0], kept) if named else f"Ask for them by name: {kept}."
+        raise InputError(f"The run kept only the metrics given to simulate, and no series. {fix}")
+
+
+def _without_undefined(standard: xr.Dataset) -> xr.Dataset:
+    """The standard set, less what no case has the reference points for."""
+    missing = np.isnan(standard["value"].values.reshape(-1, len(STANDARD))).all(axis=0)
+    return standard.isel(metric=~missing)
+
+
+def weighted(scored: xr.Dataset, weights: Any) -> xr.Dataset:
+    """The weighted mean over operating models.
+
+    They share their random numbers, so the errors are averaged too, which is an upper bound.
+    """
+    if "om" not in scored.dims:
+        raise InputError("weights are for operating models, and this run has only one.")
+    shares = as_weights(weights, scored["om"].values.tolist(), "operating model")
+    used = scored.isel(om=shares > 0) * xr.DataArray(shares[shares > 0], dims="om")
+    return used.sum("om", skipna=False)
+
+
+def by_iteration(
+    dataset: xr.Dataset, rest: Parts, metrics: Mapping[str, Metric], quiet: bool
+) -> xr.DataArray:
+    """Each metric of each iteration taken alone."""
+    template, iters = _template(dataset), dataset.sizes["iter"]
+    found = np.empty((template.size, len(metrics), iters))
+    for rows in _batches(dataset):
+        run = _trajectories(dataset, rest, rows, quiet)
+        for column, (name, metric) in enumerate(metrics.items()):
+            found[rows, column] = metric._each(per_iteration(name, metric, run)).reshape(-1, iters)
+    notes = describe_metrics(metrics, rest["inputs"].attrs["series_units"])
+    coords = {**template.coords.variables, **notes.variables, "iter": dataset["iter"].values}
+    shaped = found.reshape(*template.shape, len(metrics), iters)
+    return xr.DataArray(shaped, coords, (*template.dims, "metric", "iter"), name="value")

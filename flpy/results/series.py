@@ -1,0 +1,40 @@
+"""The series that a simulation can keep: their meaning, units and extra dimension."""
+
+from typing import NamedTuple
+
+
+class Series(NamedTuple):
+    meaning: str
+    units: str = ""
+    dimension: str | None = None
+    dtype: type = float
+
+
+# {biomass}, {numbers} and {weight} stand for the stock's own units.
+STANDARD = {
+    "ssb": Series("Spawning stock biomass", "{biomass}"),
+    "biomass": Series("Total biomass at the start of the year", "{biomass}"),
+    "rec": Series("Recruits", "{numbers}"),
+    "fbar": Series("Mean fishing mortality", "f"),
+    "catch": Series("Catch", "{biomass}"),
+    "landings": Series("Landings", "{biomass}"),
+    "discards": Series("Discards", "{biomass}"),
+    "estimate": Series("Estimated SSB behind this year's decision", "{biomass}"),
+    "rule_output": Series("What the rule gave for this year"),
+    "advice": Series("Advice in force"),
+    "shortfall": Series("The advice could not be met", dtype=bool),
+    "failed": Series("The estimate behind this year's decision failed", dtype=bool),
+}
+BY_FLEET = {
+    "effort": Series("Fishing effort", "", "fleet"),
+    "fleet_catch": Series("Catch by fleet", "{biomass}", "fleet"),
+    "fleet_landings": Series("Landings by fleet", "{biomass}", "fleet"),
+}
+ON_REQUEST = {
+    "ssb_unfished": Series("SSB with the same luck and no fishing", "{biomass}"),
+    "stock_n": Series("Numbers at age", "{numbers}", "age"),
+    "harvest": Series("Fishing mortality at age", "f", "age"),
+    "catch_n": Series("Numbers caught", "{numbers}", "age"),
+    "m": Series("Natural mortality", "m", "age"),
+    "stock_wt": Series("Weight in the stock", "{weight}", "age"),
+}

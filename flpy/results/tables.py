@@ -1,0 +1,119 @@
+"""Results as pandas tables and as metrics.csv."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from flpy.core.cells import guard
+from flpy.core.errors import InputError, unknown
+from flpy.core.files import replacing
+from flpy.results import cases
+
+SETTINGS = ("interval", "data_lag", "advice_lag", "decisions", "rule_output_kind", "advice_kind")
+_TRAIL = ("estimate", "failed", "rule_output", "advice", "catch", "fbar", "ssb", "shortfall")
+
+
+def wide(
+    scored: xr.Dataset, variable: str, dataset: xr.Dataset, inputs: xr.Dataset
+) -> pd.DataFrame:
+    """Cases by metrics, with each metric's notes in ``attrs``."""
+    if "om" in dataset.dims and "om" not in scored.dims:
+        dataset = dataset.isel(om=0)
+    names = scored["metric"].values.tolist()
+    values = scored[variable].values.reshape(-1, len(names))
+    table = pd.DataFrame(values, cases.index(dataset, inputs), pd.Index(names, name="metric"))
+    for note in ("description", "units", "better"):
+        table.attrs[note] = dict(zip(names, scored[note].values.tolist(), strict=True))
+    return table
+
+
+def long(scored: xr.Dataset, dataset: xr.Dataset, inputs: xr.Dataset) -> pd.DataFrame:
+    """A row for each case and metric."""
+    names = scored["metric"].values
+    oms, procedures = cases.names_of(dataset, inputs, "om"), cases.procedure_labels(dataset, inputs)
+    return pd.DataFrame(
+        {
+            "om": np.repeat(oms, names.size),
+            "procedure": np.repeat(procedures, names.size),
+            "metric": np.tile(names, oms.size),
+            "value": scored["value"].values.ravel(),
+        }
+    )
+
+
+def write_long(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write the long table, in one step."""
+    safe = {
+        name: table[name].map({text: guard(text) for text in table[name].unique()})
+        for name in ("om", "procedure", "metric")
+    }
+    with replacing(path) as scratch:
+        table.assign(**safe).to_csv(scratch, index=False, encoding="utf-8")
+
+
+def settings(dataset: xr.Dataset, inputs: xr.Dataset) -> pd.DataFrame:
+    """Each case's parameters, timing and counts."""
+    labels = [
+        str(name) for name in dataset[cases.TEMPLATE].coords if name not in ("om", "procedure")
+    ]
+    names = dict.fromkeys([*labels, *SETTINGS, "failure_count", "shortfall_count"])
+    columns = {name: cases.column(dataset, name) for name in names}
+    return pd.DataFrame(columns, cases.index(dataset, inputs))
+
+
+def series(dataset: xr.Dataset, inputs: xr.Dataset, names: Sequence[str] | None) -> pd.DataFrame:
+    """Series as columns, with a row for each case, year and iteration."""
+    kept = cases.series_names(dataset)
+    if not kept:
+        raise InputError("The run kept only metrics. Give simulate keep=[...], or no metrics=.")
+    if names is None:
+        names = [n for n in kept if dataset[n].ndim == len(cases.dims(dataset)) + 2] or kept
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        if name not in kept:
+            raise unknown("series", name, kept)
+    inner = [d for d in ("age", "fleet") if any(d in dataset[name].dims for name in names)]
+    inner += ["year", "iter"]
+    sizes = {d: dataset.sizes[d] for d in (*cases.dims(dataset), *inner)}
+    columns = {name: dataset.variables[name].set_dims(sizes).values.flatten() for name in names}
+    table = pd.DataFrame(
+        columns, _product(cases.index(dataset, inputs), dataset, inner), copy=False
+    )
+    table.attrs["units"] = {name: dataset[name].attrs.get("units", "") for name in names}
+    return table
+
+
+def _product(rows: pd.Index, dataset: xr.Dataset, inner: list[str]) -> pd.MultiIndex:
+    outer = rows if isinstance(rows, pd.MultiIndex) else pd.MultiIndex.from_arrays([rows])
+    cases_, *codes = np.indices((len(rows), *(dataset.sizes[d] for d in inner)), np.int32)
+    return pd.MultiIndex(
+        [*outer.levels, *(dataset[d].values for d in inner)],
+        [*(level[cases_.ravel()] for level in outer.codes), *(code.ravel() for code in codes)],
+        names=[*outer.names, *inner],
+    )
+
+
+def trail(dataset: xr.Dataset, inputs: xr.Dataset) -> pd.DataFrame:
+    """From estimate to outcome, for each case, year and iteration."""
+    names = [name for name in _TRAIL if name in dataset.data_vars]
+    if "rule_output" not in names:
+        raise InputError(
+            f"The run did not keep its trail. Leave out metrics=, or give keep={list(_TRAIL)}."
+        )
+    table = series(dataset, inputs, names)
+
+    def each(name: str) -> np.ndarray:
+        return np.repeat(cases.column(dataset, name), dataset.sizes["year"] * dataset.sizes["iter"])
+
+    decided = table.index.get_level_values("year").to_numpy() - each("advice_lag")
+    undecided = table["rule_output"].isna().to_numpy()
+    for name, years in (("data_year", decided - each("data_lag")), ("decision_year", decided)):
+        table.insert(0, name, pd.arrays.IntegerArray(years.astype(np.int64), undecided.copy()))
+    for name in ("rule_output", "advice"):
+        if name in table:
+            table.insert(table.columns.get_loc(name) + 1, f"{name}_kind", each(f"{name}_kind"))
+    needless = [] if cases.dims(dataset) else ["procedure"]
+    return table.droplevel(needless + ["iter"] * (dataset.sizes["iter"] == 1))
