@@ -91,7 +91,8 @@ class Schedule:
 
     def __init__(self, stock: Stock, fleets: Sequence[Fleet], years: range) -> None:
         self.stock, self.fleets, self.years = stock, tuple(fleets), years
-        self.ages = stock.ages
+        self.name, self.units, self.ages = stock.name, stock.units, stock.ages
+        self.fbar_ages, self.plusgroup = stock.fbar_ages, stock.plusgroup
         self.past_years = range(int(stock.years[0]), years.start)
         if not self.past_years:
             raise InputError(f"A projection from {years.start} needs the stock in the year before.")
