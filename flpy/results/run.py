@@ -3,24 +3,36 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from flpy.core.checks import from_text
 from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, unknown
 from flpy.core.hints import Hinted, maker
 from flpy.core.storage import Saveable, as_tree
-from flpy.engine.world import read_only
 from flpy.results import cases, display, joining, scoring, selection, tables
 from flpy.results.context import Parts
 from flpy.results.metrics.base import by_name
 from flpy.results.series import BY_FLEET, ON_REQUEST, STANDARD
 
+_ADVICE = {"advice", "rule_output"}
 _KINDS = {"catch": "{catch}", "landings": "{catch}", "fbar": "f", "harvest_rate": "hr"}
+
+
+class Arrays(NamedTuple):
+    """The arguments of an ``xr.Dataset``, which takes longer to build than a small run to simulate.
+
+    Each variable is (dims, values, attrs).
+    """
+
+    variables: Mapping[str, tuple[tuple[str, ...], np.ndarray, Mapping[str, str]]]
+    coords: Mapping[str, Any]
+    attrs: Mapping[str, Any]
 
 
 class Results(Hinted, Saveable):
@@ -39,12 +51,18 @@ class Results(Hinted, Saveable):
         },
     }
 
-    def __init__(self, dataset: xr.Dataset, rest: Callable[[], Parts]) -> None:
-        if "grid" not in dataset.attrs:
-            grid = set(cases.dims(dataset)) - {"om", "procedure"}
-            varied = [n for n, c in dataset.coords.items() if grid.intersection(c.dims)]
-            dataset = dataset.assign_attrs(grid=[n for n in varied if n != "candidate"])
-        self._stored, self._make_rest = dataset, rest
+    def __init__(self, dataset: xr.Dataset | Arrays, rest: Callable[[], Parts]) -> None:
+        self._given, self._make_rest = dataset, rest
+
+    @cached_property
+    def _stored(self) -> xr.Dataset:
+        """The projection, with any years before those that ``sel`` chose."""
+        dataset = xr.Dataset(*self._given) if isinstance(self._given, Arrays) else self._given
+        if "grid" in dataset.attrs:
+            return dataset
+        grid = set(cases.dims(dataset)) - {"om", "procedure"}
+        varied = [n for n, c in dataset.coords.items() if grid.intersection(c.dims)]
+        return dataset.assign_attrs(grid=[n for n in varied if n != "candidate"])
 
     @cached_property
     def _rest(self) -> Parts:
@@ -59,8 +77,8 @@ class Results(Hinted, Saveable):
         for name in dataset.data_vars:
             variable = dataset.variables[name]
             if "source" not in variable.encoding:  # else it is still in its file
-                variable.data = read_only(variable.values)
-        for name in {"advice", "rule_output"} & set(dataset.data_vars):
+                variable.data = _read_only(variable.values)
+        for name in _ADVICE & set(dataset.data_vars):
             kinds = set(np.ravel(dataset[f"{name}_kind"].values).tolist()) - {""}
             each = {_KINDS.get(kind, "") for both in kinds for kind in both.split(" or ")}
             units = each.pop() if len(each) == 1 else ""
@@ -75,6 +93,8 @@ class Results(Hinted, Saveable):
         return self._rest["inputs"].attrs["series_units"]
 
     def __getitem__(self, name: str) -> xr.DataArray:
+        if isinstance(self._given, Arrays) and (series := _quickly(self._given, name)) is not None:
+            return series
         if name not in self._dataset.variables:
             if name in STANDARD | BY_FLEET | ON_REQUEST or name in self._units:
                 raise InputError(f"The run did not keep {name!r}. Give simulate keep=[{name!r}].")
@@ -314,6 +334,25 @@ class Results(Hinted, Saveable):
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         parts = {name: dataset_of(child) for name, child in tree.children.items()}
         return cls(parts.pop("projection"), parts.copy)
+
+
+def _read_only(values: np.ndarray) -> np.ndarray:
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+def _quickly(arrays: Arrays, name: str) -> xr.DataArray | None:
+    """One series without building the Dataset; None if its units or labels need that."""
+    if name in _ADVICE or name not in arrays.variables or "candidate" in arrays.coords:
+        return None
+    dims, values, attrs = arrays.variables[name]
+    indexes: dict[Any, Any] = {
+        d: PandasIndex(labels, d, labels.dtype) for d, labels in arrays.coords.items() if d in dims
+    }
+    coords = {d: index.create_variables()[d] for d, index in indexes.items()}
+    variable = xr.Variable(dims, _read_only(values), attrs)
+    return xr.DataArray(variable, coords, name=name, indexes=indexes, fastpath=True)
 
 
 def _checked(options: Mapping[str, Any], *more: str) -> Mapping[str, Any]:

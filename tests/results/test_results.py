@@ -356,3 +356,21 @@ def test_without_reference_points_the_rest_still_works(om, tmp_path, monkeypatch
     with pytest.warns(fl.InputWarning, match="no equilibrium"):
         assert simulate(om, metrics=["ssb_bmsy", "risk1"]).performance().equals(table)
     assert table["ssb_bmsy"].isna().all()
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [None, {"f": [0.1, 0.2]}, {"f": {"low": 0.1, "high": 0.2}}, pd.DataFrame({"f": [0.1, 0.2]})],
+)
+def test_a_series_read_first_is_that_of_the_dataset(ple4, grid):
+    om = fl.OperatingModel(ple4, fl.StockRecruit.fit(ple4, "geomean"), years=3, iters=2)
+    procedure = fl.Procedure(rule=lambda view, f=0.2: fl.F(f))
+    run = fl.simulate({"a": om}, {"b": procedure}, grid=grid, keep=["stock_n"], seed=1)
+    first = {name: run[name] for name in ("ssb", "stock_n", "failed", "interval", "advice")}
+    for name, series in first.items():
+        xr.testing.assert_identical(series, run.dataset[name])
+        assert not series.values.flags.writeable
+        for label in series.coords:
+            assert series[label].dtype == run.dataset[label].dtype
+    run.ssb.attrs["units"] = "changed"
+    assert run.ssb.units == run.dataset["ssb"].units != "changed"

@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from flpy.core.errors import InputError, warn
 from flpy.management.stage_check import with_remedy
 from flpy.mse.running.context import background
 from flpy.mse.running.job import Block, Job, Output
 from flpy.mse.running.stores import InMemory, Layout, OnDisk
-from flpy.results.run import Results
+from flpy.results.run import Arrays, Results
 from flpy.results.series import Series
 from flpy.results.tables import SETTINGS
 
@@ -115,13 +114,11 @@ class Collector:
         """The labelled results, with the series that are in memory, once every block is in."""
         job, sizes, coords = self._job, self._sizes, dict(self._coords)
 
-        def variable(values: np.ndarray, *inner: str) -> xr.Variable:
-            return xr.Variable(
-                (*sizes, *inner), values.reshape((*sizes.values(), *values.shape[3:]))
-            )
+        def variable(values: np.ndarray, *inner: str) -> tuple[Any, ...]:
+            return (*sizes, *inner), values.reshape((*sizes.values(), *values.shape[3:])), {}
 
         variables = {
-            name: xr.Variable(list(self.layouts[name].sizes), values, self.layouts[name].attrs)
+            name: (tuple(self.layouts[name].sizes), values, self.layouts[name].attrs)
             for name, values in arrays.items()
         }
         failures = np.zeros(self._cells, int)
@@ -139,7 +136,7 @@ class Collector:
         self._report_failures(failures)
         self._report_shortfalls()
         varied = [name for name in job.grid.coords if name != "candidate"]
-        dataset = xr.Dataset(variables, coords, {"seed": str(job.seed), "grid": varied})
+        dataset = Arrays(variables, coords, {"seed": str(job.seed), "grid": varied})
         rest = functools.partial(
             background, job.oms, job.procedures, self._named[0], self._failure_table, job.metrics
         )
