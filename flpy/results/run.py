@@ -347,9 +347,8 @@ def _quickly(arrays: Arrays, name: str) -> xr.DataArray | None:
     if name in _ADVICE or name not in arrays.variables or "candidate" in arrays.coords:
         return None
     dims, values, attrs = arrays.variables[name]
-    indexes: dict[Any, Any] = {
-        d: PandasIndex(labels, d, labels.dtype) for d, labels in arrays.coords.items() if d in dims
-    }
+    labels = {d: np.asarray(arrays.coords[d]) for d in arrays.coords if d in dims}
+    indexes: dict[Any, Any] = {d: PandasIndex(own, d, own.dtype) for d, own in labels.items()}
     coords = {d: index.create_variables()[d] for d, index in indexes.items()}
     variable = xr.Variable(dims, _read_only(values), attrs)
     return xr.DataArray(variable, coords, name=name, indexes=indexes, fastpath=True)
