@@ -4,28 +4,24 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from flpy.advice.decision import Decision
 from flpy.advice.doubtful_data import warn_of_doubtful_data, warn_of_later_numbers
-from flpy.advice.recorded import Assessed, RecordedData, Records
-from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, check_range, warn
+from flpy.advice.recorded import Assessed, RecordedData, Records, apply, gather, view_of
+from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.engine import dynamics
 from flpy.engine.advice import LIMITS, Advice, Catch, F
 from flpy.engine.conditions import add_up
-from flpy.kernels.compile import Array
 from flpy.management.estimate.shortcut import Perfect, Shortcut
 from flpy.management.estimation import _checked, _failures
 from flpy.management.implement.forecast import Forecast, rate_to_quota
 from flpy.management.parameters import fresh_copy, walk
 from flpy.management.procedure import Procedure, observers_of, stage_name, steps_of
-from flpy.management.rules.base import Modified, advice_from
+from flpy.management.rules.base import Modified
 from flpy.management.rules.points import Projected
-from flpy.management.truth import NoSuchQuantity
 from flpy.management.view import View
 from flpy.population.equilibrium.brp import BRP
 
@@ -109,34 +105,19 @@ def advise(
     view = view_of(estimate, year, procedure.advice_lag, previous, seed)
     steps = [step for step in steps_of(procedure) if not getattr(step, "in_fishery", False)]
     observed.names_read.clear()  # an assessment may well use surveys that have ended
-    trail = apply(procedure.rule, steps, view)
+    trail = apply(_stages(procedure.rule, steps), view)
     warn_of_doubtful_data(view, observed.names_read)
     if (quota := rate_to_quota(trail[-1], view)) is not trail[-1]:
         steps.append(Forecast())
         trail.append(quota)
     if any(getattr(trail[-1], name) is not None for name in LIMITS):
         steps.append(limits)
-        trail += apply(lambda _view: trail[-1], [limits], view)[1:]
+        trail += apply([lambda _view: trail[-1], limits], view)[1:]
     estimate.read |= view.memory.get("components", {})
     for _, _, part in walk([procedure.rule, *steps]):
         if isinstance(part, Projected):
             estimate.read[f"{part.quantity} in {year}"] = part(view)
     return Decision(_dataset(trail, view, estimate, steps=_stages(procedure.rule, steps)))
-
-
-def gather(indices: Any, data: Any) -> dict[str, Any]:
-    """Indices and other series in one dict."""
-    indices = {"survey": indices} if isinstance(indices, Index) else indices
-    data = dict(data.items()) if isinstance(data, pd.DataFrame) else data
-    for name, given in (("indices", indices), ("data", data)):
-        if not isinstance(given, Mapping | None):
-            raise InputError(
-                f"{name} must be a dict of series by name, not {type(given).__name__}."
-            )
-    twice = set(indices or {}) & set(data or {})
-    if twice:
-        raise InputError(f"{twice.pop()!r} is in both indices and data.")
-    return {**(indices or {}), **(data or {})}
 
 
 def _estimate(estimator: Callable, data: RecordedData) -> Assessed:
@@ -149,69 +130,10 @@ def _estimate(estimator: Callable, data: RecordedData) -> Assessed:
     return Assessed(data, estimate)
 
 
-def view_of(estimate: Assessed, year: int, advice_lag: int, previous: Any, seed: int) -> View:
-    """What a rule sees of the records."""
-    data, records = estimate._data, estimate._records
-    listed = previous if isinstance(previous, list | tuple) else [previous]
-    in_force = {}
-    for item in (item for item in listed if item is not None):
-        advice = item if isinstance(item, Advice) else Catch(item)
-        value = labels.labelled("previous", advice.value, ("iter",)).values
-        check_range("previous", value, 0)
-        if value.size not in (1, data.lanes):
-            raise InputError(f"previous has {value.size} values, for {data.lanes} iterations.")
-        in_force[advice.kind] = value
-
-    def realised(kind: str) -> Any:
-        if kind in data:
-            return data.last(kind, 1)[0]
-        if kind == "harvest_rate" and "exploitable_biomass" in estimate.names():
-            return realised("catch") / estimate._find("exploitable_biomass")
-        if kind == "effort" and "fbar" in estimate.names():
-            return 1.0
-        return estimate._find(kind) if kind in estimate.names() else np.nan
-
-    def before(kind: type[Advice]) -> Array:
-        value = in_force[kind.kind] if kind.kind in in_force else realised(kind.kind)
-        if np.isnan(value).any():
-            raise InputError(
-                f"The rule needs the previous {kind.kind}, and the data have none for {data.year}. "
-                f"Give previous=fl.{kind.__name__}(...)."
-            )
-        estimate.read[f"previous {kind.kind}"] = value = np.broadcast_to(value, data.lanes)
-        return value
-
-    return View(
-        estimate, data, year - advice_lag, year, before, records.random(seed, "rule/", year), {}
-    )
-
-
 def _stages(rule: Callable, steps: list[Callable]) -> list[Callable]:
     if isinstance(rule, Modified):
         return _stages(rule.rule, [*rule.modifiers, *steps])
     return [rule, *steps]
-
-
-def apply(rule: Callable, steps: list[Callable], view: View) -> list[Advice]:
-    """The advice after the rule, and after each of its modifiers and the steps."""
-    trail: list[Advice] = []
-    for stage in _stages(rule, steps):
-        try:
-            advice = advice_from(stage, *trail[-1:], view)
-        except NoSuchQuantity as error:
-            raise InputError(f"{stage_name(stage)}: {error}") from None
-        value = np.asarray(advice.value, float)
-        if value.ndim > 2 or value.shape[-1:] not in ((), (1,), (view.lanes,)):
-            raise InputError(
-                f"{stage_name(stage)} gave the shape {value.shape}, not ({view.lanes},)."
-            )
-        if not (np.isfinite(value) & (value >= 0)).all():
-            raise InputError(
-                f"{stage_name(stage)} gave {type(advice).__name__} = {value.min():g}, but advice "
-                "must be a finite number, 0 or more. Look for gaps in the data."
-            )
-        trail.append(advice.with_value(value + np.zeros(view.lanes)))
-    return trail
 
 
 def _can_forecast(view: View) -> bool:

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
@@ -13,15 +14,20 @@ from flpy.core.errors import InputError, check_count, check_range, unknown
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.engine import dynamics
+from flpy.engine.advice import Advice, Catch
 from flpy.engine.conditions import Conditions
 from flpy.engine.lanes import Lanes, Stream
 from flpy.engine.schedule import Schedule, in_fishing_mortality, last_past_year
 from flpy.engine.trajectory import BIOLOGY, QUANTITIES
 from flpy.engine.world import read_only
 from flpy.kernels.compile import Array
+from flpy.management.advice_check import advice_from
 from flpy.management.data import Data
 from flpy.management.estimate.base import Estimate
+from flpy.management.procedure import stage_name
 from flpy.management.randomness import Random
+from flpy.management.truth import NoSuchQuantity
+from flpy.management.view import View
 from flpy.population.equilibrium.brp import BRP
 from flpy.population.model import check_stock, iteration_labels
 
@@ -293,3 +299,77 @@ class Assessed(Estimate):
             raise unknown("quantity", name, QUANTITIES)
         values = self._data.assessed(name, years)
         return values if name in (*BIOLOGY, "selectivity") else self._records.lanes.fill(values)
+
+
+def gather(indices: Any, data: Any) -> dict[str, Any]:
+    """Indices and other series in one dict."""
+    indices = {"survey": indices} if isinstance(indices, Index) else indices
+    data = dict(data.items()) if isinstance(data, pd.DataFrame) else data
+    for name, given in (("indices", indices), ("data", data)):
+        if not isinstance(given, Mapping | None):
+            raise InputError(
+                f"{name} must be a dict of series by name, not {type(given).__name__}."
+            )
+    twice = set(indices or {}) & set(data or {})
+    if twice:
+        raise InputError(f"{twice.pop()!r} is in both indices and data.")
+    return {**(indices or {}), **(data or {})}
+
+
+def view_of(estimate: Assessed, year: int, advice_lag: int, previous: Any, seed: int) -> View:
+    """What a rule sees of the records."""
+    data, records = estimate._data, estimate._records
+    listed = previous if isinstance(previous, list | tuple) else [previous]
+    in_force = {}
+    for item in (item for item in listed if item is not None):
+        advice = item if isinstance(item, Advice) else Catch(item)
+        value = labels.labelled("previous", advice.value, ("iter",)).values
+        check_range("previous", value, 0)
+        if value.size not in (1, data.lanes):
+            raise InputError(f"previous has {value.size} values, for {data.lanes} iterations.")
+        in_force[advice.kind] = value
+
+    def realised(kind: str) -> Any:
+        if kind in data:
+            return data.last(kind, 1)[0]
+        if kind == "harvest_rate" and "exploitable_biomass" in estimate.names():
+            return realised("catch") / estimate._find("exploitable_biomass")
+        if kind == "effort" and "fbar" in estimate.names():
+            return 1.0
+        return estimate._find(kind) if kind in estimate.names() else np.nan
+
+    def before(kind: type[Advice]) -> Array:
+        value = in_force[kind.kind] if kind.kind in in_force else realised(kind.kind)
+        if np.isnan(value).any():
+            raise InputError(
+                f"The rule needs the previous {kind.kind}, and the data have none for {data.year}. "
+                f"Give previous=fl.{kind.__name__}(...)."
+            )
+        estimate.read[f"previous {kind.kind}"] = value = np.broadcast_to(value, data.lanes)
+        return value
+
+    return View(
+        estimate, data, year - advice_lag, year, before, records.random(seed, "rule/", year), {}
+    )
+
+
+def apply(stages: list[Callable], view: View) -> list[Advice]:
+    """The advice after a rule, and after each of the modifiers and steps that follow it."""
+    trail: list[Advice] = []
+    for stage in stages:
+        try:
+            advice = advice_from(stage, *trail[-1:], view)
+        except NoSuchQuantity as error:
+            raise InputError(f"{stage_name(stage)}: {error}") from None
+        value = np.asarray(advice.value, float)
+        if value.ndim > 2 or value.shape[-1:] not in ((), (1,), (view.lanes,)):
+            raise InputError(
+                f"{stage_name(stage)} gave the shape {value.shape}, not ({view.lanes},)."
+            )
+        if not (np.isfinite(value) & (value >= 0)).all():
+            raise InputError(
+                f"{stage_name(stage)} gave {type(advice).__name__} = {value.min():g}, but advice "
+                "must be a finite number, 0 or more. Look for gaps in the data."
+            )
+        trail.append(advice.with_value(value + np.zeros(view.lanes)))
+    return trail

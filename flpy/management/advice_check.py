@@ -1,6 +1,6 @@
 """Checking what a rule or a step returns, since it may be a user's own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from flpy.engine.world import World, read_only
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import copy_checked
 from flpy.management.mixing import read_from
+from flpy.management.procedure import stage_name
 from flpy.management.view import View
 
 
@@ -112,3 +113,21 @@ def _remedy(advice: Any) -> str:
     if isinstance(advice, tuple | list):
         return "Return one piece of advice; it can carry a limit, as fl.Catch(x, max_fbar=0.5)."
     return "Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."
+
+
+def advice_from(stage: Callable, *arguments: Any) -> Advice:
+    """Call a stage that may be a user's own, with the view last, and insist on advice."""
+    advice = stage(*arguments)
+    if not isinstance(advice, Advice):
+        raise InputError(
+            f"{stage_name(stage)} returned {type(advice).__name__}, which does not say what it "
+            "measures. Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."
+        )
+    if not isinstance(advice.value, dict):
+        return advice
+    if (fleets := arguments[-1].data.fleets) is None:
+        raise InputError(
+            f"{stage_name(stage)} gave advice by fleet, but real data name no fleets. Give the "
+            "total, and divide it with fl.implement.Allocation."
+        )
+    return advice.with_value(amounts(advice, fleets))

@@ -1,22 +1,25 @@
-"""The shape of a harvest control rule, drawn by applying the rule itself."""
+"""The shape of a harvest control rule, drawn by applying the rule itself.
+
+A rule that follows an index says so in ``plot_axis``, as "index trend" or "index level". Any other
+is drawn against SSB, with its control points marked unless ``plot_axis`` is "unmarked".
+"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from flpy.advice.advise import apply, gather, view_of
-from flpy.advice.recorded import Assessed, RecordedData, Records
+from flpy.advice.recorded import Assessed, RecordedData, Records, apply, gather, view_of
 from flpy.core.errors import InputError, check_range
 from flpy.core.stock import Stock
 from flpy.engine.advice import Advice
+from flpy.engine.lanes import Lanes
 from flpy.kernels.compile import Array
-from flpy.management import rules
 from flpy.management.parameters import walk
-from flpy.management.rules.points import value_of
+from flpy.management.rules.points import Observed, value_of
 from flpy.management.view import View
 from flpy.plots import style, words
 
@@ -83,7 +86,7 @@ def plot_rule(
 
 @dataclass
 class _Sweep:
-    """A rule's surroundings, with one lane for each position on the horizontal axis."""
+    """A rule's surroundings, with one iteration for each position on the horizontal axis."""
 
     rule: Any
     stock: Stock | None
@@ -96,13 +99,14 @@ class _Sweep:
     def __post_init__(self) -> None:
         self._found = [(path[-1], value) for _, path, value in walk(self.rule)]
         self._parts = [self.rule, *(part for _, value in self._found for part in _listed(value))]
-        trend = [p for p in self._parts if isinstance(p, rules.IndexRatio | rules.IndexSlope)]
-        level = [p.index for p in self._parts if isinstance(p, rules.IndexTarget | rules.FProxy)]
-        level += [
-            v.series for n, v in self._found if n == "indicator" and isinstance(v, rules.Observed)
-        ]
+        trend = self._drawn_against("index trend")
+        level = [part.index for part in self._drawn_against("index level")]
+        level += [v.series for n, v in self._found if n == "indicator" and isinstance(v, Observed)]
         self.is_trend = bool(trend)
         self.index = trend[0].index if trend else next(iter(level), None)
+
+    def _drawn_against(self, axis: str) -> list[Any]:
+        return [part for part in self._parts if getattr(part, "plot_axis", None) == axis]
 
     def _records(self, x: Array, y_unit: float) -> Records:
         series, stock, year = dict(self.series), self.stock, _PAST
@@ -111,7 +115,9 @@ class _Sweep:
             series, year = dict(real.series), real.last_year
         if self.index in series and not self.is_trend:
             # The swept levels come after the real years, which a reference period may need.
-            window = max(part.years for part in self._parts if _is_window(part))
+            means = [part for part in self._parts if isinstance(part, Observed)]
+            means += self._drawn_against("index level")
+            window = max(part.years for part in means if isinstance(part.years, int))
             stock, year = None, year + window
             swept = _series(np.tile(x, (window, 1)), year)
             series[self.index] = swept.combine_first(series[self.index])
@@ -129,20 +135,20 @@ class _Sweep:
 
     def view(self, x: Array, x_unit: float = 1.0, y_unit: float = 1.0) -> View:
         records = self._records(x, y_unit)
+        # Every position meets the same random numbers, or the line would be ragged.
+        records.lanes = Lanes.of(np.ones(x.size, int))
         data = _Watched(records, records.last_year, 1, {})
         data.assumed = self.assumed if self._catch_is_unknown() else {}
         estimate = _Swept(data, None if self.index else x, self.assumed, (x_unit, y_unit))
         view = view_of(estimate, records.last_year, 0, self.previous, 1)
-        view.true_refpt = estimate._find  # type: ignore[method-assign, assignment]
-        # Every position meets the same random numbers, or the line would be ragged.
-        view.random._stream = replace(view.random._stream, iters=np.ones(x.size, int))
+        view.true_refpt = estimate._find  # type: ignore[method-assign, assignment]  # noqa: SLF001
         return view
 
     def _catch_is_unknown(self) -> bool:
         return self.stock is None and self.previous is None and "catch" not in self.series
 
     def advice(self, x: Array, x_unit: float = 1.0, y_unit: float = 1.0) -> Advice:
-        return apply(self.rule, [], self.view(x, x_unit, y_unit))[-1]
+        return apply([self.rule], self.view(x, x_unit, y_unit))[-1]
 
     def marks(self) -> list[float]:
         """The rule's control points."""
@@ -150,9 +156,9 @@ class _Sweep:
             return [0.0]
         view = self.view(np.ones(1))
         points = [p for name, value in self._found if name in _POINTS for p in _listed(value)]
-        if any(isinstance(part, rules.CCAMLR) for part in self._parts):
+        if self._drawn_against("unmarked"):
             points = []
-        points += [part.target for part in self._parts if isinstance(part, rules.IndexTarget)]
+        points += [getattr(part, "target", None) for part in self._drawn_against("index level")]
         values = (float(np.ravel(value_of(p, view))[0]) for p in points if p is not None)
         return sorted({value for value in values if value > 0})
 
@@ -225,11 +231,6 @@ def _series(values: Any, last_year: int) -> xr.DataArray:
 
 def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
-
-
-def _is_window(part: Any) -> bool:
-    kinds = (rules.IndexTarget, rules.FProxy, rules.Observed)
-    return isinstance(part, kinds) and isinstance(part.years, int)
 
 
 class _Watched(RecordedData):

@@ -11,7 +11,7 @@ import numpy as np
 from flpy.core.errors import InputError
 from flpy.engine.advice import Advice
 from flpy.kernels.compile import Array
-from flpy.management.advice_check import amounts
+from flpy.management.advice_check import advice_from
 from flpy.management.procedure import stage_name
 from flpy.management.view import View
 
@@ -120,24 +120,6 @@ class Modified(Composite):
         recalling = copy.copy(view)
         recalling._previous = previous
         return recalling
-
-
-def advice_from(stage: Callable, *arguments: Any) -> Advice:
-    """Call a stage that may be a user's own, with the view last, and insist on advice."""
-    advice = stage(*arguments)
-    if not isinstance(advice, Advice):
-        raise InputError(
-            f"{stage_name(stage)} returned {type(advice).__name__}, which does not say what it "
-            "measures. Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."
-        )
-    if not isinstance(advice.value, dict):
-        return advice
-    if (fleets := arguments[-1].data.fleets) is None:
-        raise InputError(
-            f"{stage_name(stage)} gave advice by fleet, but real data name no fleets. Give the "
-            "total, and divide it with fl.implement.Allocation."
-        )
-    return advice.with_value(amounts(advice, fleets))
 
 
 def check_callable(stage: object) -> None:

@@ -5,7 +5,7 @@ Each reads the observer named by ``index``, and passes over years in which it wa
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -55,6 +55,8 @@ class IndexRatio(Rule):
     weights: Sequence[float] | None = None
     index: str = "survey"
     past_tacs: str = "catch"
+
+    plot_axis: ClassVar[str] = "index trend"
 
     def __post_init__(self) -> None:
         check_count("tac_years", self.tac_years, 1)
@@ -118,6 +120,8 @@ class IndexSlope(Rule):
     gain_down: Any = None
     index: str = "survey"
 
+    plot_axis: ClassVar[str] = "index trend"
+
     def __post_init__(self) -> None:
         check_count("years", self.years, 2)
         check_range("gain", self.gain, 0)
@@ -163,6 +167,8 @@ class IndexTarget(Rule):
     catch: Point | None = None
     index: str = "survey"
 
+    plot_axis: ClassVar[str] = "index level"
+
     def __post_init__(self) -> None:
         check_points(self, "target")
         if not (isinstance(self.target, str) or callable(self.target)):
@@ -204,6 +210,8 @@ class FProxy(Rule):
     period: tuple[int, int] | None = None
     trigger: Point = 0.0
     index: str = "survey"
+
+    plot_axis: ClassVar[str] = "index level"
 
     def __post_init__(self) -> None:
         if (self.rate is None) == (self.period is None):

@@ -20,7 +20,8 @@ from flpy.core.errors import (
 )
 from flpy.engine.advice import LIMITS, Advice
 from flpy.kernels.compile import Array
-from flpy.management.rules.base import Composite, advice_from, check_callable
+from flpy.management.advice_check import advice_from
+from flpy.management.rules.base import Composite, check_callable
 from flpy.management.rules.points import Point, check_points, value_of
 from flpy.management.rules.threshold import as_points, by_band, check_rising
 from flpy.management.view import View

@@ -238,6 +238,7 @@ class CCAMLR(Rule):
     b0: Point | None = None
     outlook: Outlook = field(default_factory=Outlook)
 
+    plot_axis: ClassVar[str] = "unmarked"  # its escapement is a share, not an SSB
     block_size: ClassVar[int] = 32
 
     def __post_init__(self) -> None:

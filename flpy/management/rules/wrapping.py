@@ -8,9 +8,10 @@ from typing import Any
 from flpy.engine.advice import Advice
 from flpy.engine.conditions import Conditions
 from flpy.kernels.compile import Array
+from flpy.management.advice_check import advice_from
 from flpy.management.data import Data
 from flpy.management.estimate.base import Estimate
-from flpy.management.rules.base import Composite, advice_from, check_callable
+from flpy.management.rules.base import Composite, check_callable
 from flpy.management.view import View
 
 DRAWS = "_draws"
