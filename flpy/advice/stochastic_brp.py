@@ -193,7 +193,7 @@ class StochasticBRP(Saveable):
         """Draw median landings and risk against F, on a pair of axes."""
         from flpy.plots.stochastic_brp import plot_stochastic_brp
 
-        return plot_stochastic_brp(self, ax=ax)
+        return plot_stochastic_brp(self._curves, {n: getattr(self, n) for n in _POINTS}, ax=ax)
 
     def __repr__(self) -> str:
         lines = [
@@ -207,7 +207,7 @@ class StochasticBRP(Saveable):
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         loaded = cls.__new__(cls)
-        loaded._set(tree.to_dataset())
+        cls._set(loaded, tree.to_dataset())
         return loaded
 
 

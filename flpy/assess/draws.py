@@ -143,7 +143,9 @@ class Draws(Hinted, Saveable):
         """The median and the 50% and 95% intervals of a quantity by year, or its histogram."""
         from flpy.plots.posterior import plot_quantity
 
-        return plot_quantity(self, name, ax=ax)
+        usual = [known for known in ("biomass", "ssb") if known in self.posterior]
+        name = (usual or self.parameter_names)[0] if name is None else name
+        return plot_quantity(self[name], ax=ax)
 
     def plot_trace(self, *names: str, ax: Any = None) -> Any:
         """Each chain's path, with divergences marked; by default for the four worst R-hats."""

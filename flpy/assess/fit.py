@@ -155,13 +155,13 @@ class Fit(Hinted, Saveable):
         """The estimated history, with 95% intervals."""
         from flpy.plots.assessment import plot_fit
 
-        return plot_fit(self, ax=ax)
+        return plot_fit(self.estimates, self.interval, ax=ax)
 
     def plot_residuals(self, *, ax: Any = None) -> Any:
         """Standardised residuals, one panel for each series."""
         from flpy.plots.assessment import plot_residuals
 
-        return plot_residuals(self, ax=ax)
+        return plot_residuals(self.residuals, ax=ax)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"

@@ -60,7 +60,7 @@ class Retrospective(Hinted, Saveable):
         """Every peel of each quantity, with Mohn's rho."""
         from flpy.plots.assessment import plot_retrospective
 
-        return plot_retrospective(self, ax=ax)
+        return plot_retrospective(self.estimates, self.mohns_rho, self.converged, ax=ax)
 
     def __repr__(self) -> str:
         rho = ", ".join(f"{name} {value:+.3f}" for name, value in self.mohns_rho.items())

@@ -170,7 +170,7 @@ class Fleet(Container):
         """Draw selectivity against age. Returns the axes."""
         from flpy.plots.containers import plot_fleet
 
-        return plot_fleet(self, ax=ax)
+        return plot_fleet(self.selectivity, self.name, self.ages, ax=ax)
 
     def _facts(self) -> dict[str, str]:
         pulse = f"in a pulse after {self.timing or 0:.3g} of natural mortality"

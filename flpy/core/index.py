@@ -164,7 +164,7 @@ class Index(Container):
         """Draw the index against year, each age relative to its mean. Returns the axes."""
         from flpy.plots.containers import plot_index
 
-        return plot_index(self, ax=ax)
+        return plot_index(self.index, self.name, self.units["index"], self.plusgroup, ax=ax)
 
     def _facts(self) -> dict[str, str]:
         return super()._facts() | {"timing": "{:.3g}-{:.3g} of the year".format(*self.timing)}

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, unknown, warn
+from flpy.core.errors import InputError, check_range, unknown, warn
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.units import biomass_units, kilograms
@@ -197,9 +197,23 @@ class Economics(Saveable):
 
     def plot(self, most: float | None = None, *, ax: "Sequence[Axes] | None" = None) -> "Figure":
         """Price and revenue once they have settled, against steady landings up to ``most``."""
-        from flpy.plots.ecosystem import plot_economics
+        from flpy.plots.ecosystem import plot_prices, plot_revenue
 
-        return plot_economics(self, most, ax=ax)
+        price, unnamed = self.price, self.replace(name="", variable_cost=0)
+        if isinstance(price, dict):
+            paid = {age: min(own, self.ceiling or np.inf) for age, own in price.items()}
+            return plot_prices(paid, unnamed.units["price"], ax=ax)
+        if most is None:  # up to the landings that fetch nothing
+            sloped = isinstance(price, AutoregressivePrice) and price.slope < 0
+            most = -price.intercept / price.slope if sloped else 1000.0
+        check_range("most", most, 0, strict=True)
+        if self.shares is None and len(self.fleets) > 1:
+            raise InputError(
+                "Revenue depends on the fleets' shares: plot economics.replace(shares=...)."
+            )
+        landings, costed = np.linspace(0, most, 200), bool(self._by_fleet("variable_cost").any())
+        run = unnamed.run(np.tile(landings, (400, 1))).dataset
+        return plot_revenue(landings, self.per, run, has_effort_costs=costed, ax=ax)
 
     def _to_tree(self) -> xr.DataTree:
         settings = settings_of(self)

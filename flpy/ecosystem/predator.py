@@ -293,7 +293,10 @@ class Predator(Saveable):
         """Its stock-recruit curve, and each of its links."""
         from flpy.plots.ecosystem import plot_predator
 
-        return plot_predator(self, ax=ax)
+        spawners = np.linspace(1e-6, 1.5, 300) * self.unfished
+        recruits = self.recruitment["a"] * spawners / (self.recruitment["b"] + spawners)
+        units = (self.biomass_units if self.has_biomass else self.number_units, self.number_units)
+        return plot_predator(self.name, (spawners, recruits), units, self.links, ax=ax)
 
     def _to_tree(self) -> xr.DataTree:
         settings = settings_of(self)

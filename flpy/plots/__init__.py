@@ -14,7 +14,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module(f"{__name__}.style")
     if name == "rule":
         return importlib.import_module(f"{__name__}.rules").plot_rule
-    return getattr(importlib.import_module(f"{__name__}.results"), name)
+    return getattr(importlib.import_module(f"{__name__}.results.kinds"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,6 @@
 """Figures of an assessment: its estimates, its residuals and its retrospective pattern."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from flpy.assess.fit import Fit
-from flpy.assess.retrospective import Retrospective
 from flpy.core.errors import InputError
 from flpy.plots import style, words
 
@@ -31,12 +30,14 @@ def _finish(panel: Axes, array: xr.DataArray) -> None:
     style.from_zero(panel)
 
 
-def plot_fit(fit: Fit, *, ax: Any = None) -> Figure:
+def plot_fit(
+    estimates: xr.Dataset, interval: Callable[[str], xr.DataArray], *, ax: Any = None
+) -> Figure:
     """Each yearly estimate with its 95% interval."""
-    yearly = [array for array in fit.estimates.values() if array.dims == ("year",)]
+    yearly = [array for array in estimates.values() if array.dims == ("year",)]
     panels = _panels(len(yearly), ax, "Estimates and 95% intervals")
     for panel, array in zip(panels, yearly, strict=True):
-        lower, upper = fit.interval(str(array.name)).transpose("limit", "year")
+        lower, upper = interval(str(array.name)).transpose("limit", "year")
         style.band(panel, array["year"], lower, upper)
         panel.plot(array["year"], array, color=style.colour(0))
         _finish(panel, array)
@@ -44,9 +45,8 @@ def plot_fit(fit: Fit, *, ax: Any = None) -> Figure:
     return style.figure(panels[0])
 
 
-def plot_residuals(fit: Fit, *, ax: Any = None) -> Figure:
+def plot_residuals(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     """Standardised residuals: bubbles by age and year, or stems by year."""
-    table = fit.residuals
     if table.empty:
         raise InputError("This fit has no residuals.")
     series = list(table.groupby([table["series"], table["age"].notna()], sort=False))
@@ -80,18 +80,19 @@ def _stems(panel: Axes, rows: pd.DataFrame, colours: np.ndarray) -> None:
     style.amounts(panel.yaxis, "Residual", "SD")
 
 
-def plot_retrospective(retrospective: Retrospective, *, ax: Any = None) -> Figure:
+def plot_retrospective(
+    estimates: xr.Dataset, rho: pd.Series, converged: pd.Series, *, ax: Any = None
+) -> Figure:
     """The peels of each quantity and the 15 years before; a dashed one did not converge."""
-    estimates, rho = retrospective.estimates, retrospective.mohns_rho
     panels = _panels(len(estimates), ax, "Estimates from all the data (black) and from fewer years")
     recent = estimates.tail(year=int(estimates["peel"].max()) + 1 + _YEARS_BEFORE_PEELS)
     for panel, (name, array) in zip(panels, recent.items(), strict=True):
-        for peel, converged in retrospective.converged.items():
+        for peel, is_converged in converged.items():
             line = array.sel(peel=peel).dropna("year")
             panel.plot(
                 line["year"],
                 line,
-                "-" if converged else "--",
+                "-" if is_converged else "--",
                 color="black" if peel == 0 else style.colour((peel - 1) % 6),
                 marker="o",
                 markevery=[-1],

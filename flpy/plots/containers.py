@@ -1,6 +1,7 @@
 """Figures of a stock, an index and a fleet."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -8,8 +9,20 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from flpy.core import Fleet, Index, Stock
 from flpy.plots import style
+
+
+class Stock(Protocol):
+    """What the labels of a stock's figure are taken from."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def units(self) -> Mapping[str, str]: ...
+    @property
+    def ages(self) -> np.ndarray: ...
+    @property
+    def fbar_ages(self) -> tuple[int, int]: ...
 
 
 def _draw(
@@ -31,10 +44,11 @@ def _finish(ax: Axes, name: str, units: str = "") -> None:
         style.legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def plot_stock(stock: Stock, *, ax: Sequence[Axes] | None = None) -> Figure:
+def plot_stock(
+    stock: Stock, series: Mapping[str, xr.DataArray], *, ax: Sequence[Axes] | None = None
+) -> Figure:
     """Recruits, SSB, catch and Fbar against year, on four axes."""
     panels = style.panels(ax, 4, 2, heading=stock.name, sharex=True)
-    series = stock._series()
     rate = "Harvest rate" if stock.units["harvest"] == "hr" else "Fbar"
     labels = {
         "rec": (f"Recruits at age {stock.ages[0]}", series["rec"].units),
@@ -52,35 +66,38 @@ def plot_stock(stock: Stock, *, ax: Sequence[Axes] | None = None) -> Figure:
     return style.figure(panels[0])
 
 
-def plot_index(index: Index, *, ax: Axes | None = None) -> Axes:
+def plot_index(
+    index: xr.DataArray, title: str, units: str, plusgroup: int | None, *, ax: Axes | None = None
+) -> Axes:
     """An index against year. Each age of an index by age is divided by its mean."""
     ax = style.axes(ax)
-    if index.is_biomass:
-        _draw(ax, index.index, "year")
-        _finish(ax, "Index", index.units["index"])
+    if "age" not in index.dims:
+        _draw(ax, index, "year")
+        _finish(ax, "Index", units)
     else:
-        mean = index.index.mean([d for d in index.index.dims if d != "age"])
-        relative = index.index / mean.where(mean > 0)
-        shades = colormaps["viridis"](np.linspace(0, 0.9, index.ages.size))
-        for age, shade in zip(index.ages, shades, strict=True):
-            name = f"Age {age}{'+' if age == index.plusgroup else ''}"
+        mean = index.mean([d for d in index.dims if d != "age"])
+        relative = index / mean.where(mean > 0)
+        shades = colormaps["viridis"](np.linspace(0, 0.9, index.sizes["age"]))
+        for age, shade in zip(index["age"].values, shades, strict=True):
+            name = f"Age {age}{'+' if age == plusgroup else ''}"
             _draw(ax, relative.sel(age=age, drop=True), "year", name, shade)
         _finish(ax, "Index relative to its mean at each age")
     style.steps(ax.xaxis)
-    style.title(ax, index.name)
+    style.title(ax, title)
     return ax
 
 
-def plot_fleet(fleet: Fleet, *, ax: Axes | None = None) -> Axes:
+def plot_fleet(
+    selectivity: xr.DataArray, title: str, ages: np.ndarray, *, ax: Axes | None = None
+) -> Axes:
     """A fleet's selectivity against age: in its first and last year, if it changes."""
     ax = style.axes(ax)
-    selectivity = fleet.selectivity
     if "age" not in selectivity.dims:
-        selectivity = selectivity.expand_dims(age=fleet.ages if fleet.ages.size else 1)
+        selectivity = selectivity.expand_dims(age=ages if ages.size else 1)
     if "year" in selectivity.dims:
-        selectivity = selectivity.sel(year=np.unique(fleet.years[[0, -1]]))
+        selectivity = selectivity.sel(year=np.unique(selectivity["year"][[0, -1]]))
     _draw(ax, selectivity, "age")
     _finish(ax, "Selectivity")
-    style.steps(ax.xaxis, "Age (years)" if fleet.ages.size else "Age class")
-    style.title(ax, fleet.name)
+    style.steps(ax.xaxis, "Age (years)" if ages.size else "Age class")
+    style.title(ax, title)
     return ax

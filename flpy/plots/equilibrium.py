@@ -1,31 +1,37 @@
 """Equilibrium curves and their reference points."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flpy.plots import style, words
 
-if TYPE_CHECKING:
-    from flpy.population.equilibrium.brp import BRP
 
-
-def plot_equilibrium(brp: "BRP", *, ax: Sequence[Axes] | None = None) -> Figure:
+def plot_equilibrium(
+    inputs: xr.Dataset,
+    curves: xr.Dataset,
+    refpts: xr.DataArray,
+    spr0: Any,
+    *,
+    per_recruit: bool,
+    ax: Sequence[Axes] | None = None,
+) -> Figure:
     """Landings, SSB and recruits against Fbar, and landings against SSB.
 
     With prices, profit replaces recruits; with no curve, the share of unfished SSB does.
     """
-    four = style.panels(ax, 4, 2, heading=brp.inputs.attrs["name"])
-    curves, points = brp.curves(), style.median(brp.refpts).to_dataset("quantity").to_dataframe()
+    four = style.panels(ax, 4, 2, heading=inputs.attrs["name"])
+    points = style.median(refpts).to_dataset("quantity").to_dataframe()
     points = points.rename(columns={"harvest": "fbar", "yield": "landings"})
     points = points[points.fbar <= float(curves.fbar[-1])]
-    third = "profit" if "price" in brp.inputs else "share" if brp.sr is None else "rec"
+    third = "profit" if "price" in inputs else "share" if per_recruit else "rec"
     if third == "share":
-        curves["share"] = 100 * curves["spr"] / brp.spr0
-        points = points.assign(share=100 * points["ssb"] / np.median(brp.spr0))
+        curves["share"] = 100 * curves["spr"] / spr0
+        points = points.assign(share=100 * points["ssb"] / np.median(spr0))
     views = [("fbar", "landings"), ("fbar", "ssb"), ("fbar", third), ("ssb", "landings")]
 
     def label(key: str) -> tuple[str, str]:
@@ -33,7 +39,7 @@ def plot_equilibrium(brp: "BRP", *, ax: Sequence[Axes] | None = None) -> Figure:
             return "Fbar", "per year"
         if key == "share":
             return "SSB per recruit", "% of unfished"
-        if brp.sr is None:
+        if per_recruit:
             return f"{words.quantity(key)} per recruit", curves["spr"].units * (key != "profit")
         return words.quantity(key), curves[key].units
 

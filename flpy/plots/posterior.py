@@ -1,25 +1,22 @@
 """Figures of draws from a posterior."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flpy.core.errors import InputError
 from flpy.plots import style, words
 
-if TYPE_CHECKING:
-    from flpy.assess.draws import Draws
+_LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
-def plot_quantity(draws: "Draws", name: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """A quantity's median and intervals along its one dimension, or its histogram."""
-    if name is None:
-        usual = [known for known in ("biomass", "ssb") if known in draws.posterior]
-        name = (usual or draws.parameter_names)[0]
-    values = draws[name]
+def plot_quantity(values: xr.DataArray, *, ax: Axes | None = None) -> Axes:
+    """Of draws (chain, draw, ...): the median and intervals along a dimension, or a histogram."""
+    name = str(values.name)
     if values.ndim > 3:
         raise InputError(f"{name} varies by {values.dims[2:]}. Plot a quantity with one dimension.")
     ax, units = style.axes(ax), values.attrs.get("units", "")
@@ -29,7 +26,7 @@ def plot_quantity(draws: "Draws", name: str | None = None, *, ax: Axes | None = 
         style.amounts(ax.yaxis, "Draws")
         return ax
     along = values[values.dims[2]]
-    low, lower, median, upper, high = draws.quantile(name, [0.025, 0.25, 0.5, 0.75, 0.975]).values
+    low, lower, median, upper, high = np.quantile(values.values, _LEVELS, axis=(0, 1))
     style.band(ax, along.values, low, high).set_label("95% interval")
     style.band(ax, along.values, lower, upper, inner=True).set_label("50% interval")
     ax.plot(along.values, median, color=style.colour(0), label="Median")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -11,9 +11,6 @@ from matplotlib.figure import Figure
 
 from flpy.core.errors import InputError, check_range
 from flpy.plots import style, words
-
-if TYPE_CHECKING:
-    from flpy.population.recruitment.curve import StockRecruit
 
 _DOTS = {"marker": "o", "markersize": 4, "linestyle": "", "color": "0.25"}
 _RECENT_YEARS = 10
@@ -24,13 +21,27 @@ _MODELS = {
 }
 
 
-def _model(sr: "StockRecruit") -> str:
+class Curve(Protocol):
+    """A stock-recruit curve. Only a fitted one has ``ssb`` and ``rec``."""
+
+    @property
+    def model(self) -> str: ...
+    @property
+    def params(self) -> Any: ...
+    @property
+    def fitted(self) -> bool: ...
+    @property
+    def ssb(self) -> xr.DataArray: ...
+    @property
+    def rec(self) -> xr.DataArray: ...
+    def predict(self, ssb: Any) -> Any: ...
+
+
+def _model(sr: Curve) -> str:
     return _MODELS.get(sr.model, words.quantity(sr.model))
 
 
-def plot_stock_recruit(
-    sr: "StockRecruit", *, max_ssb: float | None = None, ax: Axes | None = None
-) -> Axes:
+def plot_stock_recruit(sr: Curve, *, max_ssb: float | None = None, ax: Axes | None = None) -> Axes:
     """The curve, with its data if fitted and a 90% band if it has iterations."""
     max_ssb = _natural_range(sr) if max_ssb is None else max_ssb
     check_range("max_ssb", max_ssb, 0, strict=True)
@@ -48,7 +59,7 @@ def plot_stock_recruit(
     return ax
 
 
-def plot_recent_recruitment(curves: Mapping[str, "StockRecruit"], blim: float) -> Axes:
+def plot_recent_recruitment(curves: Mapping[str, Curve], blim: float) -> Axes:
     """The first curve with its data, Blim and the last ten years marked; and any that differ."""
     (name, sr), *others = curves.items()
     max_ssb = max(_natural_range(sr), 1.1 * blim)
@@ -69,7 +80,7 @@ def plot_recent_recruitment(curves: Mapping[str, "StockRecruit"], blim: float) -
     return ax
 
 
-def _natural_range(sr: "StockRecruit") -> float:
+def _natural_range(sr: Curve) -> float:
     """An SSB beyond the data, or beyond the bend of a given curve."""
     if sr.fitted:
         return 1.1 * float(style.median(sr.ssb).max())
@@ -79,9 +90,11 @@ def _natural_range(sr: "StockRecruit") -> float:
     raise InputError("This curve has no scale of its own. Give max_ssb=.")
 
 
-def plot_residuals(sr: "StockRecruit", *, ax: Sequence[Axes] | None = None) -> Figure:
+def plot_residuals(
+    sr: Curve, residuals: xr.DataArray, sd: Any, rho: Any, *, ax: Sequence[Axes] | None = None
+) -> Figure:
     """Residuals against year, SSB, the year before's, and normal quantiles; medians if several."""
-    residuals, ssb = style.median(sr.residuals), style.median(sr.ssb)
+    residuals, ssb = style.median(residuals), style.median(sr.ssb)
     four = style.panels(ax, 4, 2, heading=f"{_model(sr)}: residuals")
     ordered = np.sort(residuals.dropna("year"))
     normal = [NormalDist().inv_cdf((rank + 0.5) / ordered.size) for rank in range(ordered.size)]
@@ -94,7 +107,7 @@ def plot_residuals(sr: "StockRecruit", *, ax: Sequence[Axes] | None = None) -> F
     style.amounts(four[1].xaxis, "SSB", sr.ssb.attrs.get("units", ""))
     style.amounts(four[2].xaxis, "Log residual of the year before")
     style.amounts(four[3].xaxis, "Normal quantile")
-    slopes = (0, 0, np.median(sr.rho), np.median(sr.sd))
+    slopes = (0, 0, np.median(rho), np.median(sd))
     for axis, slope in zip(four, slopes, strict=True):
         x = np.array(axis.dataLim.intervalx)
         axis.plot(x, slope * x, color=style.colour(0), zorder=1)

@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 
-from flpy.mse.tuning.result import Tuning
 from flpy.plots import style, words
 
 _ALLOWED: dict[str, Any] = {"color": "0.4", "s": 16, "linewidths": 0, "label": "Candidates"}
@@ -18,13 +19,14 @@ _REFUSED: dict[str, Any] = {
 }
 
 
-def plot_tuning(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
+def plot_tuning(
+    search: xr.Dataset, table: pd.DataFrame, fresh: pd.DataFrame, *, ax: Axes | None = None
+) -> Axes:
     """The Pareto front's first two objectives; or the score, by a lone parameter or generation."""
-    ax, notes = style.axes(ax), tuning._dataset.attrs
+    ax, notes = style.axes(ax), search.attrs
     aims, names = [*notes["target"], *notes["objectives"]], list(notes["parameters"])
     x = aims[1] if len(aims) > 1 else names[0] if len(names) == 1 else "generation"
-    y, table, front = aims[0], tuning.candidates, tuning.front
-    allowed = tuning._dataset["allowed"].values
+    y, front, allowed = aims[0], table.iloc[search["winner"].values], search["allowed"].values
     for tried, look in ((table[allowed], _ALLOWED), (table[~allowed], _REFUSED)):
         if len(tried):
             ax.scatter(tried[x], tried[y], **look)
@@ -34,10 +36,18 @@ def plot_tuning(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
         )
         style.amounts(axis, *((name,) if name in names else words.metric(name, *about)))
     if x == "generation":
-        _best_so_far(ax, tuning, y)
+        sign = 1 if notes["objectives"][y] == "higher" else -1
+        best = sign * (sign * table[y])[allowed].groupby(table["generation"]).max().cummax()
+        ax.step(best.index, best, where="post", color=style.colour(0), label="Best so far")
+        style.steps(ax.xaxis, "Generation")
+        # The axis is cut to the better scores.
+        finite = table[y][np.isfinite(table[y])]
+        shown = np.r_[best, finite.quantile(0.5 - 0.25 * sign), fresh[y].dropna()]
+        if margin := 0.08 * np.ptp(shown):
+            ax.set_ylim(shown.min() - margin, shown.max() + margin)
     for level in notes["target"].values():
         ax.axhline(level, color="0.3", linestyle="--", linewidth=1, label="Target")
-    fresh = tuning.fresh.assign(generation=front["generation"])
+    fresh = fresh.assign(generation=front["generation"])
     winner = "Pareto front" if len(aims) > 1 else "Winner"
     ax.scatter(front[x], front[y], color=style.colour(0), s=44, label=winner, zorder=3)
     ax.scatter(
@@ -51,17 +61,3 @@ def plot_tuning(tuning: Tuning, *, ax: Axes | None = None) -> Axes:
     )
     style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return ax
-
-
-def _best_so_far(ax: Axes, tuning: Tuning, score: str) -> None:
-    """The best allowed score up to each generation, with the axis cut to the better scores."""
-    table = tuning.candidates
-    sign = 1 if tuning._dataset.attrs["objectives"][score] == "higher" else -1
-    allowed = table[tuning._dataset["allowed"].values]
-    best = sign * (sign * allowed[score]).groupby(allowed["generation"]).max().cummax()
-    ax.step(best.index, best, where="post", color=style.colour(0), label="Best so far")
-    style.steps(ax.xaxis, "Generation")
-    finite = table[score][np.isfinite(table[score])]
-    shown = np.r_[best, finite.quantile(0.5 - 0.25 * sign), tuning.fresh[score].dropna()]
-    if margin := 0.08 * np.ptp(shown):
-        ax.set_ylim(shown.min() - margin, shown.max() + margin)

@@ -1,7 +1,14 @@
-"""What figures and the report call quantities, metrics and units."""
+"""What figures and the report call quantities, metrics and units, and how they print numbers."""
 
+import math
 import re
+from numbers import Integral, Real
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+MISSING = "n/a"
 _NAMES = {
     "ssb": "SSB",
     "fbar": "Fbar",
@@ -44,6 +51,39 @@ _SLOTS = {
 _IN_CODE = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9.]+)*")
 _ASIDES = re.compile(r"; (mean|median) over (years and )?iterations$| \([A-Z][^()]* \d{4}\)")
 _LONGEST = 130
+
+
+def number(value: Any) -> str:
+    """A number to three significant figures, or whole if it is larger; anything else as it is.
+
+    >>> [number(value) for value in (0.012345, 2.0, 123456.7, 3e-9, 2017, float("nan"))]
+    ['0.0123', '2.00', '123,457', '3.00e-09', '2017', 'n/a']
+    """
+    if value is None or value is pd.NA:
+        return MISSING
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return str(value)
+    size = abs(float(value))
+    if math.isnan(size):
+        return MISSING
+    if size == 0:
+        return "0"
+    if not 1e-5 <= size < 1e12:
+        return f"{value:.2e}"
+    text = f"{value:,.{max(2 - math.floor(math.log10(size)), 0)}f}"
+    return re.sub(r"(\.\d{3}\d*?)0*$", r"\1", text)
+
+
+def join(label: Any) -> str:
+    """A label, or the parts of one joined with spaces.
+
+    >>> join(("BB3yr", 0.8, 0.30000000000000004, 1.0))
+    'BB3yr 0.8 0.3 1'
+    """
+    parts = label if isinstance(label, tuple) else (label,)
+    return " ".join(f"{part:.10g}" if isinstance(part, float) else str(part) for part in parts)
 
 
 def quantity(name: object) -> str:

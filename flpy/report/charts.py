@@ -8,7 +8,7 @@ import pandas as pd
 
 from flpy.core.errors import InputError
 from flpy.plots import words
-from flpy.plots.results_cases import RISK_LIMIT, Cases, default_axes
+from flpy.plots.results.cases import RISK_LIMIT, Cases, default_axes
 from flpy.plots.spread import quantiles
 from flpy.report.scores import Scores, main_gain
 from flpy.report.verdict import Verdict

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import pandas as pd
 
@@ -16,14 +16,13 @@ from flpy.core.cells import guard
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.storage import Saveable, save
-from flpy.plots.results_cases import Cases
+from flpy.plots.results.cases import Cases, Run
 from flpy.report.comparison import Comparison, comparison_table, verdict
 from flpy.report.page import render
 from flpy.report.scores import Scores, gather, name_operating_models
 from flpy.report.terminal import summary
-from flpy.report.text import as_text
+from flpy.report.text import as_text, printable
 from flpy.report.verdict import Verdict, gather_checks, judge
-from flpy.results.run import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,7 +73,7 @@ class Outcome:
     """
 
     title: str
-    results: Results | Mapping[str, Saveable]
+    results: Run | Mapping[str, Saveable]
     summary: str = ""
     metrics: Any = None
     descriptions: Mapping[str, str] = field(default_factory=dict)
@@ -86,7 +85,7 @@ class Outcome:
     limits: Mapping[str, float] | None = None
     advice: Mapping[str, Decision] = field(default_factory=dict)
     checks: pd.DataFrame | None = None
-    robustness: Results | None = None
+    robustness: Run | None = None
 
     def __post_init__(self) -> None:
         runs = self._runs if self.robustness is None else self._robustness
@@ -94,14 +93,14 @@ class Outcome:
 
     @cached_property
     def _robustness(self) -> dict[str, Cases]:
-        if not isinstance(self.robustness, Results) or isinstance(self.metrics, pd.DataFrame):
+        if not _is_run(self.robustness) or isinstance(self.metrics, pd.DataFrame):
             raise InputError("robustness must be one run, and metrics not a finished table.")
         return {"": Cases(self.robustness)}
 
     @cached_property
     def _runs(self) -> dict[str, Cases]:
         named = self.results if isinstance(self.results, Mapping) else {"": self.results}
-        runs = {str(name): Cases(run) for name, run in named.items() if isinstance(run, Results)}
+        runs = {str(name): Cases(run) for name, run in named.items() if _is_run(run)}
         name_operating_models(runs)
         return runs
 
@@ -123,7 +122,7 @@ class Outcome:
 
     def to_html(self) -> str:
         """The report, as one page that needs no other file."""
-        return render(self, *self._shown)
+        return render(vars(self), *self._shown)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write results.nc, report.html and metrics.csv, and return their paths.
@@ -133,7 +132,7 @@ class Outcome:
         """
         target = prepare_folder(folder)
         texts = {"report.html": self.to_html(), "metrics.csv": _csv(self._scores.long())}
-        runs = {"results.nc": self.results}
+        runs: dict[str, Any] = {"results.nc": self.results}
         if self.comparison:
             rows = comparison_table(self.comparison).drop(columns="note")
             rows["within"] = rows["within"].map({True: "true", False: "false"})
@@ -150,13 +149,32 @@ class Outcome:
         return [Path(folder) / name for name in FILES if name in runs or name in texts]
 
     def __repr__(self) -> str:
-        parts = summary(self, *self._shown[1:])
+        robust = self.robustness is not None
+        parts = summary(*self._shown[1:], self.notes, self.checks, first_om_only=robust)
         if self.comparison:
             rows = comparison_table(self.comparison).drop(columns="note")
             # A long table is cut short, and the misses must not be what is cut.
             rows = rows.sort_values("within", kind="stable") if len(rows) > 40 else rows
             parts += [as_text(rows), verdict(self.comparison)]
-        return "\n\n".join(parts)
+        return "\n\n".join(filter(None, [printable(self.title), *parts]))
+
+
+def _is_run(item: object) -> TypeGuard[Run]:
+    return hasattr(type(item), "by_iteration")
+
+
+def write_report(
+    run: Run,
+    path: str | os.PathLike[str],
+    *,
+    title: str = "Management strategy evaluation",
+    **contents: Any,
+) -> Path:
+    """Write one HTML page that compares a run's procedures. ``contents`` are an outcome's."""
+    with replacing(path) as scratch:
+        page = Outcome(title=title, results=run, **contents).to_html()
+        scratch.write_bytes(page.encode("utf-8", "replace"))
+    return Path(path)
 
 
 def prepare_folder(folder: str | os.PathLike[str]) -> Path:

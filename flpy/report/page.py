@@ -3,7 +3,7 @@
 import base64
 import io
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,24 +11,22 @@ import pandas as pd
 from flpy.core.labels import describe
 from flpy.core.version import __version__
 from flpy.plots import words
-from flpy.plots.results_cases import Cases
+from flpy.plots.results.cases import Cases
 from flpy.report.charts import chart_data
 from flpy.report.comparison import comparison_table, verdict
 from flpy.report.scores import Scores, marked
-from flpy.report.text import flat, is_numeric, number
+from flpy.report.text import flat, is_numeric
 from flpy.report.verdict import Verdict
-
-if TYPE_CHECKING:
-    from flpy.report.outcome import Outcome
 
 _ROWS, _LISTED, _RISK_PANELS = 2000, 60, 6
 
 
-def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores, answer: Verdict) -> str:
-    """The page for an outcome."""
+def render(
+    outcome: Mapping[str, Any], runs: Mapping[str, Cases], scores: Scores, answer: Verdict
+) -> str:
+    """The page, from the fields of an ``Outcome`` by name."""
     import jinja2
 
-    assert outcome.checks is not None
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("flpy.report"),
         autoescape=True,
@@ -38,26 +36,26 @@ def render(outcome: "Outcome", runs: Mapping[str, Cases], scores: Scores, answer
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["spelt_out"] = words.spelt_out
-    data = chart_data(runs, scores, answer, outcome.metrics)
+    data = chart_data(runs, scores, answer, outcome["metrics"])
     first = scores.values.loc[[data["oms"][0]["name"]]].droplevel("om")
-    comparison = comparison_table(outcome.comparison).sort_values("within", kind="stable")
+    comparison = comparison_table(outcome["comparison"]).sort_values("within", kind="stable")
     return environment.get_template("report.html").render(
         outcome=outcome,
         version=__version__,
         data=data,
         facts=_facts(runs, scores),
         answer=answer,
-        checks=outcome.checks.reset_index(names="name").to_dict("records"),
+        checks=outcome["checks"].reset_index(names="name").to_dict("records"),
         performance=marked(first.head(_LISTED), answer.measures),
-        procedures=_described(runs, scores, outcome.descriptions, "procedure"),
-        models=_described(runs, scores, outcome.descriptions, "om"),
+        procedures=_described(runs, scores, outcome["descriptions"], "procedure"),
+        models=_described(runs, scores, outcome["descriptions"], "om"),
         grids=_grids(runs),
         trouble=_trouble(runs),
         comparison=_cells(comparison.loc[:, (comparison != "").any()], len(comparison)),
-        verdict=verdict(outcome.comparison),
-        tables={caption: _cells(table) for caption, table in outcome.tables.items()},
-        figures={caption: _picture(figure) for caption, figure in outcome.figures.items()},
-        stills=_stills(runs, outcome.metrics, data, answer.closed),
+        verdict=verdict(outcome["comparison"]),
+        tables={caption: _cells(table) for caption, table in outcome["tables"].items()},
+        figures={caption: _picture(figure) for caption, figure in outcome["figures"].items()},
+        stills=_stills(runs, outcome["metrics"], data, answer.closed),
     )
 
 
@@ -142,7 +140,10 @@ def _cells(table: pd.DataFrame, most: int = _ROWS) -> dict[str, Any]:
     shown = flat(table.head(most))
     numeric = [is_numeric(column) for _, column in shown.items()]
     rows = [
-        [(number(value), value if flag else None) for value, flag in zip(row, numeric, strict=True)]
+        [
+            (words.number(value), value if flag else None)
+            for value, flag in zip(row, numeric, strict=True)
+        ]
         for row in shown.itertuples(index=False, name=None)
     ]
     headings = list(zip(shown.columns, numeric, strict=True))
@@ -164,7 +165,9 @@ def _stills(
     """Plain pictures of the first operating model, for a viewer that runs no scripts."""
     from matplotlib import pyplot as plt
 
-    from flpy.plots import results, results_series, style
+    from flpy.plots import style
+    from flpy.plots.results.metrics import tradeoff
+    from flpy.plots.results.series import kobe, ribbons, risk_by_year
 
     cases = next(iter(runs.values()), None)
     if cases is None or len(runs) > 1 or len(cases) > _LISTED:
@@ -176,19 +179,19 @@ def _stills(
         if cases.risk(0) is not None and len(cases.by_om()) <= _RISK_PANELS:
             # A closed fishery goes last, so that the others keep their colours without it.
             order = {"procedure": sorted(names, key=closed.__contains__)} if names else {}
-            figures["risk"] = results_series.risk_by_year(run.sel(**order), data["riskLimit"])
+            figures["risk"] = risk_by_year(run.sel(**order), data["riskLimit"])
         if "om" in run.dataset.dims:
             run = run.sel(om=run.dataset["om"].values[0])
         if fishing != names:
             run = run.sel(procedure=fishing)
         if not isinstance(metrics, pd.DataFrame):
             x, y = (data["metrics"][place]["name"] for place in data["axes"])
-            figures["tradeoff"] = results.tradeoff(run, x, y, metrics=metrics)
+            figures["tradeoff"] = tradeoff(run, x, y, metrics=metrics)
         if cases.main_series():
             panel = style.axes(size=(8, 4))
-            figures["ribbons"] = results.ribbons(run, cases.main_series()[0], ax=panel)
+            figures["ribbons"] = ribbons(run, cases.main_series()[0], ax=panel)
         if cases.status(0) is not None:
-            figures["kobe"] = results.kobe(run)
+            figures["kobe"] = kobe(run)
     for figure in figures.values():
         plt.close(figure)
     return {name: _picture(figure, 100) for name, figure in figures.items()}

@@ -10,8 +10,8 @@ import pandas as pd
 
 from flpy.core.errors import InputError
 from flpy.plots import words
-from flpy.plots.results_cases import Cases, default_axes
-from flpy.report.text import join, number
+from flpy.plots.results.cases import Cases, default_axes
+from flpy.plots.words import join, number
 
 _LABELS = ["om", "procedure"]
 _NOTES = ("description", "units", "better")

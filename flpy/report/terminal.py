@@ -1,6 +1,7 @@
 """The report's verdict, checks and metrics as plain text."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -8,18 +9,17 @@ from flpy.report.scores import Scores, marked
 from flpy.report.text import as_text, paragraph, printable
 from flpy.report.verdict import Verdict
 
-if TYPE_CHECKING:
-    from flpy.report.outcome import Outcome
-
 _ROWS = 40
 
 
-def summary(outcome: "Outcome", scores: Scores, answer: Verdict) -> list[str]:
+def summary(
+    scores: Scores, answer: Verdict, notes: Mapping[str, str], checks: Any, *, first_om_only: bool
+) -> list[str]:
     """The blocks of text that an outcome prints as. The verdict comes last, to stay in sight."""
     values, oms = scores.values, scores.values.index.unique("om")
-    if oms.size == 1 or outcome.robustness is not None:
+    if oms.size == 1 or first_om_only:
         values = values.loc[oms[0]]
-    caption = f"All metrics, {oms[0]}" if outcome.robustness is not None else ""
+    caption = f"All metrics, {oms[0]}" if first_om_only else ""
     metrics = _table(marked(values.head(_ROWS), answer.measures), caption)
     if len(values) > _ROWS:
         metrics += f"\n... and {len(values) - _ROWS:,} more rows"
@@ -27,14 +27,14 @@ def summary(outcome: "Outcome", scores: Scores, answer: Verdict) -> list[str]:
         paragraph(", ".join([f"{label}: {value}", *(words for words, _ in remarks)]))
         for label, value, remarks in answer.status
     )
-    parts = [printable(outcome.title), metrics]
+    parts = [metrics]
     if not answer.table.empty:
         groups = answer.table.columns.get_level_values(0)
         order = sorted(groups.unique(), key=lambda om: not om)
         parts += [_table(answer.table.loc[:, groups == om], om) for om in order]
-    parts += [paragraph(f"{heading}. {text}") for heading, text in outcome.notes.items()]
+    parts += [paragraph(f"{heading}. {text}") for heading, text in notes.items()]
     parts += ["\n".join(status), paragraph(" ".join([answer.headline[0], *answer.reasons]))]
-    return list(filter(None, [*parts, _checks(outcome.checks)]))
+    return list(filter(None, [*parts, _checks(checks)]))
 
 
 def _table(cells: pd.DataFrame, caption: str) -> str:

@@ -1,39 +1,12 @@
 """Numbers and tables as text."""
 
-import math
 import re
 import textwrap
 from collections.abc import Iterable
-from numbers import Integral, Real
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-MISSING = "n/a"
-
-
-def number(value: Any) -> str:
-    """A number to three significant figures, or whole if it is larger; anything else as it is.
-
-    >>> [number(value) for value in (0.012345, 2.0, 123456.7, 3e-9, 2017, float("nan"))]
-    ['0.0123', '2.00', '123,457', '3.00e-09', '2017', 'n/a']
-    """
-    if value is None or value is pd.NA:
-        return MISSING
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, Integral) or not isinstance(value, Real):
-        return str(value)
-    size = abs(float(value))
-    if math.isnan(size):
-        return MISSING
-    if size == 0:
-        return "0"
-    if not 1e-5 <= size < 1e12:
-        return f"{value:.2e}"
-    text = f"{value:,.{max(2 - math.floor(math.log10(size)), 0)}f}"
-    return re.sub(r"(\.\d{3}\d*?)0*$", r"\1", text)
+from flpy.plots.words import join, number
 
 
 def printable(text: object) -> str:
@@ -68,16 +41,6 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     labels = table.index.to_frame(index=False)
     labels.columns = [name or "" for name in table.index.names]
     return pd.concat([labels.map(join), body], axis="columns")
-
-
-def join(label: Any) -> str:
-    """A label, or the parts of one joined with spaces.
-
-    >>> join(("BB3yr", 0.8, 0.30000000000000004, 1.0))
-    'BB3yr 0.8 0.3 1'
-    """
-    parts = label if isinstance(label, tuple) else (label,)
-    return " ".join(f"{part:.10g}" if isinstance(part, float) else str(part) for part in parts)
 
 
 def is_numeric(column: pd.Series) -> bool:

@@ -10,9 +10,10 @@ import pandas as pd
 from flpy.advice.decision import Decision
 from flpy.core.checks import table as checks_table
 from flpy.core.errors import InputError, check_range, unknown
-from flpy.plots.results_cases import RISK_LIMIT, Cases
+from flpy.plots.results.cases import RISK_LIMIT, Cases
+from flpy.plots.words import MISSING, number
 from flpy.report.scores import Measure, Scores, main_gain, measures
-from flpy.report.text import MISSING, listing, number
+from flpy.report.text import listing
 
 _RISK = "ICES risk 3: probability of SSB below Blim"
 _LONG_TERM = "risk3_long_term"

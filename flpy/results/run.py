@@ -296,7 +296,7 @@ class Results(Hinted, Saveable):
         The first argument, ``kind``, is "ribbons", "tradeoff", "kobe", "boxes", "table" or
         "heatmap". The others go to the function of that name in ``fl.plots``.
         """
-        from flpy.plots.results import plot
+        from flpy.plots.results.kinds import plot
 
         return plot(self, *args, **options)
 
@@ -307,7 +307,7 @@ class Results(Hinted, Saveable):
         ``descriptions``, ``assumptions``, ``tables``, ``figures``, ``notes``, ``limits``,
         ``advice``, ``checks`` and ``robustness``.
         """
-        from flpy.report import write_report
+        from flpy.report.outcome import write_report
 
         return write_report(self, path, **options)
 

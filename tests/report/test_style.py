@@ -10,7 +10,7 @@ from matplotlib import pyplot as plt
 
 import flpy as fl
 from flpy.plots import style, ticks
-from flpy.plots.results_cases import Cases
+from flpy.plots.results.cases import Cases
 from flpy.report import charts, scores, verdict
 
 

@@ -10,7 +10,7 @@ from flpy.cli.running import add_running_flags, ranged
 from flpy.core.checks import Check
 from flpy.core.errors import InputError
 from flpy.core.text.source import existing
-from flpy.report.text import number
+from flpy.plots.words import number
 
 DEFAULT_ITERS = 500
 _POSITIVE, _SPREAD = ranged(float, 0, strict=True), ranged(float, 0, 3)

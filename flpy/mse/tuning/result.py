@@ -120,7 +120,7 @@ class Tuning(Hinted, Saveable):
         """The score against a lone parameter, the course of a search, or the Pareto front."""
         from flpy.plots.tuning import plot_tuning
 
-        return plot_tuning(self, ax=ax)
+        return plot_tuning(self._dataset, self.candidates, self.fresh, ax=ax)
 
     def __repr__(self) -> str:
         data, notes = self._dataset, self._dataset.attrs

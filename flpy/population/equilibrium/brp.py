@@ -365,7 +365,8 @@ class BRP(Hinted, Saveable):
         """Draw the equilibrium curves, with the reference points marked."""
         from flpy.plots.equilibrium import plot_equilibrium
 
-        return plot_equilibrium(self, ax=ax)
+        data = (self.inputs, self.curves(), self.refpts, self.spr0)
+        return plot_equilibrium(*data, per_recruit=self.sr is None, ax=ax)
 
     def __repr__(self) -> str:
         attrs, table = self._inputs.attrs, self.refpts

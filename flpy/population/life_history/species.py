@@ -351,7 +351,7 @@ class LifeHistory(Hinted, Saveable):
         """Draw length, weight, natural mortality, maturity and selectivity at age."""
         from flpy.plots.life_history import plot_life_history
 
-        return plot_life_history(self, ax=ax)
+        return plot_life_history(self.at_age, self.name, self.params, ax=ax)
 
     def __repr__(self) -> str:
         p = self._params

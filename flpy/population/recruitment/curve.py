@@ -371,7 +371,7 @@ class StockRecruit(Hinted, Saveable):
         """Draw the residuals against year, SSB, the year before's, and normal quantiles."""
         from flpy.plots.recruitment import plot_residuals
 
-        return plot_residuals(self, ax=ax)
+        return plot_residuals(self, self.residuals, self.sd, self.rho, ax=ax)
 
     def __repr__(self) -> str:
         formula = "your function" if self._function else f"R = {MODELS[self._model].formula}"

@@ -1,24 +1,22 @@
 """The figures of a run, by name."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from flpy.core.errors import unknown
-from flpy.plots.results_cases import Cases
-from flpy.plots.results_grids import heatmap
-from flpy.plots.results_metrics import MOST_ROWS, boxes, table, tradeoff
-from flpy.plots.results_series import kobe, ribbons
-from flpy.results.run import Results
+from flpy.plots.results.cases import Cases, Run
+from flpy.plots.results.grids import heatmap
+from flpy.plots.results.metrics import MOST_ROWS, boxes, table, tradeoff
+from flpy.plots.results.series import kobe, ribbons
 
 KINDS: dict[str, Callable[..., Figure]] = {
     draw.__name__: draw for draw in (ribbons, tradeoff, kobe, boxes, table, heatmap)
 }
 
 
-def plot(run: Results, kind: str | None = None, *args: Any, **options: Any) -> Figure:
+def plot(run: Run, kind: str | None = None, *args: Any, **options: Any) -> Figure:
     """Draw a run, and return the figure.
 
     Parameters
@@ -33,8 +31,4 @@ def plot(run: Results, kind: str | None = None, *args: Any, **options: Any) -> F
         kind = "ribbons" if cases.yearly() else "table" if len(cases) <= MOST_ROWS else "tradeoff"
     if not isinstance(kind, str) or kind not in KINDS:
         raise unknown("kind of plot", kind, KINDS)
-    known = list(inspect.signature(KINDS[kind]).parameters)[1:]
-    for option in options:
-        if option not in known:
-            raise unknown(f"option of {kind}", option, known)
     return KINDS[kind](run, *args, **options)

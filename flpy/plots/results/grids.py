@@ -10,16 +10,15 @@ from matplotlib.figure import Figure
 
 from flpy.core.errors import InputError, unknown
 from flpy.plots import style, ticks
-from flpy.plots.results_cases import Cases
-from flpy.plots.results_metrics import metric_label
-from flpy.report.text import join, number
-from flpy.results.run import Results
+from flpy.plots.results.cases import Cases, Run
+from flpy.plots.results.metrics import metric_label
+from flpy.plots.words import join, number
 
 _MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 24, 7, 64
 
 
 def heatmap(
-    run: Results, metric: Any = None, *, x: str | None = None, y: str | None = None, ax: Any = None
+    run: Run, metric: Any = None, *, x: str | None = None, y: str | None = None, ax: Any = None
 ) -> Figure:
     """A metric over two parameters of the grid; over one, a line.
 

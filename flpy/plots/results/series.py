@@ -12,16 +12,15 @@ from matplotlib.lines import Line2D
 
 from flpy.core.errors import InputError, check_integer, unknown
 from flpy.plots import style, ticks, words
-from flpy.plots.results_cases import Cases
-from flpy.plots.results_keys import Key
+from flpy.plots.results.cases import Cases, Run
+from flpy.plots.results.keys import Key
 from flpy.plots.spread import quantiles
-from flpy.results.run import Results
 
 _OWN_PANELS, _BANDS_OVERLAID, _CLOUD = 8, 3, 200
 
 
 def ribbons(
-    run: Results,
+    run: Run,
     series: str | Sequence[str] | None = None,
     *,
     paths: int = 2,
@@ -182,7 +181,7 @@ def _usual(panels: Sequence[Axes]) -> float:
     return max(*peaks[False], statistics.median_low(peaks[True]))
 
 
-def risk_by_year(run: Results, limit: float) -> Figure:
+def risk_by_year(run: Run, limit: float) -> Figure:
     """The yearly chance that SSB is below Blim, with a panel for each operating model."""
     cases = Cases(run)
     groups, key = cases.by_om(), Key(cases)
@@ -207,7 +206,7 @@ def risk_by_year(run: Results, limit: float) -> Figure:
     return style.figure(panels[0])
 
 
-def kobe(run: Results, *, ax: Any = None) -> Figure:
+def kobe(run: Run, *, ax: Any = None) -> Figure:
     """F / FMSY against SSB / BMSY, with a panel for each operating model.
 
     A line follows each procedure's median to the last year, the large point. The small points are

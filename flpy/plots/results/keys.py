@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from flpy.plots import style
-from flpy.plots.results_cases import Cases
+from flpy.plots.results.cases import Cases
 
 # Each time that the colours run out, they start again with another marker and dash.
 _ROUNDS = (("o", "-"), ("s", "--"), ("^", ":"))

@@ -1,6 +1,7 @@
 """A run as a flat list of cases, which is how figures and the report see it."""
 
 from collections.abc import Mapping
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,21 @@ import xarray as xr
 from flpy.plots import words
 from flpy.plots.spread import quantiles
 from flpy.results import cases
-from flpy.results.run import Results
 
 RISK_LIMIT = 0.05  # ICES's, on the yearly probability that SSB is below Blim
 _REFERENCE_LINES = {"ssb": ("blim", "bmsy"), "fbar": ("fmsy",)}
+
+
+class Run(Protocol):
+    """What figures and the report read of ``fl.Results``."""
+
+    def __getattr__(self, name: str) -> Any:
+        """``dataset``, ``history``, ``refpts``, ``settings`` and the other properties."""
+
+    def __getitem__(self, name: str) -> xr.DataArray: ...
+    def scores(self, metrics: Any = None) -> xr.Dataset: ...
+    def by_iteration(self, metrics: Any = None) -> xr.DataArray: ...
+    def sel(self, **labels: Any) -> Self: ...
 
 
 def default_axes(
@@ -37,7 +49,7 @@ class Cases:
         For each case: its operating model, its procedure with any grid values, and that without.
     """
 
-    def __init__(self, run: Results) -> None:
+    def __init__(self, run: Run) -> None:
         self.run, self._dataset, inputs = run, run.dataset, run.inputs
         self._history, self._refpts = run.history, run.refpts
         self.oms = cases.names_of(self._dataset, inputs, "om").astype(str)

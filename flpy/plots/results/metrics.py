@@ -10,12 +10,11 @@ from matplotlib.figure import Figure
 
 from flpy.core.errors import InputError, unknown
 from flpy.plots import style, words
-from flpy.plots.results_cases import Cases, default_axes
-from flpy.plots.results_keys import Key
+from flpy.plots.results.cases import Cases, Run, default_axes
+from flpy.plots.results.keys import Key
 from flpy.plots.spread import quantiles
-from flpy.report.text import number
+from flpy.plots.words import number
 from flpy.results.metrics import pareto
-from flpy.results.run import Results
 
 MOST_ROWS = 40
 _NAME_WIDTH, _SMALL_CHARACTER = 44, 0.075  # characters, and inches
@@ -27,7 +26,7 @@ def metric_label(metric: xr.DataArray | xr.Dataset) -> tuple[str, str]:
 
 
 def tradeoff(
-    run: Results, x: Any = None, y: Any = None, *, metrics: Any = None, ax: Any = None
+    run: Run, x: Any = None, y: Any = None, *, metrics: Any = None, ax: Any = None
 ) -> Figure:
     """One metric against another, with a panel for each operating model.
 
@@ -67,7 +66,7 @@ def tradeoff(
     return style.figure(panels[0])
 
 
-def _pair(run: Results, x: Any, y: Any, metrics: Any) -> xr.Dataset:
+def _pair(run: Run, x: Any, y: Any, metrics: Any) -> xr.Dataset:
     """The scores of the two axes."""
     scored = run.scores(metrics) if metrics is not None or x is None or y is None else None
     if scored is not None:
@@ -87,7 +86,7 @@ def _pair(run: Results, x: Any, y: Any, metrics: Any) -> xr.Dataset:
     return xr.concat([one(x), one(y)], "metric")
 
 
-def _few(run: Results, what: str) -> Cases:
+def _few(run: Run, what: str) -> Cases:
     cases = Cases(run)
     if len(cases) > MOST_ROWS:
         raise InputError(
@@ -115,7 +114,7 @@ def _name_rows(panel: Axes, names: list[str], *, shown: bool = True) -> None:
     panel.set_ylim(len(names) - 0.5, -0.5)
 
 
-def boxes(run: Results, metrics: Any = None, *, ax: Any = None) -> Figure:
+def boxes(run: Run, metrics: Any = None, *, ax: Any = None) -> Figure:
     """How each metric varies among iterations: the median, the middle half and the middle 90%.
 
     There is a panel for each metric; by default mean catch, its variation, and the mean and lowest
@@ -147,7 +146,7 @@ def boxes(run: Results, metrics: Any = None, *, ax: Any = None) -> Figure:
     return style.figure(panels[0])
 
 
-def table(run: Results, metrics: Any = None, *, ax: Axes | None = None) -> Figure:
+def table(run: Run, metrics: Any = None, *, ax: Axes | None = None) -> Figure:
     """The performance table. Within a column and an operating model, darker is better."""
     cases, scored = _few(run, "A table"), run.scores(metrics)
     values = scored["value"].values.reshape(len(cases), -1)
