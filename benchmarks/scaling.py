@@ -1,4 +1,4 @@
-"""How time and memory grow with the size of a run, and what a block costs on a cluster."""
+"""How time and memory grow with the size of a run, and what a cluster's client and scheduler cost."""
 
 import time
 import tracemalloc
@@ -35,12 +35,17 @@ def peak_megabytes(run) -> float:
 
 
 def cluster_overhead(stock: fl.Stock) -> None:
+    """The CPU time of the client and scheduler, which share this process, over the worker's."""
     try:
         from distributed import Client, LocalCluster
     except ImportError:
         print("dask is not installed, so the cluster is left out.")
         return
-    size, blocks = {"iters": 8, "years": 2, "candidates": 400}, 400
+    jobs = {
+        "metrics of 30,000 candidates x 200 iterations": (200, 30_000, METRICS),
+        "metrics of one candidate x 6,000,000 iterations": (6_000_000, 1, METRICS),
+        "all series of one candidate x 200,000 iterations": (200_000, 1, None),
+    }
     local = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
@@ -50,17 +55,27 @@ def cluster_overhead(stock: fl.Stock) -> None:
         LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
         Client(cluster) as client,
     ):
-        run = job(stock, **size, client=client, block_size=8)
-        run()
-        start, busy = time.perf_counter(), time.process_time()
-        run()
-        wall, busy = time.perf_counter() - start, time.process_time() - busy
-    (alone,) = best_times(job(stock, **size, threads=1, block_size=8), repeats=2)
-    print(
-        f"An almost empty block: {alone / blocks * 1e3:.1f} ms on a thread, "
-        f"{wall / blocks * 1e3:.1f} ms on a cluster, "
-        f"of which client and scheduler work {busy / blocks * 1e3:.1f} ms"
-    )
+
+        def clocks() -> np.ndarray:
+            (worker,) = client.run(time.process_time).values()
+            return np.array([time.perf_counter(), time.process_time(), worker])
+
+        def taken(run) -> np.ndarray:
+            start = clocks()
+            run()
+            return clocks() - start
+
+        job(stock, 100, 30, 1, client=client)()
+        wall, busy, _ = taken(lambda: time.sleep(10))
+        idle = busy / wall
+        print(f"An idle client and scheduler take {idle:.1%} of a core")
+        for name, (iters, candidates, metrics) in jobs.items():
+            run = job(stock, iters, 30, candidates, client=client, metrics=metrics)
+            wall, busy, worker = taken(run)
+            print(
+                f"For {name}, they take {(busy - idle * wall) / worker:.1%} of the worker's "
+                f"{worker:.1f} s beyond that ({busy / worker:.1%} with it)"
+            )
 
 
 def main() -> None:

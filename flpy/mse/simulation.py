@@ -176,7 +176,6 @@ def _run(
         if client is None:
             run_on_threads(job, remaining, threads, advance, receive)
         else:
-            job.warn_of_limits()
             run_on_cluster(job, remaining, client, advance, receive)
 
 

@@ -1,15 +1,23 @@
 """Running blocks on the workers of a dask.distributed cluster."""
 
 import functools
-import itertools
+import pickle
+import time
+import uuid
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from flpy.core.errors import InputError
+from flpy.core.errors import InputError, held_warnings, warn
 from flpy.mse.running.fingerprint import package_fingerprint
 from flpy.mse.running.job import Block, Job, Output
 from flpy.mse.running.threads import keep_freed_memory
+
+# A task costs the client and the scheduler a few milliseconds, however little it holds. Its outputs
+# are held together, and reach the checkpoint only when it ends.
+_TASK_SECONDS = 2.0
+_TASK_BYTES = 32e6
 
 
 def _distributed() -> Any:
@@ -28,11 +36,10 @@ def connected(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
+    connect = _distributed().Client
     try:
-        client = _distributed().Client(address, timeout=15)
+        client = connect(address, timeout=15)
     except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"Cannot reach a dask scheduler at {address}: {error}") from None
     with client:
         yield client
@@ -48,18 +55,43 @@ def worker_threads(client: Any) -> int:
 @functools.lru_cache(maxsize=1)
 def _unpacked(parcel: bytes) -> Job:
     """The job that the user's own client sent, built once in each worker."""
-    import cloudpickle
-
     keep_freed_memory()
-    return cloudpickle.loads(parcel)
+    return pickle.loads(parcel)[0]
 
 
-def _run_block(
-    parcel: bytes, source: str, om: int, procedure: int, candidates: Any, first: int, stop: int
-) -> Output:
+def _run_task(parcel: bytes, source: str, blocks: bytes) -> bytes:
+    """The first blocks' outputs with their times, and any warnings.
+
+    It stops early if the blocks are slower or larger than a task should be. They come and go
+    pickled, since dask would otherwise walk through every list and send each array apart.
+    """
     if source != package_fingerprint():
         raise InputError("A worker has another version of flpy. Install the same one everywhere.")
-    return _unpacked(parcel).run(Block(om, procedure, tuple(candidates), first, stop))
+    job, done, size = _unpacked(parcel), [], 0
+    deadline = time.monotonic() + 2 * _TASK_SECONDS
+    with held_warnings() as messages:
+        for block in pickle.loads(blocks):
+            start = time.monotonic()
+            output = job.run(block)
+            done.append((output, time.monotonic() - start))
+            size += sum(a.nbytes for a in (*output.series.values(), *output.values.values()))
+            if size > _TASK_BYTES or time.monotonic() > deadline:
+                break
+    return pickle.dumps((done, list(dict.fromkeys(messages))), pickle.HIGHEST_PROTOCOL)
+
+
+def _next_task(waiting: deque[Block], seconds: dict[int, float], threads: int) -> list[Block]:
+    """Take a task's worth of blocks, given how long one of each procedure has taken.
+
+    A block that has not been timed ends a task. Tasks shrink towards the end of the run, so that
+    the workers finish together.
+    """
+    share, total = len(waiting) / (2 * threads), 0.0
+    task: list[Block] = []
+    while waiting and total < _TASK_SECONDS / (1 if len(task) < share else 8):
+        task.append(waiting.popleft())
+        total += seconds.get(task[-1].procedure, _TASK_SECONDS)
+    return task
 
 
 def run_on_cluster(
@@ -69,33 +101,51 @@ def run_on_cluster(
     advance: Callable[[int], object],
     receive: Callable[[Block, Output], None],
 ) -> None:
-    """Send the job once, and keep two blocks in flight for each thread of the cluster."""
+    """Send the job once, and keep two tasks in flight for each thread of the cluster."""
     if not blocks:
         return
     import cloudpickle
 
     try:
-        packed = cloudpickle.dumps(job)
+        # The token makes a worker build the job anew, and so give its warnings again.
+        packed = cloudpickle.dumps((job, uuid.uuid4()))
     except Exception as error:
         raise InputError(f"The inputs cannot be sent to the cluster: {error}") from error
     # A task, unlike scattered data, is made again if the worker that holds it dies.
     parcel = client.submit(bytes, packed, pure=False)
-    waiting, flying = iter(blocks), dict[Any, Block]()
+    waiting, flying = deque(blocks), dict[Any, list[Block]]()
+    seconds, warned = dict[int, float](), set[str]()
     finished = _distributed().as_completed(loop=client.loop)
 
-    def launch(count: int) -> None:
-        for block in itertools.islice(waiting, max(count, 0)):
-            future = client.submit(_run_block, parcel, package_fingerprint(), *block, pure=False)
-            flying[future] = block
+    @functools.lru_cache(maxsize=1)
+    def threads(_period: float) -> int:
+        """Workers may come and go, but asking costs a good part of what a task does."""
+        return worker_threads(client)
+
+    def launch() -> None:
+        count = threads(time.monotonic() // 5)
+        while waiting and len(flying) < 2 * count:
+            task = _next_task(waiting, seconds, count)
+            arguments = (parcel, package_fingerprint(), pickle.dumps(task))
+            future = client.submit(_run_task, *arguments, key=f"blocks-{uuid.uuid4().hex}")
+            flying[future] = task
             finished.add(future)
 
     try:
-        launch(2 * worker_threads(client))
+        launch()
         for future in finished:
-            output, block = future.result(), flying.pop(future)
+            (done, messages), task = pickle.loads(future.result()), flying.pop(future)
             future.release()
-            launch(2 * worker_threads(client) - len(flying))
-            receive(block, output)
-            advance(job.stock_years(block))
+            waiting.extendleft(reversed(task[len(done) :]))
+            results = list(zip(task, done, strict=False))
+            seconds |= {block.procedure: taken for block, (_, taken) in results}
+            launch()
+            for block, (output, _) in results:
+                receive(block, output)
+                advance(job.stock_years(block))
+            for message in messages:
+                if message not in warned:
+                    warn(message)
+            warned.update(messages)
     finally:
         client.cancel([*flying, parcel])

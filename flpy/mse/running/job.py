@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from flpy.mse.grid import Grid
 from flpy.mse.loop import ClosedLoop, advice_years
 from flpy.mse.operating_model import OperatingModel, model_of
 from flpy.results.metrics.base import Metric, Trajectories
-from flpy.results.metrics.scale import per_iteration, warn_of_scale
+from flpy.results.metrics.scale import per_iteration
 
 # Enough lanes to dwarf the interpreter's share of a year; a bound on a block's memory.
 _LANES = 10_000
@@ -213,15 +212,6 @@ class Job:
         elif values:
             output.summaries = self.summarise(values, lanes.candidates)
         return output
-
-    def warn_of_limits(self) -> None:
-        """Check the metrics' limits here, for blocks that run where their warnings are not seen."""
-        for om in self.oms.values():
-            world = World(model_of(om), Lanes(self.iters, slice(0, 1), 1), self.seed, attach=())
-            past = partial(world.series, years=world.trajectory.schedule.past_years)
-            run = Trajectories(self.years, past, past, world.refpt, 1, 1)
-            for name, metric in self.metrics.items():
-                warn_of_scale(name, metric, run)
 
     def summarise(self, values: Mapping[str, np.ndarray], candidates: int) -> np.ndarray:
         """(value or error, metric, candidate), from values for all their iterations."""
