@@ -17,7 +17,7 @@ from flpy.engine.advice import LIMITS, Advice, Catch, F
 from flpy.engine.conditions import add_up
 from flpy.management.estimate.shortcut import Perfect, Shortcut
 from flpy.management.estimation import _checked, _failures
-from flpy.management.implement.forecast import Forecast, rate_to_quota
+from flpy.management.forecast import Forecast, rate_to_quota
 from flpy.management.parameters import fresh_copy, walk
 from flpy.management.procedure import Procedure, observers_of, stage_name, steps_of
 from flpy.management.rules.base import Modified

@@ -18,6 +18,7 @@ _ROLES = {
     "flpy.management.estimate": ("estimate",),
     "flpy.management.rules": ("rule", "implement"),
     "flpy.management.implement": ("implement",),
+    "flpy.management.forecast": ("implement",),
 }
 _ALL_AT_ONCE = "A stage works on all iterations at once"
 _AMOUNT = "Advice keeps its amount in .value: write advice.with_value(0.9 * advice.value)."

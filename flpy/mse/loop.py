@@ -20,7 +20,7 @@ from flpy.management.advice_check import AdviceCheck, flat
 from flpy.management.data import Archive
 from flpy.management.estimate.shortcut import Perfect, Shortcut
 from flpy.management.estimation import Estimation
-from flpy.management.implement.forecast import rate_to_quota
+from flpy.management.forecast import rate_to_quota
 from flpy.management.mixing import OneForAll, is_users, read_from
 from flpy.management.procedure import Procedure, observers_of, stage_name, steps_of
 from flpy.management.randomness import Random

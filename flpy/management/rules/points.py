@@ -26,7 +26,7 @@ from flpy.engine import dynamics
 from flpy.engine.advice import F
 from flpy.engine.conditions import add_up
 from flpy.kernels.compile import Array
-from flpy.management.implement.forecast import Forecast
+from flpy.management.forecast import Forecast
 from flpy.management.view import View
 
 Point = float | Array | str | Callable[[View], Any]

@@ -10,7 +10,7 @@ import numpy as np
 
 from flpy.engine.advice import Catch
 from flpy.kernels.compile import Array
-from flpy.management.implement.forecast import Forecast
+from flpy.management.forecast import Forecast
 from flpy.management.rules.base import Modified, Rule
 from flpy.management.rules.modifiers import ChangeLimit, Multiplier
 from flpy.management.rules.points import (

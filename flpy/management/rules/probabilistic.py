@@ -16,7 +16,7 @@ from flpy.core.errors import InputError, check_range, unknown
 from flpy.engine.advice import Advice, Catch, F, HarvestRate, Landings
 from flpy.kernels.compile import Array
 from flpy.management.advice_check import advice_from
-from flpy.management.implement.forecast import Forecast
+from flpy.management.forecast import Forecast
 from flpy.management.rules.base import Modifier
 from flpy.management.rules.constant import ConstantF
 from flpy.management.rules.wrapping import DRAWS, Wrapper, altered

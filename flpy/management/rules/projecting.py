@@ -16,7 +16,7 @@ from flpy.engine import dynamics
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.conditions import Conditions, add_up
 from flpy.kernels.compile import Array
-from flpy.management.implement.forecast import Forecast
+from flpy.management.forecast import Forecast
 from flpy.management.rules.base import Rule
 from flpy.management.rules.points import Point, check_points, value_of
 from flpy.management.rules.threshold import check_rising
