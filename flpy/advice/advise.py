@@ -12,9 +12,8 @@ from flpy.advice.recorded import Assessed, RecordedData, Records, apply, gather,
 from flpy.core.errors import InputError, check_integer, warn
 from flpy.core.index import Index
 from flpy.core.stock import Stock
-from flpy.engine import dynamics
+from flpy.engine import fishery
 from flpy.engine.advice import LIMITS, Advice, Catch, F
-from flpy.engine.conditions import add_up
 from flpy.management.estimate.shortcut import Perfect, Shortcut
 from flpy.management.estimation import _checked, _failures
 from flpy.management.forecast import Forecast, rate_to_quota
@@ -154,9 +153,7 @@ def limits(advice: Advice, view: View) -> Advice:
             "with numbers at age. Give a stock, and allocate after a Forecast; or drop the limits."
         )
     numbers, conditions = Forecast().start_of_advice_year(view)
-    effort = dynamics.effort_for(numbers, conditions, advice).effort
-    outcome = dynamics.fish(numbers, conditions, effort)
-    return Catch(add_up(outcome.landings + outcome.discards))
+    return Catch(fishery.take(numbers, conditions, advice).catch)
 
 
 def _dataset(trail: list[Advice], view: View, estimate: Assessed, steps: list) -> xr.Dataset:

@@ -13,7 +13,7 @@ from flpy.core import labels
 from flpy.core.errors import InputError, check_integer, check_year, warn
 from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
-from flpy.engine.dynamics import MAX_FBAR
+from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.lanes import Lanes
 from flpy.engine.schedule import in_fishing_mortality, last_past_year, without_numbers
 from flpy.engine.trajectory import Trajectory

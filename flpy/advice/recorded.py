@@ -13,12 +13,12 @@ from flpy.core import labels
 from flpy.core.errors import InputError, check_count, check_range, unknown
 from flpy.core.index import Index
 from flpy.core.stock import Stock
-from flpy.engine import dynamics
+from flpy.engine import steps
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.conditions import Conditions
 from flpy.engine.lanes import Lanes, Stream
 from flpy.engine.schedule import Schedule, in_fishing_mortality, last_past_year
-from flpy.engine.trajectory import BIOLOGY, QUANTITIES
+from flpy.engine.state import BIOLOGY, QUANTITIES
 from flpy.engine.world import read_only
 from flpy.kernels.compile import Array
 from flpy.management.advice_check import advice_from
@@ -277,7 +277,7 @@ class Assessed(Estimate):
         if name in self.names():
             if name != "exploitable_biomass":
                 return self.series(name, 1, data)[0]
-            return dynamics.weighted_sum(
+            return steps.weighted_sum(
                 self.series("stock_n", 1, data)[0], self.conditions(1, data).exploitable_wt
             )
         if name in (*_FROM_BRP, "blim", "cv"):

@@ -7,10 +7,10 @@ import numpy as np
 
 from flpy.advice.targets import SPAWNERS, Demand, Ratio
 from flpy.core.errors import InputError
-from flpy.engine import dynamics
+from flpy.engine import fishery, steps
 from flpy.engine.advice import Advice, Catch, Effort, F, HarvestRate, Landings
 from flpy.engine.conditions import Conditions, add_up
-from flpy.engine.dynamics import Fishing
+from flpy.engine.fishery import Fishing
 from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
 
@@ -30,7 +30,7 @@ class Steering:
         now = [(d, v) for d in self._demands if (v := self._wanted(d)) is not None]
         ceilings = [value for d, value in now if (d.name, d.fleet) == ("max_fbar", None)]
         # The search for a catch needs an end; F and effort are taken as they are.
-        ceiling = np.minimum(ceilings[0], 100.0) if ceilings else dynamics.MAX_FBAR
+        ceiling = np.minimum(ceilings[0], 100.0) if ceilings else fishery.MAX_FBAR
         targets = sorted(((d, v) for d, v in now if not d.side), key=lambda t: t[0].fleet or 0)
         if all(d.quantity in ("fbar", "effort") for d, _ in targets):
             reach: Array | float = np.inf if conditions.timing is None else 30.0
@@ -40,7 +40,7 @@ class Steering:
             effort, unmet = self._meet(numbers, conditions, *targets[0], reach)
         else:
             advice = [_ADVICE[demand.quantity](value) for demand, value in targets]
-            effort, unmet = dynamics.effort_for(numbers, conditions, advice, reach)
+            effort, unmet = fishery.effort_for(numbers, conditions, advice, reach)
             own = [(d, v) for d, v in now if d.side and d.fleet is not None]
             effort, unmet = self._settle(
                 numbers, conditions, Fishing(effort, unmet), targets, own, ceiling, reach
@@ -66,7 +66,7 @@ class Steering:
         if not broken.any():
             return Fishing(effort, broken)
         limit = np.where(broken, value, found)
-        most = np.maximum(ceiling, dynamics.fbar(conditions, effort))
+        most = np.maximum(ceiling, steps.fbar(conditions, effort))
         moved = self._move(numbers, conditions, effort, bound, limit, most)
         return Fishing(np.where(broken, moved, effort), np.abs(found - limit) > 1e-9 * limit)
 
@@ -123,7 +123,7 @@ class Steering:
             if conditions.harvest_spwn.any():
                 raise InputError("With fishing before spawning, give a Ratio of ssb_next a year=.")
             idle = trajectory.no_fishing(numbers, conditions).effort
-            return dynamics.fish(numbers, conditions, idle).ssb
+            return steps.fish(numbers, conditions, idle).ssb
         if row >= 0:
             state = (trajectory.stock_n[row], trajectory.conditions[row], trajectory.effort[row])
             return self._measure(demand, *state)
@@ -156,14 +156,14 @@ class Steering:
             return own(effort) / conditions.effort_unit
         if quantity == "fbar":
             return (
-                dynamics.fbar(conditions, effort)
+                steps.fbar(conditions, effort)
                 if fleet is None
                 else own(effort * conditions.fbar_per_effort)
             )
         if quantity == "ssb_end":
             everything = np.ones_like(conditions.m_spwn)
             conditions = replace(conditions, m_spwn=everything, harvest_spwn=everything)
-        outcome = dynamics.fish(numbers, conditions, effort)
+        outcome = steps.fish(numbers, conditions, effort)
         if quantity in SPAWNERS:
             return (
                 self._trajectory.next_ssb(outcome, effort)
@@ -175,7 +175,7 @@ class Steering:
         )
         if quantity == "harvest_rate":
             return removed / np.maximum(
-                dynamics.weighted_sum(numbers, conditions.exploitable_wt), 1e-300
+                steps.weighted_sum(numbers, conditions.exploitable_wt), 1e-300
             )
         return removed
 
@@ -189,7 +189,7 @@ class Steering:
     ) -> Fishing:
         """Move all fleets in step until a quantity has the value."""
         if demand.quantity not in SPAWNERS:
-            return dynamics.effort_for(
+            return fishery.effort_for(
                 numbers, conditions, _ADVICE[demand.quantity](value), max_fbar
             )
         if demand.quantity == "ssb" and not conditions.harvest_spwn.any():
@@ -197,12 +197,12 @@ class Steering:
                 f"{demand.name} cannot be steered, since no fishing comes before spawning. Use "
                 f"{demand.name}_next for next year's SSB, or {demand.name}_end for the year's end."
             )
-        most = dynamics.effort_for(numbers, conditions, F(max_fbar), max_fbar).effort
+        most = fishery.effort_for(numbers, conditions, F(max_fbar), max_fbar).effort
 
         def miss(share: Array) -> Array:
             return value - self._measure(demand, numbers, conditions, most * share)
 
-        share = dynamics.solve_rising(miss, np.ones(numbers.shape[1]))
+        share = fishery.solve_rising(miss, np.ones(numbers.shape[1]))
         return Fishing(most * share, np.abs(miss(share)) > 1e-9 * value)
 
     def _move(
@@ -218,7 +218,7 @@ class Steering:
         if bound.fleet is not None:
             advice: list[Advice] = [Effort(row / conditions.effort_unit) for row in effort]
             advice[bound.fleet] = _ADVICE[bound.quantity](value)
-            return dynamics.effort_for(numbers, conditions, advice, max_fbar).effort
+            return fishery.effort_for(numbers, conditions, advice, max_fbar).effort
         if len(effort) > 1:
             conditions = conditions.shared_as(effort)
         direct = bound.quantity in ("fbar", "effort") and conditions.timing is None

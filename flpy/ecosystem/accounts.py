@@ -8,7 +8,7 @@ import numpy as np
 from flpy.core.errors import InputError
 from flpy.ecosystem.price import AutoregressivePrice
 from flpy.ecosystem.series import Outputs, allocate, batches, ratio
-from flpy.engine import dynamics
+from flpy.engine import steps
 from flpy.engine.conditions import add_up
 from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
@@ -157,4 +157,4 @@ class Trading(Accounts):
         effort, conditions = self._trajectory.effort[row], self._trajectory.conditions[row]
         if self._trajectory.schedule.fleets:
             return effort / conditions.effort_unit
-        return dynamics.fbar(conditions, effort)[None]
+        return steps.fbar(conditions, effort)[None]

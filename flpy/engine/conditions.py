@@ -1,25 +1,26 @@
-"""Biology and fishery at age in one year, as plain arrays."""
+"""The biology and the fishery in one season, as plain arrays."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from flpy.core.errors import InputError
+from flpy.engine.layout import Layout
 from flpy.kernels.compile import Array
-from flpy.kernels.octet import WIDTH
+from flpy.kernels.lanewise import WIDTH
 
-_OCTET = np.arange(WIDTH)
+_VECTOR = np.arange(WIDTH)
 
 
 def for_kernel(values: Array) -> Array:
-    """Writable, contiguous doubles, with the last lane repeated until there are eight.
+    """Writable, contiguous doubles, with the last lane repeated until they fill a vector.
 
     Any other type of array would compile a kernel again.
     """
     if values.shape[-1] < WIDTH:
-        values = values.take(_OCTET, axis=-1, mode="clip")
+        values = values.take(_VECTOR, axis=-1, mode="clip")
     flags = values.flags
     usable = flags.c_contiguous and flags.writeable and values.dtype == np.float64
     return values if usable else np.array(values, float, order="C")
@@ -37,27 +38,32 @@ def add_up(values: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """All that a year's dynamics depend on, besides numbers and effort.
+    """All that a season's dynamics depend on, besides numbers and effort.
 
     The last axis of each array has one column for each lane, or a single one that all share.
+    The cells are the ages, for a stock with one unit and area.
 
     Attributes
     ----------
     m, mat, stock_wt, m_spwn, harvest_spwn
-        (age, lane), as the slots of a ``Stock``.
+        (cell, lane), as the slots of a ``Stock``.
     selectivity
-        (fleet, age, lane): F for one unit of effort, or in a pulse fishery the share of the
+        (fleet, cell, lane): F for one unit of effort, or in a pulse fishery the share of the
         start-of-year numbers that one unit takes.
     landed_share, landings_wt, discards_wt
-        (fleet, age, lane).
+        (fleet, cell, lane).
     effort_shares
         (fleet, lane): how effort is divided when advice does not say.
-    fbar_rows
-        The rows of the Fbar ages.
+    layout
+        Which fish each cell holds.
     timing
         For a pulse fishery, the share of natural mortality before each fleet's pulse.
     effort_unit
         (lane,): the effort that ``Effort(1)`` stands for.
+    ends_year
+        Whether the survivors grow a year older.
+    movement
+        (area, to area, unit and age, lane): the share of the survivors that goes to each area.
     """
 
     m: Array
@@ -71,23 +77,29 @@ class Conditions:
     discards_wt: Array
     effort_shares: Array
     effort_unit: Array
-    fbar_rows: slice
-    plusgroup: bool
+    layout: Layout
     timing: Array | None = None
+    ends_year: bool = True
+    movement: Array | None = None
+
+    @property
+    def plusgroup(self) -> bool:
+        """Whether the oldest age holds all older fish too."""
+        return self.layout.plusgroup
 
     @cached_property
     def landed_wt(self) -> Array:
-        """Weight landed for each fish caught, (fleet, age, lane)."""
+        """Weight landed for each fish caught, (fleet, cell, lane)."""
         return self.landed_share * self.landings_wt
 
     @cached_property
     def discarded_wt(self) -> Array:
-        """Weight discarded for each fish caught, (fleet, age, lane)."""
+        """Weight discarded for each fish caught, (fleet, cell, lane)."""
         return (1 - self.landed_share) * self.discards_wt
 
     @cached_property
     def catch_wt(self) -> Array:
-        """Mean weight in the catch, (fleet, age, lane)."""
+        """Mean weight in the catch, (fleet, cell, lane)."""
         return self.landed_wt + self.discarded_wt
 
     @cached_property
@@ -117,24 +129,35 @@ class Conditions:
 
     @cached_property
     def exploitable_wt(self) -> Array:
-        """Stock weight times the fleets' joint selectivity scaled to a top of 1, (age, lane)."""
+        """Stock weight times the fleets' joint selectivity scaled to a top of 1, (cell, lane)."""
         selectivity = self.combined.selectivity[0]
         top = selectivity.max(axis=0)
         return self.stock_wt * selectivity / np.where(top > 0, top, 1.0)
 
     @cached_property
-    def spawns_late(self) -> bool:
-        """Whether any mortality comes before spawning."""
-        return bool(self.m_spwn.any() or self.harvest_spwn.any())
-
-    @cached_property
-    def kernel_inputs(self) -> tuple[Array, ...]:
-        """The at-age arguments of ``fish_and_age``, in its order."""
-        biology = (self.m, self.stock_wt, self.mat * self.stock_wt, self.m * self.m_spwn)
-        fishery = (self.harvest_spwn, self.selectivity, self.landed_wt, self.discarded_wt)
-        if len({values.shape[-2] for values in biology + fishery}) > 1:
+    def kernel_inputs(self) -> tuple[Any, ...]:
+        """The arguments of ``fish_and_die`` from ``m`` to ``fleets``."""
+        arrays = (self.m, self.stock_wt, self.mat * self.stock_wt)
+        arrays += (self.selectivity, self.landed_wt, self.discarded_wt)  # type: ignore[assignment]
+        early, layout = (self.m * self.m_spwn, self.harvest_spwn), self.layout
+        if {values.shape[-2] for values in arrays + early} != {layout.cells.size}:
             raise InputError("Selectivity, mortality, maturity and weights differ in their ages.")
-        return tuple(map(for_kernel, biology + fishery))
+        return (
+            *map(for_kernel, arrays),
+            layout.older if self.ends_year else layout.cells,
+            tuple(map(for_kernel, early)) if self.m_spwn.any() or early[1].any() else None,
+            len(self.selectivity) if len(self.selectivity) > 1 else None,
+        )
+
+    @property
+    def kernel_m(self) -> Array:
+        """``m`` as a kernel takes it."""
+        return self.kernel_inputs[0]
+
+    @property
+    def kernel_selectivity(self) -> Array:
+        """``selectivity`` as a kernel takes it."""
+        return self.kernel_inputs[3]
 
     @cached_property
     def kernel_catch_wt(self) -> Array:
@@ -148,8 +171,8 @@ class Conditions:
         return np.maximum(np.where(rate > 0, rate, self.selectivity.max(axis=1)), 1e-99)
 
     def fbar_of(self, at_age: Array) -> Array:
-        """The mean of an array (age, ...) over the Fbar ages."""
-        rows = at_age[self.fbar_rows]
+        """The mean of an array (cell, ...) over the Fbar ages."""
+        rows = at_age[self.layout.fbar_cells]
         return add_up(rows) / len(rows)
 
     def shared_as(self, effort: Array) -> Self:

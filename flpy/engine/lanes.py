@@ -7,6 +7,8 @@ from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
+from flpy.core.errors import InputError
+from flpy.kernels import memory
 from flpy.kernels.compile import Array
 from flpy.kernels.random import fill_uniform, uniform_to_normal
 
@@ -91,7 +93,7 @@ class Stream:
     def draw(self, positions: range, *, normal: bool, tag: int = 0) -> Array:
         """Numbers at consecutive positions of the sequence that the tag picks."""
         first, skipped = divmod(positions.start, 4)
-        draws = np.empty((4 * -(-(skipped + len(positions)) // 4), self.iters.size))
+        draws = memory.empty(4 * -(-(skipped + len(positions)) // 4), self.iters.size)
         fill_uniform(_key(self.seed, self.purpose), np.array(self.iters), first, tag, draws)
         if normal:
             uniform_to_normal(draws)
@@ -104,3 +106,14 @@ class Deviates(Protocol):
 
     def sample(self, stream: Stream, years: range) -> Array:
         """Multipliers shaped (year, iter), or (year, age, iter), from the stream's numbers."""
+
+
+def sample(name: str, process: Deviates, stream: Stream, years: range) -> Array:
+    """A process's multipliers, checked, since it may be a user's own."""
+    values = np.asarray(process.sample(stream, years), float)
+    shapes = ((len(years), stream.iters.size), (len(years), stream.ages.size, stream.iters.size))
+    if values.shape not in shapes:
+        raise InputError(f"{name} gave shape {values.shape}; expected {shapes[0]} or {shapes[1]}.")
+    if not (values.min() >= 0 and values.max() < np.inf):
+        raise InputError(f"{name} gave a multiplier that is negative, infinite or missing.")
+    return values

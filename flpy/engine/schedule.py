@@ -16,10 +16,11 @@ from flpy.core.fleet import Fleet
 from flpy.core.regroup import assumed_years
 from flpy.core.stock import Stock
 from flpy.core.stock_checks import ratio_by_year
-from flpy.engine import dynamics
+from flpy.engine import steps
 from flpy.engine.catch_makeup import by_year, catch_makeup, filled
 from flpy.engine.conditions import Conditions, add_up
 from flpy.engine.lanes import Lanes
+from flpy.engine.layout import Layout
 from flpy.kernels.compile import Array
 
 _BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")
@@ -96,8 +97,7 @@ class Schedule:
         self.past_years = range(int(stock.years[0]), years.start)
         if not self.past_years:
             raise InputError(f"A projection from {years.start} needs the stock in the year before.")
-        first, last = (age - int(self.ages[0]) for age in stock.fbar_ages)
-        self._fbar_rows = slice(first, last + 1)
+        self.layout = Layout(self.ages, self.fbar_ages, self.plusgroup is not None)
         self._rows = slice(len(self.past_years), len(self.past_years) + len(years))
         self.slots = {name: by_year(getattr(stock, name)) for name in _BIOLOGY}
         self.slots |= {name: by_year(getattr(stock, name)) for name in ("stock_n", "harvest")}
@@ -225,7 +225,7 @@ class Schedule:
         ]
 
     def _fbar(self, f: Array) -> Array:
-        rows = f[:, self._fbar_rows].swapaxes(0, 1)
+        rows = f[:, self.layout.fbar_cells].swapaxes(0, 1)
         return add_up(rows) / len(rows)
 
     def fleet_values(self, fleet: Fleet, name: str, years: range, at_age: bool = True) -> Array:
@@ -291,8 +291,7 @@ class Schedule:
         arrays: dict[str, Any] = {name: lanes.spread(a[row]) for name, a in self._future.items()}
         made = Conditions(
             **arrays,
-            fbar_rows=self._fbar_rows,
-            plusgroup=self.stock.plusgroup is not None,
+            layout=self.layout,
             timing=self._timing,
         )
         if all(values.shape[-1] == 1 for values in self._future.values()):
@@ -309,8 +308,7 @@ class Schedule:
             **arrays,
             effort_shares=np.ones((1, 1)),
             effort_unit=np.ones(1),
-            fbar_rows=self._fbar_rows,
-            plusgroup=self.stock.plusgroup is not None,
+            layout=self.layout,
         )
 
     def past(self, name: str) -> Array:
@@ -346,7 +344,7 @@ class Schedule:
 
         stock, f, share = self.stock, past["harvest"], past["landed_share"]
         raised = recorded(stock.landings_n) / np.where(share > 0, share, np.nan)
-        implied = past["stock_n"] * dynamics.baranov_share(f, f + past["m"])
+        implied = past["stock_n"] * steps.baranov_share(f, f + past["m"])
         numbers = filled(filled(recorded(stock.catch_n), raised), implied)
         landed, discarded = share * past["landings_wt"], (1 - share) * past["discards_wt"]
         caught = filled(past["catch_wt"], landed + discarded)
@@ -385,7 +383,7 @@ class Schedule:
         one = Lanes.of(np.arange(width))
         conditions = replace(self.past_conditions(year, one), selectivity=f[None])
         start = np.array(one.fill(n), order="C")
-        numbers = dynamics.fish(start, conditions, np.ones((1, width))).survivors
+        numbers = steps.fish(start, conditions, np.ones((1, width))).survivors
         numbers[0] = np.nan
         return np.where(np.isnan(given), numbers, given)
 

@@ -10,7 +10,8 @@ from flpy.core.errors import InputError, unknown
 from flpy.engine.attachment import Attachment, Predating
 from flpy.engine.lanes import Lanes
 from flpy.engine.model import Model
-from flpy.engine.trajectory import QUANTITIES, Trajectory
+from flpy.engine.state import QUANTITIES
+from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
 
 

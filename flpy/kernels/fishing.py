@@ -1,7 +1,7 @@
-"""One year of fishing and natural death, eight lanes at a time.
+"""Fishing and natural death over one season, sixteen lanes at a time.
 
-The last axis of an input has a column for each lane, or eight equal ones that all lanes share.
-There are at least eight lanes, and no output is also an input.
+The last axis of an input has a column for each lane, or sixteen equal ones that all lanes share.
+There are at least sixteen lanes, and no output is also an input.
 """
 
 import math
@@ -11,8 +11,8 @@ import numpy as np
 
 from flpy.kernels import elementary
 from flpy.kernels.compile import Array, bare_kernel, brief_kernel, inline, kernel
-from flpy.kernels.lanewise import magnitude, read, smaller, survival, write
-from flpy.kernels.octet import WIDTH, any_below, fused, load, repeat, where_below
+from flpy.kernels.lanewise import WIDTH, load, magnitude, read, repeat, smaller, survival, write
+from flpy.kernels.octet import any_below, fused, where_below
 
 # Each step quadruples the correct digits: after one that changes F by this, about 1e-13 is left.
 _LAST_STEP = 1e-3
@@ -37,25 +37,25 @@ def _terms_at_zero(
     other_z: Array, selectivity: Array, weight: Array, lane: int, terms: Array
 ) -> None:
     """Each fish's part in the catch's first three derivatives at no fishing, without an exp."""
-    for age in range(other_z.shape[0]):
-        z, s = read(other_z, (age, lane)), read(selectivity, (age, lane))
+    for cell in range(other_z.shape[0]):
+        z, s = read(other_z, (cell, lane)), read(selectivity, (cell, lane))
         mean = 1.0 / fused(fused(z, 1 / 12, 1 / 2), z, 1.0)
-        part, fall = read(weight, (age, lane)) * s * mean, s * mean * fused(z, 1 / 6, 1 / 2)
-        write(terms, (age, 0), part)
-        write(terms, (age, WIDTH), part * fall)
-        write(terms, (age, 2 * WIDTH), part * (fall * fall - s * s * mean * (1 / 12)))
+        part, fall = read(weight, (cell, lane)) * s * mean, s * mean * fused(z, 1 / 6, 1 / 2)
+        write(terms, (cell, 0), part)
+        write(terms, (cell, WIDTH), part * fall)
+        write(terms, (cell, 2 * WIDTH), part * (fall * fall - s * s * mean * (1 / 12)))
 
 
 @inline
 def _first_guess(numbers: Array, terms: Array, lane: int, goal: Any) -> Any:
     """The effort that those derivatives point to."""
     slope = bend = twist = repeat(0.0)
-    for age in range(numbers.shape[0]):
-        n = read(numbers, (age, lane))
-        slope = fused(n, load(terms, (age, 0)), slope)
-        bend = fused(n, load(terms, (age, WIDTH)), bend)
-        twist = fused(n, load(terms, (age, 2 * WIDTH)), twist)
-    # Invert 1 - exp(-x), which is nearly exact if all ages are alike; then allow for their spread.
+    for cell in range(numbers.shape[0]):
+        n = read(numbers, (cell, lane))
+        slope = fused(n, load(terms, (cell, 0)), slope)
+        bend = fused(n, load(terms, (cell, WIDTH)), bend)
+        twist = fused(n, load(terms, (cell, 2 * WIDTH)), twist)
+    # Invert 1 - exp(-x), which is nearly exact if all cells are alike; then allow for their spread.
     inverse_room = 1.0 / (slope * slope - goal * bend)
     fullness = goal * bend * inverse_room
     guess = goal * slope * inverse_room * fused(fullness * fullness, 1 / 3, 1.0)
@@ -71,10 +71,10 @@ def _catch_curve(
 ) -> tuple[Any, Any, Any, Any]:
     """The Baranov catch at an effort x, and its first three derivatives."""
     level = first = second = third = repeat(0.0)
-    for age in range(numbers.shape[0]):
-        s = read(selectivity, (age, lane))
+    for cell in range(numbers.shape[0]):
+        s = read(selectivity, (cell, lane))
         f = x * s
-        z = read(other_z, (age, lane)) + f
+        z = read(other_z, (cell, lane)) + f
         surviving, inverse_z = survival(z), 1.0 / z
         # The mean survival, and its derivatives in Z with their alternating signs left off.
         mean = mean_survival(z, surviving, inverse_z)
@@ -85,7 +85,7 @@ def _catch_curve(
             d1 = where_below(z, _SMALL_Z, 1 / 2 - z * (1 / 3 - z * (1 / 8 - z * (1 / 30))), d1)
             d2 = where_below(z, _SMALL_Z, 1 / 3 - z * (1 / 4 - z * (1 / 10)), d2)
             d3 = where_below(z, _SMALL_Z, 1 / 4 - z * (1 / 5), d3)
-        part = read(numbers, (age, lane)) * read(weight, (age, lane)) * s
+        part = read(numbers, (cell, lane)) * read(weight, (cell, lane)) * s
         level = fused(part, mean, level)
         first = fused(part, mean - f * d1, first)
         second = fused(part * s, f * d2 - 2.0 * d1, second)
@@ -102,15 +102,15 @@ def solve_effort(
     target: Array,
     ceiling: Array,
     effort: Array,
-    missing: Array,
+    unmet: Any,
     terms: Array,
 ) -> None:
     """Find the effort at which one fleet's Baranov catch is the target (Householder's method).
 
     numbers, other_z (all mortality but this fleet's), selectivity (F per unit of effort) and
-    weight are [age, lane]; the rest are [lane]. Where the ceiling is not enough, effort is the
-    ceiling and missing is the catch that was not taken. A lane that has converged is frozen.
-    terms[age, 24] is room to work in.
+    weight are [cell, lane]; the rest are [lane]. Where the ceiling is not enough, effort is the
+    ceiling and unmet, which comes in false, is set. A lane that has converged is frozen.
+    terms[cell, 64] is room to work in.
     """
     shared = max(other_z.shape[1], selectivity.shape[1], weight.shape[1]) == WIDTH
     for lane in range(0, numbers.shape[1], WIDTH):
@@ -145,81 +145,92 @@ def solve_effort(
             x = where_below(0.0, moving, following, x)
             moving *= going_on
         write(effort, (lane,), x + where_below(goal, math.inf, 0.0, goal - goal))
-        write(missing, (lane,), where_below(1e-9 * goal, short, short, 0.0))
-
-
-@inline
-def _joint_f(effort: Array, selectivity: Array, pulse_f: Array, age: int, lane: int) -> Any:
-    """All fleets' fishing mortality at one age."""
-    if pulse_f.size > 0:
-        return read(pulse_f, (age, lane))
-    f = repeat(0.0)
-    for fleet in range(effort.shape[0]):
-        f = fused(read(effort, (fleet, lane)), read(selectivity, (fleet, age, lane)), f)
-    return f
+        if any_below(1e-9 * goal, short):
+            write(terms, (0, 3 * WIDTH), where_below(1e-9 * goal, short, 1.0, 0.0))
+            start = min(lane, numbers.shape[1] - WIDTH)
+            for offset in range(WIDTH):
+                unmet[start + offset] = terms[0, 3 * WIDTH + offset] > 0
 
 
 @bare_kernel
-def fish_and_age(
+def fish_and_die(
     numbers: Array,
     effort: Array,
     m: Array,
     stock_wt: Array,
     mature_wt: Array,
-    m_before_spawning: Array,
-    harvest_spwn: Array,
     selectivity: Array,
     landed_wt: Array,
     discarded_wt: Array,
-    pulse_f: Array,
-    pulse_taken: Array,
-    spawns_late: bool,
-    plusgroup: bool,
+    into: Any,
+    early: tuple[Array, Array] | None,
+    fleets: int | None,
+    pulses: tuple[Array, Array] | None,
     survivors: Array,
     ssb: Array,
     biomass: Array,
     landings: Array,
     discards: Array,
 ) -> None:
-    """Take the catch, and move the survivors up one age. Their first row is left at 0.
+    """Take the catch, count the spawners, and put each cell's survivors in the cell ``into`` it.
 
-    effort, landings and discards are [fleet, lane]; selectivity and the two catch weights are
-    [fleet, age, lane]. Fishing follows Baranov's equation, unless pulse_f and pulse_taken hold the
-    result of take_pulses.
+    That is the same cell, the next one, or none. A cell that no fish enter is left at 0. effort,
+    landings and discards are [fleet, lane]; selectivity and the two catch weights are [fleet,
+    cell, lane].
+
+    Three inputs are None in the usual case, for which the compiler then leaves their work out:
+    ``early``, the M and the share of F before spawning; ``fleets``, their number if there are
+    several; and ``pulses``, the result of take_pulses, which replaces Baranov's equation.
     """
-    ages, fleets, pulsed = numbers.shape[0], effort.shape[0], pulse_f.size > 0
-    for fleet in range(fleets):
-        # Each pass gives one fleet's catch, and the same survivors: one pass is the usual case.
-        others = pulsed or fleets > 1
+    # Each pass gives one fleet's catch, and the same survivors.
+    for fleet in range(effort.shape[0]):
         for lane in range(0, numbers.shape[1], WIDTH):
             x = read(effort, (fleet, lane))
-            spawners = total = landed = discarded = arriving = alive = repeat(0.0)
-            for age in range(ages):
-                at = (fleet, age, lane)
-                n = read(numbers, (age, lane))
+            spawners = total = landed = discarded = arriving = none = repeat(0.0)
+            for cell in range(numbers.shape[0]):
+                at = (fleet, cell, lane)
+                n = read(numbers, (cell, lane))
                 f = own_f = x * read(selectivity, at)
-                if others:
-                    f = _joint_f(effort, selectivity, pulse_f, age, lane)
-                z = f + read(m, (age, lane))
+                if fleets is not None:
+                    f = none
+                    for k in range(fleets):
+                        f = fused(read(effort, (k, lane)), read(selectivity, (k, cell, lane)), f)
+                if pulses is not None:
+                    f = read(pulses[0], (cell, lane))
+                z = f + read(m, (cell, lane))
                 surviving = survival(z)
-                taken = own_f * mean_survival(z, surviving, 1.0 / z)
-                if pulsed:
-                    taken = read(pulse_taken, at)
-                landed = fused(n * taken, read(landed_wt, at), landed)
-                discarded = fused(n * taken, read(discarded_wt, at), discarded)
-                arriving, alive = alive, where_below(n * surviving, _EXTINCT, 0.0, n * surviving)
-                write(survivors, (age, lane), arriving)
-                total = fused(n, read(stock_wt, (age, lane)), total)
-                if spawns_late:
-                    early_m = read(m_before_spawning, (age, lane))
-                    n *= survival(fused(f, read(harvest_spwn, (age, lane)), early_m))
-                spawners = fused(n, read(mature_wt, (age, lane)), spawners)
-            if plusgroup:
-                write(survivors, (ages - 1, lane), arriving + alive)
+                if pulses is None:
+                    caught = n * (own_f * mean_survival(z, surviving, 1.0 / z))
+                else:
+                    caught = n * read(pulses[1], at)
+                landed = fused(caught, read(landed_wt, at), landed)
+                discarded = fused(caught, read(discarded_wt, at), discarded)
+                alive = where_below(n * surviving, _EXTINCT, 0.0, n * surviving)
+                write(survivors, (cell, lane), arriving + alive if into[cell] == cell else arriving)
+                arriving = alive if into[cell] == cell + 1 else none
+                total = fused(n, read(stock_wt, (cell, lane)), total)
+                if early is not None:
+                    before = fused(f, read(early[1], (cell, lane)), read(early[0], (cell, lane)))
+                    n *= survival(before)
+                spawners = fused(n, read(mature_wt, (cell, lane)), spawners)
             write(ssb, (lane,), spawners)
             write(biomass, (lane,), total)
             write(landings, (fleet, lane), landed)
             write(discards, (fleet, lane), discarded)
+
+
+@bare_kernel
+def count_caught(numbers: Array, effort: Array, m: Array, selectivity: Array, out: Array) -> None:
+    """Fill out[fleet, cell, lane] with the numbers caught, by Baranov's equation."""
+    for cell in range(numbers.shape[0]):
+        for lane in range(0, numbers.shape[1], WIDTH):
+            z = read(m, (cell, lane))
+            for fleet in range(effort.shape[0]):
+                z = fused(read(effort, (fleet, lane)), read(selectivity, (fleet, cell, lane)), z)
+            exposed = read(numbers, (cell, lane)) * mean_survival(z, survival(z), 1.0 / z)
+            for fleet in range(effort.shape[0]):
+                f = read(effort, (fleet, lane)) * read(selectivity, (fleet, cell, lane))
+                write(out, (fleet, cell, lane), exposed * f)
 
 
 @kernel
@@ -228,19 +239,19 @@ def take_pulses(
 ) -> None:
     """Remove effort * selectivity of the start-of-year numbers, each fleet at its own time.
 
-    Gives the share taken[fleet, age, lane], which is less where too few fish are left, and the
-    fishing mortality f[age, lane] that leaves the same survivors.
+    Gives the share taken[fleet, cell, lane], which is less where too few fish are left, and the
+    fishing mortality f[cell, lane] that leaves the same survivors.
     """
-    for age in range(f.shape[0]):
+    for cell in range(f.shape[0]):
         for lane in range(0, f.shape[1], WIDTH):
             escaped = repeat(1.0)
             for fleet in order:
-                alive = survival(timing[fleet] * read(m, (age, lane)))
-                wanted = read(effort, (fleet, lane)) * read(selectivity, (fleet, age, lane))
-                write(taken, (fleet, age, lane), smaller(wanted, escaped * alive))
+                alive = survival(timing[fleet] * read(m, (cell, lane)))
+                wanted = read(effort, (fleet, lane)) * read(selectivity, (fleet, cell, lane))
+                write(taken, (fleet, cell, lane), smaller(wanted, escaped * alive))
                 escaped -= smaller(wanted / alive, escaped)
-            write(f, (age, lane), escaped)
-        row = f[age]
+            write(f, (cell, lane), escaped)
+        row = f[cell]
         for lane in range(row.size):
             row[lane] = (
                 math.nan if math.isnan(row[lane]) else 0.0 - elementary.log(max(row[lane], 1e-15))
@@ -248,13 +259,13 @@ def take_pulses(
 
 
 @kernel
-def sum_over_ages(numbers: Array, weight: Array) -> Array:
-    """Sum of numbers[age, lane] * weight[age, lane], always in the same order."""
+def sum_over_cells(numbers: Array, weight: Array) -> Array:
+    """Sum of numbers[cell, lane] * weight[cell, lane], always in the same order."""
     totals = np.empty(numbers.shape[1])
     for lane in range(0, totals.size, WIDTH):
         total = repeat(0.0)
-        for age in range(numbers.shape[0]):
-            total = fused(read(numbers, (age, lane)), read(weight, (age, lane)), total)
+        for cell in range(numbers.shape[0]):
+            total = fused(read(numbers, (cell, lane)), read(weight, (cell, lane)), total)
         write(totals, (lane,), total)
     return totals
 
@@ -280,10 +291,10 @@ def copy_checked(values: Array, out: Array) -> bool:
 
 
 @brief_kernel
-def multiply_checked(values: Array, multipliers: Array, out: Array) -> bool:
-    """Fill out with values times the multipliers, repeated; are all finite and not negative?"""
+def multiply_checked(values: Array, multipliers: Array, out: Array, copy: Array) -> bool:
+    """Fill out and copy with values times the multipliers, repeated; as ``copy_checked``."""
     for first in range(0, out.size, multipliers.size):
-        some, result = values[first:], out[first:]
+        some, result, twin = values[first:], out[first:], copy[first:]
         for lane in range(multipliers.size):
-            result[lane] = some[lane] * multipliers[lane]
-    return _all_amounts(out)
+            result[lane] = twin[lane] = some[lane] * multipliers[lane]
+    return _all_amounts(copy)

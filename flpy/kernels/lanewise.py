@@ -1,8 +1,10 @@
-"""Eight lanes at a time: reading and writing them as octets, and their exponential.
+"""Sixteen lanes at a time: reading and writing them as one vector, and their exponential.
 
-Rows must be at least eight wide. An octet that would pass the end of its row is moved back to end
-there. So a row of eight equal values serves every lane, and a block's last octet just repeats some
-lanes of the one before: neither needs a branch.
+Eight would fill a register, but leave the processor waiting on each step of a long sum.
+
+Rows must be at least sixteen wide. A vector that would pass the end of its row is moved back to end
+there. So a row of sixteen equal values serves every lane, and a block's last vector just repeats
+some lanes of the one before: neither needs a branch.
 """
 
 from typing import Any
@@ -12,18 +14,21 @@ from numba.extending import intrinsic
 
 from flpy.kernels.compile import Array, inline
 from flpy.kernels.elementary import EXP_SERIES, LN2_HIGH, LN2_LOW, LOG2_E, ROUNDER
-from flpy.kernels.octet import WIDTH, fused, load, store, where_below
+from flpy.kernels.octet import Vector, fused, sources, store, where_below
+
+WIDTH = 16
+load, repeat = sources(Vector(WIDTH))
 
 
 @inline
 def read(array: Array, index: Any) -> Any:
-    """The eight lanes from array[..., lane] on."""
+    """The lanes from array[..., lane] on."""
     return load(array, index[:-1] + (min(index[-1], array.shape[-1] - WIDTH),))  # noqa: RUF005
 
 
 @inline
 def write(array: Array, index: Any, value: Any) -> None:
-    """Write eight lanes where ``read`` finds them."""
+    """Write lanes where ``read`` finds them."""
     store(array, index[:-1] + (min(index[-1], array.shape[-1] - WIDTH),), value)  # noqa: RUF005
 
 

@@ -1,7 +1,8 @@
 """Eight doubles as one value, for loops too short or too tangled for the compiler to vectorise.
 
 An octet takes ``+ - * /`` with another or with a number. LLVM splits it into whatever registers
-the processor has, and the order of every sum is fixed. Nothing here checks bounds.
+the processor has, and the order of every sum is fixed. Nothing here checks bounds. The arithmetic
+also serves the wider vectors of ``lanewise``.
 """
 
 import operator
@@ -14,22 +15,24 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 
 
-class _OctetType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="octet")
+class Vector(types.Type):
+    """The numba type of some doubles side by side."""
+
+    def __init__(self, width: int) -> None:
+        self.width, self.llvm = width, ir.VectorType(ir.DoubleType(), width)
+        super().__init__(name=f"doubles{width}")
 
 
-_OCTET = _OctetType()
+_OCTET = Vector(WIDTH)
 
 
-@register_model(_OctetType)
-class _OctetModel(models.PrimitiveModel):
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.llvm)
 
 
 def padded(size: int) -> int:
@@ -38,17 +41,21 @@ def padded(size: int) -> int:
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(order))(order))
+
+
+def _vector_among(*kinds: Any) -> Vector:
+    return next((kind for kind in kinds if isinstance(kind, Vector)), _OCTET)
 
 
 def _octets(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    """The arguments as vectors, with each number repeated eight times."""
-    vectors = []
+    """The arguments as vectors, with each number repeated."""
+    vectors, wide = [], _vector_among(signature.return_type, *signature.args)
     for kind, value in zip(signature.args, arguments, strict=True):
-        if kind != _OCTET:
+        if kind != wide:
             number = context.cast(builder, value, kind, types.float64)
-            single = builder.insert_element(_VECTOR(ir.Undefined), number, _INDEX(0))
-            value = _shuffle(builder, single, single, [0] * WIDTH)
+            single = builder.insert_element(wide.llvm(ir.Undefined), number, _INDEX(0))
+            value = _shuffle(builder, single, single, [0] * wide.width)
         vectors.append(value)
     return vectors
 
@@ -67,37 +74,46 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     indices = [context.cast(builder, value, part, types.intp) for value, part in parts]
     indices += [context.get_constant(types.intp, 0)] * (kind.ndim - len(indices))
     pointer = cgutils.get_item_pointer(context, builder, kind, array, indices)
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+    return builder.bitcast(
+        pointer, _vector_among(signature.return_type, *signature.args).llvm.as_pointer()
+    )
 
 
 def _is_plain(array: Any) -> bool:
     return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
 
 
-@intrinsic
-def load(_context: Any, array: Any, index: Any) -> Any:
-    """The eight elements from ``array[index]`` on; axes left out of the index start at 0."""
+def sources(kind: Vector) -> tuple[Any, Any]:
+    """The two ways to get a vector of this type: ``load`` and ``repeat``."""
 
-    def generate(context: Any, builder: Any, *rest: Any) -> Any:
-        return builder.load(_address(context, builder, *rest), align=8)
+    @intrinsic
+    def load(_context: Any, array: Any, index: Any) -> Any:
+        """The elements from ``array[index]`` on; axes left out of the index start at 0."""
 
-    return (_OCTET(array, index), generate) if _is_plain(array) else None
+        def generate(context: Any, builder: Any, *rest: Any) -> Any:
+            return builder.load(_address(context, builder, *rest), align=8)
+
+        return (kind(array, index), generate) if _is_plain(array) else None
+
+    @intrinsic
+    def repeat(_context: Any, number: Any) -> Any:
+        """A number in every element."""
+        return kind(number), _elementwise(lambda _builder, vector: vector)
+
+    return load, repeat
+
+
+load, repeat = sources(_OCTET)
 
 
 @intrinsic
 def store(_context: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write eight elements where ``load`` reads them."""
+    """Write a vector where ``load`` reads it."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
-    return (types.void(array, index, _OCTET), generate) if _is_plain(array) else None
-
-
-@intrinsic
-def repeat(_context: Any, number: Any) -> Any:
-    """A number eight times."""
-    return _OCTET(number), _elementwise(lambda _builder, vector: vector)
+    return (types.void(array, index, value), generate) if _is_plain(array) else None
 
 
 @intrinsic
@@ -105,11 +121,12 @@ def fused(_context: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where the processor has one."""
 
     def build(builder: Any, *vectors: Any) -> Any:
-        shape = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.fmuladd.v8f64")
+        kind = vectors[0].type
+        shape, name = ir.FunctionType(kind, [kind] * 3), f"llvm.fmuladd.v{kind.count}f64"
+        function = cgutils.get_or_insert_function(builder.module, shape, name)
         return builder.call(function, vectors)
 
-    return _OCTET(a, b, c), _elementwise(build)
+    return _vector_among(a, b, c)(a, b, c), _elementwise(build)
 
 
 @intrinsic
@@ -119,7 +136,8 @@ def where_below(_context: Any, x: Any, limit: Any, below: Any, otherwise: Any) -
     def build(builder: Any, x: Any, limit: Any, *choices: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", x, limit), *choices)
 
-    return _OCTET(x, limit, below, otherwise), _elementwise(build)
+    kinds = (x, limit, below, otherwise)
+    return _vector_among(*kinds)(*kinds), _elementwise(build)
 
 
 @intrinsic
@@ -127,7 +145,7 @@ def any_below(_context: Any, x: Any, limit: Any) -> Any:
     """Whether any element is under the limit."""
 
     def build(builder: Any, x: Any, limit: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<", x, limit), ir.IntType(WIDTH))
+        bits = builder.bitcast(builder.fcmp_ordered("<", x, limit), ir.IntType(x.type.count))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(x, limit), _elementwise(build)
@@ -182,13 +200,14 @@ def add_in_any_order(_context: Any, _total: Any, _term: Any) -> Any:
 def _define(instruction: str, *operations: Any) -> None:
     @intrinsic
     def apply(_context: Any, a: Any, b: Any) -> Any:
-        return _OCTET(a, b), _elementwise(lambda builder, *ab: getattr(builder, instruction)(*ab))
+        build = _elementwise(lambda builder, *ab: getattr(builder, instruction)(*ab))
+        return _vector_among(a, b)(a, b), build
 
     def implementation(a: Any, b: Any) -> Any:
         return apply(a, b)
 
     def choose(a: Any, b: Any) -> Any:
-        return implementation if _OCTET in (a, b) else None
+        return implementation if isinstance(a, Vector) or isinstance(b, Vector) else None
 
     for operation in operations:
         overload(operation, jit_options={"forceinline": True})(choose)

@@ -2,8 +2,8 @@
 
 from flpy.kernels.compile import Array, bare_kernel
 from flpy.kernels.fishing import mean_survival
-from flpy.kernels.lanewise import read, survival, write
-from flpy.kernels.octet import WIDTH, fused, repeat
+from flpy.kernels.lanewise import WIDTH, read, repeat, survival, write
+from flpy.kernels.octet import fused
 
 
 @bare_kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from flpy.core.errors import InputError, unknown
 from flpy.core.index import Index
-from flpy.engine.trajectory import BIOLOGY
+from flpy.engine.state import BIOLOGY
 from flpy.engine.world import World, read_only
 from flpy.kernels.compile import Array
 from flpy.management.mixing import Watched

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flpy.core.errors import InputError
-from flpy.engine.trajectory import BIOLOGY
+from flpy.engine.state import BIOLOGY
 from flpy.kernels.compile import Array
 from flpy.management.data import Archive, Data
 from flpy.management.estimate.base import Estimate

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flpy.core.errors import InputError, check_count, unknown
-from flpy.engine import dynamics
+from flpy.engine import fishery, steps
 from flpy.engine.advice import Advice, Catch, F, HarvestRate
 from flpy.engine.conditions import Conditions, add_up
 from flpy.kernels.compile import Array
@@ -65,10 +65,10 @@ class Forecast:
         years: list[tuple[Conditions, Advice, float]] = [(view.conditions(), F(view.fbar), np.inf)]
         for between in range(view.data_year + 1, view.advice_year):
             advice = F(view.fbar) if self.intermediate == "fbar" else view.quota_in(between)
-            years.append((conditions, advice, dynamics.MAX_FBAR))
+            years.append((conditions, advice, fishery.MAX_FBAR))
         for year, fishing, max_fbar in years:
-            effort = dynamics.effort_for(numbers, year, fishing, max_fbar).effort
-            numbers = dynamics.fish(numbers, year, effort).survivors
+            effort = fishery.effort_for(numbers, year, fishing, max_fbar).effort
+            numbers = steps.fish(numbers, year, effort).survivors
             numbers[0] = recruits
         return numbers, conditions
 
@@ -93,8 +93,7 @@ class Forecast:
             return _quota_of(self._biomass(view), advice)
         numbers, conditions = self.start_of_advice_year(view)
         fished = for_fleets_of(conditions, advice)
-        effort = dynamics.effort_for(numbers, conditions, fished).effort
-        outcome = dynamics.fish(numbers, conditions, effort)
+        outcome = fishery.take(numbers, conditions, fished)
         quotas = outcome.landings + outcome.discards
         if fished is not advice:
             return Catch(advice.with_total(add_up(quotas)).value)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.errors import InputError, check_range
-from flpy.engine.trajectory import sample
+from flpy.engine.lanes import sample
 from flpy.engine.world import World, read_only
 from flpy.kernels.compile import Array
 from flpy.population.processes.deviates import Given, as_deviates

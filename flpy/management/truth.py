@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flpy.core.errors import check_count, check_range, unknown
-from flpy.engine import dynamics
+from flpy.engine import steps
 from flpy.engine.conditions import Conditions, add_up
 from flpy.engine.world import World, read_only
 from flpy.kernels.compile import Array
@@ -91,7 +91,7 @@ class Truth:
 
     def total(self, weight: Any, numbers: Array | None = None) -> Array:
         """Sum over ages of a weight, (age,) or (age, lane), times ``stock_n`` or other numbers."""
-        return dynamics.weighted_sum(self.stock_n if numbers is None else numbers, weight)
+        return steps.weighted_sum(self.stock_n if numbers is None else numbers, weight)
 
     def numbers_at(self, time: float) -> Array:
         """Numbers (age, lane) after a share of the year; and any pulse at that very time."""

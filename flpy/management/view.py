@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from flpy.core.errors import check_count, unknown
-from flpy.engine import dynamics
+from flpy.engine import fishery
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.conditions import Conditions, add_up
-from flpy.engine.trajectory import BIOLOGY
+from flpy.engine.state import BIOLOGY
 from flpy.engine.world import read_only
 from flpy.kernels.compile import Array
 from flpy.management.data import Data
@@ -112,9 +112,7 @@ class View:
         """The catch that advice would take from the data year's estimated numbers, unprojected."""
         numbers, conditions = np.require(self.stock_n, float, ["C", "W"]), self.conditions()
         advice = for_fleets_of(conditions, advice)
-        effort = dynamics.effort_for(numbers, conditions, advice, max_fbar=100.0).effort
-        outcome = dynamics.fish(numbers, conditions, effort)
-        return add_up(outcome.landings + outcome.discards)
+        return fishery.take(numbers, conditions, advice, max_fbar=100.0).catch
 
 
 def has_production(view: View) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from flpy.core.errors import InputError, check_year
-from flpy.engine import dynamics
+from flpy.engine import fishery
 from flpy.engine.advice import LIMITS, Advice, Catch, F, HarvestRate, Landings
 from flpy.engine.conditions import add_up
 from flpy.engine.model import Model
@@ -173,7 +173,7 @@ class ClosedLoop:
             advice = self._checked(step.function(advice, step.truth(year)))
         self._doing = ("fishing", year)
         max_fbar = trajectory.model.max_fbar
-        trajectory.try_year(lambda n, c: dynamics.effort_for(n, c, advice, max_fbar))
+        trajectory.try_year(lambda n, c: fishery.effort_for(n, c, advice, max_fbar))
         trajectory.end_year()
 
     def _decide(self, advice_year: int) -> None:

@@ -21,7 +21,7 @@ from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.attachment import Attachment
-from flpy.engine.dynamics import MAX_FBAR
+from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.lanes import Lanes
 from flpy.engine.model import Model
 from flpy.engine.schedule import extended, in_fishing_mortality, last_past_year

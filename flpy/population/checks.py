@@ -7,7 +7,7 @@ import numpy as np
 
 from flpy.core.checks import Check
 from flpy.core.labels import describe
-from flpy.engine.dynamics import MAX_FBAR
+from flpy.engine.fishery import MAX_FBAR
 from flpy.kernels.compile import Array
 from flpy.population.equilibrium.solver import MSY
 from flpy.population.recruitment import fitting

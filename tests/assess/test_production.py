@@ -29,7 +29,7 @@ def simulate(seed, shape=1.0, sd=0.15):
 def test_gradient_matches_finite_differences(log_k):
     _, catch, index = simulate(1)
     model = SurplusProduction(r=LogNormal(0.3, 0.5), shape=None, initial=None, process_sd=0.1)
-    problem = model._problem(catch, {"a": index, "b": index.replace(timing=0.6)})
+    problem = model._fitter().problem(catch, {"a": index, "b": index.replace(timing=0.6)})
     u = problem.start + np.random.default_rng(1).normal(0, 0.05, problem.start.size)
     u[1] += log_k
     steps = 1e-6 * np.eye(u.size)
@@ -91,12 +91,12 @@ def test_an_index_with_a_cv_is_fitted_by_weighted_least_squares():
     assert "weighted by its cv" in fit.notes[0]
 
 
-def test_the_cv_of_a_sum_over_ages(simulated):
+def test_the_cv_of_a_sum_over_cells(simulated):
     _, stock, surveys = simulated(1)
     trawl = surveys["trawl"].replace(cv=0.3)
     weighed = trawl.index * stock.stock_wt
     cv = 0.3 * np.sqrt((weighed**2).sum("age")) / weighed.sum("age")
-    spread = SurplusProduction()._data(stock, {"trawl": trawl}).surveys["trawl"].spread
+    spread = SurplusProduction()._fitter().data(stock, {"trawl": trawl}).surveys["trawl"].spread
     assert spread[5:] == pytest.approx(np.sqrt(np.log1p(cv.values**2)))
 
 

@@ -3,8 +3,9 @@ import pytest
 from scipy.optimize import brentq
 
 import flpy as fl
-from flpy.engine import dynamics
+from flpy.engine import fishery, steps
 from flpy.engine.conditions import Conditions
+from flpy.engine.layout import Layout
 
 
 def conditions(selectivity=((1, 0),), m=0.2, weight=1.0, spawning=0.0, landed=1.0, **more):
@@ -17,7 +18,10 @@ def conditions(selectivity=((1, 0),), m=0.2, weight=1.0, spawning=0.0, landed=1.
     def by_fleet(values):
         return np.ones((fleets, ages, 1)) * values
 
-    settings = {"fbar_rows": slice(0, 1), "plusgroup": True, "effort_unit": np.ones(1)}
+    settings = {
+        "layout": Layout(np.arange(ages), (0, 0), more.pop("plusgroup", True)),
+        "effort_unit": np.ones(1),
+    }
     settings["effort_shares"] = np.full((fleets, 1), 1 / fleets)
     return Conditions(
         *map(at_age, (m, 1.0, weight, spawning, spawning)),
@@ -29,8 +33,8 @@ def conditions(selectivity=((1, 0),), m=0.2, weight=1.0, spawning=0.0, landed=1.
 
 def fished(numbers, year, advice):
     numbers = np.array(numbers, float).reshape(len(year.m), -1)
-    effort, unmet = dynamics.effort_for(numbers, year, advice)
-    return dynamics.fish(numbers, year, effort), effort, unmet
+    effort, unmet = fishery.effort_for(numbers, year, advice)
+    return steps.fish(numbers, year, effort), effort, unmet
 
 
 def test_pitfall_07_plus_group_accumulates():
@@ -136,7 +140,7 @@ def test_pulses_remove_fish_at_their_own_times():
     survivors = (800 * np.exp(-0.2) - 50) * np.exp(-0.2)
     assert outcome.survivors[1, 0] == pytest.approx(survivors, rel=1e-13)
     np.testing.assert_allclose(outcome.landings[:, 0], [50, 200])
-    assert dynamics.fbar(year, effort)[0] == pytest.approx(-np.log(survivors / 1000) - 0.4)
+    assert steps.fbar(year, effort)[0] == pytest.approx(-np.log(survivors / 1000) - 0.4)
     assert not unmet[0]
 
 

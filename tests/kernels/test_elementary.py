@@ -44,7 +44,10 @@ def test_log_is_accurate_from_tiny_to_huge():
 @pytest.mark.parametrize(
     ("kernel", "arguments"),
     [
-        (fishing.solve_effort, [np.ones((2, 8))] * 4 + [np.ones(8)] * 4 + [np.ones((2, 24))]),
+        (
+            fishing.solve_effort,
+            [np.ones((2, 16))] * 4 + [np.ones(16)] * 3 + [np.zeros(16, bool), np.ones((2, 64))],
+        ),
         (random.exponentiate, [np.ones((2, 8)), np.ones(8), np.ones(8)]),
         (random.uniform_to_normal, [np.full((2, 8), 0.5)]),
     ],

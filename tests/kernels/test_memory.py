@@ -1,27 +1,29 @@
-"""The pool of large arrays."""
+"""The reuse of large arrays."""
 
-import weakref
+import pytest
 
-from flpy.kernels.memory import Pool, empty
+from flpy.kernels import memory
+
+
+@pytest.fixture(autouse=True)
+def spare(monkeypatch):
+    monkeypatch.setattr(memory, "_spare", [])
+    return memory._spare
 
 
 def test_memory_is_lent_again_only_when_no_view_of_it_is_left():
-    with Pool().in_use():
-        first = empty(400, 1000)
-        address, corner = first.ctypes.data, first[3:, 5].T
-        del first
-        second = empty(400, 1000)
-        assert second.ctypes.data != address
-        del corner
-        assert empty(390, 1000).ctypes.data == address
+    first = memory.empty(400, 1000)
+    address, corner = first.ctypes.data, first[3:, 5].T
+    del first
+    second = memory.empty(400, 1000)
+    assert second.ctypes.data != address
+    del corner
+    assert memory.empty(390, 1000).ctypes.data == address
 
 
-def test_an_array_outlives_its_pool_and_does_not_keep_it():
-    pool = Pool()
-    with pool.in_use():
-        kept = empty(400, 1000)
-    kept[:], gone = 7, weakref.ref(pool)
-    del pool
-    assert gone() is None
-    assert (kept == 7).all()
-    assert empty(400, 1000).flags.owndata
+def test_unused_memory_is_bounded_and_gives_way_to_other_sizes(spare):
+    arrays = [memory.empty(1000, 1000) for _ in range(30)]
+    del arrays
+    assert 100e6 < sum(buffer.nbytes for buffer in spare) < 135e6
+    large = memory.empty(20, 1000, 1000)
+    assert large.size and not any(buffer.size > 1e6 for buffer in spare)

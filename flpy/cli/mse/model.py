@@ -15,7 +15,7 @@ from flpy.core.checks import Check, table
 from flpy.core.errors import InputError, InputWarning, warn
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
-from flpy.engine.dynamics import MAX_FBAR
+from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.schedule import extended, last_past_year
 from flpy.mse.operating_model import OperatingModel
 from flpy.population.checks import blim_check, break_point

@@ -8,7 +8,8 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.engine.conditions import Conditions, add_up
-from flpy.engine.trajectory import BIOLOGY
+from flpy.engine.layout import Layout
+from flpy.engine.state import BIOLOGY
 from flpy.kernels.compile import Array
 from flpy.management.data import Data
 
@@ -89,7 +90,6 @@ class Estimate:
             total = add_up(weights)
             weighted = add_up(patterns * weights) / np.where(total > 0, total, 1.0)
             selectivity = np.where(total > 0, weighted, selectivity)
-        first, last = (age - int(data.ages[0]) for age in data.fbar_ages)
         biology: dict[str, Any] = {
             n: mean(n) for n in ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")
         }
@@ -102,6 +102,5 @@ class Estimate:
             selectivity=selectivity[None],
             effort_shares=np.ones((1, 1)),
             effort_unit=data._fbar_per_effort(),
-            fbar_rows=slice(first, last + 1),
-            plusgroup=data.plusgroup is not None,
+            layout=Layout(data.ages, data.fbar_ages, data.plusgroup is not None),
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from flpy.core.errors import InputError, check_range, warn_of_percentage
 from flpy.engine.conditions import Conditions
-from flpy.engine.trajectory import BIOLOGY
+from flpy.engine.state import BIOLOGY
 from flpy.kernels.compile import Array
 from flpy.management.data import Data
 from flpy.management.estimate.base import Estimate

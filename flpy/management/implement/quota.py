@@ -8,7 +8,7 @@ import numpy as np
 
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.engine.advice import Advice, Catch, Landings
-from flpy.engine.dynamics import baranov_share
+from flpy.engine.steps import baranov_share
 from flpy.management.rules.points import Point, Projected, check_points, natural_mortality, value_of
 from flpy.management.view import READS_RATES, View
 

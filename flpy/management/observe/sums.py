@@ -6,7 +6,7 @@ from flpy.engine.conditions import for_kernel
 from flpy.engine.world import read_only
 from flpy.kernels import sampling
 from flpy.kernels.compile import Array
-from flpy.kernels.fishing import sum_over_ages
+from flpy.kernels.fishing import sum_over_cells
 from flpy.management.observe.base import caught
 from flpy.management.truth import Truth
 
@@ -18,7 +18,7 @@ def _fishery(truth: Truth) -> tuple[Array, Array, Array, Array] | None:
     if truth.conditions.timing is not None:
         return None
     trajectory, row = truth.world.trajectory, truth.row
-    m, *_, selectivity, _, _ = truth.conditions.kernel_inputs
+    m, selectivity = truth.conditions.kernel_m, truth.conditions.kernel_selectivity
     effort = for_kernel(trajectory.effort[row, 0])
     return for_kernel(trajectory.glance(row)), m, selectivity[0], effort
 
@@ -29,7 +29,7 @@ def total_alive(truth: Truth, weight: Array, time: float) -> Array:
     if fishery is None:
         return truth.total(weight, truth.numbers_at(time))
     if not time:
-        return sum_over_ages(read_only(fishery[0]), read_only(for_kernel(weight)))[: truth.lanes]
+        return sum_over_cells(read_only(fishery[0]), read_only(for_kernel(weight)))[: truth.lanes]
     out = np.empty(fishery[0].shape[1])
     sampling.sum_alive(*fishery, for_kernel(weight), float(time), out)
     return out[: truth.lanes]

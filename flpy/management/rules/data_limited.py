@@ -17,7 +17,7 @@ from flpy.core.errors import (
     unknown,
 )
 from flpy.engine.advice import Advice, Catch
-from flpy.engine.dynamics import weighted_sum
+from flpy.engine.steps import weighted_sum
 from flpy.kernels.compile import Array
 from flpy.management.indicators import mean_rate
 from flpy.management.rules.base import Rule

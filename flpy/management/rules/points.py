@@ -22,7 +22,7 @@ from flpy.core.errors import (
     unknown,
     warn_of_percentage,
 )
-from flpy.engine import dynamics
+from flpy.engine import fishery, steps
 from flpy.engine.advice import F
 from flpy.engine.conditions import add_up
 from flpy.kernels.compile import Array
@@ -203,9 +203,9 @@ class Projected:
             )
         numbers, conditions = self.forecast.start_of_advice_year(view)
         if self.quantity == "exploitable_biomass":
-            return dynamics.weighted_sum(numbers, conditions.exploitable_wt)
-        effort = dynamics.effort_for(numbers, conditions, F(view.fbar)).effort
-        return getattr(dynamics.fish(numbers, conditions, effort), self.quantity)
+            return steps.weighted_sum(numbers, conditions.exploitable_wt)
+        effort = fishery.effort_for(numbers, conditions, F(view.fbar)).effort
+        return getattr(steps.fish(numbers, conditions, effort), self.quantity)
 
 
 def natural_mortality(view: View) -> Array:

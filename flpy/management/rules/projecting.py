@@ -12,7 +12,7 @@ from flpy.core.errors import (
     check_integer,
     check_range,
 )
-from flpy.engine import dynamics
+from flpy.engine import fishery, steps
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.conditions import Conditions, add_up
 from flpy.kernels.compile import Array
@@ -70,9 +70,9 @@ class _Futures:
     def __init__(self, outlook: Outlook, view: View, years: int) -> None:
         self._sr, self._shape = outlook.sr, (outlook.replicates, view.lanes)
         numbers, conditions = outlook.forecast.start_of_advice_year(view)
-        self.biomass = dynamics.weighted_sum(numbers, conditions.stock_wt)
+        self.biomass = steps.weighted_sum(numbers, conditions.stock_wt)
         # The solver would take a missing weight as no catch, which makes every quota look safe.
-        usable = dynamics.weighted_sum(numbers, conditions.catch_wt[0] * conditions.selectivity[0])
+        usable = steps.weighted_sum(numbers, conditions.catch_wt[0] * conditions.selectivity[0])
         self.missing = np.isnan(usable + self.biomass + add_up(conditions.m + conditions.mat))
         self._conditions = self._widened(conditions)
         self._numbers = self._wide(numbers)
@@ -116,8 +116,8 @@ class _Futures:
                 median = self._median if sr is None else sr.function(parents, **sr.params)
                 numbers[0] = median * deviates
             quota = Catch(np.broadcast_to(catch, self._shape).ravel())
-            outcome = dynamics.fish(
-                numbers, conditions, dynamics.effort_for(numbers, conditions, quota).effort
+            outcome = steps.fish(
+                numbers, conditions, fishery.effort_for(numbers, conditions, quota).effort
             )
             numbers = outcome.survivors
             spawners.append(outcome.ssb)

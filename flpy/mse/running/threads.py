@@ -10,7 +10,6 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from flpy.kernels.memory import Pool
 from flpy.mse.running.job import Block, Job, Output
 
 
@@ -60,7 +59,7 @@ def run_on_threads(
 ) -> None:
     """Run the blocks, handing each output to ``receive`` in the thread that made it."""
     keep_freed_memory()
-    stopped, spare = threading.Event(), Pool()
+    stopped = threading.Event()
 
     def tick(lanes: int) -> None:
         if stopped.is_set():
@@ -68,8 +67,7 @@ def run_on_threads(
         advance(lanes)
 
     def run(block: Block) -> None:
-        with spare.in_use():
-            receive(block, job.run(block, tick))
+        receive(block, job.run(block, tick))
 
     if threads == 1 or len(blocks) < 2:
         for block in blocks:

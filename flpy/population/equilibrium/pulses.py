@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.engine import dynamics
+from flpy.engine import steps
 from flpy.engine.conditions import Conditions, add_up
 from flpy.kernels.compile import Array
 from flpy.population.equilibrium.solver import MSY, Equilibrium, Totals
@@ -60,11 +60,11 @@ class _PulseEquilibrium(Equilibrium):
     def _cohort(self, effort: Array) -> Array:
         """The totals (5, lane) of a year in which each age holds what is left of one recruit."""
         conditions = self._conditions
-        z = dynamics.f_at_age(conditions, effort) + conditions.m
+        z = steps.f_at_age(conditions, effort) + conditions.m
         numbers = np.exp(z - np.cumsum(z, axis=0))
         if conditions.plusgroup:
             numbers[-1] /= -np.expm1(-z[-1])
-        year = dynamics.fish(numbers, conditions, effort)
+        year = steps.fish(numbers, conditions, effort)
         unused = np.full(self.lanes, np.nan)
         return np.stack([year.ssb, unused, add_up(year.landings), add_up(year.discards), unused])
 
@@ -76,4 +76,4 @@ class _PulseEquilibrium(Equilibrium):
     def msy(self) -> MSY:
         """As for continuous fishing; NaN if landings rise until an age is fished out."""
         points = super().msy()
-        return points._replace(fmsy=dynamics.fbar(self._conditions, self._effort(points.fmsy)))
+        return points._replace(fmsy=steps.fbar(self._conditions, self._effort(points.fmsy)))

@@ -22,7 +22,7 @@ from flpy.core.hints import Hinted, maker
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
-from flpy.engine.dynamics import baranov_share
+from flpy.engine.steps import baranov_share
 from flpy.population.equilibrium.brp import BRP
 from flpy.population.equilibrium.solver import Equilibrium
 from flpy.population.life_history import fishing_history, natural_mortality

@@ -1,7 +1,4 @@
-"""One year of the dynamics: from advice to effort, and from effort to catch and survivors.
-
-Every projection, forecast and closed loop goes through ``effort_for`` and ``fish``.
-"""
+"""From advice to the effort that carries it out."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -11,12 +8,12 @@ import numpy as np
 from flpy.core.errors import InputError
 from flpy.engine.advice import Advice
 from flpy.engine.conditions import Conditions, add_up, for_kernel
+from flpy.engine.steps import Outcome, check_cells, fbar, fish, numbers_caught, weighted_sum
 from flpy.kernels import fishing
 from flpy.kernels.compile import Array
-from flpy.kernels.octet import WIDTH
+from flpy.kernels.lanewise import WIDTH
 
 MAX_FBAR = 4.0
-_NO_PULSES = (np.empty((0, 0)), np.empty((0, 0, 0)))
 _QUOTAS = ("catch", "landings", "harvest_rate")
 
 
@@ -27,99 +24,11 @@ class Fishing(NamedTuple):
     unmet: np.ndarray
 
 
-class Outcome(NamedTuple):
-    """A fished year. Survivors are a year older, and their first row awaits the recruits."""
-
-    survivors: Array
-    ssb: Array
-    biomass: Array
-    landings: Array
-    discards: Array
-
-
-def fish(
-    numbers: Array, conditions: Conditions, effort: Array, out: Outcome | None = None
+def take(
+    numbers: Array, conditions: Conditions, advice: Advice, max_fbar: Any = MAX_FBAR
 ) -> Outcome:
-    """Fish numbers (age, lane) for one year with effort (fleet, lane)."""
-    _check_ages(numbers, conditions)
-    lanes, fleets = numbers.shape[1], len(conditions.selectivity)
-    if effort.shape != (fleets, lanes):
-        raise InputError(f"Effort must be ({fleets} fleets, {lanes} lanes), not {effort.shape}.")
-    if out is None:
-        out = _blank_outcome(len(numbers), fleets, lanes)
-    wide = out if lanes >= WIDTH else _blank_outcome(len(numbers), fleets, WIDTH)
-    numbers, effort = for_kernel(numbers), for_kernel(effort)
-    pulses = _NO_PULSES if conditions.timing is None else _pulses(conditions, effort)
-    flags = (conditions.spawns_late, conditions.plusgroup)
-    inputs: tuple[Any, ...] = (numbers, effort, *conditions.kernel_inputs, *pulses, *flags, *wide)
-    fishing.fish_and_age(*inputs)
-    if wide is not out:
-        for result, padded in zip(out, wide, strict=True):
-            result[...] = padded[..., :lanes]
-    return out
-
-
-def _blank_outcome(ages: int, fleets: int, lanes: int) -> Outcome:
-    return Outcome(np.empty((ages, lanes)), *np.empty((2, lanes)), *np.empty((2, fleets, lanes)))
-
-
-def _check_ages(numbers: Array, conditions: Conditions) -> None:
-    """Kernels do not check bounds, and numbers may come from a user's estimator."""
-    if numbers.ndim != 2 or len(numbers) != len(conditions.m):
-        ages = len(conditions.m)
-        raise InputError(f"Numbers must be ({ages} ages, lanes), not of shape {numbers.shape}.")
-
-
-def _pulses(conditions: Conditions, effort: Array) -> tuple[Array, Array]:
-    m, *_, selectivity, _, _ = conditions.kernel_inputs
-    timing, lanes, effort = np.array(conditions.timing), effort.shape[1], for_kernel(effort)
-    f = np.empty((len(m), effort.shape[1]))
-    taken = np.empty((len(effort), *f.shape))
-    fishing.take_pulses(effort, m, selectivity, timing, np.argsort(timing, kind="stable"), f, taken)
-    return f[..., :lanes], taken[..., :lanes]
-
-
-def f_at_age(conditions: Conditions, effort: Array) -> Array:
-    """Fishing mortality (age, lane) of all fleets together."""
-    if conditions.timing is None:
-        return add_up(conditions.selectivity * effort[:, None])
-    return _pulses(conditions, effort)[0]
-
-
-def fbar(conditions: Conditions, effort: Array) -> Array:
-    """Fbar (lane,) of all fleets together."""
-    if conditions.timing is None:
-        return add_up(effort * conditions.fbar_per_effort)
-    return conditions.fbar_of(f_at_age(conditions, effort))
-
-
-def share_caught(conditions: Conditions, effort: Array) -> Array:
-    """The share of the start-of-year numbers that each fleet catches, (fleet, age, lane)."""
-    if conditions.timing is not None:
-        return _pulses(conditions, effort)[1]
-    f = conditions.selectivity * effort[:, None]
-    return baranov_share(f, add_up(f) + conditions.m)
-
-
-def baranov_share(f: Array, z: Array) -> Array:
-    """F (1 - exp(-Z)) / Z, which is 0 where nothing dies."""
-    return f * -np.expm1(-z) / np.where(z > 0, z, 1.0)
-
-
-def weighted_sum(numbers: Array, weight: Array) -> Array:
-    """Sum over ages of numbers (age, lane) times a weight (age,), (age, 1) or (age, lane)."""
-    weight = np.asarray(weight, float).reshape(len(numbers), -1)
-    if weight.shape[1] not in (1, numbers.shape[1]):
-        raise InputError(f"Weights of shape {weight.shape} do not fit numbers {numbers.shape}.")
-    return fishing.sum_over_ages(_readonly(numbers), _readonly(weight))[: numbers.shape[1]]
-
-
-def _readonly(values: Array) -> Array:
-    """One array type for all callers, so that the kernel compiles once."""
-    narrow = values.shape[-1] < WIDTH
-    view = (for_kernel(values) if narrow else np.ascontiguousarray(values, float)).view()
-    view.flags.writeable = False
-    return view
+    """Fish one season as advised."""
+    return fish(numbers, conditions, effort_for(numbers, conditions, advice, max_fbar).effort)
 
 
 def per_lane(value: Any, lanes: int) -> Array:
@@ -136,7 +45,7 @@ def effort_for(
     max_fbar: Any = MAX_FBAR,
 ) -> Fishing:
     """The effort that carries out the advice, or one advice for each fleet, within ``max_fbar``."""
-    _check_ages(numbers, conditions)
+    check_cells(numbers, conditions)
     if not isinstance(advice, Advice):
         return _by_fleet(numbers, conditions, advice, max_fbar)
     if advice.max_fbar is not None:
@@ -182,9 +91,10 @@ def _together(numbers: Array, conditions: Conditions, advice: Advice, max_fbar: 
         return Fishing(
             scale_to_fbar(conditions, pattern, np.minimum(wanted, max_fbar)), wanted > max_fbar
         )
-    total, unmet = _one_fleet(numbers, combined, 0, advice, combined.kernel_inputs[0], max_fbar)
+    total, unmet = _one_fleet(numbers, combined, 0, advice, combined.kernel_m, max_fbar)
     effort = total[None] if combined is conditions else conditions.effort_shares * total
-    return _within_limit(numbers, conditions, Fishing(effort, unmet), max_fbar, pulsed)
+    found = Fishing(effort, unmet)
+    return _within_limit(numbers, conditions, found, max_fbar) if pulsed else found
 
 
 def _by_fleet(
@@ -209,8 +119,7 @@ def _by_fleet(
         if pulsed or not moving.any() or all(part.kind not in _QUOTAS for part in advice):
             moving[:] = False
             break
-    fishing_ = Fishing(effort, unmet.any(axis=0) | moving)
-    return _within_limit(numbers, conditions, fishing_, max_fbar, check=True)
+    return _within_limit(numbers, conditions, Fishing(effort, unmet.any(axis=0) | moving), max_fbar)
 
 
 def _one_fleet(
@@ -240,17 +149,16 @@ def _one_fleet(
     else:
         if advice.kind == "harvest_rate":
             target = target * weighted_sum(numbers, conditions.exploitable_wt)
-        *_, selectivity, landed_wt, _ = conditions.kernel_inputs
         landed = advice.kind == "landings"
         if not pulsed:
-            weight = (landed_wt if landed else conditions.kernel_catch_wt)[fleet]
-            effort, missing = np.empty((2, max(lanes, WIDTH)))
-            at_age = (for_kernel(numbers), other_z, selectivity[fleet], weight)
-            aims = (for_kernel(target), for_kernel(ceiling))
+            weight = (conditions.kernel_inputs[4] if landed else conditions.kernel_catch_wt)[fleet]
+            effort, unmet = np.empty(max(lanes, WIDTH)), np.zeros(max(lanes, WIDTH), bool)
+            cells = (for_kernel(numbers), other_z, conditions.kernel_selectivity[fleet], weight)
+            room = np.empty((len(numbers), 4 * WIDTH))
             fishing.solve_effort(
-                *at_age, *aims, effort, missing, np.empty((len(numbers), 3 * WIDTH))
+                *cells, for_kernel(target), for_kernel(ceiling), effort, unmet, room
             )
-            return effort[:lanes], missing[:lanes] > 0
+            return effort[:lanes], unmet[:lanes]
         weight = (conditions.landed_wt if landed else conditions.catch_wt)[fleet]
         available = weighted_sum(numbers, conditions.selectivity[fleet] * weight)
         wanted = target / np.maximum(available, 1e-200)
@@ -259,19 +167,15 @@ def _one_fleet(
     return np.minimum(wanted, ceiling), wanted > ceiling
 
 
-def _within_limit(
-    numbers: Array, conditions: Conditions, found: Fishing, max_fbar: Any, check: bool
-) -> Fishing:
+def _within_limit(numbers: Array, conditions: Conditions, found: Fishing, max_fbar: Any) -> Fishing:
     """Scale fleets down where together they pass the limit; note pulses that run out of fish."""
-    if not check:
-        return found
     effort, unmet = found
     over = fbar(conditions, effort) > max_fbar * (1 + 1e-12)
     if over.any():
         effort = np.where(over, scale_to_fbar(conditions, effort, max_fbar), effort)
     if conditions.timing is not None:
-        missed = share_caught(conditions, effort) < conditions.selectivity * effort[:, None]
-        over |= (missed & (numbers > 0)).any(axis=(0, 1))
+        wanted = numbers * (conditions.selectivity * effort[:, None])
+        over |= (numbers_caught(numbers, conditions, effort) < wanted).any(axis=(0, 1))
     return Fishing(effort, unmet | over)
 
 

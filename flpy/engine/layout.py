@@ -1,0 +1,46 @@
+"""Which fish each row of the state holds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The cells of one stock: every area, unit (a sex, say) and age, with ages changing fastest.
+
+    A stock with one area and one unit has a cell for each age. Kernels know only cells.
+    """
+
+    ages: np.ndarray
+    fbar_ages: tuple[int, int]
+    plusgroup: bool
+    units: int = 1
+    areas: int = 1
+
+    @cached_property
+    def age(self) -> np.ndarray:
+        """The age of each cell."""
+        return np.tile(self.ages, self.areas * self.units)
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """The number of each cell, which is where its survivors are until the year ends."""
+        return np.arange(self.age.size)
+
+    @cached_property
+    def older(self) -> np.ndarray:
+        """The cell that each one ages into; -1 for the oldest age, if it is not a plus group."""
+        oldest = self.cells if self.plusgroup else -1
+        return np.where(self.age == self.ages[-1], oldest, self.cells + 1)
+
+    @property
+    def youngest(self) -> slice:
+        """The cells that recruits enter."""
+        return slice(None, None, self.ages.size)
+
+    @cached_property
+    def fbar_cells(self) -> np.ndarray:
+        """The cells of the Fbar ages."""
+        return np.flatnonzero((self.age >= self.fbar_ages[0]) & (self.age <= self.fbar_ages[1]))
