@@ -95,7 +95,9 @@ def test_tuning_warns_once(om):
 
 def test_a_cluster_warns_at_home(om):
     distributed = pytest.importorskip("distributed")
-    with distributed.Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
+    with distributed.Client(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as client:
         found = warned(fl.simulate, om, COLLAPSE, metrics={"kt": m.risk3(207)}, client=client)
     assert len(found) == 1
 
