@@ -8,6 +8,7 @@ import numpy as np
 
 from flpy.results import metrics as m
 from flpy.results.metrics import Metric, Trajectories
+from flpy.results.metrics.base import evaluate, summarise
 
 YEARS, WINDOW, ITERS = 150, 50, 100
 STUDY_LANES = 4_368_000
@@ -29,9 +30,9 @@ def reduce(series: dict[str, np.ndarray], metrics: list[Metric], iters: int) -> 
     run = Trajectories(
         range(YEARS), series.__getitem__, series.__getitem__, series.__getitem__, lanes, 1
     )
-    each = [metric._per_iteration(run) for metric in metrics]
+    each = [evaluate(metric, run) for metric in metrics]
     shaped = [values.reshape(*values.shape[:-1], -1, iters) for values in each]
-    return np.array([k._summarise(v)[0] for k, v in zip(metrics, shaped, strict=True)])
+    return np.array([summarise(k, v)[0] for k, v in zip(metrics, shaped, strict=True)])
 
 
 def compare(title: str, ours: Callable[[], Any], theirs: Callable[[], Any]) -> float:

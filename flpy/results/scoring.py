@@ -10,7 +10,16 @@ from flpy.core.errors import InputError, unknown
 from flpy.results import cases
 from flpy.results import series as catalogue
 from flpy.results.context import Parts, describe_metrics, texts
-from flpy.results.metrics.base import STANDARD, Metric, Trajectories, as_metric, by_name
+from flpy.results.metrics.base import (
+    STANDARD,
+    Metric,
+    Trajectories,
+    as_metric,
+    by_name,
+    each_alone,
+    summarise,
+    window_of,
+)
 from flpy.results.metrics.choosing import as_weights
 from flpy.results.metrics.scale import per_iteration
 from flpy.results.metrics.window import ALL_YEARS, as_window
@@ -87,7 +96,7 @@ def _computed(
         for column, (name, metric) in enumerate(metrics.items()):
             values = per_iteration(name, metric, run)
             by_case = values.reshape(*values.shape[:-1], len(rows), -1)
-            found[:, rows, column] = metric._summarise(by_case)
+            found[:, rows, column] = summarise(metric, by_case)
     return found
 
 
@@ -102,7 +111,7 @@ def with_window(entries: Mapping[str, Any], window: Mapping[str, Any]) -> dict[s
     """Metrics by name. Those without a window of their own get this one."""
     as_window(window.get("years"), window.get("first"), window.get("last"))
     metrics = {name: as_metric(entry) for name, entry in entries.items()}
-    return {n: m.replace(**window) if m._window == ALL_YEARS else m for n, m in metrics.items()}
+    return {n: m.replace(**window) if window_of(m) == ALL_YEARS else m for n, m in metrics.items()}
 
 
 def kept_metrics(dataset: xr.Dataset) -> list[str]:
@@ -173,7 +182,9 @@ def by_iteration(
     for rows in _batches(dataset):
         run = _trajectories(dataset, rest, rows, quiet)
         for column, (name, metric) in enumerate(metrics.items()):
-            found[rows, column] = metric._each(per_iteration(name, metric, run)).reshape(-1, iters)
+            found[rows, column] = each_alone(metric, per_iteration(name, metric, run)).reshape(
+                -1, iters
+            )
     notes = describe_metrics(metrics, rest["inputs"].attrs["series_units"])
     coords = {**template.coords.variables, **notes.variables, "iter": dataset["iter"].values}
     shaped = found.reshape(*template.shape, len(metrics), iters)

@@ -5,7 +5,7 @@ import pytest
 
 import flpy as fl
 from flpy.results import metrics as m
-from flpy.results.metrics.base import CATALOGUE, as_metrics
+from flpy.results.metrics.base import CATALOGUE, as_metrics, summarise
 from flpy.results.metrics.scale import per_iteration
 
 REFPTS = {"blim": 10.0, "bmsy": 20.0, "fmsy": 0.2, "msy": 5.0, "b0": 50.0}
@@ -26,7 +26,7 @@ def score(metric, past=None, interval=1, **series):
         interval,
     )
     values = per_iteration("test", metric, run)
-    return tuple(float(part[0]) for part in metric._summarise(values[..., None, :]))
+    return tuple(float(part[0]) for part in summarise(metric, values[..., None, :]))
 
 
 def value(metric, **options):

@@ -7,6 +7,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 from flpy.core.errors import InputError, held_warnings, warn
@@ -59,11 +60,11 @@ def _unpacked(parcel: bytes) -> Job:
     return pickle.loads(parcel)[0]
 
 
-def _run_task(parcel: bytes, source: str, blocks: bytes) -> bytes:
+def _run_task(parcel: bytes, source: str, blocks: bytes) -> SimpleNamespace:
     """The first blocks' outputs with their times, and any warnings.
 
-    It stops early if the blocks are slower or larger than a task should be. They come and go
-    pickled, since dask would otherwise walk through every list and send each array apart.
+    It stops early if the blocks are slower or larger than a task should be. What comes and goes is
+    not a list or a tuple, since dask would handle each of its items apart.
     """
     if source != package_fingerprint():
         raise InputError("A worker has another version of flpy. Install the same one everywhere.")
@@ -77,7 +78,7 @@ def _run_task(parcel: bytes, source: str, blocks: bytes) -> bytes:
             size += sum(a.nbytes for a in (*output.series.values(), *output.values.values()))
             if size > _TASK_BYTES or time.monotonic() > deadline:
                 break
-    return pickle.dumps((done, list(dict.fromkeys(messages))), pickle.HIGHEST_PROTOCOL)
+    return SimpleNamespace(done=done, messages=list(dict.fromkeys(messages)))
 
 
 def _next_task(waiting: deque[Block], seconds: dict[int, float], threads: int) -> list[Block]:
@@ -134,18 +135,18 @@ def run_on_cluster(
     try:
         launch()
         for future in finished:
-            (done, messages), task = pickle.loads(future.result()), flying.pop(future)
+            reply, task = future.result(), flying.pop(future)
             future.release()
-            waiting.extendleft(reversed(task[len(done) :]))
-            results = list(zip(task, done, strict=False))
+            waiting.extendleft(reversed(task[len(reply.done) :]))
+            results = list(zip(task, reply.done, strict=False))
             seconds |= {block.procedure: taken for block, (_, taken) in results}
             launch()
             for block, (output, _) in results:
                 receive(block, output)
                 advance(job.stock_years(block))
-            for message in messages:
+            for message in reply.messages:
                 if message not in warned:
                     warn(message)
-            warned.update(messages)
+            warned.update(reply.messages)
     finally:
         client.cancel([*flying, parcel])

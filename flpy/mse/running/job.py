@@ -18,7 +18,7 @@ from flpy.mse.fleet_mix import warn_of_mix
 from flpy.mse.grid import Grid
 from flpy.mse.loop import ClosedLoop, advice_years
 from flpy.mse.operating_model import OperatingModel, model_of
-from flpy.results.metrics.base import Metric, Trajectories
+from flpy.results.metrics.base import Metric, Trajectories, summarise
 from flpy.results.metrics.scale import per_iteration
 
 # Enough lanes to dwarf the interpreter's share of a year; a bound on a block's memory.
@@ -216,7 +216,7 @@ class Job:
     def summarise(self, values: Mapping[str, np.ndarray], candidates: int) -> np.ndarray:
         """(value or error, metric, candidate), from values for all their iterations."""
         parts = [
-            metric._summarise(values[name].reshape(*values[name].shape[:-1], candidates, -1))
+            summarise(metric, values[name].reshape(*values[name].shape[:-1], candidates, -1))
             for name, metric in self.metrics.items()
         ]
         return np.array(parts, float).swapaxes(0, 1)

@@ -10,36 +10,27 @@ import numpy as np
 from flpy.core.errors import check_range
 from flpy.kernels.compile import Array
 from flpy.results import metrics
-from flpy.results.metrics.base import Metric, Trajectories
+from flpy.results.metrics.base import Metric
+from flpy.results.metrics.trajectories import Trajectories, remember, whole
 
 FITNESS_METRICS = ("risk", "ssb_rel", "catch_rel", "icv")
 
 
-def _collapsed(level: float, run: Trajectories) -> np.ndarray:
-    """Whether SSB has been below a share of B0, in this projected year or an earlier one."""
-
-    def find() -> np.ndarray:
-        below = run._whole("ssb") < level * run.refpt("b0")
-        if below.any():
-            for row in range(1, len(below)):
-                below[row] |= below[row - 1]
-        return below
-
-    return run._remember(("collapsed", level), find)
-
-
 def _after_collapse(function: Callable, level: float, run: Trajectories) -> Array:
-    gone = _collapsed(level, run)
-    if not gone.any():
-        return function(run)
+    """A metric's function of series that are 0 once SSB has been below a share of B0."""
+    every = whole(run)
 
-    def series(name: str) -> Array:
-        return np.where(gone, 0.0, run._whole(name))
+    def emptied() -> Trajectories | None:
+        gone = every.ssb < level * run.refpt("b0")
+        if not gone.any():
+            return None
+        for row in range(1, len(gone)):
+            gone[row] |= gone[row - 1]
+        series = (lambda name: np.where(gone, 0.0, every[name]), run.past, run.refpt)
+        return Trajectories(every.years, *series, run.lanes, run.interval)
 
-    def emptied() -> Trajectories:
-        return Trajectories(run._all_years, series, run.past, run.refpt, run.lanes, run.interval)
-
-    return function(run._remember(("emptied", level), emptied).window(run.years))
+    found = remember(run, ("emptied", level), emptied)
+    return function(run if found is None else found.window(run.years))
 
 
 def fischer_metrics(*, collapse: float = 0.001) -> dict[str, Metric]:

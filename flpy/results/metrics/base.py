@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 from numbers import Real
 from typing import Any, Self, TypedDict, TypeVar, Unpack
 
@@ -12,10 +11,8 @@ import numpy as np
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.kernels.compile import Array
 from flpy.results.metrics import summaries
-from flpy.results.metrics.trajectories import Trajectories
-from flpy.results.metrics.window import ALL_YEARS, Window, as_window
-
-__all__ = ["CATALOGUE", "Metric", "Options", "Trajectories", "as_metrics", "catalogued"]
+from flpy.results.metrics.trajectories import Trajectories, whole
+from flpy.results.metrics.window import Window, as_window
 
 Across = str | float | Callable[[np.ndarray], Any]
 Maker = TypeVar("Maker", bound=Callable[..., "Metric"])
@@ -94,22 +91,12 @@ class Metric:
         for option in ("name", "description", "units"):
             if not isinstance(getattr(self, option), str):
                 raise InputError(f"{option} must be text, not {getattr(self, option)!r}.")
-        self._window  # noqa: B018
-
-    @cached_property
-    def _window(self) -> Window:
-        return as_window(self.years, self.first, self.last)
-
-    @property
-    def _quantile(self) -> float | None:
-        if isinstance(self.across, str):
-            return 0.5 if self.across == "median" else None
-        return None if callable(self.across) else float(self.across)
+        window_of(self)
 
     @property
     def definition(self) -> str:
         """The description, with the window and the summary across iterations."""
-        what = ", ".join(filter(None, [self.description or self.name, self._window.words()]))
+        what = ", ".join(filter(None, [self.description or self.name, window_of(self).words()]))
         if callable(self.across):
             return what
         named: dict[Any, str] = {"mean": "mean", "median": "median", 0: "lowest", 1: "highest"}
@@ -134,51 +121,55 @@ class Metric:
     def __repr__(self) -> str:
         return f"Metric: {self.definition}"
 
-    def _per_iteration(self, run: Trajectories) -> np.ndarray:
-        """(lane,) or (year, lane); each lane's values depend on that lane alone."""
-        if run.lanes == 1:
-            # NumPy would add up a single column in another order, and change the last bits.
-            return self._per_iteration(run._twice())[..., :1]
-        if self._window != ALL_YEARS:
-            run = run.window(self._window.within(run.years))
-        values = self._checked(self.function(run), run.lanes)
-        if self.pooled and self.across == "mean":
-            return np.ascontiguousarray(values, float).mean(axis=0)
-        return values if self.pooled and callable(self.across) else values.astype(float, copy=False)
 
-    def _checked(self, given: Any, lanes: int) -> np.ndarray:
-        values = (
-            np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else np.asarray(given)
+def window_of(metric: Metric) -> Window:
+    """The years that a metric covers."""
+    return as_window(metric.years, metric.first, metric.last)
+
+
+def evaluate(metric: Metric, run: Trajectories) -> np.ndarray:
+    """(lane,) or (year, lane); each lane's values depend on that lane alone."""
+    if run.lanes == 1:
+        # NumPy would add up a single column in another order, and change the last bits.
+        every = whole(run)
+        twice = Trajectories(every.years, every.__getitem__, run.past, run.refpt, 2, run.interval)
+        return evaluate(metric, twice.window(run.years))[..., :1]
+    given = metric.function(run.window(window_of(metric).within(run.years)))
+    values = np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else np.asarray(given)
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"it must return numbers, not {type(given).__name__}.")
+    if values.ndim != 1 + metric.pooled or values.shape[-1] != run.lanes or not values.size:
+        wanted = "(year, lane)" if metric.pooled else "one value for each lane"
+        raise InputError(
+            f"it gave the shape {values.shape}, but must give {wanted}; there are {run.lanes} "
+            "lanes. It gets arrays (year, lane): try run.catch.mean(axis=0), or return "
+            "(year, lane) from a Metric with pooled=True."
         )
-        if values.dtype.kind not in "biuf":
-            raise InputError(f"it must return numbers, not {type(given).__name__}.")
-        if values.ndim != 1 + self.pooled or values.shape[-1] != lanes or not values.size:
-            wanted = "(year, lane)" if self.pooled else "one value for each lane"
-            raise InputError(
-                f"it gave the shape {values.shape}, but must give {wanted}; there are {lanes} "
-                "lanes. It gets arrays (year, lane): try run.catch.mean(axis=0), or return "
-                "(year, lane) from a Metric with pooled=True."
-            )
-        return values
+    if metric.pooled and metric.across == "mean":
+        return np.ascontiguousarray(values, float).mean(axis=0)
+    return values if metric.pooled and callable(metric.across) else values.astype(float, copy=False)
 
-    def _summarise(self, values: np.ndarray) -> tuple[Array, Array]:
-        """From (..., candidate, iter) to each candidate's value and Monte Carlo standard error."""
-        if callable(self.across):
-            found = self.across(values)
-            value, error = found if isinstance(found, tuple) else (found, np.nan)
-            if np.shape(value) != values.shape[-2:-1]:
-                raise InputError(
-                    f"across gave the shape {np.shape(value)} from {values.shape}. It must give "
-                    "one value for each candidate, for example: values.mean(axis=-1)."
-                )
-            return np.asarray(value, float), np.broadcast_to(error, np.shape(value))
-        if (q := self._quantile) is None:
-            return summaries.mean(values)
-        return (summaries.pooled_quantile if self.pooled else summaries.quantile)(values, q)
 
-    def _each(self, values: np.ndarray) -> Array:
-        """The metric of each lane taken alone, from what ``_per_iteration`` gave."""
-        return values if values.ndim == 1 else self._summarise(values[..., None])[0]
+def summarise(metric: Metric, values: np.ndarray) -> tuple[Array, Array]:
+    """From (..., candidate, iter) to each candidate's value and Monte Carlo standard error."""
+    if metric.across == "mean":
+        return summaries.mean(values)
+    if not callable(metric.across):
+        q = 0.5 if metric.across == "median" else float(metric.across)
+        return (summaries.pooled_quantile if metric.pooled else summaries.quantile)(values, q)
+    found = metric.across(values)
+    value, error = found if isinstance(found, tuple) else (found, np.nan)
+    if np.shape(value) != values.shape[-2:-1]:
+        raise InputError(
+            f"across gave the shape {np.shape(value)} from {values.shape}. It must give "
+            "one value for each candidate, for example: values.mean(axis=-1)."
+        )
+    return np.asarray(value, float), np.broadcast_to(error, np.shape(value))
+
+
+def each_alone(metric: Metric, values: np.ndarray) -> Array:
+    """The metric of each iteration taken alone, from what ``evaluate`` gave."""
+    return values if values.ndim == 1 else summarise(metric, values[..., None])[0]
 
 
 def catalogued(maker: Maker) -> Maker:
@@ -211,7 +202,7 @@ def _name(given: Any) -> str:
         return given
     metric = as_metric(given)
     name = metric.name or getattr(metric.function, "__name__", "")
-    return name + metric._window.suffix() if name and name != "<lambda>" else ""
+    return name + window_of(metric).suffix() if name and name != "<lambda>" else ""
 
 
 def as_metric(given: Any) -> Metric:

@@ -13,7 +13,7 @@ from flpy.kernels.compile import Array
 from flpy.kernels.unit_root import dickey_fuller
 from flpy.results.metrics.base import Metric, Options, catalogued
 from flpy.results.metrics.quantities import Source, check_series, values_of, words
-from flpy.results.metrics.trajectories import Trajectories, frozen
+from flpy.results.metrics.trajectories import Trajectories, frozen, remember
 
 
 class _Surface(NamedTuple):
@@ -80,7 +80,7 @@ class _Evidence:
             raise InputError(f"constant must be True or False, not {self.constant!r}.")
 
     def __call__(self, run: Trajectories) -> Array:
-        return run._remember((self, run.years), lambda: self._scores(run))
+        return remember(run, (self, run.years), lambda: self._scores(run))
 
     def _scores(self, run: Trajectories) -> Array:
         values, size = values_of(run, self.series), self.block or run.interval

@@ -14,7 +14,7 @@ from flpy.core.errors import InputError, check_range
 from flpy.kernels import reductions
 from flpy.kernels.compile import Array
 from flpy.results.metrics import summaries
-from flpy.results.metrics.base import Metric, Options
+from flpy.results.metrics.base import Metric, Options, each_alone, evaluate
 from flpy.results.metrics.quantities import (
     Reference,
     Source,
@@ -27,7 +27,7 @@ from flpy.results.metrics.quantities import (
     values_of,
     words,
 )
-from flpy.results.metrics.trajectories import Trajectories, frozen
+from flpy.results.metrics.trajectories import Trajectories, frozen, remember
 
 # Beyond this many years a sorting network has too many exchanges to beat an ordinary sort.
 _NETWORK_YEARS = 256
@@ -69,7 +69,7 @@ class OverYears:
         # The entry holds on to the series, so that no other function can come by its id.
         name = self.series if isinstance(self.series, str) else id(self.series)
         key = (name, run.years, self.statistic)
-        return run._remember(key, lambda: (self._reduce(values_of(run, self.series)), self))[0]
+        return remember(run, key, lambda: (self._reduce(values_of(run, self.series)), self))[0]
 
     def __call__(self, run: Trajectories) -> Array:
         if self.relative_to is None:
@@ -196,7 +196,7 @@ def share(
 
 
 def _as_row(metric: Metric, run: Trajectories) -> Array:
-    return metric._each(metric._per_iteration(run))[None]
+    return each_alone(metric, evaluate(metric, run))[None]
 
 
 def probability(

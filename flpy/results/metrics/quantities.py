@@ -10,7 +10,7 @@ import numpy as np
 from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.kernels import reductions
 from flpy.kernels.compile import Array
-from flpy.results.metrics.trajectories import Trajectories, frozen
+from flpy.results.metrics.trajectories import Trajectories, frozen, whole
 from flpy.results.series import ON_REQUEST, STANDARD
 
 Source = str | Callable[[Trajectories], Any]
@@ -37,7 +37,7 @@ class Historical:
         past = run.past(self.series)
         if isinstance(self.at, str) and self.at != "last":
             return _STATISTICS[self.at](past, axis=0)
-        stop = run._all_years.start
+        stop = whole(run).years.start
         year = stop - 1 if isinstance(self.at, str) else self.at
         if not stop - len(past) <= year < stop:
             raise InputError(f"{year} is not in the past, {stop - len(past)} to {stop - 1}.")

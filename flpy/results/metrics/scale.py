@@ -12,7 +12,7 @@ import numpy as np
 
 from flpy.core.errors import InputError, warn
 from flpy.population.plausibility import MOST_FBAR
-from flpy.results.metrics.base import Metric
+from flpy.results.metrics.base import Metric, evaluate
 from flpy.results.metrics.forms import OverYears
 from flpy.results.metrics.quantities import Condition, Historical, words
 from flpy.results.metrics.trajectories import Trajectories
@@ -82,30 +82,19 @@ def _doubt(test: Condition, run: Trajectories) -> str:
     )
 
 
-def warn_of_scale(name: str, metric: Metric, run: Trajectories) -> None:
-    """Point out, once for each metric, a limit given as a share, in per cent or in other units."""
-    if id(metric) in _warned:
-        return
-    doubt = next(filter(None, (_doubt(test, run) for test in _conditions(metric))), "")
-    with _lock:
-        if doubt and id(metric) not in _warned:
-            warn(f"Metric {name!r}: {doubt}")
-            _warned[id(metric)] = metric
-
-
 def per_iteration(name: str, metric: Metric, run: Trajectories) -> np.ndarray:
-    """A metric's values over lanes, checked, since it may be a user's own."""
+    """A metric's values in each iteration, with a warning, once, of a limit in the wrong units."""
     try:
-        values = metric._per_iteration(run)
+        values = evaluate(metric, run)
     except Exception as error:
         cause = (
             error if isinstance(error, InputError) else f"it raised {type(error).__name__}: {error}"
         )
         raise InputError(f"Metric {name!r}: {cause}") from error
-    warn_of_scale(name, metric, run)
-    if values.shape[-1:] != (run.lanes,):
-        raise InputError(
-            f"Metric {name!r} gave the shape {values.shape}. It gets NumPy arrays (year, lane) "
-            f"and must keep the {run.lanes} lanes, for example: run.catch.mean(axis=0)."
-        )
+    if id(metric) not in _warned:
+        doubt = next(filter(None, (_doubt(test, run) for test in _conditions(metric))), "")
+        with _lock:
+            if doubt and id(metric) not in _warned:
+                warn(f"Metric {name!r}: {doubt}")
+                _warned[id(metric)] = metric
     return np.ascontiguousarray(values)

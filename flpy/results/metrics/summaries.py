@@ -19,7 +19,8 @@ def mean(values: Array) -> Summary:
     count = values.shape[-1]
     centre = values.sum(axis=-1) / count
     with np.errstate(invalid="ignore"):
-        squares = np.square(values - centre[..., None]).sum(axis=-1)
+        deviations = values - centre[..., None]
+        squares = np.square(deviations, out=deviations).sum(axis=-1)
         return centre, np.sqrt(squares / (count * (count - 1)))
 
 

@@ -47,18 +47,12 @@ class Trajectories:
         self.lanes, self.interval = lanes, interval
         self._cache: dict[Any, Any] = {}
 
-    def _remember(self, key: Any, compute: Callable[[], Any]) -> Any:
-        """Work that several metrics share."""
-        if key not in self._cache:
-            self._cache[key] = compute()
-        return self._cache[key]
-
     def _over_lanes(self, values: np.ndarray) -> np.ndarray:
         shape = (*values.shape[:-1], self.lanes)
         return frozen(values if values.shape == shape else np.broadcast_to(values, shape), None)
 
     def _whole(self, name: str) -> np.ndarray:
-        return self._remember(name, lambda: self._over_lanes(self._projected(name)))
+        return remember(self, name, lambda: self._over_lanes(self._projected(name)))
 
     def __getitem__(self, name: str) -> np.ndarray:
         first = self._all_years.start
@@ -80,21 +74,21 @@ class Trajectories:
 
     def refpt(self, name: str) -> Array:
         """A true reference point, such as ``"bmsy"``, (lane,)."""
-        return self._remember(("refpt", name), lambda: self._over_lanes(self._found(name)))
-
-    def _found(self, name: str) -> Array:
-        """A usual point that does not exist is missing, so that the other metrics survive."""
-        try:
-            return self._refpt(name)
-        except InputError as error:
-            if name not in _FROM_EQUILIBRIUM:
-                raise
-            warn(f"Metrics that need {name} are NaN. {error}")
-            return np.full(1, np.nan)
+        if ("refpt", name) not in self._cache:
+            try:
+                values = self._refpt(name)
+            except InputError as error:
+                # A usual point that does not exist is missing, so that the other metrics survive.
+                if name not in _FROM_EQUILIBRIUM:
+                    raise
+                warn(f"Metrics that need {name} are NaN. {error}")
+                values = np.full(1, np.nan)
+            self._cache["refpt", name] = self._over_lanes(values)
+        return self._cache["refpt", name]
 
     def past(self, name: str) -> Array:
         """A series over all the years before the projection, (year, lane)."""
-        return self._remember(("past", name), lambda: self._over_lanes(self._past(name)))
+        return remember(self, ("past", name), lambda: self._over_lanes(self._past(name)))
 
     def previous(self, name: str, lag: int = 1) -> Array:
         """A series ``lag`` years before each year of the window, from the past where need be."""
@@ -117,10 +111,18 @@ class Trajectories:
             )
         return np.concatenate([past[first:], self._whole(name)[: max(stop, 0)]])[: stop - first]
 
-    def _twice(self) -> Self:
-        """A single lane beside a copy of itself."""
-        sources = (self._projected, self._past, self._refpt)
-        return type(self)(self._all_years, *sources, 2, self.interval).window(self.years)
-
     def __repr__(self) -> str:
         return f"Trajectories({self.years[0]} to {self.years[-1]}, {self.lanes} lanes)"
+
+
+def remember(run: Trajectories, key: Any, compute: Callable[[], Any]) -> Any:
+    """Work that several metrics share."""
+    cache = run._cache  # noqa: SLF001
+    if key not in cache:
+        cache[key] = compute()
+    return cache[key]
+
+
+def whole(run: Trajectories) -> Trajectories:
+    """The same lanes over all the projected years."""
+    return run.window(run._all_years)  # noqa: SLF001
