@@ -15,6 +15,7 @@ import numpy as np
 
 import flpy as fl
 from flpy.assess import chain, diagnostics
+from flpy.assess.basa.data import tables_of
 
 SETTINGS = chain.Settings(draws=1000, warmup=200, target_accept=0.9, max_depth=10)
 CHAINS = 4
@@ -27,7 +28,7 @@ def jax_potential(data, problem):
     from jax.scipy import stats
 
     jax.config.update("jax_enable_x64", True)
-    raw = data._arrays()
+    raw = tables_of(data)
     d = {name: np.nan_to_num(values) for name, values in raw.items()}
     d = {name: np.pad(v, ((0, 0), (3, 0))) if v.ndim == 2 else v for name, v in d.items()}
     years, ages = len(data.years), np.arange(10)
@@ -168,7 +169,7 @@ def main():
         from flpy.studies.pws_herring import simulated_data
 
         data = simulated_data()
-    problem = fl.assess.BASA()._problem(data)
+    problem = fl.assess.BASA()._fitter().problem(data)
     potential, start = jax_potential(data, problem), chain.cold_start(problem)
     for u in (problem.start, start.mode.u + 0.05):
         theirs = jax.jit(jax.value_and_grad(potential))(u)

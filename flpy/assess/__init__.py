@@ -1,39 +1,38 @@
 """Stock assessment models."""
+# ruff: noqa: F401
 
-from flpy.assess.basa.data import BASAData
-from flpy.assess.basa.model import BASA
-from flpy.assess.catch_at_age.model import CatchAtAge
-from flpy.assess.draws import Draws
-from flpy.assess.fit import Fit
-from flpy.assess.parts import (
-    ByAge,
-    Logistic,
-    Multinomial,
-    NaturalMortality,
-    Recruitment,
-    RobustNormal,
-    Survey,
-)
-from flpy.assess.priors import Beta, LogNormal, Normal
-from flpy.assess.production.model import SurplusProduction
-from flpy.assess.retrospective import Retrospective
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "BASA",
-    "BASAData",
-    "Beta",
-    "ByAge",
-    "CatchAtAge",
-    "Draws",
-    "Fit",
-    "LogNormal",
-    "Logistic",
-    "Multinomial",
-    "NaturalMortality",
-    "Normal",
-    "Recruitment",
-    "Retrospective",
-    "RobustNormal",
-    "SurplusProduction",
-    "Survey",
-]
+from flpy.core.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from flpy.assess.basa.data import BASAData
+    from flpy.assess.basa.model import BASA
+    from flpy.assess.catch_at_age.model import CatchAtAge
+    from flpy.assess.draws import Draws
+    from flpy.assess.fit import Fit
+    from flpy.assess.parts import (
+        ByAge,
+        Logistic,
+        Multinomial,
+        NaturalMortality,
+        Recruitment,
+        RobustNormal,
+        Survey,
+    )
+    from flpy.assess.priors import Beta, LogNormal, Normal
+    from flpy.assess.production.model import SurplusProduction
+    from flpy.assess.retrospective import Retrospective
+else:
+    _HOMES = {
+        "basa.data": "BASAData",
+        "basa.model": "BASA",
+        "catch_at_age.model": "CatchAtAge",
+        "draws": "Draws",
+        "fit": "Fit",
+        "parts": "ByAge Logistic Multinomial NaturalMortality Recruitment RobustNormal Survey",
+        "priors": "Beta LogNormal Normal",
+        "production.model": "SurplusProduction",
+        "retrospective": "Retrospective",
+    }
+    __getattr__, __dir__, __all__ = lazy_names(__name__, _HOMES)

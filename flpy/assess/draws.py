@@ -10,7 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from flpy.assess import diagnostics
-from flpy.core.checks import Check, table
+from flpy.assess.chain import Chain
+from flpy.assess.problem import Problem
+from flpy.core.checks import Check, table, warn_of_failures
 from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.hints import Hinted
@@ -19,6 +21,7 @@ from flpy.core.storage import Saveable, as_tree, from_tree
 from flpy.kernels.compile import Array
 
 MAX_RHAT, MAX_DIVERGENT, MIN_ESS = 1.05, 0.01, 100
+_COUNTS = {"diverging": bool, "tree_depth": np.int64, "n_steps": np.int64}
 
 
 def evenly_spaced(total: int, iters: int) -> np.ndarray:
@@ -124,10 +127,28 @@ class Draws(Hinted, Saveable):
         rhat, size = diagnostics.rhat(values), diagnostics.ess_bulk(values)
         return float(np.fmax.reduce(rhat)), float(np.fmin.reduce(size))
 
+    def _checks(self) -> list[tuple[Check, float]]:
+        """Each check on the chains, with its value as a number."""
+        (rhat, size), share = self._worst, self.divergences / self._stats["lp"].size
+        spoilt = sum(not np.isfinite(array.values).all() for array in self._posterior.values())
+        loose = "Give priors to parameters that the data leave loose"
+        finer, longer = f"{loose}, or raise target_accept.", f"{loose}, or raise draws and warmup."
+        rows = [
+            (f"share of divergences below {MAX_DIVERGENT}", share, share < MAX_DIVERGENT, finer),
+            (f"largest R-hat at most {MAX_RHAT}", rhat, rhat <= MAX_RHAT, longer),
+            (f"smallest effective sample size at least {MIN_ESS}", size, size >= MIN_ESS, longer),
+            ("no quantity with a draw that is not finite", spoilt, spoilt == 0, f"{loose}."),
+        ]
+        meaning = "The chains did not converge, so the draws may not represent the posterior."
+        return [
+            (Check(name, f"{v:.3g}", passed, meaning, remedy), v)
+            for name, v, passed, remedy in rows
+        ]
+
     @property
     def checks(self) -> pd.DataFrame:
         """The tests of convergence, each with its value and whether it passed."""
-        checks, values = zip(*convergence_checks(self), strict=True)
+        checks, values = zip(*self._checks(), strict=True)
         return table(assessment=checks).assign(value=values)
 
     @property
@@ -185,24 +206,40 @@ class Draws(Hinted, Saveable):
         return cls(posterior, stats, stock)
 
 
-def convergence_checks(draws: Draws) -> list[tuple[Check, float]]:
-    """Each check on the chains, with its value as a number."""
-    (rhat, size), share = draws._worst, draws.divergences / draws._stats["lp"].size
-    spoilt = sum(not np.isfinite(array.values).all() for array in draws._posterior.values())
-    loose = "Give priors to parameters that the data leave loose"
-    longer = f"{loose}, or raise draws and warmup."
-    rows = [
-        (
-            f"share of divergences below {MAX_DIVERGENT}",
-            share,
-            share < MAX_DIVERGENT,
-            f"{loose}, or raise target_accept.",
-        ),
-        (f"largest R-hat at most {MAX_RHAT}", rhat, rhat <= MAX_RHAT, longer),
-        (f"smallest effective sample size at least {MIN_ESS}", size, size >= MIN_ESS, longer),
-        ("no quantity with a draw that is not finite", spoilt, spoilt == 0, f"{loose}."),
-    ]
-    meaning = "The chains did not converge, so the draws may not represent the posterior."
-    return [
-        (Check(name, f"{v:.3g}", passed, meaning, remedy), v) for name, v, passed, remedy in rows
-    ]
+def draws_of(problem: Problem, chains: Sequence[Chain], stock: Stock | None, **attrs: str) -> Draws:
+    """Label the draws of finished chains. Warns if they fail their checks."""
+
+    def by_draw(values: Array, coords: Any, **attrs: str) -> xr.DataArray:
+        values = values.reshape(len(chains), -1, *values.shape[1:])
+        labels = {"chain": np.arange(len(chains)), "draw": np.arange(values.shape[1]), **coords}
+        return xr.DataArray(values, labels, list(labels), attrs=attrs)
+
+    x, outputs = problem.report(np.concatenate([chain.positions for chain in chains]))
+    found = {
+        name: by_draw(outputs[name], output.coords, units=output.units)
+        for name, output in problem.outputs.items()
+    }
+    labels = {dim: array[dim].values for array in found.values() for dim in array.dims}
+    parameters = {}
+    for parameter in problem.parameters:
+        if not set(parameter.names) & set(problem.names):
+            continue
+        values = x[:, [problem.all_names.index(name) for name in parameter.names]]
+        if parameter.labels is None:
+            parameters[parameter.name] = by_draw(values[:, 0], {})
+            continue
+        dim = parameter.dim or f"{parameter.name}_index"
+        if not np.array_equal(labels.setdefault(dim, parameter.labels), parameter.labels):
+            dim = f"{parameter.name}_{dim}"
+        parameters[parameter.name] = by_draw(values, {dim: list(parameter.labels)})
+    for name in parameters.keys() & found.keys():
+        if found[name].shape != parameters[name].shape:
+            parameters[f"{name}_parameter"] = parameters.pop(name)
+    posterior = xr.Dataset(parameters | found, attrs={"parameters": "\n".join(parameters)})
+    statistics = {}
+    for name in chains[0].statistics:
+        values = np.concatenate([chain.statistics[name] for chain in chains])
+        statistics[name] = by_draw(values.astype(_COUNTS.get(name, float)), {})
+    draws = Draws(posterior, xr.Dataset(statistics, attrs=attrs), stock)
+    warn_of_failures(check for check, _ in draws._checks())  # noqa: SLF001
+    return draws

@@ -30,49 +30,6 @@ class Fit(Hinted, Saveable):
     def __init__(self, tree: xr.DataTree, stock: Stock | None) -> None:
         self._tree, self._stock = tree, stock
 
-    @classmethod
-    def _at_mode(
-        cls,
-        model: str,
-        problem: Problem,
-        mode: Mode,
-        observations: pd.DataFrame,
-        stock: Stock | None,
-        signs: Mapping[str, float] | None = None,
-    ) -> Self:
-        """Work out the uncertainty of a fit. With ``signs`` for its checks, warn of failures."""
-        held = problem.at_bounds(mode.u)
-        basis, curvature = problem.curvature(mode.u, mode.inverse, among=~held)
-        root = covariance_root(curvature)
-        x, values = problem.report(mode.u)
-        x_slopes, slopes = _sensitivities(problem, mode.u, basis)
-        spread = root.T @ x_slopes
-        names = problem.all_names
-        near = np.isin(names, np.array(problem.names)[held])
-        parameters = xr.Dataset(
-            {
-                "estimate": ("parameter", x[0]),
-                "estimated": ("parameter", np.isin(names, problem.names).astype(np.int8)),
-                "at_bound": ("parameter", near.astype(np.int8)),
-                "covariance": (("parameter", "other"), spread.T @ spread),
-            },
-            {"parameter": names, "other": names},
-        )
-        errors = {k: np.sqrt((np.tensordot(root.T, v, 1) ** 2).sum(0)) for k, v in slopes.items()}
-        summary = {"model": model, "objective": mode.objective, "gradient": mode.gradient}
-        summary["notes"] = "\n".join(getattr(problem.source, "notes", ()))
-        groups = {
-            "/": xr.Dataset(attrs=summary | {"evaluations": mode.evaluations, **(signs or {})}),
-            "parameters": parameters,
-            "estimates": labelled_outputs(problem, {k: v[0] for k, v in values.items()}),
-            "se": labelled_outputs(problem, errors),
-            "observations": xr.Dataset({k: ("row", _plain(v)) for k, v in observations.items()}),
-        }
-        tree = xr.DataTree.from_dict(groups)
-        if signs is not None:
-            warn_of_failures(fit_checks(tree))
-        return cls(tree, stock)
-
     def _group(self, name: str) -> xr.Dataset:
         return self._tree[name].to_dataset().copy(deep=True)
 
@@ -191,6 +148,52 @@ class Fit(Hinted, Saveable):
         return cls(tree.drop_nodes("stock"), from_tree(Stock, tree.children["stock"]))
 
 
+def fit_at_mode(
+    model: str,
+    problem: Problem,
+    mode: Mode,
+    observations: pd.DataFrame,
+    stock: Stock | None,
+    signs: Mapping[str, float] | None = None,
+) -> Fit:
+    """Work out the uncertainty of a fit. With ``signs`` for its checks, warn of failures."""
+    held = problem.at_bounds(mode.u)
+    basis, curvature = problem.curvature(mode.u, mode.inverse, among=~held)
+    root = covariance_root(curvature)
+    x, values = problem.report(mode.u)
+    # Derivatives of the parameters and the outputs along each column of the basis.
+    x_above, above = problem.report(mode.u + _STEP * basis.T)
+    x_below, below = problem.report(mode.u - _STEP * basis.T)
+    problem.evaluate(mode.u)
+    slopes = {name: (above[name] - below[name]) / (2 * _STEP) for name in above}
+    spread = root.T @ ((x_above - x_below) / (2 * _STEP))
+    names = problem.all_names
+    near = np.isin(names, np.array(problem.names)[held])
+    parameters = xr.Dataset(
+        {
+            "estimate": ("parameter", x[0]),
+            "estimated": ("parameter", np.isin(names, problem.names).astype(np.int8)),
+            "at_bound": ("parameter", near.astype(np.int8)),
+            "covariance": (("parameter", "other"), spread.T @ spread),
+        },
+        {"parameter": names, "other": names},
+    )
+    errors = {k: np.sqrt((np.tensordot(root.T, v, 1) ** 2).sum(0)) for k, v in slopes.items()}
+    summary = {"model": model, "objective": mode.objective, "gradient": mode.gradient}
+    summary["notes"] = "\n".join(getattr(problem.source, "notes", ()))
+    groups = {
+        "/": xr.Dataset(attrs=summary | {"evaluations": mode.evaluations, **(signs or {})}),
+        "parameters": parameters,
+        "estimates": labelled_outputs(problem, {k: v[0] for k, v in values.items()}),
+        "se": labelled_outputs(problem, errors),
+        "observations": xr.Dataset({k: ("row", _plain(v)) for k, v in observations.items()}),
+    }
+    tree = xr.DataTree.from_dict(groups)
+    if signs is not None:
+        warn_of_failures(fit_checks(tree))
+    return Fit(tree, stock)
+
+
 def standard_error(problem: Problem, mode: Mode, name: str) -> float:
     """Of the last element of one output, with a cap on the variance in flat directions."""
     basis, curvature = problem.curvature(mode.u, mode.inverse, among=~problem.at_bounds(mode.u))
@@ -200,28 +203,13 @@ def standard_error(problem: Problem, mode: Mode, name: str) -> float:
     return float(np.sqrt(slopes @ positive_inverse(curvature) @ slopes))
 
 
-def _sensitivities(problem: Problem, u: Array, basis: Array) -> tuple[Array, dict[str, Array]]:
-    """Derivatives of the parameters and the outputs along each column of ``basis``."""
-    steps = _STEP * basis.T
-    (x_above, above), (x_below, below) = problem.report(u + steps), problem.report(u - steps)
-    problem.evaluate(u)
-    slopes = {name: (above[name] - below[name]) / (2 * _STEP) for name in above}
-    return (x_above - x_below) / (2 * _STEP), slopes
-
-
 def labelled_outputs(problem: Problem, values: dict[str, Array]) -> xr.Dataset:
     """A value for each of the problem's outputs, with its labels and units."""
-    return xr.Dataset(
-        {
-            name: xr.DataArray(
-                values[name],
-                dict(output.coords),
-                list(output.coords),
-                attrs={"units": output.units},
-            )
-            for name, output in problem.outputs.items()
-        }
-    )
+    arrays = {
+        name: xr.DataArray(values[name], dict(o.coords), list(o.coords), attrs={"units": o.units})
+        for name, o in problem.outputs.items()
+    }
+    return xr.Dataset(arrays)
 
 
 def _plain(column: pd.Series) -> np.ndarray:

@@ -7,23 +7,25 @@ and None has it estimated freely.
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from flpy.assess.data import Data
-from flpy.assess.priors import Beta, LogNormal, Normal, Prior
+from flpy.assess.priors import Beta, LogNormal, Normal, Prior, density
 from flpy.assess.problem import Parameter
 from flpy.core.errors import InputError, check_count, check_integer, check_range, unknown
-from flpy.kernels import likelihood
 from flpy.kernels.cohorts import CURVES
-from flpy.kernels.compile import Array
 
 Setting = float | Prior | None
 # A stock whose highest fishing mortality is below this gives no sign of its size.
 NEGLIGIBLE_F = 1e-3
+# The prior on an estimated standard deviation weighs as much as this many residuals. Without
+# it, a series that the model can match exactly would have an infinite likelihood.
+PRIOR_RESIDUALS = 4.0
+HIGHEST_STEEPNESS = dict.fromkeys(CURVES, 1.0) | {"ricker": 10.0}
 MEASURES = ("numbers", "biomass", "ssb")
 
 
@@ -37,7 +39,7 @@ def check_number(name: str, value: Any, low: float = 0.0, high: float = math.inf
 def check_setting(name: str, value: Setting, low: float = 0.0, high: float = math.inf) -> None:
     """Refuse a number, or the centre of a prior, that is not strictly between the limits."""
     if isinstance(value, Prior):
-        check_number(f"The centre of the prior on {name}", value._centre, low, high)
+        check_number(f"The centre of the prior on {name}", density(value).centre, low, high)
     elif value is not None:
         check_number(name, value, low, high)
 
@@ -64,9 +66,10 @@ def parameter(name: str, setting: Setting, start: float, lower: float, upper: fl
         return Parameter(name, start, lower=lower, upper=upper)
     if not isinstance(setting, Prior):
         return Parameter(name, setting, fixed=True)
-    lower, upper = max(lower, setting._support[0]), min(upper, setting._support[1])
+    centre, least, most, _ = density(setting)
+    lower, upper = max(lower, least), min(upper, most)
     check_setting(name, setting, lower, upper)
-    return Parameter(name, setting._centre, lower=lower, upper=upper, prior=setting)
+    return Parameter(name, centre, lower=lower, upper=upper, prior=setting)
 
 
 def log_parameter(name: str, setting: Setting, start: float) -> Parameter:
@@ -131,31 +134,22 @@ class Composition:
     sample_size: Any
     _: KW_ONLY
     by: str = "numbers"
-    _kind: ClassVar[int]
 
     def __post_init__(self) -> None:
         if self.by not in ("numbers", "biomass"):
             raise unknown("by", self.by, ("numbers", "biomass"))
-        if isinstance(self.sample_size, Mapping | pd.Series | xr.DataArray):
-            check_range("sample_size", self._by_year().to_numpy(), 0)
-        else:
+        if (sizes := sizes_by_year(self)) is None:
             check_number("sample_size", self.sample_size)
+        else:
+            check_range("sample_size", sizes.to_numpy(), 0)
 
-    def _by_year(self) -> pd.Series:
-        size = self.sample_size
-        return size.to_series() if isinstance(size, xr.DataArray) else pd.Series(size)
 
-    def _sizes(self, years: np.ndarray, sampled: np.ndarray) -> Array:
-        """The effective sample size of each year; 0 where not ``sampled``."""
-        if not isinstance(self.sample_size, Mapping | pd.Series | xr.DataArray):
-            return self.sample_size * sampled.astype(float)
-        sizes = np.where(sampled, self._by_year().reindex(years).to_numpy(float), 0.0)
-        if np.isnan(sizes).any():
-            year = years[np.nonzero(np.isnan(sizes))[-1][0]]
-            raise InputError(
-                f"sample_size has no value for {year}, which has ages. Give 0 to omit it."
-            )
-        return sizes
+def sizes_by_year(compositions: Composition) -> pd.Series | None:
+    """The effective sample sizes; None if one holds for every year."""
+    size = compositions.sample_size
+    if isinstance(size, xr.DataArray):
+        return size.to_series()
+    return pd.Series(size) if isinstance(size, Mapping | pd.Series) else None
 
 
 class Multinomial(Composition):
@@ -165,16 +159,12 @@ class Multinomial(Composition):
     whether the proportions are of ``"numbers"`` or of ``"biomass"``.
     """
 
-    _kind = likelihood.MULTINOMIAL
-
 
 class RobustNormal(Composition):
     """Proportions at age under the robust normal likelihood of Fournier et al. (1998).
 
     It takes the arguments of ``Multinomial``, and gives outliers less weight.
     """
-
-    _kind = likelihood.ROBUST_NORMAL
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -204,15 +194,10 @@ class Recruitment:
         if self.model == "geomean" and self.steepness != Recruitment.steepness:
             raise InputError("The geomean model has no steepness. Leave it out.")
         if self.steepness != 1:
-            check_setting("steepness", self.steepness, 0.2, self._highest_steepness)
+            check_setting("steepness", self.steepness, 0.2, HIGHEST_STEEPNESS[self.model])
         if self.sd is not None:
             check_number("sd", self.sd)
         check_count("skip_last", self.skip_last, 0)
-
-    @property
-    def _highest_steepness(self) -> float:
-        """The upper bound of the estimate."""
-        return 10.0 if self.model == "ricker" else 1.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
 from flpy.core.errors import InputError, check_range
 from flpy.kernels import posterior
@@ -9,26 +10,8 @@ from flpy.kernels import posterior
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 
 
-class Prior:
-    """A density for one parameter."""
-
-    @property
-    def _centre(self) -> float:
-        """A typical value, from which a search starts."""
-        raise NotImplementedError
-
-    @property
-    def _support(self) -> tuple[float, float]:
-        """The range outside which the density is zero."""
-        return -math.inf, math.inf
-
-    def _row(self) -> tuple[float, ...]:
-        """The density in the form that compiled models read."""
-        raise NotImplementedError
-
-
 @dataclass(frozen=True)
-class Normal(Prior):
+class Normal:
     """A normal prior, in the parameter's own units."""
 
     mean: float
@@ -38,16 +21,9 @@ class Normal(Prior):
         check_range("The prior's mean", self.mean)
         check_range("The prior's sd", self.sd, 0, strict=True)
 
-    @property
-    def _centre(self) -> float:
-        return self.mean
-
-    def _row(self) -> tuple[float, ...]:
-        return posterior.NORMAL, self.mean, self.sd, 0, 0, _HALF_LOG_TAU + math.log(self.sd)
-
 
 @dataclass(frozen=True)
-class LogNormal(Prior):
+class LogNormal:
     """A lognormal prior: ``sd`` is the standard deviation of the parameter's logarithm."""
 
     median: float
@@ -57,20 +33,9 @@ class LogNormal(Prior):
         check_range("The prior's median", self.median, 0, strict=True)
         check_range("The prior's sd", self.sd, 0, strict=True)
 
-    @property
-    def _centre(self) -> float:
-        return self.median
-
-    @property
-    def _support(self) -> tuple[float, float]:
-        return 0.0, math.inf
-
-    def _row(self) -> tuple[float, ...]:
-        return posterior.LOGNORMAL, self.median, self.sd, 0, 0, _HALF_LOG_TAU + math.log(self.sd)
-
 
 @dataclass(frozen=True)
-class Beta(Prior):
+class Beta:
     """A beta prior with shapes ``a`` and ``b``, stretched from ``lower`` to ``upper``."""
 
     a: float
@@ -104,15 +69,28 @@ class Beta(Prior):
         share, size = (mean - lower) / (upper - lower), (widest / sd) ** 2 - 1
         return cls(share * size, (1 - share) * size, lower=lower, upper=upper)
 
-    @property
-    def _centre(self) -> float:
-        return self.lower + (self.upper - self.lower) * self.a / (self.a + self.b)
 
-    @property
-    def _support(self) -> tuple[float, float]:
-        return self.lower, self.upper
+Prior = Normal | LogNormal | Beta
 
-    def _row(self) -> tuple[float, ...]:
-        constant = math.lgamma(self.a) + math.lgamma(self.b) - math.lgamma(self.a + self.b)
-        constant += (self.a + self.b - 1) * math.log(self.upper - self.lower)
-        return posterior.BETA, self.a, self.b, self.lower, self.upper, constant
+
+class Density(NamedTuple):
+    """A prior in the terms of a search."""
+
+    centre: float  # a typical value, from which the search starts
+    lower: float  # the range outside which the density is zero
+    upper: float
+    row: tuple[float, ...]  # the form that compiled models read
+
+
+def density(prior: Prior) -> Density:
+    """What a search needs to know of a prior."""
+    if isinstance(prior, Beta):
+        a, b, lower, upper = prior.a, prior.b, prior.lower, prior.upper
+        constant = math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)
+        constant += (a + b - 1) * math.log(upper - lower)
+        row = posterior.BETA, a, b, lower, upper, constant
+        return Density(lower + (upper - lower) * a / (a + b), lower, upper, row)
+    rest = prior.sd, 0, 0, _HALF_LOG_TAU + math.log(prior.sd)
+    if isinstance(prior, LogNormal):
+        return Density(prior.median, 0.0, math.inf, (posterior.LOGNORMAL, prior.median, *rest))
+    return Density(prior.mean, -math.inf, math.inf, (posterior.NORMAL, prior.mean, *rest))

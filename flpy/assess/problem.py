@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from flpy.assess.priors import Prior
+from flpy.assess.priors import Prior, density
 from flpy.kernels import optimise
 from flpy.kernels.compile import Array
 from flpy.kernels.posterior import Integers, Posterior, address_of, evaluate, report
@@ -109,32 +109,27 @@ class Problem:
         self.names = [self.all_names[k] for k in self._free]
         self.bounds = self.column("lower"), self.column("upper")
         self._limits = np.column_stack(self.bounds)[self._free]
-        rows = [(0,) * 6 if p.prior is None else p.prior._row() for p in parameters]
+        rows = [(0,) * 6 if p.prior is None else density(p.prior).row for p in parameters]
         self._priors = np.repeat(np.array(rows, float), self._sizes, axis=0)[self._free]
         self.start = self.unbounded(self._x)
-        self._pack({name: np.asarray(array, float) for name, array in arrays.items()})
+        self._slopes = np.zeros((3, self._x.size))
 
-    def column(self, attribute: str) -> Array:
-        """One attribute of the parameters, with a value for each of ``all_names``."""
-        column = np.empty(sum(self._sizes))
-        for parameter, end, size in zip(
-            self.parameters, np.cumsum(self._sizes), self._sizes, strict=True
-        ):
-            column[end - size : end] = getattr(parameter, attribute)
-        return column
-
-    def _pack(self, arrays: Mapping[str, Array]) -> None:
+        arrays = {name: np.asarray(array, float) for name, array in arrays.items()}
         self._places, layout, end = {}, [], 0
         for name, array in arrays.items():
             self._places[name] = (slice(end, end + array.size), array.shape)
-            columns = array.shape[-1] if array.ndim > 1 else 1
-            layout.append(
-                (end, math.prod(array.shape[:-1]) if array.ndim > 1 else array.size, columns)
-            )
+            *leading, columns = array.shape if array.ndim > 1 else (array.size, 1)
+            layout.append((end, math.prod(leading), columns))
             end += array.size
         self._layout = np.array(layout, np.int64).reshape(-1, 3)
         self.data = np.concatenate([np.zeros(0), *(array.ravel() for array in arrays.values())])
-        self._slopes = np.zeros((3, self._x.size))
+
+    def column(self, attribute: str) -> Array:
+        """One attribute of the parameters, with a value for each of ``all_names``."""
+        column, end = np.empty(sum(self._sizes)), 0
+        for parameter, size in zip(self.parameters, self._sizes, strict=True):
+            column[end : (end := end + size)] = getattr(parameter, attribute)
+        return column
 
     def __getitem__(self, name: str) -> Array:
         """One of the arrays, as a view that can be written to."""
@@ -148,7 +143,7 @@ class Problem:
     def copy(self) -> Self:
         """The same problem with its own data and scratch space."""
         twin = copy.copy(self)
-        twin.data, twin._x, twin._slopes = self.data.copy(), self._x.copy(), self._slopes.copy()
+        vars(twin).update(data=self.data.copy(), _x=self._x.copy(), _slopes=self._slopes.copy())
         return twin
 
     @property

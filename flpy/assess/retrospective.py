@@ -1,13 +1,11 @@
 """How an assessment's estimates change as years of data are taken away."""
 
-from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.assess.fit import Fit
 from flpy.core.hints import Hinted
 from flpy.core.storage import Saveable
 
@@ -17,18 +15,6 @@ class Retrospective(Hinted, Saveable):
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
-
-    @classmethod
-    def _of(cls, fits: Sequence[Fit], last_year: int) -> Self:
-        """From the fits in order of peel, and the last year of catch in the full one."""
-        yearly = [name for name, array in fits[0].estimates.items() if array.dims == ("year",)]
-        peels = [
-            fit.estimates[yearly].sel(year=slice(None, last_year - peel))
-            for peel, fit in enumerate(fits)
-        ]
-        dataset = xr.concat(peels, pd.Index(range(len(fits)), name="peel"), join="outer")
-        converged = np.array([fit.converged for fit in fits], np.int8)
-        return cls(dataset.assign_coords(converged=("peel", converged)))
 
     @property
     def estimates(self) -> xr.Dataset:

@@ -73,16 +73,17 @@ def as_tree(item: Saveable) -> xr.DataTree:
 
 def from_tree(cls: type[Item], tree: xr.DataTree) -> Item:
     """The object that ``as_tree`` was given."""
-    return cls._from_tree(tree)  # noqa: SLF001
+    return cls._from_tree(tree)
 
 
 def saved_class(name: str) -> type[Saveable] | None:
     """The class that a file names. It may not have been imported yet."""
     if name not in _CLASSES:
         package = importlib.import_module("flpy")
-        for public in (name, *package.__all__):
+        owners = (package, package.assess)
+        for owner, public in [(package, name), *((o, n) for o in owners for n in o.__all__)]:
             if public not in ("plots", "studies"):
-                getattr(package, public, None)
+                getattr(owner, public, None)
             if name in _CLASSES:
                 break
     return _CLASSES.get(name)

@@ -10,12 +10,10 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from flpy.assess.model import StockModel
 from flpy.core.errors import InputError, check_count, check_integer, unknown
 from flpy.core.hints import Hinted
 from flpy.core.storage import Saveable
 from flpy.management import saving
-from flpy.management.estimate.assessment import Assessment
 from flpy.management.estimate.shortcut import Perfect
 from flpy.management.stage_check import check_stage
 
@@ -104,8 +102,12 @@ class Procedure(Hinted, Saveable):
     def __post_init__(self) -> None:
         if self.estimate is None:
             object.__setattr__(self, "estimate", Perfect())
-        if isinstance(self.estimate, StockModel):
-            object.__setattr__(self, "estimate", Assessment(self.estimate))
+        if not callable(self.estimate):  # the assessments are loaded only if one may be needed
+            from flpy.assess.model import StockModel
+            from flpy.management.estimate.assessment import Assessment
+
+            if isinstance(self.estimate, StockModel):
+                object.__setattr__(self, "estimate", Assessment(self.estimate))
         check_stage("rule", self.rule)
         check_stage("estimate", self.estimate)
         for observer in observers_of(self).values():

@@ -47,7 +47,7 @@ def test_log_gamma_and_the_negative_binomial(x):
 
 @pytest.mark.parametrize("shift", [0.0, -0.3, -1.0], ids=["start", "floored", "collapsed"])
 def test_the_gradient_matches_finite_differences(data, shift):
-    problem = BASA()._problem(data)
+    problem = BASA()._fitter().problem(data)
     u = problem.start + shift + 0.02 * np.random.default_rng(1).normal(size=problem.start.size)
     steps = 1e-5 * np.eye(u.size)
     slopes = [(problem.evaluate(u + e)[0] - problem.evaluate(u - e)[0]) / 2e-5 for e in steps]
@@ -57,7 +57,7 @@ def test_the_gradient_matches_finite_differences(data, shift):
 def test_the_objective_and_gradient_match_automatic_differentiation(data):
     jax = pytest.importorskip("jax")
     script = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "nuts.py")
-    problem = BASA()._problem(data)
+    problem = BASA()._fitter().problem(data)
     theirs = jax.jit(jax.value_and_grad(script["jax_potential"](data, problem)))
     for u in (problem.start, problem.start - 0.5):
         for mine, other in zip(problem.evaluate(u, jacobian=True), theirs(u), strict=True):
@@ -106,12 +106,12 @@ def test_the_forecast_adds_recent_recruits_at_age_3(data, fit):
 
 
 def test_the_last_recruits_and_absent_series_are_not_estimated(data):
-    names = BASA()._problem(simulated_data()).names
+    names = BASA()._fitter().problem(simulated_data()).names
     assert "deviation[2021]" in names
     assert not {"deviation[2022]", "vhsv", "log_q_adfg"} & set(names)
     table = data.dataset
     table["aerial_age1_schools"].loc[2021] = np.nan
-    assert BASA()._problem(BASAData.from_dataset(table)).names[-1] == "deviation[2019]"
+    assert BASA()._fitter().problem(BASAData.from_dataset(table)).names[-1] == "deviation[2019]"
 
 
 def test_intervals_cover_the_parameters_that_made_the_data(data, fit):
@@ -135,8 +135,8 @@ def test_tuning_finds_the_effective_size_that_made_the_data(data):
 
 
 def test_the_published_mode_and_its_terms(real):
-    fit, problem = BASA().fit(real), BASA()._problem(real)
-    BASA()._search(problem)
+    fit, problem = BASA().fit(real), BASA()._fitter().problem(real)
+    BASA()._fitter().search(problem)
     assert fit.converged
     assert fit.objective == pytest.approx(177.792, abs=0.01)
     assert fit.estimates["biomass"].sel(year=2022) == pytest.approx(21_960, rel=0.001)

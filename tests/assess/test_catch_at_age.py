@@ -18,6 +18,7 @@ from flpy.assess import (
     RobustNormal,
     Survey,
 )
+from flpy.assess.catch_at_age.model import CatchAtAgeFitter
 
 MODELS = {
     "default": CatchAtAge(),
@@ -79,14 +80,14 @@ def test_gradient_matches_finite_differences(simulated, name, first_age):
     stock = stock.replace(catch_n=stock.catch_n.where(stock.catch_n.year != 2000, 0))
     for key in ("eggs", "trawl")[: 1 + (MODELS[name].compositions is None)]:
         surveys[key] = surveys[key].replace(cv=0.2 + 0.1 * np.sin(surveys[key].index))
-    problem = MODELS[name]._problem(stock, surveys)
+    problem = MODELS[name]._fitter().problem(stock, surveys)
     assert_exact_gradient(
         problem, problem.start + np.random.default_rng(1).normal(0, 0.2, problem.start.size)
     )
 
 
 def test_gradient_where_the_catch_exceeds_the_stock(simulated):
-    problem = MODELS["herring"]._problem(*simulated(2)[1:])
+    problem = MODELS["herring"]._fitter().problem(*simulated(2)[1:])
     u = problem.start.copy()
     problem["landed"][20] *= 30
     problem.evaluate(u)
@@ -174,10 +175,14 @@ def test_two_parts_of_the_catch_imply_the_third(simulated, absent):
 
 
 def test_mohns_rho_needs_a_full_fit_that_converged(simulated):
-    class Unfinished(CatchAtAge):
-        def _search(self, problem):
-            mode = super()._search(problem)
+    class Stalling(CatchAtAgeFitter):
+        def search(self, problem):
+            mode = super().search(problem)
             return mode._replace(gradient=1.0) if problem.source.years[-1] == 2020 else mode
+
+    class Unfinished(CatchAtAge):
+        def _fitter(self):
+            return Stalling(self)
 
     with pytest.warns(fl.InputWarning, match=r"Peels \[0\] did not converge"):
         found = Unfinished(selectivity=Logistic()).retrospective(*simulated(1)[1:], peels=2)
@@ -335,7 +340,7 @@ def test_pitfall_25_bad_data_are_refused(simulated):
 def test_a_pulse_fishery_starts_with_enough_fish_for_its_largest_catch(simulated):
     _, stock, surveys = simulated(2)
     spike = stock.replace(catch_n=stock.catch_n * np.where(stock.years == 1995, 12, 1))
-    problem = MODELS["herring"]._problem(spike, surveys)
+    problem = MODELS["herring"]._fitter().problem(spike, surveys)
     problem.evaluate(problem.start)
     assert problem["f"].max() < 1
 
@@ -343,6 +348,6 @@ def test_a_pulse_fishery_starts_with_enough_fish_for_its_largest_catch(simulated
 def test_gradient_where_an_age_is_barely_selected(simulated):
     steep = Logistic(a50=Normal(3.0, 1), ato95=Normal(0.12, 1))
     model = CatchAtAge(fishing="pulse", selectivity=steep, compositions=Multinomial(50))
-    problem = model._problem(*simulated(2)[1:])
+    problem = model._fitter().problem(*simulated(2)[1:])
     assert_exact_gradient(problem, problem.start)
     assert 0 < problem["caught"][0, 0] < 1e-17

@@ -7,6 +7,7 @@ from scipy import signal, stats
 
 import flpy as fl
 from flpy.assess import Beta, LogNormal, Normal, chain, diagnostics
+from flpy.assess.fitter import Fitter
 from flpy.assess.model import Model
 from flpy.assess.problem import Output, Parameter, Problem
 from flpy.kernels.posterior import matrix, vector
@@ -23,13 +24,16 @@ def gaussian(x, gradient, data, layout):
     return value if x[0] < vector(data, layout, 1)[0] else np.nan
 
 
-class Known(Model):
+class Known(Model, Fitter):
     def __init__(self, precision, parameters=None, cliff=np.inf):
         vector = Parameter("x", 0.0, dim="k", labels=range(len(precision)))
         self.parameters = parameters or [vector]
         self.arrays = {"precision": precision, "cliff": cliff, "sum": 0.0}
 
-    def _problem(self, stock, indices=None):
+    def _fitter(self):
+        return self
+
+    def problem(self, stock, indices=None):
         return Problem(gaussian, self.parameters, self.arrays, {"sum": Output({}, "t")})
 
 
@@ -111,7 +115,7 @@ def test_a_start_with_no_density_is_refused():
 
 
 def test_the_warm_up_repairs_a_bad_metric():
-    problem = Known(np.linalg.inv(covariance(5) / 100))._problem(None)
+    problem = Known(np.linalg.inv(covariance(5) / 100)).problem(None)
     start = chain.cold_start(problem)
     start = start._replace(covariance=np.diag(np.diag(start.covariance) * [9, 1, 0.1, 1, 4]))
     settings = chain.Settings(draws=500, warmup=600, target_accept=0.8, max_depth=10)
@@ -121,13 +125,13 @@ def test_the_warm_up_repairs_a_bad_metric():
 
 
 def test_a_warm_start_carries_the_lesson_of_the_draws_by_name():
-    earlier = chain.cold_start(Known(np.eye(2))._problem(None))
+    earlier = chain.cold_start(Known(np.eye(2)).problem(None))
     earlier = earlier._replace(covariance=np.diag([1.0, 0.25]), step=0.123)
-    start = chain.warm_start(Known(np.diag([2.0, 2.0, 8.0]))._problem(None), earlier)
+    start = chain.warm_start(Known(np.diag([2.0, 2.0, 8.0])).problem(None), earlier)
     np.testing.assert_allclose(start.covariance, np.diag([1 / 2, 1 / 5, 1 / 8]), atol=1e-8)
     assert (start.step, start.tuned) == (0.123, True)
     earlier = earlier._replace(covariance=np.diag([1.0, 50.0]))
-    start = chain.warm_start(Known(0.5 * np.eye(2))._problem(None), earlier)
+    start = chain.warm_start(Known(0.5 * np.eye(2)).problem(None), earlier)
     np.testing.assert_allclose(start.covariance, np.diag([2, 8]), atol=1e-7)
 
 

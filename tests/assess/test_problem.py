@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from flpy.assess import Beta, Fit, LogNormal, Normal
+from flpy.assess import Beta, LogNormal, Normal
+from flpy.assess.fit import fit_at_mode
 from flpy.assess.problem import Output, Parameter, Problem
 from flpy.kernels import likelihood
 from flpy.kernels.posterior import vector
@@ -111,6 +112,6 @@ def test_a_parameter_leaves_a_bound_that_no_longer_binds():
 
 def test_a_parameter_at_its_bound_counts_as_fixed():
     problem = problem_of(Parameter("a", 0.2, lower=0, upper=0.5), Parameter("b", 0.5))
-    fit = Fit._at_mode("valley", problem, problem.minimise(), pd.DataFrame(), None)
+    fit = fit_at_mode("valley", problem, problem.minimise(), pd.DataFrame(), None)
     assert fit.params.se.values == pytest.approx([0, 200**-0.5])
     assert fit.checks.loc["no parameter at a bound", ["value", "passed"]].tolist() == ["a", False]

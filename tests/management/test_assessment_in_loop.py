@@ -1,11 +1,10 @@
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import flpy as fl
 from flpy.assess import CatchAtAge, Logistic, LogNormal, Multinomial, SurplusProduction, Survey
+from flpy.assess.catch_at_age.model import CatchAtAgeFitter
 from flpy.management.estimate import Assessment
 
 SR = fl.StockRecruit("bevholt", a=1200, b=200)
@@ -99,12 +98,15 @@ def test_compositions_join_their_survey_and_a_forecast_follows(om):
 
 
 def test_pitfall_21_a_failed_fit_costs_one_decision(om):
-    @dataclass(frozen=True, kw_only=True, eq=False)
-    class Spoilt(CatchAtAge):
-        def _checked(self, data):
+    class Spoiling(CatchAtAgeFitter):
+        def checked(self, data):
             if data.years[-1] == 2022:
                 data.catch.at_age[3, -1, 0] = np.inf
-            return super()._checked(data)
+            return super().checked(data)
+
+    class Spoilt(CatchAtAge):
+        def _fitter(self):
+            return Spoiling(self)
 
     sound = run(om, Assessment(MODEL), threads=1)
     with pytest.warns(fl.InputWarning, match="1 of 36 estimates failed"):

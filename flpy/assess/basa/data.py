@@ -61,7 +61,15 @@ class BASAData(Hinted, Saveable):
     def __init__(self, by_year: pd.DataFrame, by_age: pd.DataFrame) -> None:
         yearly = _grid("by_year", by_year, ["year"], BY_YEAR)
         aged = _grid("by_age", by_age, ["year", "age"], BY_AGE)
-        _check_labels(yearly, aged)
+        years = yearly["year"].values
+        if years.size < _FEWEST_YEARS or (np.diff(years) != 1).any():
+            raise InputError(
+                f"by_year needs at least {_FEWEST_YEARS} years, with no gap, but has "
+                f"{labels.describe(years)}."
+            )
+        labels.common_labels({"by_year": yearly["female_fraction"], "by_age": aged["weight_g"]})
+        if not np.array_equal(aged["age"], _AGES):
+            raise InputError(f"by_age must have ages 3-9, not {labels.describe(aged['age'])}.")
         data = xr.merge([yearly, aged], join="exact")
         for series in ("seine", "spawner"):
             data[f"{series}_ess"] = data[f"{series}_ess"].fillna(data[f"{series}_sample_size"])
@@ -106,11 +114,6 @@ class BASAData(Hinted, Saveable):
         """The table by year and age."""
         return self._dataset[list(BY_AGE)].to_dataframe(["year", "age"]).reset_index()
 
-    def _arrays(self) -> dict[str, Array]:
-        """Every column, and ``year``, as a new plain array."""
-        columns = self._dataset.variables
-        return {name: columns[name].values.copy() for name in ("year", *BY_YEAR, *BY_AGE)}
-
     def sel(self, *, year: slice) -> Self:
         """The data of a range of years."""
         return type(self).from_dataset(self._dataset.sel(year=year))
@@ -127,6 +130,12 @@ class BASAData(Hinted, Saveable):
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         return cls.from_dataset(tree.to_dataset())
+
+
+def tables_of(data: BASAData) -> dict[str, Array]:
+    """Every column, and ``year``, as a new plain array."""
+    columns = data._dataset.variables  # noqa: SLF001
+    return {name: columns[name].values.copy() for name in ("year", *BY_YEAR, *BY_AGE)}
 
 
 def _grid(name: str, table: pd.DataFrame, keys: list[str], known: tuple[str, ...]) -> xr.Dataset:
@@ -147,18 +156,6 @@ def _grid(name: str, table: pd.DataFrame, keys: list[str], known: tuple[str, ...
         return table.assign(**zeros).reindex(columns=list(known)).astype(float).to_xarray()
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers: {error}") from None
-
-
-def _check_labels(yearly: xr.Dataset, aged: xr.Dataset) -> None:
-    years = yearly["year"].values
-    if years.size < _FEWEST_YEARS or (np.diff(years) != 1).any():
-        raise InputError(
-            f"by_year needs at least {_FEWEST_YEARS} years, with no gap, but has "
-            f"{labels.describe(years)}."
-        )
-    labels.common_labels({"by_year": yearly["female_fraction"], "by_age": aged["weight_g"]})
-    if not np.array_equal(aged["age"], _AGES):
-        raise InputError(f"by_age must have ages 3-9, not {labels.describe(aged['age'])}.")
 
 
 def _present(array: xr.DataArray) -> xr.DataArray:

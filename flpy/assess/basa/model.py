@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from flpy.assess.basa import problem as parts
-from flpy.assess.basa.data import BASAData
+from flpy.assess.basa.data import BASAData, tables_of
 from flpy.assess.fit import labelled_outputs
-from flpy.assess.model import OBSERVATION_COLUMNS, Model
+from flpy.assess.fitter import OBSERVATION_COLUMNS, Fitter
+from flpy.assess.model import Model
 from flpy.assess.problem import Mode, Problem
 from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.labels import integer_labels
@@ -55,39 +56,16 @@ class BASA(Model):
         check_range("recruit_years", check_integer("recruit_years", self.recruit_years), 0, 50)
         check_range("ess_rounds", check_integer("ess_rounds", self.ess_rounds), 0, 50)
 
-    def _problem(self, stock: BASAData, indices: Any = None) -> Problem:
-        """The model joined to its data, with the compositions tuned if that was asked for."""
-        if not isinstance(stock, BASAData) or indices is not None:
-            raise InputError("BASA takes one BASAData, which holds the surveys too.")
-        return self._from_arrays(stock._arrays())
-
-    def _from_arrays(self, tables: parts.Tables, modes: dict[int, Mode] | None = None) -> Problem:
-        """As ``_problem``, from unchecked arrays. ``modes`` keeps the tuning's modes for reuse."""
-        problem = parts.basa_problem(tables, self.die_off_years, self.recruit_years)
-        modes = {} if modes is None else modes
-        if self.ess_rounds:
-            parts.use_sizes(problem, tables, "sample_size")
-        for number in range(self.ess_rounds):
-            modes[number] = problem.minimise(modes.get(number), jacobian=True)
-            problem.minimise(modes[number])
-            parts.use_sizes(problem, {**tables, **parts.retuned(problem, tables)})
-        return problem
-
-    def _search(self, problem: Problem) -> Mode:
-        """Find the mode, by way of the one with the Jacobian of the bounds.
-
-        The floor on mortality leaves the objective flat for very negative effects of disease. The
-        Jacobian slopes there, and so keeps the search from stopping on that plateau.
-        """
-        return problem.minimise(problem.minimise(jacobian=True))
+    def _fitter(self) -> "BASAFitter":
+        return BASAFitter(self)
 
     def effective_sizes(self, data: BASAData) -> pd.DataFrame:
         """The effective sample sizes that weight the two compositions, by year."""
-        problem, tables = self._problem(data), data._arrays()
+        problem = BASAFitter(self).problem(data)
         sizes = {f"{series}_ess": np.full(data.years.size, np.nan) for series in _SERIES}
         for series in _SERIES:
-            given = parts.composition_rows(problem, tables, series, basa.GIVEN)
-            sizes[f"{series}_ess"][parts.sampled(tables, series)] = given[:, 0]
+            given = parts.composition_rows(problem, series, basa.GIVEN)
+            sizes[f"{series}_ess"][parts.sampled(problem.source, series)] = given[:, 0]
         return pd.DataFrame(sizes, pd.Index(data.years, name="year"))
 
     def predict(self, data: BASAData, params: Mapping[str, Any]) -> xr.Dataset:
@@ -96,35 +74,77 @@ class BASA(Model):
         ``params`` gives values by name, such as ``{"a50": 3.7, "deviation": [...]}``, or by
         element, as in ``fit.params["estimate"]``. The others keep their starting values.
         """
-        problem = self._evaluated(data, params)
+        problem = _evaluated(self, data, params)
         return labelled_outputs(problem, {name: problem[name] for name in problem.outputs})
-
-    def _evaluated(self, data: BASAData, params: Mapping[str, Any]) -> Problem:
-        problem = replace(self, ess_rounds=0)._problem(data)
-        problem.evaluate_at(_values(problem, params))
-        return problem
 
     def simulate(self, data: BASAData, params: Mapping[str, Any], *, seed: int) -> BASAData:
         """The data, with every observation drawn afresh from the model at these parameters.
 
         ``params`` is as for ``predict``. Compositions are drawn with their effective sample sizes.
         """
-        problem, tables = self._evaluated(data, params), data._arrays()
+        problem, fresh = _evaluated(self, data, params), data.dataset
         rng = np.random.default_rng(check_integer("seed", seed, 0))
-        fresh = data.dataset
-        for name, values in parts.redrawn(problem, tables, rng).items():
+        for name, values in parts.redrawn(problem, rng).items():
             fresh[name].values = values
         return BASAData.from_dataset(fresh)
 
-    def _observations(self, problem: Problem, stock: BASAData, indices: Any = None) -> pd.DataFrame:
+
+class BASAFitter(Fitter):
+    """Fits a ``BASA``."""
+
+    model: BASA
+
+    def problem(self, stock: BASAData, indices: Any = None) -> Problem:
+        """The model joined to its data, with the compositions tuned if that was asked for."""
+        if not isinstance(stock, BASAData) or indices is not None:
+            raise InputError("BASA takes one BASAData, which holds the surveys too.")
+        return self.from_tables(tables_of(stock))
+
+    def from_tables(self, tables: parts.Tables, modes: dict[int, Mode] | None = None) -> Problem:
+        """As ``problem``, from unchecked arrays. ``modes`` keeps the tuning's modes for reuse."""
+        problem = parts.basa_problem(tables, self.model.die_off_years, self.model.recruit_years)
+        modes = {} if modes is None else modes
+        if self.model.ess_rounds:
+            parts.use_sizes(problem["compositions"], tables, "sample_size")
+        for number in range(self.model.ess_rounds):
+            modes[number] = problem.minimise(modes.get(number), jacobian=True)
+            problem.minimise(modes[number])
+            parts.use_sizes(problem["compositions"], {**tables, **parts.retuned(problem)}, "ess")
+        return problem
+
+    def search(self, problem: Problem) -> Mode:
+        """Find the mode, by way of the one with the Jacobian of the bounds.
+
+        The floor on mortality leaves the objective flat for very negative effects of disease. The
+        Jacobian slopes there, and so keeps the search from stopping on that plateau.
+        """
+        return problem.minimise(problem.minimise(jacobian=True))
+
+    def observations(self, problem: Problem) -> pd.DataFrame:
         """Each observation beside its fitted value, with its residual in standard deviations."""
-        tables = stock._arrays()
-        rows = [_index_rows(problem, stock.years), _count_rows(problem, stock.years)]
-        rows += [_composition_rows(problem, tables, series) for series in _SERIES]
+        years = problem.source["year"]
+        rows: list[tuple[Any, ...]] = []
+        surveys = np.repeat(basa.SERIES, np.diff(problem["settings"][:4].astype(int), prepend=0))
+        for series, name in ((surveys, "indices"), ("aerial", "counts")):
+            observed, fitted, variance, year = problem[name][
+                [basa.OBSERVED, basa.EXPECTED, basa.VARIANCE, basa.YEAR]
+            ]
+            error = observed - fitted if name == "counts" else np.log(observed / fitted)
+            residual = error / np.sqrt(variance)
+            rows.append((series, years[year.astype(int)], np.nan, observed, fitted, residual))
+        for series in _SERIES:
+            year, age = np.nonzero(parts.composition_rows(problem, series, basa.EXPECTED) > 0)
+            observed, fitted, size = (
+                parts.composition_rows(problem, series, row)[year, age]
+                for row in (basa.OBSERVED, basa.EXPECTED, basa.GIVEN)
+            )
+            residual = (observed - fitted) * np.sqrt(size / (fitted * (1 - fitted)))
+            sampled = years[parts.sampled(problem.source, series)]
+            rows.append((f"{series} ages", sampled[year], age + 3.0, observed, fitted, residual))
         frames = [pd.DataFrame(dict(zip(OBSERVATION_COLUMNS, row, strict=True))) for row in rows]
         return pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
 
-    def _fitted_stock(self, problem: Problem, stock: BASAData) -> Stock:
+    def fitted_stock(self, problem: Problem, stock: BASAData) -> Stock:
         """The stock, in which ``ssb()`` is the model's ``biomass``.
 
         ``harvest`` is the F that leaves the same survivors as the two pulses, and ``catch_n`` is
@@ -140,7 +160,7 @@ class BASA(Model):
         left, unfished = ((n - spring) * survival - autumn) * survival, n * survival * survival
         floored = basa.FLOOR / (2 - np.minimum(left, basa.FLOOR) / basa.FLOOR)
         left = np.where(left < basa.FLOOR, floored, left)
-        weight[:, 3:] = stock._arrays()["weight_g"]
+        weight[:, 3:] = problem.source["weight_g"]
         weights = dict.fromkeys(("stock_wt", "catch_wt", "landings_wt", "discards_wt"), weight.T)
         numbers = dict.fromkeys(("catch_n", "landings_n"), (spring + autumn).T)
         numbers |= {"stock_n": n.T, "discards_n": 0 * n.T}
@@ -157,8 +177,9 @@ class BASA(Model):
         )
 
 
-def _values(problem: Problem, params: Mapping[str, Any]) -> np.ndarray:
-    """Every parameter on its own scale, with those in ``params`` in place of their starts."""
+def _evaluated(model: BASA, data: BASAData, params: Mapping[str, Any]) -> Problem:
+    """The problem at its starting values, with those in ``params`` in their place."""
+    problem = BASAFitter(replace(model, ess_rounds=0)).problem(data)
     known = {p.name: (p, p.names) for p in problem.parameters}
     known |= {name: (p, [name]) for p in problem.parameters for name in p.names}
     values = pd.Series(problem.column("start"), problem.all_names)
@@ -170,31 +191,5 @@ def _values(problem: Problem, params: Mapping[str, Any]) -> np.ndarray:
         if np.size(value) not in (1, len(elements)):
             raise InputError(f"{name} needs {len(elements)} values, not {np.size(value)}.")
         values[elements] = np.broadcast_to(value, len(elements))
-    return values.to_numpy()
-
-
-def _index_rows(problem: Problem, years: np.ndarray) -> tuple[Any, ...]:
-    table, ends = problem["indices"], problem["settings"][:4].astype(int)
-    observed, fitted = table[basa.OBSERVED], table[basa.EXPECTED]
-    residual = np.log(observed / fitted) / np.sqrt(table[basa.VARIANCE])
-    series = np.repeat(basa.SERIES, np.diff(ends, prepend=0))
-    return series, years[table[basa.YEAR].astype(int)], np.nan, observed, fitted, residual
-
-
-def _count_rows(problem: Problem, years: np.ndarray) -> tuple[Any, ...]:
-    table = problem["counts"]
-    observed, fitted = table[basa.OBSERVED], table[basa.EXPECTED]
-    residual = (observed - fitted) / np.sqrt(table[basa.VARIANCE])
-    return "aerial", years[table[basa.YEAR].astype(int)], np.nan, observed, fitted, residual
-
-
-def _composition_rows(problem: Problem, tables: parts.Tables, series: str) -> tuple[Any, ...]:
-    observed, fitted, size = (
-        parts.composition_rows(problem, tables, series, row)
-        for row in (basa.OBSERVED, basa.EXPECTED, basa.GIVEN)
-    )
-    year, age = np.nonzero(fitted > 0)
-    observed, fitted, size = observed[year, age], fitted[year, age], size[year, age]
-    residual = (observed - fitted) * np.sqrt(size / (fitted * (1 - fitted)))
-    years = tables["year"][parts.sampled(tables, series)]
-    return f"{series} ages", years[year], age + 3.0, observed, fitted, residual
+    problem.evaluate_at(values.to_numpy())
+    return problem

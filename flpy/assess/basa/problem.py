@@ -67,16 +67,30 @@ def basa_problem(tables: Tables, die_off_years: Sequence[int], recruit_years: in
     deviation = Parameter(
         "deviation", 0.0, lower=-10, upper=10, fixed=fixed, dim="year", labels=years
     )
-    indices, ends = _indices(tables)
+    indices = [
+        _observations(tables["eggs_trillions"], tables["eggs_cv"] ** 2 + _EXTRA_EGG_SD**2),
+        _observations(tables["acoustic_adfg_t"], 0.0),
+        _observations(tables["acoustic_pwssc_t"], tables["acoustic_pwssc_cv"] ** 2),
+        _observations(tables["milt_mile_days"], 0.0, 1 - tables["female_fraction"]),
+    ]
+    ends = np.cumsum([table.shape[1] for table in indices])
+    shares = (
+        _wide(tables[f"{s}_proportion"]) * _occupied(years.size) for s in ("seine", "spawner")
+    )
+    observed = _stack(tables, *shares).ravel()
+    compositions = np.zeros((basa.OBSERVATION_ROWS, observed.size))
+    compositions[basa.OBSERVED] = observed
+    use_sizes(compositions, tables, "ess")
+    groups = [np.isin(_OCTET_AGES, ages) for ages in ([3, 4], [5, 6, 7, 8], [9])]
     counts = _observations(tables["aerial_age1_schools"], 0.0)
     factorials = sum(math.lgamma(count + 1) for count in counts[basa.OBSERVED])
     arrays = {
-        "by_age": _by_age(tables),
+        "by_age": [*groups, _wide(tables["weight_g"][-5:].mean(axis=0))],
         "by_year": _by_year(tables, die_off_years),
         "cells": _cells(tables),
-        "indices": indices,
+        "indices": np.hstack(indices),
         "counts": counts,
-        "compositions": _compositions(tables),
+        "compositions": compositions,
         "settings": [*ends, min(recruit_years, years.size), factorials],
         "stock_n": np.zeros((years.size, AGES.size)),
         **dict.fromkeys(("biomass", "ssb", "eggs", "seine_rate"), np.zeros(years.size)),
@@ -95,19 +109,12 @@ def basa_problem(tables: Tables, die_off_years: Sequence[int], recruit_years: in
         "selectivity": Output({"age": AGES}),
     }
     ordered = {name: arrays[name] for name in basa.ARRAYS}
-    idle = _uninformed(tables, die_off_years)
+    # The parameters of surveys and diseases that the data do not have are fixed.
+    idle = [name for key, names in _OWNED.items() if not (tables[key] > 0).any() for name in names]
+    if not np.isin(die_off_years, years).any():
+        idle += ["die_off_young", "die_off_old"]
     scalars = [replace(p, fixed=True) if p.name in idle else p for p in _SCALARS]
-    return Problem(basa.objective, [*scalars, deviation], ordered, outputs)
-
-
-def _uninformed(tables: Tables, die_off_years: Sequence[int]) -> set[str]:
-    """The parameters of surveys and diseases that the data do not have."""
-    idle = {
-        name for column, names in _OWNED.items() if not (tables[column] > 0).any() for name in names
-    }
-    if not np.isin(die_off_years, tables["year"]).any():
-        idle |= {"die_off_young", "die_off_old"}
-    return idle
+    return Problem(basa.objective, [*scalars, deviation], ordered, outputs, source=tables)
 
 
 def _wide(by_age: Array) -> Array:
@@ -119,11 +126,6 @@ def _wide(by_age: Array) -> Array:
 
 def _occupied(years: int) -> Array:
     return (np.arange(years)[:, None] + _FIRST_OLDEST >= _OCTET_AGES).astype(float)
-
-
-def _by_age(tables: Tables) -> Array:
-    groups = [np.isin(_OCTET_AGES, ages) for ages in ([3, 4], [5, 6, 7, 8], [9])]
-    return np.array([*groups, _wide(tables["weight_g"][-5:].mean(axis=0))])
 
 
 def sampled(tables: Tables, series: str) -> np.ndarray:
@@ -185,59 +187,35 @@ def _observations(observed: Array, given: Array | float, factor: Array | float =
     return table
 
 
-def _indices(tables: Tables) -> tuple[Array, Array]:
-    series = [
-        _observations(tables["eggs_trillions"], tables["eggs_cv"] ** 2 + _EXTRA_EGG_SD**2),
-        _observations(tables["acoustic_adfg_t"], 0.0),
-        _observations(tables["acoustic_pwssc_t"], tables["acoustic_pwssc_cv"] ** 2),
-        _observations(tables["milt_mile_days"], 0.0, 1 - tables["female_fraction"]),
-    ]
-    return np.hstack(series), np.cumsum([table.shape[1] for table in series])
-
-
 def _stack(tables: Tables, seine: Array, spawner: Array) -> Array:
     """Rows as the objective holds them: spawners in every year, then the seine's where sampled."""
     return np.concatenate([spawner, seine[sampled(tables, "seine")]])
 
 
-def _compositions(tables: Tables) -> Array:
-    occupied = _occupied(tables["year"].size)
-    observed = _stack(
-        tables, *(_wide(tables[f"{s}_proportion"]) * occupied for s in ("seine", "spawner"))
-    )
-    table = np.zeros((basa.OBSERVATION_ROWS, observed.size))
-    table[basa.OBSERVED] = observed.ravel()
-    _weigh(table, tables, "ess")
-    return table
-
-
-def _weigh(table: Array, tables: Tables, kind: str) -> None:
+def use_sizes(table: Array, tables: Tables, kind: str) -> None:
+    """Weight the table of compositions by the ``ess`` or the ``sample_size`` columns."""
     sizes = np.nan_to_num(_stack(tables, tables[f"seine_{kind}"], tables[f"spawner_{kind}"]))
     totals = table[basa.OBSERVED].reshape(-1, WIDTH).sum(axis=1)
     table[basa.GIVEN], table[basa.FACTOR] = np.repeat([sizes, sizes * totals], WIDTH, axis=1)
 
 
-def composition_rows(problem: Problem, tables: Tables, series: str, row: int) -> Array:
+def composition_rows(problem: Problem, series: str, row: int) -> Array:
     """One row of the objective's table of compositions, by sampled year and ages 3 to 9."""
-    shares, years = problem["compositions"][row].reshape(-1, WIDTH), tables["year"].size
+    shares, tables = problem["compositions"][row].reshape(-1, WIDTH), problem.source
+    years = tables["year"].size
     return (shares[years:] if series == "seine" else shares[:years][sampled(tables, series)])[:, 1:]
 
 
-def use_sizes(problem: Problem, tables: Tables, kind: str = "ess") -> None:
-    """Weight the compositions by the ``ess`` or the ``sample_size`` columns."""
-    _weigh(problem["compositions"], tables, kind)
-
-
-def retuned(problem: Problem, tables: Tables) -> dict[str, Array]:
+def retuned(problem: Problem) -> dict[str, Array]:
     """Effective sample sizes from the residuals at the last evaluation.
 
     Each is the sample size times the harmonic mean, over years, of the ratio of McAllister and
     Ianelli's (1997) effective size to the sample size.
     """
-    sizes: dict[str, np.ndarray] = {}
+    tables, sizes = problem.source, {}
     for series in ("seine", "spawner"):
         years, sample_size = sampled(tables, series), tables[f"{series}_sample_size"]
-        expected = composition_rows(problem, tables, series, basa.EXPECTED)
+        expected = composition_rows(problem, series, basa.EXPECTED)
         residuals = np.nan_to_num(tables[f"{series}_proportion"][years]) - expected
         misfit = np.sum(residuals**2, axis=1, where=expected > 0)
         inverse = sample_size[years] * misfit / (expected * (1 - expected)).sum(axis=1)
@@ -245,9 +223,9 @@ def retuned(problem: Problem, tables: Tables) -> dict[str, Array]:
     return sizes
 
 
-def redrawn(problem: Problem, tables: Tables, rng: np.random.Generator) -> dict[str, Array]:
+def redrawn(problem: Problem, rng: np.random.Generator) -> dict[str, Array]:
     """New observations in the years that have them, around the last evaluation."""
-    indices, counts = problem["indices"], problem["counts"]
+    tables, indices, counts = problem.source, problem["indices"], problem["counts"]
     values = rng.lognormal(np.log(indices[basa.EXPECTED]), np.sqrt(indices[basa.VARIANCE]))
     ends = problem["settings"][: len(_INDEX_COLUMNS) - 1].astype(int)
     drawn = dict(zip(_INDEX_COLUMNS, np.split(values, ends), strict=True))
@@ -263,6 +241,6 @@ def redrawn(problem: Problem, tables: Tables, rng: np.random.Generator) -> dict[
     for series in ("seine", "spawner"):
         years = sampled(tables, series)
         sizes = np.maximum(tables[f"{series}_ess"][years].round(), 1).astype(int)
-        fish = rng.multinomial(sizes, composition_rows(problem, tables, series, basa.EXPECTED))
+        fish = rng.multinomial(sizes, composition_rows(problem, series, basa.EXPECTED))
         fresh[f"{series}_proportion"][years] = fish / sizes[:, None]
     return fresh

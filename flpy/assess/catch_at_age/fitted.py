@@ -5,30 +5,33 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from flpy.assess.data import BIOLOGY, Data, catch_years, landed_and_discarded, on_years
+from flpy.assess.data import BIOLOGY, catch_years, landed_and_discarded, on_years
 from flpy.assess.problem import Problem
 from flpy.core.regroup import with_implied_weights
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 
 
-def fitted_stock(stock: Stock, data: Data, biology: Mapping[str, Array], problem: Problem) -> Stock:
+def fitted_stock(stock: Stock, biology: Mapping[str, Array], problem: Problem) -> Stock:
     """The stock in the years of its catch, obeying the survival and catch equations.
 
     The fitted catch is split into landings and discards as the observed catch was.
     """
-    years = catch_years(stock)
+    data, years = problem.source, catch_years(stock)
     slots = {name: biology[name] for name in BIOLOGY}
     slots |= {"stock_n": problem["n"], "harvest": problem["f"]}
     slots |= {"m": problem["mortality"], "catch_n": problem["caught"]}
     slots = {name: table[: years.size] for name, table in slots.items()}
-    landings, discards = (on_years(part, years) for part in landed_and_discarded(stock))
     given = with_implied_weights(dict(stock.dataset.variables))
     landings_wt, discards_wt = (
         on_years(xr.DataArray(given[name], stock.catch_n.coords), years)
         for name in ("landings_wt", "discards_wt")
     )
-    landed = _landed_share(landings, discards)
+    # The share of the catch in numbers that was kept; the age's mean where none was seen.
+    landings, discards = (np.nan_to_num(on_years(n, years)) for n in landed_and_discarded(stock))
+    caught = landings + discards
+    usual = 1 - discards.sum(axis=0) / np.where(caught.any(axis=0), caught.sum(axis=0), 1)
+    landed = np.where(caught > 0, landings / np.where(caught > 0, caught, 1), usual)
     split = (landed > 0) & (landed < 1) & (landings_wt > 0) & (discards_wt >= 0)
     split &= slots["catch_wt"] == data.biology["catch_wt"][: years.size]
     slots |= {
@@ -44,11 +47,3 @@ def fitted_stock(stock: Stock, data: Data, biology: Mapping[str, Array], problem
         **{name: table.T for name, table in slots.items()},
         units=stock.units | numbers | {"harvest": "f"},
     )
-
-
-def _landed_share(landings: Array, discards: Array) -> Array:
-    """The share of the catch in numbers that was kept; the age's mean where none was seen."""
-    landings, discards = np.nan_to_num(landings), np.nan_to_num(discards)
-    caught = landings + discards
-    usual = 1 - discards.sum(axis=0) / np.where(caught.any(axis=0), caught.sum(axis=0), 1)
-    return np.where(caught > 0, landings / np.where(caught > 0, caught, 1), usual)

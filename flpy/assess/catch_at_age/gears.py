@@ -7,21 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from flpy.assess import parts
 from flpy.assess.data import Data, Series, logarithm
-from flpy.assess.parts import ByAge, Composition, Logistic, Survey, log_parameter, parameter
+from flpy.assess.parts import ByAge, Logistic, Survey, log_parameter, parameter
 from flpy.assess.problem import Parameter
 from flpy.core.errors import InputError
 from flpy.kernels import catch_at_age as kernel
+from flpy.kernels import likelihood
 from flpy.kernels.compile import Array
 
-# The prior on an estimated standard deviation weighs as much as this many residuals. Without
-# it, a series that the model can match exactly would have an infinite likelihood.
-PRIOR_RESIDUALS = 4.0
 _OBSERVATION_SD = 0.3
 _TOTAL_CATCH_SD = 0.05
 
 
-class Ledger:
+class Registry:
     """The parameters and the groups of residuals, as they are added."""
 
     def __init__(self) -> None:
@@ -39,7 +38,7 @@ class Ledger:
     def add_variance(self, name: str, sd: float | None, typical: float) -> int:
         """Add a group of residuals with a fixed or an estimated sd, and return its number."""
         position = self.add(log_parameter(f"log_sd[{name}]", sd, max(typical, 0.5)))
-        self.variances.append((position, 0, PRIOR_RESIDUALS * (sd is None), typical))
+        self.variances.append((position, 0, parts.PRIOR_RESIDUALS * (sd is None), typical))
         return len(self.variances) - 1
 
     def split_variance(self, share: float) -> int:
@@ -123,7 +122,9 @@ class Gear:
                 measure = wanted
             if self.is_fishery:  # the model has no ages for a catch of nothing
                 at_age = at_age * (total != 0)[..., None]
-            at_age, sizes = _proportions(at_age, compositions, data.years, observed)
+            amounts = at_age.sum(axis=-1, keepdims=True)
+            sizes = _sample_sizes(compositions, data.years, amounts[..., 0] > 0) * observed
+            at_age = _ratio(at_age, amounts) * (sizes > 0)
         else:
             at_age = logarithm(np.where(observed, at_age, np.nan))
             if total is not None:  # a year's total is used only where its ages are not
@@ -147,44 +148,36 @@ class Gear:
         return weight * biology["mat"] if measure == "ssb" else weight
 
     def register(
-        self, number: int, ledger: Ledger, data: Data, pulse: bool, shared_group: int | None
+        self, number: int, registry: Registry, data: Data, pulse: bool, shared_group: int | None
     ) -> tuple[Array, Array, Array]:
         """Add the gear's parameters. Returns its rows of "gears", "slots" and "groups"."""
         row, timing = np.zeros(kernel.SPAWNING_TIME + 1), self.series.timing
-        slots = self._register_selectivity(row, ledger, data)
+        shape, ages = self.settings.selectivity, data.ages
+        slots = np.full(ages.size, -1.0)
+        if isinstance(shape, Logistic):
+            start = self.commonest_age(data) - 0.5
+            row[kernel.SHAPE] = kernel.LOGISTIC
+            row[kernel.AT_SELECTIVITY] = registry.add(
+                parameter(f"a50[{self.name}]", shape.a50, start, ages[0] - 2.0, ages[-1] + 1.0),
+                parameter(f"ato95[{self.name}]", shape.ato95, 1.0, 0.1, 2.0 * (ages[-1] - ages[0])),
+            )
+        elif isinstance(shape, ByAge):
+            slots = self._register_by_age(shape, row, registry, data)
         row[kernel.CURVE_OF] = 0 if self.settings.selectivity == "fishery" else number
         row[kernel.AT_LOG_Q] = -1
         if not self.is_fishery:
             name = f"log_q[{self.name}]"
-            row[kernel.AT_LOG_Q] = ledger.add(log_parameter(name, self.settings.catchability, 1.0))
+            row[kernel.AT_LOG_Q] = registry.add(
+                log_parameter(name, self.settings.catchability, 1.0)
+            )
         row[kernel.SPAWNING_TIME] = timing is None
         if timing is not None:
             row[kernel.F_BEFORE], row[kernel.M_BEFORE] = (timing > 0) if pulse else timing, timing
         row[kernel.LAST_AGE], row[kernel.FIRST_AGE] = self.last, data.ages[0]
-        groups = self._register_errors(row, ledger, data.ages, pulse, shared_group)
+        groups = self._register_errors(row, registry, data.ages, pulse, shared_group)
         return row, slots, groups
 
-    def _register_selectivity(self, row: Array, ledger: Ledger, data: Data) -> Array:
-        shape, ages = self.settings.selectivity, data.ages
-        slots = np.full(ages.size, -1.0)
-        if isinstance(shape, Logistic):
-            span = ages[-1] - ages[0]
-            row[kernel.SHAPE] = kernel.LOGISTIC
-            row[kernel.AT_SELECTIVITY] = ledger.add(
-                parameter(
-                    f"a50[{self.name}]",
-                    shape.a50,
-                    self.commonest_age(data) - 0.5,
-                    ages[0] - 2.0,
-                    ages[-1] + 1.0,
-                ),
-                parameter(f"ato95[{self.name}]", shape.ato95, 1.0, 0.1, 2.0 * span),
-            )
-        elif isinstance(shape, ByAge):
-            slots = self._register_by_age(shape, row, ledger, data)
-        return slots
-
-    def _register_by_age(self, shape: ByAge, row: Array, ledger: Ledger, data: Data) -> Array:
+    def _register_by_age(self, shape: ByAge, row: Array, registry: Registry, data: Data) -> Array:
         ages, years = data.ages, data.years
         # Files seldom say if a survey's last age holds older fish too; its own q absorbs that.
         pooled = self.series.plusgroup or (data.plusgroup and self.last == ages.size - 1)
@@ -199,23 +192,19 @@ class Gear:
         middle = sum(data.fbar_ages) // 2 - ages[0]
         reference = min(middle, plateau) if self.is_fishery else plateau
         free = [age for age in range(self.first, plateau + 1) if age != reference]
-        knots = years[:1] if shape.every is None else _knots(years, shape.every)
+        knots = (
+            np.arange(years[0], years[-1] + shape.every, shape.every) if shape.every else years[:1]
+        )
         rise = np.minimum(ages - self.commonest_age(data), 0.0) * self.is_fishery
         row[kernel.SHAPE], row[kernel.KNOTS] = kernel.BY_AGE, knots.size
         row[kernel.EVERY] = shape.every or 1
         row[kernel.DRIFT_SD] = shape.sd * math.sqrt(shape.every or 1)
-        drift: dict[str, Any] = (
-            {} if shape.every is None else {"labels": knots, "dim": "knot", "walk": True}
-        )
-        row[kernel.AT_SELECTIVITY] = ledger.add(
-            *(
-                Parameter(
-                    f"log_selectivity[{self.name} {ages[age]}]",
-                    rise[age] - rise[reference],
-                    **drift,
-                )
-                for age in free
-            )
+        drift: dict[str, Any] = {"labels": knots, "dim": "knot", "walk": True}
+        starts = {
+            f"log_selectivity[{self.name} {ages[a]}]": rise[a] - rise[reference] for a in free
+        }
+        row[kernel.AT_SELECTIVITY] = registry.add(
+            *(Parameter(name, v, **(drift if shape.every else {})) for name, v in starts.items())
         )
         own = np.clip(np.arange(ages.size), self.first, plateau)
         return np.array([free.index(age) if age in free else -1 for age in own], float)
@@ -228,7 +217,12 @@ class Gear:
         return float(data.ages[np.argmax(seen)])
 
     def _register_errors(
-        self, row: Array, ledger: Ledger, ages: np.ndarray, pulse: bool, shared_group: int | None
+        self,
+        row: Array,
+        registry: Registry,
+        ages: np.ndarray,
+        pulse: bool,
+        shared_group: int | None,
     ) -> Array:
         sd, compositions = self.settings.sd, self.settings.compositions
         groups, made = np.full(ages.size, -1.0), {}
@@ -238,14 +232,21 @@ class Gear:
                 return shared_group
             if label not in made:
                 typical = self.series.typical_sd or _OBSERVATION_SD
-                made[label] = ledger.add_variance(label, sd, typical)
+                made[label] = registry.add_variance(label, sd, typical)
             return made[label]
 
-        row[kernel.AGE_ERRORS] = kernel.NO_AGES if compositions is None else compositions._kind
+        robust = isinstance(compositions, parts.RobustNormal)
+        kind = likelihood.ROBUST_NORMAL if robust else likelihood.MULTINOMIAL
+        row[kernel.AGE_ERRORS] = kernel.NO_AGES if compositions is None else kind
         lognormal = compositions is None and self.series.at_age is not None
         if lognormal:
             row[kernel.AGE_ERRORS] = kernel.LOGNORMAL
-            for age, label in self._error_groups(ages).items():
+            # Each age of the catch has its own sd; a survey's ages between its ends share one.
+            shares = not self.is_fishery and self.last - self.first > 2
+            for age in range(self.first, self.last + 1):
+                label = str(ages[age])
+                if shares and self.first < age < self.last:
+                    label = f"{ages[self.first + 1]}-{ages[self.last - 1]}"
                 groups[age] = group(f"{self.name} {label}", sd)
         row[kernel.TOTAL_GROUP] = -1
         if self.is_fishery and not pulse:
@@ -254,26 +255,17 @@ class Gear:
             row[kernel.TOTAL_GROUP] = group(self.name, sd)
         return groups
 
-    def _error_groups(self, ages: np.ndarray) -> dict[int, str]:
-        """Each age of the catch has its own sd; a survey's ages between its two ends share one."""
-        labels = {age: str(ages[age]) for age in range(self.first, self.last + 1)}
-        if not self.is_fishery and self.last - self.first > 2:
-            middle = f"{ages[self.first + 1]}-{ages[self.last - 1]}"
-            labels |= dict.fromkeys(range(self.first + 1, self.last), middle)
-        return labels
-
-
-def _knots(years: np.ndarray, every: int) -> np.ndarray:
-    return np.arange(years[0], years[-1] + every, every)
-
 
 def _ratio(top: Array, bottom: Array) -> Array:
     return top / np.where(bottom > 0, bottom, np.inf)
 
 
-def _proportions(
-    amounts: Array, compositions: Composition, years: np.ndarray, observed: np.ndarray
-) -> tuple[Array, Array]:
-    total = amounts.sum(axis=-1)
-    sizes = compositions._sizes(years, total > 0)[..., None] * observed
-    return _ratio(amounts, total[..., None]) * (sizes > 0), sizes
+def _sample_sizes(compositions: parts.Composition, years: np.ndarray, sampled: np.ndarray) -> Array:
+    """The effective sample size, ([lane,] year, 1); 0 where not ``sampled``."""
+    by_year = parts.sizes_by_year(compositions)
+    size = compositions.sample_size if by_year is None else by_year.reindex(years).to_numpy(float)
+    sizes = np.where(sampled, size, 0.0)
+    if np.isnan(sizes).any():
+        year = years[np.nonzero(np.isnan(sizes))[-1][0]]
+        raise InputError(f"sample_size has no value for {year}, which has ages. Give 0 to omit it.")
+    return sizes[..., None]

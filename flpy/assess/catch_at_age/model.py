@@ -3,22 +3,23 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from flpy.assess import parts
-from flpy.assess.beliefs import Beliefs, at_age_beliefs, reference_points
+from flpy.assess.catch_at_age.beliefs import at_age_beliefs
 from flpy.assess.catch_at_age.fitted import fitted_stock
-from flpy.assess.catch_at_age.gears import Gear, Ledger
+from flpy.assess.catch_at_age.gears import Gear, Registry
+from flpy.assess.catch_at_age.residuals import catch_at_age_residuals, restrict_variances
 from flpy.assess.catch_at_age.signs import catch_at_age_signs
 from flpy.assess.data import Data, age_structured
+from flpy.assess.fitter import Beliefs, StockFitter
 from flpy.assess.model import StockModel
 from flpy.assess.parts import ByAge, Logistic, NaturalMortality, Recruitment, Survey
 from flpy.assess.problem import Mode, Output, Parameter, Problem
-from flpy.assess.residuals import catch_at_age_residuals, restrict_variances
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
@@ -77,8 +78,6 @@ class CatchAtAge(StockModel):
     m: NaturalMortality | None = None
     errors_in_variables: float | None = None
     weights: Any = None
-    _settled: ClassVar[tuple[str, ...]] = ("lost",)
-    _has_ages: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         parts.check_part("selectivity", self.selectivity, ByAge, Logistic)
@@ -93,7 +92,8 @@ class CatchAtAge(StockModel):
             raise unknown("fishing", self.fishing, ("continuous", "pulse"))
         if self.catch_sd is not None:
             parts.check_number("catch_sd", self.catch_sd)
-        if self._pulse and (self.f_sd != CatchAtAge.f_sd or (self.catch_sd and self.compositions)):
+        has_errors = self.f_sd != CatchAtAge.f_sd or (self.catch_sd and self.compositions)
+        if self.fishing == "pulse" and has_errors:
             raise InputError("Pulse fishing takes the catch as exact: leave out f_sd and catch_sd.")
         if self.weights is not None:
             check_range("weights", self.weights, 0)
@@ -102,15 +102,25 @@ class CatchAtAge(StockModel):
             if self.recruitment.sd or any(survey.sd for survey in surveys):
                 raise InputError("errors_in_variables sets the sd of recruitment and the surveys.")
 
+    def _fitter(self) -> "CatchAtAgeFitter":
+        return CatchAtAgeFitter(self)
+
+
+class CatchAtAgeFitter(StockFitter):
+    """Fits a ``CatchAtAge``."""
+
+    model: CatchAtAge
+    settled = ("lost",)
+    has_ages = True
+
     @property
     def _pulse(self) -> bool:
-        return self.fishing == "pulse"
+        return self.model.fishing == "pulse"
 
-    def _data(self, stock: Any, indices: Any) -> Data:
-        """The stock and its indices as arrays."""
+    def data(self, stock: Any, indices: Any) -> Data:
         return age_structured(stock, indices, survey_year=not self._pulse)
 
-    def _checked(self, data: Data) -> Data:
+    def checked(self, data: Data) -> Data:
         """A simulation's data, with gaps in the weights of the catch taken from the stock's."""
         biology = dict(data.biology)
         for name in ("catch_wt", "landed_wt"):
@@ -123,25 +133,24 @@ class CatchAtAge(StockModel):
 
     def _gears(self, data: Data) -> list[Gear]:
         """The fishery, then the surveys."""
+        model, series = self.model, {"catch": data.catch, **data.surveys}
         fishery = Survey(
-            sd=self.catch_sd, selectivity=self.selectivity, compositions=self.compositions
+            sd=model.catch_sd, selectivity=model.selectivity, compositions=model.compositions
         )
-        settings = {"catch": fishery} | parts.surveys_by_name(self.surveys, data)
-        series = {"catch": data.catch, **data.surveys}
+        settings = {"catch": fishery} | parts.surveys_by_name(model.surveys, data)
         return [Gear.of(name, series[name], settings[name], data.ages) for name in settings]
 
     def _biology(self, data: Data) -> dict[str, Array]:
         """The tables that the model assumes. Its estimate of M multiplies ``m``."""
         biology = dict(data.biology)
-        if self.m is not None:
+        if self.model.m is not None:
             biology["m"] = np.ones_like(biology["m"])
-        if self.weights is not None:
-            weights = np.broadcast_to(_at_ages(self.weights, data.ages), biology["m"].shape)
+        if self.model.weights is not None:
+            weights = np.broadcast_to(_at_ages(self.model.weights, data.ages), biology["m"].shape)
             biology |= dict.fromkeys(("stock_wt", "catch_wt", "landed_wt"), weights)
         return biology
 
-    def _inputs(self, data: Data) -> dict[str, Array]:
-        """The arrays that hold the data, with any lanes first."""
+    def inputs(self, data: Data) -> dict[str, Array]:
         biology = self._biology(data)
         spawning = biology["stock_wt"] * biology["mat"]
         if data.ages[0] == 0:
@@ -160,104 +169,76 @@ class CatchAtAge(StockModel):
             },
         }
 
-    def _pack(self, data: Data) -> Problem:
-        """The problem for one set of data. Only its starting values depend on the observations."""
-        problem = self._pack_warm(data, self._inputs(data))
-        if self._pulse:
-            _start_large_enough(problem)
-        _start_catchability(problem, self._gears(data))
-        return problem
-
-    def _pack_warm(self, data: Data, inputs: Mapping[str, Array]) -> Problem:
-        gears, ledger = self._gears(data), Ledger()
-        self._check(data, inputs)
-        settings = self._add_population(ledger, data, inputs, gears[0])
-        shared = None
-        if self.errors_in_variables is None:
-            ledger.add_variance("recruitment", self.recruitment.sd, 0.6)
-        else:
-            ledger.add_variance("total", None, 0.7)
-            shared = ledger.split_variance(self.errors_in_variables)
-        rows = [gear.register(k, ledger, data, self._pulse, shared) for k, gear in enumerate(gears)]
-        arrays: dict[str, Any] = dict(
-            zip(("gears", "slots", "groups"), zip(*rows, strict=True), strict=True)
-        )
-        arrays |= {"settings": settings, "variances": ledger.variances, **inputs}
-        arrays |= _scratch(data.years.size, data.ages.size, len(gears), len(ledger.variances))
-        ordered = {name: arrays[name] for name in cohorts.ARRAYS}
-        return Problem(
-            kernel.objective, ledger.parameters, ordered, self._outputs(data), source=data
-        )
-
-    def _check(self, data: Data, inputs: Mapping[str, Array]) -> None:
-        missing = data.years[np.isnan(inputs["landed"])]
-        if self._pulse and missing.size:
+    def pack(self, data: Data, inputs: Mapping[str, Array] | None = None) -> Problem:
+        model, cold = self.model, inputs is None
+        inputs, gears, registry = inputs or self.inputs(data), self._gears(data), Registry()
+        if self._pulse and (missing := data.years[np.isnan(inputs["landed"])]).size:
             raise InputError(
                 f"The catch of {missing[0]} is missing, and pulse fishing needs every year's. "
                 'Give it, or use fishing="continuous".'
             )
         if self._pulse and data.ages[0] == 0 and inputs["harvest_spwn"].any():
             raise InputError("Pulse fishing with recruits at age 0 needs harvest_spwn to be 0.")
-        if self.recruitment.skip_last >= data.years.size - 1:
-            raise InputError(
-                f"skip_last leaves no recruits to estimate in {data.years.size} years."
-            )
+        if model.recruitment.skip_last >= (years := data.years.size) - 1:
+            raise InputError(f"skip_last leaves no recruits to estimate in {years} years.")
         if not inputs["spawning_wt"].any():
             raise InputError("No fish spawn: mat or stock_wt is 0 at every age.")
 
+        settings, shared = self._add_population(registry, data, inputs, gears[0]), None
+        if model.errors_in_variables is None:
+            registry.add_variance("recruitment", model.recruitment.sd, 0.6)
+        else:
+            registry.add_variance("total", None, 0.7)
+            shared = registry.split_variance(model.errors_in_variables)
+        rows = [one.register(k, registry, data, self._pulse, shared) for k, one in enumerate(gears)]
+        arrays = {"settings": settings, "variances": registry.variances, **inputs}
+        arrays["gears"], arrays["slots"], arrays["groups"] = zip(*rows, strict=True)
+        arrays |= _scratch(years, data.ages.size, len(gears), len(registry.variances))
+
+        yearly, biomass = {"year": data.years}, data.units.get("biomass", "")
+        outputs = {"ssb": Output(yearly, biomass), "fbar": Output(yearly, "per year")}
+        outputs["rec"] = Output(yearly, data.units.get("numbers", ""))
+        if model.m is not None:
+            outputs["m"] = Output(yearly, "per year")
+        if model.recruitment.model != "geomean":
+            outputs["b0"] = Output({}, biomass)
+        ordered = {name: arrays[name] for name in cohorts.ARRAYS}
+        problem = Problem(kernel.objective, registry.parameters, ordered, outputs, source=data)
+        if cold:
+            _improve_start(problem, gears, self._pulse)
+        return problem
+
     def _add_population(
-        self, ledger: Ledger, data: Data, inputs: Mapping[str, Array], fishery: Gear
+        self, registry: Registry, data: Data, inputs: Mapping[str, Array], fishery: Gear
     ) -> Array:
         """Add the parameters of the stock itself. Returns the array of settings."""
-        years, recruitment = data.years, self.recruitment
-        mortality = self.m or NaturalMortality(first=1.0)
+        years, recruitment = data.years, self.model.recruitment
+        mortality = self.model.m or NaturalMortality(first=1.0)
         first_m = parts.parameter("m", mortality.first, 0.3, 0.0, 5.0)
         steepness = 1.0 if recruitment.model == "geomean" else recruitment.steepness
         f = 0.15 if self._pulse else 0.3
         numbers = _starting_numbers(data, inputs, first_m.start, f, fishery.commonest_age(data))
-        ledger.add(
-            Parameter(
-                "log_r0", math.log(1.2 * numbers[0]), endless=math.log(_ENDLESS_R0 * numbers[0])
-            ),
-            parts.parameter("steepness", steepness, 0.75, 0.2, recruitment._highest_steepness),
+        endless = math.log(_ENDLESS_R0 * numbers[0])
+        steepest = parts.HIGHEST_STEEPNESS[recruitment.model]
+        registry.add(
+            Parameter("log_r0", math.log(1.2 * numbers[0]), endless=endless),
+            parts.parameter("steepness", steepness, 0.75, 0.2, steepest),
             first_m,
             Parameter("log_n", np.log(numbers), dim="age", labels=data.ages),
         )
         recruited = years[1 : years.size - recruitment.skip_last]
-        walked, fished = (
-            years[1:] if mortality.sd else years[:0],
-            years[:0] if self._pulse else years,
-        )
-        positions = [
-            ledger.add(Parameter("deviation", 0.0, dim="year", labels=recruited)),
-            ledger.add(Parameter("m_step", 0.0, dim="year", labels=walked, sd=mortality.sd)),
-            ledger.add(
-                Parameter("log_f", math.log(f), dim="year", labels=fished, walk=True, sd=0.1)
-            ),
+        walked = years[1:] if mortality.sd else years[:0]
+        fished = years[:0] if self._pulse else years
+        yearly = [
+            Parameter("deviation", 0.0, dim="year", labels=recruited),
+            Parameter("m_step", 0.0, dim="year", labels=walked, sd=mortality.sd),
+            Parameter("log_f", math.log(f), dim="year", labels=fished, walk=True, sd=0.1),
         ]
         shape = [self._pulse, data.ages[0], data.plusgroup, cohorts.CURVES.index(recruitment.model)]
-        shape += [
-            recruited.size,
-            mortality.sd,
-            self.f_sd,
-            *(np.array(data.fbar_ages) - data.ages[0]),
-        ]
-        return np.array([*shape, *positions], float)
+        shape += [recruited.size, mortality.sd, self.model.f_sd, *(data.fbar_ages - data.ages[:1])]
+        return np.array([*shape, *map(registry.add, yearly)], float)
 
-    def _outputs(self, data: Data) -> dict[str, Output]:
-        yearly, biomass = {"year": data.years}, data.units.get("biomass", "")
-        outputs = {
-            "ssb": Output(yearly, biomass),
-            "fbar": Output(yearly, "per year"),
-            "rec": Output(yearly, data.units.get("numbers", "")),
-        }
-        if self.m is not None:
-            outputs["m"] = Output(yearly, "per year")
-        if self.recruitment.model != "geomean":
-            outputs["b0"] = Output({}, biomass)
-        return outputs
-
-    def _search(self, problem: Problem) -> Mode:
+    def search(self, problem: Problem) -> Mode:
         """Find the mode, with variances corrected for the parameters that the fit uses up."""
         mode = restrict_variances(problem, problem.minimise())
         # Where R0 runs off, the search can take it to the edge of overflow. It fits as well nearer.
@@ -266,50 +247,39 @@ class CatchAtAge(StockModel):
             problem.evaluate(mode.u)
         return mode
 
-    def _signs(self, problem: Problem, mode: Mode, observations: pd.DataFrame) -> dict[str, float]:
+    def signs(self, problem: Problem, mode: Mode, observations: pd.DataFrame) -> dict[str, float]:
         """The results of refits and the patterns in the residuals."""
 
         def pack(data: Data, flat_from: int | None) -> Problem | None:
-            shape = self.selectivity
+            shape = self.model.selectivity
             if flat_from is None:
-                return self._pack(data)
+                return self.pack(data)
             if not isinstance(shape, ByAge) or flat_from >= (shape.plateau or data.ages[-1] - 1):
                 return None
-            return replace(self, selectivity=replace(shape, plateau=flat_from))._pack(data)
+            flat = replace(self.model, selectivity=replace(shape, plateau=flat_from))
+            return CatchAtAgeFitter(flat).pack(data)
 
         return catch_at_age_signs(problem, mode, observations, pack)
 
-    def _observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
-        """Each observation beside its fitted value."""
-        data = problem.source
-        return catch_at_age_residuals(problem, data, ["catch", *data.surveys])
+    def observations(self, problem: Problem) -> pd.DataFrame:
+        return catch_at_age_residuals(problem)
 
-    def _fitted_stock(self, problem: Problem, stock: Any) -> Stock:
+    def fitted_stock(self, problem: Problem, stock: Any) -> Stock:
         """The stock over the years of its catch, with the model's numbers, F, M and catch."""
-        data = problem.source
-        return fitted_stock(stock, data, self._biology(data), problem)
+        return fitted_stock(stock, self._biology(problem.source), problem)
 
-    def _has_run_off(self, problem: Problem) -> bool:
-        """Whether a fit has made the stock so large that the catch no longer affects it."""
-        return problem["fbar"].max() < parts.NEGLIGIBLE_F and parts.has_free_scale(self.surveys)
+    def has_run_off(self, problem: Problem) -> bool:
+        free = parts.has_free_scale(self.model.surveys)
+        return free and problem["fbar"].max() < parts.NEGLIGIBLE_F
 
-    def _state(self, problem: Problem) -> dict[str, Array]:
-        """A copy of what ``beliefs`` needs from a fitted problem."""
-        state = {
-            name: problem[name].copy()
-            for name in ("ssb", "fbar", "rec", "n", "f", "mortality", "b0")
-        }
+    def state(self, problem: Problem) -> dict[str, Array]:
+        state = {k: problem[k].copy() for k in ("ssb", "fbar", "rec", "n", "f", "mortality", "b0")}
         state |= {name: np.array(problem.value(name)) for name in ("log_r0", "steepness")}
         return state | {"selectivity": problem["selectivity"][0].copy()}
 
-    def _beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
-        """What rules read; with reference points if ``average`` gives their number of years."""
-        biology = self._biology(data)
-        found = at_age_beliefs(state, data, biology)
-        if average is not None:
-            curve = self.recruitment.model
-            found.quantities.update(reference_points(curve, found, data, biology, average))
-        return found
+    def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+        curve = self.model.recruitment.model
+        return at_age_beliefs(state, data, self._biology(data), curve, average)
 
 
 def _at_ages(weights: Any, ages: np.ndarray) -> Array:
@@ -355,27 +325,21 @@ def _starting_numbers(
     return survivors * (catches.mean() if catches.any() else 1.0) / per_recruit
 
 
-def _start_large_enough(problem: Problem) -> None:
-    """Raise the starting numbers until they can bear every pulse of catch with room to spare.
-
-    From a stock that collapses, the search escapes by moving selectivity to ages with no fish.
-    """
+def _improve_start(problem: Problem, gears: list[Gear], pulse: bool) -> None:
+    """Start from a stock that bears its catches, with each survey's residuals averaging zero."""
+    # From a stock that collapses under a pulse of catch, the search escapes by moving selectivity
+    # to ages with no fish.
     sizes = [name.startswith(("log_r0", "log_n[")) for name in problem.names]
-    for _ in range(20):
-        problem.evaluate(problem.start)
+    problem.evaluate(problem.start)
+    for _ in range(20 if pulse else 0):
         if problem["f"].max() < 1:
             break
         problem.start[sizes] += 0.3
-
-
-def _start_catchability(problem: Problem, gears: list[Gear]) -> None:
-    """Start each free catchability where its survey's residuals average zero."""
-    problem.evaluate(problem.start)
+        problem.evaluate(problem.start)
     for number, gear in enumerate(gears[1:], 1):
         residuals = problem["total_residuals"][number]
         if gear.settings.compositions is None:
             residuals = np.append(residuals, problem["fitted"][number])
         if gear.settings.catchability is None and residuals.any():
-            problem.start[problem.names.index(f"log_q[{gear.name}]")] += residuals[
-                residuals != 0
-            ].mean()
+            log_q = problem.names.index(f"log_q[{gear.name}]")
+            problem.start[log_q] += residuals[residuals != 0].mean()

@@ -11,15 +11,13 @@ import xarray as xr
 
 from flpy.assess import data as sources
 from flpy.assess import parts
-from flpy.assess.beliefs import Beliefs
-from flpy.assess.catch_at_age.gears import PRIOR_RESIDUALS
 from flpy.assess.checks import LEAST_GROWTH, MOST_GROWTH
 from flpy.assess.data import Data, Series
 from flpy.assess.fit import standard_error
+from flpy.assess.fitter import Beliefs, StockFitter, lognormal_rows
 from flpy.assess.model import StockModel
 from flpy.assess.parts import Setting, Survey
 from flpy.assess.problem import Mode, Output, Parameter, Problem
-from flpy.assess.residuals import lognormal_rows
 from flpy.core import labels
 from flpy.core.errors import InputError
 from flpy.core.index import Index
@@ -73,7 +71,7 @@ class SurplusProduction(StockModel):
     surveys: Survey | Mapping[str, Survey] = _ONE_FOR_ALL
 
     def __post_init__(self) -> None:
-        for name in ("r", "k", "shape", "initial"):
+        for name in (*_CURVE, "initial"):
             parts.check_scale(name, getattr(self, name))
         if self.process_sd != 0:
             parts.check_number("process_sd", self.process_sd)
@@ -83,9 +81,18 @@ class SurplusProduction(StockModel):
                     "A production model has no ages: its surveys take only catchability and sd."
                 )
 
-    def _check_posterior(self) -> None:
-        loose = [name for name in ("r", "k", "shape", "initial") if getattr(self, name) is None]
-        if "k" in loose and not parts.has_free_scale(self.surveys):
+    def _fitter(self) -> "SurplusProductionFitter":
+        return SurplusProductionFitter(self)
+
+
+class SurplusProductionFitter(StockFitter):
+    """Fits a ``SurplusProduction``."""
+
+    model: SurplusProduction
+
+    def check_posterior(self) -> None:
+        loose = [name for name in (*_CURVE, "initial") if getattr(self.model, name) is None]
+        if "k" in loose and not parts.has_free_scale(self.model.surveys):
             loose.remove("k")
         if loose:
             raise InputError(
@@ -94,7 +101,7 @@ class SurplusProduction(StockModel):
                 f"a prior, such as {loose[0]}=fl.assess.LogNormal(median, sd)."
             )
 
-    def _data(self, stock: Any, indices: Any) -> Data:
+    def data(self, stock: Any, indices: Any) -> Data:
         """The catch and the indices as arrays. An index at age is weighed and summed."""
         catch, units = _catch(stock)
         notes: list[str] = []
@@ -116,7 +123,7 @@ class SurplusProduction(StockModel):
             notes=tuple(notes),
         )
 
-    def _checked(self, data: Data) -> Data:
+    def checked(self, data: Data) -> Data:
         """A simulation's data, with each index at age weighed and summed."""
         missing = data.years[np.isnan(np.asarray(data.catch.total)).any(axis=0)]
         if missing.size:
@@ -138,16 +145,11 @@ class SurplusProduction(StockModel):
             surveys[name] = Series(total=total, spread=spread, timing=series.timing)
         return replace(data, surveys=surveys)
 
-    def _inputs(self, data: Data) -> dict[str, Array]:
-        """The arrays that hold the data, with any lanes first."""
+    def inputs(self, data: Data) -> dict[str, Array]:
         totals = np.stack([np.asarray(series.total) for series in data.surveys.values()], axis=-2)
         catch, surveys = np.asarray(data.catch.total), data.surveys.values()
-        lanes = (
-            [surveys]
-            if catch.ndim == 1
-            else [data.lane(k).surveys.values() for k in range(len(catch))]
-        )
-        typical = [[series.typical_sd or _TYPICAL_SD for series in lane] for lane in lanes]
+        lanes = [data] if catch.ndim == 1 else map(data.lane, range(len(catch)))
+        typical = [[s.typical_sd or _TYPICAL_SD for s in lane.surveys.values()] for lane in lanes]
         return {
             "catch": catch,
             "totals": sources.logarithm(totals),
@@ -155,30 +157,32 @@ class SurplusProduction(StockModel):
             "typical_sd": np.reshape(typical, totals.shape[:-1]),
         }
 
-    def _pack(self, data: Data) -> Problem:
-        """The problem for one set of data. Only its starting values depend on the observations."""
-        inputs, years = self._inputs(data), data.years
-        k = parts.log_parameter("log_k", self.k, 10 * inputs["catch"].max() or 1.0)
+    def pack(self, data: Data, inputs: Mapping[str, Array] | None = None) -> Problem:
+        inputs, years, process_sd = inputs or self.inputs(data), data.years, self.model.process_sd
+        k = parts.log_parameter("log_k", self.model.k, 10 * inputs["catch"].max() or 1.0)
         parameters = [
-            parts.log_parameter("log_r", self.r, 0.4),
+            parts.log_parameter("log_r", self.model.r, 0.4),
             k,
-            parts.log_parameter("log_shape", self.shape, 1.0),
-            parts.log_parameter("log_initial", self.initial, 0.8),
+            parts.log_parameter("log_shape", self.model.shape, 1.0),
+            parts.log_parameter("log_initial", self.model.initial, 0.8),
         ]
-        surveys = parts.surveys_by_name(self.surveys, data)
+        surveys = parts.surveys_by_name(self.model.surveys, data)
         for (name, survey), logs in zip(surveys.items(), inputs["totals"], strict=True):
             typical = np.nanmean(logs) if np.isfinite(logs).any() else 0.0
             q = math.exp(typical - k.start) / 0.7
             parameters.append(parts.log_parameter(f"log_q[{name}]", survey.catchability, q))
             parameters.append(parts.log_parameter(f"log_sd[{name}]", survey.sd, 0.3))
-        disturbed = years if self.process_sd else years[:0]
-        parameters.append(
-            Parameter("deviation", 0.0, dim="year", labels=disturbed, sd=self.process_sd)
-        )
-        outputs = _outputs(data)
-        arrays = inputs | {
-            "settings": [self.process_sd, PRIOR_RESIDUALS / 2],
-            "timing": [series.timing or 0.0 for series in data.surveys.values()],
+        disturbed = years if process_sd else years[:0]
+        parameters.append(Parameter("deviation", 0.0, dim="year", labels=disturbed, sd=process_sd))
+        yearly, mass, rate = {"year": years}, data.units.get("biomass", ""), "per year"
+        series = {"biomass": mass, "harvest_rate": rate, "b_bmsy": "", "f_fmsy": ""}
+        single = {"next_biomass": mass, "b0": mass, "bmsy": mass, "fmsy": rate, "msy": mass}
+        outputs = {name: Output(yearly, units) for name, units in series.items()}
+        outputs |= {name: Output({}, units) for name, units in single.items()}
+        arrays: dict[str, Any] = {
+            **inputs,
+            "settings": [process_sd, parts.PRIOR_RESIDUALS / 2],
+            "timing": [survey.timing or 0.0 for survey in data.surveys.values()],
             "residuals": np.zeros_like(inputs["totals"]),
             "state": np.zeros(years.size + 1),
             "d_state": np.zeros(years.size + 1),
@@ -188,7 +192,7 @@ class SurplusProduction(StockModel):
         ordered = {name: arrays[name] for name in kernel.ARRAYS}
         return Problem(kernel.objective, parameters, ordered, outputs, source=data)
 
-    def _search(self, problem: Problem) -> Mode:
+    def search(self, problem: Problem) -> Mode:
         """The best of several searches, since this likelihood often has more than one mode."""
         start, modes = problem.start.copy(), []
         names = np.array([name.partition("[")[0] for name in problem.names])
@@ -207,46 +211,46 @@ class SurplusProduction(StockModel):
         problem.evaluate(best.u)
         return best
 
-    def _has_run_off(self, problem: Problem) -> bool:
-        """Whether a fit has made the stock so large that the catch no longer affects it."""
-        free = self.k is None and parts.has_free_scale(self.surveys)
+    def has_run_off(self, problem: Problem) -> bool:
+        free = self.model.k is None and parts.has_free_scale(self.model.surveys)
         return free and problem["harvest_rate"].max() < parts.NEGLIGIBLE_F
 
-    def _lacks_production(self, problem: Problem, mode: Mode, refpts: bool) -> bool:
-        """Whether a fit's productivity is impossible, or with ``refpts`` is not determined."""
+    def fault(self, problem: Problem, mode: Mode, refpts: bool) -> str:
+        """Productivity must also be possible, and with ``refpts`` be determined."""
+        if reason := super().fault(problem, mode, refpts):
+            return reason
+        reason = "the data do not determine the stock's productivity; give the model a prior on r"
         growth = np.log([LEAST_GROWTH, MOST_GROWTH])
         if "log_r" in problem.names and not growth[0] <= problem.value("log_r") <= growth[1]:
-            return True
+            return reason
         errors = {name: standard_error(problem, mode, name) for name in ("msy", "fmsy") if refpts}
         problem.evaluate(mode.u)
-        return not all(error < problem[name] for name, error in errors.items())
+        return "" if all(error < problem[name] for name, error in errors.items()) else reason
 
-    def _state(self, problem: Problem) -> dict[str, Array]:
+    def state(self, problem: Problem) -> dict[str, Array]:
         """The outputs, and the growth curve that a forecast needs."""
         curve = {name: np.exp(problem.value(f"log_{name}")) for name in _CURVE}
-        return super()._state(problem) | curve
+        return {name: problem[name].copy() for name in problem.outputs} | curve
 
-    def _beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+    def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
         """What rules read. The one biomass stands for SSB too, and the harvest rate for Fbar."""
-        history, quantities = super()._beliefs(state, data, average)
+        history = {name: values for name, values in state.items() if values.ndim > 1}
+        quantities = {name: values for name, values in state.items() if name not in history}
         history |= dict.fromkeys(("ssb", "exploitable_biomass"), state["biomass"])
         history["fbar"] = state["harvest_rate"]
         if average is None:
             quantities = {name: quantities[name] for name in ("next_biomass", *_CURVE)}
         return Beliefs(history, quantities | {"blim": state["biomass"].min(axis=1)})
 
-    def _observations(self, problem: Problem, stock: Any, indices: Any = None) -> pd.DataFrame:
-        """Each index value beside its fitted one."""
+    def observations(self, problem: Problem) -> pd.DataFrame:
         tables = []
         for number, name in enumerate(problem.source.surveys):
+            used = np.isfinite(problem["totals"][number])
             logs, residuals, scales = (
-                problem[k][number] for k in ("totals", "residuals", "scales")
+                problem[k][number][used] for k in ("totals", "residuals", "scales")
             )
-            used, sd = np.isfinite(logs), math.exp(problem.value(f"log_sd[{name}]"))
-            years = problem.source.years[used]
-            tables.append(
-                lognormal_rows(name, years, np.nan, logs[used], residuals[used], scales[used], sd)
-            )
+            years, sd = problem.source.years[used], math.exp(problem.value(f"log_sd[{name}]"))
+            tables.append(lognormal_rows(name, years, np.nan, logs, residuals, scales, sd))
         return pd.concat(tables, ignore_index=True)
 
 
@@ -290,21 +294,6 @@ def _value(candidate: tuple[float, Array]) -> float:
 def _rank(mode: Mode) -> tuple[float, bool]:
     finite = math.isfinite(mode.objective)
     return round(mode.objective, 6) if finite else math.inf, not mode.converged
-
-
-def _outputs(data: Data) -> dict[str, Output]:
-    yearly, mass = {"year": data.years}, data.units.get("biomass", "")
-    return {
-        "biomass": Output(yearly, mass),
-        "harvest_rate": Output(yearly, "per year"),
-        "b_bmsy": Output(yearly),
-        "f_fmsy": Output(yearly),
-        "next_biomass": Output({}, mass),
-        "b0": Output({}, mass),
-        "bmsy": Output({}, mass),
-        "fmsy": Output({}, "per year"),
-        "msy": Output({}, mass),
-    }
 
 
 def _catch(stock: Any) -> tuple[xr.DataArray, str]:

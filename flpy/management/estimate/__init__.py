@@ -1,8 +1,20 @@
 """Estimators: from the data to what is believed about the stock."""
+# ruff: noqa: F401
 
-from flpy.management.estimate.assessment import Assessment
-from flpy.management.estimate.base import Estimate
-from flpy.management.estimate.bayesian import NUTS
-from flpy.management.estimate.shortcut import Perfect, Shortcut
+from typing import TYPE_CHECKING
 
-__all__ = ["NUTS", "Assessment", "Estimate", "Perfect", "Shortcut"]
+from flpy.core.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from flpy.management.estimate.assessment import Assessment
+    from flpy.management.estimate.base import Estimate
+    from flpy.management.estimate.bayesian import NUTS
+    from flpy.management.estimate.shortcut import Perfect, Shortcut
+else:
+    _HOMES = {
+        "assessment": "Assessment",
+        "base": "Estimate",
+        "bayesian": "NUTS",
+        "shortcut": "Perfect Shortcut",
+    }
+    __getattr__, __dir__, __all__ = lazy_names(__name__, _HOMES)

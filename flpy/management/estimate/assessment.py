@@ -1,6 +1,5 @@
 """A real assessment, fitted to the simulated data at every decision."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -9,10 +8,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from flpy.assess import data as sources
-from flpy.assess.beliefs import Beliefs
 from flpy.assess.fit import standard_error
-from flpy.assess.model import StockModel
-from flpy.assess.problem import TOLERANCE, Mode, Problem
+from flpy.assess.fitter import Beliefs, StockFitter, stacked
+from flpy.assess.model import StockModel, fitter_of
+from flpy.assess.problem import Mode, Problem
 from flpy.core.errors import InputError, check_count
 from flpy.kernels.compile import Array
 from flpy.management.data import Data
@@ -31,10 +30,10 @@ class _LastFit(NamedTuple):
 class _Lanes:
     """One problem that takes each lane's data in turn."""
 
-    def __init__(self, model: StockModel, observed: sources.Data) -> None:
-        self._inputs = model._inputs(observed)
+    def __init__(self, fitter: StockFitter, observed: sources.Data) -> None:
+        self._inputs = fitter.inputs(observed)
         first = {name: values[0] for name, values in self._inputs.items()}
-        self._problem = model._pack_warm(observed.lane(0), first)
+        self._problem = fitter.pack(observed.lane(0), first)
 
     def load(self, lane: int, settled: Mapping[str, Array]) -> Problem:
         for name, values in self._inputs.items():
@@ -81,61 +80,43 @@ class Assessment:
                 f"fl.assess.SurplusProduction(), not {self.model!r}."
             )
         check_count("average", self.average)
-        if self.average != Assessment.average and not (self.refpts and self.model._has_ages):
+        if self.average != Assessment.average and not (
+            self.refpts and fitter_of(self.model).has_ages
+        ):
             raise InputError("average is for the reference points of a catch-at-age model.")
 
     @property
     def default_observers(self) -> dict[str, Callable]:
         """The data that the model is given if the procedure has no ``observe=``."""
-        return usual_observers(self.model)
+        return usual_observers(fitter_of(self.model))
 
     def __call__(self, data: Data) -> Estimate:
         """The estimate for the last year of data."""
-        observed = observed_data(data, self.model)
-        lanes = _Lanes(self.model, observed)
+        fitter: StockFitter = fitter_of(self.model)
+        observed = observed_data(data, fitter)
+        lanes, surveys = _Lanes(fitter, observed), tuple(observed.surveys)
         last = np.array(data.memory.get("last fit", np.full(data.lanes, None)))
         states, failure = [], []
-        for lane in range(data.lanes):
-            problem, mode = self._fit(lane, lanes, observed, last[lane])
-            states.append(self.model._state(problem))
-            failure.append(self._fault(problem, mode))
-            if not failure[-1]:
-                settled = {name: problem[name].copy() for name in self.model._settled}
-                last[lane] = _LastFit(mode, settled, tuple(observed.surveys))
+        for lane, earlier in enumerate(last):
+            warm = self.warm and earlier is not None and earlier.surveys == surveys
+            if warm:
+                problem = lanes.load(lane, earlier.settled)
+                mode = problem.minimise(earlier.mode)
+            if not warm or (fault := fitter.fault(problem, mode, self.refpts)):
+                problem = fitter.pack(observed.lane(lane))
+                mode = fitter.search(problem)
+                fault = fitter.fault(problem, mode, self.refpts)
+            states.append(fitter.state(problem))
+            failure.append(fault)
+            if not fault:
+                settled = {name: problem[name].copy() for name in fitter.settled}
+                last[lane] = _LastFit(mode, settled, surveys)
         data.memory["last fit"] = last
-        fits = [None if reason else fit for fit, reason in zip(last, failure, strict=True)]
-        return _Assessed(self._beliefs(states, observed), failure, lanes, fits)
-
-    def _fit(
-        self, lane: int, lanes: _Lanes, observed: sources.Data, last: _LastFit | None
-    ) -> tuple[Problem, Mode]:
-        if self.warm and last is not None and last.surveys == tuple(observed.surveys):
-            problem = lanes.load(lane, last.settled)
-            mode = problem.minimise(last.mode)
-            if not self._fault(problem, mode):
-                return problem, mode
-        problem = self.model._pack(observed.lane(lane))
-        return problem, self.model._search(problem)
-
-    def _fault(self, problem: Problem, mode: Mode) -> str:
-        if not math.isfinite(mode.objective):
-            return "the assessment's objective is not a finite number"
-        if self.model._has_run_off(problem):
-            return (
-                "the data do not determine the stock's size; give the model a prior on catchability"
-            )
-        if not mode.converged:
-            return f"the assessment did not converge to a gradient below {TOLERANCE:g}"
-        if self.model._lacks_production(problem, mode, self.refpts):
-            return "the data do not determine the stock's productivity; give the model a prior on r"
-        return ""
-
-    def _beliefs(self, states: list[dict[str, Array]], observed: sources.Data) -> Beliefs:
-        """From each lane's ``model._state`` to what rules read, with lanes on the last axis."""
-        state = {name: np.array([one[name] for one in states]) for name in states[0]}
+        fits = [None if fault else fit for fit, fault in zip(last, failure, strict=True)]
         with np.errstate(all="ignore"):  # a failed lane may hold anything
-            found = self.model._beliefs(state, observed, self.average if self.refpts else None)
-        return Beliefs(*({k: np.moveaxis(v, 0, -1) for k, v in part.items()} for part in found))
+            found = fitter.beliefs(stacked(states), observed, self.average if self.refpts else None)
+        lanes_last = ({k: np.moveaxis(v, 0, -1) for k, v in part.items()} for part in found)
+        return _Assessed(Beliefs(*lanes_last), failure, lanes, fits)
 
 
 class _Assessed(Estimate):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flpy.assess.basa.data import BY_AGE, BY_YEAR, BASAData
-from flpy.assess.basa.model import BASA
+from flpy.assess.basa.data import BY_AGE, BY_YEAR, BASAData, tables_of
+from flpy.assess.basa.model import BASAFitter
 from flpy.assess.basa.problem import AGES
 from flpy.assess.problem import Mode, Problem
 from flpy.core.errors import InputError
@@ -19,12 +19,12 @@ _FIRST_AGE = 3
 class BASAHistory:
     """One decision's data for the BASA model. A series at age has ages 0 to 9, or 3 to 9."""
 
-    def __init__(self, model: BASA, history: BASAData, data: Data) -> None:
+    def __init__(self, fitter: BASAFitter, history: BASAData, data: Data) -> None:
         if not np.array_equal(data.ages, AGES):
             raise InputError(f"BASA has ages 0-9, but the stock has {describe(data.ages)}.")
-        self._model, self._lanes = model, data.lanes
+        self._fitter, self._lanes = fitter, data.lanes
         count = data.year + 1 - int(history.years[0])
-        self._past = {name: values[:count] for name, values in history._arrays().items()}
+        self._past = {name: values[:count] for name, values in tables_of(history).items()}
         self._added = count - len(self._past["year"])
         self._seen = {name: self._series(data, name) for name in (*BY_YEAR, *BY_AGE)}
         self._years = np.arange(history.years[0], data.year + 1)
@@ -56,7 +56,7 @@ class BASAHistory:
     def problem(self, lane: int, modes: dict[int, Mode]) -> Problem:
         """The model joined to one lane's data."""
         tables = {n: np.concatenate([self._past[n], v[..., lane]]) for n, v in self._seen.items()}
-        return self._model._from_arrays(tables | {"year": self._years}, modes)
+        return self._fitter.from_tables(tables | {"year": self._years}, modes)
 
     def draws(self, _lane: int, problem: Problem, points: Array) -> tuple[dict[str, Array], ...]:
         """Draws of the yearly series, and of the data year's quantities, under the loop's names."""

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from flpy.assess import chain, diagnostics
 from flpy.assess.basa.data import BASAData
 from flpy.assess.basa.model import BASA
-from flpy.assess.catch_at_age.model import CatchAtAge
-from flpy.assess.model import StockModel
+from flpy.assess.fitter import StockFitter, stacked
+from flpy.assess.model import StockModel, fitter_of
 from flpy.assess.problem import Mode, Problem
 from flpy.core.errors import InputError, check_count, check_integer, check_range
 from flpy.kernels.compile import Array
@@ -19,31 +19,23 @@ from flpy.management.estimate.basa_history import BASAHistory
 from flpy.management.estimate.sources import observed_data, usual_observers
 
 
-class _Kept(NamedTuple):
-    """What one lane hands on to its next assessment."""
-
-    start: chain.Start | None
-    modes: dict[int, Mode]
-
-
 class _Observed:
     """One decision's data for a model of a stock's catches and indices."""
 
-    def __init__(self, model: StockModel, average: int | None, data: Data) -> None:
-        self._model, self._average, self._data = model, average, observed_data(data, model)
+    def __init__(self, fitter: StockFitter, average: int | None, data: Data) -> None:
+        self._fitter, self._average, self._data = fitter, average, observed_data(data, fitter)
 
     def problem(self, lane: int, _modes: dict[int, Mode]) -> Problem:
-        return self._model._pack(self._data.lane(lane))
+        return self._fitter.pack(self._data.lane(lane))
 
     def draws(self, lane: int, problem: Problem, points: Array) -> tuple[dict[str, Array], ...]:
         states = []
         for point in points:
             problem.evaluate(point)
-            states.append(self._model._state(problem))
-        state = {name: np.array([one[name] for one in states]) for name in states[0]}
+            states.append(self._fitter.state(problem))
         repeated: Any = np.full(len(points), lane)
         with np.errstate(all="ignore"):
-            found = self._model._beliefs(state, self._data.lane(repeated), self._average)
+            found = self._fitter.beliefs(stacked(states), self._data.lane(repeated), self._average)
         usable = np.ones(len(points), bool)
         for values in found.quantities.values():
             usable &= np.isfinite(values).reshape(len(points), -1).all(axis=1)
@@ -110,10 +102,9 @@ class NUTS:
             raise InputError(
                 f"NUTS takes a model, such as fl.assess.CatchAtAge(), not {self.model!r}."
             )
-        self.model._check_posterior()
-        if self.average != NUTS.average and not (
-            self.refpts and isinstance(self.model, CatchAtAge)
-        ):
+        fitter = fitter_of(self.model)
+        fitter.check_posterior()
+        if self.average != NUTS.average and not (self.refpts and fitter.has_ages):
             raise InputError("average= is for the reference points of a catch-at-age model only.")
         wanted = BASAData if isinstance(self.model, BASA) else type(None)
         if not isinstance(self.history, wanted):
@@ -122,7 +113,7 @@ class NUTS:
     @property
     def default_observers(self) -> dict[str, Callable]:
         """The data that the model is given if the procedure has no ``observe=``."""
-        return usual_observers(self.model) if self.history is None else {}
+        return usual_observers(fitter_of(self.model)) if self.history is None else {}
 
     def _settings(self, attempt: int) -> chain.Settings:
         settings = chain.Settings(
@@ -135,25 +126,24 @@ class NUTS:
 
     def __call__(self, data: Data) -> dict[str, Any]:
         """The arguments of an ``Estimate``, for every lane."""
-        source = (
-            _Observed(self.model, self.average if self.refpts else None, data)
-            if self.history is None
-            else BASAHistory(self.model, self.history, data)
-        )
+        fitter, history = fitter_of(self.model), self.history
+        average = self.average if self.refpts else None
+        source = BASAHistory(fitter, history, data) if history else _Observed(fitter, average, data)
+        # Each lane hands on the start of its next chain, and the modes that tuned BASA's weights.
         before = data.memory.get("nuts", [None] * data.lanes)
         data.memory["nuts"] = after = np.empty(data.lanes, object)
         found, failure = [], []
         for lane, seed in enumerate(data.random.seeds()):
-            start, modes = before[lane] or _Kept(None, {})
+            start, modes = before[lane] or (None, {})
             modes = dict(modes)  # the lane is tried again if another one raises
             problem = source.problem(lane, modes)
             start, drawn, checks, reason = self._sample(problem, start, int(seed))
-            after[lane] = _Kept(start, modes)
+            after[lane] = start, modes
             series, latest = source.draws(lane, problem, drawn)
             found.append(self._summarise(series, latest, checks))
             failure.append(reason)
-        history, quantities = (_by_lane(parts) for parts in zip(*found, strict=True))
-        return {"history": history, "failure": failure, **quantities}
+        series, quantities = (stacked(parts, -1) for parts in zip(*found, strict=True))
+        return {"history": series, "failure": failure, **quantities}
 
     def _sample(
         self, problem: Problem, earlier: chain.Start | None, seed: int
@@ -162,7 +152,7 @@ class NUTS:
         rng = np.random.Generator(np.random.Philox(seed))
         for attempt in range(self.retries + 1):
             if earlier is None or attempt:
-                start = chain.cold_start(problem, self.model._search(problem.copy()))
+                start = chain.cold_start(problem, fitter_of(self.model).search(problem.copy()))
             else:
                 start = chain.warm_start(problem, earlier)
             drawn = chain.run(problem, start, self._settings(attempt), rng)
@@ -188,7 +178,3 @@ class NUTS:
         chosen = np.arange(size) * count // size
         quantities |= {f"{name}_draws": values[chosen] for name, values in last.items()}
         return history, quantities | checks | {"cv": last["ssb"].std(ddof=1) / last["ssb"].mean()}
-
-
-def _by_lane(lanes: tuple[Mapping[str, Any], ...]) -> dict[str, Array]:
-    return {name: np.stack([lane[name] for lane in lanes], axis=-1) for name in lanes[0]}

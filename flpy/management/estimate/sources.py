@@ -8,7 +8,7 @@ import numpy as np
 
 from flpy.assess import data as assessed
 from flpy.assess.data import Series
-from flpy.assess.model import StockModel
+from flpy.assess.fitter import StockFitter
 from flpy.core.errors import InputError, warn
 from flpy.core.index import Index
 from flpy.kernels.compile import Array
@@ -18,14 +18,14 @@ from flpy.management.data import Data, is_simulated, reporting
 _CATCH_CV, _SURVEY_CV = 0.2, 0.3
 
 
-def usual_observers(model: StockModel) -> dict[str, Callable]:
+def usual_observers(fitter: StockFitter) -> dict[str, Callable]:
     """Catch and a survey at age; or one index of biomass for a model without ages."""
-    if not model._has_ages:
+    if not fitter.has_ages:
         return {"survey": observe.BiomassSurvey(quantity="exploitable_biomass", cv=_SURVEY_CV)}
     return {"catch_n": observe.CatchAtAge(cv=_CATCH_CV), "survey": observe.AgeSurvey(cv=_SURVEY_CV)}
 
 
-def observed_data(data: Data, model: StockModel) -> assessed.Data:
+def observed_data(data: Data, fitter: StockFitter) -> assessed.Data:
     """What has been observed, from the first year with a catch, with lanes as the first axis."""
     total, factor = _reported_catch(data) if is_simulated(data) else (np.array(data["catch"]), 1.0)
     total[-1] = np.nan_to_num(total[-1])  # with no lags, the last year is not yet fished
@@ -37,8 +37,8 @@ def observed_data(data: Data, model: StockModel) -> assessed.Data:
         whole = np.broadcast_to(values[-count:], (count, *values.shape[1:-1], data.lanes))
         return np.ascontiguousarray(np.moveaxis(whole, -1, 0))
 
-    series = {"catch": Series(total=total, total_measure="biomass")} | _indices(data, model)
-    if model._has_ages:
+    series = {"catch": Series(total=total, total_measure="biomass")} | _indices(data, fitter)
+    if fitter.has_ages:
         series = _with_ages(series, data, factor)
     series = {name: one.each(lanes_first) for name, one in series.items()}
     observed = assessed.Data(
@@ -47,15 +47,19 @@ def observed_data(data: Data, model: StockModel) -> assessed.Data:
         surveys=series,
         given=tuple(dict.fromkeys([*series, *data.observers])),
     )
-    if model._has_ages or any(one.at_age is not None for one in series.values()):
+    if fitter.has_ages or any(one.at_age is not None for one in series.values()):
+        biology = {name: data.biology(name) for name in assessed.BIOLOGY if name != "catch_wt"}
+        share = data.biology("landed_share")
+        biology["landed_wt"] = share * data.biology("landings_wt")
+        biology["catch_wt"] = biology["landed_wt"] + (1 - share) * data.biology("discards_wt")
         observed = replace(
             observed,
             ages=data.ages,
-            biology={name: lanes_first(table) for name, table in _biology(data).items()},
+            biology={name: lanes_first(table) for name, table in biology.items()},
             plusgroup=data.plusgroup is not None,
             fbar_ages=data.fbar_ages,
         )
-    return model._checked(observed)
+    return fitter.checked(observed)
 
 
 def _reported_catch(data: Data) -> tuple[Array, Any]:
@@ -100,39 +104,35 @@ def _reported_catch(data: Data) -> tuple[Array, Any]:
     return total, 1.0
 
 
-def _biology(data: Data) -> dict[str, Array]:
-    tables = {name: data.biology(name) for name in assessed.BIOLOGY if name != "catch_wt"}
-    share = data.biology("landed_share")
-    tables["landed_wt"] = share * data.biology("landings_wt")
-    tables["catch_wt"] = tables["landed_wt"] + (1 - share) * data.biology("discards_wt")
-    return tables
-
-
-def _indices(data: Data, model: StockModel) -> dict[str, Series]:
+def _indices(data: Data, fitter: StockFitter) -> dict[str, Series]:
     """The built-in surveys, and any other series that the model names."""
-    settings = getattr(model, "surveys", None)
+    settings = getattr(fitter.model, "surveys", None)
     named = settings if isinstance(settings, Mapping) else {}
     found = {}
     for name in data:
-        observer = data.observers.get(name)
+        observer, series = data.observers.get(name), None
         if isinstance(observer, observe.BiomassSurvey):
-            found[name] = _biomass_survey(observer, data[name])
+            series = _biomass_survey(observer, data[name])
         elif isinstance(observer, observe.AgeSurvey):
             span, plus = observer.span, observer.counts_older
-            found[name] = Series(
-                at_age=data[name], age_range=span, plusgroup=plus, timing=observer.time
-            )
+            series = Series(at_age=data[name], age_range=span, plusgroup=plus, timing=observer.time)
         elif isinstance(observer, observe.Counts):
-            span, timing = observer.ages, observer.timing
-            found[name] = Series(
-                total=data[name], age_range=span, timing=timing, total_measure="numbers"
-            )
-        elif observer is None and name in data.indices:
-            found[name] = _real_index(data.indices[name], data[name], model)
+            span, time = observer.ages, observer.timing
+            series = Series(total=data[name], age_range=span, timing=time, total_measure="numbers")
+        elif observer is None and name in data.indices:  # taken as a model's fit takes it
+            index = data.indices[name]
+            series = Series(age_range=index.age_range, timing=float(np.mean(index.timing)))
+            if not index.is_biomass:
+                series = replace(series, at_age=data[name], plusgroup=index.plusgroup is not None)
+            else:
+                unstated = index.timing == (0, 1) and fitter.has_ages
+                series = replace(
+                    series, total=data[name], timing=None if unstated else series.timing
+                )
         elif name in named:
-            found[name] = (
-                Series(at_age=data[name]) if data[name].ndim > 2 else Series(total=data[name])
-            )
+            series = Series(at_age=data[name]) if data[name].ndim > 2 else Series(total=data[name])
+        if series is not None:
+            found[name] = series
     for name, index in data.indices.items():
         if name in found and index.cv is not None and (index.cv > 0).any():
             survey = named.get(name) if named else settings
@@ -146,16 +146,6 @@ def _indices(data: Data, model: StockModel) -> dict[str, Series]:
             "fl.observe.BiomassSurvey(cv=0.2), or name your own in the model's surveys={...}."
         )
     return found
-
-
-def _real_index(index: Index, values: Array, model: StockModel) -> Series:
-    """An index that no observer describes, taken as a model's ``fit`` takes it."""
-    timing, span = float(np.mean(index.timing)), index.age_range
-    if not index.is_biomass:
-        plus = index.plusgroup is not None
-        return Series(at_age=values, age_range=span, plusgroup=plus, timing=timing)
-    unstated = index.timing == (0, 1) and model._has_ages
-    return Series(total=values, age_range=span, timing=None if unstated else timing)
 
 
 def _spread(name: str, index: Index, data: Data) -> Array:
@@ -194,7 +184,15 @@ def _with_ages(series: dict[str, Series], data: Data, factor: Any) -> dict[str, 
     for name in data:
         observer = data.observers.get(name)
         if isinstance(observer, observe.AgeComposition):
-            owner, span = _owner(name, observer, series), observer.ages
+            owner, span = name.removesuffix("_ages"), observer.ages
+            if owner not in series:
+                totals = [k for k, one in series.items() if k != "catch" and one.total is not None]
+                if observer.source != "catch" and len(totals) != 1:
+                    raise InputError(
+                        f"the assessment cannot tell which survey {name!r} belongs to. Name the "
+                        "ages of a survey 'acoustic' as 'acoustic_ages'."
+                    )
+                owner = "catch" if observer.source == "catch" else totals[0]
             changes = {"age_measure": observer.by, "plusgroup": observer.plusgroup, "shares": True}
             changes |= {"age_range": span, "total_range": series[owner].age_range}
         elif isinstance(observer, observe.CatchAtAge) or name == "catch_n":
@@ -209,17 +207,3 @@ def _with_ages(series: dict[str, Series], data: Data, factor: Any) -> dict[str, 
         values = data[name] if changes.get("shares") else data[name] * factor
         series[owner] = replace(series[owner], at_age=values, **changes)
     return series
-
-
-def _owner(name: str, observer: Any, series: Mapping[str, Series]) -> str:
-    if name.removesuffix("_ages") in series:
-        return name.removesuffix("_ages")
-    if observer.source == "catch":
-        return "catch"
-    totals = [key for key, one in series.items() if key != "catch" and one.total is not None]
-    if len(totals) != 1:
-        raise InputError(
-            f"the assessment cannot tell which survey {name!r} belongs to. Name the ages of a "
-            "survey 'acoustic' as 'acoustic_ages'."
-        )
-    return totals[0]

@@ -1,11 +1,9 @@
 """The residuals of a catch-at-age model, and the correction of their variances."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
-from flpy.assess.data import Data
+from flpy.assess.fitter import lognormal_rows
 from flpy.assess.problem import Mode, Problem, positive_inverse
 from flpy.kernels import catch_at_age as kernel
 from flpy.kernels import cohorts
@@ -61,13 +59,13 @@ def _leverages(problem: Problem, u: Array) -> Array:
     return np.minimum(totals * precision / np.maximum(counts, 1), 1)
 
 
-def catch_at_age_residuals(problem: Problem, data: Data, names: Sequence[str]) -> pd.DataFrame:
+def catch_at_age_residuals(problem: Problem) -> pd.DataFrame:
     """Observed and fitted values. Proportions have Pearson residuals; the rest, log residuals."""
-    sd = problem["squares"][kernel.PRECISION] ** -0.5
+    data, sd = problem.source, problem["squares"][kernel.PRECISION] ** -0.5
     at_age, totals = _groups(problem)
     year, age = np.meshgrid(data.years, data.ages.astype(float), indexing="ij")
     tables = []
-    for gear, name in enumerate(names):
+    for gear, name in enumerate(["catch", *data.surveys]):
         observed, fitted, sizes = (problem[k][gear] for k in ("at_age", "fitted", "sizes"))
         used = totals[gear] >= 0
         logs, residuals = problem["totals"][gear][used], problem["total_residuals"][gear][used]
@@ -84,19 +82,3 @@ def catch_at_age_residuals(problem: Problem, data: Data, names: Sequence[str]) -
         columns = {"year": year[used], "age": age[used], "observed": observed, "fitted": fitted}
         tables.append(pd.DataFrame({"series": name, **columns, "residual": pearson}))
     return pd.concat([table for table in tables if len(table)], ignore_index=True)
-
-
-def lognormal_rows(
-    name: str,
-    year: np.ndarray,
-    age: Array | float,
-    logs: Array,
-    residuals: Array,
-    scales: Array,
-    sd: Array | float,
-) -> pd.DataFrame:
-    """Rows of the table of residuals, from log observations and residuals times ``scales``."""
-    values = {"observed": np.exp(logs), "fitted": np.exp(logs - residuals / scales)}
-    return pd.DataFrame(
-        {"series": name, "year": year, "age": age, **values, "residual": residuals / sd}
-    )
