@@ -15,7 +15,7 @@ from flpy.core.stock import Stock
 from flpy.engine import fishery
 from flpy.engine.advice import LIMITS, Advice, Catch, F
 from flpy.management.estimate.shortcut import Perfect, Shortcut
-from flpy.management.estimation import _checked, _failures
+from flpy.management.estimation import checked_estimate, failures_of
 from flpy.management.forecast import Forecast, rate_to_quota
 from flpy.management.parameters import fresh_copy, walk
 from flpy.management.procedure import Procedure, observers_of, stage_name, steps_of
@@ -103,9 +103,9 @@ def advise(
     estimate = _estimate(procedure.estimate, observed)
     view = view_of(estimate, year, procedure.advice_lag, previous, seed)
     steps = [step for step in steps_of(procedure) if not getattr(step, "in_fishery", False)]
-    observed.names_read.clear()  # an assessment may well use surveys that have ended
+    records.names_read.clear()  # an assessment may well use surveys that have ended
     trail = apply(_stages(procedure.rule, steps), view)
-    warn_of_doubtful_data(view, observed.names_read)
+    warn_of_doubtful_data(view, records.names_read)
     if (quota := rate_to_quota(trail[-1], view)) is not trail[-1]:
         steps.append(Forecast())
         trail.append(quota)
@@ -123,8 +123,8 @@ def _estimate(estimator: Callable, data: RecordedData) -> Assessed:
     if isinstance(estimator, Perfect | Shortcut):
         cv = getattr(estimator, "cv", 0.0)
         return Assessed(data).replace(cv=cv) if cv else Assessed(data)
-    estimate = _checked(estimator(data), data.lanes)
-    for lane, reason in _failures(estimate, data.lanes).items():
+    estimate = checked_estimate(estimator(data), data.lanes)
+    for lane, reason in failures_of(estimate, data.lanes).items():
         raise InputError(f"The estimator failed in iteration {data.iters[lane]}: {reason}.")
     return Assessed(data, estimate)
 
@@ -157,7 +157,7 @@ def limits(advice: Advice, view: View) -> Advice:
 
 
 def _dataset(trail: list[Advice], view: View, estimate: Assessed, steps: list) -> xr.Dataset:
-    advice, records, read = trail[-1], estimate._records, dict(estimate.read)
+    advice, records, read = trail[-1], estimate.records, dict(estimate.read)
     catch = advice.total()
     if advice.kind != "catch":
         known, pooled = _can_forecast(view), advice.with_value(catch)

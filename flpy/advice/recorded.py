@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_count, check_range, unknown
+from flpy.core.errors import InputError, check_range, unknown
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.engine import steps
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.conditions import Conditions
 from flpy.engine.lanes import Lanes, Stream
+from flpy.engine.layout import Layout
 from flpy.engine.schedule import Schedule, in_fishing_mortality, last_past_year
 from flpy.engine.state import BIOLOGY, QUANTITIES
 from flpy.engine.world import read_only
@@ -26,7 +26,7 @@ from flpy.management.data import Data
 from flpy.management.estimate.base import Estimate
 from flpy.management.procedure import stage_name
 from flpy.management.randomness import Random
-from flpy.management.truth import NoSuchQuantity
+from flpy.management.truth import NoSuchQuantity, last_years
 from flpy.management.view import View
 from flpy.population.equilibrium.brp import BRP
 from flpy.population.model import check_stock, iteration_labels
@@ -35,7 +35,7 @@ _FROM_BRP = ("fmsy", "bmsy", "msy", "b0", "r0")
 
 
 class Records:
-    """A stock, series by name and reference points, aligned; any may be absent.
+    """A stock, series by name and reference points, aligned as a Source; any may be absent.
 
     Each iteration of the inputs is a lane. Inputs without iterations fill ``lanes`` lanes.
     """
@@ -47,18 +47,21 @@ class Records:
         refpts: BRP | Mapping[str, Any] | None,
         lanes: int = 1,
     ) -> None:
+        self.observers: Mapping[str, Callable] = {}
+        self.fleets: Any = None  # real data are not tied to an operating model's fleets
+        self.names_read: set[str] = set()
         self.stock = None if stock is None else in_fishing_mortality(check_stock(stock))
-        self.series = {name: _as_series(name, values) for name, values in series.items()}
+        self.given = {name: _as_series(name, values) for name, values in series.items()}
         self.schedule = _schedule(self.stock)
         self.refpts = _as_refpts(refpts)
-        inputs: dict[str, Any] = self.series | self.refpts
-        ends = {name: _last_year(values) for name, values in self.series.items()}
-        starts = [int(values["year"][0]) for values in self.series.values()]
+        inputs: dict[str, Any] = self.given | self.refpts
+        ends = {name: _last_year(values) for name, values in self.given.items()}
+        starts = [int(values["year"][0]) for values in self.given.values()]
         if self.stock is not None:
             inputs["the stock"] = self.stock.dataset
             starts.append(int(self.stock.years[0]))
             for name, values in _catches(self.stock).items():
-                self.series.setdefault(name, values)
+                self.given.setdefault(name, values)
                 ends[f"the stock's {name}"] = _last_year(values)
         if not ends and self.schedule is None:
             raise InputError("There is nothing to advise on. Give a stock, indices= or data=.")
@@ -66,7 +69,7 @@ class Records:
         self.last_year = self.schedule.past_years[-1] if self.schedule else max(ends.values())
         self.later = [name for name in series if ends[name] > self.last_year]
         self.lanes = Lanes.of(iteration_labels(inputs, None, lanes))
-        by_age = [values["age"].values for values in self.series.values() if "age" in values.dims]
+        by_age = [values["age"].values for values in self.given.values() if "age" in values.dims]
         self.ages = np.unique(np.concatenate([[], *by_age])).astype(int)
         if self.stock is not None:
             self.ages = self.stock.ages
@@ -91,8 +94,52 @@ class Records:
     def random(self, seed: int, purpose: str, year: int) -> Random:
         """Random numbers for a stage that draws any."""
         stream = Stream(seed, "", self.lanes.iters, year, year, self.ages)
-        world: Any = SimpleNamespace(lanes=self.lanes, trajectory=SimpleNamespace(stream=stream))
-        return Random(world, purpose).begin(year)
+        return Random(stream, self.lanes, purpose).begin(year)
+
+    def _stock(self) -> Stock:
+        if self.stock is None:
+            raise InputError("The rule needs biology at age, so give a stock.")
+        return self.stock
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the series."""
+        return tuple(self.given)
+
+    @property
+    def layout(self) -> Layout:
+        """The stock's Fbar ages and plus group."""
+        return Layout(self.ages, self._stock().fbar_ages, self._stock().plusgroup is not None)
+
+    def fbar_per_effort(self) -> Array:
+        """A placeholder: the estimate knows the last Fbar, which real effort is a multiple of."""
+        return np.ones(1)
+
+    def series(self, name: str, years: range) -> Array:
+        """Some years of a series."""
+        if name not in self.given:
+            error = unknown("data series", name, self.given)
+            raise InputError(f"{error} Add it to indices= or data=.")
+        self.names_read.add(name)
+        return self.lanes.fill(self.on_years(self.given[name], years))
+
+    def biology(self, name: str, years: range) -> Array:
+        """Some years of the stock's biology or, if it is assessed, of any of its quantities."""
+        if self.schedule is not None:
+            first = self.schedule.past_years.start
+            past = self.schedule.past(name)[
+                max(years.start - first, 0) : max(years.stop - first, 0)
+            ]
+            before = np.full((len(years) - len(past), *past.shape[1:]), np.nan)
+            return read_only(np.concatenate([before, past]))
+        stock = self._stock()
+        if name == "landed_share":
+            values = (stock.landings_n / (stock.landings_n + stock.discards_n)).fillna(1.0)
+        else:
+            values = getattr(stock, name)
+        if name in ("landings_wt", "discards_wt"):
+            values = values.fillna(stock.catch_wt)
+        return read_only(self.on_years(values, years))
 
 
 def _as_series(name: str, given: Any) -> xr.DataArray:
@@ -150,126 +197,39 @@ def _as_refpts(given: BRP | Mapping[str, Any] | None) -> dict[str, xr.DataArray]
 
 
 class RecordedData(Data):
-    """The real series up to a data year."""
+    """The real series up to a data year. ``observers`` describe the series of the same names."""
+
+    source: Records
 
     def __init__(
         self, records: Records, year: int, seed: int, observers: Mapping[str, Callable]
     ) -> None:
-        self._records, self._observers = records, observers
-        self._world: Any = records  # a view asks its data's world for the true reference points
-        self.year, self.ages, self.lanes = year, records.ages, records.lanes.count
-        self.random, self.memory = records.random(seed, "estimate", year), {}
-        self._read = []
-        self.names_read: set[str] = set()
-
-    def __iter__(self) -> Any:
-        return iter(self._records.series)
-
-    def __len__(self) -> int:
-        return len(self._records.series)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._records.series
-
-    def _span(self, years: int | None) -> range:
-        first, stop = self._records.first_year, self.year + 1
-        return range(
-            first if years is None else max(first, stop - check_count("years", years)), stop
-        )
-
-    def _fbar_per_effort(self) -> Array:
-        """A placeholder: the estimate knows the last Fbar, which real effort is a multiple of."""
-        return np.ones(1)
-
-    def _stock(self) -> Stock:
-        if self._records.stock is None:
-            raise InputError("The rule needs biology at age, so give a stock.")
-        return self._records.stock
-
-    @property
-    def years(self) -> np.ndarray:
-        """The years of the rows."""
-        return np.array(self._span(None))
-
-    @property
-    def iters(self) -> np.ndarray:
-        """The iteration that each lane is."""
-        return self._records.lanes.iters
-
-    @property
-    def observers(self) -> Mapping[str, Callable]:
-        """The procedure's observers, which describe the series of the same names."""
-        return self._observers
-
-    @property
-    def fleets(self) -> Any:
-        """None: real data are not tied to an operating model's fleets."""
-        return None
-
-    @property
-    def fbar_ages(self) -> tuple[int, int]:
-        """The first and last age in the mean fishing mortality."""
-        return self._stock().fbar_ages
-
-    @property
-    def plusgroup(self) -> int | None:
-        """The oldest age if it holds all older fish too."""
-        return self._stock().plusgroup
-
-    def last(self, name: str, years: int | None) -> Array:
-        """The last so many years of a series, or as many as there are."""
-        records = self._records
-        if name not in self:
-            raise InputError(f"{unknown('data series', name, self)} Add it to indices= or data=.")
-        self.names_read.add(name)
-        return records.lanes.fill(records.on_years(records.series[name], self._span(years)))
-
-    def biology(self, name: str, years: int | None = None) -> Array:
-        """The stock's biology over the last so many years: (year, age, lane or 1)."""
-        if name not in BIOLOGY:
-            raise unknown("biological quantity", name, BIOLOGY)
-        if self._records.schedule is not None:
-            return self.assessed(name, years)
-        stock = self._stock()
-        if name != "landed_share":
-            values = getattr(stock, name)
-            if name in ("landings_wt", "discards_wt"):
-                values = values.fillna(stock.catch_wt)
-        else:
-            values = (stock.landings_n / (stock.landings_n + stock.discards_n)).fillna(1.0)
-        return read_only(self._records.on_years(values, self._span(years)))
-
-    def assessed(self, name: str, years: int | None) -> Array:
-        """A quantity of the assessed stock over the last so many years, NaN before it begins."""
-        schedule, span = self._records.schedule, self._span(years)
-        assert schedule is not None
-        first = schedule.past_years.start
-        values = schedule.past(name)[max(span.start - first, 0) : max(span.stop - first, 0)]
-        before = np.full((len(span) - len(values), *values.shape[1:]), np.nan)
-        return read_only(np.concatenate([before, values]))
+        records.observers = observers
+        super().__init__(records, year, records.random(seed, "estimate", year), {})
 
 
 class Assessed(Estimate):
     """The stock's own numbers as the estimate, after any quantities that are given outright."""
 
     def __init__(self, data: RecordedData, given: Estimate | None = None) -> None:
-        self._data, self._records, self.failure = data, data._records, None
+        self.data, self.records, self.failure = data, data.source, None
         self.history, self.quantities = (given.history, given.quantities) if given else ({}, {})
-        self._from_stock = given is None and self._records.schedule is not None
+        self.from_stock = given is None and self.records.schedule is not None
         self.read: dict[str, Array] = {}
 
     def names(self) -> list[str]:
-        own = (*QUANTITIES, "exploitable_biomass") if self._from_stock else ()
-        return [*self._records.refpts, *super().names(), *own]
+        own = (*QUANTITIES, "exploitable_biomass") if self.from_stock else ()
+        return [*self.records.refpts, *super().names(), *own]
 
     def get(self, name: str) -> Array | None:
-        value = self._find(name)
+        value = self.find(name)
         if value is not None and value.ndim < 2:
             self.read[name] = value
         return value
 
-    def _find(self, name: str) -> Array | None:
-        records, data = self._records, self._data
+    def find(self, name: str) -> Array | None:
+        """As ``get``, without noting that it was read."""
+        records, data = self.records, self.data
         if name in records.refpts:
             return records.refpt(name)
         if name in super().names():
@@ -289,16 +249,16 @@ class Assessed(Estimate):
     def conditions(self, average: int, data: Data) -> Conditions:
         conditions = super().conditions(average, data)
         # Without fleets, effort is a multiple of the last Fbar.
-        fbar = self._find("fbar") if "fbar" in self.names() else None
+        fbar = self.find("fbar") if "fbar" in self.names() else None
         return conditions if fbar is None else replace(conditions, effort_unit=fbar)
 
     def series(self, name: str, years: int | None, data: Data) -> Array:
-        if not self._from_stock:
+        if not self.from_stock:
             return super().series(name, years, data)
         if name not in QUANTITIES:
             raise unknown("quantity", name, QUANTITIES)
-        values = self._data.assessed(name, years)
-        return values if name in (*BIOLOGY, "selectivity") else self._records.lanes.fill(values)
+        values = self.records.biology(name, last_years(data.year, self.records.first_year, years))
+        return values if name in (*BIOLOGY, "selectivity") else self.records.lanes.fill(values)
 
 
 def gather(indices: Any, data: Any) -> dict[str, Any]:
@@ -318,7 +278,7 @@ def gather(indices: Any, data: Any) -> dict[str, Any]:
 
 def view_of(estimate: Assessed, year: int, advice_lag: int, previous: Any, seed: int) -> View:
     """What a rule sees of the records."""
-    data, records = estimate._data, estimate._records
+    data, records = estimate.data, estimate.records
     listed = previous if isinstance(previous, list | tuple) else [previous]
     in_force = {}
     for item in (item for item in listed if item is not None):
@@ -333,10 +293,10 @@ def view_of(estimate: Assessed, year: int, advice_lag: int, previous: Any, seed:
         if kind in data:
             return data.last(kind, 1)[0]
         if kind == "harvest_rate" and "exploitable_biomass" in estimate.names():
-            return realised("catch") / estimate._find("exploitable_biomass")
+            return realised("catch") / estimate.find("exploitable_biomass")
         if kind == "effort" and "fbar" in estimate.names():
             return 1.0
-        return estimate._find(kind) if kind in estimate.names() else np.nan
+        return estimate.find(kind) if kind in estimate.names() else np.nan
 
     def before(kind: type[Advice]) -> Array:
         value = in_force[kind.kind] if kind.kind in in_force else realised(kind.kind)

@@ -1,7 +1,7 @@
 """Which iteration each lane is, and the random numbers that belong to it."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Protocol, Self, runtime_checkable
 
@@ -80,7 +80,8 @@ class Stream:
 
     def child(self, purpose: object) -> Self:
         """An independent stream for a part of this purpose."""
-        return replace(self, purpose=f"{self.purpose}/{purpose}")
+        rest = self.iters, self.first_year, self.last_year, self.ages
+        return type(self)(self.seed, f"{self.purpose}/{purpose}", *rest)
 
     def uniform(self, years: range) -> Array:
         """Uniform numbers in (0, 1), shaped (year, iter)."""

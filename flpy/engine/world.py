@@ -1,13 +1,17 @@
-"""An operating model's true state over one block of lanes: the stock and all that follows it."""
+"""The true state of one batch of iterations: the stock, and the predators and markets with it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
 from flpy.core.errors import InputError, unknown
-from flpy.engine.attachment import Attachment, Predating
+from flpy.engine.advice import Advice
+from flpy.engine.attachment import Predating
+from flpy.engine.conditions import Conditions
+from flpy.engine.fishery import effort_for
 from flpy.engine.lanes import Lanes
 from flpy.engine.model import Model
 from flpy.engine.state import QUANTITIES
@@ -18,34 +22,34 @@ from flpy.kernels.compile import Array
 def read_only(values: np.ndarray) -> np.ndarray:
     """A view that a stage cannot change by accident."""
     view = values.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
 class World:
-    """The stock's trajectory, with its attachments and true reference points."""
+    """The one way in which observers, managers and results read the truth. Arrays are read-only.
+
+    Attributes
+    ----------
+    years, first_year
+        The projected years, and the first year of the past.
+    names
+        The quantities that ``value`` and ``series`` know.
+    """
 
     def __init__(
-        self,
-        model: Model,
-        lanes: Lanes,
-        seed: int,
-        attach: Sequence[Attachment] | None = None,
+        self, model: Model, lanes: Lanes, seed: int, out: Mapping[str, Array] | None = None
     ) -> None:
-        self.model, self.lanes = model, lanes
-        self.trajectory = trajectory = Trajectory(model, lanes, seed)
-        self.years = trajectory.years
-        self.first_year = trajectory.schedule.past_years.start
-        attach = model.attach if attach is None else attach
-        followers = [(part, part.start(trajectory)) for part in attach]
+        self.model, self.lanes, self.years = model, lanes, model.years
+        self.trajectory = trajectory = Trajectory(model, lanes, seed, out)
+        self.ages, self.stream = trajectory.ages, trajectory.stream
+        self.first_year = model.schedule.past_years.start
+        self.fleets = tuple(fleet.name for fleet in model.schedule.fleets)
+        followers = [(part, part.start(trajectory)) for part in model.attach]
         self._followers = {name: follower for part, follower in followers for name in part.units}
         self._predators = [(p, cast(Predating, f)) for p, f in followers if hasattr(f, "mortality")]
         self._refpts: dict[str, Array] = {}
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The quantities that ``value`` and ``series`` know."""
-        return (*QUANTITIES, "ssb_unfished", *self._followers)
+        self.names = dict.fromkeys((*QUANTITIES, "ssb_unfished", *self._followers)).keys()
 
     def begin_year(self) -> None:
         """Start the next year, under any mortality that predators add."""
@@ -57,16 +61,38 @@ class World:
                 total = multiplier if total is None else np.maximum(total + multiplier - 1, 0)
         self.trajectory.begin_year(total)
 
+    def fish_year(self, advice: Advice) -> None:
+        """Fish the year that has begun as advised, and end it."""
+        max_fbar = self.model.max_fbar
+        self.trajectory.try_year(lambda n, conditions: effort_for(n, conditions, advice, max_fbar))
+        self.trajectory.end_year()
+
     @cached_property
     def _unfished(self) -> Trajectory:
-        """The same iterations, with the same luck and predators, left unfished: a lane for each."""
-        lanes = Lanes(self.lanes.labels, self.lanes.positions)
-        twin = World(self.model, lanes, self.trajectory.seed, [part for part, _ in self._predators])
+        """The same iterations, recruitment deviations and predators, left unfished."""
+        model = replace(self.model, attach=[part for part, _ in self._predators])
+        twin = World(model, Lanes(self.lanes.labels, self.lanes.positions), self.trajectory.seed)
         for _ in self.years:
             twin.begin_year()
             twin.trajectory.try_year(twin.trajectory.no_fishing)
             twin.trajectory.end_year()
         return twin.trajectory
+
+    def conditions(self, year: int) -> Conditions:
+        """The biology and fishery of a past year, as one fleet, or of a year that has begun."""
+        if year < self.years.start:
+            return self.model.schedule.past_conditions(year, self.lanes)
+        return self.trajectory.conditions[year - self.years.start]
+
+    @cached_property
+    def usual(self) -> Conditions:
+        """The conditions of the first projected year, without random variation."""
+        return self.model.schedule.conditions(self.years.start, self.lanes)
+
+    @property
+    def fbar_per_effort(self) -> Array:
+        """The Fbar that ``Effort(1)`` stands for."""
+        return self.usual.combined.fbar_per_effort[0] * self.usual.effort_unit
 
     def value(self, name: str, year: int) -> Array:
         """A quantity in one year."""

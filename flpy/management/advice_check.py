@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, warn
+from flpy.core.errors import InputError
 from flpy.engine.advice import LIMITS, Advice
 from flpy.engine.world import World, read_only
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import copy_checked
-from flpy.management.mixing import read_from
 from flpy.management.procedure import stage_name
-from flpy.management.view import View
 
 
 def flat(values: Array) -> Array:
@@ -40,13 +38,10 @@ def amounts(advice: Advice, names: Sequence[str]) -> Array:
 
 
 class AdviceCheck:
-    """The checks for one block of lanes."""
+    """The checks for one batch of iterations."""
 
-    def __init__(self, world: World, procedure: str) -> None:
-        self._procedure, self._lanes = procedure, world.lanes.count
-        self._iters = world.lanes.repeat(world.lanes.iters)
-        self._fleets = world.trajectory.effort.shape[1]
-        self._fleet_names = [fleet.name for fleet in world.model.schedule.fleets]
+    def __init__(self, world: World) -> None:
+        self._world, self._lanes = world, world.lanes.count
 
     def __call__(self, advice: Any, strict: bool = True, out: Array | None = None) -> Advice:
         """Advice with its own array of values over lanes, which is ``out`` if that fits."""
@@ -55,7 +50,8 @@ class AdviceCheck:
                 f"it returned {type(advice).__name__}, which does not say what it measures. "
                 f"{_remedy(advice)}"
             )
-        given, lanes, fleets = amounts(advice, self._fleet_names), self._lanes, self._fleets
+        names, lanes = self._world.fleets, self._lanes
+        given, fleets = amounts(advice, names), max(len(names), 1)
         by_fleet = fleets > 1 and given.shape in ((fleets, lanes), (fleets, 1))
         if not by_fleet and given.shape not in ((), (1,), (lanes,)):
             also = f", or ({fleets}, {lanes}) for the fleets" if fleets > 1 else ""
@@ -77,12 +73,12 @@ class AdviceCheck:
                 raise InputError(f"it gave {name} the shape {limit.shape}; expected ({lanes},).")
             if strict and not limit.min() >= 0:
                 self._refuse(name, *np.broadcast_arrays(limit, limit >= 0, np.empty(lanes))[:2])
-        value.flags.writeable = False
+        value.setflags(write=False)
         return type(advice)(value, **limits)
 
     def _refuse(self, name: str, values: Array, fine: np.ndarray) -> None:
         place = np.unravel_index(np.argmin(fine), values.shape)
-        iteration = self._iters[place[-1]]
+        iteration = self._world.lanes.repeat(self._world.lanes.iters)[place[-1]]
         hint = (
             "Use np.maximum(value, 0)."
             if values[place] < 0
@@ -92,15 +88,6 @@ class AdviceCheck:
             f"it gave {name} = {values[place]:g} in iteration {iteration}, but advice must be a "
             f"finite number, 0 or more. {hint}"
         )
-
-    def warn_of_perfect_sight(self, view: View) -> None:
-        """For a procedure that has observers, but no estimator of theirs, and never read them."""
-        if read_from(view):
-            warn(
-                f"Procedure {self._procedure!r}: nothing read the observations. With Shortcut, or "
-                "without estimate=, view.ssb and the like come from the true values. Read "
-                "view.data, or give an estimator that does."
-            )
 
 
 def _remedy(advice: Any) -> str:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from flpy.core.errors import InputError, unknown
 from flpy.core.index import Index
+from flpy.engine.lanes import Lanes
+from flpy.engine.layout import Layout
 from flpy.engine.state import BIOLOGY
 from flpy.engine.world import World, read_only
 from flpy.kernels.compile import Array
@@ -18,13 +20,45 @@ from flpy.management.truth import last_years
 _ALWAYS_KNOWN = ("catch", "landings")
 
 
+class Source(Protocol):
+    """Where data come from: the observers of a simulation, or real records."""
+
+    first_year: int
+    ages: np.ndarray
+    lanes: Lanes
+    observers: Mapping[str, Callable]
+    fleets: Any
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The series that exist so far."""
+
+    @property
+    def layout(self) -> Layout:
+        """The stock's Fbar ages and plus group."""
+
+    def series(self, name: str, years: range) -> Array:
+        """Some years of a series, (year, [age,] lane); NaN where nothing was observed."""
+
+    def biology(self, name: str, years: range) -> Array:
+        """Some years of a quantity that is taken as known, (year, age, lane or 1)."""
+
+    def refpt(self, name: str) -> Array:
+        """A reference point that managers are told, (lane,)."""
+
+    def fbar_per_effort(self) -> Array:
+        """The Fbar that ``Effort(1)`` stands for."""
+
+
 class Archive:
-    """Every observation of one block, by name, from the stock's first year on."""
+    """Every observation of one batch of iterations, from the stock's first year on: a Source."""
 
     def __init__(self, world: World, observers: Mapping[str, Callable]) -> None:
-        self.world, self.observers = world, observers
+        self._world, self.observers, self.refpt = world, observers, world.refpt
+        self.first_year, self.ages, self.lanes = world.first_year, world.ages, world.lanes
+        self.fleets, self.layout = world.fleets, world.model.schedule.layout
         self._series: dict[str, Array] = {}
-        self.was_read = False
+        self._was_read = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -32,13 +66,13 @@ class Archive:
         return tuple(dict.fromkeys([*_ALWAYS_KNOWN, *self._series]))
 
     @property
-    def has_observations(self) -> bool:
-        """Whether any observer has reported anything."""
-        return bool(self._series)
+    def is_unread(self) -> bool:
+        """Whether there are observations, and nothing has read any."""
+        return bool(self._series) and not self._was_read
 
     def record(self, name: str, year: int, value: Any) -> None:
         """Store one year of a series."""
-        world, values = self.world, np.asarray(value, float)
+        world, values = self._world, np.asarray(value, float)
         lanes = world.lanes.count
         if values.shape[-1:] not in ((), (1,), (lanes,)):
             raise InputError(
@@ -56,16 +90,31 @@ class Archive:
 
     def series(self, name: str, years: range) -> Array:
         """Some years of a series; NaN where nothing was observed."""
-        first = self.world.first_year
+        first = self._world.first_year
         if name in self._series:
-            self.was_read = True
+            self._was_read = True
             return read_only(self._series[name][years.start - first : years.stop - first])
         if name in self.observers:
-            return np.full((len(years), self.world.lanes.count), np.nan)
+            return np.full((len(years), self._world.lanes.count), np.nan)
         if name in _ALWAYS_KNOWN:
-            return self.world.series(name, years)
+            return self._world.series(name, years)
         known = dict.fromkeys([*self.names, *self.observers])
         raise InputError(f"{unknown('data series', name, known)} Series come from observe=.")
+
+    def biology(self, name: str, years: range) -> Array:
+        """The true values; but for ``m``, whose variation cannot be observed."""
+        if name != "m":
+            return self._world.series(name, years)
+        rows = slice(years.start - self.first_year, years.stop - self.first_year)
+        return read_only(self.lanes.spread(self._world.model.schedule.slots["m"][rows]))
+
+    def fbar_per_effort(self) -> Array:
+        """The Fbar that ``Effort(1)`` stands for."""
+        return self._world.fbar_per_effort
+
+    def true_catch(self, quantity: str, years: range) -> Array:
+        """The true catch, landings or discards, which misreporting is measured against."""
+        return self._world.series(quantity, years)
 
 
 class Data(Mapping[str, Array]):
@@ -87,33 +136,32 @@ class Data(Mapping[str, Array]):
     """
 
     #: While a user's stage first reads the data, they are watched for lanes being mixed.
-    _is_watched = False
+    is_watched = False
 
     def __init__(
         self,
-        archive: Archive,
+        source: Source,
         year: int,
         random: Random,
         memory: dict[Any, Any],
         chosen: slice = slice(None),
     ) -> None:
-        self._archive, self._world, self._chosen = archive, archive.world, chosen
+        self.source, self._chosen = source, chosen
         self.year, self.random, self.memory = year, random, memory
-        self.ages = self._world.trajectory.ages
-        self.lanes = len(range(self._world.lanes.count)[chosen])
-        self._read: list[Array] = []
+        self.ages, self.lanes = source.ages, len(range(source.lanes.count)[chosen])
+        self.were_read: list[Array] = []
 
     def __getitem__(self, name: str) -> Array:
         return self.last(name, None)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._archive.names)
+        return iter(self.source.names)
 
     def __len__(self) -> int:
-        return len(self._archive.names)
+        return len(self.source.names)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._archive.names
+        return name in self.source.names
 
     def get(self, name: str, default: Any = None) -> Any:
         """The series, or the default if there is none of that name."""
@@ -122,17 +170,17 @@ class Data(Mapping[str, Array]):
     @property
     def years(self) -> np.ndarray:
         """The years of the rows."""
-        return np.arange(self._world.first_year, self.year + 1)
+        return np.arange(self.source.first_year, self.year + 1)
 
     @property
     def iters(self) -> np.ndarray:
         """The iteration that each lane is."""
-        return self._world.lanes.repeat(self._world.lanes.iters)[self._chosen]
+        return self.source.lanes.repeat(self.source.lanes.iters)[self._chosen]
 
     @property
     def observers(self) -> Mapping[str, Callable]:
         """The observers by name, for their design: timing, ages, stated error."""
-        return self._archive.observers
+        return self.source.observers
 
     @cached_property
     def indices(self) -> Mapping[str, Index]:
@@ -143,36 +191,32 @@ class Data(Mapping[str, Array]):
     @property
     def fleets(self) -> tuple[str, ...]:
         """The names of the fleets; empty if the operating model was given none."""
-        return tuple(fleet.name for fleet in self._world.model.schedule.fleets)
+        return self.source.fleets
 
     @property
     def fbar_ages(self) -> tuple[int, int]:
         """The first and last age in the mean fishing mortality."""
-        return self._world.model.schedule.stock.fbar_ages
+        return self.source.layout.fbar_ages
 
     @property
     def plusgroup(self) -> int | None:
         """The oldest age if it holds all older fish too."""
-        return self._world.model.schedule.stock.plusgroup
+        return int(self.ages[-1]) if self.source.layout.plusgroup else None
 
-    def _fbar_per_effort(self) -> Array:
-        """The Fbar that ``Effort(1)`` stands for."""
-        world = self._world
-        if not is_simulated(self):
-            return np.ones(1)
-        first = world.trajectory.schedule.conditions(world.years[0], world.lanes)
-        values = first.combined.fbar_per_effort[0] * first.effort_unit
-        return values if values.size == 1 else values[self._chosen]
+    def own_lanes(self, values: Array) -> Array:
+        """The part of an array over the source's lanes that belongs to these data."""
+        return values if values.shape[-1] == 1 else values[..., self._chosen]
 
     def last(self, name: str, years: int | None) -> Array:
         """The last so many years of a series, or as many as there are."""
-        span = last_years(self.year, self._world.first_year, years)
-        values = self._archive.series(name, span)[..., self._chosen]
-        self._read.append(values)
-        return self._shown(values)
+        span = last_years(self.year, self.source.first_year, years)
+        values = self.source.series(name, span)[..., self._chosen]
+        self.were_read.append(values)
+        return self.shown(values)
 
-    def _shown(self, series: Array) -> Array:
-        return Watched.of(series) if self._is_watched else series
+    def shown(self, series: Array) -> Array:
+        """A series as a stage is to get it."""
+        return Watched.of(series) if self.is_watched else series
 
     def biology(self, name: str, years: int | None = None) -> Array:
         """Biology taken as known, over the last so many years: (year, age, lane or 1).
@@ -182,14 +226,8 @@ class Data(Mapping[str, Array]):
         """
         if name not in BIOLOGY:
             raise unknown("biological quantity", name, BIOLOGY)
-        world = self._world
-        span = last_years(self.year, world.first_year, years)
-        if name == "m":
-            rows = slice(span.start - world.first_year, span.stop - world.first_year)
-            values = read_only(world.lanes.spread(world.trajectory.schedule.slots["m"][rows]))
-        else:
-            values = world.series(name, span)
-        return values if values.shape[-1] == 1 else values[..., self._chosen]
+        span = last_years(self.year, self.source.first_year, years)
+        return self.own_lanes(self.source.biology(name, span))
 
 
 def reporting(data: Data, quantity: str, name: str) -> tuple[Array, Array]:
@@ -198,10 +236,10 @@ def reporting(data: Data, quantity: str, name: str) -> tuple[Array, Array]:
     This is for carrying an observer's misreporting over to other reports of the same catch.
     """
     years = range(data.years[0], data.year + 1)
-    true = data._world.series(quantity, years)[..., data._chosen]
+    true = data.own_lanes(cast(Archive, data.source).true_catch(quantity, years))
     return true, np.divide(data[name], true, np.ones(true.shape), where=true > 0)
 
 
 def is_simulated(data: Data) -> bool:
     """Whether observers made these series. Real data have their errors in them already."""
-    return isinstance(data._world, World)
+    return isinstance(data.source, Archive)

@@ -8,6 +8,7 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.engine.state import BIOLOGY
+from flpy.engine.world import World
 from flpy.kernels.compile import Array
 from flpy.management.data import Archive, Data
 from flpy.management.estimate.base import Estimate
@@ -52,14 +53,16 @@ class _Blank(Estimate):
 
 
 class Estimation:
-    """One block's estimator, with its memory."""
+    """The estimator of one batch of iterations, with its memory."""
 
-    def __init__(self, estimator: Callable, archive: Archive, procedure: str) -> None:
-        self._one_for_all = OneForAll(f"Procedure {procedure!r}: the estimator")
+    def __init__(self, estimator: Callable, world: World, archive: Archive, who: str) -> None:
+        self._who, self._mixing = f"{who}: the estimator", OneForAll()
         self._watches_next = is_users(estimator)
-        self._estimator, self._archive = estimator, archive
-        self._lanes = archive.world.lanes.count
-        self._random = Random(archive.world, "estimate")
+        self._estimator, self._world, self._archive = estimator, world, archive
+        self._reads_truth = isinstance(estimator, Perfect | Shortcut)
+        self.ignores_data = type(estimator) in (Perfect, Shortcut)
+        self._lanes = world.lanes.count
+        self._random = Random(world.stream, world.lanes, "estimate")
         self._memory: dict[Any, Any] = {}
         # Only an object is copied for each block, so only an object may keep state in itself.
         is_object = hasattr(estimator, "__dict__") and not inspect.isroutine(estimator)
@@ -74,16 +77,16 @@ class Estimation:
     def run(self, year: int) -> tuple[Estimate, Data, dict[int, str]]:
         """The estimate from data up to a year, and the reason for each lane that failed."""
         data = Data(self._archive, year, self._random.begin(year), self._memory)
-        if isinstance(self._estimator, Perfect | Shortcut):
-            truth = Truth(self._archive.world, year, self._random, self._memory)
-            estimate = _checked(self._estimator(data, truth), self._lanes)
+        if self._reads_truth:
+            truth = Truth(self._world, year, self._random, self._memory)
+            estimate = checked_estimate(self._estimator(data, truth), self._lanes)
         else:
-            data._is_watched, self._watches_next = self._watches_next, False
+            data.is_watched, self._watches_next = self._watches_next, False
             estimate = self._isolating(data)
             given = (values[()] for values in estimate.quantities.values())
-            self._one_for_all.watch(given, lambda: data._read)
-            data._is_watched, data._read = False, []
-        return estimate, data, _failures(estimate, self._lanes)
+            self._mixing.watch(self._who, given, lambda: data.were_read)
+            data.is_watched, data.were_read = False, []
+        return estimate, data, failures_of(estimate, self._lanes)
 
     def _state(self) -> _State:
         """What the estimator remembers: its memory, and the attributes that it has set."""
@@ -124,7 +127,7 @@ class Estimation:
     def _attempt(self, data: Data) -> Estimate | str:
         """The estimate, or what was raised."""
         try:
-            return _checked(self._estimator(data), data.lanes)
+            return checked_estimate(self._estimator(data), data.lanes)
         except _MISTAKES:
             raise
         except Exception as error:
@@ -144,7 +147,8 @@ class Estimation:
             yield from self._halving(half, self._attempt(data), year, before)
 
 
-def _checked(estimate: Any, lanes: int) -> Estimate:
+def checked_estimate(estimate: Any, lanes: int) -> Estimate:
+    """What an estimator returned, as an Estimate with the right shapes."""
     if isinstance(estimate, Mapping):
         estimate = Estimate(**estimate)
     if not isinstance(estimate, Estimate):
@@ -169,7 +173,8 @@ def _checked(estimate: Any, lanes: int) -> Estimate:
     return estimate
 
 
-def _failures(estimate: Estimate, lanes: int) -> dict[int, str]:
+def failures_of(estimate: Estimate, lanes: int) -> dict[int, str]:
+    """The reason for each lane whose estimate failed, or is not finite."""
     reasons: dict[int, str] = {}
     if estimate.failure is not None:
         reasons = {lane: str(reason) for lane, reason in enumerate(estimate.failure) if reason}

@@ -86,11 +86,10 @@ def read_from(source: object) -> list[Array]:
 class OneForAll:
     """Warns of a stage that keeps turning many iterations' values into one changing number."""
 
-    def __init__(self, stage: str) -> None:
-        self._stage = stage
+    def __init__(self) -> None:
         self._seen: set[tuple[float, ...]] = set()
 
-    def watch(self, given: Iterable[Any], read: Callable[[], Iterable[Array]]) -> None:
+    def watch(self, stage: str, given: Iterable[Any], read: Callable[[], Iterable[Array]]) -> None:
         """Take note of what the stage gave, and if need be of what it read."""
         values = tuple(given)
         if len(self._seen) > 3 or not all(isinstance(v, float) and v == v for v in values):
@@ -99,6 +98,6 @@ class OneForAll:
             self._seen.add(values)
         if len(self._seen) > 3:
             warn(
-                f"{self._stage} reads values that differ between iterations, but gives one number "
+                f"{stage} reads values that differ between iterations, but gives one number "
                 f"for all. {_REMEDY}"
             )

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.errors import InputError, check_range
-from flpy.engine.lanes import sample
-from flpy.engine.world import World, read_only
+from flpy.engine.lanes import Lanes, Stream, sample
+from flpy.engine.world import read_only
 from flpy.kernels.compile import Array
 from flpy.population.processes.deviates import Given, as_deviates
 
@@ -20,15 +20,15 @@ class Random:
     for some lanes, give it a ``purpose``, and it then has its own numbers and shifts no others.
     """
 
-    def __init__(self, world: World, purpose: str) -> None:
-        self._world = world
-        self._stream = world.trajectory.stream.child(purpose)
+    def __init__(self, stream: Stream, lanes: Lanes, purpose: str) -> None:
+        self._stream, self._lanes = stream.child(purpose), lanes
         self._series: dict[Any, tuple[Any, int, Array]] = {}
         self._arrays: dict[str, tuple[Any, Given, dict[int, Array]]] = {}
         self._year = self._calls = 0
         self._chosen: Any = slice(None)
 
     def begin(self, year: int, chosen: Any = slice(None)) -> "Random":
+        """Start a year's draws, for all lanes or some."""
         self._year, self._calls, self._chosen = year, 0, chosen
         return self
 
@@ -39,7 +39,7 @@ class Random:
         return str(self._calls)
 
     def _to_lanes(self, values: Array) -> Array:
-        return read_only(self._world.lanes.repeat(values)[..., self._chosen])
+        return read_only(self._lanes.repeat(values)[..., self._chosen])
 
     def _this_year(self, key: Any, source: Any, draw: Any) -> Array:
         """This year's row of a series that is drawn once, to the end of the projection."""
@@ -88,7 +88,7 @@ class Random:
         """This year's row of an array, which need hold only the years that are asked for."""
         if name not in self._arrays or self._arrays[name][0] is not error:
             given = error if isinstance(error, Given) else Given("error", error)
-            found, needed = given.values.sizes.get("iter", 1), self._world.lanes.labels.size
+            found, needed = given.values.sizes.get("iter", 1), self._lanes.labels.size
             if found not in (1, needed):
                 raise InputError(
                     f"error has {found} iterations but the operating model has {needed}."

@@ -8,7 +8,7 @@ import numpy as np
 from flpy.core.errors import check_count, check_range, unknown
 from flpy.engine import steps
 from flpy.engine.conditions import Conditions, add_up
-from flpy.engine.world import World, read_only
+from flpy.engine.world import World
 from flpy.kernels.compile import Array
 from flpy.management.randomness import Random
 
@@ -43,7 +43,7 @@ class Truth:
 
     def __init__(self, world: World, year: int, random: Random, memory: dict[Any, Any]) -> None:
         self.world, self.year, self.random, self.memory = world, year, random, memory
-        self.ages, self.lanes = world.trajectory.ages, world.lanes.count
+        self.ages, self.lanes = world.ages, world.lanes.count
         self.row = year - world.years.start
 
     def __getattr__(self, name: str) -> Array:
@@ -67,15 +67,12 @@ class Truth:
     @property
     def fleets(self) -> tuple[str, ...]:
         """The names of the fleets; empty if the operating model was given none."""
-        return tuple(fleet.name for fleet in self.world.model.schedule.fleets)
+        return self.world.fleets
 
     @cached_property
     def conditions(self) -> Conditions:
         """The year's biology and fishery at age. A past year has one fleet."""
-        trajectory = self.world.trajectory
-        if self.is_past:
-            return trajectory.schedule.past_conditions(self.year, trajectory.lanes)
-        return trajectory.conditions[self.row]
+        return self.world.conditions(self.year)
 
     @property
     def exploitable_biomass(self) -> Array:
@@ -111,4 +108,4 @@ class Truth:
 
     def refpt(self, name: str) -> Array:
         """A true reference point, (lane,)."""
-        return read_only(self.world.refpt(name))
+        return self.world.refpt(name)

@@ -91,7 +91,7 @@ class View:
         if years is not None:
             check_count("years", years)
         self._note_reading(name)
-        return self.data._shown(read_only(self.whole_estimate.series(name, years, self.data)))
+        return self.data.shown(read_only(self.whole_estimate.series(name, years, self.data)))
 
     def previous(self, kind: type[Advice] = Catch) -> Array:
         """The latest advice of a kind, such as ``fl.Catch`` or ``fl.F``, for all fleets together.
@@ -102,7 +102,7 @@ class View:
 
     def true_refpt(self, name: str) -> Array:
         """One of the operating model's own reference points, for a rule that is told them."""
-        return self.data._world.refpt(name)
+        return self.data.source.refpt(name)
 
     def conditions(self, average: int = 1) -> Conditions:
         """The believed biology and fishery at age, as means over the last years of data."""

@@ -1,6 +1,5 @@
 """Testing procedures against operating models."""
 
-import functools
 import os
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,7 +13,7 @@ from flpy.core.errors import InputError, brief, check_integer, warn
 from flpy.core.storage import load
 from flpy.management.procedure import Procedure, stage_name
 from flpy.mse.grid import Grid
-from flpy.mse.operating_model import OperatingModel
+from flpy.mse.operating_model import OperatingModel, model_of
 from flpy.mse.running import checkpoint as checkpoints
 from flpy.mse.running import stores
 from flpy.mse.running.cluster import run_on_cluster, worker_threads
@@ -106,15 +105,14 @@ def simulate(
         collector = Collector(
             job, series, (isinstance(om, Mapping), isinstance(procedures, Mapping))
         )
-        with stores.opened(collector.layouts, store) as place:
+        with stores.opened(collector.shapes, store) as place:
             blocks = (
                 job.blocks(block_size, workers)
                 if saved is None
                 else saved.begin(job, block_size, workers)
             )
-            add = functools.partial(collector.add, store=place)
             with _watching_numpy_generator():
-                _run(job, blocks, add, saved, client, workers, progress)
+                _run(job, blocks, collector, place, saved, client, workers, progress)
             results = collector.results(place.arrays)
             if isinstance(place, stores.OnDisk):
                 place.finish(results)
@@ -126,7 +124,7 @@ def _watching_numpy_generator() -> Iterator[None]:
     """Warn if a stage draws from NumPy's global generator, which the seed does not govern."""
 
     def state() -> list[Any]:
-        parts = np.random.get_state()  # noqa: NPY002
+        parts = np.random.get_state()
         return [part.tobytes() if isinstance(part, np.ndarray) else part for part in parts]
 
     before = state()
@@ -134,7 +132,7 @@ def _watching_numpy_generator() -> Iterator[None]:
     if state() != before:
         warn(
             "A stage drew from np.random, so the seed will not give these numbers again, and "
-            "procedures do not meet the same luck. Draw from the stage's argument, as in "
+            "procedures do not meet the same recruitment. Draw from the stage's argument, as in "
             "truth.random.lognormal(cv=0.2) or view.random.normal()."
         )
 
@@ -151,7 +149,8 @@ def _workers(threads: int | None, client: Any) -> int:
 def _run(
     job: Job,
     blocks: Sequence[Block],
-    add: Callable[[Block, Output], None],
+    collector: Collector,
+    store: stores.InMemory | stores.OnDisk,
     saved: checkpoints.Checkpoint | None,
     client: Any,
     threads: int,
@@ -162,7 +161,10 @@ def _run(
     def receive(block: Block, output: Output) -> None:
         if saved is not None:
             saved.save(block, output)
-        add(block, output)
+        collector.add(block, output, store)
+
+    def work(block: Block, tick: Callable[[int], None]) -> None:
+        receive(block, job.run(block, tick, store.room(collector.cases(block), block)))
 
     with progress_bar(progress, sum(map(job.stock_years, blocks)), "stock-years") as advance:
         remaining = []
@@ -171,10 +173,10 @@ def _run(
             if output is None:
                 remaining.append(block)
             else:
-                add(block, output)
+                collector.add(block, output, store)
                 advance(job.stock_years(block))
         if client is None:
-            run_on_threads(job, remaining, threads, advance, receive)
+            run_on_threads(work, remaining, threads, advance)
         else:
             run_on_cluster(job, remaining, client, advance, receive)
 
@@ -191,7 +193,8 @@ def _remedy(given: Any, kind: type) -> str:
 
 def _by_name(argument: str, given: Any, kind: type) -> dict[str, Any]:
     if isinstance(given, kind):
-        return {stage_name(given.rule) if isinstance(given, Procedure) else given.stock.name: given}  # type: ignore[attr-defined]
+        is_rule = isinstance(given, Procedure)
+        return {stage_name(given.rule) if is_rule else model_of(given).schedule.name: given}  # type: ignore[attr-defined,arg-type]
     if not isinstance(given, Mapping) or not given:
         raise InputError(
             f"{argument} must be one {kind.__name__} or a dict of them by name, not "

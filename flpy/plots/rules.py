@@ -138,14 +138,12 @@ class _Sweep:
         # Every position meets the same random numbers, or the line would be ragged.
         records.lanes = Lanes.of(np.ones(x.size, int))
         data = _Watched(records, records.last_year, 1, {})
-        data.assumed = self.assumed if self._catch_is_unknown() else {}
+        is_made_up = self.stock is None and self.previous is None and "catch" not in self.series
+        data.assumed = self.assumed if is_made_up else {}
         estimate = _Swept(data, None if self.index else x, self.assumed, (x_unit, y_unit))
         view = view_of(estimate, records.last_year, 0, self.previous, 1)
-        view.true_refpt = estimate._find  # type: ignore[method-assign, assignment]  # noqa: SLF001
+        view.true_refpt = estimate.find  # type: ignore[method-assign, assignment]
         return view
-
-    def _catch_is_unknown(self) -> bool:
-        return self.stock is None and self.previous is None and "catch" not in self.series
 
     def advice(self, x: Array, x_unit: float = 1.0, y_unit: float = 1.0) -> Advice:
         return apply([self.rule], self.view(x, x_unit, y_unit))[-1]
@@ -177,7 +175,7 @@ class _Sweep:
             return 0.0
         records = Records(self.stock, self.series, None)
         if self.index is not None:
-            return float(records.series[self.index].max()) if self.index in self.series else 0.0
+            return float(records.given[self.index].max()) if self.index in self.series else 0.0
         return float(records.schedule.past("ssb")[-1, 0]) if records.schedule else 0.0
 
     def check_relative(self, x: Array, advice: Advice) -> None:
@@ -253,15 +251,15 @@ class _Swept(Assessed):
         super().__init__(data)
         self._ssb, self._assumed, self._units = ssb, assumed, units
 
-    def _find(self, name: str) -> Array | None:
-        if name in _SYMBOLS and name not in self._records.refpts and not self._from_stock:
+    def find(self, name: str) -> Array | None:
+        if name in _SYMBOLS and name not in self.records.refpts and not self.from_stock:
             self._assumed[name] = None
-            return np.full(self._data.lanes, self._units[name not in _ON_X])
-        if not self._from_stock and name in ("stock_n", "m") and name not in self._records.refpts:
+            return np.full(self.data.lanes, self._units[name not in _ON_X])
+        if not self.from_stock and name in ("stock_n", "m") and name not in self.records.refpts:
             also = ", or refpts={'m': ...}" if name == "m" else ""
             raise InputError(f"To draw this rule, give it a stock{also}.")
         if self._ssb is None or name not in (*_BIOMASSES, "stock_n"):
-            return super()._find(name)
-        if not self._from_stock:
+            return super().find(name)
+        if not self.from_stock:
             return self._ssb
-        return super()._find(name) * (self._ssb / super()._find("ssb"))  # type: ignore[operator]
+        return super().find(name) * (self._ssb / super().find("ssb"))  # type: ignore[operator]

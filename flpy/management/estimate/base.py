@@ -8,7 +8,6 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.engine.conditions import Conditions, add_up
-from flpy.engine.layout import Layout
 from flpy.engine.state import BIOLOGY
 from flpy.kernels.compile import Array
 from flpy.management.data import Data
@@ -101,6 +100,6 @@ class Estimate:
             **fishery,
             selectivity=selectivity[None],
             effort_shares=np.ones((1, 1)),
-            effort_unit=data._fbar_per_effort(),
-            layout=Layout(data.ages, data.fbar_ages, data.plusgroup is not None),
+            effort_unit=data.own_lanes(data.source.fbar_per_effort()),
+            layout=data.source.layout,
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from flpy.core.errors import InputError
-from flpy.engine.advice import Advice
+from flpy.engine.advice import Advice, Catch
 from flpy.kernels.compile import Array
 from flpy.management.advice_check import advice_from
 from flpy.management.procedure import stage_name
@@ -113,12 +113,12 @@ class Modified(Composite):
         if self not in view.memory:
             return view
 
-        def previous(kind: type[Advice]) -> Array:
+        def previous(kind: type[Advice] = Catch) -> Array:
             own = view.memory.get((self, getattr(kind, "kind", None)), np.nan)
             return np.where(np.isnan(own), view.previous(kind), own)
 
         recalling = copy.copy(view)
-        recalling._previous = previous
+        recalling.previous = previous  # type: ignore[method-assign]
         return recalling
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from flpy.core.errors import InputError, warn
 from flpy.management.stage_check import with_remedy
+from flpy.mse.operating_model import model_of
 from flpy.mse.running.context import background
 from flpy.mse.running.job import Block, Job, Output
-from flpy.mse.running.stores import InMemory, Layout, OnDisk
+from flpy.mse.running.stores import InMemory, OnDisk, Shape
 from flpy.results.run import Arrays, Results
 from flpy.results.series import Series
 from flpy.results.tables import SETTINGS
@@ -22,7 +23,7 @@ def _inner_labels(job: Job, series: Mapping[str, Series]) -> dict[str, list[Any]
     labels = {}
     for dimension in dict.fromkeys(s.dimension for s in series.values() if s.dimension):
         found = {
-            tuple(om.stock.ages.tolist())
+            tuple(model_of(om).schedule.ages.tolist())
             if dimension == "age"
             else tuple(fleet.name for fleet in om.fleets) or ("all",)
             for om in job.oms.values()
@@ -49,8 +50,8 @@ class Collector:
         } | job.grid.sizes
         self._coords: dict[str, Any] = outer | job.grid.coords | inner
         self._coords |= {"year": np.array(job.years), "iter": job.iters}
-        self.layouts = {
-            name: Layout(
+        self.shapes = {
+            name: Shape(
                 self._sizes,
                 {d: len(self._coords[d]) for d in (one.dimension, "year", "iter") if d},
                 one.dtype,
@@ -67,24 +68,22 @@ class Collector:
         self._waiting: dict[tuple, dict[int, tuple[int, dict[str, np.ndarray]]]] = {}
         self._lock = threading.Lock()
 
+    def cases(self, block: Block) -> list[int]:
+        """The positions of a block's candidates among all the cases."""
+        first = (block.om * self._cells[1] + block.procedure) * self._cells[2]
+        return [first + row for row in block.candidates]
+
     def add(self, block: Block, output: Output, store: InMemory | OnDisk) -> None:
         """Put one block's output in its place."""
         rows, width = list(block.candidates), block.stop - block.first
-        cells = (block.om, block.procedure, rows)
-        first_case = (block.om * self._cells[1] + block.procedure) * self._cells[2]
-        cases = [first_case + row for row in rows]
-        # Threads start on different series, so that they do not wait on the same fresh memory.
-        named, turn = (
-            list(self.layouts.items()),
-            len(self.layouts) * block.first // self._job.iters.size,
-        )
-        for name, layout in named[turn:] + named[:turn]:
+        cells, cases = (block.om, block.procedure, rows), self.cases(block)
+        for name, shape in self.shapes.items():
             if name in output.series:  # from (year, [age,] lane) to (case, [age,] year, iter)
                 values = output.series[name]
                 values = values.reshape(*values.shape[:-1], len(rows), width)
                 values = values.transpose((2, 1, 0, 3) if values.ndim > 3 else (1, 0, 2))
             else:  # another operating model's attachment
-                values = np.full((len(rows), len(self._job.years), width), np.nan, layout.dtype)
+                values = np.full((len(rows), len(self._job.years), width), np.nan, shape.dtype)
             store.put(name, cases, block, values)
         with self._lock:
             for name, setting in output.settings.items():
@@ -118,7 +117,7 @@ class Collector:
             return (*sizes, *inner), values.reshape((*sizes.values(), *values.shape[3:])), {}
 
         variables = {
-            name: (tuple(self.layouts[name].sizes), values, self.layouts[name].attrs)
+            name: (tuple(self.shapes[name].sizes), values, self.shapes[name].attrs)
             for name, values in arrays.items()
         }
         failures = np.zeros(self._cells, int)

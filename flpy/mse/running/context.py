@@ -1,6 +1,6 @@
 """What a run keeps from its operating models: their series, past and reference points."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -21,7 +21,7 @@ _UNITS_LIKE = {"fmsy": "fbar", "r0": "rec"} | dict.fromkeys(("bmsy", "msy", "b0"
 def known_series(oms: Iterable[OperatingModel]) -> dict[str, Series]:
     """Every series that these operating models can give, with the units that they share."""
     models = list(oms)
-    found = [om.stock.units for om in models]
+    found = [model_of(om).schedule.units for om in models]
     kinds = {
         "numbers": {units["stock_n"] for units in found},
         "weight": {units["stock_wt"] for units in found},
@@ -63,38 +63,34 @@ def background(
     metrics: Mapping[str, Metric],
 ) -> Parts:
     """Everything but the projection, as plain data."""
-    series = known_series(oms.values())
-    own = [known_series([om]) for om in oms.values()]
-    units = {name: s.units for name, s in series.items()}
+    units = {name: s.units for name, s in known_series(oms.values()).items()}
 
-    def joined(parts: list[xr.Dataset]) -> xr.Dataset:
+    def joined(part: Callable[[OperatingModel], xr.Dataset]) -> xr.Dataset:
+        parts = [part(om) for om in oms.values()]
         return along_om(parts, list(oms)) if by_om else parts[0]
 
-    models = list(oms.values())
     return {
-        "history": joined([_past(om, s) for om, s in zip(models, own, strict=True)]),
-        "refpts": joined([_refpts(om, s) for om, s in zip(models, own, strict=True)]),
+        "history": joined(_past),
+        "refpts": joined(_refpts),
         "failures": xr.Dataset({name: ("failure", values) for name, values in failures.items()}),
         "inputs": _inputs(oms, procedures).assign_attrs(series_units=units),
         "metrics": describe_metrics(metrics, units),
     }
 
 
-def _past(om: OperatingModel, series: Mapping[str, Series]) -> xr.Dataset:
-    schedule, arrays = model_of(om).schedule, {}
+def _past(om: OperatingModel) -> xr.Dataset:
+    series, schedule, arrays = known_series([om]), model_of(om).schedule, {}
     for name in _PAST:
         attrs = {"long_name": series[name].meaning, "units": series[name].units}
         array = xr.DataArray(schedule.past(name), dims=("year", "iter"), attrs=attrs)
-        single = array.sizes["iter"] == 1
-        arrays[name] = (
-            array.squeeze("iter") if single else array.assign_coords(iter=model_of(om).iters)
-        )
+        varies = array.sizes["iter"] > 1
+        arrays[name] = array.assign_coords(iter=model_of(om).iters) if varies else array[:, 0]
     return xr.Dataset(arrays, {"year": np.array(schedule.past_years)})
 
 
-def _refpts(om: OperatingModel, series: Mapping[str, Series]) -> xr.Dataset:
+def _refpts(om: OperatingModel) -> xr.Dataset:
     """A point that does not exist is missing, and says why."""
-    points = {}
+    series, points = known_series([om]), {}
     for name in om.refpts:
         attrs = {"units": series[_UNITS_LIKE[name]].units} if name in _UNITS_LIKE else {}
         try:

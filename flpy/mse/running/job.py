@@ -12,12 +12,15 @@ from flpy.core import labels
 from flpy.core.errors import InputError, unknown
 from flpy.engine.lanes import Lanes
 from flpy.engine.world import World
+from flpy.kernels.compile import Array
 from flpy.management import parameters
+from flpy.management.manager import Manager, advice_years
 from flpy.management.procedure import Procedure
-from flpy.mse.fleet_mix import warn_of_mix
+from flpy.management.trail import TRAIL, Trail
+from flpy.mse import loop
 from flpy.mse.grid import Grid
-from flpy.mse.loop import ClosedLoop, advice_years
 from flpy.mse.operating_model import OperatingModel, model_of
+from flpy.mse.run_warnings import warn_of_mix, warn_of_scale
 from flpy.results.metrics.base import Metric, Trajectories, summarise
 from flpy.results.metrics.scale import per_iteration
 
@@ -25,7 +28,6 @@ from flpy.results.metrics.scale import per_iteration
 _LANES = 10_000
 _BYTES = 100e6
 _FEWEST_LANES = 1024
-TRAIL = ("estimate", "rule_output", "advice", "failed")
 
 
 class Block(NamedTuple):
@@ -137,7 +139,7 @@ class Job:
 
     def _block_size(self, om: OperatingModel, procedure: Procedure, workers: int) -> int:
         # A lane holds about a dozen series, and with attachments its numbers at age as well.
-        series = 12 + om.stock.ages.size * bool(model_of(om).attach)
+        series = 12 + model_of(om).schedule.ages.size * bool(model_of(om).attach)
         fitting = _BYTES / (8 * len(self.years) * series)
         everything = len(self.oms) * len(self.procedures) * self.grid.count * self.iters.size
         rounds = math.ceil(everything / (workers * max(min(_LANES, fitting), 8)))
@@ -172,30 +174,38 @@ class Job:
     def _lanes(self, block: Block) -> Lanes:
         return Lanes(self.iters, slice(block.first, block.stop), len(block.candidates))
 
-    def run(self, block: Block, tick: Callable[[int], None] = lambda _lanes: None) -> Output:
-        """Run one block. ``tick`` is called after each year with the number of lanes."""
+    def run(
+        self,
+        block: Block,
+        tick: Callable[[int], None] = lambda _lanes: None,
+        out: Mapping[str, Array] | None = None,
+    ) -> Output:
+        """Run one block. ``tick`` is called after each year with the number of lanes.
+
+        Series are written straight into any arrays (year, lane) that ``out`` has for them.
+        """
         procedure, lanes = self._procedure(block), self._lanes(block)
-        world = World(model_of(list(self.oms.values())[block.om]), lanes, self.seed)
-        loop = ClosedLoop(world, procedure, list(self.procedures)[block.procedure])
+        name, out = list(self.procedures)[block.procedure], out or {}
+        world = World(model_of(list(self.oms.values())[block.om]), lanes, self.seed, out)
+        manager = Manager(world, procedure, name, out)
         if world.model.attach or {"stock_n", "catch_n"} & set(self.keep):
             _ = world.trajectory.stock_n  # asked for now, it need not be worked out twice
-        loop.run(tick)
+        loop.run(world, manager, tick)
+        trail, past = manager.trail, world.model.schedule.past_years
+        warn_of_scale(world, trail, name)
         if block.first == 0:
-            warn_of_mix(world, list(self.procedures)[block.procedure], world.model.refpts.stated)
-        past = world.trajectory.schedule.past_years
+            warn_of_mix(world, name)
         run = Trajectories(
             self.years,
-            lambda name: _series(loop, name),
+            lambda name: _series(world, trail, name),
             lambda name: world.series(name, past),
             world.refpt,
             lanes.count,
             procedure.interval,
         )
         settings = {n: getattr(procedure, n) for n in ("interval", "data_lag", "advice_lag")}
-        settings |= {
-            f"{n}_kind": " or ".join(sorted(loop.kinds(n))) for n in ("rule_output", "advice")
-        }
-        settings["decisions"] = len(advice_years(world.model, procedure))
+        settings |= {f"{n}_kind": trail.kinds(n) for n in ("rule_output", "advice")}
+        settings["decisions"] = len(manager.governed)
         shortfalls = world.trajectory.shortfall.reshape(len(self.years), lanes.candidates, -1)
         kept = [name for name in self.keep if name in _available(world)]
         output = Output(
@@ -203,7 +213,7 @@ class Job:
             np.count_nonzero(shortfalls, axis=(0, 2))
             if shortfalls.any()
             else np.zeros(lanes.candidates, int),
-            loop.failures,
+            trail.failures,
             settings,
         )
         values = {name: per_iteration(name, metric, run) for name, metric in self.metrics.items()}
@@ -226,18 +236,19 @@ def _available(world: World) -> tuple[str, ...]:
     return (*world.names, *TRAIL, "shortfall", "effort", "fleet_catch", "fleet_landings")
 
 
-def _series(loop: ClosedLoop, name: str) -> np.ndarray:
-    world, trajectory = loop.world, loop.world.trajectory
+def _series(world: World, trail: Trail, name: str) -> np.ndarray:
+    trajectory = world.trajectory
     if name not in _available(world):
         raise unknown("series", name, _available(world))
     if name in TRAIL:
-        return loop.trail(name)
+        return trail.series(name)
     if name == "fleet_catch":
         return trajectory.fleet_landings + trajectory.fleet_discards
     if name not in world.names:
         return getattr(trajectory, name)
     values = world.series(name, world.years)
-    return np.broadcast_to(values, (*values.shape[:-1], world.lanes.count))
+    shape = (*values.shape[:-1], world.lanes.count)
+    return values if values.shape == shape else np.broadcast_to(values, shape)
 
 
 def _edge(iters: int, pieces: int, size: int, piece: int) -> int:

@@ -13,12 +13,13 @@ import numpy as np
 from flpy.core import storage
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
+from flpy.kernels import memory
 from flpy.mse.running.job import Block
 
 _SMALL = 2**28
 
 
-class Layout(NamedTuple):
+class Shape(NamedTuple):
     """One series of a run: the sizes of its case dimensions, and of those within a case."""
 
     cases: dict[str, int]
@@ -32,8 +33,8 @@ class Layout(NamedTuple):
         return self.cases | self.within
 
 
-def _bytes(layouts: Mapping[str, Layout]) -> int:
-    return sum(math.prod(x.sizes.values()) * np.dtype(x.dtype).itemsize for x in layouts.values())
+def _bytes(shapes: Mapping[str, Shape]) -> int:
+    return sum(math.prod(x.sizes.values()) * np.dtype(x.dtype).itemsize for x in shapes.values())
 
 
 def available_memory() -> int:
@@ -52,26 +53,34 @@ def available_memory() -> int:
 class InMemory:
     """Arrays that any thread may fill."""
 
-    def __init__(self, layouts: Mapping[str, Layout]) -> None:
-        needed = _bytes(layouts)
+    def __init__(self, shapes: Mapping[str, Shape]) -> None:
+        needed = _bytes(shapes)
         if needed > _SMALL and needed > (free := available_memory()):
             raise InputError(
                 f"This run's series need {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB of "
                 'memory is free. Give metrics= to keep only those, or store="run.nc" to use a file.'
             )
         # One allocation: the system backs a large one with huge pages, which are quick to fill.
-        memory = np.empty(needed, np.uint8)
-        self.arrays: dict[str, np.ndarray] = dict.fromkeys(layouts, memory)
-        for name, layout in sorted(layouts.items(), key=lambda item: item[1].dtype is bool):
-            own, memory = np.split(memory, [_bytes({name: layout})])
-            self.arrays[name] = own.view(layout.dtype).reshape(tuple(layout.sizes.values()))
-        self._by_case = {
-            n: self.arrays[n].reshape(-1, *x.within.values()) for n, x in layouts.items()
+        room = {name: -(-_bytes({name: shape}) // 64) * 64 for name, shape in shapes.items()}
+        free_bytes = memory.empty(sum(room.values()) // 8).view(np.uint8)
+        self.arrays: dict[str, np.ndarray] = {}
+        self._by_case: dict[str, np.ndarray] = {}
+        for name, shape in shapes.items():
+            own, free_bytes = free_bytes[: _bytes({name: shape})], free_bytes[room[name] :]
+            self.arrays[name] = own.view(shape.dtype).reshape(tuple(shape.sizes.values()))
+            self._by_case[name] = self.arrays[name].reshape(-1, *shape.within.values())
+
+    def room(self, cases: list[int], block: Block) -> dict[str, np.ndarray]:
+        """The places (year, lane) of a block's series, if it can write straight into them."""
+        return {
+            name: values[cases[0], :, block.first : block.stop]
+            for name, values in self._by_case.items()
+            if len(cases) == 1 and values.ndim == 3
         }
 
     def put(self, name: str, cases: list[int], block: Block, values: np.ndarray) -> None:
         """Store values (case, ..., year, iter) for the block's iterations."""
-        if len(cases) == 1:
+        if len(cases) == 1:  # NumPy skips values that are already in their place
             self._by_case[name][cases[0], ..., block.first : block.stop] = values[0]
         else:
             self._by_case[name][cases, ..., block.first : block.stop] = values
@@ -80,42 +89,46 @@ class InMemory:
 class OnDisk:
     """Variables of an open NetCDF file, in the group where ``Results`` keeps its series."""
 
-    def __init__(self, layouts: Mapping[str, Layout], file: Path) -> None:
+    def __init__(self, shapes: Mapping[str, Shape], file: Path) -> None:
         self.arrays: dict[str, np.ndarray] = {}
-        self._layouts, self.file = layouts, file
-        self._writer = storage.PiecewiseFile(file, "projection")
-        for name, layout in layouts.items():
-            self._writer.declare(name, layout.sizes, layout.dtype, layout.attrs)
+        self._shapes, self.file = shapes, file
+        self.writer = storage.PiecewiseFile(file, "projection")
+        for name, series in shapes.items():
+            self.writer.declare(name, series.sizes, series.dtype, series.attrs)
 
     def put(self, name: str, cases: list[int], block: Block, values: np.ndarray) -> None:
         """Store values (case, ..., year, iter) for the block's iterations."""
-        shape = tuple(self._layouts[name].cases.values())
+        shape = tuple(self._shapes[name].cases.values())
         for case, own in zip(cases, values, strict=True):
             place: Any = (*np.unravel_index(case, shape), ..., slice(block.first, block.stop))
-            self._writer.put(name, place, own)
+            self.writer.put(name, place, own)
+
+    def room(self, cases: list[int], block: Block) -> dict[str, np.ndarray]:
+        """None: a block's series go to the file when it ends."""
+        return {}
 
     def finish(self, results: storage.Saveable) -> None:
         """Add everything but the series."""
-        self._writer.finish(results)
+        self.writer.finish(results)
 
 
 @contextmanager
 def opened(
-    layouts: Mapping[str, Layout], path: str | os.PathLike[str] | None
+    shapes: Mapping[str, Shape], path: str | os.PathLike[str] | None
 ) -> Iterator[InMemory | OnDisk]:
     """A place for the series. A file takes its name only once the run is complete."""
     if path is None:
-        yield InMemory(layouts)
+        yield InMemory(shapes)
         return
     with replacing(path) as scratch:
-        needed, free = _bytes(layouts), shutil.disk_usage(as_path(path).parent).free
+        needed, free = _bytes(shapes), shutil.disk_usage(as_path(path).parent).free
         if needed > free:
             raise InputError(
                 f"This run's series need {needed / 1e9:,.1f} GB, but the disk of {path} has "
                 f"{free / 1e9:,.1f} GB free. Give metrics= to keep only those, or use another disk."
             )
-        store = OnDisk(layouts, scratch)
+        store = OnDisk(shapes, scratch)
         try:
             yield store
         finally:
-            store._writer.close()
+            store.writer.close()

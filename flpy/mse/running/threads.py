@@ -4,13 +4,14 @@ import functools
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
 
-from flpy.mse.running.job import Block, Job, Output
+from flpy.mse.running.job import Block
 
 
 class _Stopped(BaseException):
@@ -51,32 +52,42 @@ def keep_freed_memory() -> None:
 
 
 def run_on_threads(
-    job: Job,
+    work: Callable[[Block, Callable[[int], None]], None],
     blocks: Sequence[Block],
     threads: int,
     advance: Callable[[int], object],
-    receive: Callable[[Block, Output], None],
 ) -> None:
-    """Run the blocks, handing each output to ``receive`` in the thread that made it."""
+    """Call ``work(block, tick)`` for each block, in this thread and others."""
     keep_freed_memory()
-    stopped = threading.Event()
+    stopped, waiting = threading.Event(), deque(blocks)
 
     def tick(lanes: int) -> None:
         if stopped.is_set():
             raise _Stopped
         advance(lanes)
 
-    def run(block: Block) -> None:
-        receive(block, job.run(block, tick))
-
-    if threads == 1 or len(blocks) < 2:
-        for block in blocks:
-            run(block)
-        return
-    with ThreadPoolExecutor(min(threads, len(blocks))) as pool:
+    def run() -> None:
         try:
-            for future in as_completed([pool.submit(run, block) for block in blocks]):
+            while waiting and not stopped.is_set():
+                try:
+                    block = waiting.popleft()
+                except IndexError:  # another thread took the last
+                    return
+                work(block, tick)
+        except _Stopped:
+            pass
+        except BaseException:
+            stopped.set()
+            raise
+
+    others = min(threads, len(blocks)) - 1
+    if others < 1:
+        return run()
+    with ThreadPoolExecutor(others) as pool:
+        futures = [pool.submit(run) for _ in range(others)]
+        try:
+            run()
+            for future in futures:
                 future.result()
         finally:
             stopped.set()
-            pool.shutdown(cancel_futures=True)

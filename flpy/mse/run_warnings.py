@@ -1,25 +1,39 @@
-"""Warn when the fleets fished in another mix than the one behind the reference points."""
-
-from collections.abc import Container
+"""Warnings that can be given only once a batch of iterations has been fished."""
 
 import numpy as np
 
 from flpy.core.errors import InputError, warn
 from flpy.engine.lanes import Lanes
 from flpy.engine.world import World
+from flpy.management.trail import Trail
 from flpy.population.equilibrium.pulses import equilibrium_in
+from flpy.population.plausibility import LEAST_FBAR, warn_of_fishing
 
 #: The relative change in a reference point that matters.
 _MATERIAL = 0.1
 
 
-def warn_of_mix(world: World, procedure: str, stated: Container[str]) -> None:
+def warn_of_scale(world: World, trail: Trail, procedure: str) -> None:
+    """Warn of advice that, by the F that it asks for or leads to, is of another kind."""
+    if not trail.outputs:
+        return
+    first, who = min(trail.outputs), f"Procedure {procedure!r}"
+    advice = trail.outputs[first]
+    if advice.kind == "fbar":
+        warn_of_fishing(who, "fbar", advice.value.max())
+        if np.array_equal(advice.value, trail.outputs[max(trail.outputs)].value):
+            return  # a tiny constant F is meant as it is
+    if world.value("fbar", first).max() < LEAST_FBAR:
+        warn_of_fishing(who, "catch", world.series("fbar", range(first, world.years.stop)).max())
+
+
+def warn_of_mix(world: World, procedure: str) -> None:
     """Compare MSY, FMSY and BMSY under the usual shares of effort and under the run's mean shares.
 
-    Points that the user has ``stated`` are left out.
+    Points that the user gave are left out.
     """
-    names = [name for name in ("msy", "fmsy", "bmsy") if name not in stated]
-    if len(world.model.schedule.fleets) < 2 or not names:
+    names = [name for name in ("msy", "fmsy", "bmsy") if name not in world.model.refpts.stated]
+    if len(world.fleets) < 2 or not names:
         return
     model, effort = world.trajectory.model, np.asarray(world.trajectory.effort)
     total = effort.sum(axis=1, keepdims=True)

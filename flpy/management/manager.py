@@ -1,0 +1,194 @@
+"""A procedure at work: its stages called in turn, each with its own random numbers and memory."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from flpy.core.errors import InputError, check_year, warn
+from flpy.engine.advice import Advice, F, HarvestRate
+from flpy.engine.model import Model
+from flpy.engine.world import World
+from flpy.kernels.compile import Array
+from flpy.management.advice_check import AdviceCheck
+from flpy.management.data import Archive
+from flpy.management.estimation import Estimation
+from flpy.management.fallback import Fallback
+from flpy.management.forecast import rate_to_quota
+from flpy.management.mixing import OneForAll, is_users, read_from
+from flpy.management.procedure import Procedure, observers_of, stage_name, steps_of
+from flpy.management.randomness import Random
+from flpy.management.stage_check import cause_of
+from flpy.management.trail import Trail
+from flpy.management.truth import Truth
+from flpy.management.view import READS_RATES, View
+
+
+def advice_years(model: Model, procedure: Procedure) -> range:
+    """The first year that each decision governs."""
+    years, first = model.years, model.schedule.past_years.start
+    first_open = max([years.start - 1, *model.agreed]) + 1
+    check_year("start", procedure.start, years)
+    start = first_open if procedure.start is None else procedure.start
+    if not first_open <= start <= max(years[-1], first_open):
+        raise InputError(f"start is {start}, but must be from {first_open} to {years[-1]}.")
+    needed = start - procedure.advice_lag - procedure.data_lag
+    if needed < first:
+        raise InputError(
+            f"With these lags the advice for {start} needs data from {needed}, but the stock "
+            f"starts in {first}. Shorten the lags, or give first catches as agreed=."
+        )
+    return range(start, years.stop, procedure.interval)
+
+
+class _Stage:
+    """An observer, rule or step. ``purpose`` keys its random numbers."""
+
+    def __init__(self, world: World, purpose: str, title: str, function: Callable) -> None:
+        self.title, self.function, self.memory = title, function, dict[Any, Any]()
+        self.random = Random(world.stream, world.lanes, purpose)
+        self.mixing = OneForAll() if is_users(function) else None
+
+
+class Manager:
+    """Applies a procedure to one batch of iterations, and keeps the ``trail`` of its advice."""
+
+    def __init__(
+        self, world: World, procedure: Procedure, name: str, out: Mapping[str, Array]
+    ) -> None:
+        self._world, self._who = world, f"Procedure {name!r}"
+        self._data_lag, self._advice_lag = procedure.data_lag, procedure.advice_lag
+        self.governed = advice_years(world.model, procedure)
+        observers = observers_of(procedure)
+        self._has_own_observers = procedure.observe is not None
+        self._observers = {
+            key: _Stage(world, f"observe/{key}", f"the observer {key!r}", observer)
+            for key, observer in observers.items()
+        }
+        self._archive = Archive(world, observers)
+        self._estimation = Estimation(procedure.estimate, world, self._archive, self._who)
+        self._rule = _Stage(world, "rule/", "the rule", procedure.rule)
+        self._on_advice: list[_Stage] = []
+        self._in_fishery: list[_Stage] = []
+        names = [stage_name(step) for step in steps_of(procedure)]
+        for place, step in enumerate(steps_of(procedure)):
+            key = names[place] + "+" * names[:place].count(names[place])
+            stages = self._in_fishery if getattr(step, "in_fishery", False) else self._on_advice
+            title = f"the implementation step {key!r}"
+            stages.append(_Stage(world, f"implement/{key}", title, step))
+        self._checked = AdviceCheck(world)
+        self.trail = Trail(world, self._archive, out)
+        self._fallback = Fallback(world, self.trail)
+
+    def fault(self, stage: str, year: int, error: Exception) -> InputError:
+        """The error to raise for one that a stage raised."""
+        return InputError(f"{self._who}, {stage} in {year}: {cause_of(error)}")
+
+    def catch_up(self) -> None:
+        """Observe the past years, and make the decisions that fall in them."""
+        first = self._world.years.start
+        for year in range(self._world.first_year, first) if self._observers else ():
+            self.observe(year)
+        for advice_year in self.governed:
+            if advice_year - self._advice_lag < first:
+                self._decide(advice_year)
+
+    def observe(self, year: int) -> None:
+        """Record what each observer sees of a year."""
+        for name, stage in self._observers.items():
+            try:
+                truth = Truth(self._world, year, stage.random.begin(year), stage.memory)
+                seen = stage.function(truth)
+                seen = seen if isinstance(seen, Mapping) else {name: seen}
+                if stage.mixing:
+                    who = f"{self._who}: {stage.title}"
+                    stage.mixing.watch(who, seen.values(), partial(read_from, truth))
+                for series, value in seen.items():
+                    if value is not None:
+                        self._archive.record(series, year, value)
+            except Exception as error:
+                raise self.fault(stage.title, year, error) from error
+
+    def decide_if_due(self, year: int, *, before_fishing: bool) -> None:
+        """A decision for this very year comes before its fishing, and any other after it."""
+        if (
+            before_fishing != (self._advice_lag == 0)
+            or year + self._advice_lag not in self.governed
+        ):
+            return
+        if before_fishing and self._data_lag == 0:
+            self._world.trajectory.preview_year()
+            self.observe(year)
+        self._decide(year + self._advice_lag)
+
+    def advice_in_force(self, year: int) -> Advice:
+        """The advice for a year, after the steps that act in the fishery."""
+        advice = self.trail.in_force(year)
+        for stage in self._in_fishery:
+            try:
+                truth = Truth(self._world, year, stage.random.begin(year), stage.memory)
+                advice = self._checked(stage.function(advice, truth))
+            except Exception as error:
+                raise self.fault(stage.title, year, error) from error
+        return advice
+
+    def _decide(self, advice_year: int) -> None:
+        year, rule, trail = advice_year - self._advice_lag, self._rule, self.trail
+        data_year = year - self._data_lag
+        last_fished = min(data_year, advice_year - 1)
+        try:
+            estimate, data, reasons = self._estimation.run(data_year)
+        except Exception as error:
+            raise self.fault("the estimator", year, error) from error
+
+        def previous(kind: type[Advice]) -> Array:
+            if kind in (F, HarvestRate) and READS_RATES in rule.memory and not trail.outputs:
+                # A production model's F is on its own scale, so its history gives the last one.
+                own = view.history("fbar")[last_fished - data_year - 1]
+                failed = np.isin(np.arange(view.lanes), list(reasons))
+                return np.where(failed, trail.realised(HarvestRate, last_fished), own)
+            return trail.previous(kind, last_fished)
+
+        random, quota = rule.random.begin(advice_year), partial(trail.quota, last_fished)
+        view = View(estimate, data, year, advice_year, previous, random, rule.memory, quota)
+        if reasons or trail.failures:
+            kept = self._fallback.decide(partial(self._advise, strict=False), view, reasons)
+            try:
+                chain = [self._checked(advice) for advice in kept]
+            except InputError as error:
+                raise self.fault(rule.title, year, error) from error
+        else:
+            chain = self._advise(view, strict=True)
+        trail.record(advice_year, chain, estimate.get("ssb"))
+        if advice_year == self.governed[-1]:
+            self._warn_of_unread_observations(view)
+
+    def _advise(self, view: View, strict: bool) -> list[Advice]:
+        """The rule's output, and what each step made of it."""
+        stage, data = self._rule, view.data
+        try:
+            data.is_watched = stage.mixing is not None and not self.trail.outputs
+            output = stage.function(view)
+            data.is_watched = False
+            if stage.mixing and isinstance(value := getattr(output, "value", None), float):
+                who = f"{self._who}: {stage.title}"
+                stage.mixing.watch(who, [value], lambda: read_from(view) + data.were_read)
+            chain = [self._checked(output, strict, self.trail.row("rule_output", view.advice_year))]
+            for stage in self._on_advice:
+                view.random = stage.random.begin(view.advice_year)
+                chain.append(self._checked(stage.function(chain[-1], view), strict))
+            if (quota := rate_to_quota(chain[-1], view)) is not chain[-1]:
+                chain.append(self._checked(quota, strict))
+        except Exception as error:
+            raise self.fault(stage.title, view.year, error) from error
+        return chain
+
+    def _warn_of_unread_observations(self, view: View) -> None:
+        unread = self._has_own_observers and self._archive.is_unread
+        if unread and self._estimation.ignores_data and read_from(view):
+            warn(
+                f"{self._who}: nothing read the observations. With Shortcut, or without estimate=, "
+                "view.ssb and the like come from the true values. Read view.data, or give an "
+                "estimator that does."
+            )
