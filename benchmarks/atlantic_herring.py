@@ -13,8 +13,8 @@ from flpy.studies.atlantic_herring import management, performance, world
 
 def parts() -> None:
     """One model and one family of rules, on one thread."""
-    om = world.operating_model("LowSlowBiased", world.FRESH_LUCK, world.SIMULATIONS)
-    procedure, grid = management.procedures(0.6, world.FRESH_LUCK)["BB"], management.shapes(7)
+    om = world.operating_model("LowSlowBiased", world.FRESH_ERRORS, world.SIMULATIONS)
+    procedure, grid = management.procedures(0.6, world.FRESH_ERRORS)["BB"], management.shapes(7)
     every = performance.metrics() | performance.quartiles()
     attached = ("relyield", "tern_pairs", "tuna_biomass", "dog_biomass", "net_revenue")
     choices = {

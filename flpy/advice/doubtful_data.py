@@ -1,4 +1,4 @@
-"""Warnings of real data that give a rule a number, but hardly the one that was meant.
+"""Warn when survey or catch data look unsuitable for a rule.
 
 A simulation may well meet a survey of 0 or a long gap, so only ``advise`` gives them.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from flpy.core.errors import warn
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
-from flpy.management.rules.data_limited import RFB, RelativeHarvestRate, TwoOverThree
+from flpy.management.rules.data_limited import RFB, RelativeHarvestRate, TwoOverThree, earlier_index
 from flpy.management.view import View
 
 # A survey in every third year is at most this many years old.
@@ -21,15 +21,37 @@ _LARGEST_LENGTH_RATIO = 4
 def warn_of_doubtful_data(view: View, names_read: Iterable[str]) -> None:
     """Check the series that a rule has just read."""
     for name in sorted(names_read):
-        _check_age(name, view)
+        values = view.data[name]
+        seen = view.data.years[np.isfinite(values).reshape(len(values), -1).any(axis=1)]
+        if seen.size and view.data_year - seen[-1] > _LONGEST_GAP:
+            warn(
+                f"The rule read {name!r}, which ends in {seen[-1]}, though the data run to "
+                f"{view.data_year}. Add its later years, if there are any."
+            )
     # Each index rule that ran, however it was wrapped, has kept its working under its own key.
     for rule in dict.fromkeys(key[0] for key in view.memory if isinstance(key, tuple) and key):
-        if isinstance(rule, RFB | TwoOverThree):
-            _check_trend(rule, view)
-        if isinstance(rule, RFB | RelativeHarvestRate):
-            _check_safeguard(rule, view)
-            if rule.reference_length is not None:
-                _check_lengths(rule, view)
+        if isinstance(rule, RFB | TwoOverThree) and not earlier_index(rule, view).all():
+            warn(
+                f"{rule.index!r} is 0 in all the earlier years of the trend, so r is taken as 1. "
+                "Write a year without a survey as NaN."
+            )
+        if not isinstance(rule, RFB | RelativeHarvestRate):
+            continue
+        empty = view.data.years[(view.data[rule.index] == 0).any(axis=-1)]
+        if empty.size and rule.index_loss is None and np.any(rule.trigger_buffer):
+            warn(
+                f"{rule.index!r} is 0 in {describe(empty)}, so I_loss is 0 and the biomass "
+                "safeguard never applies. Write a year without a survey as NaN, or give "
+                "index_loss=."
+            )
+        if rule.reference_length is None or np.isnan(lengths := view.data[rule.length]).all():
+            continue
+        usual, reference = np.nanmedian(lengths), np.median(rule.reference_length)
+        if not 1 / _LARGEST_LENGTH_RATIO < usual / reference < _LARGEST_LENGTH_RATIO:
+            warn(
+                f"{rule.length!r} is about {usual:.4g}, but reference_length is {reference:.4g}. "
+                "Give both in the same units."
+            )
 
 
 def warn_of_later_numbers(stock: Stock | None, data_year: int) -> None:
@@ -41,43 +63,4 @@ def warn_of_later_numbers(stock: Stock | None, data_year: int) -> None:
         warn(
             f"stock_n in {describe(later['year'].values)} is not used: advice rests on the years "
             f"up to {data_year}. To forecast from numbers of your own, use fl.catch_options."
-        )
-
-
-def _check_age(name: str, view: View) -> None:
-    values = view.data[name]
-    seen = view.data.years[np.isfinite(values).reshape(len(values), -1).any(axis=1)]
-    if seen.size and view.data_year - seen[-1] > _LONGEST_GAP:
-        warn(
-            f"The rule read {name!r}, which ends in {seen[-1]}, though the data run to "
-            f"{view.data_year}. Add its later years, if there are any."
-        )
-
-
-def _check_trend(rule: RFB | TwoOverThree, view: View) -> None:
-    if not rule._mean_index(view, "earlier", rule.earlier_years, rule.recent_years).all():
-        warn(
-            f"{rule.index!r} is 0 in all the earlier years of the trend, so r is taken as 1. "
-            "Write a year without a survey as NaN."
-        )
-
-
-def _check_safeguard(rule: RFB | RelativeHarvestRate, view: View) -> None:
-    empty = view.data.years[(view.data[rule.index] == 0).any(axis=-1)]
-    if empty.size and rule.index_loss is None and np.any(rule.trigger_buffer):
-        warn(
-            f"{rule.index!r} is 0 in {describe(empty)}, so I_loss is 0 and the biomass safeguard "
-            "never applies. Write a year without a survey as NaN, or give index_loss=."
-        )
-
-
-def _check_lengths(rule: RFB | RelativeHarvestRate, view: View) -> None:
-    lengths = view.data[rule.length]
-    if np.isnan(lengths).all():
-        return
-    usual, reference = np.nanmedian(lengths), np.median(rule.reference_length)
-    if not 1 / _LARGEST_LENGTH_RATIO < usual / reference < _LARGEST_LENGTH_RATIO:
-        warn(
-            f"{rule.length!r} is about {usual:.4g}, but reference_length is {reference:.4g}. "
-            "Give both in the same units."
         )

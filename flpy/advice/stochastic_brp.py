@@ -153,17 +153,12 @@ class StochasticBRP(Saveable):
         run = simulate(
             om, procedure, grid=grid, seed=seed, metrics=wanted, threads=threads, progress=progress
         )
-        curves = (
-            run.dataset["metric_value"].to_dataset("metric").rename(target="fbar", trigger="rule")
-        )
+        values = run.dataset["metric_value"].rename(target="fbar", trigger="rule")
+        curves = values.to_dataset("metric")
         for name in ("landings", "ssb"):
             curves[name].attrs = {"units": run.history[name].attrs["units"]}
-        curves.attrs = {
-            "name": stock.name,
-            "blim": float(blim),
-            "trigger": trigger,
-            "seed": run.seed,
-        }
+        curves.attrs = {"name": stock.name, "blim": float(blim), "trigger": trigger}
+        curves.attrs["seed"] = run.seed
         self._set(curves)
 
     def _set(self, curves: xr.Dataset) -> None:

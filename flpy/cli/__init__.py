@@ -25,7 +25,9 @@ class _Parser(argparse.ArgumentParser):
         return parsed, others
 
 
-def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 2 for bad input."""
+    words = sys.argv[1:] if argv is None else list(argv)
     parser = _Parser(
         prog="flpy", description="Fisheries modelling and management strategy evaluation."
     )
@@ -35,21 +37,11 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     study.register(commands, words)
     files.register(commands)
     lessons.register(commands)
-    return parser
-
-
-def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status: 2 for bad input."""
-    words = sys.argv[1:] if argv is None else list(argv)
-    arguments = _parser(words).parse_args(words)
+    arguments = parser.parse_args(words)
     os.environ.setdefault("MPLBACKEND", "agg")  # figures only go to files
     with warnings.catch_warnings():
         warnings.simplefilter("once", InputWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
         try:
             arguments.run(arguments)
         except (InputError, OSError) as error:

@@ -134,11 +134,6 @@ def _describe(found: Any) -> str:
     return repr(found)
 
 
-def _printable(text: str) -> str:
-    """Text without the control characters with which a file could drive the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-
-
 def info(arguments: argparse.Namespace) -> None:
     """Print a summary of everything in a file. One faulty part does not hide the others."""
     path = existing(arguments.file)
@@ -155,7 +150,9 @@ def info(arguments: argparse.Namespace) -> None:
             faults.append(str(error))
             continue
         heading = f"[{entry[1]}]\n" if len(entries) > 1 and entry[1] else ""
-        print(_printable(heading + text), end="\n\n" if entry is not entries[-1] else "\n")
+        # A file could drive the terminal with control characters.
+        text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", heading + text)
+        print(text, end="\n\n" if entry is not entries[-1] else "\n")
     if faults:
         raise InputError("\n".join(faults))
 

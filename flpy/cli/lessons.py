@@ -23,15 +23,6 @@ def register(commands: Any) -> None:
     parser.set_defaults(run=write_lessons)
 
 
-def _sources() -> list[Path]:
-    """The lessons, which are inside the package in a wheel and beside it in a clone."""
-    package = Path(__file__).parents[1]
-    for folder in (package / "tutorials", package.parent / "tutorials"):
-        if sources := sorted(folder.glob("[0-9][0-9]_*.py")):
-            return sources
-    raise InputError("The lessons are missing from this copy of flpy. Install it again.")
-
-
 def _notebook(source: Path, solutions: bool) -> str:
     """A lesson as a notebook's text, without the cells that only check its prose."""
     import jupytext
@@ -69,7 +60,12 @@ def _create(path: Path, text: str) -> bool:
 
 def write_lessons(arguments: argparse.Namespace) -> None:
     """Write each lesson that the folder does not have yet."""
-    sources, folder = _sources(), as_path(arguments.folder)
+    package, folder = Path(__file__).parents[1], as_path(arguments.folder)
+    # The lessons are inside the package in a wheel, and beside it in a clone.
+    pattern = "tutorials/[0-9][0-9]_*.py"
+    sources = sorted(package.glob(pattern)) or sorted(package.parent.glob(pattern))
+    if not sources:
+        raise InputError("The lessons are missing from this copy of flpy. Install it again.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -319,7 +319,7 @@ class Stock(Container):
         """Draw recruits, SSB, catch and Fbar on four axes, and return the figure."""
         from flpy.plots.containers import plot_stock
 
-        return plot_stock(self, self._series(), ax=ax)
+        return plot_stock(self._series(), self.name, self.ages[0], self.fbar_ages, ax=ax)
 
     def _settings_for(self, ages: np.ndarray) -> dict[str, Any]:
         first, last = max(self.fbar_ages[0], ages[0]), min(self.fbar_ages[1], ages[-1])

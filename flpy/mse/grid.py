@@ -1,7 +1,7 @@
 """The candidates of a simulation: every combination of some values, or the rows of a table."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,21 +21,15 @@ def _column(name: str, values: Any) -> np.ndarray:
     elif hasattr(values, "ndim"):  # NumPy, pandas or xarray
         listed = np.asarray(values).tolist() if values.ndim else []
     else:
-        listed = (
-            list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
-        )
+        listed = list(values) if np.iterable(values) and not isinstance(values, str) else []
     if not listed:
         raise InputError(f"grid[{name!r}] must be a list of one or more values, not {values!r}.")
     # One number picked from a table of reference points is still a number.
     listed = [v.item() if getattr(v, "ndim", None) == 0 else v for v in listed]
-    if all(isinstance(v, Real) for v in listed) and not all(
-        isinstance(v, Integral) for v in listed
-    ):
+    is_whole = all(isinstance(value, Integral) for value in listed)
+    if not is_whole and all(isinstance(value, Real) for value in listed):
         return np.array(listed, float)
-    column = np.empty(len(listed), object)
-    for row, value in enumerate(listed):
-        column[row] = value
-    return column
+    return np.fromiter(listed, object, len(listed))
 
 
 def _labels(values: Any, column: np.ndarray) -> np.ndarray:
@@ -67,10 +61,8 @@ class Grid:
         if isinstance(grid, pd.DataFrame):
             self.sizes = {"candidate": len(grid)}
             self.coords = {name: ("candidate", values) for name, values in labels.items()}
-            index = (
-                grid.index if grid.index.is_unique and grid.index.nlevels == 1 else range(len(grid))
-            )
-            self.coords["candidate"] = np.asarray(index)
+            is_labelled = grid.index.is_unique and grid.index.nlevels == 1
+            self.coords["candidate"] = np.asarray(grid.index if is_labelled else range(len(grid)))
             self.columns = columns
         else:
             for name, values in labels.items():

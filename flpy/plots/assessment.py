@@ -51,12 +51,17 @@ def plot_residuals(table: pd.DataFrame, *, ax: Any = None) -> Figure:
         raise InputError("This fit has no residuals.")
     series = list(table.groupby([table["series"], table["age"].notna()], sort=False))
     heading = "Standardised residuals: blue where observed is above fitted"
-    panels = _panels(
-        len(series), ax, heading, 1 if len(series) < 4 else 2 if len(series) < 9 else 3
-    )
+    columns = 1 if len(series) < 4 else 2 if len(series) < 9 else 3
+    panels = _panels(len(series), ax, heading, columns)
     for panel, ((name, aged), rows) in zip(panels, series, strict=True):
         colours = np.where(rows["residual"] > 0, style.colour(0), style.colour(3))
-        (_bubbles if aged else _stems)(panel, rows, colours)
+        if aged:
+            _bubbles(panel, rows, colours)
+        else:
+            panel.axhline(0, color="0.4", linewidth=0.8)
+            panel.vlines(rows["year"], 0, rows["residual"], colors=list(colours))
+            panel.scatter(rows["year"], rows["residual"], s=12, c=colours)
+            style.amounts(panel.yaxis, "Residual", "SD")
         style.title(panel, name, "left")
     return style.figure(panels[0])
 
@@ -73,13 +78,6 @@ def _bubbles(panel: Axes, rows: pd.DataFrame, colours: np.ndarray) -> None:
     style.legend(panel, sizes, ["1 SD", "3 SD"], handletextpad=0, columnspacing=0.5, **beside_title)
 
 
-def _stems(panel: Axes, rows: pd.DataFrame, colours: np.ndarray) -> None:
-    panel.axhline(0, color="0.4", linewidth=0.8)
-    panel.vlines(rows["year"], 0, rows["residual"], colors=list(colours))
-    panel.scatter(rows["year"], rows["residual"], s=12, c=colours)
-    style.amounts(panel.yaxis, "Residual", "SD")
-
-
 def plot_retrospective(
     estimates: xr.Dataset, rho: pd.Series, converged: pd.Series, *, ax: Any = None
 ) -> Figure:
@@ -89,17 +87,9 @@ def plot_retrospective(
     for panel, (name, array) in zip(panels, recent.items(), strict=True):
         for peel, is_converged in converged.items():
             line = array.sel(peel=peel).dropna("year")
-            panel.plot(
-                line["year"],
-                line,
-                "-" if is_converged else "--",
-                color="black" if peel == 0 else style.colour((peel - 1) % 6),
-                marker="o",
-                markevery=[-1],
-                markersize=4,
-                linewidth=1.2,
-                zorder=3 if peel == 0 else 2,
-            )
+            colour, z = ("black", 3) if peel == 0 else (style.colour((peel - 1) % 6), 2)
+            look = "o-" if is_converged else "o--"
+            panel.plot(line["year"], line, look, c=colour, markevery=[-1], ms=4, lw=1.2, zorder=z)
         style.title(panel, f"Mohn's rho {rho[name]:+.2f}", "right")
         _finish(panel, array)
     return style.figure(panels[0])

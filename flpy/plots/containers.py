@@ -1,7 +1,7 @@
 """Figures of a stock, an index and a fleet."""
 
-from collections.abc import Mapping, Sequence
-from typing import Protocol
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,19 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flpy.plots import style
-
-
-class Stock(Protocol):
-    """What the labels of a stock's figure are taken from."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def units(self) -> Mapping[str, str]: ...
-    @property
-    def ages(self) -> np.ndarray: ...
-    @property
-    def fbar_ages(self) -> tuple[int, int]: ...
 
 
 def _draw(
@@ -45,16 +32,21 @@ def _finish(ax: Axes, name: str, units: str = "") -> None:
 
 
 def plot_stock(
-    stock: Stock, series: Mapping[str, xr.DataArray], *, ax: Sequence[Axes] | None = None
+    series: Mapping[str, xr.DataArray],
+    title: str,
+    first_age: int,
+    fbar_ages: tuple[int, int],
+    *,
+    ax: Any = None,
 ) -> Figure:
     """Recruits, SSB, catch and Fbar against year, on four axes."""
-    panels = style.panels(ax, 4, 2, heading=stock.name, sharex=True)
-    rate = "Harvest rate" if stock.units["harvest"] == "hr" else "Fbar"
+    panels = style.panels(ax, 4, 2, heading=title, sharex=True)
+    rate = "Harvest rate" if series["fbar"].units == "hr" else "Fbar"
     labels = {
-        "rec": (f"Recruits at age {stock.ages[0]}", series["rec"].units),
+        "rec": (f"Recruits at age {first_age}", series["rec"].units),
         "ssb": ("SSB", series["ssb"].units),
         "catch": ("Catch", series["catch"].units),
-        "fbar": ("{}, ages {}-{}".format(rate, *stock.fbar_ages), "per year"),
+        "fbar": ("{}, ages {}-{}".format(rate, *fbar_ages), "per year"),
     }
     for panel, (name, label) in zip(panels, labels.items(), strict=True):
         _draw(panel, series[name], "year")

@@ -12,11 +12,6 @@ from flpy.core.errors import unknown
 from flpy.plots import style, words
 
 
-def _panels(ax: Sequence[Axes] | None, count: int, title: str) -> tuple[Figure, list[Axes]]:
-    panels = style.panels(ax, count, 2 if count == 4 else 3, heading=title)
-    return style.figure(panels[0]), panels
-
-
 def plot_series(
     data: xr.Dataset, series: Sequence[str] | str | None = None, *, ax: Sequence[Axes] | None = None
 ) -> Figure:
@@ -25,7 +20,9 @@ def plot_series(
     for name in names:
         if name not in data.data_vars:
             raise unknown("series", name, data.data_vars)
-    figure, panels = _panels(ax, len(names), words.quantity(data.attrs["name"]))
+    panels = style.panels(
+        ax, len(names), 2 if len(names) == 4 else 3, heading=words.quantity(data.attrs["name"])
+    )
     for axis, name in zip(panels, names, strict=True):
         values = data[name].values.reshape(data.sizes["year"], -1)
         style.curve(axis, data["year"], xr.DataArray(values, dims=("year", "iter")))
@@ -33,7 +30,7 @@ def plot_series(
         style.amounts(axis.yaxis, words.quantity(name), data[name].units)
         if not (values < 0).any():
             style.from_zero(axis)
-    return figure
+    return style.figure(axis)
 
 
 def plot_predator(
@@ -45,7 +42,9 @@ def plot_predator(
     ax: Sequence[Axes] | None = None,
 ) -> Figure:
     """Recruits against spawners, then each link over three times its prey's reference level."""
-    figure, panels = _panels(ax, 1 + len(links), words.quantity(name))
+    panels = style.panels(
+        ax, 1 + len(links), 2 if len(links) == 3 else 3, heading=words.quantity(name)
+    )
     panels[0].plot(*curve, color=style.colour(0))
     style.amounts(panels[0].xaxis, "Spawners", units[0])
     style.amounts(panels[0].yaxis, "Recruits", units[1])
@@ -60,16 +59,16 @@ def plot_predator(
         what = words.quantity(link.prey.quantity)
         style.amounts(axis.xaxis, f"Prey {what if what.isupper() else what.lower()}", scale)
         style.amounts(axis.yaxis, f"Multiplier on {process.replace('_', ' ')}")
-    return figure
+    return style.figure(panels[0])
 
 
 def plot_prices(by_age: Mapping[int, float], units: str, *, ax: Any = None) -> Figure:
     """The price of each age."""
-    figure, (axis,) = _panels(ax, 1, "Price by age")
+    (axis,) = style.panels(ax, 1, 1, heading="Price by age")
     axis.bar(list(by_age), list(by_age.values()), color=style.colour(0))
     style.steps(axis.xaxis, "Age (years)")
     style.amounts(axis.yaxis, "Price", units)
-    return figure
+    return style.figure(axis)
 
 
 def plot_revenue(
@@ -78,7 +77,7 @@ def plot_revenue(
     """Price and revenue against landings, from a long run in which each iteration is steady."""
     # Fleets that hold back for profit can cycle, so the last years are averaged.
     settled = run.isel(year=slice(-200, None)).mean("year")
-    figure, (left, right) = _panels(ax, 2, "After many years of the same landings")
+    left, right = style.panels(ax, 2, 2, heading="After many years of the same landings")
     left.plot(landings, settled["price"], color=style.colour(0))
     style.amounts(left.yaxis, "Price", run["price"].units)
     style.from_zero(left)
@@ -89,4 +88,4 @@ def plot_revenue(
     style.legend(right)
     for axis in (left, right):
         style.amounts(axis.xaxis, "Landings", units)
-    return figure
+    return style.figure(axis)

@@ -14,7 +14,11 @@ def plot_life_history(
     at_age: xr.Dataset, title: str, params: Mapping[str, float], *, ax: Sequence[Axes] | None = None
 ) -> Figure:
     """Length, weight, natural mortality, and maturity with selectivity, on four axes."""
-    four = style.panels(ax, 4, 2, heading=_heading(title, params))
+    # A built-in stock, known by its code and its growth, is headed by its species too.
+    for row in builtin_table("life_history").itertuples():
+        if row.name == title and (row.linf == params["linf"] or row.k == params["k"]):
+            title = f"{words.quantity(row.species)} ({row.name})"
+    four = style.panels(ax, 4, 2, heading=title)
     names = {"length": "Length", "weight": "Weight", "m": "Natural mortality"}
     for axis, (key, name) in zip(four, names.items(), strict=False):
         axis.plot(at_age["age"], at_age[key], color=style.colour(0), marker=".")
@@ -28,11 +32,3 @@ def plot_life_history(
         style.from_zero(axis)
         style.steps(axis.xaxis, "Age (years)")
     return style.figure(four[0])
-
-
-def _heading(name: str, params: Mapping[str, float]) -> str:
-    """The name; for a built-in stock, known by its code and its growth, the species too."""
-    for row in builtin_table("life_history").itertuples():
-        if row.name == name and (row.linf == params["linf"] or row.k == params["k"]):
-            return f"{words.quantity(row.species)} ({row.name})"
-    return name

@@ -74,8 +74,9 @@ def plot_rule(
     ax.plot(x, advice.total(), color=style.colour(drawn), lw=2, label=text, gid="rule", zorder=3)
     for mark in marks:
         ax.axvline(mark, color=style.colour(drawn), lw=0.8, ls=":")
-    style.amounts(ax.xaxis, *sweep.x_label())
-    style.amounts(ax.yaxis, *sweep.y_label(advice))
+    units = "" if stock is None else stock.ssb().attrs.get("units", "")
+    style.amounts(ax.xaxis, *sweep.x_label(units))
+    style.amounts(ax.yaxis, *sweep.y_label(advice, units))
     top = max(np.max(line.get_ydata()) for line in ax.lines if line.get_gid() == "rule") or 1.0
     ax.set_ylim(-0.02 * top, 1.1 * top)
     ax.margins(x=0)
@@ -196,10 +197,7 @@ class _Sweep:
             ]
             raise InputError(f"To draw this rule, give {' and '.join(needs)}.")
 
-    def _units(self) -> str:
-        return "" if self.stock is None else self.stock.ssb().attrs.get("units", "")
-
-    def x_label(self) -> tuple[str, str]:
+    def x_label(self, units: str) -> tuple[str, str]:
         if self.is_trend:
             return f"Change in {self.index}", "% a year"
         if self.index is not None:
@@ -208,15 +206,14 @@ class _Sweep:
         indicator = getattr(indicator, "quantity", indicator)
         name = words.quantity(indicator if indicator in _BIOMASSES else "ssb")
         relative = [_SYMBOLS[name] for name in self.assumed if name in _ON_X]
-        return (f"{name} / {relative[0]}", "") if relative else (name, self._units())
+        return (f"{name} / {relative[0]}", "") if relative else (name, units)
 
-    def y_label(self, advice: Advice) -> tuple[str, str]:
+    def y_label(self, advice: Advice, units: str) -> tuple[str, str]:
         name = words.quantity(advice.kind)
         relative = next((n for n in self.assumed if n not in _ON_X), self._y_follows)
         if relative is not None:
             return f"{name} / {_SYMBOLS.get(relative, relative)}", ""
-        units = {"fbar": "per year", "catch": self._units(), "landings": self._units()}
-        return name, units.get(advice.kind, "")
+        return name, {"fbar": "per year", "catch": units, "landings": units}.get(advice.kind, "")
 
 
 def _series(values: Any, last_year: int) -> xr.DataArray:

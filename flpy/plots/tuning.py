@@ -1,22 +1,11 @@
 """Figures of a search."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
 from flpy.plots import style, words
-
-_ALLOWED: dict[str, Any] = {"color": "0.4", "s": 16, "linewidths": 0, "label": "Candidates"}
-_REFUSED: dict[str, Any] = {
-    "c": "0.5",
-    "s": 14,
-    "marker": "x",
-    "lw": 0.8,
-    "label": "Outside the limits",
-}
 
 
 def plot_tuning(
@@ -27,9 +16,11 @@ def plot_tuning(
     aims, names = [*notes["target"], *notes["objectives"]], list(notes["parameters"])
     x = aims[1] if len(aims) > 1 else names[0] if len(names) == 1 else "generation"
     y, front, allowed = aims[0], table.iloc[search["winner"].values], search["allowed"].values
-    for tried, look in ((table[allowed], _ALLOWED), (table[~allowed], _REFUSED)):
-        if len(tried):
-            ax.scatter(tried[x], tried[y], **look)
+    kept, out = table[allowed], table[~allowed]
+    if len(kept):
+        ax.scatter(kept[x], kept[y], 16, "0.4", linewidths=0, label="Candidates")
+    if len(out):
+        ax.scatter(out[x], out[y], 14, "0.5", marker="x", lw=0.8, label="Outside the limits")
     for axis, name in ((ax.xaxis, x), (ax.yaxis, y)):
         about = (
             notes.get(key, {}).get(name, "") for key in ("metric_descriptions", "metric_units")
@@ -50,14 +41,7 @@ def plot_tuning(
     fresh = fresh.assign(generation=front["generation"])
     winner = "Pareto front" if len(aims) > 1 else "Winner"
     ax.scatter(front[x], front[y], color=style.colour(0), s=44, label=winner, zorder=3)
-    ax.scatter(
-        fresh[x],
-        fresh[y],
-        color=style.colour(3),
-        marker="+",
-        s=50,
-        label="On fresh random numbers",
-        zorder=4,
-    )
+    again = "On fresh random numbers"
+    ax.scatter(fresh[x], fresh[y], color=style.colour(3), marker="+", s=50, label=again, zorder=4)
     style.legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return ax

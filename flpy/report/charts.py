@@ -52,7 +52,8 @@ def chart_data(
             "values": listed(table[rows], 9 if is_small else 4, whole=True),
             "errors": listed(scores.errors[rows], 2) if is_small else None,
         }
-    front = _front(table, axes, scores.notes["better"])
+    better = {name: scores.notes["better"].get(name, "") for name in axes}
+    front = set(metrics.pareto(table, better).index) if all(better.values()) else set()
     for om, courses in _courses(runs, front, wanted).items():
         # Runs that share a model have their keys put before its name, which a finished table lacks.
         names = [om, *(om.removeprefix(f"{key} ") for key in runs)]
@@ -80,11 +81,6 @@ def _axes(scores: Scores, answer: Verdict, rows: np.ndarray) -> tuple[str, str]:
     table = values[[gain, *(judged or others)]] if others else values
     cost, usual_gain = default_axes(table, scores.notes["better"], scores.notes["units"])
     return (usual_gain if cost == gain else cost), gain
-
-
-def _front(table: pd.DataFrame, axes: tuple[str, str], better: Mapping[str, str]) -> set[tuple]:
-    directions = {name: better.get(name, "") for name in axes}
-    return set(metrics.pareto(table, directions).index) if all(directions.values()) else set()
 
 
 def _courses(

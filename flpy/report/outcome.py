@@ -1,4 +1,4 @@
-"""What a study or the main job gives back, and the files that it becomes."""
+"""What a study or ``flpy mse`` gives back, and the files that it becomes."""
 
 import os
 import tempfile
@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 import pandas as pd
 
 from flpy.advice.decision import Decision
-from flpy.core.cells import guard
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.storage import Saveable, save
@@ -23,6 +22,7 @@ from flpy.report.scores import Scores, gather, name_operating_models
 from flpy.report.terminal import summary
 from flpy.report.text import as_text, printable
 from flpy.report.verdict import Verdict, gather_checks, judge
+from flpy.results.tables import as_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -131,15 +131,15 @@ class Outcome:
         No file takes the place of an earlier one until all are complete.
         """
         target = prepare_folder(folder)
-        texts = {"report.html": self.to_html(), "metrics.csv": _csv(self._scores.long())}
+        texts = {"report.html": self.to_html(), "metrics.csv": as_csv(self._scores.long())}
         runs: dict[str, Any] = {"results.nc": self.results}
         if self.comparison:
             rows = comparison_table(self.comparison).drop(columns="note")
             rows["within"] = rows["within"].map({True: "true", False: "false"})
-            texts["comparison.csv"] = _csv(rows)
+            texts["comparison.csv"] = as_csv(rows)
         if self.robustness is not None:
             runs["robustness.nc"] = self.robustness
-            texts["robustness.csv"] = _csv(self._shown[1].long())
+            texts["robustness.csv"] = as_csv(self._shown[1].long())
         with ExitStack() as stack:
             for name, text in texts.items():
                 scratch = stack.enter_context(replacing(target / name))
@@ -195,12 +195,3 @@ def prepare_folder(folder: str | os.PathLike[str]) -> Path:
     except OSError as error:
         raise InputError(f"Cannot write in {folder}: {error.strerror}. Choose another.") from None
     return target
-
-
-def _csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    table = table.copy()
-    for name in {"om", "procedure", "metric", "quantity"} & set(table):
-        labels = table[name].unique()
-        table[name] = table[name].map({text: guard(str(text)) for text in labels})
-    return table.to_csv(index=False, lineterminator="\n")

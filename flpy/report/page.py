@@ -61,9 +61,9 @@ def render(
 
 def _facts(runs: Mapping[str, Cases], scores: Scores) -> dict[str, str]:
     oms, procedures = (scores.values.index.unique(level).size for level in (0, 1))
-    facts = {"Procedures": f"{procedures:,}"} | (
-        {"Operating models": f"{oms:,}"} if oms > 1 else {}
-    )
+    facts = {"Procedures": f"{procedures:,}"}
+    if oms > 1:
+        facts["Operating models"] = f"{oms:,}"
     each = {
         "Years": [describe(run.run.years) for run in runs.values()],
         "Iterations": [f"{run.run.iters:,}" for run in runs.values()],

@@ -154,7 +154,14 @@ def gather(runs: Mapping[str, Cases], metrics: Any) -> Scores:
 
 
 def _from_table(given: pd.DataFrame, om: str) -> Scores:
-    table = _wide(given)
+    labels = [name for name in _LABELS if name in given.columns]
+    table = given.set_index(labels) if labels else given
+    if {"metric", "value"} <= set(given.columns):
+        keys = pd.MultiIndex.from_frame(given[[*labels, "metric"]])
+        if keys.has_duplicates:
+            raise InputError(f"The metrics hold {join(keys[keys.duplicated()][0])!r} twice.")
+        wide = given.pivot(index=labels, columns="metric", values="value")
+        table = wide.loc[table.index.unique(), given["metric"].unique()]
     rows = table.index.to_frame(index=False)
     oms = rows.pop("om").map(join) if "om" in rows else [om] * len(rows)
     procedures = [join(row) for row in rows.itertuples(index=False, name=None)] or [""] * len(rows)
@@ -163,14 +170,3 @@ def _from_table(given: pd.DataFrame, om: str) -> Scores:
     families = np.array([_GRID_VALUES.sub("", label) for label in procedures])
     notes = {note: dict(given.attrs.get(note, {})) for note in _NOTES}
     return Scores(values, values * np.nan, families, notes)
-
-
-def _wide(table: pd.DataFrame) -> pd.DataFrame:
-    labels = [name for name in _LABELS if name in table.columns]
-    if not {"metric", "value"} <= set(table.columns):
-        return table.set_index(labels) if labels else table
-    keys = pd.MultiIndex.from_frame(table[[*labels, "metric"]])
-    if keys.has_duplicates:
-        raise InputError(f"The metrics hold {join(keys[keys.duplicated()][0])!r} twice.")
-    wide = table.pivot(index=labels, columns="metric", values="value")
-    return wide.loc[table.set_index(labels).index.unique(), table["metric"].unique()]

@@ -34,7 +34,14 @@ def summary(
         parts += [_table(answer.table.loc[:, groups == om], om) for om in order]
     parts += [paragraph(f"{heading}. {text}") for heading, text in notes.items()]
     parts += ["\n".join(status), paragraph(" ".join([answer.headline[0], *answer.reasons]))]
-    return list(filter(None, [*parts, _checks(checks)]))
+    failed = checks[~checks["passed"]]
+    lines = [f"{len(failed)} of {len(checks)} checks of the data failed"]
+    for name, check in failed.iterrows():
+        found = f"Check: {name} ({check['value']}). {check['remedy']}"
+        lines.append(paragraph(f"{check['meaning']} {found}".strip(), "  - ", "    "))
+    if failed.empty:
+        lines = [f"Every check of the data passed ({len(checks)})."] if len(checks) else []
+    return [*parts, "\n".join(lines)]
 
 
 def _table(cells: pd.DataFrame, caption: str) -> str:
@@ -47,16 +54,3 @@ def _table(cells: pd.DataFrame, caption: str) -> str:
     texts = cells.droplevel(0, axis="columns").rename_axis(names).map(text)
     body = as_text(texts, width=100, right=True)
     return f"{printable(caption)}\n{body}" if caption else body
-
-
-def _checks(checks: pd.DataFrame | None) -> str:
-    if checks is None or checks.empty:
-        return ""
-    failed = checks[~checks["passed"]]
-    if failed.empty:
-        return f"Every check of the data passed ({len(checks)})."
-    lines = [f"{len(failed)} of {len(checks)} checks of the data failed"]
-    for name, check in failed.iterrows():
-        found = f"Check: {name} ({check['value']}). {check['remedy']}"
-        lines.append(paragraph(f"{check['meaning']} {found}".strip(), "  - ", "    "))
-    return "\n".join(lines)

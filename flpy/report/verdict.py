@@ -99,7 +99,12 @@ def judge(
     status = _status(starts) if starts and (judged or advice) else []
     if not judged:
         return Verdict(named, closed, status, ("", None), [], table)
-    reasons = [*map(_criterion, judged), *why, *_caveats(scores, judged, passes, closed)]
+    reasons = []
+    for measure in judged:
+        text = re.sub(r"^ICES risk \d: ", "", measure.description.rstrip("."))
+        text = text[:1].lower() + text[1:] if text[1:2].islower() else text
+        reasons.append(f"Judged on {measure.heading}" + (f": {text}." if text else "."))
+    reasons += [*why, *_caveats(scores, judged, passes, closed)]
     return Verdict(named, closed, status, _headline(judged, passes, closed), reasons, table)
 
 
@@ -219,12 +224,6 @@ def _advice(
     return columns
 
 
-def _criterion(measure: Measure) -> str:
-    text = re.sub(r"^ICES risk \d: ", "", measure.description.rstrip("."))
-    text = text[:1].lower() + text[1:] if text[1:2].islower() else text
-    return f"Judged on {measure.heading}" + (f": {text}." if text else ".")
-
-
 def _headline(judged: list[Measure], passes: pd.DataFrame, closed: list[str]) -> Marked:
     first, where = judged[0], " in every operating model" if passes.shape[1] > 1 else ""
     goal = "within " + listing(f"the limit on {each.heading} ({each.bound})" for each in judged)
@@ -268,13 +267,10 @@ def _caveats(
         is_near = (values - measure.limit).abs() < 2 * scores.errors[measure.name]
         near |= is_near
         clear_failure |= ~is_near & ~measure.meets(values)
-    near, clear_failure = (
-        each.groupby(level=1, sort=False).any() for each in (near, clear_failure)
-    )
-    if (doubtful := near & ~clear_failure).any():
-        found.append(
-            f"More iterations could turn the verdict on {_some(doubtful.index[doubtful])}."
-        )
+    doubtful = near.groupby(level=1, sort=False).any()
+    doubtful &= ~clear_failure.groupby(level=1, sort=False).any()
+    if (names := doubtful.index[doubtful]).size:
+        found.append(f"More iterations could turn the verdict on {_some(names)}.")
     return found
 
 

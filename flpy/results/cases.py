@@ -1,7 +1,5 @@
 """The cases of a run: each operating model with each procedure and each candidate of a grid."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -25,6 +23,11 @@ def shape(dataset: xr.Dataset) -> tuple[int, ...]:
 def grid_names(dataset: xr.Dataset) -> list[str]:
     """The parameters that the grid varied, in its order."""
     return list(dataset.attrs["grid"])
+
+
+def label_names(dataset: xr.Dataset) -> list[str]:
+    """The coordinates that describe a case, other than its om and procedure."""
+    return [str(n) for n in dataset[TEMPLATE].coords if n not in ("om", "procedure")]
 
 
 def has_families(dataset: xr.Dataset) -> bool:
@@ -72,13 +75,10 @@ def names_of(dataset: xr.Dataset, inputs: xr.Dataset, dimension: str) -> np.ndar
     return np.repeat(texts(inputs[f"{dimension}_name"].values), np.prod(shape(dataset), dtype=int))
 
 
-def _text(label: Any) -> str:
-    return f"{label:.12g}" if isinstance(label, float) else str(label)
-
-
 def procedure_labels(dataset: xr.Dataset, inputs: xr.Dataset) -> np.ndarray:
     """Each case's procedure and grid values joined with spaces, such as ``BB 0.8 0.1``."""
     parts = [names_of(dataset, inputs, "procedure")]
     parts += [column(dataset, name) for name in _identifying(dataset)]
     rows = zip(*(part.tolist() for part in parts), strict=True)
-    return texts(" ".join(map(_text, row)).strip() for row in rows)
+    words = ([f"{x:.12g}" if isinstance(x, float) else str(x) for x in row] for row in rows)
+    return texts(" ".join(row).strip() for row in words)

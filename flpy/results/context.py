@@ -35,13 +35,13 @@ def along_om(parts: list[xr.Dataset], names: list[str] | None = None) -> xr.Data
 
 def describe_metrics(metrics: Mapping[str, Metric], units: Mapping[str, str]) -> xr.Dataset:
     """Each metric's description, units and better direction, as text."""
-
-    def own_units(metric: Metric) -> str:
-        return re.sub(r"\{(\w+)\}", lambda found: units.get(found[1], ""), metric.units)
-
+    # "{catch}" stands for the units of that series.
+    filled = (
+        re.sub(r"\{(\w+)\}", lambda x: units.get(x[1], ""), m.units) for m in metrics.values()
+    )
     columns = {
         "description": texts(m.replace(name=name).definition for name, m in metrics.items()),
-        "units": texts(map(own_units, metrics.values())),
+        "units": texts(filled),
         "better": texts(metric.better or "" for metric in metrics.values()),
     }
     return xr.Dataset({n: ("metric", v) for n, v in columns.items()}, {"metric": texts(metrics)})

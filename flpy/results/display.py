@@ -1,18 +1,13 @@
-"""A run in a few lines of text, and in a notebook."""
-
-from html import escape
+"""A run in a few lines of text."""
 
 import numpy as np
 import xarray as xr
 
-from flpy.core.display import printable
 from flpy.results import cases
 from flpy.results.scoring import kept_metrics
 
-_LISTED = 8
 
-
-def _some(labels: list, most: int = _LISTED) -> str:
+def _some(labels: list, most: int = 8) -> str:
     words = [f"{label:g}" if isinstance(label, float) else str(label) for label in labels]
     if len(words) > most:
         return f"{', '.join(words[: most - 2])}, ..., {words[-1]} ({len(words):,})"
@@ -40,21 +35,3 @@ def facts(dataset: xr.Dataset, inputs: xr.Dataset, seed: int | None) -> dict[str
         "failures": f"{failed:,} of {decisions:,} estimates; see .failures" if failed else "none",
         "shortfalls": f"advice not met in {unmet:,} of {fished:,} years" if unmet else "none",
     }
-
-
-def as_text(found: dict[str, str]) -> str:
-    """For a terminal."""
-    width = max(map(len, found))
-    lines = [f"  {name:<{width}}  {value}" for name, value in found.items() if value]
-    return "\n".join(["Results", *map(printable, lines)])
-
-
-def as_html(found: dict[str, str]) -> str:
-    """For a notebook."""
-    left = 'style="text-align: left"'
-    rows = "".join(
-        f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(value)}</td></tr>"
-        for name, value in found.items()
-        if value
-    )
-    return f"<div><p><strong>Results</strong></p><table>{rows}</table></div>"

@@ -41,10 +41,6 @@ def join(pieces: Sequence[Piece], names: Sequence[str | None], along: str) -> Pi
     dataset = xr.concat([piece.dataset for piece in pieces], along, **options)
     dataset = dataset.assign_coords({along: texts(labels)})
     dataset.attrs["grid"] = cases.grid_names(pieces[0].dataset)
-    return Piece(dataset, _joined_context(pieces, along))
-
-
-def _joined_context(pieces: Sequence[Piece], along: str) -> Parts:
     rest = dict(pieces[0].rest)
     parts = {name: [piece.rest[name] for piece in pieces] for name in rest}
     if along == "om":
@@ -54,7 +50,7 @@ def _joined_context(pieces: Sequence[Piece], along: str) -> Parts:
         rest["metrics"] = rest["metrics"].assign(units=("metric", texts(shared)))
     columns = [n for n in rest["failures"] if all(n in part for part in parts["failures"])]
     rest["failures"] = xr.concat([part[columns] for part in parts["failures"]], "failure")
-    return rest | {"inputs": _joined_inputs(pieces, along)}
+    return Piece(dataset, rest | {"inputs": _joined_inputs(pieces, along)})
 
 
 def _joined_inputs(pieces: Sequence[Piece], along: str) -> xr.Dataset:
@@ -108,14 +104,9 @@ def _widened(part: xr.Dataset, along: str, label: str | None) -> xr.Dataset:
     return part.transpose("om", "procedure", ..., missing_dims="ignore")
 
 
-def _labels(dataset: xr.Dataset) -> list[str]:
-    """The coordinates that describe a case, other than its om and procedure."""
-    return [str(n) for n in dataset[cases.TEMPLATE].coords if n not in ("om", "procedure")]
-
-
 def _same_grid(one: Piece, other: Piece) -> bool:
-    names = _labels(one.dataset)
-    if "family" in names or set(names) != set(_labels(other.dataset)):
+    names = cases.label_names(one.dataset)
+    if "family" in names or set(names) != set(cases.label_names(other.dataset)):
         return False
     same = all(one.dataset.variables[n].equals(other.dataset.variables[n]) for n in names)
     return same and cases.dims(one.dataset) == cases.dims(other.dataset)
@@ -127,17 +118,14 @@ def _flattened(piece: Piece) -> Piece:
     outer = ("om",) if "om" in dataset.dims else ()
     merged = cases.dims(dataset)[len(outer) :]
     one_om = dataset.isel(om=0) if outer else dataset
-    labels, parameters = cases.procedure_labels(one_om, inputs), _labels(dataset)
+    labels, parameters = cases.procedure_labels(one_om, inputs), cases.label_names(dataset)
     coords: dict[Any, Any] = {
         n: c.variable for n, c in dataset.coords.items() if n not in (*parameters, "procedure")
     }
     coords |= {"procedure": labels, "family": ("procedure", cases.column(one_om, "procedure"))}
     # A setting that the grid varied goes back to being a variable, as it is in the other runs.
-    coords |= {
-        n: ("procedure", cases.column(one_om, n))
-        for n in parameters
-        if n not in (*SETTINGS, "candidate")
-    }
+    varied = [name for name in parameters if name not in (*SETTINGS, "candidate")]
+    coords |= {name: ("procedure", cases.column(one_om, name)) for name in varied}
     sizes = dict(zip(cases.dims(dataset), cases.shape(dataset), strict=True))
     variables = {n: dataset.variables[n].to_base_variable().set_dims(sizes) for n in SETTINGS}
     for name in dataset.data_vars:
@@ -160,21 +148,17 @@ def _flattened(piece: Piece) -> Piece:
 
 def _with_all_parameters(pieces: list[Piece]) -> list[Piece]:
     """Flattened runs, with a parameter missing where a family does not have it."""
-    found = {n: piece.dataset[n].dtype for piece in pieces for n in _labels(piece.dataset)}
-
-    def completed(dataset: xr.Dataset) -> xr.Dataset:
+    found = {
+        n: piece.dataset[n].dtype for piece in pieces for n in cases.label_names(piece.dataset)
+    }
+    completed = []
+    for dataset, rest in pieces:
         size = dataset.sizes["procedure"]
-        blanks = {
-            name: (
-                "procedure",
-                np.full(size, np.nan) if dtype.kind in "biuf" else texts([""] * size),
-            )
-            for name, dtype in found.items()
-            if name not in dataset.coords
-        }
-        return dataset.assign_coords(blanks)
-
-    return [piece._replace(dataset=completed(piece.dataset)) for piece in pieces]
+        for name in (name for name in found if name not in dataset.coords):
+            blank = np.full(size, np.nan) if found[name].kind in "biuf" else texts([""] * size)
+            dataset = dataset.assign_coords({name: ("procedure", blank)})
+        completed.append(Piece(dataset, rest))
+    return completed
 
 
 def _check_alike(first: Piece, other: Piece, along: str, number: int) -> None:
@@ -191,14 +175,10 @@ def _check_alike(first: Piece, other: Piece, along: str, number: int) -> None:
         )
         raise refuse("contents", *(", ".join(names) for names in contents))
     for name, coord in one.coords.items():
-        if (
-            along not in coord.dims
-            and name in two.coords
-            and not coord.variable.equals(two[name].variable)
-        ):
-            raise refuse(
-                f"{name} labels", *(describe(np.ravel(d[name].values)) for d in (two, one))
-            )
+        is_shared = along not in coord.dims and name in two.coords
+        if is_shared and not coord.variable.equals(two[name].variable):
+            labels = (describe(np.ravel(d[name].values)) for d in (two, one))
+            raise refuse(f"{name} labels", *labels)
     if one.attrs.get("first_year") != two.attrs.get("first_year"):
         raise InputError(f"Cannot join: runs 1 and {number} were cut to different years.")
     notes = [piece.rest["metrics"]["description"].values for piece in (other, first)]
@@ -213,7 +193,7 @@ def _check_alike(first: Piece, other: Piece, along: str, number: int) -> None:
     if not _with_seeds(first)["om_seed"].equals(_with_seeds(other)["om_seed"]):
         raise InputError(
             f"Cannot join: runs 1 and {number} have different seeds, so their procedures did not "
-            "face the same luck. Give simulate the same seed."
+            "share their random numbers. Give simulate the same seed."
         )
     same = first.rest["inputs"]["om_description"].equals(other.rest["inputs"]["om_description"])
     if not (same and all(first.rest[n].equals(other.rest[n]) for n in ("history", "refpts"))):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from html import escape
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -11,8 +12,10 @@ import xarray as xr
 from xarray.indexes import PandasIndex
 
 from flpy.core.checks import from_text
+from flpy.core.display import printable
 from flpy.core.encoding import dataset_of, tree_of
 from flpy.core.errors import InputError, unknown
+from flpy.core.files import replacing
 from flpy.core.hints import Hinted, maker
 from flpy.core.storage import Saveable, as_tree
 from flpy.results import cases, display, joining, scoring, selection, tables
@@ -108,11 +111,10 @@ class Results(Hinted, Saveable):
         if name.startswith("_"):
             raise AttributeError(name)
         try:
-            series = self[name]
+            return self[name]
         except InputError as error:
             is_unknown = str(error).startswith("Unknown")
             raise (self._no_attribute(name) if is_unknown else AttributeError(error)) from None
-        return series
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *map(str, self._stored.data_vars)})
@@ -220,12 +222,12 @@ class Results(Hinted, Saveable):
         return self._table("error", metrics, options)
 
     def _table(self, variable: str, metrics: Any, options: Mapping[str, Any]) -> pd.DataFrame:
-        scored = self.scores(metrics, **_checked(options, "weights"))
+        scored = self.scores(metrics, **options)
         return tables.wide(scored, variable, self._stored, self._rest["inputs"])
 
     def by_iteration(self, metrics: Any = None, **window: Any) -> xr.DataArray:
         """Each metric of each iteration taken alone, as for a box plot. It needs the series."""
-        named = scoring.with_window(by_name(metrics), _checked(window))
+        named = scoring.with_window(by_name(metrics), window)
         return scoring.by_iteration(self._stored, self._rest, named, quiet=metrics is None)
 
     def metrics_table(self, metrics: Any = None, **window: Any) -> pd.DataFrame:
@@ -233,14 +235,16 @@ class Results(Hinted, Saveable):
 
         Grid values follow the procedure's name, joined with spaces.
         """
-        scored = self.scores(metrics, **_checked(window))
+        scored = self.scores(metrics, weights=None, **window)
         return tables.long(scored, self._stored, self._rest["inputs"])
 
     def write_metrics(
         self, path: str | os.PathLike[str], metrics: Any = None, **window: Any
     ) -> None:
         """Write ``metrics_table`` as CSV. Text that looks like a formula gets an apostrophe."""
-        tables.write_long(self.metrics_table(metrics, **window), path)
+        text = tables.as_csv(self.metrics_table(metrics, **window))
+        with replacing(path) as scratch:
+            scratch.write_bytes(text.encode("utf-8"))
 
     def trail(self) -> pd.DataFrame:
         """From estimate to outcome, with a row for each case, year and iteration.
@@ -282,7 +286,7 @@ class Results(Hinted, Saveable):
         if not listed or not all(isinstance(run, Results) for run in listed):
             raise InputError("Give join a list or a dict of one or more Results.")
         names = [str(name) for name in runs] if isinstance(runs, Mapping) else [None] * len(listed)
-        pieces = [joining.Piece(run._stored, run._rest) for run in listed]
+        pieces = [joining.Piece(run._stored, run._rest) for run in listed]  # noqa: SLF001
         dataset, rest = joining.join(pieces, names, along)
         return cls(dataset.drop_encoding(), rest.copy)
 
@@ -315,10 +319,19 @@ class Results(Hinted, Saveable):
         return display.facts(self._dataset, self._rest["inputs"], self.seed)
 
     def __repr__(self) -> str:
-        return display.as_text(self._facts())
+        facts = self._facts()
+        width = max(map(len, facts))
+        lines = [f"  {name:<{width}}  {value}" for name, value in facts.items() if value]
+        return "\n".join(["Results", *map(printable, lines)])
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._facts())
+        left = 'style="text-align: left"'
+        rows = "".join(
+            f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(value)}</td></tr>"
+            for name, value in self._facts().items()
+            if value
+        )
+        return f"<div><p><strong>Results</strong></p><table>{rows}</table></div>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Only data: the operating models and a user's rules stay behind.
@@ -352,11 +365,3 @@ def _quickly(arrays: Arrays, name: str) -> xr.DataArray | None:
     coords = {d: index.create_variables()[d] for d, index in indexes.items()}
     variable = xr.Variable(dims, _read_only(values), attrs)
     return xr.DataArray(variable, coords, name=name, indexes=indexes, fastpath=True)
-
-
-def _checked(options: Mapping[str, Any], *more: str) -> Mapping[str, Any]:
-    known = ("years", "first", "last", *more)
-    for name in options:
-        if name not in known:
-            raise unknown("option", name, known)
-    return options

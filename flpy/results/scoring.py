@@ -11,7 +11,6 @@ from flpy.results import cases
 from flpy.results import series as catalogue
 from flpy.results.context import Parts, describe_metrics, texts
 from flpy.results.metrics.base import (
-    STANDARD,
     Metric,
     Trajectories,
     as_metric,
@@ -75,29 +74,9 @@ def _trajectories(dataset: xr.Dataset, rest: Parts, rows: np.ndarray, quiet: boo
         return values
 
     interval = int(dataset.variables["interval"].isel(first_case, missing_dims="ignore"))
-    run = Trajectories(
-        range(years[0], years[-1] + 1),
-        projected,
-        past,
-        refpt,
-        len(rows) * iters,
-        interval,
-    )
+    every = range(years[0], years[-1] + 1)
+    run = Trajectories(every, projected, past, refpt, len(rows) * iters, interval)
     return run.window(range(dataset.attrs.get("first_year", years[0]), years[-1] + 1))
-
-
-def _computed(
-    dataset: xr.Dataset, rest: Parts, metrics: Mapping[str, Metric], quiet: bool
-) -> np.ndarray:
-    """(value or error, case, metric)."""
-    found = np.empty((2, dataset.variables[cases.TEMPLATE].size, len(metrics)))
-    for rows in _batches(dataset) if metrics else ():
-        run = _trajectories(dataset, rest, rows, quiet)
-        for column, (name, metric) in enumerate(metrics.items()):
-            values = per_iteration(name, metric, run)
-            by_case = values.reshape(*values.shape[:-1], len(rows), -1)
-            found[:, rows, column] = summarise(metric, by_case)
-    return found
 
 
 def _template(dataset: xr.Dataset) -> xr.DataArray:
@@ -109,7 +88,7 @@ def _template(dataset: xr.Dataset) -> xr.DataArray:
 
 def with_window(entries: Mapping[str, Any], window: Mapping[str, Any]) -> dict[str, Metric]:
     """Metrics by name. Those without a window of their own get this one."""
-    as_window(window.get("years"), window.get("first"), window.get("last"))
+    as_window(**window)
     metrics = {name: as_metric(entry) for name, entry in entries.items()}
     return {n: m.replace(**window) if window_of(m) == ALL_YEARS else m for n, m in metrics.items()}
 
@@ -129,10 +108,20 @@ def scores(dataset: xr.Dataset, rest: Parts, metrics: Any, window: Mapping[str, 
             f"{next(iter(stored))!r} was computed during the simulation, so its window is fixed. "
             "Give the window with the metric, as in fl.metrics.risk3(last=10)."
         )
-    if kept and not cases.series_names(dataset):
-        _refuse_others([entry for name, entry in entries.items() if name not in stored], kept)
-    fresh = with_window({n: e for n, e in entries.items() if n not in stored}, window)
-    found = _computed(dataset, rest, fresh, quiet=metrics is None)
+    others = {name: entry for name, entry in entries.items() if name not in stored}
+    if kept and others and not cases.series_names(dataset):
+        first, fix = next(iter(others.values())), f"Ask for them by name: {kept}."
+        fix = str(unknown("metric", first, kept)) if isinstance(first, str) else fix
+        raise InputError(f"The run kept only the metrics given to simulate, and no series. {fix}")
+    fresh = with_window(others, window)
+    template = _template(dataset)
+    found = np.empty((2, template.size, len(fresh)))  # (value or error, case, metric)
+    for rows in _batches(dataset) if fresh else ():
+        run = _trajectories(dataset, rest, rows, quiet=metrics is None)
+        for column, (name, metric) in enumerate(fresh.items()):
+            values = per_iteration(name, metric, run)
+            by_case = values.reshape(*values.shape[:-1], len(rows), -1)
+            found[:, rows, column] = summarise(metric, by_case)
     notes = describe_metrics(fresh, rest["inputs"].attrs["series_units"])
     if stored:
         columns = list(stored.values())
@@ -140,25 +129,13 @@ def scores(dataset: xr.Dataset, rest: Parts, metrics: Any, window: Mapping[str, 
         found = np.concatenate([found, np.array(old)[..., columns]], axis=-1)
         old_notes = rest["metrics"].isel(metric=columns)
         notes = xr.concat([notes, old_notes.assign_coords(metric=texts(stored))], "metric")
-    template = _template(dataset)
     dims, shape = (*template.dims, "metric"), (*template.shape, -1)
     arrays = {"value": (dims, found[0].reshape(shape)), "error": (dims, found[1].reshape(shape))}
     coords = {**template.coords.variables, **notes.variables}
     result = xr.Dataset(arrays, coords).sel(metric=list(entries))
-    return _without_undefined(result) if metrics is None and not kept else result
-
-
-def _refuse_others(entries: list[Any], kept: list[str]) -> None:
-    if entries:
-        named = isinstance(entries[0], str)
-        fix = unknown("metric", entries[0], kept) if named else f"Ask for them by name: {kept}."
-        raise InputError(f"The run kept only the metrics given to simulate, and no series. {fix}")
-
-
-def _without_undefined(standard: xr.Dataset) -> xr.Dataset:
-    """The standard set, less what no case has the reference points for."""
-    missing = np.isnan(standard["value"].values.reshape(-1, len(STANDARD))).all(axis=0)
-    return standard.isel(metric=~missing)
+    if metrics is None and not kept:  # the standard set, less what lacks its reference points
+        return result.isel(metric=~np.isnan(found[0]).all(axis=0))
+    return result
 
 
 def weighted(scored: xr.Dataset, weights: Any) -> xr.Dataset:

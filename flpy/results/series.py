@@ -31,7 +31,7 @@ BY_FLEET = {
     "fleet_landings": Series("Landings by fleet", "{biomass}", "fleet"),
 }
 ON_REQUEST = {
-    "ssb_unfished": Series("SSB with the same luck and no fishing", "{biomass}"),
+    "ssb_unfished": Series("SSB with the same recruitment deviations and no fishing", "{biomass}"),
     "stock_n": Series("Numbers at age", "{numbers}", "age"),
     "harvest": Series("Fishing mortality at age", "f", "age"),
     "catch_n": Series("Numbers caught", "{numbers}", "age"),

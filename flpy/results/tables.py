@@ -1,6 +1,5 @@
 """Results as pandas tables and as metrics.csv."""
 
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +8,6 @@ import xarray as xr
 
 from flpy.core.cells import guard
 from flpy.core.errors import InputError, unknown
-from flpy.core.files import replacing
 from flpy.results import cases
 
 SETTINGS = ("interval", "data_lag", "advice_lag", "decisions", "rule_output_kind", "advice_kind")
@@ -44,22 +42,17 @@ def long(scored: xr.Dataset, dataset: xr.Dataset, inputs: xr.Dataset) -> pd.Data
     )
 
 
-def write_long(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write the long table, in one step."""
-    safe = {
-        name: table[name].map({text: guard(text) for text in table[name].unique()})
-        for name in ("om", "procedure", "metric")
-    }
-    with replacing(path) as scratch:
-        table.assign(**safe).to_csv(scratch, index=False, encoding="utf-8")
+def as_csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table = table.copy()
+    for name in {"om", "procedure", "metric", "quantity"} & set(table):
+        table[name] = table[name].map({text: guard(str(text)) for text in table[name].unique()})
+    return table.to_csv(index=False, lineterminator="\n")
 
 
 def settings(dataset: xr.Dataset, inputs: xr.Dataset) -> pd.DataFrame:
     """Each case's parameters, timing and counts."""
-    labels = [
-        str(name) for name in dataset[cases.TEMPLATE].coords if name not in ("om", "procedure")
-    ]
-    names = dict.fromkeys([*labels, *SETTINGS, "failure_count", "shortfall_count"])
+    names = [*cases.label_names(dataset), *SETTINGS, "failure_count", "shortfall_count"]
     columns = {name: cases.column(dataset, name) for name in names}
     return pd.DataFrame(columns, cases.index(dataset, inputs))
 
@@ -79,21 +72,17 @@ def series(dataset: xr.Dataset, inputs: xr.Dataset, names: Sequence[str] | None)
     inner += ["year", "iter"]
     sizes = {d: dataset.sizes[d] for d in (*cases.dims(dataset), *inner)}
     columns = {name: dataset.variables[name].set_dims(sizes).values.flatten() for name in names}
-    table = pd.DataFrame(
-        columns, _product(cases.index(dataset, inputs), dataset, inner), copy=False
-    )
-    table.attrs["units"] = {name: dataset[name].attrs.get("units", "") for name in names}
-    return table
-
-
-def _product(rows: pd.Index, dataset: xr.Dataset, inner: list[str]) -> pd.MultiIndex:
+    rows = cases.index(dataset, inputs)
     outer = rows if isinstance(rows, pd.MultiIndex) else pd.MultiIndex.from_arrays([rows])
-    cases_, *codes = np.indices((len(rows), *(dataset.sizes[d] for d in inner)), np.int32)
-    return pd.MultiIndex(
+    case, *codes = np.indices((len(rows), *(sizes[d] for d in inner)), np.int32)
+    index = pd.MultiIndex(
         [*outer.levels, *(dataset[d].values for d in inner)],
-        [*(level[cases_.ravel()] for level in outer.codes), *(code.ravel() for code in codes)],
+        [*(level[case.ravel()] for level in outer.codes), *(code.ravel() for code in codes)],
         names=[*outer.names, *inner],
     )
+    table = pd.DataFrame(columns, index, copy=False)
+    table.attrs["units"] = {name: dataset[name].attrs.get("units", "") for name in names}
+    return table
 
 
 def trail(dataset: xr.Dataset, inputs: xr.Dataset) -> pd.DataFrame:

@@ -1,20 +1,27 @@
 """Finding a study by its name, and running it."""
 
 import dataclasses
-import functools
 import importlib
 import inspect
 import os
 import pkgutil
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from flpy.core.errors import check_integer, unknown
-from flpy.mse.running.threads import available_cores
+from flpy.mse.running.threads import available_cores, progress_bar
 from flpy.report.outcome import Outcome
 from flpy.studies._folder import DataFolder
-from flpy.studies._processes import Found, in_processes
+
+Found = TypeVar("Found")
+
+
+def _with_warnings(function: Callable, item: Any, options: "Options") -> tuple[Any, list[Any]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        return function(item, options=options), [warning.message for warning in caught]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -50,9 +57,20 @@ class Options(Mapping[str, Any]):
         processes = min(self.threads or available_cores(), len(items))
         if processes < 2 or self.client is not None:
             return [function(item, options=self) for item in items]
-        alone = dataclasses.replace(self, threads=1, progress=False)
-        work = functools.partial(function, options=alone)
-        return in_processes(work, items, processes, self.progress)
+        # joblib's workers do not import the user's script, which so needs no __main__ guard.
+        from joblib import Parallel, delayed
+
+        alone, values = dataclasses.replace(self, threads=1, progress=False), []
+        pool = Parallel(processes, return_as="generator", batch_size=1, max_nbytes=None)
+        with progress_bar(self.progress, len(items), "parts") as advance, warnings.catch_warnings():
+            # joblib replaces a worker that has grown by 300 MB between items, which loses no work.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+            for value, messages in pool(delayed(_with_warnings)(function, x, alone) for x in items):
+                for message in messages:
+                    warnings.warn(message, stacklevel=2)
+                values.append(value)
+                advance(1)
+        return values
 
     def __iter__(self) -> Iterator[str]:
         return (name for name, value in vars(self).items() if value is not None)
@@ -102,9 +120,5 @@ def run(
     """
     study = find(name)
     common = [field.name for field in dataclasses.fields(Options)]
-    known = [*common, *own_settings(study)]
-    for setting in settings:
-        if setting not in known:
-            raise unknown(f"setting of {name}", setting, known)
     options = Options(**{key: settings.pop(key) for key in common if key in settings})
     return study(None if data is None else DataFolder(data), full, options, **settings)

@@ -111,7 +111,6 @@ def test_the_table_shades_the_better_value(runs):
         ("one", "heatmap", {}, "grid="),
         ("grid", "heatmap", {"x": "triger"}, "Did you mean 'trigger'"),
         ("one", "ribbon", {}, "Did you mean 'ribbons'"),
-        ("one", None, {"path": 3}, "Did you mean 'paths'"),
         ("one", None, {"series": "sb"}, "Did you mean 'ssb'"),
     ],
 )

@@ -101,7 +101,7 @@ def test_runs_in_a_dict_are_told_apart(runs, no_stills):
 
 
 def test_a_misspelt_option_or_a_bad_path_leaves_nothing(runs, tmp_path):
-    with pytest.raises(fl.InputError, match="Did you mean 'metrics'"):
+    with pytest.raises(TypeError, match="'metric'"):
         runs["one"].report(tmp_path / "r.html", metric=["risk3"])
     with pytest.raises(fl.InputError, match="folder does not exist"):
         runs["one"].report(tmp_path / "none" / "r.html")

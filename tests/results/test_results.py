@@ -175,7 +175,7 @@ def test_series_are_attributes_with_units(small_stock):
         run.ssb.values[:] = 0
     with pytest.raises(fl.InputError, match=r"keep=\['ssb_unfished'\]"):
         run.performance("dynamic_depletion")
-    with pytest.raises(fl.InputError, match="Did you mean 'last'"):
+    with pytest.raises(TypeError, match="'lats'"):
         run.performance(lats=3)
 
 
@@ -280,7 +280,7 @@ def test_unlike_runs_do_not_join(small_stock, oms, om):
     for other, message in [
         (simulate(om, SHARE, metrics={"risk": "risk1"}), "two runs have the procedure 'share'"),
         (simulate(om, STEADY, metrics={"risk": "risk3"}), "ICES risk 3"),
-        (simulate(om, STEADY, metrics={"risk": "risk1"}, seed=2), "same luck"),
+        (simulate(om, STEADY, metrics={"risk": "risk1"}, seed=2), "share their random numbers"),
         (simulate(oms["short"], STEADY, metrics={"risk": "risk1"}), "different operating models"),
         (simulate(model(small_stock, iters=3), STEADY, metrics={"risk": "risk1"}), "iter labels"),
         (simulate(om, STEADY), "contents"),
@@ -340,7 +340,7 @@ def test_without_reference_points_the_rest_still_works(om, tmp_path, monkeypatch
     def no_equilibrium(self):
         raise fl.InputError("There is no equilibrium.")
 
-    monkeypatch.setattr(fl.OperatingModel, "_points", property(no_equilibrium))
+    monkeypatch.setattr(type(om.refpts), "_points", property(no_equilibrium))
     simulate(om).to_netcdf(tmp_path / "run.nc")
     run = fl.load(tmp_path / "run.nc")
     assert list(run.performance()) == [

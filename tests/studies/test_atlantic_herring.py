@@ -43,7 +43,7 @@ def test_the_full_design_has_43680_combinations():
 
 
 def test_the_draws_are_those_of_r():
-    assert world._normals_of_r(1, 3) == pytest.approx([-0.6264538, 0.1836433, -0.8356286], abs=1e-7)
+    assert world.r_normal(1, 3) == pytest.approx([-0.6264538, 0.1836433, -0.8356286], abs=1e-7)
 
 
 def test_rules_are_labelled_and_scored_as_in_an_independent_calculation(outcome):
@@ -72,8 +72,8 @@ def test_the_report_has_the_figures_and_the_rules_that_meet_the_objectives(outco
 
 
 def test_natural_deaths_and_the_catch_are_all_the_deaths():
-    om = world.operating_model("HighFastCorrect", world.FRESH_LUCK, 3)
-    procedure = management.procedures(0.0, world.FRESH_LUCK)["BB"]
+    om = world.operating_model("HighFastCorrect", world.FRESH_ERRORS, 3)
+    procedure = management.procedures(0.0, world.FRESH_ERRORS)["BB"]
     dying = {"dead": fl.metrics.total(performance.natural_deaths)}
     kept = ["stock_n", "stock_wt", "harvest", "m", "catch"]
     run = fl.simulate(om, procedure, metrics=dying, keep=kept, seed=1)

@@ -96,7 +96,7 @@ def test_help_lists_a_studys_own_flags(toy, capsys):
 def test_a_misspelt_study_or_setting_is_an_error(toy):
     with pytest.raises(fl.InputError, match="Did you mean 'toy-study'"):
         studies.run("toy-stdy")
-    with pytest.raises(fl.InputError, match="Did you mean 'replicates'"):
+    with pytest.raises(TypeError, match="'replicate'"):
         studies.run(toy, replicate=3)
 
 

@@ -1,6 +1,7 @@
 """``flpy mse``: from a stock to a comparison of management procedures."""
 
 import argparse
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from flpy.cli.mse import model, presenting, stock
 from flpy.cli.mse.flags import Assumptions, add_flags, check_flags, in_flags
 from flpy.cli.mse.procedures import next_tacs, standard_metrics, standard_procedures, term
 from flpy.cli.running import checks_told_once, deliver, running_options
-from flpy.core.errors import InputError
+from flpy.core.errors import InputError, InputWarning
 from flpy.core.labels import describe
 from flpy.datasets.simulated import CODES
 from flpy.management.procedure import Procedure
@@ -45,7 +46,7 @@ def register(commands: Any) -> None:
 
 
 def mse(flags: argparse.Namespace) -> None:
-    """Run the main job, and write its files."""
+    """Compare the rules, and write the files."""
     check_flags(flags)
     with checks_told_once() as told:
         try:
@@ -60,7 +61,10 @@ def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
     given, assumed = stock.read(flags), Assumptions()
     prepare_folder(flags.out)
     assessed, fit = stock.prepare(given, flags, assumed)
-    models = model.build(assessed, flags, assumed)
+    with warnings.catch_warnings():
+        # Curves and points are tried and dropped here. The checks on those that stay are returned.
+        warnings.filterwarnings("ignore", "Failed check", InputWarning)
+        models = model.build(assessed, flags, assumed)
     base = next(iter(models.oms.values()))
     described = standard_procedures(models.points, flags, assumed)
     size = f"{describe(base.years)}, {base.iters} iterations, seed {flags.seed}"
@@ -123,7 +127,7 @@ def _print(assumed: Assumptions) -> None:
     width = max(map(len, assumed)) + 2
     print("Assumptions [and the flags that change them]")
     for topic, text in assumed.items():
-        flags = ", ".join(f"--{flag}" for flag in assumed.flags[topic])
+        flags = ", ".join(assumed.flags[topic])
         line = f"{text} [{flags}]" if flags else text
         print(paragraph(line, f"  {topic:<{width}}", " " * (width + 2)))
     print(flush=True)

@@ -17,6 +17,7 @@ _POSITIVE, _SPREAD = ranged(float, 0, strict=True), ranged(float, 0, 3)
 _CORRELATION = ranged(float, -1, 1, strict=True)
 _RANGE: dict[str, Any] = {"nargs": 2, "type": int, "metavar": ("FIRST", "LAST")}
 _SWITCH: dict[str, Any] = {"action": "store_true"}
+_ON: dict[str, Any] = {"action": argparse.BooleanOptionalAction, "default": True}
 _MODELS = ("bevholt", "ricker", "segreg", "geomean", "shepherd")
 
 
@@ -31,10 +32,7 @@ _FLAGS: dict[str, dict[str, tuple[dict[str, Any], str]]] = {
         "collapse": (_SWITCH, "merge sexes, areas, seasons and fleets"),
         "fbar-ages": (_RANGE, "the ages in the mean F (default: as in the file)"),
         "plusgroup": ({"action": argparse.BooleanOptionalAction}, "whether the oldest age is one"),
-        "fill-gaps": (
-            {"action": argparse.BooleanOptionalAction, "default": True},
-            "take missing weights, maturity and M from the nearest year",
-        ),
+        "fill-gaps": (_ON, "take missing weights, maturity and M from the nearest year"),
         "indices": ({"metavar": "FILE"}, "surveys, to assess a stock that has no numbers or F"),
         "assess": (_SWITCH, "assess with --indices even if the stock has numbers and F"),
         "allow-unconverged": (_SWITCH, "go on with an assessment that does not converge"),
@@ -64,10 +62,7 @@ _FLAGS: dict[str, dict[str, tuple[dict[str, Any], str]]] = {
             _value(_POSITIVE, "SSB"),
             "below which F is cut (default: the file's, or 1.4 Blim or BMSY / 2)",
         ),
-        "file-points": (
-            {"action": argparse.BooleanOptionalAction, "default": True},
-            "use the reference points in the stock's file, if it has any",
-        ),
+        "file-points": (_ON, "use the reference points in the stock's file, if it has any"),
         "tac-change": (_value(ranged(float, 0, 1), "SHARE", 0.2), "the limit on a change of TAC"),
         "agreed": (_value(ranged(float, 0), "CATCH"), "a TAC already set for the first year"),
     },
@@ -132,7 +127,7 @@ def in_flags(text: str) -> str:
 
 
 class Assumptions(dict[str, str]):
-    """What was assumed, by topic. ``flags`` has the names of the flags that change each.
+    """What was assumed, by topic. ``flags`` has the flags that change each.
 
     ``checks`` are those on what the command itself did to the data.
     """
@@ -143,7 +138,7 @@ class Assumptions(dict[str, str]):
 
     def add(self, topic: str, text: str, *flags: str) -> None:
         """Record one assumption."""
-        self[topic], self.flags[topic] = text, flags
+        self[topic], self.flags[topic] = text, tuple(f"--{flag}" for flag in flags)
 
 
 def typical(value: Any) -> float:

@@ -36,7 +36,9 @@ def fill_gaps(stock: Stock) -> tuple[Stock, list[str]]:
         if years := _labels(filled.notnull() & given.isnull(), "year"):
             notes.append(f"{name} in {years} is from the nearest year")
         if name.endswith("_wt"):
-            weightless = given.isnull().all("year") & _is_negligible(stock)
+            catch = stock.catch_n.fillna(stock.landings_n).sum("year")
+            negligible = (stock.mat.max("year") == 0) & (catch < _SMALL_SHARE * catch.sum("age"))
+            weightless = given.isnull().all("year") & negligible
             filled = filled.where(~weightless, 0.0)
             if ages := _labels(weightless, "age"):
                 notes.append(f"{name} at age {ages} is 0 (immature and hardly caught)")
@@ -76,9 +78,3 @@ def _nearest_year(slot: xr.DataArray) -> xr.DataArray:
     after = np.minimum.accumulate(np.where(np.isnan(values), far, rows)[::-1])[::-1]
     nearest = np.where(rows - before <= after - rows, before, after).clip(0, len(values) - 1)
     return slot.transpose("year", ...).copy(data=np.take_along_axis(values, nearest, axis=0))
-
-
-def _is_negligible(stock: Stock) -> xr.DataArray:
-    """By age: whether no fish is mature, and next to none is caught."""
-    caught = stock.catch_n.fillna(stock.landings_n).sum("year")
-    return (stock.mat.max("year") == 0) & (caught < _SMALL_SHARE * caught.sum("age"))

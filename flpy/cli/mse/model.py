@@ -1,7 +1,6 @@
-"""The operating models of the main job, and the reference points that its rules use."""
+"""The operating models of ``flpy mse``, and the reference points that its rules use."""
 
 import argparse
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from flpy.cli.mse import recruitment
 from flpy.cli.mse.flags import DEFAULT_ITERS, Assumptions, shown, typical
 from flpy.cli.mse.stock import file_points
 from flpy.core.checks import Check, table
-from flpy.core.errors import InputError, InputWarning, warn
+from flpy.core.errors import InputError, warn
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.engine.fishery import MAX_FBAR
@@ -53,13 +52,6 @@ class Models(NamedTuple):
 
 def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Models:
     """The operating models, and the points for the rules."""
-    with warnings.catch_warnings():
-        # Curves and points are tried and dropped here. The checks on those that stay are returned.
-        warnings.filterwarnings("ignore", "Failed check", InputWarning)
-        return _build(stock, flags, assumed)
-
-
-def _build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Models:
     last = last_past_year(stock)
     past = stock.sel(year=slice(None, last))
     ssb = past.ssb()
@@ -89,7 +81,7 @@ def _build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Mod
     in_file = _usable(file_points(flags), ssb)
     given = flags.fmsy or in_file.get("fmsy")
     fmsy = _fmsy(brps["Base"], given, flags, assumed)
-    at_msy = {name: _equilibrium_at(brp, _true_fmsy(brp, given)) for name, brp in brps.items()}
+    at_msy = {name: _at_msy(brp, given) for name, brp in brps.items()}
     settled = [typical(at_msy["Base"][name]) for name in ("bmsy", "catch", "biomass")]
     assumed.add(
         "At FMSY",
@@ -98,7 +90,15 @@ def _build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Mod
         f"{shown(ssb.max('year'), ssb.units)}",
     )
     blim, blim_checks = _blim(ssb, sr, settled[0], in_file, flags, assumed)
-    trigger = _trigger(blim, settled[0], ssb.units, in_file, flags, assumed)
+    trigger, source = in_file.get("trigger") or in_file.get("bpa", 0), _IN_FILE
+    if flags.trigger:
+        trigger, source = flags.trigger, "as given"
+    elif trigger < blim:
+        trigger = max(_MARGIN * blim, settled[0] / 2)
+        source = f"the higher of {_MARGIN} Blim and half of BMSY"
+    if trigger < blim:
+        raise InputError(f"--trigger is below Blim, {shown(blim, ssb.units)}. Give --blim too.")
+    assumed.add("Trigger", f"{shown(trigger, ssb.units)}, {source}", "trigger")
     oms = {
         name: OperatingModel(
             own,
@@ -158,12 +158,6 @@ def _sustains(brp: BRP, fbar: float) -> bool:
     return bool((brp.curves(fbar)["ssb"] > 0).all())
 
 
-def _true_fmsy(brp: BRP, given: float | None) -> xr.DataArray:
-    """What status is judged by: the FMSY that was given, if this stock can bear it, or its own."""
-    own = _own_fmsy(brp)[0].fillna(0)
-    return xr.full_like(own, given) if given and _sustains(brp, given) else own
-
-
 def _fmsy(brp: BRP, given: float | None, flags: argparse.Namespace, assumed: Assumptions) -> float:
     """The target F of the rules."""
     if not np.all(brp.refpts.sel(refpt="virgin", quantity="ssb") > 0):
@@ -212,8 +206,10 @@ def _target_checks(brp: BRP, given: float | None) -> list[Check]:
     ]
 
 
-def _equilibrium_at(brp: BRP, fbar: xr.DataArray) -> dict[str, xr.DataArray]:
-    """SSB, landings, catch and total biomass at each iteration's own F."""
+def _at_msy(brp: BRP, given: float | None) -> dict[str, xr.DataArray]:
+    """The equilibrium at the FMSY that was given, if this stock can bear it, or else at its own."""
+    own = _own_fmsy(brp)[0].fillna(0)
+    fbar = xr.full_like(own, given) if given and _sustains(brp, given) else own
     curves = brp.curves(np.unique(fbar)).sel(fbar=fbar).drop_vars("fbar")
     return {
         "fmsy": fbar,
@@ -259,25 +255,3 @@ def _blim(
         source += ". It is above BMSY, so fishing at FMSY will look risky"
     assumed.add("Blim", f"{shown(blim, ssb.units)}, {source}", "blim", "no-file-points")
     return blim, [] if chosen else [blim_check(blim, found)]
-
-
-def _trigger(
-    blim: float,
-    bmsy: float,
-    units: str,
-    in_file: dict[str, float],
-    flags: argparse.Namespace,
-    assumed: Assumptions,
-) -> float:
-    stated = in_file.get("trigger") or in_file.get("bpa", 0)
-    if flags.trigger:
-        trigger, source = flags.trigger, "as given"
-    elif stated >= blim:
-        trigger, source = stated, _IN_FILE
-    else:
-        trigger = max(_MARGIN * blim, bmsy / 2)
-        source = f"the higher of {_MARGIN} Blim and half of BMSY"
-    if trigger < blim:
-        raise InputError(f"--trigger is below Blim, {shown(blim, units)}. Give --blim too.")
-    assumed.add("Trigger", f"{shown(trigger, units)}, {source}", "trigger")
-    return trigger

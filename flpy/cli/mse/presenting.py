@@ -1,4 +1,4 @@
-"""The words and figures that the main job adds to its report."""
+"""The words and figures that ``flpy mse`` adds to its report."""
 
 import argparse
 import re
@@ -60,9 +60,5 @@ def metric_words(years: np.ndarray, span: int) -> dict[str, str]:
 
 def flags_table(assumed: Assumptions) -> pd.DataFrame:
     """The flags that change each assumption."""
-    flags = {
-        topic: listing(f"--{name}" for name in names)
-        for topic, names in assumed.flags.items()
-        if names
-    }
+    flags = {topic: listing(names) for topic, names in assumed.flags.items() if names}
     return pd.Series(flags, name="Flags of flpy mse").rename_axis("Assumption").to_frame()

@@ -1,4 +1,4 @@
-"""The procedures that the main job compares, and the metrics that it compares them by."""
+"""The procedures that ``flpy mse`` compares, and the metrics that it compares them by."""
 
 import argparse
 from collections.abc import Mapping

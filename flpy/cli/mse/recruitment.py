@@ -1,4 +1,4 @@
-"""The main job's stock-recruit curve and deviates, and the recent level of recruitment."""
+"""The stock-recruit curve and deviates of ``flpy mse``, and the recent level of recruitment."""
 
 import argparse
 from typing import Any

@@ -67,9 +67,21 @@ def prepare(
     elif flags.indices is not None:
         warn("the stock has its own numbers and F, so --indices is not used without --assess")
         assumed.add("Assessment", "the stock's own; the surveys are not used", "assess")
-    stock = _some_iterations(in_fishing_mortality(stock), flags.iters)
+    stock = in_fishing_mortality(stock)
+    if "iter" in stock.dataset.dims and flags.iters is not None:
+        if flags.iters > stock.iters > 1:
+            raise InputError(
+                f"--iters is {flags.iters}, but the stock has {stock.iters} iterations, and each "
+                f"is used once. Give {stock.iters} or fewer."
+            )
+        stock = stock.sel(iter=stock.dataset["iter"].values[: flags.iters])
     last = last_past_year(stock)
-    _check_recent(stock, last + 1 - max(flags.data_lag + flags.advice_lag, 1), last)
+    # The first decisions rest on the last years, and a gap there would make them all fail.
+    since = last + 1 - max(flags.data_lag + flags.advice_lag, 1)
+    remedy = f"The first TAC is set from the years since {since}: fill it in, or shorten the lags."
+    for slot in ("stock_n", "harvest"):
+        recent = getattr(stock, slot).sel(year=slice(since, last))
+        refuse_where(slot, recent, recent.isnull().values, remedy)
     assumed.add(
         "Past",
         f"{stock.years[0]}-{last}; ages {describe(stock.ages)}"
@@ -123,23 +135,3 @@ def _assess(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> as
         "indices",
     )
     return fit
-
-
-def _check_recent(stock: Stock, first: int, last: int) -> None:
-    """The first decisions rest on these years, and a gap there would make them all fail."""
-    remedy = f"The first TAC is set from the years since {first}: fill it in, or shorten the lags."
-    for name in ("stock_n", "harvest"):
-        recent = getattr(stock, name).sel(year=slice(first, last))
-        refuse_where(name, recent, recent.isnull().values, remedy)
-
-
-def _some_iterations(stock: Stock, wanted: int | None) -> Stock:
-    if "iter" not in stock.dataset.dims or wanted is None:
-        return stock
-    iters = stock.dataset["iter"].values
-    if wanted > iters.size > 1:
-        raise InputError(
-            f"--iters is {wanted}, but the stock has {iters.size} iterations, and each is used "
-            f"once. Give {iters.size} or fewer."
-        )
-    return stock.sel(iter=iters[:wanted])

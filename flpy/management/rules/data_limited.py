@@ -9,13 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import (
-    InputError,
-    check_count,
-    check_integer,
-    check_range,
-    unknown,
-)
+from flpy.core.errors import InputError, check_count, check_integer, check_range, unknown
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.steps import weighted_sum
 from flpy.kernels.compile import Array
@@ -251,8 +245,7 @@ class _Trend(_IndexRule):
 
     def _trend(self, view: View) -> Array:
         recent = self._mean_index(view, "recent", self.recent_years)
-        earlier = self._mean_index(view, "earlier", self.earlier_years, self.recent_years)
-        return _share(recent, earlier)
+        return _share(recent, earlier_index(self, view))
 
     def _base(self, view: View) -> Array:
         if self.base == "advice":
@@ -417,3 +410,8 @@ def ices_chr(**changes: Any) -> RelativeHarvestRate:
     """
     settings: dict[str, Any] = {**_ICES_CAP, "multiplier": 0.5, **changes}
     return RelativeHarvestRate(**settings)
+
+
+def earlier_index(rule: _Trend, view: View) -> Array:
+    """The mean index over the earlier years of a rule's trend."""
+    return rule._mean_index(view, "earlier", rule.earlier_years, rule.recent_years)  # noqa: SLF001

@@ -106,17 +106,11 @@ class Checkpoint:
                     f"The checkpoint {self._folder} has lost its {_MANIFEST}, and its blocks are "
                     "not this run's. Choose another folder, or delete this one."
                 )
-            manifest = {
-                "software": _software(),
-                "inputs": inputs,
-                "seed": job.seed,
-                "block_size": block_size,
-                "workers": workers,
-            }
+            manifest: dict[str, Any] = {"software": _software(), "inputs": inputs, "seed": job.seed}
+            manifest |= {"block_size": block_size, "workers": workers}
+            manifest["checksum"] = _checksum(manifest)
             with self._writing(self._folder / _MANIFEST) as scratch:
-                scratch.write_text(
-                    json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1)
-                )
+                scratch.write_text(json.dumps(manifest, indent=1))
         for left_over in self._folder.glob(".flpy-*.part"):
             left_over.unlink()
         return blocks
@@ -139,10 +133,8 @@ class Checkpoint:
             )
 
     def _path(self, block: Block) -> Path:
-        return (
-            self._folder
-            / f"block-{block.om}-{block.procedure}-{block.candidates[0]}-{block.first}.npz"
-        )
+        name = f"block-{block.om}-{block.procedure}-{block.candidates[0]}-{block.first}.npz"
+        return self._folder / name
 
     @contextmanager
     def _writing(self, path: Path) -> Iterator[Path]:
@@ -158,20 +150,18 @@ class Checkpoint:
 
     def save(self, block: Block, output: Output) -> None:
         """Write a block whole or not at all."""
-        facts: dict[str, Any] = {
+        facts = {
             "run": fingerprint((self._digest, tuple(block))),
             "settings": output.settings,
-        }
-        facts |= {
             "failures": output.failures,
             "series": list(output.series),
             "values": list(output.values),
         }
         arrays: dict[str, Any] = {
-            "facts": np.frombuffer(json.dumps(facts, default=int).encode(), np.uint8)
+            "facts": np.frombuffer(json.dumps(facts, default=int).encode(), np.uint8),
+            "shortfalls": output.shortfalls,
+            "summaries": np.empty(0) if output.summaries is None else output.summaries,
         }
-        arrays["shortfalls"] = output.shortfalls
-        arrays["summaries"] = np.empty(0) if output.summaries is None else output.summaries
         for group, named in (("series", output.series), ("values", output.values)):
             arrays |= {f"{group}{place}": values for place, values in enumerate(named.values())}
         with self._writing(self._path(block)) as scratch, scratch.open("wb") as stream:

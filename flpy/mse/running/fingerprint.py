@@ -22,20 +22,8 @@ from flpy.population.recruitment.curve import StockRecruit
 
 _PACKAGE = Path(__file__).parents[2]
 _INSTALLED = (_PACKAGE, *{Path(sysconfig.get_path(n)) for n in ("stdlib", "purelib", "platlib")})
-_ATOMS = (
-    type(None),
-    bool,
-    int,
-    float,
-    complex,
-    str,
-    bytes,
-    range,
-    slice,
-    Path,
-    type(...),
-    np.generic,
-)
+_ATOMS: tuple[type, ...] = (types.NoneType, types.EllipsisType, int, float, complex, np.generic)
+_ATOMS += (str, bytes, range, slice, Path)
 _COSMETIC = ("__repr__", "__str__")
 
 
@@ -157,16 +145,13 @@ def _class_parts(kind: type) -> Iterator[Any]:
 
 def _object_parts(item: Any) -> Iterator[Any]:
     yield type(item)
+    module = type(item).__module__
+    # The attributes of another library's object may not be all of its state.
+    is_foreign = _is_library(module) and not module.startswith("flpy.")
     if isinstance(item, OperatingModel):
         model = model_of(item)
         yield from (item.stock, item.sr, item.fleets, model.iters, model.deviates, model.vary)
-        yield from (
-            model_of(item).years,
-            model.max_fbar,
-            model_of(item).attach,
-            model_of(item).agreed,
-            model_of(item).refpts.stated,
-        )
+        yield from (model.years, model.max_fbar, model.attach, model.agreed, model.refpts.stated)
     elif isinstance(item, StockRecruit):
         yield from (item.function, dict(item.params), item.lag)
     elif isinstance(item, Saveable) and not dataclasses.is_dataclass(item):
@@ -185,18 +170,12 @@ def _object_parts(item: Any) -> Iterator[Any]:
         yield wrapped[0]
     elif isinstance(item, functools.cached_property):
         yield item.func
-    elif isinstance(item, Mapping) and _is_library(type(item).__module__):
+    elif isinstance(item, Mapping) and _is_library(module):
         yield from item.items()
-    elif hasattr(item, "__dict__") and not _is_foreign(item):
+    elif hasattr(item, "__dict__") and not is_foreign:
         yield _state(item)
     else:
         yield _reduced(item)
-
-
-def _is_foreign(item: object) -> bool:
-    """Whether another library made it, so that its attributes may not be all of its state."""
-    module = type(item).__module__
-    return _is_library(module) and not module.startswith("flpy.")
 
 
 def _state(item: object) -> dict[str, Any]:
@@ -214,8 +193,6 @@ def _reduced(item: Any) -> Any:
         reduced = item.__reduce_ex__(4)
     except Exception:
         return re.sub(r"0x[0-9a-fA-F]+", "", repr(item))
-    return (
-        reduced
-        if isinstance(reduced, str)
-        else (reduced[1:3], [list(i or ()) for i in reduced[3:5]])
-    )
+    if isinstance(reduced, str):
+        return reduced
+    return reduced[1:3], [list(items or ()) for items in reduced[3:5]]

@@ -1,11 +1,10 @@
 """The searches: for a target, for the best candidate, and for the Pareto front."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, check_range, warn
+from flpy.core.errors import InputError, warn
 from flpy.kernels.compile import Array
 from flpy.mse.tuning.goal import Goal
 from flpy.mse.tuning.space import Space
@@ -72,29 +71,20 @@ def winners(trials: Trials, goal: Goal) -> np.ndarray:
     return np.array(front, int)
 
 
-@dataclass(frozen=True)
-class Budget:
-    """How large a genetic search is, and when it stops."""
-
-    population: int
-    generations: int
-    patience: int
-    tolerance: float
-
-    def __post_init__(self) -> None:
-        check_integer("population", self.population, 4)
-        check_integer("generations", self.generations, 1)
-        check_integer("patience", self.patience, 2)
-        check_range("tolerance", self.tolerance, 0)
-
-
 def evolve(
-    trials: Trials, space: Space, goal: Goal, start: Array, seed: int, budget: Budget
+    trials: Trials,
+    start: Array,
+    seed: int,
+    population: int,
+    generations: int,
+    patience: int,
+    tolerance: float,
 ) -> str:
     """Run a genetic algorithm, or NSGA-II for several objectives, and say why it stopped."""
-    algorithm = _algorithm(space, len(goal.objectives), start, seed, budget.population)
+    space, goal = trials.simulator.space, trials.simulator.goal
+    algorithm = _algorithm(space, len(goal.objectives), start, seed, population)
     standings = []
-    for _ in range(budget.generations):
+    for _ in range(generations):
         offspring = algorithm.ask()
         if offspring is None or not len(offspring):
             return "no new candidate could be bred"
@@ -105,17 +95,12 @@ def evolve(
         algorithm.tell(infills=offspring)
         leaders = goal.costs(trials.table)[winners(trials, goal)]
         standings.append((goal.violation(trials.table).min(), leaders))
-        if len(standings) >= budget.patience and _has_stood(
-            standings[-budget.patience], standings[-1], budget.tolerance
-        ):
-            return f"the best had stood for {budget.patience} generations"
+        if len(standings) >= patience:
+            (violation_then, then), violation_now = standings[-patience], standings[-1][0]
+            matched = (then[:, None] <= leaders + tolerance).all(axis=-1).any(axis=0)
+            if violation_then == violation_now and matched.all():
+                return f"the best had stood for {patience} generations"
     return "the last generation was reached"
-
-
-def _has_stood(then: tuple[float, Array], now: tuple[float, Array], tolerance: float) -> bool:
-    """Whether the violation is the same, and each leader was then matched within the tolerance."""
-    matched = (then[1][:, None] <= now[1] + tolerance).all(axis=-1).any(axis=0)
-    return then[0] == now[0] and bool(matched.all())
 
 
 def _algorithm(space: Space, objectives: int, start: Array, seed: int, population: int) -> Any:

@@ -52,7 +52,12 @@ class Goal:
         if wanted is not None and not (isinstance(wanted, Mapping | list | tuple) and wanted):
             raise InputError("objectives must be names of metrics, in a list or a dict.")
         self.metrics = self._gather(metrics, [*self.target, *(wanted or ())])
-        self.objectives = {FITNESS: "higher"} if self.fitness else self._directions(wanted or ())
+        self.objectives: dict[str, Any] = {FITNESS: "higher"} if self.fitness else {}
+        for name in wanted or ():
+            better = wanted[name] if isinstance(wanted, Mapping) else self.metrics[name].better
+            if better not in ("higher", "lower"):
+                raise InputError(f'Say which way is better: {{{name!r}: "higher"}} or "lower".')
+            self.objectives[name] = better
 
     def _gather(self, metrics: Any, needed: list[str]) -> dict[str, Metric]:
         is_named = self.fitness in NAMED.values()
@@ -70,14 +75,6 @@ class Goal:
         if FITNESS in found:
             raise InputError(f"A metric cannot be called {FITNESS!r}. Give it another name.")
         return found
-
-    def _directions(self, wanted: Any) -> dict[str, str]:
-        stated = isinstance(wanted, Mapping)
-        found = dict(wanted) if stated else {name: self.metrics[name].better for name in wanted}
-        for name, better in found.items():
-            if better not in ("higher", "lower"):
-                raise InputError(f'Say which way is better: {{{name!r}: "higher"}} or "lower".')
-        return found  # type: ignore[return-value]
 
     def scored(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table of parameters and metrics, with any fitness added."""

@@ -1,7 +1,7 @@
 """What a search found."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,8 @@ from flpy.core.storage import Saveable
 from flpy.kernels.compile import Array
 from flpy.management.parameters import with_values
 from flpy.management.procedure import Procedure
-from flpy.mse.tuning.goal import FITNESS, Goal
-from flpy.mse.tuning.space import Space
+from flpy.mse.tuning.goal import FITNESS
 from flpy.mse.tuning.trials import Trials, paths_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Tuning(Hinted, Saveable):
@@ -26,6 +22,8 @@ class Tuning(Hinted, Saveable):
 
     def __init__(self, dataset: xr.Dataset, procedure: Procedure | None = None) -> None:
         self._dataset, self._procedure = dataset, procedure
+        self._names = list(dataset.attrs["parameters"])
+        self._metrics = dataset["metric"].values.tolist()
 
     @property
     def candidates(self) -> pd.DataFrame:
@@ -34,7 +32,7 @@ class Tuning(Hinted, Saveable):
         columns = {
             name: data[f"parameter_{place}"].values for place, name in enumerate(self._names, 1)
         }
-        columns |= dict(zip(data["metric"].values.tolist(), data["value"].values.T, strict=True))
+        columns |= dict(zip(self._metrics, data["value"].values.T, strict=True))
         columns["generation"] = data["generation"].values
         return pd.DataFrame(columns).rename_axis("candidate")
 
@@ -83,14 +81,6 @@ class Tuning(Hinted, Saveable):
         """The seed of the last run."""
         return int(self._dataset.attrs["fresh_seed"])
 
-    @property
-    def _names(self) -> list[str]:
-        return list(self._dataset.attrs["parameters"])
-
-    @property
-    def _metrics(self) -> list[str]:
-        return self._dataset["metric"].values.tolist()
-
     def _only_winner(self) -> int:
         if len(self._dataset.attrs["objectives"]) > 1:
             raise InputError(
@@ -116,7 +106,7 @@ class Tuning(Hinted, Saveable):
         paths = paths_of(procedure, values)
         return with_values(procedure, {paths[name]: value for name, value in values.items()})
 
-    def plot(self, *, ax: Any = None) -> "Axes":
+    def plot(self, *, ax: Any = None) -> Any:
         """The score against a lone parameter, the course of a search, or the Pareto front."""
         from flpy.plots.tuning import plot_tuning
 
@@ -155,15 +145,11 @@ class Tuning(Hinted, Saveable):
 
 
 def gather(
-    trials: Trials,
-    rows: np.ndarray,
-    fresh: tuple[pd.DataFrame, Array],
-    space: Space,
-    goal: Goal,
-    notes: Mapping[str, Any],
-    procedure: Procedure,
+    trials: Trials, rows: np.ndarray, fresh: tuple[pd.DataFrame, Array], notes: Mapping[str, Any]
 ) -> Tuning:
     """The result of a search whose winners are these rows of its trials."""
+    simulator = trials.simulator
+    space, goal, procedure = simulator.space, simulator.goal, simulator.procedure
     table, names = trials.table, [*goal.metrics, *([FITNESS] if goal.fitness else [])]
 
     def padded(errors: Array) -> Array:
@@ -186,8 +172,8 @@ def gather(
         "target": goal.target,
         "objectives": goal.objectives,
         "parameters": {gene.name: gene.words() for gene in space.genes},
-        "metric_units": trials.simulator.described("units"),
-        "metric_descriptions": trials.simulator.described("description"),
+        "metric_units": simulator.described("units"),
+        "metric_descriptions": simulator.described("description"),
         "generations": trials.generations,
         "repeats": trials.repeats,
         "within_limits": bool(variables["allowed"][1][rows].all()),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, unknown, warn
+from flpy.core.errors import InputError, check_integer, check_range, unknown, warn
 from flpy.management.procedure import Procedure
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.running.threads import progress_bar
@@ -45,9 +45,9 @@ def tune(
 ) -> Tuning:
     """Tune a procedure's parameters. Give one of ``target``, ``fitness`` and ``objectives``.
 
-    A generation is one simulation, in which all candidates meet the same random numbers. None is
-    simulated twice. What wins is then run on fresh random numbers, since it was chosen partly for
-    its luck.
+    A generation is one simulation, in which all candidates meet common random numbers. None is
+    simulated twice. What wins is then run on fresh random numbers, since it was chosen partly by
+    chance.
 
     Parameters
     ----------
@@ -82,15 +82,33 @@ def tune(
     progress, options
         As for ``simulate``, such as ``threads``, ``client`` and ``checkpoint``.
     """
-    _check_options(options, seed)
+    every = [*inspect.signature(tune).parameters, *inspect.signature(simulate).parameters]
+    known = [n for n in every if n not in ("procedures", "options", "grid", "keep", "store")]
+    for name in options.keys() - known:
+        raise unknown("option of tune", name, dict.fromkeys(known))
+    if seed is None and options.get("checkpoint") is not None:
+        raise InputError(
+            "Give seed= with checkpoint=, so that a resumed search takes the same course."
+        )
     seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
     fresh_seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
     space, goal = Space(parameters), Goal(metrics, target, fitness, objectives, at_most, at_least)
     first = space.encode(start)
-    budget = algorithms.Budget(population, generations, patience, tolerance)
-    _check_search(space, goal, len(first), population)
+    check_integer("population", population, 4)
+    check_integer("generations", generations, 1)
+    check_integer("patience", patience, 2)
+    check_range("tolerance", tolerance, 0)
+    if len(first) > population:
+        raise InputError(f"start has {len(first)} candidates, but the population is {population}.")
+    if goal.target and (len(space.genes) > 1 or len(first)):
+        raise InputError(
+            "A target is solved for one parameter, without start. For several, give "
+            "objectives= with at_most= or at_least=."
+        )
     simulator = Simulator(om, procedure, space, goal, weights, {"seed": seed, **options}, "search")
-    pair = _fresh_pair(fresh, om, procedure)
+    pair = fresh if isinstance(fresh, tuple) else (om if fresh is None else fresh, procedure)
+    if len(pair) != 2 or not isinstance(pair[0], OperatingModel | Mapping):
+        raise InputError("fresh must be an operating model, or a pair of that and a procedure.")
     again = Simulator(*pair, space, goal, weights, {"seed": fresh_seed, **options}, "fresh")
     is_small = not goal.target and space.size <= population * min(patience, generations)
     with progress_bar(progress, int(space.size) if is_small else 0, "candidates") as advance:
@@ -101,38 +119,12 @@ def tune(
             trials(space.everything())
             rows, stopped = _winners(trials, goal), "every candidate had been tried"
         else:
-            stopped = algorithms.evolve(trials, space, goal, first, seed, budget)
+            stopped = algorithms.evolve(
+                trials, first, seed, population, generations, patience, tolerance
+            )
             rows = _winners(trials, goal)
     notes = {"seed": str(seed), "fresh_seed": str(fresh_seed), "stopped": stopped}
-    return gather(trials, rows, again(trials.codes[rows]), space, goal, notes, procedure)
-
-
-def _check_options(options: Mapping[str, Any], seed: int | None) -> None:
-    every = [*inspect.signature(tune).parameters, *inspect.signature(simulate).parameters]
-    known = [n for n in every if n not in ("procedures", "options", "grid", "keep", "store")]
-    for name in options.keys() - known:
-        raise unknown("option of tune", name, dict.fromkeys(known))
-    if seed is None and options.get("checkpoint") is not None:
-        raise InputError(
-            "Give seed= with checkpoint=, so that a resumed search takes the same course."
-        )
-
-
-def _check_search(space: Space, goal: Goal, starts: int, population: int) -> None:
-    if starts > population:
-        raise InputError(f"start has {starts} candidates, but the population is {population}.")
-    if goal.target and (len(space.genes) > 1 or starts):
-        raise InputError(
-            "A target is solved for one parameter, without start. For several, give "
-            "objectives= with at_most= or at_least=."
-        )
-
-
-def _fresh_pair(fresh: Any, om: Models, procedure: Procedure) -> tuple[Models, Procedure]:
-    pair = fresh if isinstance(fresh, tuple) else (om if fresh is None else fresh, procedure)
-    if len(pair) != 2 or not isinstance(pair[0], OperatingModel | Mapping):
-        raise InputError("fresh must be an operating model, or a pair of that and a procedure.")
-    return pair
+    return gather(trials, rows, again(trials.codes[rows]), notes)
 
 
 def _winners(trials: Trials, goal: Goal) -> np.ndarray:

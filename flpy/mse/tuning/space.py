@@ -27,9 +27,7 @@ class Gene:
 
     def decode(self, codes: Array) -> list[Any]:
         """The values that codes stand for."""
-        if self.values is None:
-            return codes.tolist()
-        return [self.values[int(code)] for code in codes]
+        return codes.tolist() if self.values is None else [self.values[int(c)] for c in codes]
 
     def encode(self, value: Any) -> float:
         """The code of a value, which must be one that the search may try."""

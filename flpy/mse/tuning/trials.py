@@ -47,7 +47,7 @@ class Simulator:
         options: Mapping[str, Any],
         role: str,
     ) -> None:
-        self._om, self._procedure, self._goal, self._options = om, procedure, goal, options
+        self._om, self.procedure, self.goal, self._options = om, procedure, goal, options
         self.space, self._role, self._calls = space, role, 0
         taken = {*goal.metrics, FITNESS, GENERATION}
         for name in taken.intersection(space.names):
@@ -73,36 +73,30 @@ class Simulator:
         """The ``units`` or the ``description`` of each metric."""
         oms = self._om.values() if isinstance(self._om, Mapping) else [self._om]
         series = {name: known.units for name, known in known_series(oms).items()}
-        return describe_metrics(self._goal.metrics, series)[column].to_series().to_dict()
+        return describe_metrics(self.goal.metrics, series)[column].to_series().to_dict()
 
     def __call__(self, codes: Array) -> tuple[pd.DataFrame, Array]:
         """The candidates with their scores, and the metrics' standard errors."""
-        grid, names = self.space.decode(codes), list(self._goal.metrics)
+        grid, names = self.space.decode(codes), list(self.goal.metrics)
         options, self._calls = dict(self._options), self._calls + 1
         if options.get("checkpoint") is not None:
             options["checkpoint"] = Path(options["checkpoint"]) / f"{self._role}-{self._calls:04d}"
         run = simulate(
             self._om,
-            self._procedure,
+            self.procedure,
             grid=grid.astype(self._as_floats),
-            metrics=self._goal.metrics,
+            metrics=self.goal.metrics,
             progress=False,
             **options,
         ).dataset
-        used = self._shares > 0
-        values, errors = (
-            sum(
-                share * part
-                for share, part in zip(
-                    self._shares[used],
-                    run[name].values.reshape(-1, len(grid), len(names))[used],
-                    strict=True,
-                )
-            )
-            for name in ("metric_value", "metric_error")
-        )
+        values, errors = np.zeros((2, len(grid), len(names)))
+        for total, name in ((values, "metric_value"), (errors, "metric_error")):
+            for share, part in zip(
+                self._shares, run[name].values.reshape(-1, *total.shape), strict=True
+            ):
+                total += share * part if share else 0
         table = pd.concat([grid, pd.DataFrame(values, columns=names)], axis=1)
-        return self._goal.scored(table), np.asarray(errors)
+        return self.goal.scored(table), errors
 
 
 class Trials:

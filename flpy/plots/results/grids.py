@@ -35,7 +35,16 @@ def heatmap(
     cases, settings = Cases(run), run.settings.reset_index(drop=True)
     grid = [name for name in run.dataset.attrs["grid"] if name in settings]
     varied = [name for name in grid if settings[name].nunique() > 1]
-    across, up = _axes(varied, x, y)
+    if not varied:
+        raise InputError("A heat map needs a run with a grid. Give simulate grid={...}.")
+    for name in (x, y):
+        if name is not None and name not in varied:
+            raise unknown("parameter of the grid", name, varied)
+    free = iter(name for name in varied if name not in (x, y))
+    across = x or next(free, None)
+    if across is None or across == y:
+        raise InputError("x and y must be two different parameters of the grid.")
+    up = y or next(free, None)
     scored = run.scores(None if metric is None else [metric]).isel(metric=0)
     values = pd.Series(scored["value"].values.ravel()).replace([np.inf, -np.inf], np.nan)
     others = [name for name in varied if name not in (across, up)]
@@ -68,19 +77,6 @@ def heatmap(
     return style.figure(panels[0])
 
 
-def _axes(varied: list[str], x: str | None, y: str | None) -> tuple[str, str | None]:
-    if not varied:
-        raise InputError("A heat map needs a run with a grid. Give simulate grid={...}.")
-    for name in (x, y):
-        if name is not None and name not in varied:
-            raise unknown("parameter of the grid", name, varied)
-    free = iter(name for name in varied if name not in (x, y))
-    across = x or next(free, None)
-    if across is None or across == y:
-        raise InputError("x and y must be two different parameters of the grid.")
-    return across, y or next(free, None)
-
-
 def _titles(cases: Cases, others: pd.DataFrame) -> pd.Series:
     """What sets each case's panel apart."""
     parts = [list(names) for names in (cases.oms, cases.families) if np.unique(names).size > 1]
@@ -93,15 +89,13 @@ def _cells(panel: Axes, cells: pd.DataFrame, scale: Normalize) -> None:
     panel.grid(False)
     for axis, labels in ((panel.xaxis, cells.columns), (panel.yaxis, cells.index)):
         places = range(0, len(labels), -(-len(labels) // _MOST_TICKS))
-        axis.set_ticks(places, [_tick(labels[place]) for place in places], size="small")
+        texts = [
+            ticks.Amounts()(float(f"{x:.3g}")) if isinstance(x, float) else style.plain(x)
+            for x in labels[places]
+        ]
+        axis.set_ticks(places, texts, size="small")
     if cells.size <= _MOST_NUMBERS and cells.shape[1] <= 6:
         for (row, column), value in np.ndenumerate(cells.to_numpy()):
             if not np.isnan(value):
                 ink = "black" if scale(value) > 0.55 else "white"
                 panel.text(column, row, number(value), c=ink, ha="center", va="center", size=8)
-
-
-def _tick(label: Any) -> str:
-    if isinstance(label, float):
-        return ticks.Amounts()(float(f"{label:.3g}"))
-    return style.plain(label)

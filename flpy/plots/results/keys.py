@@ -15,7 +15,7 @@ _ROWS_AN_INCH = 4.5
 
 
 class Key:
-    """A look for each procedure if they are few; otherwise for each family, if those are."""
+    """Each case's colour, marker and dash: by procedure if they are few, or else by family."""
 
     def __init__(self, cases: Cases, *, across_oms: bool = False) -> None:
         choices = [cases.labels, cases.families]
@@ -25,19 +25,10 @@ class Key:
         few = (names for most in limits for names in choices if 1 < np.unique(names).size <= most)
         groups = next(few, np.full(len(cases), "")).tolist()
         self._names = list(dict.fromkeys(groups))
-        self._places = [self._names.index(group) for group in groups]
-
-    def colour(self, case: int) -> str:
-        """The colour of one case."""
-        return style.colour(self._places[case])
-
-    def marker(self, case: int) -> str:
-        """The shape of its points."""
-        return _look(self._places[case])["marker"]
-
-    def dash(self, case: int) -> str:
-        """The style of its lines."""
-        return _look(self._places[case])["linestyle"]
+        places = [self._names.index(group) for group in groups]
+        self.colours = [style.colour(place) for place in places]
+        self.markers = [_look(place)["marker"] for place in places]
+        self.dashes = [_look(place)["linestyle"] for place in places]
 
     def legend(self, panel: Axes, *, own_figure: bool) -> None:
         """Name the looks: beside a figure of our own, which widens, or inside a user's axes."""

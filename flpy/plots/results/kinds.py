@@ -1,6 +1,5 @@
 """The figures of a run, by name."""
 
-from collections.abc import Callable
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -11,9 +10,7 @@ from flpy.plots.results.grids import heatmap
 from flpy.plots.results.metrics import MOST_ROWS, boxes, table, tradeoff
 from flpy.plots.results.series import kobe, ribbons
 
-KINDS: dict[str, Callable[..., Figure]] = {
-    draw.__name__: draw for draw in (ribbons, tradeoff, kobe, boxes, table, heatmap)
-}
+KINDS: dict[str, Any] = {f.__name__: f for f in (ribbons, tradeoff, kobe, boxes, table, heatmap)}
 
 
 def plot(run: Run, kind: str | None = None, *args: Any, **options: Any) -> Figure:

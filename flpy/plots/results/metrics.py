@@ -54,8 +54,8 @@ def tradeoff(
             (points.drop(front.index), {"s": area, "alpha": alpha, "linewidths": 0}),
             (front, {"s": 1.6 * area, "edgecolors": "0.15", "linewidths": 0.6}),
         ):
-            for marker, alike in part.groupby(key.marker):
-                colours = [key.colour(case) for case in alike.index]
+            for marker, alike in part.groupby(key.markers.__getitem__):
+                colours = [key.colours[case] for case in alike.index]
                 panel.scatter(alike["x"], alike["y"], c=colours, marker=marker, **look)
         for place, (name, axis) in enumerate({"x": panel.xaxis, "y": panel.yaxis}.items()):
             style.amounts(axis, *metric_label(scored.isel(metric=place)))
@@ -86,19 +86,15 @@ def _pair(run: Run, x: Any, y: Any, metrics: Any) -> xr.Dataset:
     return xr.concat([one(x), one(y)], "metric")
 
 
-def _few(run: Run, what: str) -> Cases:
+def _rows(run: Run, what: str) -> tuple[Cases, list[str]]:
+    """The cases and their names, if they are few enough for a row each."""
     cases = Cases(run)
     if len(cases) > MOST_ROWS:
         raise InputError(
             f"{what} cannot show {len(cases):,} rows; the limit is {MOST_ROWS}. Choose some with "
             'run.sel(...), or draw run.plot("tradeoff") or run.plot("heatmap").'
         )
-    return cases
-
-
-def _row_names(cases: Cases) -> list[str]:
-    names = (cases.name(case) for case in range(len(cases)))
-    return [style.wrapped(name, _NAME_WIDTH) for name in names]
+    return cases, [style.wrapped(cases.name(case), _NAME_WIDTH) for case in range(len(cases))]
 
 
 def _inches(texts: list[str]) -> tuple[float, float]:
@@ -120,7 +116,7 @@ def boxes(run: Run, metrics: Any = None, *, ax: Any = None) -> Figure:
     There is a panel for each metric; by default mean catch, its variation, and the mean and lowest
     SSB. The run must have kept its series.
     """
-    cases = _few(run, "A box plot")
+    cases, names = _rows(run, "A box plot")
     if not cases.yearly():
         raise InputError(
             "Box plots need each iteration, but the run kept only metrics. Leave metrics= out of "
@@ -128,12 +124,10 @@ def boxes(run: Run, metrics: Any = None, *, ax: Any = None) -> Figure:
         )
     usual = ["mean_catch", "aav_cox", "mean_ssb", "lowest_ssb"]
     each, key = run.by_iteration(usual if metrics is None else metrics), Key(cases)
-    names = _row_names(cases)
     margin, height = _inches(names)
-    panels = style.panels(
-        ax, each.sizes["metric"], 4, (2.6, 0.9 + height * len(cases)), (margin, 0)
-    )
-    rows, colours = np.arange(len(cases)), [key.colour(case) for case in range(len(cases))]
+    size = (2.6, 0.9 + height * len(cases))
+    panels = style.panels(ax, each.sizes["metric"], 4, size, (margin, 0))
+    rows, colours = np.arange(len(cases)), key.colours
     for place, panel in enumerate(panels):
         metric = each.isel(metric=place)
         low, lower, median, upper, high = quantiles(metric.values.reshape(len(cases), -1))
@@ -148,7 +142,7 @@ def boxes(run: Run, metrics: Any = None, *, ax: Any = None) -> Figure:
 
 def table(run: Run, metrics: Any = None, *, ax: Axes | None = None) -> Figure:
     """The performance table. Within a column and an operating model, darker is better."""
-    cases, scored = _few(run, "A table"), run.scores(metrics)
+    (cases, names), scored = _rows(run, "A table"), run.scores(metrics)
     values = scored["value"].values.reshape(len(cases), -1)
     signs = np.array(
         [{"higher": 1, "lower": -1}.get(way, np.nan) for way in scored["better"].values]
@@ -160,7 +154,6 @@ def table(run: Run, metrics: Any = None, *, ax: Axes | None = None) -> Figure:
         style.wrapped(words.heading(name) + (f"\n({words.units(units)})" if units else ""), 14)
         for name, units in zip(scored["metric"].values, scored["units"].values, strict=True)
     ]
-    names = _row_names(cases)
     (margin, height), (width, head) = _inches(names), _inches(headings)
     size = (margin + max(width - 0.15, 0.9) * len(headings), 0.3 + head + height * len(cases))
     panel = style.axes(ax, size)

@@ -44,7 +44,16 @@ def ribbons(
         One for each panel, row by row; or one for each series, to overlay all the cases.
     """
     cases = Cases(run)
-    names = _series(cases, series)
+    kept = cases.yearly()
+    if not kept:
+        raise InputError(
+            'The run kept no series by year. Give simulate keep=["ssb"], or draw its metrics with '
+            'run.plot("tradeoff"), "table" or "heatmap".'
+        )
+    names = [series] if isinstance(series, str) else list(series or cases.main_series())
+    for name in names:
+        if name not in kept:
+            raise unknown("series by year", name, kept)
     check_integer("paths", paths, 0)
     past = slice(None) if history is None else slice(check_integer("history", history, 0))
     if ax is not None and np.size(ax) == len(names):
@@ -87,20 +96,6 @@ def _stacks(ax: Any, groups: int, rows: int, columns: int) -> np.ndarray:
     return stacks[:groups]
 
 
-def _series(cases: Cases, series: str | Sequence[str] | None) -> list[str]:
-    kept = cases.yearly()
-    if not kept:
-        raise InputError(
-            'The run kept no series by year. Give simulate keep=["ssb"], or draw its metrics with '
-            'run.plot("tradeoff"), "table" or "heatmap".'
-        )
-    names = [series] if isinstance(series, str) else list(series or cases.main_series())
-    for name in names:
-        if name not in kept:
-            raise unknown("series by year", name, kept)
-    return names
-
-
 def _past(
     panel: Axes, cases: Cases, name: str, members: np.ndarray, shown: slice
 ) -> dict[str, float]:
@@ -135,7 +130,7 @@ def _name_lines(panel: Axes, lines: dict[str, float]) -> None:
 def _future(
     panel: Axes, cases: Cases, name: str, case: int, key: Key, sharing: int, paths: int
 ) -> None:
-    years, values, colour = cases.run.years, cases.projected(name, case), key.colour(case)
+    years, values, colour = cases.run.years, cases.projected(name, case), key.colours[case]
     levels = quantiles(values)
     if sharing <= _BANDS_OVERLAID:
         style.band(panel, years, levels[0], levels[4], colour)
@@ -145,17 +140,9 @@ def _future(
         for path in values.T[:paths]:  # as artists, so that one wild path does not set the scale
             panel.add_artist(Line2D(years, path, color="0.15", lw=0.5, alpha=0.6, gid="aside"))
     width, alpha = (0.7, 0.6) if sharing > 24 else (1.8 if sharing <= 8 else 1.2, 1.0)
-    look: Any = {"marker": key.marker(case), "clip_on": False} if years.size == 1 else {}
-    panel.plot(
-        years,
-        levels[2],
-        color=colour,
-        ls=key.dash(case),
-        lw=width,
-        alpha=alpha,
-        gid="median",
-        **look,
-    )
+    look: Any = {"marker": key.markers[case], "clip_on": False} if years.size == 1 else {}
+    look |= {"color": colour, "ls": key.dashes[case], "lw": width, "alpha": alpha}
+    panel.plot(years, levels[2], gid="median", **look)
 
 
 def _finish(row: Sequence[Axes], alike: bool, may_bend: bool) -> None:
@@ -192,7 +179,7 @@ def risk_by_year(run: Run, limit: float) -> Figure:
     top = np.nanmax([200 * limit, *np.concatenate(list(risks.values()))])
     for panel, (om, members) in zip(panels, groups.items(), strict=True):
         for case in filter(risks.__contains__, members):
-            panel.plot(run.years, risks[case], color=key.colour(case), ls=key.dash(case))
+            panel.plot(run.years, risks[case], color=key.colours[case], ls=key.dashes[case])
         panel.axhline(100 * limit, color="0.1", linewidth=1, linestyle="--")
         panel.set_ylim(0, 1.05 * top)
         style.steps(panel.xaxis)
@@ -226,7 +213,16 @@ def kobe(run: Run, *, ax: Any = None) -> Figure:
         reach = [_track(panel, cases, case, key, len(members) <= _OWN_PANELS) for case in members]
         right, top = 1.08 * np.fmax.reduce(reach)
         knee = ticks.knee(2, top)
-        _quadrants(panel, right, 1.2 * top if knee else top)
+        top *= 1.2 if knee else 1
+        floor = -0.02 * top
+        for xs, ys, colour in (
+            ((1, right), (floor, 1), "#009E73"),
+            ((0, 1), (floor, 1), "#F0E442"),
+            ((1, right), (1, top), "#E69F00"),
+            ((0, 1), (1, top), "#D52B00"),
+        ):
+            panel.fill_between(xs, *ys, color=colour, alpha=0.14, linewidth=0, zorder=1)
+        panel.set(xlim=(0, right), ylim=(floor, top))
         style.amounts(panel.xaxis, "SSB / BMSY")
         style.amounts(panel.yaxis, "F / FMSY")
         if knee:
@@ -239,26 +235,14 @@ def kobe(run: Run, *, ax: Any = None) -> Figure:
 
 def _track(panel: Axes, cases: Cases, case: int, key: Key, detailed: bool) -> np.ndarray:
     """Draw one case, and return how far each axis must reach for it."""
-    status, colour = cases.status(case), key.colour(case)
+    status, colour = cases.status(case), key.colours[case]
     assert status is not None
     levels = np.stack([quantiles(ratio if detailed else ratio[-1:]) for ratio in status])
     if detailed:
         panel.plot(*status[:, -1, :_CLOUD], ".", color=colour, markersize=3, alpha=0.4, zorder=2)
         panel.plot(*levels[:, 2], color=colour, linewidth=1.6, zorder=3)
     look: Any = {"ms": 9 if detailed else 7, "mec": "white", "zorder": 4, "clip_on": False}
-    panel.plot(*levels[:, 2, -1], key.marker(case), color=colour, **look)
+    panel.plot(*levels[:, 2, -1], key.markers[case], color=colour, **look)
     # A few collapsed iterations, fished at the ceiling, must not flatten the rest.
     track = np.fmax(np.fmax.reduce(levels[:, 2], axis=-1), 2)
     return np.fmax(track, np.minimum(levels[:, 4, -1] * detailed, 2 * track))
-
-
-def _quadrants(panel: Axes, right: float, top: float) -> None:
-    floor = -0.02 * top
-    for xs, ys, colour in (
-        ((1, right), (floor, 1), "#009E73"),
-        ((0, 1), (floor, 1), "#F0E442"),
-        ((1, right), (1, top), "#E69F00"),
-        ((0, 1), (1, top), "#D52B00"),
-    ):
-        panel.fill_between(xs, *ys, color=colour, alpha=0.14, linewidth=0, zorder=1)
-    panel.set(xlim=(0, right), ylim=(floor, top))

@@ -135,15 +135,9 @@ def pareto(
     efficient = np.zeros(len(table), bool)
     for group in np.unique(groups):
         rows = np.flatnonzero((groups == group) & ~np.isnan(costs).any(axis=1))
-        efficient[rows[_undominated(costs[rows])]] = True
+        left = rows[np.lexsort(costs[rows].T)]
+        while left.size:  # in lexical order the first row left cannot be beaten
+            best, rest = costs[left[0]], costs[left]
+            efficient[left[(rest == best).all(axis=1)]] = True
+            left = left[(rest < best).any(axis=1)]
     return table[efficient]
-
-
-def _undominated(costs: Array) -> list[int]:
-    # In lexical order the first row left cannot be beaten.
-    left, front = np.lexsort(costs.T), []
-    while left.size:
-        best, rest = costs[left[0]], costs[left]
-        front += left[(rest == best).all(axis=1)].tolist()
-        left = left[(rest < best).any(axis=1)]
-    return front

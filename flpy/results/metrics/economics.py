@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from statistics import NormalDist
-from typing import NamedTuple, Unpack
+from typing import Unpack
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -15,25 +15,12 @@ from flpy.results.metrics.base import Metric, Options, catalogued
 from flpy.results.metrics.quantities import Source, check_series, values_of, words
 from flpy.results.metrics.trajectories import Trajectories, frozen, remember
 
-
-class _Surface(NamedTuple):
-    """Polynomials in the t ratio that give the normal quantile of its p-value."""
-
-    lowest: float
-    switch: float
-    highest: float
-    lower: tuple[float, ...]
-    upper: tuple[float, ...]
-
-
-# MacKinnon (1994), for one series, with a constant in the regression and without.
+# MacKinnon (1994), for one series, with a constant in the regression and without: polynomials in
+# the t ratio that give the normal quantile of its p-value, below and above a switch. The first
+# numbers are the lowest t, the switch and the highest t.
 _SURFACES = {
-    True: _Surface(
-        -18.83, -1.61, 2.74, (2.1659, 1.4412, 0.038269), (1.7339, 0.93202, -0.12745, -0.010368)
-    ),
-    False: _Surface(
-        -19.04, -1.04, 10.0, (0.6344, 1.2378, 0.032496), (0.4797, 0.93557, -0.06999, 0.033066)
-    ),
+    True: (-18.83, -1.61, 2.74, (2.1659, 1.4412, 0.038269), (1.7339, 0.93202, -0.12745, -0.010368)),
+    False: (-19.04, -1.04, 10, (0.6344, 1.2378, 0.032496), (0.4797, 0.93557, -0.06999, 0.033066)),
 }
 
 
@@ -91,12 +78,11 @@ class _Evidence:
             )
         if size > 1:
             values = frozen(values[: count * size].reshape(count, size, -1).sum(axis=1))
-        ratios, surface = np.empty(run.lanes), _SURFACES[self.constant]
+        ratios = np.empty(run.lanes)
         dickey_fuller(values, self.constant, int(self.lags), ratios)
-        t = np.clip(ratios, surface.lowest, surface.highest)
-        scores = -np.where(
-            t <= surface.switch, polyval(t, surface.lower), polyval(t, surface.upper)
-        )
+        lowest, switch, highest, lower, upper = _SURFACES[self.constant]
+        t = np.clip(ratios, lowest, highest)
+        scores = -np.where(t <= switch, polyval(t, lower), polyval(t, upper))
         untested = np.flatnonzero(np.isnan(ratios))
         scores[untested] = np.where(np.isfinite(values[:, untested]).all(axis=0), 0.0, np.nan)
         return scores

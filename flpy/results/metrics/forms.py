@@ -64,22 +64,18 @@ class OverYears:
             return _REDUCTIONS[self.statistic](values)
         return quantile_over_years(values, self.statistic)
 
-    def _absolute(self, run: Trajectories) -> Array:
-        """Worked out once for all the metrics that differ only in scale or summary."""
-        # The entry holds on to the series, so that no other function can come by its id.
+    def __call__(self, run: Trajectories) -> Array:
+        level = None if self.relative_to is None else level_of(run, self.relative_to)
+        if level is not None and level.ndim == 2:
+            return self._reduce(ratio(values_of(run, self.series), level))
+        if level is not None and (level < 0).any():
+            raise InputError(f"relative_to must not be negative, but {label(self.relative_to)} is.")
+        # It is worked out once for all the metrics that differ only in scale or summary. The entry
+        # holds on to the series, so that no other function can come by its id.
         name = self.series if isinstance(self.series, str) else id(self.series)
         key = (name, run.years, self.statistic)
-        return remember(run, key, lambda: (self._reduce(values_of(run, self.series)), self))[0]
-
-    def __call__(self, run: Trajectories) -> Array:
-        if self.relative_to is None:
-            return self._absolute(run)
-        level = level_of(run, self.relative_to)
-        if level.ndim == 2:
-            return self._reduce(ratio(values_of(run, self.series), level))
-        if (level < 0).any():
-            raise InputError(f"relative_to must not be negative, but {label(self.relative_to)} is.")
-        return ratio(self._absolute(run), level)
+        found, _ = remember(run, key, lambda: (self._reduce(values_of(run, self.series)), self))
+        return found if level is None else ratio(found, level)
 
 
 def _form(

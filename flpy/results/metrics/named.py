@@ -122,7 +122,7 @@ def depletion(**options: Unpack[Options]) -> Metric:
 
 @catalogued
 def dynamic_depletion(**options: Unpack[Options]) -> Metric:
-    """Mean SSB over the SSB of the same year with the same luck and no fishing."""
+    """Mean SSB over the SSB of that year with the same recruitment deviations and no fishing."""
     return _called("dynamic_depletion", forms.mean("ssb", relative_to="ssb_unfished"), options)
 
 

@@ -49,7 +49,7 @@ class Window(NamedTuple):
 ALL_YEARS = Window()
 
 
-def as_window(years: Any, first: int | None, last: int | None) -> Window:
+def as_window(years: Any = None, first: int | None = None, last: int | None = None) -> Window:
     """The window that ``years=``, ``first=`` or ``last=`` states."""
     if sum(option is not None for option in (years, first, last)) > 1:
         raise InputError("Give only one of years, first and last.")
@@ -59,21 +59,17 @@ def as_window(years: Any, first: int | None, last: int | None) -> Window:
         return Window(last=check_count("last", last))
     if years is None:
         return ALL_YEARS
-    start, end = (None if y is None else check_integer("A year", y) for y in _ends(years))
+    if isinstance(years, slice) and years.step is None:
+        years = years.start, years.stop
+    elif not (isinstance(years, tuple) and len(years) == 2):
+        listed = np.ravel(years)
+        if listed.dtype.kind not in "iu" or not listed.size or (np.diff(listed) != 1).any():
+            raise InputError(
+                f"years must be one year, a pair such as (2030, 2040) that includes both ends, or "
+                f"consecutive years, not {years!r}."
+            )
+        years = listed[0], listed[-1]
+    start, end = (None if y is None else check_integer("A year", y) for y in years)
     if start is not None and end is not None and start > end:
         raise InputError(f"years runs backwards, from {start} to {end}.")
     return Window(start, end)
-
-
-def _ends(years: Any) -> tuple[Any, Any]:
-    if isinstance(years, slice) and years.step is None:
-        return years.start, years.stop
-    if isinstance(years, tuple) and len(years) == 2:
-        return years
-    listed = np.ravel(years)
-    if listed.dtype.kind not in "iu" or not listed.size or (np.diff(listed) != 1).any():
-        raise InputError(
-            f"years must be one year, a pair such as (2030, 2040) that includes both ends, or "
-            f"consecutive years, not {years!r}."
-        )
-    return listed[0], listed[-1]

@@ -2,8 +2,6 @@
 
 from typing import Annotated, Literal
 
-import pandas as pd
-
 import flpy as fl
 from flpy.studies import DataFolder, Options, Outcome
 from flpy.studies.atlantic_herring import checks, management, performance, world
@@ -34,18 +32,24 @@ def run(
 ) -> Outcome:
     """Six families of rules for Atlantic herring in eight models; with --full, all 5,460 rules."""
     count = world.SIMULATIONS if replicates is None else replicates
-    every = _sampling(full, one_in)
+    if full and one_in is not None:
+        raise fl.InputError("The full design runs every rule. Leave out either full or one_in.")
+    if one_in not in (None, *range(1, 1361)):
+        raise fl.InputError(f"one_in must be from 1 to 1,360, not {one_in}.")
+    every = int(one_in or (1 if full else _ONE_IN))
     if count not in range(2, _MOST_REPLICATES + 1):
         raise fl.InputError(f"replicates must be from 2 to {_MOST_REPLICATES:,}, not {count}.")
     objectives = objectives or list(performance.OBJECTIVES)
     bounds = performance.read_objectives(objectives)
     expected = None if data is None else checks.read_expected(data)
 
-    luck = world.luck_from(world.original_draws(count)) if original_draws else world.FRESH_LUCK
-    oms = {name: world.operating_model(name, luck, count, withholding) for name in world.NAMES}
+    errors = (
+        world.errors_from(world.original_draws(count)) if original_draws else world.FRESH_ERRORS
+    )
+    oms = {name: world.operating_model(name, errors, count, withholding) for name in world.NAMES}
     metrics = performance.metrics()
     everything = metrics | performance.quartiles()
-    results = management.evaluate(oms, luck, management.shapes(every), everything, options)
+    results = management.evaluate(oms, errors, management.shapes(every), everything, options)
     table = results.performance(list(metrics))
 
     sample = table[table.index.get_level_values("procedure").isin(management.sampled(every))]
@@ -60,42 +64,9 @@ def run(
         comparison += checks.replay(expected, options)
         comparison += checks.against_expected(expected, table, sample, note)
     tables = performance.objective_tables(table, bounds)
-    return Outcome(
-        title="Atlantic herring, its predators and its market (Deroba et al. 2019)",
-        summary=_summary(table, count, objectives, len(list(tables.values())[-1])),
-        results=results,
-        metrics=table,
-        descriptions=management.FAMILIES,
-        comparison=comparison,
-        assumptions=_assumptions(every, original_draws, withholding),
-        tables=tables,
-        figures=paper_figures(table),
-    )
-
-
-def _sampling(full: bool, one_in: int | None) -> int:
-    if one_in is None:
-        return 1 if full else _ONE_IN
-    if full:
-        raise fl.InputError("The full design runs every rule. Leave out either full or one_in.")
-    if one_in not in range(1, 1361):
-        raise fl.InputError(f"one_in must be from 1 to 1,360, not {one_in}.")
-    return int(one_in)
-
-
-def _summary(table: pd.DataFrame, count: int, objectives: list[str], met: int) -> str:
-    return (
-        f"{len(table) // len(world.NAMES):,} rules were each run in eight operating models, with "
-        f"{count:,} simulations of {world.YEARS} years. Tuna, terns, dogfish and the market follow "
-        "the herring, and the metrics cover the last 50 years.\n\n"
-        f"The objectives are {', '.join(objectives)}. They are met in all eight models by {met:,} "
-        "of the rules. The paper sets no objectives: give your own with --objectives."
-    )
-
-
-def _assumptions(every: int, original_draws: bool, withholding: str) -> dict[str, str]:
+    met = len(list(tables.values())[-1])
     part = f"One in {every} of the biomass-based rules, and all the others. --full runs them all."
-    return {
+    assumptions = {
         "Rules": "All of the paper's." if every == 1 else part,
         "Operating models": "Low or High productivity, Fast or Slow growth, and an assessment that "
         "is Biased 60% high or Correct. Each starts from equilibrium at 40% of unfished SSB.",
@@ -105,3 +76,18 @@ def _assumptions(every: int, original_draws: bool, withholding: str) -> dict[str
         "Stationarity": "A Dickey-Fuller regression with a constant and no lag, on whole quota "
         "blocks, at the 10% level. A stock under one tonne of SSB counts as earning nothing.",
     }
+    return Outcome(
+        title="Atlantic herring, its predators and its market (Deroba et al. 2019)",
+        summary=f"{len(table) // len(world.NAMES):,} rules were each run in eight operating "
+        f"models, with {count:,} simulations of {world.YEARS} years. Tuna, terns, dogfish and the "
+        "market follow the herring, and the metrics cover the last 50 years.\n\n"
+        f"The objectives are {', '.join(objectives)}. They are met in all eight models by {met:,} "
+        "of the rules. The paper sets no objectives: give your own with --objectives.",
+        results=results,
+        metrics=table,
+        descriptions=management.FAMILIES,
+        comparison=comparison,
+        assumptions=assumptions,
+        tables=tables,
+        figures=paper_figures(table),
+    )

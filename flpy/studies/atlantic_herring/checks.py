@@ -74,19 +74,19 @@ def predators_and_prices() -> list[Comparison]:
     ]
 
 
-def archived_rule(luck: world.Luck, simulations: int, options: Options) -> fl.Results:
+def archived_rule(errors: world.Errors, simulations: int, options: Options) -> fl.Results:
     """The model and rule of the authors' archived run."""
     name, family, shape = _ARCHIVED
-    mp = management.procedures(0.0, luck, shape)[family]
-    om = world.operating_model(name, luck, simulations)
+    mp = management.procedures(0.0, errors, shape)[family]
+    om = world.operating_model(name, errors, simulations)
     label = management.label(family, *shape)
     return fl.simulate({name: om}, {label: mp}, keep=["stock_n"], **options)
 
 
 def archive(options: Options) -> list[Comparison]:
     """Summaries of the archived run, with the authors' own draws."""
-    luck = world.luck_from(world.original_draws(world.SIMULATIONS))
-    run = archived_rule(luck, world.SIMULATIONS, options.part("archive")).dataset.squeeze()
+    errors = world.errors_from(world.original_draws(world.SIMULATIONS))
+    run = archived_rule(errors, world.SIMULATIONS, options.part("archive")).dataset.squeeze()
     first, late = run.isel(year=0, iter=0), run.sel(year=slice(101, 150))
     found: dict[str, tuple[float, Any]] = {
         "recruits in year 1": (8_490_159, first["rec"]),
@@ -195,7 +195,7 @@ def replay(expected: pd.DataFrame, options: Options) -> list[Comparison]:
         if row.sim <= len(draws) and step in range(world.YEARS - 1):
             draws[int(row.sim) - 1, step, kind] = row.value
     run = archived_rule(
-        world.luck_from(draws), len(draws), options.part("replay")
+        world.errors_from(draws), len(draws), options.part("replay")
     ).dataset.squeeze()
     rows = []
     for (sim, name), part in archived.groupby(["sim", "metric"]):

@@ -55,7 +55,7 @@ def sampled(every: int) -> list[str]:
 
 
 def procedures(
-    bias: float, luck: world.Luck, shape: tuple[float, float, float] = (0.9, 0.5, 2.0)
+    bias: float, errors: world.Errors, shape: tuple[float, float, float] = (0.9, 0.5, 2.0)
 ) -> dict[str, fl.Procedure]:
     """Next year's quota is set from this year's assessed numbers, with no projection."""
 
@@ -63,9 +63,9 @@ def procedures(
         return fl.rules.Relative(multiple, refpt, true=True)
 
     def procedure(rule: Any, years: int = 1, *limits: Any) -> fl.Procedure:
-        error = fl.implement.Error(error=luck.implementation, on="f")
+        error = fl.implement.Error(error=errors.implementation, on="f")
         return fl.Procedure(
-            estimate=fl.estimate.Shortcut(error=luck.assessment, bias=bias),
+            estimate=fl.estimate.Shortcut(error=errors.assessment, bias=bias),
             rule=rule,
             implement=[fl.implement.UnprojectedQuota(), *limits, error],
             interval=years,
@@ -87,7 +87,7 @@ def procedures(
 
 def evaluate(
     oms: Mapping[str, fl.OperatingModel],
-    luck: world.Luck,
+    errors: world.Errors,
     grid: pd.DataFrame,
     metrics: Mapping[str, Any],
     options: Options,
@@ -100,7 +100,11 @@ def evaluate(
         parts = [
             fl.simulate(
                 models,
-                {name: mp for name, mp in procedures(bias, luck).items() if name.startswith(kind)},
+                {
+                    name: mp
+                    for name, mp in procedures(bias, errors).items()
+                    if name.startswith(kind)
+                },
                 grid=candidates,
                 metrics=metrics,
                 **options.part(f"{assessment}-{kind}"),

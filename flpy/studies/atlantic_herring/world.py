@@ -1,4 +1,4 @@
-"""The eight operating models, with their predators, market and luck."""
+"""The eight operating models, with their predators, market and random errors."""
 
 from functools import cache
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ import xarray as xr
 
 import flpy as fl
 from flpy.studies import builtin_table
+from flpy.studies._r_random import r_normal
 
 YEARS, SIMULATIONS = 150, 100
 NAMES = tuple(
@@ -23,7 +24,7 @@ _PRODUCTIVITY = {"Low": (0.44, 845_176, "m_high"), "High": (0.79, 1_347_080, "m_
 _STARTING_DEPLETION, _MAX_F = 0.4, 3.0
 
 
-class Luck(NamedTuple):
+class Errors(NamedTuple):
     """Multipliers on recruits, on the assessment and on F: processes, or arrays (year, iter)."""
 
     recruitment: Any
@@ -31,10 +32,10 @@ class Luck(NamedTuple):
     implementation: Any
 
 
-FRESH_LUCK = Luck(fl.AR1(0.6, 0.1), fl.AR1(0.22, 0.7), fl.AR1(0.032))
+FRESH_ERRORS = Errors(fl.AR1(0.6, 0.1), fl.AR1(0.22, 0.7), fl.AR1(0.032))
 
 
-def luck_from(draws: np.ndarray) -> Luck:
+def errors_from(draws: np.ndarray) -> Errors:
     """The authors' multipliers from their standard normal draws, (iter, step, 3).
 
     Each step from year y has one for F in y, and for the assessment and the recruits of y + 1.
@@ -51,30 +52,18 @@ def luck_from(draws: np.ndarray) -> Luck:
             logs.append(rho * logs[-1] + np.sqrt(1 - rho**2) * sd * draw)
         return xr.DataArray(np.vstack([no_error, np.exp(np.array(logs) - sd**2 / 2)]), coords)
 
-    sd = FRESH_LUCK.implementation.sd
-    return Luck(
-        correlated(FRESH_LUCK.recruitment, on_recruits),
-        correlated(FRESH_LUCK.assessment, on_assessment),
+    sd = FRESH_ERRORS.implementation.sd
+    return Errors(
+        correlated(FRESH_ERRORS.recruitment, on_recruits),
+        correlated(FRESH_ERRORS.assessment, on_assessment),
         xr.DataArray(np.vstack([np.exp(sd * on_f - sd**2 / 2), no_error]), coords),
     )
 
 
 def original_draws(simulations: int) -> np.ndarray:
     """The authors' normal draws (iter, step, 3): R's, with the seeds 69, 169, 269 and so on."""
-    draws = [_normals_of_r(69 + 100 * k, 3 * (YEARS - 1)) for k in range(simulations)]
+    draws = [r_normal(69 + 100 * k, 3 * (YEARS - 1)) for k in range(simulations)]
     return np.reshape(draws, (simulations, YEARS - 1, 3))
-
-
-def _normals_of_r(seed: int, count: int) -> np.ndarray:
-    """R seeds its Mersenne Twister from a congruential sequence, and inverts pairs of uniforms."""
-    from scipy.special import ndtri
-
-    sequence = [seed := (69069 * seed + 1) % 2**32 for _ in range(675)]
-    twister = np.random.MT19937()
-    key = np.array(sequence[-624:], np.uint32)
-    twister.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
-    coarse, fine = twister.random_raw((count, 2)).T / 2**32
-    return ndtri((np.floor(coarse * 2**27) + fine) / 2**27)
 
 
 def market(withholding: str = "break_even") -> fl.Economics:
@@ -123,7 +112,7 @@ def herring(productivity: str, growth: str) -> Herring:
 
 
 def operating_model(
-    name: str, luck: Luck, simulations: int, withholding: str = "break_even"
+    name: str, errors: Errors, simulations: int, withholding: str = "break_even"
 ) -> fl.OperatingModel:
     """One of ``NAMES``. The bias in its name belongs to the procedures' estimates."""
     productivity = "Low" if name.startswith("Low") else "High"
@@ -133,7 +122,7 @@ def operating_model(
         sr,
         years=YEARS,
         iters=simulations,
-        deviates=luck.recruitment,
+        deviates=errors.recruitment,
         attach=[*map(fl.Predator.builtin, PREDATORS), market(withholding)],
         agreed={1: stock.catch().sel(year=0).item()},
         refpts=refpts,

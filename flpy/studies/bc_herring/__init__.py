@@ -13,6 +13,18 @@ __all__ = ["run"]
 _PAPERS_ITERS, _QUICK_ITERS, _MOST_ITERS = 100, 4, 10_000
 _MANY_ITERS, _UNFISHED_ITERS = 20, 1000
 _KEEP = ["ssb_unfished"]
+_ASSUMPTIONS = {
+    "Units": "Thousands of tonnes and millions of fish. Age class 1 is the real age 2.",
+    "Maturity and selectivity": "50% at class 3 and 95% at 3.5, inferred from Table 2.",
+    "Growth": "Fish in the dynamics are a year further along their curve than those behind "
+    "B0, as in the original run, so an unfished stock can settle above B0.",
+    "MSY": "Yield is the quota formula applied to exploitable biomass (equation 3.8).",
+    "Assessment": "Tables 5 and 6, with a weak prior on the width of selectivity.",
+    "Comparison": f"Its rows for NoFish always use at least {_UNFISHED_ITERS:,} replicates.",
+    "Appendix B": "DFO1 under ConM-ConG, with lognormal priors on q whose log has a standard "
+    f"deviation of {management.Q_PRIOR_SD}.",
+    "Appendix C": "A biomass counts as recovered from if the next year's was higher.",
+}
 Design = tuple[dict[str, fl.OperatingModel], dict[str, fl.Procedure]]
 
 
@@ -35,8 +47,13 @@ def run(
     }
     models = {n: world.operating_models(row, histories[n], iters) for n, row in chosen.items()}
     designs = {name: (models[name], management.procedures(row)) for name, row in chosen.items()}
-    appendices = _appendices(chosen["CC"], models["CC"]) if "CC" in chosen else {}
-    results = _simulate_all(designs | appendices, iters, options)
+    if (cc := chosen.get("CC")) is not None:
+        for name, om, procedures in (
+            ("Appendix B", "CC ConM-ConG", management.catchability_procedures(cc)),
+            ("Appendix C", "CC IncM-ConG", {"ccRule": management.empirical_procedure(cc)}),
+        ):
+            designs[name] = ({om: models["CC"][om]}, procedures)
+    results = _simulate_all(designs, iters, options)
     results = {"main": fl.Results.join([results.pop(n) for n in chosen], along="om")} | results
     table, note = results["main"].performance(checks.metrics()), _caveats(data, iters)
     comparison = [*checks.table_2(world.parameters()), *checks.orderings(table, note)]
@@ -54,8 +71,13 @@ def run(
             *checks.appendix_b(cells),
             *checks.appendix_c(empirical, table.loc["CC IncM-ConG"]),
         ]
-    fits, failed = _count_fits(results)
+    assessed = [
+        one.failed.drop_sel(procedure=["NoFish", "ccRule"], errors="ignore")
+        for one in results.values()
+    ]
+    fits, failed = sum(one.size for one in assessed), sum(int(one.sum()) for one in assessed)
     comparison.append(Comparison.claim("At least 99% of the fits converged", failed <= fits / 100))
+    history = "Simulated." if data is None else "From om_history.csv and om_initial.csv."
     return Outcome(
         title="British Columbia herring (Cox et al. 2019)",
         summary="Four procedures, and no fishing, under four futures of natural mortality and "
@@ -66,7 +88,7 @@ def run(
         metrics=checks.metrics(),
         descriptions=management.DESCRIPTIONS,
         comparison=comparison,
-        assumptions=_assumptions(data),
+        assumptions={"History": history} | _ASSUMPTIONS,
         tables=tables,
     )
 
@@ -87,17 +109,8 @@ def _unfished(stocks: dict, histories: dict, options: Options) -> pd.DataFrame:
     for name, row in stocks.items():
         models |= world.operating_models(row, histories[name], _UNFISHED_ITERS)
     procedure = {"NoFish": management.NO_FISHING}
-    return fl.simulate(models, procedure, keep=_KEEP, **options.part("NoFish")).performance(
-        checks.metrics()
-    )
-
-
-def _appendices(stock: pd.Series, models: dict) -> dict[str, Design]:
-    designs = {
-        "Appendix B": ("CC ConM-ConG", management.catchability_procedures(stock)),
-        "Appendix C": ("CC IncM-ConG", {"ccRule": management.empirical_procedure(stock)}),
-    }
-    return {name: ({om: models[om]}, procedures) for name, (om, procedures) in designs.items()}
+    unfished = fl.simulate(models, procedure, keep=_KEEP, **options.part("NoFish"))
+    return unfished.performance(checks.metrics())
 
 
 def _simulate(named: tuple[str, Design], options: Options) -> fl.Results:
@@ -114,15 +127,6 @@ def _simulate_all(designs: dict[str, Design], iters: int, options: Options) -> d
     return dict(zip(designs, runs, strict=True))
 
 
-def _count_fits(results: dict[str, fl.Results]) -> tuple[int, int]:
-    """How many assessments were fitted, and how many failed."""
-    assessed = [
-        run.failed.drop_sel(procedure=["NoFish", "ccRule"], errors="ignore")
-        for run in results.values()
-    ]
-    return sum(failed.size for failed in assessed), sum(int(failed.sum()) for failed in assessed)
-
-
 def _caveats(data: DataFolder | None, iters: int) -> str:
     caveats = []
     if data is None:
@@ -130,19 +134,3 @@ def _caveats(data: DataFolder | None, iters: int) -> str:
     if iters < _PAPERS_ITERS:
         caveats.append(f"The tolerances are for {_PAPERS_ITERS} replicates, and {iters} were run.")
     return " ".join(caveats)
-
-
-def _assumptions(data: DataFolder | None) -> dict[str, str]:
-    return {
-        "History": "Simulated." if data is None else "From om_history.csv and om_initial.csv.",
-        "Units": "Thousands of tonnes and millions of fish. Age class 1 is the real age 2.",
-        "Maturity and selectivity": "50% at class 3 and 95% at 3.5, inferred from Table 2.",
-        "Growth": "Fish in the dynamics are a year further along their curve than those behind "
-        "B0, as in the original run, so an unfished stock can settle above B0.",
-        "MSY": "Yield is the quota formula applied to exploitable biomass (equation 3.8).",
-        "Assessment": "Tables 5 and 6, with a weak prior on the width of selectivity.",
-        "Comparison": f"Its rows for NoFish always use at least {_UNFISHED_ITERS:,} replicates.",
-        "Appendix B": "DFO1 under ConM-ConG, with lognormal priors on q whose log has a standard "
-        f"deviation of {management.Q_PRIOR_SD}.",
-        "Appendix C": "A biomass counts as recovered from if the next year's was higher.",
-    }

@@ -82,7 +82,12 @@ def levels(table: pd.DataFrame, note: str) -> Iterator[Comparison]:
     for (om, procedure), row in table.iterrows():
         stock = om.split()[0]
         for metric, value in printed.loc[om, procedure].dropna().items():
-            allowed, relative = _tolerance(_TOLERANCES.loc[stock], procedure, metric)
+            own = _TOLERANCES.loc[stock]
+            allowed, relative = own["risk"], False
+            if metric == "depletion":
+                allowed, relative = own.get(procedure, own[metric]), own["relative"]
+            elif metric in ("catch", "aav"):
+                allowed, relative = own.get(metric, _AAV_TOLERANCE), True
             reason = _unreproducible(stock, procedure, metric)
             checked = procedure in ("NoFish", "DFO1")
             yield Comparison(
@@ -94,14 +99,6 @@ def levels(table: pd.DataFrame, note: str) -> Iterator[Comparison]:
                 note=reason or " ".join(filter(None, ["" if checked else _BORROWED, note])),
                 reproducible=not reason,
             )
-
-
-def _tolerance(allowed: pd.Series, procedure: str, metric: str) -> tuple[float, bool]:
-    if metric == "depletion":
-        return allowed["NoFish" if procedure == "NoFish" else metric], allowed["relative"]
-    if metric in ("catch", "aav"):
-        return allowed.get(metric, _AAV_TOLERANCE), True
-    return allowed["risk"], False
 
 
 def orderings(table: pd.DataFrame, note: str) -> Iterator[Comparison]:

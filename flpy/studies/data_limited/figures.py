@@ -37,9 +37,8 @@ def _by_history(ax: Any, table: pd.DataFrame, stock: str, metric: str) -> None:
 
 
 def _legend(figure: Any, ax: Any) -> None:
-    fl.plots.style.legend(
-        figure, *ax.get_legend_handles_labels(), loc="outside upper center", ncols=3
-    )
+    entries = ax.get_legend_handles_labels()
+    fl.plots.style.legend(figure, *entries, loc="outside upper center", ncols=3)
 
 
 def fitness(table: pd.DataFrame) -> Any:
@@ -54,9 +53,7 @@ def fitness(table: pd.DataFrame) -> Any:
         values, risk = (table[name].unstack().loc[rows, cases] for name in ("fitness_pa", "risk"))
         image = ax.imshow(values, aspect="auto", cmap="YlGnBu", vmin=-8, vmax=0)
         high = np.argwhere(risk.values >= PRECAUTIONARY)
-        ax.scatter(
-            high[:, 1], high[:, 0], marker="x", s=14, color=fl.plots.style.colour(3), linewidths=1
-        )
+        ax.scatter(*high.T[::-1], marker="x", s=14, color=fl.plots.style.colour(3), linewidths=1)
         ax.set_xticks(range(len(cases)), cases, rotation=90)
         ax.set_yticks(range(len(stocks)), map(fl.plots.style.plain, stocks))
         fl.plots.style.title(ax, history)

@@ -58,21 +58,16 @@ class Design:
             labels = ["objective", "tuned", "conditional_cap"]
             found.tables["figure-8"] = searches.summary(searcher.figure_8(), labels)
         if with_9:
-            _add_figure_9(found, searcher)
+            found.tunings = searcher.figure_9()
+            by_case = {(case,): tuning for case, tuning in found.tunings.items()}
+            found.tables["figure-9"] = searches.summary(by_case, ["case"])
+            winners = {case: tuning.procedure for case, tuning in found.tunings.items()}
+            part = options.part(f"{name} tuned")
+            run = fl.simulate(scenario.om, winners, metrics=METRICS, **part)
+            both = pd.concat([found.tables["metrics"], run.performance()])
+            order = sorted(both.index, key=lambda case: (case != "default", case))
+            found.tables["metrics"] = both.loc[order]
         return found
-
-
-def _add_figure_9(found: Findings, searcher: searches.Searcher) -> None:
-    found.tunings = searcher.figure_9()
-    by_case = {(case,): tuning for case, tuning in found.tunings.items()}
-    found.tables["figure-9"] = searches.summary(by_case, ["case"])
-    winners = {case: tuning.procedure for case, tuning in found.tunings.items()}
-    options = searcher.options.part(f"{found.name} tuned")
-    tuned = fl.simulate(searcher.scenario.om, winners, metrics=METRICS, **options).performance()
-    both = pd.concat([found.tables["metrics"], tuned])
-    found.tables["metrics"] = both.loc[
-        sorted(both.index, key=lambda case: (case != "default", case))
-    ]
 
 
 def tables_of(findings: list[Findings]) -> dict[str, pd.DataFrame]:

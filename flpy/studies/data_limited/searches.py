@@ -53,14 +53,12 @@ TOLERANCE = 0.005
 FITNESS = {"MSY": "msy", "MSY-PA": "msy_pa"}
 
 
-def value_in(procedure: fl.Procedure, symbol: str) -> Any:
-    """The value that a procedure has for one of the paper's symbols."""
-    return procedure.interval if symbol == "v" else getattr(procedure.rule, SYMBOLS[symbol][0])
-
-
 def _first_generation(symbols: list[str], *known: fl.Procedure) -> list[dict[str, Any]]:
     """The known procedures, no fishing, and the authors' small grid around the first of them."""
-    rows = [{symbol: value_in(procedure, symbol) for symbol in symbols} for procedure in known]
+    rows = [
+        {key: getattr(mp if key == "v" else mp.rule, SYMBOLS[key][0]) for key in symbols}
+        for mp in known
+    ]
     varied = {symbol: FIRST_TRIED[symbol] for symbol in symbols if symbol in FIRST_TRIED}
     grid = [dict(zip(varied, row, strict=True)) for row in itertools.product(*varied.values())]
     rows += [rows[0] | changes for changes in ([{"x": 0}] * ("x" in symbols) + grid)]

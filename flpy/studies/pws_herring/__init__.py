@@ -3,7 +3,6 @@
 from typing import Annotated
 
 import pandas as pd
-import xarray as xr
 
 import flpy as fl
 from flpy.studies import Comparison, DataFolder, Options, Outcome
@@ -50,11 +49,18 @@ def run(
     draws = management.model(setup).sample(
         history, iters=_DRAWS_IN_PAST, seed=options.seed, threads=options.threads
     )
-    comparison = [] if data is None else _assessment_checks(data, history, draws, setup)
+    comparison: list[Comparison] = []
+    if data is not None:
+        comparison += [*checks.posterior(draws, setup), *checks.mode(history)]
+        comparison += [*checks.published_draws(data, history, draws), *checks.evenness(history)]
     supplied = data is not None and not (fresh or as_printed) and "mse-replicates.csv" in data
     if data is not None and supplied:
         everyone = world.supplied_replicates(data, draws)
-        chosen = _first(everyone, replicates)
+        if (replicates or 0) > (most := everyone.sizes["iter"]):
+            raise fl.InputError(
+                f"Only {most} replicates are supplied. Add --fresh to draw {replicates}."
+            )
+        chosen = everyone.isel(iter=slice(replicates))
         om = world.operating_model(draws, everyone, setup)
         comparison += checks.replay(data, om, everyone, options)
     else:
@@ -73,9 +79,11 @@ def run(
     scores = pd.concat({setup: table}, names=["om"])
     scores.attrs = {"better": BETTER, "units": {"catch_t": "t"}}
     source = "Supplied" if supplied else "Newly drawn"
+    best = ", ".join(f"{rule} ({x:.3f})" for rule, x in table["utility"].nlargest(3).items())
+    caveat = " The history is simulated: give --data to start from the real assessment."
     return Outcome(
         title="Prince William Sound herring (Zahner 2023)",
-        summary=_summary(table, data is None),
+        summary=f"The rules with the highest utility are {best}.{caveat * (data is None)}",
         results=results,
         metrics=scores,
         descriptions=DESCRIPTIONS,
@@ -90,31 +98,3 @@ def run(
         tables={"The assessment's parameters": draws.summary()},
         figures={"The assessment: mature biomass before the fishery": draws.plot().figure},
     )
-
-
-def _first(supplied: xr.Dataset, count: int | None) -> xr.Dataset:
-    if count is not None and count > supplied.sizes["iter"]:
-        raise fl.InputError(
-            f"Only {supplied.sizes['iter']} replicates are supplied. Add --fresh to draw {count}."
-        )
-    return supplied.isel(iter=slice(count))
-
-
-def _assessment_checks(
-    folder: DataFolder, history: fl.assess.BASAData, draws: fl.assess.Draws, setup: str
-) -> list[Comparison]:
-    return [
-        *checks.posterior(draws, setup),
-        *checks.mode(history),
-        *checks.published_draws(folder, history, draws),
-        *checks.evenness(history),
-    ]
-
-
-def _summary(table: pd.DataFrame, simulated: bool) -> str:
-    best = table["utility"].nlargest(3)
-    ranked = ", ".join(f"{rule} ({utility:.3f})" for rule, utility in best.items())
-    text = f"The rules with the highest utility are {ranked}."
-    if simulated:
-        text += " The history is simulated: give --data to start from the real assessment."
-    return text

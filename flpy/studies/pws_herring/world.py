@@ -12,6 +12,7 @@ from flpy.studies import DataFolder, builtin_table
 YEARS = 30
 LIMIT, TRIGGER = 19_958.0, 38_555.0
 AGES = np.arange(10)
+_SURVEY_SCALES = ["log_milt_scale", "log_q_aerial"]
 SHARES = {"seine": 58.1, "gillnet": 3.4, "pound": 14.2, "food_bait": 16.3}
 _FIRST_REGIME = 15
 # The mean log recruitment, and for each regime the deviations' mean, SD, and SD in the correction.
@@ -37,15 +38,11 @@ def fresh_replicates(draws: fl.assess.Draws, iters: int, setup: str, seed: int) 
     """New replicates. As run, each is a posterior draw; as printed, only recruitment differs."""
     rng = np.random.default_rng(seed)
     scores = xr.DataArray(rng.standard_normal((iters, YEARS - 1)), dims=("iter", "sim_year"))
-    found = _survey_scales(draws, iters).assign(
-        recruits=recruitment(setup, _FIRST_REGIME, scores),
-        z1=scores[:, 0],
-        z2=scores[:, 1],
-    )
+    drawn, recruits = _drawn(draws, iters), recruitment(setup, _FIRST_REGIME, scores)
+    found = drawn[_SURVEY_SCALES].assign(recruits=recruits, z1=scores[:, 0], z2=scores[:, 1])
     if setup == "as printed":
         table = at_age()
         return found.assign(numbers=table["numbers"], mat=table["mat"], plusgroup_m=0.87)
-    drawn = _drawn(draws, iters)
     # The run took the numbers of two years before the last, and called them next year's.
     numbers = drawn["stock_n"].isel(year=-3, drop=True)
     return found.assign(numbers=numbers, mat=drawn["mat"], plusgroup_m=drawn["plusgroup_m"])
@@ -54,14 +51,8 @@ def fresh_replicates(draws: fl.assess.Draws, iters: int, setup: str, seed: int) 
 def _drawn(draws: fl.assess.Draws, iters: int) -> xr.Dataset:
     """A posterior draw for each replicate; draws are used again if there are too few."""
     count = min(iters, draws.sample_stats["lp"].size)
-    chosen = draws.as_iters(count)[
-        ["stock_n", "mat", "plusgroup_m", "log_milt_scale", "log_q_aerial"]
-    ]
+    chosen = draws.as_iters(count)[["stock_n", "mat", "plusgroup_m", *_SURVEY_SCALES]]
     return chosen.isel(iter=np.arange(iters) % count).assign_coords(iter=np.arange(1, iters + 1))
-
-
-def _survey_scales(draws: fl.assess.Draws, iters: int) -> xr.Dataset:
-    return _drawn(draws, iters)[["log_milt_scale", "log_q_aerial"]]
 
 
 def by_year(folder: DataFolder, name: str, table: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -84,18 +75,15 @@ def supplied_replicates(folder: DataFolder, draws: fl.assess.Draws) -> xr.Datase
         raise fl.InputError(f"{folder.file(name)} needs years 2 to {YEARS} of every replicate.")
     mat = np.tile(1.0 * (AGES >= 3), (len(table), 1))
     mat[:, 3:5] = table[["mature_age3", "mature_age4"]]
-    return (
-        _survey_scales(draws, len(table))
-        .assign_coords(age=AGES)
-        .assign(
-            replicate=("iter", table.index.to_numpy()),
-            z1=("iter", table["z1"].to_numpy()),
-            z2=("iter", table["z2"].to_numpy()),
-            plusgroup_m=("iter", table["Z9"].to_numpy()),
-            mat=(("iter", "age"), mat),
-            numbers=(("iter", "age"), table[at_each_age].to_numpy()),
-            recruits=(("iter", "sim_year"), recruits.to_numpy()),
-        )
+    scales = _drawn(draws, len(table))[_SURVEY_SCALES].assign_coords(age=AGES)
+    return scales.assign(
+        replicate=("iter", table.index.to_numpy()),
+        z1=("iter", table["z1"].to_numpy()),
+        z2=("iter", table["z2"].to_numpy()),
+        plusgroup_m=("iter", table["Z9"].to_numpy()),
+        mat=(("iter", "age"), mat),
+        numbers=(("iter", "age"), table[at_each_age].to_numpy()),
+        recruits=(("iter", "sim_year"), recruits.to_numpy()),
     )
 
 
