@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -12,20 +12,25 @@ from flpy.core.errors import InputError, check_count, check_integer, check_range
 from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
 from flpy.ecosystem import links as link_kinds
-from flpy.ecosystem.delay_difference import PROCESSES, Feeding, Population, Preying
 from flpy.ecosystem.links import Link
-from flpy.ecosystem.prey import Prey, check_ages
-from flpy.ecosystem.series import TimeSeries, as_lanes
+from flpy.ecosystem.prey import Prey, age_mask, check_ages, signal_reader
+from flpy.ecosystem.series import (
+    Outputs,
+    TimeSeries,
+    allocate,
+    as_lanes,
+    batches,
+    ratio,
+    time_series,
+)
 from flpy.ecosystem.settings import check_name, number, replaced, settings_of
 from flpy.engine.attachment import Follower
 from flpy.engine.trajectory import Trajectory
+from flpy.kernels.compile import Array
+from flpy.kernels.predators import delay_difference
 
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
+_RATES = ("recruitment", "mortality", "growth", "growth_slope")
+_PROCESSES = (*_RATES, "survival")
 _LONGEST_LAG = 200
 
 
@@ -119,22 +124,6 @@ class Predator(Saveable):
 
     def __post_init__(self) -> None:
         check_name("A predator's name", self.name)
-        self._check_numbers()
-        if (self.growth_intercept is None) != (self.growth_slope is None):
-            raise InputError("Give both growth_intercept and growth_slope, or neither.")
-        if self.biomass is not None and not self.has_biomass:
-            raise InputError("A predator with a biomass needs growth_intercept and growth_slope.")
-        self._check_links()
-        if not isinstance(self.predation, Predation | None):
-            raise InputError(f"predation must be an fl.Predation(share), not {self.predation!r}.")
-        starts = self.numbers is not None or self.biomass is not None
-        if not (starts and self.reference) and self.equilibrium["numbers"] == 0:
-            raise InputError(
-                f"{self.name} dies out at an exploitation of {self.exploitation:g}, so it has no "
-                "equilibrium to go by. Lower the exploitation, or give numbers= and reference=."
-            )
-
-    def _check_numbers(self) -> None:
         limits: dict[str, tuple[float | None, float, float]] = {
             "unfished": (0, 0, np.inf),
             "steepness": (0.2, -np.inf, 1),
@@ -157,14 +146,17 @@ class Predator(Saveable):
             )
         object.__setattr__(self, "lag", check_integer("lag", self.lag, 1))
         check_range("lag", self.lag, high=_LONGEST_LAG)
+        if (self.growth_intercept is None) != (self.growth_slope is None):
+            raise InputError("Give both growth_intercept and growth_slope, or neither.")
+        if self.biomass is not None and not self.has_biomass:
+            raise InputError("A predator with a biomass needs growth_intercept and growth_slope.")
 
-    def _check_links(self) -> None:
         if not isinstance(self.links, Mapping):
             raise InputError('links must be a dict such as {"recruitment": link}.')
         object.__setattr__(self, "links", dict(self.links))
         for process, link in self.links.items():
-            if process not in PROCESSES:
-                raise unknown("process to link", process, PROCESSES)
+            if process not in _PROCESSES:
+                raise unknown("process to link", process, _PROCESSES)
             if not isinstance(link, Link):
                 raise InputError(
                     f"links[{process!r}] is not one of fl.links. Wrap a function of your own as "
@@ -174,6 +166,14 @@ class Predator(Saveable):
                 raise InputError("A link to growth needs growth_intercept and growth_slope.")
         if {"mortality", "survival"} <= self.links.keys():
             raise InputError("Link either mortality or survival: each sets the other.")
+        if not isinstance(self.predation, Predation | None):
+            raise InputError(f"predation must be an fl.Predation(share), not {self.predation!r}.")
+        starts = self.numbers is not None or self.biomass is not None
+        if not (starts and self.reference) and self.equilibrium["numbers"] == 0:
+            raise InputError(
+                f"{self.name} dies out at an exploitation of {self.exploitation:g}, so it has no "
+                "equilibrium to go by. Lower the exploitation, or give numbers= and reference=."
+            )
 
     @classmethod
     def builtin(cls, name: str) -> Self:
@@ -249,7 +249,7 @@ class Predator(Saveable):
         return {f"{self.name}_{series}": units for series, units in self._units().items()}
 
     def start(self, trajectory: Trajectory) -> Follower:
-        """Fresh state for one block of a simulation's lanes."""
+        """The predator's population for one batch of a simulation's iterations."""
         return (Feeding if self.predation is None else Preying)(self, trajectory)
 
     def run(self, prey: Any = None, *, years: int | None = None) -> TimeSeries:
@@ -265,31 +265,28 @@ class Predator(Saveable):
         """
         if (prey is None) == (years is None):
             raise InputError("Give either the prey, or years= for a run with the links off.")
-        if years is None:
-            signals, coords = as_lanes(self._signals(prey))
-        else:
+        signals: dict[str, Array]
+        if years is not None:
             signals, coords = {}, {"year": np.arange(1, check_count("years", years) + 1)}
+        elif not self.links:
+            raise InputError(f"{self.name} has no links, so it ignores its prey. Give years=.")
+        else:
+            read = {(v.prey.quantity, v.prey.ages, v.prey.selected) for v in self.links.values()}
+            if isinstance(prey, Mapping) and prey.keys() != self.links.keys():
+                raise InputError(f"Give one series for each of: {', '.join(self.links)}.")
+            if len(read) > 1 and not (isinstance(prey, Mapping) or hasattr(prey, "stock_n")):
+                raise InputError(
+                    "The links read different things, so give a Stock or a dict with a series for "
+                    f"each of: {', '.join(self.links)}."
+                )
+            each = prey if isinstance(prey, Mapping) else dict.fromkeys(self.links, prey)
+            signals, coords = as_lanes({k: link.prey.of(each[k]) for k, link in self.links.items()})
         count = len(coords["year"])
         population = Population(self, count, len(coords.get("iter", [1])), prefix="")
         population.step(slice(0, count), signals)
-        return TimeSeries._of(self.name, population.series, self._units(), coords)
+        return time_series(self.name, population.series, self._units(), coords)
 
-    def _signals(self, prey: Any) -> dict[str, xr.DataArray]:
-        if not self.links:
-            raise InputError(f"{self.name} has no links, so it ignores its prey. Give years=.")
-        if isinstance(prey, Mapping):
-            if prey.keys() != self.links.keys():
-                raise InputError(f"Give one series for each of: {', '.join(self.links)}.")
-            return {process: link.prey.of(prey[process]) for process, link in self.links.items()}
-        read = {(v.prey.quantity, v.prey.ages, v.prey.selected) for v in self.links.values()}
-        if len(read) > 1 and not hasattr(prey, "stock_n"):
-            raise InputError(
-                "The links read different things, so give a Stock or a dict with a series for each "
-                f"of: {', '.join(self.links)}."
-            )
-        return {process: link.prey.of(prey) for process, link in self.links.items()}
-
-    def plot(self, *, ax: "Sequence[Axes] | None" = None) -> "Figure":
+    def plot(self, *, ax: Any = None) -> Any:
         """Its stock-recruit curve, and each of its links."""
         from flpy.plots.ecosystem import plot_predator
 
@@ -316,3 +313,91 @@ class Predator(Saveable):
         hidden = ("name", "links", *(() if self.has_biomass else ("biomass_units",)))
         lines = (f"  {k:<20} {v}" for k, v in shown.items() if v is not None and k not in hidden)
         return "\n".join([f"Predator {self.name}", *lines])
+
+
+class Population:
+    """Numbers, biomass and recruits, (year, lane), with room for those yet to come."""
+
+    def __init__(self, predator: Predator, years: int, lanes: int, prefix: str) -> None:
+        self.predator, self._off = predator, np.ones((1, lanes))
+        settled, curve = predator.equilibrium, predator.recruitment
+        self._numbers, self._biomass, self._recruits = allocate(
+            lanes, years + 1, (years + 1) * predator.has_biomass, years + predator.lag
+        )
+        weight = settled.get("weight", 1.0)
+        numbers = predator.numbers or (predator.biomass or 0) / weight or settled["numbers"]
+        self._numbers[0], self._biomass[:1] = numbers, predator.biomass or numbers * weight
+        self._recruits[: predator.lag] = settled["rec"]
+        self.abundance = self._biomass if predator.has_biomass else self._numbers
+        self._constants = (
+            *(curve["a"], curve["b"], predator.mortality, 1 - predator.exploitation),
+            *(predator.growth_intercept or 0.0, predator.growth_slope or 0.0),
+        )
+        # The formulas must not hold self: a cycle would keep each block's arrays until collected.
+        count, biomass, abundance = self._numbers, self._biomass, self.abundance
+        born, surviving = self._recruits[predator.lag :], predator.juvenile_survival
+        reference = predator.reference or settled["numbers"] * weight
+        series: dict[str, Any] = {
+            "numbers": count[:years],
+            "rec": self._recruits[:years],
+            "biomass": biomass[:years],
+            "weight": lambda rows, out: ratio(biomass[rows], count[rows], out),
+            "condition": lambda rows, out: ratio(biomass[rows], weight * count[rows], out),
+            "productivity": lambda rows, out: ratio(born[rows], surviving * count[rows], out),
+            "status": lambda rows, out: np.divide(abundance[rows], reference, out=out),
+        }
+        self.series = Outputs((years, lanes), {prefix + name: v for name, v in series.items()})
+
+    def step(self, rows: slice, signals: Mapping[str, Array]) -> None:
+        """Go through the next rows, given the signal (year, lane) for each link that is on."""
+        predator, first, stop = self.predator, rows.start, rows.stop
+        factors = {
+            k: link_kinds.multipliers(predator.links[k], v, f"The link to {predator.name} {k}")
+            for k, v in signals.items()
+        }
+        if "survival" in factors:
+            survival = np.minimum((1 - predator.mortality) * factors["survival"], 1.0)
+            factors["mortality"] = (1 - survival) / predator.mortality
+        delay_difference(
+            self._constants,  # type: ignore[arg-type]
+            predator.lag,
+            *(factors.get(name, self._off) for name in _RATES),  # type: ignore[call-arg]
+            self._numbers[first : stop + 1],
+            self._biomass[first : stop + 1],
+            self._recruits[first : stop + predator.lag],
+        )
+        self.series.filled = stop
+
+
+class Feeding(Population):
+    """A population that reads its prey from a simulated stock."""
+
+    def __init__(self, predator: Predator, trajectory: Trajectory) -> None:
+        self._lanes = trajectory.lanes.count
+        super().__init__(predator, len(trajectory.years), self._lanes, f"{predator.name}_")
+        try:
+            self._readers = {
+                k: signal_reader(v.prey, trajectory) for k, v in predator.links.items()
+            }
+        except InputError as error:
+            raise InputError(f"Predator {predator.name!r}: {error}") from None
+
+    def advance(self, stop: int) -> None:
+        """Fill the rows before ``stop``."""
+        for rows in batches(self.series.filled, stop, self._lanes):
+            self.step(rows, {process: read(rows) for process, read in self._readers.items()})
+
+
+class Preying(Feeding):
+    """A population that also changes its prey's natural mortality."""
+
+    def __init__(self, predator: Predator, trajectory: Trajectory) -> None:
+        super().__init__(predator, trajectory)
+        predation = predator.predation
+        assert predation is not None
+        self._share = predation.share * age_mask(predation.ages, trajectory.ages)
+        self._reference = predation.reference or self.abundance[0, 0]
+
+    def mortality(self, row: int) -> Array:
+        """Multipliers on the year's natural mortality, (age, lane)."""
+        return 1 + self._share * (self.abundance[row] / self._reference - 1)

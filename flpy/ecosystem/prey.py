@@ -109,7 +109,7 @@ class Prey:
         unfished = isinstance(self.relative_to, str)
         if not isinstance(prey, Stock):
             series = yearly(f"The prey's {self.quantity}", prey)
-            factor = self._factor(getattr(prey, "attrs", {}).get("units") or self.units)
+            factor = _factor(self, getattr(prey, "attrs", {}).get("units") or self.units)
             if unfished and (typical := np.median(series)) > _MOST_TIMES_UNFISHED:
                 raise InputError(
                     f"The prey's {self.quantity} is typically {typical:g} times its unfished "
@@ -121,89 +121,78 @@ class Prey:
                 "relative to it, or attach the predator to an operating model."
             )
         else:
-            series, factor = self._of_stock(prey), self._factor(self._stock_units(prey))
+            prey.check_projectable("A prey signal")
+            chosen = {"age": prey.ages[age_mask(self.ages, prey.ages)[:, 0] > 0]}
+            fish = prey.stock_n.sel(chosen)
+            if self.selected:
+                f = prey.fishing_mortality()
+                fish = fish * (f / f.max("age", skipna=False)).sel(chosen)
+            total = fish.sum("age", skipna=False)
+            if self.quantity != "numbers":
+                mass = (fish * prey.stock_wt.sel(chosen)).sum("age", skipna=False)
+                total = mass if self.quantity == "biomass" else mass / total.clip(1e-300)
+            series = yearly(f"The prey's {self.quantity}", total)
+            factor = _factor(self, _stock_units(self, prey))
         return (series * (factor if unfished else factor / float(self.relative_to))).drop_attrs()
 
-    def _of_stock(self, stock: Stock) -> xr.DataArray:
-        stock.check_projectable("A prey signal")
-        chosen = {"age": stock.ages[age_mask(self.ages, stock.ages)[:, 0] > 0]}
-        fish = stock.stock_n.sel(chosen)
-        if self.selected:
-            f = stock.fishing_mortality()
-            fish = fish * (f / f.max("age", skipna=False)).sel(chosen)
-        count = fish.sum("age", skipna=False)
-        if self.quantity != "numbers":
-            mass = (fish * stock.stock_wt.sel(chosen)).sum("age", skipna=False)
-            count = mass if self.quantity == "biomass" else mass / count.clip(1e-300)
-        return yearly(f"The prey's {self.quantity}", count)
 
-    def _stock_units(self, stock: Stock) -> str:
-        fish, each = stock.units["stock_n"], stock.units["stock_wt"]
-        if self.quantity == "biomass":
-            return units.biomass_units(fish, each)
-        return fish if self.quantity == "numbers" else each
-
-    def _factor(self, found: str) -> float:
-        have, want = units.count(found), units.count(self.units)
-        if have and want:
-            return have / want
-        return mass_factor(f"The prey's {self.quantity}", found, self.units)
-
-    def _reader(self, trajectory: Trajectory) -> Callable[[slice], Array]:
-        """A function from some fished rows to their signal, (year, lane)."""
-        mask = age_mask(self.ages, trajectory.ages)
-        if self.relative_to == "unfished":
-            scale: Any = 1 / self._unfished(trajectory, mask)
-        else:
-            scale = self._factor(self._stock_units(trajectory.schedule.stock))
-            scale /= float(self.relative_to)
-        is_total = self.quantity == "biomass" and mask.all() and not self.selected
-
-        def read(rows: slice) -> Array:
-            if is_total:
-                return trajectory.biomass[rows] * scale
-            signal = np.empty((rows.stop - rows.start, trajectory.lanes.count))
-            numbers, row = trajectory.stock_n[rows], 0
-            years = trajectory.conditions[rows]
-            if self.selected:
-                years = [
-                    trajectory.as_fished(range(r, r + 1)) for r in range(rows.start, rows.stop)
-                ]
-            for conditions, alike in groupby(years):
-                part = slice(row, row := row + len(list(alike)))
-                self._measure(numbers[part], conditions, mask, signal[part])
-            signal *= scale
-            return signal
-
-        return read
-
-    def _measure(self, numbers: Array, conditions: Conditions, mask: Array, out: Array) -> None:
-        if self.selected:
-            selectivity = conditions.combined.selectivity[0]
-            mask = mask * ratio(selectivity, selectivity.max(axis=0))
-        weight = mask if self.quantity == "numbers" else mask * conditions.stock_wt
-        total_over_ages(numbers, np.ascontiguousarray(weight), out)
-        if self.quantity == "mean_weight":
-            count = np.empty_like(out)
-            total_over_ages(numbers, np.ascontiguousarray(mask), count)
-            ratio(out, count, out)
-
-    def _unfished(self, trajectory: Trajectory, mask: Array) -> Array:
-        lanes = trajectory.lanes
-        numbers = np.array(lanes.fill(_unfished_numbers(trajectory.model))[None], order="C")
-        level = np.empty((1, lanes.count))
-        self._measure(
-            numbers, trajectory.schedule.conditions(trajectory.years[0], lanes), mask, level
-        )
-        if not (np.isfinite(level) & (level > 0)).all():
-            raise InputError(
-                f"The prey has no unfished {self.quantity} above 0. Give relative_to= as a number."
-            )
-        return level[0]
+def _stock_units(prey: Prey, stock: Stock) -> str:
+    fish, each = stock.units["stock_n"], stock.units["stock_wt"]
+    if prey.quantity == "biomass":
+        return units.biomass_units(fish, each)
+    return fish if prey.quantity == "numbers" else each
 
 
-def _unfished_numbers(model: Model) -> Array:
-    """(age, iter or 1); kept, since every block of a simulation asks for the same."""
+def _factor(prey: Prey, found: str) -> float:
+    have, want = units.count(found), units.count(prey.units)
+    if have and want:
+        return have / want
+    return mass_factor(f"The prey's {prey.quantity}", found, prey.units)
+
+
+def signal_reader(prey: Prey, trajectory: Trajectory) -> Callable[[slice], Array]:
+    """A function from some rows of the fished years to their signal, (year, lane)."""
+    mask = age_mask(prey.ages, trajectory.ages)
+    if prey.relative_to == "unfished":
+        scale: Any = 1 / _unfished(prey, trajectory, mask)
+    else:
+        scale = _factor(prey, _stock_units(prey, trajectory.schedule.stock))
+        scale /= float(prey.relative_to)
+    is_total = prey.quantity == "biomass" and mask.all() and not prey.selected
+
+    def read(rows: slice) -> Array:
+        if is_total:
+            return trajectory.biomass[rows] * scale
+        signal = np.empty((rows.stop - rows.start, trajectory.lanes.count))
+        numbers, row = trajectory.stock_n[rows], 0
+        years = trajectory.conditions[rows]
+        if prey.selected:
+            years = [trajectory.as_fished(range(r, r + 1)) for r in range(rows.start, rows.stop)]
+        for conditions, alike in groupby(years):
+            part = slice(row, row := row + len(list(alike)))
+            _measure(prey, numbers[part], conditions, mask, signal[part])
+        signal *= scale
+        return signal
+
+    return read
+
+
+def _measure(prey: Prey, numbers: Array, conditions: Conditions, mask: Array, out: Array) -> None:
+    if prey.selected:
+        selectivity = conditions.combined.selectivity[0]
+        mask = mask * ratio(selectivity, selectivity.max(axis=0))
+    weight = mask if prey.quantity == "numbers" else mask * conditions.stock_wt
+    total_over_ages(numbers, np.ascontiguousarray(weight), out)
+    if prey.quantity == "mean_weight":
+        count = np.empty_like(out)
+        total_over_ages(numbers, np.ascontiguousarray(mask), count)
+        ratio(out, count, out)
+
+
+def _unfished(prey: Prey, trajectory: Trajectory, mask: Array) -> Array:
+    """The unfished level of the signal, (lane,)."""
+    lanes, model = trajectory.lanes, trajectory.model
+    # The numbers are kept, since every block of a simulation asks for the same.
     if model not in _UNFISHED:
         now = model.schedule.conditions(model.schedule.years[0], Lanes.of(model.iters))
         biology = {name: getattr(now, name) for name in ("m", "mat", "stock_wt", "m_spwn")}
@@ -211,4 +200,11 @@ def _unfished_numbers(model: Model) -> Array:
             model.curve, model.parameters, selectivity=1.0, plusgroup=now.plusgroup, **biology
         )
         _UNFISHED[model] = equilibrium.numbers(0.0)[:, 0]
-    return _UNFISHED[model]
+    numbers = np.array(lanes.fill(_UNFISHED[model])[None], order="C")
+    level = np.empty((1, lanes.count))
+    _measure(prey, numbers, trajectory.schedule.conditions(trajectory.years[0], lanes), mask, level)
+    if not (np.isfinite(level) & (level > 0)).all():
+        raise InputError(
+            f"The prey has no unfished {prey.quantity} above 0. Give relative_to= as a number."
+        )
+    return level[0]

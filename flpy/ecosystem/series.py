@@ -1,7 +1,7 @@
 """The series of a predator or a fishery's economy: given, being filled, and finished."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,6 @@ from flpy.core.storage import Saveable
 from flpy.core.units import kilograms
 from flpy.kernels import memory
 from flpy.kernels.compile import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 # Years are worked in batches of about this many values, which stay in the cache between steps.
 _BATCH = 32768
@@ -109,15 +105,6 @@ class TimeSeries(Saveable):
     def __init__(self, dataset: xr.Dataset) -> None:
         self._dataset = dataset
 
-    @classmethod
-    def _of(
-        cls, name: str, series: Mapping[str, Array], units: Mapping[str, str], coords: Mapping
-    ) -> Self:
-        dims = [dim for dim in ("year", "iter") if dim in coords]
-        shape = [len(coords[dim]) for dim in dims]
-        arrays = {k: (dims, series[k].reshape(shape), {"units": u}) for k, u in units.items()}
-        return cls(xr.Dataset(arrays, {dim: coords[dim] for dim in dims}, {"name": name}))
-
     def __getattr__(self, name: str) -> xr.DataArray:
         if name.startswith("_"):
             raise AttributeError(name)
@@ -134,9 +121,7 @@ class TimeSeries(Saveable):
         """A row for each year and iteration, and a column for each series."""
         return self._dataset.to_dataframe()
 
-    def plot(
-        self, series: Sequence[str] | str | None = None, *, ax: "Sequence[Axes] | None" = None
-    ) -> "Figure":
+    def plot(self, series: Sequence[str] | str | None = None, *, ax: Any = None) -> Any:
         """A panel for each series, or those named: the median and 90% of the iterations."""
         from flpy.plots.ecosystem import plot_series
 
@@ -157,3 +142,13 @@ class TimeSeries(Saveable):
             heading, last = f"{heading}, {data.sizes['iter']} iterations", last.median("iter")
         lines = (f"  {k!s:<22} ends at {v.item():.6g} {data[k].units}" for k, v in last.items())
         return "\n".join([heading, *(line.rstrip() for line in lines)])
+
+
+def time_series(
+    name: str, series: Mapping[str, Array], units: Mapping[str, str], coords: Mapping
+) -> TimeSeries:
+    """Label those series (year, lane) that have ``units``."""
+    dims = [dim for dim in ("year", "iter") if dim in coords]
+    shape = [len(coords[dim]) for dim in dims]
+    arrays = {k: (dims, series[k].reshape(shape), {"units": u}) for k, u in units.items()}
+    return TimeSeries(xr.Dataset(arrays, {dim: coords[dim] for dim in dims}, {"name": name}))

@@ -72,17 +72,6 @@ class Forecast:
             numbers[0] = recruits
         return numbers, conditions
 
-    def _biomass(self, view: View) -> Array:
-        """A production model's biomass at the start of the advice year, (lane,)."""
-        if view.advice_year == view.data_year:
-            return view.biomass
-        rate, biomass = view.data.last("catch", 1)[0] / view.biomass, view.next_biomass
-        for between in range(view.data_year + 1, view.advice_year):
-            catch = rate * biomass if self.intermediate == "fbar" else view.quota_in(between).value
-            growth = view.r / view.shape * biomass * (1 - (biomass / view.k) ** view.shape)
-            biomass = np.maximum(biomass + growth - catch, 0.0)
-        return biomass
-
     def __call__(self, advice: Advice, view: View) -> Advice:
         """The quota; advice that is already a catch passes unchanged."""
         if isinstance(advice, Catch):
@@ -90,7 +79,7 @@ class Forecast:
         if has_production(view):
             if advice.kind == "effort":
                 raise InputError("A production model cannot turn effort into a quota. Give an F.")
-            return _quota_of(self._biomass(view), advice)
+            return _quota_of(_biomass(view, self.intermediate), advice)
         numbers, conditions = self.start_of_advice_year(view)
         fished = for_fleets_of(conditions, advice)
         outcome = fishery.take(numbers, conditions, fished)
@@ -110,7 +99,19 @@ def rate_to_quota(advice: Advice, view: View) -> Advice:
     unlimited = advice.min_fbar is None and advice.max_fbar is None
     if unlimited and not isinstance(advice, F | HarvestRate):
         return advice
-    return _quota_of(Forecast()._biomass(view), advice)
+    return _quota_of(_biomass(view), advice)
+
+
+def _biomass(view: View, intermediate: str = "fbar") -> Array:
+    """A production model's biomass at the start of the advice year, (lane,)."""
+    if view.advice_year == view.data_year:
+        return view.biomass
+    rate, biomass = view.data.last("catch", 1)[0] / view.biomass, view.next_biomass
+    for between in range(view.data_year + 1, view.advice_year):
+        catch = rate * biomass if intermediate == "fbar" else view.quota_in(between).total()
+        growth = view.r / view.shape * biomass * (1 - (biomass / view.k) ** view.shape)
+        biomass = np.maximum(biomass + growth - catch, 0.0)
+    return biomass
 
 
 def _quota_of(biomass: Array, advice: Advice) -> Advice:

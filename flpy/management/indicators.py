@@ -113,11 +113,8 @@ def first_capture(lengths: Any, *, pool: tuple[int, int] | None = None) -> Any:
     values = numbers.values
     fullest = values.max(axis=0)
     found = numbers["length"].values[(values >= fullest / 2).argmax(axis=0)]
-    return _plain(_without_length(numbers, np.where(fullest > 0, found, np.nan), "lc"))
-
-
-def _without_length(numbers: xr.DataArray, values: Array, name: str) -> xr.DataArray:
-    return numbers.isel(length=0, drop=True).copy(data=values).rename(name).drop_attrs()
+    lc = numbers.isel(length=0, drop=True).copy(data=np.where(fullest > 0, found, np.nan))
+    return _plain(lc.rename("lc").drop_attrs())
 
 
 def mean_length(lengths: Any, lc: Any) -> xr.DataArray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from flpy.core.errors import InputError, check_range, unknown, warn_of_percentage
 from flpy.engine.advice import Advice
-from flpy.management.observe.base import Noisy
+from flpy.management.observe.base import Noisy, check_bias, multiplier
 from flpy.management.truth import Truth
 
 
@@ -36,14 +36,13 @@ class Error(Noisy):
 
     def __post_init__(self) -> None:
         self._check_error()
-        check_range("bias", self.bias, -1)
-        warn_of_percentage("bias", self.bias)
+        check_bias(self.bias)
         if self.on not in ("advice", "f"):
             raise unknown("on", self.on, ("advice", "f"))
 
     def __call__(self, advice: Advice, truth: Truth) -> Advice:
         """The advice as it is carried out."""
-        factor = self._multiplier(truth)
+        factor = multiplier(self, truth)
         if self.bias:
             factor = factor * (1 + self.bias)
         if self.on == "advice":
@@ -90,8 +89,18 @@ class EffortLimit:
 
     def __call__(self, advice: Advice, truth: Truth) -> Advice:
         """The advice, with ceilings on its effort and its Fbar."""
-        if self.effort is not None:
-            advice = replace(advice, max_effort=self._most_effort(advice, truth))
+        most: Any = self.effort
+        if isinstance(most, Mapping):
+            for name in most:
+                if name not in truth.fleets:
+                    raise unknown("fleet", name, truth.fleets)
+            most = np.array([[most.get(name, np.inf)] for name in truth.fleets], float)
+            most = most[0] if len(most) == 1 else most
+        if most is not None and advice.max_effort is not None:
+            if (np.ndim(most) == 2) != (np.ndim(advice.max_effort) == 2):
+                raise InputError("Effort can be limited by fleet or in total, but not both.")
+            most = np.minimum(most, advice.max_effort)
+        advice = advice if most is None else replace(advice, max_effort=most)
         if self.fbar is None and self.increase is None:
             return advice
         ceiling = np.inf if advice.max_fbar is None else advice.max_fbar
@@ -101,17 +110,3 @@ class EffortLimit:
             last = truth.world.value("fbar", truth.year - 1)
             ceiling = np.minimum(ceiling, np.where(last > 0, (1 + self.increase) * last, np.inf))
         return replace(advice, max_fbar=ceiling)
-
-    def _most_effort(self, advice: Advice, truth: Truth) -> Any:
-        most: Any = self.effort
-        if isinstance(most, Mapping):
-            for name in most:
-                if name not in truth.fleets:
-                    raise unknown("fleet", name, truth.fleets)
-            most = np.array([[most.get(name, np.inf)] for name in truth.fleets], float)
-            most = most[0] if len(most) == 1 else most
-        if advice.max_effort is None:
-            return most
-        if (np.ndim(most) == 2) != (np.ndim(advice.max_effort) == 2):
-            raise InputError("Effort can be limited by fleet or in total, but not both.")
-        return np.minimum(most, advice.max_effort)

@@ -54,27 +54,22 @@ class BiomassQuota:
             return advice
         if advice.kind == "effort" or advice.axes:
             raise InputError("BiomassQuota needs one F or harvest rate for all fleets together.")
-        share = _within_limits(advice)
+        on_fbar = advice.min_fbar is not None or advice.max_fbar is not None
+        if advice.max_effort is not None or (on_fbar and advice.kind != "fbar"):
+            raise InputError(
+                "BiomassQuota knows no ages or effort, so it cannot apply this advice's limits. "
+                "Limit its value with fl.rules.Bounds, or use fl.implement.Forecast."
+            )
+        share = advice.value
+        if advice.min_fbar is not None:
+            share = np.maximum(share, advice.min_fbar)
+        if advice.max_fbar is not None:
+            share = np.minimum(share, advice.max_fbar)
+        share = share if advice.multiplier is None else share * advice.multiplier
         if advice.kind == "fbar" and READS_RATES not in view.memory:
             m = natural_mortality(view) if self.m is None else value_of(self.m, view)
             share = baranov_share(share, share + m)
         return Catch(share * value_of(self.biomass, view))
-
-
-def _within_limits(advice: Advice) -> Any:
-    """The value of an F or a harvest rate, after the limits that it carries."""
-    on_fbar = advice.min_fbar is not None or advice.max_fbar is not None
-    if advice.max_effort is not None or (on_fbar and advice.kind != "fbar"):
-        raise InputError(
-            "BiomassQuota knows no ages or effort, so it cannot apply this advice's limits. Limit "
-            "its value with fl.rules.Bounds, or use fl.implement.Forecast."
-        )
-    value = advice.value
-    if advice.min_fbar is not None:
-        value = np.maximum(value, advice.min_fbar)
-    if advice.max_fbar is not None:
-        value = np.minimum(value, advice.max_fbar)
-    return value if advice.multiplier is None else value * advice.multiplier
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,31 +83,38 @@ class Noisy:
             return as_deviates("error", self.error)
         return AR1(self.log_sd, self.rho, bias_correct=self.bias_correct) if self.log_sd else None
 
-    def _multiplier(self, truth: Truth) -> Any:
-        """This year's error, (lane,), or 1."""
-        if self._process is None:
-            return 1.0
-        multipliers = truth.random.multipliers(self._process, purpose="error")
-        if multipliers.ndim > 1:
-            raise InputError("This error is one number a year, so it cannot vary by age.")
-        return multipliers
 
-    def _multipliers_at_age(self, truth: Truth, seen: np.ndarray, correlation: float) -> Any:
-        """This year's errors for all ages, of which only those seen matter."""
-        if "process" not in truth.memory:
-            truth.memory["process"] = self._process_at_age(truth.ages, seen, correlation)
-        process = truth.memory["process"]
-        return 1.0 if process is None else truth.random.multipliers(process, purpose="error")
+def multiplier(stage: Noisy, truth: Truth) -> Any:
+    """A stage's error in this year, (lane,), or 1."""
+    if (process := stage._process) is None:  # noqa: SLF001
+        return 1.0
+    multipliers = truth.random.multipliers(process, purpose="error")
+    if multipliers.ndim > 1:
+        raise InputError("This error is one number a year, so it cannot vary by age.")
+    return multipliers
 
-    def _process_at_age(self, ages: np.ndarray, seen: np.ndarray, correlation: float) -> Any:
-        if self.error is None:
-            sd = at_age("The error", self.log_sd, ages, seen)
-            return _AtAge(sd, self.rho, correlation, self.bias_correct) if sd.any() else None
-        process = self._process
+
+def multipliers_at_age(stage: Noisy, truth: Truth, seen: np.ndarray, correlation: float) -> Any:
+    """A stage's errors in this year for all ages, of which only those seen matter."""
+    if "process" not in truth.memory:
+        process: Any
+        if stage.error is None:
+            sd = at_age("The error", stage.log_sd, truth.ages, seen)
+            process = _AtAge(sd, stage.rho, correlation, stage.bias_correct) if sd.any() else None
+        else:
+            process = stage._process  # noqa: SLF001
         if isinstance(process, Given) and "age" in process.values.dims:
-            wanted = np.union1d(process.values["age"], ages[~seen])
-            return Given("error", process.values.reindex(age=wanted, fill_value=1.0))
-        return process
+            wanted = np.union1d(process.values["age"], truth.ages[~seen])
+            process = Given("error", process.values.reindex(age=wanted, fill_value=1.0))
+        truth.memory["process"] = process
+    process = truth.memory["process"]
+    return 1.0 if process is None else truth.random.multipliers(process, purpose="error")
+
+
+def check_bias(bias: float) -> None:
+    """Refuse a relative bias below -100%, and point out one that looks like a percentage."""
+    check_range("bias", bias, -1)
+    warn_of_percentage("bias", bias)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,12 +182,16 @@ def last_past_year(truth: Truth) -> int:
     return truth.world.years.start - 1
 
 
-def check_ages(ages: Any) -> None:
-    """Refuse what is not a first and a last age."""
+def check_coverage(ages: Any, selectivity: Any, timing: float | None) -> None:
+    """Check which fish an observer sees, and when."""
     if ages is not None and (
         np.shape(ages) != (2,) or check_integer("ages", ages[0]) > check_integer("ages", ages[1])
     ):
         raise InputError(f"ages must be (first, last), not {ages!r}.")
+    if isinstance(selectivity, str) and selectivity not in ("maturity", "fishery"):
+        raise unknown("selectivity", selectivity, ("maturity", "fishery"))
+    if timing is not None:
+        check_range("timing", timing, 0, 1)
 
 
 def ages_seen(span: tuple[int, int] | None, ages: np.ndarray) -> np.ndarray:
@@ -228,24 +239,20 @@ def selected(observer: Any, truth: Truth, seen: np.ndarray) -> Array:
     return truth.memory["selectivity"]
 
 
-def check_selectivity(given: Any) -> None:
-    """Refuse an unknown name."""
-    if isinstance(given, str) and given not in ("maturity", "fishery"):
-        raise unknown("selectivity", given, ("maturity", "fishery"))
-
-
-def fold(values: Array, seen: np.ndarray, plusgroup: bool) -> Array:
-    """Values (age, lane) with NaN at the ages not seen; older fish may join the last age seen."""
-    folded = np.where(seen[:, None], values, np.nan)
-    if plusgroup:
+def as_seen(observer: Any, truth: Truth, amounts: Array, seen: np.ndarray, plus: bool) -> Array:
+    """Selected amounts (age, lane), NaN at the ages not seen. Older fish may join the last seen."""
+    amounts = amounts * selected(observer, truth, np.logical_or.accumulate(seen) if plus else seen)
+    folded = np.where(seen[:, None], amounts, np.nan)
+    if plus:
         last = np.flatnonzero(seen)[-1]
-        folded[last] = add_up(values[last:])
+        folded[last] = add_up(amounts[last:])
     return folded
 
 
-def with_older(seen: np.ndarray, plusgroup: bool) -> np.ndarray:
-    """The ages that count, which with a plus group run to the oldest."""
-    return np.logical_or.accumulate(seen) if plusgroup else seen
+def lengths_at(length: Any, ages: np.ndarray) -> Array:
+    """Length at age as a column, from a vector, labelled values or a function."""
+    given = length(ages) if callable(length) else length
+    return at_age("length", given, ages, np.ones(ages.size, bool))
 
 
 def caught(truth: Truth, fleet: str | None) -> Array | None:

@@ -5,28 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import (
-    InputError,
-    check_integer,
-    check_range,
-    unknown,
-    warn,
-    warn_of_percentage,
-)
+from flpy.core.errors import InputError, check_integer, check_range, unknown, warn
 from flpy.engine.conditions import add_up
 from flpy.kernels.compile import Array
 from flpy.management.observe.base import (
     Noisy,
     Observer,
     ages_seen,
-    at_age,
+    as_seen,
     caught,
-    check_ages,
-    check_selectivity,
+    check_bias,
+    check_coverage,
     check_years,
-    fold,
-    selected,
-    with_older,
+    lengths_at,
+    multiplier,
+    multipliers_at_age,
 )
 from flpy.management.observe.sums import totals_caught
 from flpy.management.truth import Truth
@@ -56,8 +49,7 @@ class Catch(Noisy):
 
     def __post_init__(self) -> None:
         self._check_error()
-        check_range("bias", self.bias, -1)
-        warn_of_percentage("bias", self.bias)
+        check_bias(self.bias)
         if self.start is not None:
             check_integer("start", self.start)
         if self.quantity not in ("catch", "landings", "discards"):
@@ -74,7 +66,7 @@ class Catch(Noisy):
         true = getattr(truth, self.quantity)
         if self.start is not None and truth.year < self.start:
             return true
-        return true * (1 + self.bias) * self._multiplier(truth)
+        return true * (1 + self.bias) * multiplier(self, truth)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,8 +95,7 @@ class CatchAtAge(Observer, Noisy):
     def __post_init__(self) -> None:
         self._check_timetable()
         self._check_error(by_age=True)
-        check_range("bias", self.bias, -1)
-        warn_of_percentage("bias", self.bias)
+        check_bias(self.bias)
         check_range("correlation", self.correlation, 0, 1)
         if self.correlation and self.error is not None:
             warn("error= is used as it is, so correlation has no effect. Leave it out.")
@@ -115,7 +106,7 @@ class CatchAtAge(Observer, Noisy):
         if numbers is None:
             return None
         every_age = np.ones(truth.ages.size, bool)
-        errors = self._multipliers_at_age(truth, every_age, self.correlation)
+        errors = multipliers_at_age(self, truth, every_age, self.correlation)
         return numbers * (1 + self.bias) * errors
 
 
@@ -162,9 +153,7 @@ class AgeComposition(Observer, Noisy):
     def __post_init__(self) -> None:
         self._check_timetable()
         self._check_error(by_age=True)
-        check_ages(self.ages)
-        check_selectivity(self.selectivity)
-        check_range("timing", self.timing, 0, 1)
+        check_coverage(self.ages, self.selectivity, self.timing)
         if self.source not in _SOURCES:
             raise unknown("source", self.source, _SOURCES)
         if self.by not in ("numbers", "biomass"):
@@ -180,8 +169,8 @@ class AgeComposition(Observer, Noisy):
         if amounts is None:
             return None
         seen = ages_seen(self.ages, truth.ages)
-        amounts = amounts * selected(self, truth, with_older(seen, self.plusgroup))
-        amounts = fold(amounts, seen, self.plusgroup) * self._multipliers_at_age(truth, seen, 0.0)
+        amounts = as_seen(self, truth, amounts, seen, self.plusgroup)
+        amounts = amounts * multipliers_at_age(self, truth, seen, 0.0)
         total = add_up(amounts[seen])
         sampled = total > 0
         amounts /= np.where(sampled, total, np.nan)
@@ -254,8 +243,7 @@ class MeanLength(Observer, Noisy):
         if not self._is_due(truth):
             return None
         if "weights" not in truth.memory:
-            given = self.length(truth.ages) if callable(self.length) else self.length
-            length = at_age("length", given, truth.ages, np.ones(truth.ages.size, bool))
+            length = lengths_at(self.length, truth.ages)
             if length.max() <= self.lc:
                 raise InputError(f"lc is {self.lc:g}, but no fish is longer than {length.max():g}.")
             truth.memory["weights"] = np.stack([np.ones_like(length), length]) * (length > self.lc)
@@ -263,4 +251,4 @@ class MeanLength(Observer, Noisy):
         if sums is None:
             return None
         count, total = sums
-        return total / np.where(count > 0, count, np.nan) * self._multiplier(truth)
+        return total / np.where(count > 0, count, np.nan) * multiplier(self, truth)

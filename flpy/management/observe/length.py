@@ -8,7 +8,7 @@ import numpy as np
 from flpy.core.errors import InputError, check_integer, check_range
 from flpy.engine.conditions import add_up
 from flpy.kernels.compile import Array
-from flpy.management.observe.base import Observer, at_age, caught
+from flpy.management.observe.base import Observer, caught, lengths_at
 from flpy.management.observe.catches import multinomial
 from flpy.management.truth import Truth
 
@@ -65,8 +65,7 @@ class LengthSample(Observer):
         """The share of each age in each class, (class, age)."""
         from scipy.special import ndtr
 
-        given = self.length(ages) if callable(self.length) else self.length
-        length = at_age("length", given, ages, np.ones(ages.size, bool)).T
+        length = lengths_at(self.length, ages).T
         check_range("length", length, 0, strict=True)
         bounds = np.asarray(self.classes, float)[1:, None]
         if length.max() < bounds[0] or length.min() > bounds[-1]:

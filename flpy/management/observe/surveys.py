@@ -14,14 +14,14 @@ from flpy.management.observe.base import (
     Noisy,
     Observer,
     ages_seen,
+    as_seen,
     at_age,
-    check_ages,
-    check_selectivity,
+    check_coverage,
     check_years,
-    fold,
     last_past_year,
+    multiplier,
+    multipliers_at_age,
     selected,
-    with_older,
 )
 from flpy.management.observe.sums import total_alive
 from flpy.management.truth import Truth
@@ -43,14 +43,11 @@ class _Survey(Observer, Noisy):
     def _check(self, by_age: bool) -> None:
         self._check_timetable()
         self._check_error(by_age)
-        check_ages(self.ages)
-        check_selectivity(self.selectivity)
+        check_coverage(self.ages, self.selectivity, self.timing)
         check_range("drift", self.drift, -1, strict=True)
         if self.drift > 0.5:
             warn(f"drift is not a percentage: {self.drift:g}% a year is {self.drift / 100:g}.")
         check_range("exponent", self.exponent, 0, strict=True)
-        if self.timing is not None:
-            check_range("timing", self.timing, 0, 1)
         if self.past is not None and not (
             isinstance(self.past, Index) and self.past.is_biomass != by_age
         ):
@@ -71,7 +68,7 @@ class _Survey(Observer, Noisy):
         return given
 
     def _error(self, truth: Truth, source: Noisy) -> Any:
-        return source._multiplier(truth)
+        return multiplier(source, truth)
 
     def __call__(self, truth: Truth) -> Array | None:
         """The index in this year, or None if there is no survey."""
@@ -298,16 +295,15 @@ class AgeSurvey(_Survey):
         return self.span is not None and self.past.plusgroup == self.span[1]
 
     def _true(self, truth: Truth) -> Array:
-        seen, plus = ages_seen(self.span, truth.ages), self.counts_older
-        selectivity = selected(self, truth, with_older(seen, plus))
-        return fold(selectivity * truth.numbers_at(self.time), seen, plus)
+        seen = ages_seen(self.span, truth.ages)
+        return as_seen(self, truth, truth.numbers_at(self.time), seen, self.counts_older)
 
     def _stated(self, truth: Truth, given: Any) -> Any:
         return at_age("catchability", given, truth.ages, ages_seen(self.span, truth.ages))
 
     def _error(self, truth: Truth, source: Noisy) -> Any:
         seen = ages_seen(self.span, truth.ages)
-        return source._multipliers_at_age(truth, seen, self.correlation)
+        return multipliers_at_age(source, truth, seen, self.correlation)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -340,9 +336,7 @@ class Counts(Observer):
 
     def __post_init__(self) -> None:
         self._check_timetable()
-        check_ages(self.ages)
-        check_selectivity(self.selectivity)
-        check_range("timing", self.timing, 0, 1)
+        check_coverage(self.ages, self.selectivity, self.timing)
         check_range("catchability", self.catchability, 0, strict=True)
         if self.dispersion is not None:
             check_range("dispersion", self.dispersion, 0, strict=True)

@@ -9,14 +9,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import (
-    InputError,
-    check_count,
-    check_range,
-)
+from flpy.core.errors import InputError, check_count, check_range
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.conditions import add_up
 from flpy.kernels.compile import Array
+from flpy.management.indicators import mean_rate
 from flpy.management.rules.base import Rule
 from flpy.management.rules.points import Point, check_points, latest, value_of, yearly
 from flpy.management.rules.threshold import ramp
@@ -74,16 +71,11 @@ class IndexRatio(Rule):
         index, years = latest(view, self.index, self.index_years + 1)
         ratios = np.divide(index[1:], index[:-1], np.ones(index[1:].shape), where=index[:-1] > 0)
         weights = np.ones(len(ratios)) if self.weights is None else np.array(self.weights, float)
-        quota = self._mean_tac(view) * add_up(ratios * (weights / weights.sum())[:, None])
-        is_news = years[-1] > view.memory.get((self, "seen"), -np.inf)
-        view.memory[self, "seen"] = view.data_year
-        return Catch(np.where(is_news, quota, view.previous(Catch)))
-
-    def _mean_tac(self, view: View) -> Array:
-        years = range(view.advice_year - self.tac_years, view.advice_year)
+        growth = add_up(ratios * (weights / weights.sum())[:, None])
+        recent = range(view.advice_year - self.tac_years, view.advice_year)
         known = view.memory.get(self)
         if known is None:
-            early = [year for year in years[:-1] if year <= view.data_year]
+            early = [year for year in recent[:-1] if year <= view.data_year]
             past = np.empty((0, view.lanes))
             if early:
                 past = yearly(view, self.past_tacs, view.data_year + 1 - early[0])
@@ -93,8 +85,11 @@ class IndexRatio(Rule):
                 )
             known = dict(zip(early, past, strict=False))
         previous = view.previous(Catch)
-        tacs = view.memory[self] = {year: known.get(year, previous) for year in years}
-        return _mean(np.stack(list(tacs.values())))
+        tacs = view.memory[self] = {year: known.get(year, previous) for year in recent}
+        quota = _mean(np.stack(list(tacs.values()))) * growth
+        is_news = years[-1] > view.memory.get((self, "seen"), -np.inf)
+        view.memory[self, "seen"] = view.data_year
+        return Catch(np.where(is_news, quota, previous))
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +129,8 @@ class IndexSlope(Rule):
         logs = np.log(np.where(index > 0, index, np.maximum(1e-3 * index.max(axis=0), 1e-300)))
         time = years - _mean(years)
         slope = add_up(time * (logs - logs[0])) / add_up(time * time)
-        gain = (
-            self.gain if self.gain_down is None else np.where(slope < 0, self.gain_down, self.gain)
-        )
+        down = self.gain_down
+        gain = self.gain if down is None else np.where(slope < 0, down, self.gain)
         return Catch(view.previous(Catch) * np.maximum(1 + gain * slope, 0.0))
 
 
@@ -224,20 +218,15 @@ class FProxy(Rule):
     def __call__(self, view: View) -> Advice:
         """The quota."""
         index = _mean(latest(view, self.index, self.years)[0])
-        rate = self._past_rate(view) if self.rate is None else value_of(self.rate, view)
-        return Catch(rate * index * ramp(index, 0.0, value_of(self.trigger, view)))
-
-    def _past_rate(self, view: View) -> Array:
-        if self not in view.memory:
-            (first, last), years = self.period or (0, 0), view.data.years
-            inside = (years >= first) & (years <= last)
-            catch, index = (yearly(view, name)[inside] for name in ("catch", self.index))
-            usable = (index > 0) & ~np.isnan(catch)
-            if first < years[0] or last > years[-1] or not usable.any(axis=0).all():
+        if self.period is not None and self not in view.memory:
+            (first, last), years = self.period, view.data.years
+            inside = ((years >= first) & (years <= last))[:, None]
+            past = mean_rate(yearly(view, "catch"), yearly(view, self.index), inside)
+            if first < years[0] or last > years[-1] or np.isnan(past).any():
                 raise InputError(
                     f"period {first}-{last} must lie within the data, {years[0]}-{years[-1]}, and "
                     f"hold a year with both a catch and {self.index!r}."
                 )
-            rates = np.divide(catch, index, np.zeros(usable.shape), where=usable)
-            view.memory[self] = add_up(rates) / usable.sum(axis=0)
-        return view.memory[self]
+            view.memory[self] = past
+        rate = view.memory[self] if self.rate is None else value_of(self.rate, view)
+        return Catch(rate * index * ramp(index, 0.0, value_of(self.trigger, view)))

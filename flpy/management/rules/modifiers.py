@@ -11,13 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import (
-    InputError,
-    check_count,
-    check_integer,
-    check_range,
-    check_year,
-)
+from flpy.core.errors import InputError, check_count, check_integer, check_range, check_year
 from flpy.engine.advice import LIMITS, Advice
 from flpy.kernels.compile import Array
 from flpy.management.advice_check import advice_from
@@ -25,6 +19,13 @@ from flpy.management.rules.base import Composite, check_callable
 from flpy.management.rules.points import Point, check_points, value_of
 from flpy.management.rules.threshold import as_points, by_band, check_rising
 from flpy.management.view import View
+
+
+def lognormal_factor(probability: Any, sd: Any) -> Any:
+    """A quantile of a lognormal distribution over its median."""
+    from scipy.special import ndtri
+
+    return np.exp(sd * ndtri(probability))
 
 
 def _only_above(modifier: Any, view: View, changed: Any, unchanged: Any) -> Array:
@@ -153,10 +154,8 @@ class Buffer:
 
     def __call__(self, advice: Advice, view: View) -> Advice:
         """The buffered advice."""
-        from scipy.special import ndtri
-
         sd = np.sqrt(np.log1p(view.cv**2)) if self.sd is None else value_of(self.sd, view)
-        return advice.with_value(advice.value * np.exp(sd * ndtri(self.p_star)))
+        return advice.with_value(advice.value * lognormal_factor(self.p_star, sd))
 
 
 @dataclass(frozen=True, eq=False)

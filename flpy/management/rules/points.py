@@ -149,24 +149,21 @@ class Observed:
 
     def __call__(self, view: View) -> Array:
         """The mean, (lane,)."""
-        if not self.fixed:
-            return self._mean(view)
-        if self not in view.memory:
-            view.memory[self] = self._mean(view)
-        return view.memory[self]
-
-    def _mean(self, view: View) -> Array:
-        if not isinstance(self.years, tuple):
-            return add_up(latest(view, self.series, self.years)[0]) / self.years
-        (first, last), years = self.years, view.data.years
-        values = yearly(view, self.series)[(years >= first) & (years <= last)]
-        seen = (~np.isnan(values)).sum(axis=0)
-        if first < years[0] or last > years[-1] or not seen.all():
-            raise InputError(
-                f"The reference period {first}-{last} must lie within the data, {years[0]}-"
-                f"{years[-1]}, and hold an observation of {self.series!r}."
-            )
-        return add_up(np.nan_to_num(values)) / seen
+        if self.fixed and self in view.memory:
+            return view.memory[self]
+        if isinstance(self.years, tuple):
+            (first, last), years = self.years, view.data.years
+            values = yearly(view, self.series)[(years >= first) & (years <= last)]
+            seen = (~np.isnan(values)).sum(axis=0)
+            if first < years[0] or last > years[-1] or not seen.all():
+                raise InputError(
+                    f"The reference period {first}-{last} must lie within the data, {years[0]}-"
+                    f"{years[-1]}, and hold an observation of {self.series!r}."
+                )
+            mean = add_up(np.nan_to_num(values)) / seen
+        else:
+            mean = add_up(latest(view, self.series, self.years)[0]) / self.years
+        return view.memory.setdefault(self, mean) if self.fixed else mean
 
 
 _PROJECTED = ("ssb", "biomass", "exploitable_biomass")

@@ -11,6 +11,7 @@ from flpy.core.labels import common_labels, describe
 from flpy.engine.advice import Advice
 from flpy.engine.conditions import add_up
 from flpy.kernels.compile import Array
+from flpy.management.advice_check import advice_from
 from flpy.management.rules.wrapping import Wrapper, altered
 from flpy.management.view import View
 
@@ -143,12 +144,6 @@ class BigFish(Wrapper):
             raise unknown("by", self.by, ("biomass", "numbers"))
         _check_ages(self.ages)
 
-    def _share(self, view: View, weight: Any) -> Array:
-        rows = slice(None) if self.ages is None else _rows(view, self.ages)
-        amounts = (view.stock_n * (weight if self.by == "biomass" else 1.0))[rows]
-        total = add_up(amounts)
-        return add_up(amounts * np.asarray(self.big, float)[rows, None]) / (total + (total == 0))
-
     def __call__(self, view: View) -> Advice:
         """The advice."""
         if isinstance(self.big, xr.DataArray):
@@ -163,5 +158,10 @@ class BigFish(Wrapper):
         weights = {"ssb": view.stock_wt * view.mat, "biomass": view.stock_wt}
         if hasattr(view, "selectivity"):
             weights["exploitable_biomass"] = view.stock_wt * view.selectivity
-        scales = {name: self._share(view, weight) for name, weight in weights.items()}
-        return self._advice(altered(view, scales | {"forecast": scales["ssb"]}))
+        rows, scales = slice(None) if self.ages is None else _rows(view, self.ages), {}
+        big = np.asarray(self.big, float)[rows, None]
+        for name, weight in weights.items():
+            amounts = (view.stock_n * (weight if self.by == "biomass" else 1.0))[rows]
+            total = add_up(amounts)
+            scales[name] = add_up(amounts * big) / (total + (total == 0))
+        return advice_from(self.rule, altered(view, scales | {"forecast": scales["ssb"]}))

@@ -6,7 +6,7 @@ such as ``stock_n_draws`` (draw, age, lane) and ``fmsy_draws``.
 """
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -19,16 +19,11 @@ from flpy.management.advice_check import advice_from
 from flpy.management.forecast import Forecast
 from flpy.management.rules.base import Modifier
 from flpy.management.rules.constant import ConstantF
+from flpy.management.rules.modifiers import lognormal_factor
 from flpy.management.rules.wrapping import DRAWS, Wrapper, altered
 from flpy.management.view import View
 
 _ABUNDANCE = ("ssb", "biomass", "exploitable_biomass", "rec", "stock_n", "forecast", "next_biomass")
-
-
-def _normal_score(probability: Any) -> Any:
-    from scipy.special import ndtri
-
-    return ndtri(probability)
 
 
 def _log_sd(view: View) -> Array:
@@ -52,10 +47,6 @@ def _quantile(draws: Array, probability: Any) -> Array:
     return np.where(np.isnan(ordered[-1]), np.nan, below + (above - below) * (place[0] % 1))
 
 
-def _scaled(view: View, scale: Array) -> View:
-    return altered(view, dict.fromkeys(_ABUNDANCE, scale))
-
-
 def _ratio(values: Array, to: Array) -> Array:
     return np.where(to == 0, 1.0, values / (to + (to == 0)))
 
@@ -63,20 +54,14 @@ def _ratio(values: Array, to: Array) -> Array:
 def _at_fractile(view: View, probability: Any) -> View:
     """The view with every abundance moved to a fractile of SSB."""
     if hasattr(view, "ssb" + DRAWS):
-        return _scaled(view, _ratio(_quantile(view.ssb_draws, probability), view.ssb))
-    return _scaled(view, np.exp(_normal_score(probability) * _log_sd(view)))
-
-
-def _each_draw(view: View) -> Iterator[View]:
-    """The view at each draw. Abundances that have no draws follow SSB."""
-    names = [name for name in view.whole_estimate.names() if name.endswith(DRAWS)]
-    for number, ssb in enumerate(view.ssb_draws):
-        drawn = {name.removesuffix(DRAWS): getattr(view, name)[number] for name in names}
-        yield altered(view, dict.fromkeys(_ABUNDANCE, _ratio(ssb, view.ssb)), drawn)
+        scale = _ratio(_quantile(view.ssb_draws, probability), view.ssb)
+    else:
+        scale = lognormal_factor(probability, _log_sd(view))
+    return altered(view, dict.fromkeys(_ABUNDANCE, scale))
 
 
 def _quota(wrapper: Wrapper, view: View, forecast: Modifier | None) -> Advice:
-    advice = wrapper._advice(view)
+    advice = advice_from(wrapper.rule, view)
     if isinstance(advice, Catch | Landings):
         return advice
     if forecast is None and not hasattr(view, "stock_n") and isinstance(advice, F | HarvestRate):
@@ -89,7 +74,11 @@ def _catch_fractile(
 ) -> Advice:
     if not hasattr(view, "ssb" + DRAWS):
         return _quota(wrapper, _at_fractile(view, probability), forecast)
-    catches = [_trial(wrapper, drawn, forecast).value for drawn in _each_draw(view)]
+    names, catches = [name for name in view.whole_estimate.names() if name.endswith(DRAWS)], []
+    for number, ssb in enumerate(view.ssb_draws):  # abundances that have no draws follow SSB
+        drawn = {name.removesuffix(DRAWS): getattr(view, name)[number] for name in names}
+        at_draw = altered(view, dict.fromkeys(_ABUNDANCE, _ratio(ssb, view.ssb)), drawn)
+        catches.append(_trial(wrapper, at_draw, forecast).value)
     # Only this call changes what the rule remembers.
     central = _quota(wrapper, view, forecast)
     shape = (*np.shape(central.value)[:-1], view.lanes)
@@ -139,7 +128,7 @@ class Fractile(Wrapper):
     def __call__(self, view: View) -> Advice:
         """The advice."""
         if self.of == "biomass":
-            return self._advice(_at_fractile(view, self.probability))
+            return advice_from(self.rule, _at_fractile(view, self.probability))
         return _catch_fractile(self, view, self.probability, self.forecast)
 
 
@@ -177,11 +166,10 @@ class PStar(Wrapper):
 
     def __call__(self, view: View) -> Advice:
         """The advice."""
-        score = _normal_score(self.p_star)
         if not hasattr(view, "ssb" + DRAWS):
             limit = _quota(self, view, self.forecast)
             sd = np.maximum(_log_sd(view), self.min_sd)
-            return limit.with_value(limit.value * np.exp(score * sd))
-        most = _trial(self, view, self.forecast).value * np.exp(score * self.min_sd)
+            return limit.with_value(limit.value * lognormal_factor(self.p_star, sd))
+        most = _trial(self, view, self.forecast).value * lognormal_factor(self.p_star, self.min_sd)
         advice = _catch_fractile(self, view, self.p_star, self.forecast)
         return advice.with_value(np.minimum(advice.value, most))

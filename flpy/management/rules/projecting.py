@@ -1,17 +1,12 @@
 """Rules that project the stock for many years inside each decision."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import (
-    InputError,
-    check_count,
-    check_integer,
-    check_range,
-)
+from flpy.core.errors import InputError, check_count, check_integer, check_range
 from flpy.engine import fishery, steps
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.conditions import Conditions, add_up
@@ -105,10 +100,11 @@ class _Futures:
         widened: dict[str, Any] = {name: self._wide(values) for name, values in by_lane.items()}
         return replace(conditions, **widened)
 
-    def ssb(self, catches: list[Any]) -> Iterator[Array]:
-        """SSB (replicate, lane) in each year, given each year's catch in each lane."""
+    def lowest_and_last(self, catches: list[Any]) -> tuple[Array, Array]:
+        """The lowest and the last SSB, (replicate, lane), given each year's catch in each lane."""
         numbers, conditions, sr = self._numbers.copy(), self._conditions, self._sr
         spawners = [] if sr is None else list(self._spawners)
+        lowest = np.full(numbers.shape[1], np.inf)
         for year, (catch, deviates) in enumerate(zip(catches, self._deviates, strict=False)):
             if year or not self._recruits_known:
                 # Fish that recruit in the year of their birth are taken from the last SSB known.
@@ -121,14 +117,8 @@ class _Futures:
             )
             numbers = outcome.survivors
             spawners.append(outcome.ssb)
-            yield outcome.ssb.reshape(self._shape)
-
-    def lowest_and_last(self, catches: list[Any]) -> tuple[Array, Array]:
-        """The lowest SSB of each future, and its last."""
-        lowest = np.full(self._shape, np.inf)
-        for ssb in self.ssb(catches):
-            np.minimum(lowest, ssb, out=lowest)
-        return lowest, ssb
+            np.minimum(lowest, outcome.ssb, out=lowest)
+        return lowest.reshape(self._shape), outcome.ssb.reshape(self._shape)
 
 
 def _spread(outlook: Outlook, view: View) -> Any:
@@ -201,10 +191,8 @@ class Gemfish(Rule):
         """The quota."""
         futures = _Futures(self.outlook, view, self.years)
         least = value_of(self.min_catch, view) + np.zeros(view.lanes)
-        most, limit = (
-            np.maximum(value_of(self.max_catch, view), least),
-            value_of(self.min_ssb, view),
-        )
+        most = np.maximum(value_of(self.max_catch, view), least)
+        limit = value_of(self.min_ssb, view)
 
         def is_safe(catch: Array) -> np.ndarray:
             lowest, _ = futures.lowest_and_last([catch, *[least] * (self.years - 1)])

@@ -27,7 +27,8 @@ def ramp(level: Any, low: Any, high: Any) -> Array:
 def check_rising(what: str, points: Sequence[Any]) -> None:
     """Refuse points that are plainly out of order. Those of a grid or an estimate may cross."""
     for low, high in pairwise(points):
-        if isinstance(low, Relative) and isinstance(high, Relative) and _same_refpt(low, high):
+        relative = all(isinstance(p, Relative) and not np.ndim(p.refpt) for p in (low, high))  # type: ignore[arg-type]
+        if relative and low.refpt == high.refpt:
             low, high = low.multiple, high.multiple
         if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
             raise InputError(f"{what} must be in rising order, but {low:g} is above {high:g}.")
@@ -44,10 +45,6 @@ def check_scale(rule: Rule, view: View, level: Any, highest: Point) -> None:
             f"{type(rule).__name__}'s threshold of {highest:g} is far from the stock's level. Give "
             "it in the stock's units; or as a share, such as fl.rules.Relative(0.4, 'b0')."
         )
-
-
-def _same_refpt(one: Relative, other: Relative) -> bool:
-    return np.ndim(one.refpt) == np.ndim(other.refpt) == 0 and one.refpt == other.refpt  # type: ignore[arg-type]
 
 
 def as_points(name: str, given: Any) -> tuple[Point, ...]:

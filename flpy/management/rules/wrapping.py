@@ -1,4 +1,4 @@
-"""What the rules that wrap another rule have in common."""
+"""Rules that apply another rule to a changed estimate."""
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
@@ -8,7 +8,6 @@ from typing import Any
 from flpy.engine.advice import Advice
 from flpy.engine.conditions import Conditions
 from flpy.kernels.compile import Array
-from flpy.management.advice_check import advice_from
 from flpy.management.data import Data
 from flpy.management.estimate.base import Estimate
 from flpy.management.rules.base import Composite, check_callable
@@ -28,9 +27,6 @@ class Wrapper(Composite):
 
     def _parts(self) -> Sequence[Any]:
         return (self.rule,)
-
-    def _advice(self, view: View) -> Advice:
-        return advice_from(self.rule, view)
 
 
 class _Altered(Estimate):
