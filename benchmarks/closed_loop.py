@@ -1,10 +1,13 @@
 """The closed loop against a vectorised NumPy loop that does the same job.
 
 Plaice, 30 years, a hockey-stick quota written as a user's function, with noisy recruitment and
-estimates. Needs FLR's ple4.RData: give its path, or set FLPY_REFERENCE.
+estimates. flpy is timed from building the operating model to reading the SSB, on a stock object that
+it has not seen before. Needs FLR's ple4.RData: give its path, or set FLPY_REFERENCE.
 """
 
+import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +16,7 @@ from common import best_times, ple4
 
 import flpy as fl
 
-YEARS, SD, RHO, CV = 30, 0.5, 0.3, 0.2
+YEARS, SD, RHO, CV, REPEATS = 30, 0.5, 0.3, 0.2, 30
 SR = {"a": 1.2e6, "b": 6e4}
 
 
@@ -88,18 +91,25 @@ def check_same_answer(stock: fl.Stock, sr: fl.StockRecruit, numpy_loop: NumpyLoo
     np.testing.assert_allclose(run.ssb, numpy_loop(200), rtol=1e-7)
 
 
+def imported(what: str) -> None:
+    subprocess.run([sys.executable, "-c", f"import {what}"], check=True)
+
+
 def main(path: Path | None = None) -> None:
     stock, sr = ple4(path), fl.StockRecruit("bevholt", **SR)
     numpy_loop = NumpyLoop(stock)
     check_same_answer(stock, sr, numpy_loop)
     procedure = fl.Procedure(estimate=fl.estimate.Shortcut(cv=CV), rule=catch_rule)
     for iters in (500, 20_000):
-        om = fl.OperatingModel(stock, sr, years=YEARS, iters=iters, deviates=fl.AR1(SD, RHO))
+        fresh = [stock.replace() for _ in range(2 * REPEATS)]
+
+        def job(threads: int, iters: int = iters, fresh: list = fresh) -> xr.DataArray:
+            noise = fl.AR1(SD, RHO)
+            om = fl.OperatingModel(fresh.pop(), sr, years=YEARS, iters=iters, deviates=noise)
+            return fl.simulate(om, procedure, seed=1, threads=threads, progress=False).ssb
+
         plain, one, two = best_times(
-            lambda iters=iters: numpy_loop(iters),
-            lambda om=om: fl.simulate(om, procedure, seed=1, threads=1, progress=False),
-            lambda om=om: fl.simulate(om, procedure, seed=1, threads=2, progress=False),
-            repeats=30,
+            partial(numpy_loop, iters), partial(job, 1), partial(job, 2), repeats=REPEATS
         )
         print(
             f"{iters:>6} iterations: NumPy {plain * 1e3:.1f} ms; "
@@ -107,6 +117,11 @@ def main(path: Path | None = None) -> None:
             f"{one / iters / YEARS * 1e9:.0f} ns a stock-year); "
             f"{two * 1e3:.1f} ms on two ({one / two:.2f} times more)"
         )
+    ours, theirs = best_times(*(partial(imported, name) for name in ("flpy", "xarray")), repeats=5)
+    print(f"import flpy takes {ours / theirs:.2f} times as long as import xarray")
+    used = "flpy as fl; fl.read_stock, fl.OperatingModel, fl.Procedure, fl.simulate"
+    (loaded,) = best_times(partial(imported, used), repeats=5)
+    print(f"With what a simulation needs, numba included: {loaded / theirs:.2f} times")
 
 
 if __name__ == "__main__":

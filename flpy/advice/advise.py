@@ -109,7 +109,7 @@ def advise(
     if (quota := rate_to_quota(trail[-1], view)) is not trail[-1]:
         steps.append(Forecast())
         trail.append(quota)
-    if any(getattr(trail[-1], name) is not None for name in LIMITS):
+    if trail[-1].has_limits:
         steps.append(limits)
         trail += apply([lambda _view: trail[-1], limits], view)[1:]
     estimate.read |= view.memory.get("components", {})

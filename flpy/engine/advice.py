@@ -53,7 +53,12 @@ class Advice:
     @property
     def axes(self) -> tuple[str, ...]:
         """The names of the value's axes before the lanes: none, or ``("fleet",)``."""
-        return (self.by,) if np.ndim(self.value) == 2 else ()
+        return (self.by,) if np.asanyarray(self.value).ndim == 2 else ()
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether it carries any limit on F or effort, or a multiplier."""
+        return not (self.min_fbar is self.max_fbar is self.max_effort is self.multiplier is None)
 
     def total(self) -> Any:
         """The amount for the whole fishery: the value added up over its ``axes``."""

@@ -135,6 +135,11 @@ class Conditions:
         return self.stock_wt * selectivity / np.where(top > 0, top, 1.0)
 
     @cached_property
+    def is_plain(self) -> bool:
+        """Whether one fleet fishes throughout the season, and no fish move."""
+        return len(self.selectivity) == 1 and self.timing is None and self.movement is None
+
+    @cached_property
     def kernel_inputs(self) -> tuple[Any, ...]:
         """The arguments of ``fish_and_die`` from ``m`` to ``fleets``."""
         arrays = (self.m, self.stock_wt, self.mat * self.stock_wt)

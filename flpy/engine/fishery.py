@@ -8,7 +8,16 @@ import numpy as np
 from flpy.core.errors import InputError
 from flpy.engine.advice import Advice
 from flpy.engine.conditions import Conditions, add_up, for_kernel
-from flpy.engine.steps import Outcome, check_cells, fbar, fish, numbers_caught, weighted_sum
+from flpy.engine.steps import (
+    Outcome,
+    as_input,
+    blank_outcome,
+    check_cells,
+    fbar,
+    fish,
+    numbers_caught,
+    weighted_sum,
+)
 from flpy.kernels import fishing
 from flpy.kernels.compile import Array
 from flpy.kernels.lanewise import WIDTH
@@ -25,10 +34,32 @@ class Fishing(NamedTuple):
 
 
 def take(
-    numbers: Array, conditions: Conditions, advice: Advice, max_fbar: Any = MAX_FBAR
+    numbers: Array,
+    conditions: Conditions,
+    advice: Advice,
+    max_fbar: Any = MAX_FBAR,
+    out: tuple[Fishing, Outcome] | None = None,
 ) -> Outcome:
-    """Fish one season as advised."""
-    return fish(numbers, conditions, effort_for(numbers, conditions, advice, max_fbar).effort)
+    """Fish one season as advised. Any ``out`` receives the effort and the outcome."""
+    lanes, target = numbers.shape[-1], advice.value
+    is_one_quota = advice.kind in ("catch", "landings") and np.shape(target) == (lanes,)
+    if not (is_one_quota and conditions.is_plain and lanes >= WIDTH) or advice.has_limits:
+        found = effort_for(numbers, conditions, advice, max_fbar)
+        if out is not None:
+            out[0].effort[...], out[0].unmet[...] = found
+        return fish(numbers, conditions, found.effort, out and out[1])
+    # The usual case, in one call to a kernel: threads then seldom wait for the interpreter.
+    check_cells(numbers, conditions)
+    (effort, unmet), outcome = out or (
+        (np.empty((1, lanes)), np.empty(lanes, bool)),
+        blank_outcome(numbers, 1),
+    )
+    inputs, unmet[...] = conditions.kernel_inputs, False
+    weight = inputs[4] if advice.kind == "landings" else conditions.kernel_catch_wt
+    ceiling = for_kernel(max_fbar / conditions.limiting_f[0])
+    quota = (weight, as_input(target), ceiling, unmet, np.empty((len(numbers), 4 * WIDTH)))
+    fishing.take_quota(for_kernel(numbers), effort, quota, inputs, tuple(outcome))
+    return outcome
 
 
 def per_lane(value: Any, lanes: int) -> Array:
@@ -155,9 +186,7 @@ def _one_fleet(
             effort, unmet = np.empty(max(lanes, WIDTH)), np.zeros(max(lanes, WIDTH), bool)
             cells = (for_kernel(numbers), other_z, conditions.kernel_selectivity[fleet], weight)
             room = np.empty((len(numbers), 4 * WIDTH))
-            fishing.solve_effort(
-                *cells, for_kernel(target), for_kernel(ceiling), effort, unmet, room
-            )
+            fishing.solve_effort(*cells, as_input(target), for_kernel(ceiling), effort, unmet, room)
             return effort[:lanes], unmet[:lanes]
         weight = (conditions.landed_wt if landed else conditions.catch_wt)[fleet]
         available = weighted_sum(numbers, conditions.selectivity[fleet] * weight)

@@ -48,11 +48,7 @@ def fish_and_die(
     lanes, fleets = numbers.shape[1], len(conditions.selectivity)
     if effort.shape != (fleets, lanes):
         raise InputError(f"Effort must be ({fleets} fleets, {lanes} lanes), not {effort.shape}.")
-    wide = out
-    if wide is None or lanes < WIDTH:
-        width = max(lanes, WIDTH)
-        totals = (*np.empty((2, width)), *np.empty((2, fleets, width)))
-        wide = Outcome(np.empty((len(numbers), width)), *totals)
+    wide = out if out is not None and lanes >= WIDTH else blank_outcome(numbers, fleets)
     effort = for_kernel(effort)
     pulses = None if conditions.timing is None else _pulses(conditions, effort)
     fishing.fish_and_die(for_kernel(numbers), effort, *conditions.kernel_inputs, pulses, *wide)
@@ -63,6 +59,13 @@ def fish_and_die(
     for result, padded in zip(out, wide, strict=True):
         result[...] = padded[..., :lanes]
     return out
+
+
+def blank_outcome(numbers: Array, fleets: int) -> Outcome:
+    """Room for an outcome, wide enough for a kernel."""
+    lanes = max(numbers.shape[1], WIDTH)
+    totals = (*np.empty((2, lanes)), *np.empty((2, fleets, lanes)))
+    return Outcome(np.empty((len(numbers), lanes)), *totals)
 
 
 def move(numbers: Array, movement: Array) -> None:
@@ -123,11 +126,11 @@ def weighted_sum(numbers: Array, weight: Array) -> Array:
     weight = np.asarray(weight, float).reshape(len(numbers), -1)
     if weight.shape[1] not in (1, numbers.shape[1]):
         raise InputError(f"Weights of shape {weight.shape} do not fit numbers {numbers.shape}.")
-    return fishing.sum_over_cells(_readonly(numbers), _readonly(weight))[: numbers.shape[1]]
+    return fishing.sum_over_cells(as_input(numbers), as_input(weight))[: numbers.shape[1]]
 
 
-def _readonly(values: Array) -> Array:
-    """One array type for all callers, so that the kernel compiles once."""
+def as_input(values: Array) -> Array:
+    """As ``for_kernel``, but read-only, which spares a copy of what already is."""
     narrow = values.shape[-1] < WIDTH
     view = (for_kernel(values) if narrow else np.ascontiguousarray(values, float)).view()
     view.flags.writeable = False

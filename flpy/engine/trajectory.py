@@ -6,16 +6,17 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.engine import steps
+from flpy.engine.advice import Advice
 from flpy.engine.conditions import Conditions
-from flpy.engine.fishery import Fishing, per_lane
+from flpy.engine.fishery import Fishing, per_lane, take
 from flpy.engine.lanes import Lanes, sample
 from flpy.engine.model import Model
 from flpy.engine.state import State
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import multiply_checked
 
-# Chooses a year's effort from the numbers at its start and its conditions.
-Chooser = Callable[[Array, Conditions], Fishing]
+# Advice, or what chooses a year's effort from the numbers at its start and its conditions.
+Chooser = Advice | Callable[[Array, Conditions], Fishing]
 
 
 class Trajectory(State):
@@ -129,10 +130,14 @@ class Trajectory(State):
         numbers, conditions = self._at_start(row), self.conditions[row]
         if self.model.lag == 0:
             numbers[0] = self.rec[row]
-        self.effort[row], self.shortfall[row] = choose(numbers, conditions)
         catches = self.fleet_landings[row], self.fleet_discards[row]
         out = steps.Outcome(self._at_start(row + 1), self.ssb[row], self.biomass[row], *catches)
-        steps.fish(numbers, conditions, self.effort[row], out)
+        if isinstance(choose, Advice):
+            fishing = Fishing(self.effort[row], self.shortfall[row])
+            take(numbers, conditions, choose, self.model.max_fbar, (fishing, out))
+        else:
+            self.effort[row], self.shortfall[row] = choose(numbers, conditions)
+            steps.fish(numbers, conditions, self.effort[row], out)
         self._last_tried, self._copy = row, None
 
     def preview_year(self) -> None:

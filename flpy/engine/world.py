@@ -11,7 +11,6 @@ from flpy.core.errors import InputError, unknown
 from flpy.engine.advice import Advice
 from flpy.engine.attachment import Predating
 from flpy.engine.conditions import Conditions
-from flpy.engine.fishery import effort_for
 from flpy.engine.lanes import Lanes
 from flpy.engine.model import Model
 from flpy.engine.state import QUANTITIES
@@ -63,8 +62,7 @@ class World:
 
     def fish_year(self, advice: Advice) -> None:
         """Fish the year that has begun as advised, and end it."""
-        max_fbar = self.model.max_fbar
-        self.trajectory.try_year(lambda n, conditions: effort_for(n, conditions, advice, max_fbar))
+        self.trajectory.try_year(advice)
         self.trajectory.end_year()
 
     @cached_property

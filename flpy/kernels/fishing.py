@@ -220,6 +220,18 @@ def fish_and_die(
 
 
 @bare_kernel
+def take_quota(
+    numbers: Array, effort: Array, quota: tuple[Any, ...], inputs: tuple[Any, ...], out: Any
+) -> None:
+    """``solve_effort`` and then ``fish_and_die`` for one fleet, free of the interpreter between."""
+    weight, target, ceiling, unmet, terms = quota
+    m, stock_wt, mature_wt, selectivity, landed_wt, discarded_wt, into, early, _ = inputs
+    solve_effort(numbers, m, selectivity[0], weight[0], target, ceiling, effort[0], unmet, terms)
+    biology, fishery = (m, stock_wt, mature_wt), (selectivity, landed_wt, discarded_wt)
+    fish_and_die(numbers, effort, *biology, *fishery, into, early, None, None, *out)
+
+
+@bare_kernel
 def count_caught(numbers: Array, effort: Array, m: Array, selectivity: Array, out: Array) -> None:
     """Fill out[fleet, cell, lane] with the numbers caught, by Baranov's equation."""
     for cell in range(numbers.shape[0]):

@@ -65,6 +65,9 @@ class AdviceCheck:
             value = np.empty(lanes) if out is None else out
         if not copy_checked(flat(given), value.reshape(-1)) and strict:
             self._refuse(type(advice).__name__, value, np.isfinite(value) & (value >= 0))
+        value.setflags(write=False)
+        if not advice.has_limits:
+            return type(advice)(value)
         limits = {n: getattr(advice, n) for n in LIMITS if getattr(advice, n) is not None}
         for name, limit in limits.items():
             limits[name] = limit = np.array(limit, float)
@@ -73,7 +76,6 @@ class AdviceCheck:
                 raise InputError(f"it gave {name} the shape {limit.shape}; expected ({lanes},).")
             if strict and not limit.min() >= 0:
                 self._refuse(name, *np.broadcast_arrays(limit, limit >= 0, np.empty(lanes))[:2])
-        value.setflags(write=False)
         return type(advice)(value, **limits)
 
     def _refuse(self, name: str, values: Array, fine: np.ndarray) -> None:

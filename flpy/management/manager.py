@@ -145,8 +145,8 @@ class Manager:
         def previous(kind: type[Advice]) -> Array:
             if kind in (F, HarvestRate) and READS_RATES in rule.memory and not trail.outputs:
                 # A production model's F is on its own scale, so its history gives the last one.
-                own = view.history("fbar")[last_fished - data_year - 1]
-                failed = np.isin(np.arange(view.lanes), list(reasons))
+                own = estimate.series("fbar", None, data)[last_fished - data_year - 1]
+                failed = np.isin(np.arange(data.lanes), list(reasons))
                 return np.where(failed, trail.realised(HarvestRate, last_fished), own)
             return trail.previous(kind, last_fished)
 

@@ -209,7 +209,7 @@ class Job:
         shortfalls = world.trajectory.shortfall.reshape(len(self.years), lanes.candidates, -1)
         kept = [name for name in self.keep if name in _available(world)]
         output = Output(
-            {name: getattr(run, name) for name in kept},
+            {name: _series(world, trail, name) for name in kept},
             np.count_nonzero(shortfalls, axis=(0, 2))
             if shortfalls.any()
             else np.zeros(lanes.candidates, int),
