@@ -4,7 +4,7 @@ Every projection, forecast and closed loop goes through ``fish``. Numbers are (c
 effort is (fleet, lane).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,8 @@ def fish_and_die(
     wide = out if out is not None and lanes >= WIDTH else blank_outcome(numbers, fleets)
     effort = for_kernel(effort)
     pulses = None if conditions.timing is None else _pulses(conditions, effort)
-    fishing.fish_and_die(for_kernel(numbers), effort, *conditions.kernel_inputs, pulses, *wide)
+    inputs: tuple[Any, ...] = (*conditions.kernel_inputs, pulses, *wide)
+    fishing.fish_and_die(for_kernel(numbers), effort, *inputs)
     if lanes >= WIDTH:
         return wide
     if out is None:

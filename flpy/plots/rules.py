@@ -113,7 +113,7 @@ class _Sweep:
         series, stock, year = dict(self.series), self.stock, _PAST
         if series or stock is not None:
             real = Records(stock, series, None)
-            series, year = dict(real.series), real.last_year
+            series, year = dict(real.given), real.last_year
         if self.index in series and not self.is_trend:
             # The swept levels come after the real years, which a reference period may need.
             means = [part for part in self._parts if isinstance(part, Observed)]
