@@ -97,7 +97,15 @@ def _with_curvature(problem: Problem, earlier: Mode | None) -> Mode:
 def run(problem: Problem, start: Start, settings: Settings, rng: np.random.Generator) -> Chain:
     """Warm up from a random point near the mode, and then draw."""
     covariance, step = start.covariance, start.step
-    position = _scattered(problem, start, rng)
+    # A draw from the normal approximation, pulled in until its density is plausible.
+    position = start.mode.u
+    offset = np.linalg.cholesky(covariance) @ rng.standard_normal(position.size)
+    for _ in range(20):
+        value = problem.evaluate(position + offset, jacobian=True)[0]
+        if value - start.mode.objective < 10 + 2 * offset.size:
+            position = position + offset
+            break
+        offset /= 2
 
     def advance(draws: int, target_accept: float) -> tuple[Array, Array, Array, float]:
         factors, depth = _blocks(np.linalg.cholesky(covariance)), int(settings.max_depth)
@@ -114,17 +122,6 @@ def run(problem: Problem, start: Start, settings: Settings, rng: np.random.Gener
     positions, forces, statistics, _ = advance(int(settings.draws), 0.0)
     named = dict(zip(nuts.STATISTICS, statistics.T, strict=True))
     return Chain(positions, named, forces, covariance)
-
-
-def _scattered(problem: Problem, start: Start, rng: np.random.Generator) -> Array:
-    """A draw from the normal approximation, pulled in until its density is plausible."""
-    offset = np.linalg.cholesky(start.covariance) @ rng.standard_normal(start.mode.u.size)
-    for _ in range(20):
-        value, _ = problem.evaluate(start.mode.u + offset, jacobian=True)
-        if value - start.mode.objective < 10 + 2 * offset.size:
-            return start.mode.u + offset
-        offset /= 2
-    return start.mode.u
 
 
 def _blocks(lower: np.ndarray) -> Array:

@@ -3,16 +3,17 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
+from flpy.core.catch_split import with_split_catch
 from flpy.core.errors import InputError, warn
 from flpy.core.index import Index
 from flpy.core.labels import describe, refuse_where
-from flpy.core.regroup import with_split_catch
-from flpy.core.stock import Stock
+from flpy.core.stock import Stock, slot_arrays, with_arrays
 from flpy.core.units import biomass_units
 from flpy.kernels.compile import Array
 
@@ -42,10 +43,6 @@ class Series:
     selectivity: str | None = None  # "fishery", where the source says
     shares: bool = False  # whether at_age holds proportions, from a sample apart from the total
     total_range: tuple[int, int] | None = None  # with shares, the ages in the total
-
-    def lane(self, lane: int) -> Self:
-        """The arrays of one lane."""
-        return self.each(lambda values: values[lane])
 
     def each(self, change: Callable[[Array], Array]) -> Self:
         """The series with a function applied to its arrays."""
@@ -106,8 +103,8 @@ class Data:
         """The arrays of one lane."""
         return replace(
             self,
-            catch=self.catch.lane(lane),
-            surveys={name: series.lane(lane) for name, series in self.surveys.items()},
+            catch=self.catch.each(itemgetter(lane)),
+            surveys={name: series.each(itemgetter(lane)) for name, series in self.surveys.items()},
             biology={name: table[lane] for name, table in self.biology.items()},
         )
 
@@ -158,9 +155,9 @@ def catch_numbers(stock: Stock) -> xr.DataArray:
 
 def landed_and_discarded(stock: Stock) -> tuple[xr.DataArray, xr.DataArray]:
     """The two parts of the catch in numbers, as a projection takes them."""
-    slots, _ = with_split_catch(stock.dataset.variables, stock.years)
-    parts = stock.dataset.assign({name: slots[name] for name in ("landings_n", "discards_n")})
-    return parts["landings_n"], parts["discards_n"]
+    slots, _ = with_split_catch(slot_arrays(stock), stock.years)
+    parts = with_arrays(stock, {name: slots[name] for name in ("landings_n", "discards_n")})
+    return parts.landings_n, parts.discards_n
 
 
 def catch_weights(stock: Stock) -> xr.DataArray:

@@ -73,7 +73,8 @@ def _spread_ratio(halves: Array) -> Array:
         return np.sqrt((length - 1) / length + between / within)
 
 
-def _autocorrelation(halves: Array) -> Array:
+def _effective_size(halves: Array) -> Array:
+    """Geyer's (1992) initial monotone sequence, over sums of pairs of autocorrelations."""
     length, means = halves.shape[2], halves.mean(axis=2, keepdims=True)
     power = np.abs(np.fft.rfft(halves - means, 2 * length)) ** 2
     covariance = np.fft.irfft(power.mean(axis=1))[:, :length] / length
@@ -81,16 +82,10 @@ def _autocorrelation(halves: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         correlation = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
     correlation[:, 0] = 1.0
-    return correlation
-
-
-def _effective_size(halves: Array) -> Array:
-    """Geyer's (1992) initial monotone sequence, over sums of pairs of autocorrelations."""
-    correlation, count = _autocorrelation(halves), halves[0].size
     last = max((halves.shape[2] - 3) // 2, 0)
     even = correlation[:, 0 : 2 * last + 1 : 2]
     pairs = even + correlation[:, 1 : 2 * last + 2 : 2]
     kept = np.logical_and.accumulate(pairs > 0, axis=1) & (np.arange(last + 1) < last)
     beyond = np.take_along_axis(even, kept.sum(axis=1, keepdims=True), axis=1)[:, 0]
     time = 2 * np.sum(np.minimum.accumulate(pairs, axis=1), axis=1, where=kept) - 1
-    return count / np.maximum(time + np.maximum(beyond, 0), 1 / np.log10(count))
+    return halves[0].size / np.maximum(time + np.maximum(beyond, 0), 1 / np.log10(halves[0].size))

@@ -181,12 +181,13 @@ def fit_at_mode(
     errors = {k: np.sqrt((np.tensordot(root.T, v, 1) ** 2).sum(0)) for k, v in slopes.items()}
     summary = {"model": model, "objective": mode.objective, "gradient": mode.gradient}
     summary["notes"] = "\n".join(getattr(problem.source, "notes", ()))
+    columns = {k: v.to_numpy(str if k == "series" else None) for k, v in observations.items()}
     groups = {
         "/": xr.Dataset(attrs=summary | {"evaluations": mode.evaluations, **(signs or {})}),
         "parameters": parameters,
         "estimates": labelled_outputs(problem, {k: v[0] for k, v in values.items()}),
         "se": labelled_outputs(problem, errors),
-        "observations": xr.Dataset({k: ("row", _plain(v)) for k, v in observations.items()}),
+        "observations": xr.Dataset({k: ("row", v) for k, v in columns.items()}),
     }
     tree = xr.DataTree.from_dict(groups)
     if signs is not None:
@@ -210,8 +211,3 @@ def labelled_outputs(problem: Problem, values: dict[str, Array]) -> xr.Dataset:
         for name, o in problem.outputs.items()
     }
     return xr.Dataset(arrays)
-
-
-def _plain(column: pd.Series) -> np.ndarray:
-    values = column.to_numpy()
-    return values.astype(str) if values.dtype == object else values

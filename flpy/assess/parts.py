@@ -16,7 +16,14 @@ import xarray as xr
 from flpy.assess.data import Data
 from flpy.assess.priors import Beta, LogNormal, Normal, Prior, density
 from flpy.assess.problem import Parameter
-from flpy.core.errors import InputError, check_count, check_integer, check_range, unknown
+from flpy.core.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_integer,
+    check_range,
+    unknown,
+)
 from flpy.kernels.cohorts import CURVES
 
 Setting = float | Prior | None
@@ -136,8 +143,7 @@ class Composition:
     by: str = "numbers"
 
     def __post_init__(self) -> None:
-        if self.by not in ("numbers", "biomass"):
-            raise unknown("by", self.by, ("numbers", "biomass"))
+        check_choice("by", self.by, ("numbers", "biomass"))
         if (sizes := sizes_by_year(self)) is None:
             check_number("sample_size", self.sample_size)
         else:
@@ -189,8 +195,7 @@ class Recruitment:
     skip_last: int = 0
 
     def __post_init__(self) -> None:
-        if self.model not in CURVES:
-            raise unknown("recruitment model", self.model, CURVES)
+        check_choice("recruitment model", self.model, CURVES)
         if self.model == "geomean" and self.steepness != Recruitment.steepness:
             raise InputError("The geomean model has no steepness. Leave it out.")
         if self.steepness != 1:

@@ -1,6 +1,6 @@
 """Errors and warnings for bad input, and the checks that every floor shares."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -43,8 +43,8 @@ def warn(message: str) -> None:
     if (held := _held.get()) is not None:
         held.append(message)
         return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and str(frame.f_globals.get("__name__")).startswith("flpy."):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and str(frame.f_globals.get("__name__")).startswith("flpy."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
 
@@ -63,6 +63,12 @@ def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     hint = f" Did you mean {guess!r}?" if guess else ""
     choices = f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
     return InputError(f"Unknown {what} {brief(name)}.{hint} {choices}")
+
+
+def check_choice(what: str, name: object, known: Iterable[object]) -> None:
+    """Refuse a name that is not among the known ones."""
+    if name not in (known := list(known)):
+        raise unknown(what, name, known)
 
 
 def check_integer(name: str, value: Any, minimum: int | None = None) -> int:

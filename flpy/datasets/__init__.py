@@ -11,10 +11,19 @@ from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.core.tables import builtin_table
 from flpy.datasets.examples import fetch
-from flpy.datasets.simulated import CODES, simulated_stock, simulated_surveys
 
 __all__ = ["available", "fetch", "indices", "stock"]
 
+#: Each built-in stock's row in the table of life histories.
+CODES = {
+    "pollack": "pol",
+    "whiting": "whg",
+    "brill": "bll",
+    "john-dory": "jnd",
+    "sandeel": "san",
+    "dogfish": "syc2",
+    "angler": "ang3",
+}
 _REAL = {
     "ple4": "North Sea plaice, 1957-2017, with six surveys",
     "ple4sex": "North Sea plaice by sex, 1958-2000",
@@ -51,7 +60,9 @@ def stock(name: str = "pollack", *, seed: int | None = None, folder: Folder = No
     """
     if _is_real(name, _STOCK_FILES, seed, folder):
         return io.read_stock(fetch(_STOCK_FILES[name], folder=folder))
-    return simulated_stock(name, _seed(seed))
+    from flpy.datasets.simulated import simulated_stock  # a real stock needs no engine
+
+    return simulated_stock(name, CODES[name], _seed(seed))
 
 
 def indices(
@@ -60,6 +71,8 @@ def indices(
     """The surveys of an example stock, by name. The arguments are those of ``stock``."""
     if _is_real(name, _INDEX_FILES, seed, folder):
         return io.read_indices(fetch(_INDEX_FILES[name], folder=folder))
+    from flpy.datasets.simulated import simulated_surveys
+
     return simulated_surveys(stock(name, seed=seed), _seed(seed))
 
 

@@ -4,7 +4,7 @@ import hashlib
 import os
 from pathlib import Path
 
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, check_choice
 
 _COMMIT = "394b8b67ba791e32b1401aff0f358058635c0fa4"
 ADDRESS = f"https://raw.githubusercontent.com/flr/FLCore/{_COMMIT}/data/"
@@ -24,10 +24,21 @@ def fetch(file: str, *, folder: str | os.PathLike[str] | None = None) -> Path:
     and the network is not used. Otherwise it is downloaded once, from a fixed commit of FLCore, to
     your cache. The files are FLCore's, under the GPL (version 2 or later); the data are from ICES.
     """
-    if file not in CHECKSUMS:
-        raise unknown("example file", file, CHECKSUMS)
+    check_choice("example file", file, CHECKSUMS)
     folder = os.environ.get("FLPY_DATA") or None if folder is None else folder
-    return _download(file) if folder is None else _local(Path(folder).expanduser() / file)
+    if folder is None:
+        return _download(file)
+    path = Path(folder).expanduser() / file
+    if not path.is_file():
+        raise InputError(f"{path.parent} has no {file}. {_by_hand(file)}")
+    with path.open("rb") as stream:
+        checksum = hashlib.file_digest(stream, "sha256").hexdigest()
+    if checksum != CHECKSUMS[file]:
+        raise InputError(
+            f"{path} is damaged or another version: its checksum differs. To use it as it is, "
+            f"open it with fl.read_stock or fl.read_indices. {_by_hand(file)}"
+        )
+    return path
 
 
 def _by_hand(file: str) -> str:
@@ -35,19 +46,6 @@ def _by_hand(file: str) -> str:
         f"Save {ADDRESS}{file} in a folder, and give that as folder= or in the environment "
         "variable FLPY_DATA. Or use a built-in stock, such as fl.datasets.stock('pollack')."
     )
-
-
-def _local(path: Path) -> Path:
-    if not path.is_file():
-        raise InputError(f"{path.parent} has no {path.name}. {_by_hand(path.name)}")
-    with path.open("rb") as stream:
-        checksum = hashlib.file_digest(stream, "sha256").hexdigest()
-    if checksum != CHECKSUMS[path.name]:
-        raise InputError(
-            f"{path} is damaged or another version: its checksum differs. To use it as it is, "
-            f"open it with fl.read_stock or fl.read_indices. {_by_hand(path.name)}"
-        )
-    return path
 
 
 def _download(file: str) -> Path:

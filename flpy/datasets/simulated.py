@@ -13,15 +13,6 @@ from flpy.mse.simulation import simulate
 from flpy.population.life_history.species import LifeHistory
 from flpy.population.processes.deviates import AR1
 
-CODES = {
-    "pollack": "pol",
-    "whiting": "whg",
-    "brill": "bll",
-    "john-dory": "jnd",
-    "sandeel": "san",
-    "dogfish": "syc2",
-    "angler": "ang3",
-}
 YEARS = range(1976, 2026)
 _UNFISHED_SSB = 200_000.0
 # Fishing builds up, runs too high for a time, and is cut back. Each F is given by the share of the
@@ -29,9 +20,9 @@ _UNFISHED_SSB = 200_000.0
 _DEPLETION = {1975: 0.7, 1996: 0.09, 2008: 0.09, 2018: 0.2, 2025: 0.22}
 
 
-def simulated_stock(name: str, seed: int) -> Stock:
+def simulated_stock(name: str, code: str, seed: int) -> Stock:
     """Fifty years of a fishery on a built-in life history, run on the engine."""
-    fish = LifeHistory.builtin(CODES[name], b0=_UNFISHED_SSB)
+    fish = LifeHistory.builtin(code, b0=_UNFISHED_SSB)
     wobble = np.random.default_rng([seed, 0]).lognormal(0, 0.08, len(YEARS))
     rates = [float(fish.brp.fbar_at(depletion=share)) for share in _DEPLETION.values()]
     fbar = np.interp(YEARS, list(_DEPLETION), rates) * wobble

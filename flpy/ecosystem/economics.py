@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_range, unknown, warn
+from flpy.core.errors import InputError, check_choice, check_range, warn
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.units import biomass_units, kilograms
@@ -111,8 +111,7 @@ class Economics(Saveable):
                     f"{name} is given for {', '.join(checked[name])}, but the fleets are "
                     f"{', '.join(self.fleets)}. Give a value for each."
                 )
-        if self.withholding not in list(_RESTRAINT):
-            raise unknown("withholding", self.withholding, _RESTRAINT)
+        check_choice("withholding", self.withholding, _RESTRAINT)
         if not isinstance(self.per, str) or (self.per and kilograms(self.per) is None):
             raise InputError(f"per must be a unit of weight such as 't' or 'kg', not {self.per!r}.")
         if self.name != "":

@@ -113,11 +113,6 @@ class Custom(Link):
 
     function: Callable[[Array], Any]
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not callable(self.function):
-            raise InputError(f"A custom link needs a function of the signal: {self.function!r}.")
-
     def __call__(self, signal: Any) -> Array:
         """The multipliers, in the shape of the signal."""
         return self.function(np.asarray(signal, float))

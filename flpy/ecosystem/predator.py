@@ -8,7 +8,14 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, check_count, check_integer, check_range, unknown
+from flpy.core.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_integer,
+    check_range,
+    unknown,
+)
 from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
 from flpy.ecosystem import links as link_kinds
@@ -151,12 +158,9 @@ class Predator(Saveable):
         if self.biomass is not None and not self.has_biomass:
             raise InputError("A predator with a biomass needs growth_intercept and growth_slope.")
 
-        if not isinstance(self.links, Mapping):
-            raise InputError('links must be a dict such as {"recruitment": link}.')
         object.__setattr__(self, "links", dict(self.links))
         for process, link in self.links.items():
-            if process not in _PROCESSES:
-                raise unknown("process to link", process, _PROCESSES)
+            check_choice("process to link", process, _PROCESSES)
             if not isinstance(link, Link):
                 raise InputError(
                     f"links[{process!r}] is not one of fl.links. Wrap a function of your own as "

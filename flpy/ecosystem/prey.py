@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels, units
-from flpy.core.errors import InputError, check_integer, unknown
+from flpy.core.errors import InputError, check_choice, check_integer, unknown
 from flpy.core.stock import Stock
 from flpy.ecosystem.series import mass_factor, ratio, yearly
 from flpy.ecosystem.settings import number
@@ -85,8 +85,7 @@ class Prey:
     units: str = ""
 
     def __post_init__(self) -> None:
-        if self.quantity not in _QUANTITIES:
-            raise unknown("prey quantity", self.quantity, _QUANTITIES)
+        check_choice("prey quantity", self.quantity, _QUANTITIES)
         object.__setattr__(self, "ages", check_ages(self.ages))
         if not isinstance(self.relative_to, str):
             object.__setattr__(self, "relative_to", number("relative_to", self.relative_to, 0))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.errors import InputError, check_choice, check_range
 
 
 def number(
@@ -39,6 +39,5 @@ def replaced(part: Any, changes: Mapping[str, Any]) -> Any:
     """A new dataclass with some arguments changed."""
     known = settings_of(part)
     for name in changes:
-        if name not in known:
-            raise unknown(f"setting of {type(part).__name__}", name, known)
+        check_choice(f"setting of {type(part).__name__}", name, known)
     return dataclasses.replace(part, **changes)

@@ -1,14 +1,14 @@
 """What a reader found in a file, before it is checked and made into a container."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import xarray as xr
 
 from flpy.core import limits
-from flpy.core.errors import InputError
+from flpy.core.errors import InputError, unknown
 from flpy.core.slots import SLOTS
 
 FLR_SLOTS = {slot: slot.removesuffix("_total").replace("_", ".") for slot in SLOTS}
@@ -24,6 +24,7 @@ FLR_INDEX_SLOTS = {
 #: Values that a text file or workbook may fill, counting the gaps in it.
 MAX_TABLE_VALUES = 5_000_000
 
+Item = TypeVar("Item")
 Slots = dict[str, xr.DataArray]
 
 
@@ -92,3 +93,15 @@ def blaming(source: object) -> Iterator[None]:
         if str(error).startswith((f"{source}:", f"{source},")):
             raise
         raise InputError(f"{source}: {error}") from None
+
+
+def choose(found: Mapping[str, Item], name: str | None, what: str, source: object) -> Item:
+    """The only item, or the one that is named."""
+    with blaming(source):
+        if name is None and len(found) > 1:
+            raise InputError(
+                f"it holds {len(found)} {what}s. Choose one with name=: {', '.join(found)}."
+            )
+        if name is not None and name not in found:
+            raise unknown(what, name, filter(None, found))
+    return next(iter(found.values())) if name is None else found[name]

@@ -1,8 +1,9 @@
 """The public readers. Each knows a file by its contents, not by its suffix."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -15,10 +16,9 @@ from flpy.core.text.sheets import is_workbook
 from flpy.core.text.source import PathLike, existing, read_bytes
 from flpy.io import surveys
 from flpy.io.blemishes import mend
-from flpy.io.contents import IndexData, RecruitData, StockData, blaming
+from flpy.io.contents import RecruitData, blaming, choose
 from flpy.io.lowestoft import files as lowestoft
 from flpy.io.lowestoft import folders
-from flpy.io.lowestoft.folders import choose
 from flpy.io.names import plain, slot_named, split_name
 from flpy.io.r import flr
 from flpy.io.r.stream import is_r_file
@@ -26,7 +26,9 @@ from flpy.io.stocks import build_stock, restate
 from flpy.io.surveys import Timing
 from flpy.io.tables.headings import FIRST_CALENDAR_YEAR, RECRUITS, SPAWNERS
 from flpy.io.tables.long import by_name, read_quantities
-from flpy.population.recruitment.curve import StockRecruit
+
+if TYPE_CHECKING:
+    from flpy.population.recruitment.curve import StockRecruit
 
 #: The relative gap in recruits within which two fits are taken to agree.
 _SAME_CURVE = 0.01
@@ -89,22 +91,6 @@ def _one_r_object(file: Path, kind: str, name: str | None) -> tuple[flr.RObject,
     return item, key, f"{file}, {key}" if len(workspace.of_kind(kind)) > 1 else str(file)
 
 
-def _stock_data(file: Path, form: str, name: str | None, decimal: str | None) -> StockData:
-    if form == "r":
-        item, key, source = _one_r_object(file, "stock", name)
-        data = flr.stock_data(item, source)
-        data.name = data.name or key
-        return data
-    if form == "folder":
-        return folders.stock_from_folder(file, name, decimal)
-    if form == "table":
-        return folders.stock_from_tables(file, name, decimal)
-    if form != "index":
-        raise _elsewhere(file, form)
-    data = folders.stock_from_index(file, decimal)
-    return choose({data.name: data}, name, "stock", file)
-
-
 def read_stock(
     path: PathLike,
     name: str | None = None,
@@ -137,28 +123,20 @@ def read_stock(
     if form == "netcdf":
         stock = choose(_loaded(file, Stock), name, "stock", file)
         return restate(stock, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
-    data = _stock_data(file, form, name, decimal)
-    return build_stock(data, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
-
-
-def _index_data(
-    file: Path, form: str, name: str | None, decimal: str | None
-) -> dict[str, IndexData]:
     if form == "r":
-        items = flr.Workspace(file).required("index", name)
-        return {key: flr.index_data(item, key, f"{file}, {key}") for key, item in items.items()}
-    readers = {
-        "folder": surveys.from_folder,
-        "table": surveys.from_tables,
-        "index": surveys.from_index,
-        "tuning": lowestoft.read_tuning,
-    }
-    if form not in readers:
+        item, key, source = _one_r_object(file, "stock", name)
+        data = flr.stock_data(item, source)
+        data.name = data.name or key
+    elif form == "folder":
+        data = folders.stock_from_folder(file, name, decimal)
+    elif form == "table":
+        data = folders.stock_from_tables(file, name, decimal)
+    elif form == "index":
+        data = folders.stock_from_index(file, decimal)
+        choose({data.name: data}, name, "stock", file)
+    else:
         raise _elsewhere(file, form)
-    found = surveys.with_distinct_names(readers[form](file, decimal))
-    if not found:
-        raise InputError(f"{file} holds no tuning file and no table of a survey. Give its path.")
-    return found if name is None else {name: choose(found, name, "index", file)}
+    return build_stock(data, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
 
 
 def read_indices(
@@ -184,10 +162,17 @@ def read_indices(
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
     """
     file, form = _open(path, name, decimal)
-    if form != "netcdf":
-        return surveys.build_indices(_index_data(file, form, name, decimal), timing)
-    found = _loaded(file, Index)
+    if form == "r":
+        items = flr.Workspace(file).required("index", name)
+        held = {key: flr.index_data(item, key, f"{file}, {key}") for key, item in items.items()}
+        return surveys.build_indices(held, timing)
+    if form == "data":
+        raise _elsewhere(file, form)
+    found: dict[str, Any]
+    found = _loaded(file, Index) if form == "netcdf" else surveys.from_text(file, form, decimal)
     found = found if name is None else {name: choose(found, name, "index", file)}
+    if form != "netcdf":
+        return surveys.build_indices(found, timing)
     stated = surveys.timings(found, timing)
     return {k: v.replace(timing=stated[k]) if k in stated else v for k, v in found.items()}
 
@@ -223,10 +208,6 @@ def read_table(
         return mend(file.name, values, str(file)).rename(file.stem)
     if form != "table":
         raise _elsewhere(file, form)
-    return _pick_table(file, name, decimal)
-
-
-def _pick_table(file: Path, name: str | None, decimal: str | None) -> xr.DataArray:
     found = by_name(read_quantities(file, decimal, only=name))
     if name is not None and name not in found:
         slot = slot_named(name)
@@ -251,17 +232,15 @@ def _pick_table(file: Path, name: str | None, decimal: str | None) -> xr.DataArr
 def _table_pairs(file: Path, name: str | None, lag: int | None, decimal: str | None) -> RecruitData:
     series: dict[str, dict[str, xr.DataArray]] = {}
     for quantity in read_quantities(file, decimal, only=name):
-        series.setdefault(quantity.group or quantity.sheet, {})[plain(quantity.name)] = (
-            quantity.values
+        columns = series.setdefault(quantity.group or quantity.sheet, {})
+        columns[plain(quantity.name)] = quantity.values
+    complete = {}
+    for key, columns in series.items():
+        spawners, recruits = (
+            [columns[w] for w in ws if w in columns] for ws in (SPAWNERS, RECRUITS)
         )
-    pairs = {
-        key: [
-            next((columns[word] for word in words if word in columns), None)
-            for words in (SPAWNERS, RECRUITS)
-        ]
-        for key, columns in series.items()
-    }
-    complete = {key: (s, r) for key, (s, r) in pairs.items() if s is not None and r is not None}
+        if spawners and recruits:
+            complete[key] = spawners[0], recruits[0]
     if not complete:
         raise InputError(f"{file} needs columns headed 'ssb' and 'rec', and may have a 'year'.")
     ssb, rec = choose(complete, name, "table", file)
@@ -277,20 +256,6 @@ def _table_pairs(file: Path, name: str | None, lag: int | None, decimal: str | N
     return RecruitData(str(file), ssb, rec, lag)
 
 
-def _compare_with_flr(sr: StockRecruit, data: RecruitData) -> None:
-    """Warn if the new fit is not the curve that the FLSR holds, whose settings it cannot know."""
-    try:
-        theirs = StockRecruit(sr.model, **data.params).predict(sr.ssb)
-    except InputError:
-        return
-    gap = float(abs(theirs / sr.predict(sr.ssb) - 1).max())
-    if gap > _SAME_CURVE:
-        warn(
-            f"{data.source}: its own curve is up to {gap:.0%} from flpy's new fit to its data. It "
-            "may have had fixed parameters or another likelihood. To keep it, give fit=False."
-        )
-
-
 def read_recruitment(
     path: PathLike,
     name: str | None = None,
@@ -300,7 +265,7 @@ def read_recruitment(
     fit: bool = True,
     decimal: str | None = None,
     **options: Any,
-) -> StockRecruit:
+) -> "StockRecruit":
     """Read spawners and recruits, and fit a curve to them.
 
     Parameters
@@ -323,6 +288,8 @@ def read_recruitment(
     **options
         Passed to ``StockRecruit.fit``, such as ``years`` or ``drop_zeros``.
     """
+    from flpy.population.recruitment.curve import StockRecruit  # the other readers need no numba
+
     file, form = _open(path, name, decimal)
     lag = None if lag is None else check_integer("lag", lag, 0)
     if form == "netcdf" and (model, lag, options) == (None, None, {}):
@@ -344,8 +311,17 @@ def read_recruitment(
         if fit and (has_data or not data.params):
             chosen = model or data.model or "bevholt"
             sr = StockRecruit.fit(model=chosen, ssb=data.ssb, rec=data.rec, lag=data.lag, **options)
+            gap = 0.0
             if data.params and model is None and not options:
-                _compare_with_flr(sr, data)
+                with suppress(InputError):  # the FLSR's own curve, whose settings are not known
+                    theirs = StockRecruit(sr.model, **data.params).predict(sr.ssb)
+                    gap = float(abs(theirs / sr.predict(sr.ssb) - 1).max())
+            if gap > _SAME_CURVE:
+                warn(
+                    f"{data.source}: its own curve is up to {gap:.0%} from flpy's new fit to its "
+                    "data. It may have had fixed parameters or another likelihood. To keep it, "
+                    "give fit=False."
+                )
             return sr
         if not (data.model and data.params) or options or model not in (None, data.model):
             raise InputError(

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from flpy.core.errors import InputError, unknown, warn
 from flpy.core.labels import common_labels, describe
@@ -97,15 +96,11 @@ def _complete_numbers(slots: Slots, suffix: str, notes: list[str]) -> None:
     if catch is None:
         slots[absent[0]] = (first + second).assign_attrs(known.attrs)
     else:
-        slots[absent[0]] = _remainder(first, second)
+        rest = first - second  # nothing where rounding has made the part the larger
+        rest = rest.clip(min=0).where(rest >= -ROUNDING * first)
+        slots[absent[0]] = rest.assign_attrs(first.attrs)
         if (second > (1 + ROUNDING) * first).any():
             warn(f"{list(given)[1]} exceeds {names[0]} in places; {absent[0]} is missing there.")
-
-
-def _remainder(whole: xr.DataArray, part: xr.DataArray) -> xr.DataArray:
-    """What is left of the catch; nothing where rounding has made the part the larger."""
-    rest = whole - part
-    return rest.clip(min=0).where(rest >= -ROUNDING * whole).assign_attrs(whole.attrs)
 
 
 def _complete_weights(slots: Slots, notes: list[str]) -> None:

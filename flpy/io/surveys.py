@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from flpy.core.errors import InputError, unknown, warn
+from flpy.core.errors import InputError, check_choice, warn
 from flpy.core.index import Index
 from flpy.core.slots import INDEX_SLOTS
 from flpy.core.text.numbers import MISSING_CODES
@@ -28,33 +27,24 @@ _PARTS |= {"": "index", "start": "start", "startf": "start", "end": "end", "endf
 _UNCERTAINTY = re.compile(r"se|sd|s?e?log(se|sd)?|n|lo|hi|low(er)?|high|upp?er|[lu]ci|ci.*")
 
 
-def _timing(parts: dict[str, xr.DataArray], source: str) -> tuple[float, float] | None:
-    """Take the start and end of a survey out of its columns."""
-    ends = [parts.pop(key).values for key in ("start", "end") if key in parts]
-    distinct = [np.setdiff1d(values[np.isfinite(values)], MISSING_CODES) for values in ends]
-    if len(distinct) == 1 or any(values.size > 1 for values in distinct):
-        raise InputError(f"{source}: give one start and one end for each survey, in every row.")
-    if not distinct or not all(values.size for values in distinct):
-        return None
-    return float(distinct[0][0]), float(distinct[1][0])
-
-
 def _survey(name: str, found: dict[str, Quantity]) -> IndexData:
     source = next(iter(found.values())).source
     parts = {slot: q.values for slot, q in found.items() if slot == "index" or q.values.count()}
-    timing = _timing(parts, source)
+    ends = [parts.pop(key).values for key in ("start", "end") if key in parts]
+    ends = [np.setdiff1d(values[np.isfinite(values)], MISSING_CODES) for values in ends]
+    if len(ends) == 1 or any(values.size > 1 for values in ends):
+        raise InputError(f"{source}: give one start and one end for each survey, in every row.")
+    is_timed = ends and all(values.size for values in ends)
+    timing = (float(ends[0][0]), float(ends[1][0])) if is_timed else None
     if "index" not in parts and not {"catch_n", "effort"} <= set(parts):
         raise InputError(f"{source}: {name} has no column or slot named index.")
-    if (
-        {"index", "effort"} <= set(parts)
-        and not found["index"].name
-        and (parts["effort"] != 1).any()
-    ):
+    has_effort = {"index", "effort"} <= set(parts) and (parts["effort"] != 1).any()
+    if has_effort and not found["index"].name:
         warn(f"{source}: the values of {name} are read as they are, not divided by its effort.")
     return IndexData(source, name, parts, timing, any(q.plusgroup for q in found.values()))
 
 
-def from_tables(path: Path, decimal: str | None) -> list[IndexData]:
+def _from_tables(path: Path, decimal: str | None) -> list[IndexData]:
     """Surveys named by a column of names, by the headings of their columns, or by their sheets."""
     sheets: dict[tuple[str, str], list[Quantity]] = defaultdict(list)
     for quantity in read_quantities(path, decimal):
@@ -85,35 +75,32 @@ def from_tables(path: Path, decimal: str | None) -> list[IndexData]:
     return surveys
 
 
-def from_tuning_files(kinds: Mapping[Path, str | None], decimal: str | None) -> list[IndexData]:
+def _fleets(kinds: Mapping[Path, str | None], decimal: str | None) -> list[IndexData]:
     """The fleets of those files that are tuning files."""
     paths = [path for path, kind in kinds.items() if kind == "tuning"]
     return [fleet for path in paths for fleet in lowestoft.read_tuning(path, decimal)]
 
 
-def from_index(index: Path, decimal: str | None) -> list[IndexData]:
-    """The fleets of the tuning file that a Lowestoft index file lists."""
-    found = from_tuning_files(listed_files(index)[1], decimal)
+def from_text(path: Path, form: str, decimal: str | None) -> dict[str, IndexData]:
+    """The surveys of a file or folder, with a number after any name that is used again."""
+    if form == "folder":  # SAM's survey.dat, the index's tuning file, any others, or tables
+        kinds = text_files(path)
+        sam = {file: kind for file, kind in kinds.items() if file.name.lower() == "survey.dat"}
+        indexes = [file for file, kind in kinds.items() if kind == "index"]
+        listed = listed_files(indexes[0])[1] if len(indexes) == 1 and not sam else {}
+        tables = [
+            file for file, kind in kinds.items() if not kind and SURVEY_FILE.search(file.stem)
+        ]
+        found = _fleets(sam or listed, decimal) or _fleets(kinds, decimal)
+        found = found or [survey for file in tables for survey in _from_tables(file, decimal)]
+    elif form == "table":
+        found = _from_tables(path, decimal)
+    else:
+        found = _fleets(listed_files(path)[1] if form == "index" else {path: form}, decimal)
+    if not found and form == "index":
+        raise InputError(f"{path} lists no tuning file. Give the path of the tuning file itself.")
     if not found:
-        raise InputError(f"{index} lists no tuning file. Give the path of the tuning file itself.")
-    return found
-
-
-def from_folder(folder: Path, decimal: str | None) -> list[IndexData]:
-    """The fleets of SAM's ``survey.dat``, the index's tuning file, any others, or survey tables."""
-    kinds = text_files(folder)
-    sam = {path: kind for path, kind in kinds.items() if path.name.lower() == "survey.dat"}
-    indexes = [path for path, kind in kinds.items() if kind == "index"]
-    listed = listed_files(indexes[0])[1] if len(indexes) == 1 and not sam else {}
-    found = from_tuning_files(sam or listed, decimal) or from_tuning_files(kinds, decimal)
-    if found:
-        return found
-    tables = [path for path, kind in kinds.items() if not kind and SURVEY_FILE.search(path.stem)]
-    return [survey for path in tables for survey in from_tables(path, decimal)]
-
-
-def with_distinct_names(found: Iterable[IndexData]) -> dict[str, IndexData]:
-    """The surveys by name, with a number after any name that is used again."""
+        raise InputError(f"{path} holds no tuning file and no table of a survey. Give its path.")
     named: dict[str, IndexData] = {}
     for data in found:
         name, copy = data.name, 1
@@ -133,8 +120,7 @@ def timings(
     if not isinstance(timing, Mapping):
         return {} if timing is None else dict.fromkeys(names, timing)
     for name in timing:
-        if name not in names:
-            raise unknown("index", name, names)
+        check_choice("index", name, names)
     return dict(timing)
 
 

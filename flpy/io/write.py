@@ -62,8 +62,6 @@ _FILE_NAMES = {
 
 def destination(path: PathLike, format: str | None) -> tuple[Path, str]:
     """The file to write, and its format: the one stated, or else that of its suffix."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"Give the path to write to second, not {type(path).__name__}.")
     target = Path(os.path.expanduser(path))
     if format is not None and format not in FORMATS.values():
         raise unknown("format", format, dict.fromkeys(FORMATS.values()))
@@ -100,36 +98,25 @@ def _cell(text: object) -> str:
     return buffer.getvalue()
 
 
-def _long_rows(slot: str, array: xr.DataArray, after: Iterable[object] = ()) -> Iterator[str]:
-    """A slot's rows in FLR's order, in which age varies fastest."""
-    if "fleet" in array.dims:
-        raise InputError(f"{slot} is by fleet, which FLR's table cannot hold. Write NetCDF (.nc).")
-    order = list(reversed(_FLR_LABELS))
-    axes = [
-        list(map(_cell, array[d].values)) if d in array.dims else [_FLR_LABELS[d]] for d in order
-    ]
-    values = array.transpose(*(d for d in order if d in array.dims)).values.ravel()
-    tail = ",".join(map(_cell, [array.attrs.get("units", ""), *after]))
-    for labels, value in zip(product(*axes), _numbers(values), strict=True):
-        yield f"{slot},{','.join(reversed(labels))},{value},{tail}\n"
-
-
 def _long_table(target: Path, slots: list[Listed], more: str) -> None:
+    """Write the slots' rows in FLR's order, in which age varies fastest."""
+    order, remedy = list(reversed(_FLR_LABELS)), "Write NetCDF (.nc)."
     if sum(array.size for _, array, _ in slots) >= MAX_ROWS:
-        raise InputError(f"{target} would pass the limit of {MAX_ROWS:,} rows. Write NetCDF (.nc).")
+        raise InputError(f"{target} would pass the limit of {MAX_ROWS:,} rows. {remedy}")
 
     def rows() -> Iterator[str]:
         yield f"slot,{','.join(_FLR_LABELS)},data,units{more}\n"
         for slot, array, after in slots:
-            yield from _long_rows(slot, array, after)
+            if "fleet" in array.dims:
+                raise InputError(f"{slot} is by fleet, which FLR's table cannot hold. {remedy}")
+            labels = {d: list(map(_cell, array[d].values)) for d in order if d in array.dims}
+            places = product(*(labels.get(d, [_FLR_LABELS[d]]) for d in order))
+            values = _numbers(array.transpose(*labels).values.ravel())
+            tail = ",".join(map(_cell, [array.attrs.get("units", ""), *after]))
+            for place, value in zip(places, values, strict=True):
+                yield f"{slot},{','.join(reversed(place))},{value},{tail}\n"
 
     _write_all([(target, rows())])
-
-
-def _with_structure(array: xr.DataArray, whole: xr.Dataset) -> xr.DataArray:
-    """A slot repeated over the sexes, seasons and areas, which FLR wants in every slot."""
-    absent = [d for d in ("unit", "season", "area") if d in whole.dims and d not in array.dims]
-    return array.expand_dims({d: whole[d].values for d in absent})
 
 
 def _refuse_structure(what: str, dataset: xr.Dataset) -> None:
@@ -215,9 +202,12 @@ def write_stock(stock: Stock, path: PathLike, *, format: str | None = None) -> N
         _write_set(target, *_lowestoft_stock(stock, target))
     else:
         whole = stock.dataset
-        slots: list[Listed] = [
-            (flr, _with_structure(whole[slot], whole), []) for slot, flr in FLR_SLOTS.items()
-        ]
+        slots: list[Listed] = []
+        for slot, flr in FLR_SLOTS.items():  # FLR wants the sexes, seasons and areas in every slot
+            absent = {"unit", "season", "area"}.intersection(whole.dims).difference(
+                whole[slot].dims
+            )
+            slots.append((flr, whole[slot].expand_dims({d: whole[d].values for d in absent}), []))
         _long_table(target, slots, "")
         if stock.plusgroup is None:
             warn(f"{target} cannot say that there is no plus group. Read it with plusgroup=False.")

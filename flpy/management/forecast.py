@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_count, unknown
+from flpy.core.errors import InputError, check_choice, check_count
 from flpy.engine import fishery, steps
 from flpy.engine.advice import Advice, Catch, F, HarvestRate
 from flpy.engine.conditions import Conditions, add_up
@@ -44,8 +44,7 @@ class Forecast:
         check_count("skip_recruits", self.skip_recruits, 0)
         if self.recruitment_years is not None:
             check_count("recruitment_years", self.recruitment_years)
-        if self.intermediate not in ("fbar", "catch"):
-            raise unknown("intermediate", self.intermediate, ("fbar", "catch"))
+        check_choice("intermediate", self.intermediate, ("fbar", "catch"))
 
     def recruits(self, view: View) -> Array:
         """The recruitment assumed for the years to come, (lane,)."""

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, check_choice
 from flpy.core.hints import Hinted, maker
 from flpy.core.storage import Saveable
 from flpy.core.text.columns import read_columns
@@ -142,8 +142,7 @@ def _grid(name: str, table: pd.DataFrame, keys: list[str], known: tuple[str, ...
     if not isinstance(table, pd.DataFrame) or not set(keys) <= set(table.columns):
         raise InputError(f"{name} must be a pandas table with the columns {' and '.join(keys)}.")
     for column in table.columns.drop(keys):
-        if column not in known:
-            raise unknown(f"column of {name}", column, known)
+        check_choice(f"column of {name}", column, known)
     table = table.assign(**{key: labels.integer_labels(name, key, table[key]) for key in keys})
     if not 0 < table["year"].nunique() <= _MOST_YEARS or table[keys[-1]].nunique() > _MOST_YEARS:
         raise InputError(f"{name} must cover from {_FEWEST_YEARS} to {_MOST_YEARS} years.")

@@ -14,7 +14,7 @@ from flpy.assess.fit import labelled_outputs
 from flpy.assess.fitter import OBSERVATION_COLUMNS, Fitter
 from flpy.assess.model import Model
 from flpy.assess.problem import Mode, Problem
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_choice, check_integer, check_range
 from flpy.core.labels import integer_labels
 from flpy.core.stock import Stock
 from flpy.kernels import basa
@@ -184,8 +184,7 @@ def _evaluated(model: BASA, data: BASAData, params: Mapping[str, Any]) -> Proble
     known |= {name: (p, [name]) for p in problem.parameters for name in p.names}
     values = pd.Series(problem.column("start"), problem.all_names)
     for name, value in params.items():
-        if name not in known:
-            raise unknown("parameter", name, known)
+        check_choice("parameter", name, known)
         parameter, elements = known[name]
         check_range(name, value, parameter.lower, parameter.upper, strict=True)
         if np.size(value) not in (1, len(elements)):

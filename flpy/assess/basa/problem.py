@@ -164,17 +164,15 @@ def _cells(tables: Tables) -> Array:
     impounded = np.vstack([POUND_MORTALITY * pound[:1], pound[1:]])
     egg_weight = 1e-6 * tables["female_fraction"][:, None] * tables["fecundity_eggs"]
     cells = np.zeros((len(pound), basa.CELL_ROWS, WIDTH))
-    for row, values in enumerate(
-        [
-            _wide(tables["weight_g"]) * occupied[:-1],
-            _wide(egg_weight) * occupied[:-1],
-            _fold(gillnet + POUND_MORTALITY * pound),
-            _fold(autumn),
-            gillnet + impounded,
-            occupied[1:],
-        ]
-    ):
-        cells[:, row] = values
+    rows = [
+        _wide(tables["weight_g"]) * occupied[:-1],
+        _wide(egg_weight) * occupied[:-1],
+        _fold(gillnet + POUND_MORTALITY * pound),
+        _fold(autumn),
+        gillnet + impounded,
+        occupied[1:],
+    ]
+    cells[:, : len(rows)] = np.stack(rows, axis=1)
     return cells.reshape(len(pound), -1)
 
 

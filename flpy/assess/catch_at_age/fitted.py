@@ -7,7 +7,7 @@ import xarray as xr
 
 from flpy.assess.data import BIOLOGY, catch_years, landed_and_discarded, on_years
 from flpy.assess.problem import Problem
-from flpy.core.regroup import with_implied_weights
+from flpy.core.catch_split import with_implied_weights
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 

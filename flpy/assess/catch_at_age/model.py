@@ -20,7 +20,7 @@ from flpy.assess.fitter import Beliefs, StockFitter
 from flpy.assess.model import StockModel
 from flpy.assess.parts import ByAge, Logistic, NaturalMortality, Recruitment, Survey
 from flpy.assess.problem import Mode, Output, Parameter, Problem
-from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.errors import InputError, check_choice, check_range
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.kernels import catch_at_age as kernel
@@ -88,8 +88,7 @@ class CatchAtAge(StockModel):
         parts.check_part("m", self.m, NaturalMortality, None)
         surveys = parts.check_surveys(self.surveys)
         parts.check_number("f_sd", self.f_sd)
-        if self.fishing not in ("continuous", "pulse"):
-            raise unknown("fishing", self.fishing, ("continuous", "pulse"))
+        check_choice("fishing", self.fishing, ("continuous", "pulse"))
         if self.catch_sd is not None:
             parts.check_number("catch_sd", self.catch_sd)
         has_errors = self.f_sd != CatchAtAge.f_sd or (self.catch_sd and self.compositions)

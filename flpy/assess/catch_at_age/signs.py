@@ -53,6 +53,12 @@ def catch_at_age_signs(
     peak = data.ages[problem["f"][: last + 1][-_RECENT_YEARS:].mean(axis=0).argmax()]
     flat_from = int(np.fmax(oldest - 1, peak))
 
+    # Year effects show in the surveys' standardised log residuals at neighbouring ages.
+    groups = problem["groups"][1:, None, :].astype(int)
+    scaled = problem["fitted"][1:] * np.sqrt(problem["squares"][PRECISION][groups])
+    scaled = np.where(np.isnan(problem["at_age"][1:]) | (groups < 0), np.nan, scaled)
+    younger, older = (pd.Series(part.ravel()) for part in (scaled[..., :-1], scaled[..., 1:]))
+
     peeled = pd.Series([refit(k) for k in range(1, _PEELS + 1) if last - k >= _LEAST_YEARS - 1])
     fitted = pd.Series((problem["caught"] * problem["catch_wt"]).sum(axis=1))
     ratios = (fitted / problem["landed"])[(fitted > 0) & (problem["landed"] > 0)]
@@ -61,16 +67,7 @@ def catch_at_age_signs(
         "flat_age": flat_from,
         "flat_ratio": refit(0, flat_from),
         "mohns_rho": peeled.mean() - 1 if peeled.count() > _PEELS / 2 else np.nan,
-        "year_effects": _year_effects(problem),
+        "year_effects": younger.corr(older, min_periods=_LEAST_PAIRS),
         "catch_gap": np.maximum(ratios, 1 / ratios).median(),
     }
     return {name: float(value) for name, value in signs.items() if np.isfinite(value)}
-
-
-def _year_effects(problem: Problem) -> float:
-    """The correlation of the surveys' standardised log residuals at neighbouring ages."""
-    groups = problem["groups"][1:, None, :].astype(int)
-    scaled = problem["fitted"][1:] * np.sqrt(problem["squares"][PRECISION][groups])
-    scaled = np.where(np.isnan(problem["at_age"][1:]) | (groups < 0), np.nan, scaled)
-    younger, older = (pd.Series(part.ravel()) for part in (scaled[..., :-1], scaled[..., 1:]))
-    return younger.corr(older, min_periods=_LEAST_PAIRS)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -202,7 +203,7 @@ class SurplusProductionFitter(StockFitter):
             problem.start = point
             modes.append(problem.minimise())
         problem.start = start
-        best = min(modes, key=_rank)
+        best = min(modes, key=lambda mode: (round(_finite(mode.objective), 6), not mode.converged))
         # A stock held below BMSY for decades gives a narrow, curved valley that takes many steps.
         for _ in range(_MORE_SEARCHES):
             if best.converged or not math.isfinite(best.objective):
@@ -269,31 +270,21 @@ def _depleted_starts(problem: Problem, growth: Array, size: Array) -> list[Array
             middle = (low + high) / 2
             problem.evaluate(centre + middle * size)
             low, high = (low, middle) if problem["state"].min() > _COLLAPSED else (middle, high)
-        band = [
-            _levelled(problem, centre + (high + gap) * size) for gap in np.geomspace(1e-4, 0.5, 9)
-        ]
-        candidates.append(min(band, key=_value))
-    return [start for _, start in sorted(candidates, key=_value)[:3]]
+        band = [centre + (high + gap) * size for gap in np.geomspace(1e-4, 0.5, 9)]
+        for u in band:  # each free catchability centres its residuals
+            problem.evaluate(u)
+            for number, name in enumerate(problem.source.surveys):
+                used = np.isfinite(problem["totals"][number])
+                if f"log_q[{name}]" in problem.names and used.any():
+                    residuals = problem["residuals"][number] / problem["scales"][number]
+                    u[problem.names.index(f"log_q[{name}]")] += residuals[used].mean()
+        scored = [(_finite(problem.evaluate(u)[0]), u) for u in band]
+        candidates.append(min(scored, key=itemgetter(0)))
+    return [start for _, start in sorted(candidates, key=itemgetter(0))[:3]]
 
 
-def _levelled(problem: Problem, u: Array) -> tuple[float, Array]:
-    """The objective and the point, once each free catchability has centred its residuals."""
-    problem.evaluate(u)
-    for number, name in enumerate(problem.source.surveys):
-        used = np.isfinite(problem["totals"][number])
-        if f"log_q[{name}]" in problem.names and used.any():
-            residuals = problem["residuals"][number] / problem["scales"][number]
-            u[problem.names.index(f"log_q[{name}]")] += residuals[used].mean()
-    return problem.evaluate(u)[0], u
-
-
-def _value(candidate: tuple[float, Array]) -> float:
-    return candidate[0] if math.isfinite(candidate[0]) else math.inf
-
-
-def _rank(mode: Mode) -> tuple[float, bool]:
-    finite = math.isfinite(mode.objective)
-    return round(mode.objective, 6) if finite else math.inf, not mode.converged
+def _finite(objective: float) -> float:
+    return objective if math.isfinite(objective) else math.inf
 
 
 def _catch(stock: Any) -> tuple[xr.DataArray, str]:

@@ -15,7 +15,7 @@ from flpy.cli.mse.procedures import next_tacs, standard_metrics, standard_proced
 from flpy.cli.running import checks_told_once, deliver, running_options
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.labels import describe
-from flpy.datasets.simulated import CODES
+from flpy.datasets import CODES
 from flpy.management.procedure import Procedure
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.simulation import simulate

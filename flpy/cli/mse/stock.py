@@ -11,7 +11,7 @@ from flpy.cli.mse.gaps import fill_gaps, filled_check
 from flpy.core.errors import InputError, warn
 from flpy.core.labels import describe, refuse_where
 from flpy.core.stock import Stock
-from flpy.datasets.simulated import CODES
+from flpy.datasets import CODES
 from flpy.engine.schedule import in_fishing_mortality, last_past_year
 from flpy.io.r.reference_points import read_reference_points
 

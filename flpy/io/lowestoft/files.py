@@ -62,11 +62,8 @@ class Line(NamedTuple):
     def words(self) -> str:
         """The line as a title or name."""
         text = " ".join(self.text.strip(',; \t"').replace('""', '"').split())
-        return (
-            text[1:-1]
-            if re.fullmatch(r"'\w.*'", text)
-            else unguard(" " + text.removeprefix("'"))[1:]
-        )
+        is_quoted = re.fullmatch(r"'\w.*'", text)
+        return text[1:-1] if is_quoted else unguard(" " + text.removeprefix("'"))[1:]
 
 
 def read_lines(path: Path, *, start: int | None = None) -> list[Line]:
@@ -100,32 +97,15 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def _values(line: Line, width: int) -> _Row:
-    """A row without any remark that follows its values."""
-    cells = line.cells(width)
-    return _Row(line.number, cells[:width] + list(takewhile(numbers.is_number, cells[width:])))
-
-
-def _without_footer(lines: list[Line], source: str) -> list[Line]:
-    end = len(lines)
-    while end and not any(map(numbers.is_number, lines[end - 1].cells()[:1])):
-        end -= 1
-    if end < len(lines):
-        warn(f"{source}, line {lines[end].number}: {quote(lines[end].words)} is not data; ignored.")
-    return lines[:end]
-
-
 def _with_empty_cells(rows: list[_Row], lines: list[Line], width: int, source: str) -> list[_Row]:
     """Rows pasted from a spreadsheet, in which an empty cell is a tab with nothing before it."""
-    if all(len(row.cells) >= width for row in rows):
+    short = [row for row in rows if len(row.cells) < width]
+    if len(short) in (0, len(rows)):
         return rows
     fields = {line.number: line.text.partition("#")[0].rstrip().split("\t") for line in lines}
     if any(len(fields[row.line]) != width for row in rows):
         return rows
-    first = next(row for row in rows if len(row.cells) < width)
-    if all(len(row.cells) < width for row in rows):
-        return rows
-    warn(f"{source}, line {first.line}: an empty cell is read as missing, here and below.")
+    warn(f"{source}, line {short[0].line}: an empty cell is read as missing, here and below.")
     return [_Row(row.line, [cell.strip() for cell in fields[row.line]]) for row in rows]
 
 
@@ -183,7 +163,17 @@ def _block(
     lines: list[Line], header: Line, years: np.ndarray, width: int, source: str, decimal: str | None
 ) -> np.ndarray:
     """A row of ``width`` values for each year, in which a code such as -1 is the format's NA."""
-    rows = [_values(line, width) for line in _without_footer(_filled(lines), source)]
+    filled, footer = _filled(lines), None
+    while filled and not any(map(numbers.is_number, filled[-1].cells()[:1])):
+        footer = filled.pop()
+    if footer:
+        warn(f"{source}, line {footer.number}: {quote(footer.words)} is not data; ignored.")
+    rows = []
+    for line in filled:  # without any remark that follows the values
+        cells = line.cells(width)
+        rows.append(
+            _Row(line.number, [*cells[:width], *takewhile(numbers.is_number, cells[width:])])
+        )
     rows = _with_empty_cells(rows, lines, width, source)
     count = years.size
     if width == 1 and len(rows) < count == sum(len(row.cells) for row in rows):
@@ -361,22 +351,17 @@ def read_data(path: Path, decimal: str | None) -> DataFile:
     )
 
 
-def _timing(line: Line, source: str, decimal: str | None) -> tuple[float, float]:
-    start, end = numbers.parse(line.leading()[2:4], [line.number] * 2, source, decimal)
-    if not 0 <= start <= end <= 1:
-        raise fault(
-            source,
-            line.number,
-            "expected two codes, then the survey's start and end as fractions of the year, in "
-            f"order from 0 to 1; found {quote(line.words)}.",
-        )
-    return float(start), float(end)
-
-
 def _fleet(lines: list[Line], source: str, decimal: str | None) -> IndexData:
     name = lines[0].words if lines[0].content else lines[0].words.lstrip("# ")
     years = _span(lines[1], "year", source)
-    timing = _timing(lines[2], source, decimal)
+    start, end = numbers.parse(lines[2].leading()[2:4], [lines[2].number] * 2, source, decimal)
+    if not 0 <= start <= end <= 1:
+        raise fault(
+            source,
+            lines[2].number,
+            "expected two codes, then the survey's start and end as fractions of the year, in "
+            f"order from 0 to 1; found {quote(lines[2].words)}.",
+        )
     is_biomass = any(age < 0 for age in lines[3].integers()[:1])
     ages = np.zeros(1, int) if is_biomass else _span(lines[3], "age", source)
     block = _block(lines[4:], lines[1], years, 1 + ages.size, source, decimal)
@@ -390,10 +375,9 @@ def _fleet(lines: list[Line], source: str, decimal: str | None) -> IndexData:
     effort = xr.DataArray(block[:, 0], {"year": years}, "year")
     caught = xr.DataArray(block[:, 1:].T, {"age": ages, "year": years}, ("age", "year"))
     caught = caught.isel(age=0, drop=True) if is_biomass else caught
-    slots = {"catch_n": caught, "effort": effort}
-    return IndexData(
-        f"{source}, line {lines[0].number}", name, slots, timing, "+" in lines[3].content
-    )
+    slots, timing = {"catch_n": caught, "effort": effort}, (float(start), float(end))
+    plusgroup = "+" in lines[3].content
+    return IndexData(f"{source}, line {lines[0].number}", name, slots, timing, plusgroup)
 
 
 def read_tuning(path: Path, decimal: str | None) -> list[IndexData]:

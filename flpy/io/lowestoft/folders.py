@@ -5,22 +5,19 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TypeVar
 
 import xarray as xr
 
-from flpy.core.errors import InputError, unknown, warn
+from flpy.core.errors import InputError, warn
 from flpy.core.labels import describe
 from flpy.core.slots import NUMBERS, SLOTS, TOTALS
 from flpy.core.text.source import quote
-from flpy.io.contents import Slots, StockData, blaming, check_filled
+from flpy.io.contents import Slots, StockData, blaming, check_filled, choose
 from flpy.io.lowestoft import files as lowestoft
 from flpy.io.lowestoft.files import DataFile
 from flpy.io.names import SURVEY_FILE, plain, slot_named, split_name, units_in
 from flpy.io.stocks import ROUNDING, span
 from flpy.io.tables.long import Quantity, read_quantities
-
-Item = TypeVar("Item")
 
 CONTENT_CODES = {
     1: "landings_total",
@@ -42,18 +39,6 @@ CONTENT_CODES = {
 }
 _TEXT_SUFFIXES = (".txt", ".dat", ".csv", ".tsv", ".tab", ".idx", ".ind", ".tun", ".vpa", "")
 _ESSENTIAL = ("stock_wt", "m", "mat")
-
-
-def choose(found: Mapping[str, Item], name: str | None, what: str, source: object) -> Item:
-    """The only item, or the one that is named."""
-    with blaming(source):
-        if name is None and len(found) > 1:
-            raise InputError(
-                f"it holds {len(found)} {what}s. Choose one with name=: {', '.join(found)}."
-            )
-        if name is not None and name not in found:
-            raise unknown(what, name, filter(None, found))
-    return next(iter(found.values())) if name is None else found[name]
 
 
 def _listing(folder: Path) -> list[Path]:
@@ -220,22 +205,17 @@ def _named_sets(paths: list[Path]) -> dict[str, dict[str, list[Path]]]:
     return {prefix: files for prefix, files in stocks.items() if len(files) > 1} or stocks
 
 
-def _only(paths: list[Path], slot: str) -> Path:
-    if len(paths) > 1:
-        raise InputError(
-            f"{paths[0].parent}: {paths[0].name} and {paths[1].name} both hold {slot}. "
-            "Move one to another folder."
-        )
-    return paths[0]
-
-
 def stock_from_folder(folder: Path, name: str | None, decimal: str | None) -> StockData:
     """The stock in a folder: by its index file, by the files' names, or by their content codes."""
     kinds = text_files(folder)
-    indexes = {path.name: path for path, kind in kinds.items() if kind == "index"}
-    indexes = {key: path for key, path in indexes.items() if _lists_something(path)}
+    indexes = {
+        path.name: path
+        for path, kind in kinds.items()
+        if kind == "index" and any(_locate(folder, e) for _, e in lowestoft.read_index(path)[1])
+    }
     sets = _named_sets([path for path, kind in kinds.items() if kind in ("data", None)])
-    if indexes and name not in sets and not ("" in sets and _is_sam(sets[""])):
+    is_sam = any(path.name.lower() == "cn.dat" for path in sets.get("", {}).get("catch_n", []))
+    if indexes and name not in sets and not is_sam:
         return stock_from_index(choose(indexes, name, "index file", folder), decimal)
     coded = [path for path, kind in kinds.items() if kind == "data"]
     title = folder.resolve().name
@@ -248,61 +228,46 @@ def stock_from_folder(folder: Path, name: str | None, decimal: str | None) -> St
             "as cn.dat, catage.csv or catch_n.csv. For a single file, give its path."
         )
     chosen = sets[""] if name is None and "" in sets else choose(sets, name, "stock", folder)
-    paths = {slot: _only(found, slot) for slot, found in chosen.items()}
-    spare = [
-        p.name for p in kinds if p not in paths.values() and (p in coded or p.suffix == ".csv")
-    ]
+    for slot, (first, *others) in chosen.items():
+        if others:
+            raise InputError(
+                f"{folder}: {first.name} and {others[0].name} both hold {slot}. "
+                "Move one to another folder."
+            )
+    paths = {slot: found[0] for slot, found in chosen.items()}
+    unread = [path for path in kinds if path not in paths.values()]
+    spare = [path.name for path in unread if path in coded or path.suffix == ".csv"]
     spare = [other for other in spare if not SURVEY_FILE.search(other)]
     if spare and len(sets) == 1:
         warn(f"{folder}: not named for a slot of a stock, and not read: {', '.join(spare)}.")
-    files = {
-        slot: lowestoft.read_data(path, decimal) for slot, path in paths.items() if kinds[path]
-    }
-    tables = {slot: _table(path, slot, decimal) for slot, path in paths.items() if not kinds[path]}
+    files = {k: lowestoft.read_data(path, decimal) for k, path in paths.items() if kinds[path]}
+    tables = {}
+    for slot in (slot for slot in paths if slot not in files):
+        held = read_quantities(paths[slot], decimal)
+        held = [q for q in held if slot_named(q.name) == slot or plain(q.name) == "total"] or held
+        if len(held) > 1:
+            names = ", ".join(quantity.name or quantity.group for quantity in held)
+            raise InputError(f"{paths[slot]} should hold {slot} alone, but has {names}. Keep one.")
+        tables[slot] = held[0]
     data = _table_stock(str(folder), name or title, tables)
     with blaming(folder):
         data.slots |= _spread(files)
-    _drop_lengths(data, paths)
+    # "latage" is landings at age in some folders, and length at age in others.
+    if {"catch_n", "landings_n"} <= set(paths) and plain(paths["landings_n"].stem) == "latage":
+        landings, catch = xr.align(data.slots["landings_n"], data.slots["catch_n"])
+        exceeds = (landings > (1 + ROUNDING) * catch.where(catch >= 0)).any()
+        if exceeds and "discards_n" not in paths:
+            warn(f"{paths['landings_n']} exceeds the catch, so it is not landings; not read.")
+            del data.slots["landings_n"]
     return _warn_of_absent(data, [])
 
 
-def _lists_something(index: Path) -> bool:
-    return any(_locate(index.parent, entry) for _, entry in lowestoft.read_index(index)[1])
-
-
-def _is_sam(files: Mapping[str, list[Path]]) -> bool:
-    return any(path.name.lower() == "cn.dat" for path in files.get("catch_n", []))
-
-
-def _table(path: Path, slot: str, decimal: str | None) -> Quantity:
-    """The one table in a file that is named for a slot."""
-    found = read_quantities(path, decimal)
-    found = [q for q in found if slot_named(q.name) == slot or plain(q.name) == "total"] or found
-    if len(found) > 1:
-        names = ", ".join(quantity.name or quantity.group for quantity in found)
-        raise InputError(f"{path} should hold {slot} alone, but has {names}. Keep one.")
-    return found[0]
-
-
-def _drop_lengths(data: StockData, paths: Mapping[str, Path]) -> None:
-    """``latage`` is landings at age in some folders, and length at age in others."""
-    if {"catch_n", "landings_n"} <= set(paths) and plain(paths["landings_n"].stem) == "latage":
-        landings, catch = xr.align(data.slots["landings_n"], data.slots["catch_n"])
-        if (
-            "discards_n" not in paths
-            and (landings > (1 + ROUNDING) * catch.where(catch >= 0)).any()
-        ):
-            warn(f"{paths['landings_n']} exceeds the catch, so it is not landings; not read.")
-            del data.slots["landings_n"]
-
-
-def _older_ages(tables: Mapping[str, Quantity], source: str) -> Slots:
-    """The tables' values, with a rate for ``8+`` repeated for the ages beyond it."""
+def _table_stock(source: str, name: str, tables: Mapping[str, Quantity]) -> StockData:
+    """The stock in some tables, with a rate for ``8+`` repeated for the ages beyond it."""
     slots = {slot: quantity.values.copy() for slot, quantity in tables.items()}
     ends = {slot: int(array["age"][-1]) for slot, array in slots.items() if "age" in array.dims}
-    longest = max(
-        [slot for slot in ends if slot in NUMBERS] or ends, key=ends.__getitem__, default=""
-    )
+    counted = [slot for slot in ends if slot in NUMBERS]
+    longest = max(counted or ends, key=ends.__getitem__, default="")
     for slot in (slot for slot in ends if tables[slot].plusgroup and ends[slot] < ends[longest]):
         if slot in NUMBERS:
             raise InputError(
@@ -313,11 +278,6 @@ def _older_ages(tables: Mapping[str, Quantity], source: str) -> Slots:
         ages = range(int(slots[slot]["age"][0]), ends[longest] + 1)
         check_filled(source, len(ages) * slots[slot].isel(age=0).size)
         slots[slot] = slots[slot].reindex(age=ages, method="ffill")
-    return slots
-
-
-def _table_stock(source: str, name: str, tables: Mapping[str, Quantity]) -> StockData:
-    slots = _older_ages(tables, source)
     for slot, quantity in tables.items():
         units = units_in(quantity.title, slot)
         if slot == "harvest" and "harvest" not in (quantity.name or quantity.sheet).lower():
@@ -332,9 +292,7 @@ def stock_from_tables(path: Path, name: str | None, decimal: str | None) -> Stoc
     groups: dict[str, dict[str, Quantity]] = defaultdict(dict)
     spare = []
     for quantity in read_quantities(path, decimal):
-        slot = slot_named(quantity.name) or (
-            None if quantity.name else split_name(quantity.sheet)[1]
-        )
+        slot = slot_named(quantity.name) if quantity.name else split_name(quantity.sheet)[1]
         if slot is None:
             spare.append(quantity.name or quantity.sheet)
         elif groups[quantity.group].setdefault(slot, quantity) is not quantity:

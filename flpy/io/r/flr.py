@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,6 +22,8 @@ _SIGNATURES = {
     "index": ("index", "range"),
     "recruitment": ("rec", "ssb"),
 }
+_CLASSES = {"stock": "FLStock", "index": "FLIndex", "recruitment": "FLSR", "quantity": "FLQuant"}
+_READERS = {"stock": "read_stock", "index": "read_indices", "recruitment": "read_recruitment"}
 _FORMULAS = {
     "bevholt": r"~ rec / \* a ssb \+ (b ssb|ssb b)",
     "ricker": r"~ rec \* \* a ssb exp (\* - b ssb|- \* b ssb)",
@@ -83,10 +84,11 @@ class Workspace:
     def named(self, kind: str) -> dict[str, RObject]:
         """The objects of one kind, each under its shortest unambiguous name."""
         found = self.of_kind(kind)
-        short = [
-            (item["name"].text.strip() if self._goes_by_own_name(route) else "") or route[-1]
-            for route, item in found
-        ]
+        short = []
+        for route, item in found:
+            # An object goes by its own name if it is alone, or in a list that does not name it.
+            own = len(route) == len(self._found) == 1 or re.fullmatch(r"\[\[\d+]]", route[-1])
+            short.append((item["name"].text.strip() if own else "") or route[-1])
         uses = Counter(short)
         named: dict[str, RObject] = {}
         for name, (route, item) in zip(short, found, strict=True):
@@ -94,17 +96,18 @@ class Workspace:
             named[f"{key} ({len(named) + 1})" if key in named else key] = item
         return named
 
-    def _goes_by_own_name(self, route: tuple[str, ...]) -> bool:
-        """Whether an object is alone in the file, or in a list that does not name it."""
-        return (
-            len(route) == len(self._found) == 1 or re.fullmatch(r"\[\[\d+]]", route[-1]) is not None
-        )
-
     def matching(self, kind: str, name: str | None) -> dict[str, RObject]:
         """The objects that a name picks: by key, by R's path, by a list above, or by own name."""
         named = self.named(kind)
         if not named:
-            raise self.lacks(kind)
+            wanted, first = _CLASSES[kind], list(self.objects.items())[:12]
+            held = [f"{key} ({item['class'].text or 'no class'})" for key, item in first]
+            others = [reader for other, reader in _READERS.items() if self.of_kind(other)]
+            raise InputError(
+                f"{self.path} holds no {wanted}, only {', '.join(held) or 'an empty workspace'}. "
+                + (f"Try {' or '.join(others)}. " if others else "")
+                + f'In R, make an {wanted} and save it alone with saveRDS(x, "x.rds").'
+            )
         if name is None or name in named:
             return named if name is None else {name: named[name]}
         routes = [route for route, _ in self.of_kind(kind)]
@@ -121,27 +124,6 @@ class Workspace:
             with blaming(self.path):
                 raise unknown(kind, name, self.named(kind))
         return found
-
-    def lacks(self, kind: str) -> InputError:
-        """The error for a file without the kind of object that is wanted."""
-        wanted = {"stock": "FLStock", "index": "FLIndex", "recruitment": "FLSR"}.get(
-            kind, "FLQuant"
-        )
-        held = [
-            f"{name} ({item['class'].text or 'no class'})"
-            for name, item in list(self.objects.items())[:12]
-        ]
-        readers = {
-            "stock": "read_stock",
-            "index": "read_indices",
-            "recruitment": "read_recruitment",
-        }
-        others = [reader for other, reader in readers.items() if self.of_kind(other)]
-        return InputError(
-            f"{self.path} holds no {wanted}, only {', '.join(held) or 'an empty workspace'}. "
-            + (f"Try {' or '.join(others)}. " if others else "")
-            + f'In R, make an {wanted} and save it alone with saveRDS(x, "x.rds").'
-        )
 
 
 def _axis(dimension: str, names: list[str], size: int) -> list[str] | np.ndarray:
@@ -250,43 +232,10 @@ def _formula(item: RObject, budget: list[int]) -> str:
     """A formula's operators and variables in prefix order, without brackets or conversions."""
     budget[0] -= 1
     if not item.children or budget[0] < 0:
-        return (
-            item.value
-            if isinstance(item.value, str)
-            else item.text or " ".join(f"{n:g}" for n in item.numbers[:1])
-        )
+        text = item.value if isinstance(item.value, str) else item.text
+        return text or " ".join(f"{n:g}" for n in item.numbers[:1])
     parts = [_formula(part, budget) for part in item.children[:4]]
     return " ".join(parts[1:] if parts[0] in ("(", "c", "FLQuant") else parts)
-
-
-def _model(item: RObject) -> str | None:
-    """The name of a formula; empty if there is no formula, and None if flpy does not know it."""
-    formula = _formula(item["model"], [100])
-    if len(item["model"].children) < 3:
-        return ""
-    known = (*_FORMULAS.items(), *_STEEPNESS_FORMULAS.items())
-    return next((model for model, form in known if re.fullmatch(form, formula)), None)
-
-
-def _parameters(item: RObject) -> dict[str, float | np.ndarray]:
-    """An FLPar by name, if it is complete and varies by nothing but iteration."""
-    axes = [part.strings for part in item["dimnames"].children]
-    if len(axes) < 2 or not 0 < item.numbers.size == len(axes[0]) * len(axes[-1]):
-        return {}
-    values = item.numbers.reshape(len(axes[0]), -1, order="F")
-    return (
-        {}
-        if np.isnan(values).any()
-        else {name: row.squeeze() for name, row in zip(axes[0], values, strict=True)}
-    )
-
-
-def _curve(params: dict[str, Any]) -> dict[str, Any]:
-    """The curve's parameters under flpy's names, without those of the errors about it."""
-    if {"s", "v", "R0"} <= set(params):
-        return {"steepness": params["s"], "b0": params["v"], "spr0": params["v"] / params["R0"]}
-    names = {"s": "steepness", "v": "b0"}
-    return {names.get(name, name): value for name, value in params.items() if name != "rho"}
 
 
 def recruit_data(item: RObject, source: str) -> RecruitData:
@@ -301,4 +250,26 @@ def recruit_data(item: RObject, source: str) -> RecruitData:
     if not lag and ages and re.fullmatch("[0-9]{1,2}", ages[0]):
         lag = int(ages[0])
         ssb = ssb.assign_coords(year=ssb["year"] - lag)
-    return RecruitData(source, ssb, rec, lag, _model(item), _curve(_parameters(item["params"])))
+
+    formula, known = (
+        _formula(item["model"], [100]),
+        (*_FORMULAS.items(), *_STEEPNESS_FORMULAS.items()),
+    )
+    model = next((name for name, form in known if re.fullmatch(form, formula)), None)
+    data = RecruitData(source, ssb, rec, lag, model if len(item["model"].children) > 2 else "")
+
+    # The parameters are taken if they are complete, and vary by nothing but iteration.
+    values, axes = item["params"].numbers, [a.strings for a in item["params"]["dimnames"].children]
+    if (
+        len(axes) < 2
+        or not 0 < values.size == len(axes[0]) * len(axes[-1])
+        or np.isnan(values).any()
+    ):
+        return data
+    rows = values.reshape(len(axes[0]), -1, order="F")
+    names = [{"s": "steepness", "v": "b0"}.get(name, name) for name in axes[0]]
+    params = {name: row.squeeze() for name, row in zip(names, rows, strict=True) if name != "rho"}
+    if {"s", "v", "R0"} <= set(axes[0]):
+        params = {k: params[k] for k in ("steepness", "b0")} | {"spr0": params["b0"] / params["R0"]}
+    data.params = params
+    return data

@@ -8,7 +8,7 @@ import numpy as np
 from flpy.core.errors import warn
 from flpy.core.text.numbers import number
 from flpy.core.text.source import PathLike, existing
-from flpy.io.lowestoft.folders import choose
+from flpy.io.contents import choose
 from flpy.io.names import plain
 from flpy.io.r import flr
 from flpy.io.r.stream import RObject, is_r_file

@@ -33,6 +33,7 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_DAMAGE = (EOFError, IndexError, OSError, OverflowError, ValueError, lzma.LZMAError, zlib.error)
 _ZSTANDARD = b"\x28\xb5\x2f\xfd"
 _WORKSPACES = tuple(b"RD%c%c" % (form, version) for form in b"XAB" for version in b"23")
 _SINGLE_OBJECTS = (b"X\n\0\0\0", b"B\n\2\0", b"B\n\3\0", b"A\n2\n", b"A\n3\n", b"A\r\n3\r")
@@ -163,10 +164,13 @@ class _Parser:
         self.references: list[RObject] = []
         self.nodes = 0
 
-    def flags(self) -> int:
-        self.nodes += 1
+    def count(self, nodes: int) -> None:
+        self.nodes += nodes
         if self.nodes > MAX_NODES:
             raise _TooLargeError
+
+    def flags(self) -> int:
+        self.count(1)
         return self.stream.integer()
 
     def length(self) -> int:
@@ -234,26 +238,11 @@ class _Parser:
             values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN
             return values
         if kind == STRINGS:
-            count = self.length()
-            self.nodes += count
-            if self.nodes > MAX_NODES:
-                raise _TooLargeError
+            self.count(count := self.length())
             return tuple([self.characters(*self.stream.pair()) for _ in range(count)])
         if kind in LISTS:
             return self.several(self.length())
-        self.pass_over(kind)
-        return None
-
-    def characters(self, flags: int, size: int) -> str:
-        if flags & 0xFF not in (CHARACTERS, *PRIMITIVES):
-            raise ValueError("a character vector holds something other than text")
-        data = b"" if size == -1 else self.stream.text(size)
-        try:
-            return data.decode("latin-1" if flags & IS_LATIN1 else "utf-8")
-        except UnicodeDecodeError:
-            return data.decode("cp1252", errors="replace")
-
-    def pass_over(self, kind: int) -> None:
+        # The rest are passed over.
         if kind == COMPLEX:
             self.stream.array("f8", 2 * self.length())
         elif kind == RAW:
@@ -266,6 +255,16 @@ class _Parser:
             self.bytecode()
         elif kind != S4:
             raise ValueError(f"an object of unknown type {kind}")
+        return None
+
+    def characters(self, flags: int, size: int) -> str:
+        if flags & 0xFF not in (CHARACTERS, *PRIMITIVES):
+            raise ValueError("a character vector holds something other than text")
+        data = b"" if size == -1 else self.stream.text(size)
+        try:
+            return data.decode("latin-1" if flags & IS_LATIN1 else "utf-8")
+        except UnicodeDecodeError:
+            return data.decode("cp1252", errors="replace")
 
     def bytecode(self) -> None:
         self.item()
@@ -297,9 +296,7 @@ class _Parser:
             return first + step * np.arange(int(count))
         if form == "deferred_string":
             numbers = state.children[0].numbers
-            self.nodes += numbers.size
-            if self.nodes > MAX_NODES:
-                raise _TooLargeError
+            self.count(numbers.size)
             return tuple("" if np.isnan(number) else f"{number:.15g}" for number in numbers)
         return state.children[0].value if str(form).startswith("wrap_") else None
 
@@ -356,13 +353,5 @@ def _read_objects(path: Path, digest: bytes) -> dict[str, RObject]:
         ) from None
     except RecursionError:
         raise InputError(f"{path} holds objects nested too deeply. {SAVE_ALONE}") from None
-    except (
-        EOFError,
-        IndexError,
-        OSError,
-        OverflowError,
-        ValueError,
-        lzma.LZMAError,
-        zlib.error,
-    ) as error:
+    except _DAMAGE as error:
         raise InputError(f"{path} is damaged, or not an R file ({error}). {SAVE_ALONE}") from None

@@ -54,21 +54,6 @@ def _trimmed(row: list[str]) -> list[str]:
     return row[: max(place for place, cell in enumerate(row) if cell) + 1]
 
 
-def _classify(place: int, cells: list[str]) -> Header:
-    header = Header(place, cells)
-    for column, cell in enumerate(cells):
-        label, role = numbers.label(cell), _ROLE.get(plain(cell))
-        if re.fullmatch(r"\+ ?gp|plus ?(group|gp)?", cell, re.I) and header.labelled:
-            label = max(header.labelled.values())[0] + 1, True
-        if label:
-            header.labelled[column] = label
-        elif role and role not in header.keys:
-            header.keys[role] = column
-        elif cell:
-            header.named[column] = unguard(cell)
-    return header
-
-
 def _orient(header: Header, below: list[str]) -> bool:
     """Settle whether the headings are ages or years, and which column holds the other."""
     labels = [label for label, _ in header.labelled.values()]
@@ -81,7 +66,8 @@ def _orient(header: Header, below: list[str]) -> bool:
     else:
         free = [c for c in range(min(header.labelled)) if _could_be_key(header, c, below, calendar)]
         if len(free) != 1:
-            return calendar and not free and _across_only(header, "year")
+            header.across = "year"  # if the table has a row for each named quantity or survey
+            return calendar and not free and not {"quantity", "group"}.isdisjoint(header.keys)
         column = free[0]
     first = numbers.label(below[column]) if column < len(below) else None
     if not first:
@@ -106,12 +92,6 @@ def _could_be_key(header: Header, column: int, below: list[str], calendar: bool)
     return (first[0] >= FIRST_CALENDAR_YEAR) != calendar
 
 
-def _across_only(header: Header, dimension: str) -> bool:
-    """A table with a row for each named quantity or survey."""
-    header.across = dimension
-    return "quantity" in header.keys or "group" in header.keys
-
-
 def _as_header(sheet: Sheet, place: int) -> Header | None:
     cells = _trimmed(sheet.rows[place])
     following = [_trimmed(row) for row in sheet.rows[place + 1 : place + 3]]
@@ -121,7 +101,17 @@ def _as_header(sheet: Sheet, place: int) -> Header | None:
     is_short = sheet.delimiter and cells[0] and len(below) == len(sheet.rows[place]) + 1
     if is_short and (plain(cells[0]) not in _ROLE or below[0] == "1"):
         cells = ["", *cells]  # R's write.table leaves out the heading of the row names
-    header = _classify(place, cells)
+    header = Header(place, cells)
+    for column, cell in enumerate(cells):
+        label, role = numbers.label(cell), _ROLE.get(plain(cell))
+        if re.fullmatch(r"\+ ?gp|plus ?(group|gp)?", cell, re.I) and header.labelled:
+            label = max(header.labelled.values())[0] + 1, True
+        if label:
+            header.labelled[column] = label
+        elif role and role not in header.keys:
+            header.keys[role] = column
+        elif cell:
+            header.named[column] = unguard(cell)
     if header.labelled:
         is_title = len(header.labelled) == 1 and len(below) > len(cells)
         is_data = any(
@@ -197,8 +187,16 @@ def data_rows(sheet: Sheet, header: Header) -> tuple[list[int], list[list[str]]]
     if not rows:
         raise fault(sheet.source, sheet.lines[header.place], "there is nothing below the header.")
     for line, row in rows:
-        if len(row) != width:
-            _fit(row, width, line, sheet)
+        # A row is padded or trimmed only where that cannot shift or lose a value.
+        if sheet.delimiter and (len(row) < width or any(row[width:])):
+            found = len(row) if len(row) < width else len(_trimmed(row))
+            raise fault(
+                sheet.source,
+                line,
+                f"expected {width} values as in the header, found {found}. "
+                "Write NA for a missing value, and quote any value that holds the separator.",
+            )
+        row[width:] = [""] * (width - len(row))
     return [line for line, _ in rows], [row for _, row in rows]
 
 
@@ -211,16 +209,3 @@ def _is_note(row: list[str], header: Header) -> bool:
         return False
     is_summary = re.match(r"(grand )?(total|sum|mean|average|avg|median|[ag]m\b)", row[0], re.I)
     return bool(is_summary) or (not any(map(_has_digits, row[1:])) and not row[0][:1].isdigit())
-
-
-def _fit(row: list[str], width: int, line: int, sheet: Sheet) -> None:
-    """Pad or trim a row to the header's width, where that cannot shift or lose a value."""
-    if sheet.delimiter and (len(row) < width or any(row[width:])):
-        found = len(row) if len(row) < width else len(_trimmed(row))
-        raise fault(
-            sheet.source,
-            line,
-            f"expected {width} values as in the header, found {found}. "
-            "Write NA for a missing value, and quote any value that holds the separator.",
-        )
-    row[:] = row[:width] + [""] * (width - len(row))

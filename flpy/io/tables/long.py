@@ -122,14 +122,6 @@ def _value_columns(header: Header, rows: list[list[str]], sheet: Sheet) -> list[
     return [*header.labelled, *(column for column in numeric if column not in spare)]
 
 
-def _once_a_year(records: pd.DataFrame) -> pd.DataFrame:
-    """Effort or timing without its repeats, or blanks, in the rows of other ages."""
-    records = records.assign(age=NO_AGE, plus=False, units="")
-    records = records.drop_duplicates(records.columns.drop("line"))
-    repeated = records.duplicated(records.columns.drop(["line", "value"]), keep=False)
-    return records[~(repeated & records["value"].isna())]
-
-
 def _records(sheet: Sheet, header: Header, decimal: str | None) -> pd.DataFrame:
     """The table with one row for each value."""
     lines, rows = data_rows(sheet, header)
@@ -151,7 +143,11 @@ def _records(sheet: Sheet, header: Header, decimal: str | None) -> pd.DataFrame:
         elif column in header.named:
             part = part.assign(quantity=header.named[column])
             if plain(header.named[column]) in SURVEY_COLUMNS:
-                part = _once_a_year(part)
+                # Effort or timing without its repeats, or blanks, in the rows of other ages.
+                part = part.assign(age=NO_AGE, plus=False, units="")
+                part = part.drop_duplicates(part.columns.drop("line"))
+                repeated = part.duplicated(part.columns.drop(["line", "value"]), keep=False)
+                part = part[~(repeated & part["value"].isna())]
             if header.across == "year":  # a survey's timing holds for all its years
                 part = part.assign(year=min(header.labelled.values())[0])
         parts.append(part)
@@ -168,29 +164,14 @@ def _axis(records: pd.DataFrame, key: str, source: str) -> tuple[np.ndarray, np.
         places, labels = pd.factorize(column, sort=key == "iter")
         return places, np.asarray(labels if key == "iter" else list(labels))
     first, last = int(column.min()), int(column.max())
-    far = (
-        column.argmax() if last - np.median(column) > np.median(column) - first else column.argmin()
-    )
+    middle = np.median(column)
+    far = column.argmax() if last - middle > middle - first else column.argmin()
     check_span(f"{source}, line {records['line'].iloc[far]}", key, first, last)
     labels = np.arange(first, last + 1)
     absent = np.setdiff1d(labels, column)
     if absent.size:
         warn(f"{source} has nothing for {key} {describe(absent)}, which is left missing.")
     return column - first, labels
-
-
-def _refuse_repeats(records: pd.DataFrame, cells: np.ndarray, dims: list[str], source: str) -> None:
-    order = np.argsort(cells, kind="stable")
-    repeats = np.flatnonzero(np.diff(cells[order]) == 0)
-    if repeats.size:
-        first, second = (records.iloc[order[repeats[0] + step]] for step in (0, 1))
-        place = ", ".join(f"{dimension} {second[dimension]}" for dimension in dims) or "the value"
-        raise fault(
-            source,
-            second["line"],
-            f"{place} was already given on line {first['line']}. Keep one of them, or tell them "
-            "apart in a column named slot, name, unit, season, area or iter.",
-        )
 
 
 def _array(records: pd.DataFrame, source: str) -> xr.DataArray:
@@ -210,7 +191,17 @@ def _array(records: pd.DataFrame, source: str) -> xr.DataArray:
     check_filled(source, math.prod(shape))
     places = [place for place, _ in axes.values()]
     cells = np.ravel_multi_index(places, shape) if dims else np.zeros(len(records), int)
-    _refuse_repeats(records, cells, dims, source)
+    order = np.argsort(cells, kind="stable")
+    repeats = np.flatnonzero(np.diff(cells[order]) == 0)
+    if repeats.size:
+        first, second = (records.iloc[order[repeats[0] + step]] for step in (0, 1))
+        where = ", ".join(f"{dimension} {second[dimension]}" for dimension in dims) or "the value"
+        raise fault(
+            source,
+            second["line"],
+            f"{where} was already given on line {first['line']}. Keep one of them, or tell them "
+            "apart in a column named slot, name, unit, season, area or iter.",
+        )
     values = np.full(shape, np.nan)
     values.reshape(-1)[cells] = records["value"].to_numpy()
     units = [label for label in records["units"].unique() if not numbers.is_missing(label)]

@@ -115,8 +115,7 @@ class Assessment:
         fits = [None if fault else fit for fit, fault in zip(last, failure, strict=True)]
         with np.errstate(all="ignore"):  # a failed lane may hold anything
             found = fitter.beliefs(stacked(states), observed, self.average if self.refpts else None)
-        lanes_last = ({k: np.moveaxis(v, 0, -1) for k, v in part.items()} for part in found)
-        return _Assessed(Beliefs(*lanes_last), failure, lanes, fits)
+        return _Assessed(found, failure, lanes, fits)
 
 
 class _Assessed(Estimate):
@@ -125,7 +124,8 @@ class _Assessed(Estimate):
     def __init__(
         self, beliefs: Beliefs, failure: list[str], lanes: _Lanes, fits: list[_LastFit | None]
     ) -> None:
-        super().__init__(history=beliefs.history, failure=failure, **beliefs.quantities)
+        history, rest = ({k: np.moveaxis(v, 0, -1) for k, v in part.items()} for part in beliefs)
+        super().__init__(history=history, failure=failure, **rest)
         self._lanes, self._fits = lanes, fits
 
     def names(self) -> list[str]:

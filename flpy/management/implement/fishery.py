@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_range, unknown, warn_of_percentage
+from flpy.core.errors import InputError, check_choice, check_range, warn_of_percentage
 from flpy.engine.advice import Advice
 from flpy.management.observe.base import Noisy, check_bias, multiplier
 from flpy.management.truth import Truth
@@ -37,8 +37,7 @@ class Error(Noisy):
     def __post_init__(self) -> None:
         self._check_error()
         check_bias(self.bias)
-        if self.on not in ("advice", "f"):
-            raise unknown("on", self.on, ("advice", "f"))
+        check_choice("on", self.on, ("advice", "f"))
 
     def __call__(self, advice: Advice, truth: Truth) -> Advice:
         """The advice as it is carried out."""
@@ -92,8 +91,7 @@ class EffortLimit:
         most: Any = self.effort
         if isinstance(most, Mapping):
             for name in most:
-                if name not in truth.fleets:
-                    raise unknown("fleet", name, truth.fleets)
+                check_choice("fleet", name, truth.fleets)
             most = np.array([[most.get(name, np.inf)] for name in truth.fleets], float)
             most = most[0] if len(most) == 1 else most
         if most is not None and advice.max_effort is not None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.errors import InputError, check_choice, check_range
 from flpy.engine.advice import Advice, Catch, Landings
 from flpy.engine.steps import baranov_share
 from flpy.management.rules.points import Point, Projected, check_points, natural_mortality, value_of
@@ -104,8 +104,7 @@ class Allocation:
         # Real data have no fleets of their own, so there the shares name them.
         fleets = tuple(self.shares) if view.data.fleets is None else view.data.fleets
         for name in self.shares:
-            if name not in fleets:
-                raise unknown("fleet", name, fleets)
+            check_choice("fleet", name, fleets)
         if advice.axes:
             raise InputError("The advice is already divided among the fleets.")
         if len(fleets) == 1:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, check_range, unknown, warn
+from flpy.core.errors import InputError, check_choice, check_integer, check_range, warn
 from flpy.engine.conditions import add_up
 from flpy.kernels.compile import Array
 from flpy.management.observe.base import (
@@ -52,8 +52,7 @@ class Catch(Noisy):
         check_bias(self.bias)
         if self.start is not None:
             check_integer("start", self.start)
-        if self.quantity not in ("catch", "landings", "discards"):
-            raise unknown("quantity", self.quantity, ("catch", "landings", "discards"))
+        check_choice("quantity", self.quantity, ("catch", "landings", "discards"))
 
     @property
     def name(self) -> str:
@@ -154,10 +153,8 @@ class AgeComposition(Observer, Noisy):
         self._check_timetable()
         self._check_error(by_age=True)
         check_coverage(self.ages, self.selectivity, self.timing)
-        if self.source not in _SOURCES:
-            raise unknown("source", self.source, _SOURCES)
-        if self.by not in ("numbers", "biomass"):
-            raise unknown("by", self.by, ("numbers", "biomass"))
+        check_choice("source", self.source, _SOURCES)
+        check_choice("by", self.by, ("numbers", "biomass"))
         if self.sample_size is not None:
             check_integer("sample_size", self.sample_size, 1)
         if self.timing if self.source == "catch" else self.fleet is not None:

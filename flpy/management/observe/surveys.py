@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_range, unknown, warn
+from flpy.core.errors import InputError, check_choice, check_range, warn
 from flpy.core.index import Index
 from flpy.engine.conditions import add_up
 from flpy.kernels.compile import Array
@@ -212,8 +212,7 @@ class BiomassSurvey(_Survey):
 
     def __post_init__(self) -> None:
         self._check(by_age=False)
-        if self.quantity not in _QUANTITIES:
-            raise unknown("quantity", self.quantity, _QUANTITIES)
+        check_choice("quantity", self.quantity, _QUANTITIES)
         if self.catchability is not None:
             check_range("catchability", self.catchability, 0, strict=True)
             if np.ndim(self.catchability):

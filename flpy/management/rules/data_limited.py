@@ -9,7 +9,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_count, check_integer, check_range, unknown
+from flpy.core.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_integer,
+    check_range,
+)
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.steps import weighted_sum
 from flpy.kernels.compile import Array
@@ -240,8 +246,7 @@ class _Trend(_IndexRule):
         super().__post_init__()
         _check_counts("recent_years", self.recent_years, 1)
         _check_counts("earlier_years", self.earlier_years, 1)
-        if self.base not in ("catch", "advice"):
-            raise unknown("base", self.base, ("catch", "advice"))
+        check_choice("base", self.base, ("catch", "advice"))
 
     def _trend(self, view: View) -> Array:
         recent = self._mean_index(view, "recent", self.recent_years)

@@ -16,10 +16,10 @@ import numpy as np
 
 from flpy.core.errors import (
     InputError,
+    check_choice,
     check_count,
     check_integer,
     check_range,
-    unknown,
     warn_of_percentage,
 )
 from flpy.engine import fishery, steps
@@ -186,8 +186,7 @@ class Projected:
     forecast: Forecast = field(default_factory=Forecast)
 
     def __post_init__(self) -> None:
-        if self.quantity not in _PROJECTED:
-            raise unknown("quantity", self.quantity, _PROJECTED)
+        check_choice("quantity", self.quantity, _PROJECTED)
 
     def __call__(self, view: View) -> Array:
         """The biomass, (lane,)."""

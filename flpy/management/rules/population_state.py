@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, check_count, check_range, unknown
+from flpy.core.errors import InputError, check_choice, check_count, check_range
 from flpy.core.labels import common_labels, describe
 from flpy.engine.advice import Advice
 from flpy.engine.conditions import add_up
@@ -140,8 +140,7 @@ class BigFish(Wrapper):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("big", self.big, 0, 1)
-        if self.by not in ("biomass", "numbers"):
-            raise unknown("by", self.by, ("biomass", "numbers"))
+        check_choice("by", self.by, ("biomass", "numbers"))
         _check_ages(self.ages)
 
     def __call__(self, view: View) -> Advice:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.errors import InputError, check_choice, check_range
 from flpy.engine.advice import Advice, Catch, F, HarvestRate, Landings
 from flpy.kernels.compile import Array
 from flpy.management.advice_check import advice_from
@@ -120,8 +120,7 @@ class Fractile(Wrapper):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("probability", self.probability, 0, 1, strict=True)
-        if self.of not in ("biomass", "catch"):
-            raise unknown("fractile", self.of, ("biomass", "catch"))
+        check_choice("fractile", self.of, ("biomass", "catch"))
         if self.of == "biomass" and self.forecast is not None:
             raise InputError("forecast= is used only with of='catch'. Put it in implement=.")
 

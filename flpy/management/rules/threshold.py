@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import InputError, unknown, warn
+from flpy.core.errors import InputError, check_choice, warn
 from flpy.engine.advice import Advice, F
 from flpy.kernels.compile import Array
 from flpy.management.rules.base import Rule, check_output
@@ -97,8 +97,7 @@ class HockeyStick(Rule):
         check_points(self, "target", "trigger", "limit", "floor", "indicator")
         check_rising("limit and trigger", (self.limit, self.trigger))
         check_output(self.output)
-        if self.linear_in not in ("advice", "catch"):
-            raise unknown("linear_in", self.linear_in, ("advice", "catch"))
+        check_choice("linear_in", self.linear_in, ("advice", "catch"))
         if self.linear_in == "catch" and self.output.kind in ("catch", "landings"):
             raise InputError("This rule's output is a catch already, so leave out linear_in.")
 
