@@ -5,20 +5,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from flpy.advice.steering import Steering
 from flpy.advice.targets import read_demands, years_with_targets
-from flpy.core import labels
+from flpy.core.assembly import from_plain
 from flpy.core.errors import InputError, check_integer, check_year, warn
 from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
-from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.lanes import Lanes
 from flpy.engine.schedule import in_fishing_mortality, last_past_year, without_numbers
 from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
-from flpy.population.model import build_model, check_fleets, check_stock
+from flpy.population.model import as_stock, build_model, check_fleets, check_stock
 from flpy.population.plausibility import warn_of_fishing
 from flpy.population.recruitment.curve import StockRecruit
 
@@ -75,7 +73,7 @@ def project(
     """
     if "fleets" in targets:
         raise InputError("To project with fleets, call fl.project_fleets(stock, sr, fleets, ...).")
-    return _as_stock(_run(stock, sr, (), targets, deviates, vary, iters, seed, start))
+    return as_stock(_run(stock, sr, (), targets, deviates, vary, iters, seed, start))
 
 
 def project_fleets(
@@ -103,7 +101,7 @@ def project_fleets(
     if not fleets:
         raise InputError("fleets is empty. Without fleets, call fl.project.")
     trajectory = _run(stock, sr, fleets, targets, deviates, vary, iters, seed, start)
-    return FleetProjection(_as_stock(trajectory), _as_fleets(trajectory))
+    return FleetProjection(as_stock(trajectory), _as_fleets(trajectory))
 
 
 def _run(
@@ -150,11 +148,11 @@ def _run(
         deviates=deviates,
         vary=vary,
         fleets=fleets,
-        max_fbar=MAX_FBAR,
-        other_inputs={f"{d.name}{' ' * place}": d.values for place, d in enumerate(demands)},
+        other_inputs={f"{d.name}{' ' * place}": d.labels for place, d in enumerate(demands)},
     )
     seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
     trajectory = Trajectory(model, Lanes.of(model.iters), seed)
+    trajectory.stock_n  # noqa: B018  # read now, it is kept as the years go by
     steering = Steering(trajectory, demands)
     for _ in years:
         trajectory.begin_year()
@@ -171,45 +169,6 @@ def _run(
     return trajectory
 
 
-def _labelled(trajectory: Trajectory, values: Array) -> xr.DataArray:
-    """From (year, [age,] lane or 1) over the fished years."""
-    coords: dict[str, Any] = {"year": trajectory.years[: trajectory.fished]}
-    if values.ndim == 3:
-        coords["age"] = trajectory.ages
-    if values.shape[-1] == 1:
-        return xr.DataArray(values[..., 0], coords, list(coords))
-    return xr.DataArray(values, coords | {"iter": trajectory.model.iters}, [*coords, "iter"])
-
-
-def _as_stock(trajectory: Trajectory) -> Stock:
-    stock, years = trajectory.schedule.stock, trajectory.years[: trajectory.fished]
-    names = ("stock_n", "harvest", "catch_n", "catch_wt", "landings_wt", "discards_wt")
-    new = {name: trajectory.series(name, years) for name in (*names, "m", "mat", "stock_wt")}
-    new["landings_n"] = new["catch_n"] * trajectory.series("landed_share", years)
-    new["discards_n"] = np.maximum(new["catch_n"] - new["landings_n"], 0)
-    new |= {
-        f"{name}_total": trajectory.series(name, years)
-        for name in ("catch", "landings", "discards")
-    }
-    new["stock_total"] = trajectory.series("biomass", years)
-    new["shortfall"] = trajectory.shortfall[: len(years)].astype(float)
-    first = years.start - int(stock.years[0])
-    slots = {}
-    for name, values in new.items():
-        old = getattr(stock, name)
-        before = old.values if "iter" in old.dims else old.values[..., None]
-        whole = np.empty((*before.shape[:-1], max(before.shape[-1], values.shape[-1])))
-        whole[...] = before
-        whole[..., first : first + len(years), :] = np.moveaxis(values, 0, -2)
-        coords = {d: old[d].values for d in old.dims if d != "iter"}
-        if whole.shape[-1] > 1:
-            coords["iter"] = trajectory.model.iters
-        slots[name] = xr.DataArray(
-            whole if "iter" in coords else whole[..., 0], coords, list(coords), attrs=old.attrs
-        )
-    return stock.replace(**slots)
-
-
 def _as_fleets(trajectory: Trajectory) -> dict[str, Fleet]:
     rows, schedule = range(trajectory.fished), trajectory.schedule
     years = trajectory.years[: trajectory.fished]
@@ -220,7 +179,10 @@ def _as_fleets(trajectory: Trajectory) -> dict[str, Fleet]:
         return np.stack(values, axis=1)
 
     share, landings_wt, discards_wt = map(by_fleet, ("landed_share", "landings_wt", "discards_wt"))
-    fleets = {}
+    fleets, axes = (
+        {},
+        {"year": np.array(years), "age": schedule.ages, "iter": trajectory.model.iters},
+    )
     for which, fleet in enumerate(schedule.fleets):
         new = {
             "effort": trajectory.effort[: len(rows), which],
@@ -235,9 +197,9 @@ def _as_fleets(trajectory: Trajectory) -> dict[str, Fleet]:
                 new[name] = schedule.fleet_values(
                     fleet, name, years, name in ("selectivity", "price")
                 )
-        units = {name: schedule.stock.units[name] for name in new if name[-2:] in ("_n", "wt")}
+        units = {name: schedule.units[name] for name in new if name[-2:] in ("_n", "wt")}
         slots: dict[str, Any] = {
-            n: labels.tidy(n, _labelled(trajectory, v)) for n, v in new.items()
+            name: from_plain(values.copy(), axes) for name, values in new.items()
         }
         fleets[fleet.name] = Fleet(
             name=fleet.name,

@@ -68,7 +68,8 @@ class Records:
         self.first_year = min(starts)
         self.last_year = self.schedule.past_years[-1] if self.schedule else max(ends.values())
         self.later = [name for name in series if ends[name] > self.last_year]
-        self.lanes = Lanes.of(iteration_labels(inputs, None, lanes))
+        axes = {name: array.indexes for name, array in inputs.items()}
+        self.lanes = Lanes.of(iteration_labels(axes, None, lanes))
         by_age = [values["age"].values for values in self.given.values() if "age" in values.dims]
         self.ages = np.unique(np.concatenate([[], *by_age])).astype(int)
         if self.stock is not None:

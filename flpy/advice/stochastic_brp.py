@@ -45,11 +45,10 @@ class _PastYears:
 
 def _resampled(om: OperatingModel, years: int) -> dict[str, _PastYears]:
     schedule = model_of(om).schedule
-    first = len(schedule.past_years)
     vary = {}
     for name in (*_BIOLOGY, "selectivity"):
         past = schedule.past(name)[-years:]
-        mean = schedule.slots["harvest" if name == "selectivity" else name][first]
+        mean = schedule.planned("harvest" if name == "selectivity" else name, schedule.years[:1])[0]
         if name == "selectivity":
             low, high = (age - int(om.stock.ages[0]) for age in om.stock.fbar_ages)
             mean = mean / mean[low : high + 1].mean(axis=0)

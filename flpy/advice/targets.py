@@ -1,5 +1,6 @@
 """The targets and bounds of a projection, read into arrays by year and iteration."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import xarray as xr
 
 from flpy.core import labels
 from flpy.core.errors import InputError, check_integer, unknown, warn_of_percentage
+from flpy.core.labels import Labels, Part
 from flpy.engine.advice import Advice
 from flpy.kernels.compile import Array
 
@@ -52,13 +54,13 @@ class Demand(NamedTuple):
     quantity: str
     side: str  # "min", "max", or "" for a target
     fleet: int | None
-    values: xr.DataArray
+    values: Array
+    labels: Labels
     ratio: Ratio | None
 
     def in_year(self, row: int) -> Array | None:
         """The values over iterations, or one for all; None in a year that it does not cover."""
-        values = np.atleast_1d(self.values.values[row])
-        return None if np.isnan(values).all() else values
+        return None if math.isnan(self.values[row, 0]) else self.values[row]
 
 
 def read_demands(given: Mapping[str, Any], years: range, fleets: Sequence[str]) -> list[Demand]:
@@ -80,7 +82,7 @@ def read_demands(given: Mapping[str, Any], years: range, fleets: Sequence[str]) 
             for piece in _by_ratio(part):
                 ratio = piece if isinstance(piece, Ratio) else None
                 values = _by_year(name, piece.value if ratio else piece, years, quantity)
-                demands.append(Demand(name, quantity, side, fleet, values, ratio))
+                demands.append(Demand(name, quantity, side, fleet, *values, ratio))
     return demands
 
 
@@ -107,38 +109,47 @@ def _by_ratio(value: Any) -> list[Any]:
     ]
 
 
-def _by_year(name: str, value: Any, years: range, quantity: str) -> xr.DataArray:
+def _by_year(name: str, value: Any, years: range, quantity: str) -> tuple[Array, Labels]:
+    """The values (year, iter) over all the years, and the labels that came with them."""
     if isinstance(value, Mapping):
-        parts = {f"{name} in {y}": labels.labelled(name, v, ("iter",)) for y, v in value.items()}
-        labels.common_labels(parts)
-        index = xr.DataArray(list(value), dims="year")
-        if not parts:
-            return xr.DataArray(np.full(len(years), np.nan), {"year": years})
-        value = xr.concat(xr.broadcast(*parts.values()), index)
-    array = labels.labelled(name, value, ("year", "iter"))
-    if not set(array.dims) <= {"year", "iter"}:
-        raise InputError(f"{name} may vary only by year, iter and fleet, not by {array.dims}.")
-    if array.isnull().all():
+        if not value:
+            return np.full((len(years), 1), np.nan), {}
+        parts = {f"{name} in {y}": labels.tidy_part(name, v, ("iter",)) for y, v in value.items()}
+        if any(part.dims not in ((), ("iter",)) for part in parts.values()):
+            raise InputError(f"Each year's {name} may vary only by iter.")
+        axes = {"year": np.array([*value])} | labels.agree(
+            {n: p.labels for n, p in parts.items()}, {}
+        )
+        stacked = np.stack(np.broadcast_arrays(*(part.values for part in parts.values())))
+        value = Part(tuple(axes), stacked, axes)
+    dims, values, axes, _ = labels.tidy_part(name, value, ("year", "iter"))
+    if not set(dims) <= {"year", "iter"}:
+        raise InputError(f"{name} may vary only by year, iter and fleet, not by {dims}.")
+    if np.isnan(values).all():
         raise InputError(f"{name} is missing (NaN). Give a number, or leave it out.")
-    if "year" not in array.dims:
+    if "year" not in dims:
         # The last year has no next one.
-        array = array.expand_dims(year=years[:-1] if quantity == "ssb_next" else years)
-    elif "year" not in array.indexes:
-        if array.sizes["year"] != len(years):
-            raise InputError(
-                f"{name} has {array.sizes['year']} values for the {len(years)} years "
-                f"{labels.describe(years)}. Give one for each, or a dict by year."
-            )
-        array = array.assign_coords(year=years)
-    if not (array.indexes["year"].is_unique and np.isin(array["year"], years).all()):
+        axes["year"] = np.array(years[:-1] if quantity == "ssb_next" else years, int)
+        dims, values = ("year", *dims), values[None].repeat(axes["year"].size, axis=0)
+    elif "year" not in axes and len(values) != len(years):
         raise InputError(
-            f"{name} is for {labels.describe(array['year'].values)}, but the years to project are "
+            f"{name} has {len(values)} values for the {len(years)} years "
+            f"{labels.describe(years)}. Give one for each, or a dict by year."
+        )
+    given = axes.setdefault("year", np.array(years))
+    if len(set(given.tolist()) & set(years)) < given.size:
+        raise InputError(
+            f"{name} is for {labels.describe(given)}, but the years to project are "
             f"{labels.describe(years)}. Add years with stock.extend(to=), or give start=."
         )
-    gaps = array.isnull() & array.notnull().any([d for d in array.dims if d != "year"])
-    bad = gaps | (array < 0) | (np.isinf(array) & (not name.startswith("max_")))
-    labels.refuse_where(name, array, bad.values, "It must be a finite number, 0 or more.")
-    return array.reindex(year=years)
+    table = values if "iter" in dims else values[:, None]
+    gaps = np.isnan(table) & ~np.isnan(table).all(axis=1, keepdims=True)
+    bad = (gaps | (table < 0) | (np.isinf(table) & (name[:4] != "max_"))).reshape(values.shape)
+    remedy = "It must be a finite number, 0 or more."
+    labels.refuse_where(name, Part(dims, values, axes), bad, remedy)
+    whole = np.full((len(years), table.shape[1]), np.nan)
+    whole[given - years.start] = table
+    return whole, axes
 
 
 def years_with_targets(demands: Sequence[Demand], years: range, fleets: Sequence[str]) -> range:

@@ -1,6 +1,7 @@
-"""Sums and means over labelled variables, in which missing stays missing."""
+"""Sums and means over labelled variables or plain arrays, in which missing stays missing."""
 
 from collections.abc import Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from flpy.core.assembly import Part
 from flpy.core.frames import DIMENSIONS
 
 Variable = xr.Variable
+Values = TypeVar("Values", Variable, np.ndarray)
 
 
 def variable(part: Part) -> Variable:
@@ -27,24 +29,51 @@ def with_values(part: Part, values: Variable) -> Part:
     return Part(tuple(map(str, values.dims)), values.values, {}, part.units)
 
 
-def choose(condition: Variable, values: Variable | float, other: Variable | float) -> Variable:
+def choose(condition: Values, values: Values | float, other: Values | float) -> Values:
     """``values`` where the condition holds, and ``other`` elsewhere."""
-    return xr.where(condition, values, other, keep_attrs=False)
+    if isinstance(condition, Variable):
+        return xr.where(condition, values, other, keep_attrs=False)
+    return np.where(condition, values, other)
 
 
-def filled(values: Variable, *others: Variable | float) -> Variable:
+def has_gaps(values: Any) -> bool:
+    """Whether any value is missing."""
+    return bool(np.count_nonzero(np.isnan(values)))
+
+
+def filled(values: Values, *others: Values | float) -> Values:
     """The values, with each gap filled from the first of the others that has none there."""
     for other in others:
-        gaps = values.isnull()
-        if gaps.values.any():
-            values = choose(gaps, other, values)
+        if not has_gaps(values):
+            break
+        values = choose(values != values, other, values)
     return values
 
 
-def scaled(amount: Variable, factor: Variable) -> Variable:
+def scaled(amount: Values, factor: Values) -> Values:
     """The product, in which a missing factor does not matter where the amount is exactly zero."""
     product = amount * factor
-    return choose(amount == 0, 0.0, product) if np.isnan(product.values).any() else product
+    return choose(amount == 0, 0.0, product) if has_gaps(factor) else product
+
+
+def over_ages(numbers: np.ndarray, each: np.ndarray) -> np.ndarray:
+    """The sum over ages of ``scaled(numbers, each)``, both (year, age, ...)."""
+    if has_gaps(each):
+        return scaled(numbers, each).sum(axis=1)
+    return np.einsum("ya...,ya...->y...", numbers, each)
+
+
+def in_each_year(found: np.ndarray) -> np.ndarray:
+    """For each year, whether anything is true in an array (year, ...)."""
+    return np.logical_or.reduce(found, tuple(range(1, found.ndim)))
+
+
+def mean_over_years(values: np.ndarray) -> np.ndarray:
+    """The mean of the values (year, ...) that are not missing."""
+    summed = np.add.reduce(values)
+    if not has_gaps(summed):
+        return summed / len(values)
+    return ratio(np.nansum(values, axis=0), (~np.isnan(values)).sum(axis=0))
 
 
 def total(values: Variable, dimensions: Iterable[str]) -> Variable:
@@ -53,15 +82,9 @@ def total(values: Variable, dimensions: Iterable[str]) -> Variable:
     return values.reduce(np.sum, present, keep_attrs=False) if present else values
 
 
-def ratio(top: Variable, bottom: Variable) -> Variable:
+def ratio(top: Values, bottom: Values) -> Values:
     """The quotient; NaN where the divisor is zero."""
     return top / choose(bottom > 0, bottom, np.nan)
-
-
-def known_mean(values: Variable, dimensions: Iterable[str]) -> Variable:
-    """The mean of the values that are not missing."""
-    dimensions = list(dimensions)
-    return ratio(total(filled(values, 0.0), dimensions), total(values.notnull(), dimensions))
 
 
 def weighted_mean(values: Variable, dimensions: Iterable[str], *weights: Variable) -> Variable:
@@ -70,7 +93,7 @@ def weighted_mean(values: Variable, dimensions: Iterable[str], *weights: Variabl
     if not dimensions:
         return values
     if not weights:
-        return known_mean(values, dimensions)
+        return ratio(total(filled(values, 0.0), dimensions), total(values.notnull(), dimensions))
     weight = weights[0].set_dims({**values.sizes, **weights[0].sizes})
     summed = total(weight, dimensions)
     mean = ratio(total(scaled(weight, values), dimensions), summed)

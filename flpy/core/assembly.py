@@ -6,7 +6,7 @@ The work is done on NumPy arrays, which keeps the building of a container quick.
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,18 +15,11 @@ import xarray as xr
 from flpy.core import labels, limits
 from flpy.core.errors import InputError
 from flpy.core.frames import DIMENSIONS, from_pandas
+from flpy.core.labels import Labels as Labels
+from flpy.core.labels import Part as Part
 from flpy.core.slots import Slot
 
-Labels = dict[str, np.ndarray]
-
-
-class Part(NamedTuple):
-    """One slot: values that nobody else can write to, with the labels that came with them."""
-
-    dims: tuple[str, ...]
-    values: np.ndarray
-    labels: Labels
-    units: str | None = None
+STRUCTURE = ("unit", "season", "area", "fleet")
 
 
 def take(name: str, value: Any, slot: Slot) -> Part:
@@ -38,50 +31,61 @@ def take(name: str, value: Any, slot: Slot) -> Part:
     if isinstance(value, xr.DataArray):
         if "age" in value.dims and value["age"].values.tolist() == ["all"]:
             value = value.squeeze("age", drop=True)  # FLR's label for a sum over ages
-        dims = tuple(map(str, value.dims))
-        limits.check_shape(name, **dict(zip(dims, value.shape, strict=True)))
-        axes = {str(d): np.asarray(index) for d, index in value.indexes.items() if d in dims}
-        units = value.attrs.get("flpy_units", value.attrs.get("units"))
-        part = Part(dims, labels.as_numbers(name, value.values), axes, units)
-    else:
-        values = labels.as_numbers(name, value)
-        if values.ndim > len(slot.axes):
-            raise InputError(f"{name}: expected axes {slot.axes}, found shape {values.shape}.")
-        part = Part(slot.axes[: values.ndim], values, {})
-    return arrange(name, part, slot)
+        limits.check_shape(name, **{str(d): size for d, size in value.sizes.items()})
+    return arrange(name, labels.as_part(name, value, slot.axes), slot)
 
 
 def arrange(name: str, part: Part, slot: Slot) -> Part:
     """Drop needless dimensions, order the others, and sort ages and years."""
-    sizes = dict(zip(part.dims, part.values.shape, strict=True))
-    allowed = [d for d in DIMENSIONS if d != "age" or d in slot.axes]
-    for dimension, size in sizes.items():
-        if size == 0:
-            raise InputError(f"{name} has no {dimension}s.")
-        if dimension not in allowed and (size > 1 or dimension != "age"):
-            raise InputError(f"{name} has a dimension {dimension!r}; use {', '.join(allowed)}.")
-    dims = tuple(d for d in allowed if d in sizes and (sizes[d] > 1 or d in ("age", "year")))
-    kept = [d for d in part.dims if d in dims]
-    values = part.values.reshape([sizes[d] for d in kept]).transpose([kept.index(d) for d in dims])
-    axes = {d: part.labels[d] for d in dims if d in part.labels}
+    if not part.values.size:
+        raise InputError(f"{name} has no {part.dims[part.values.shape.index(0)]}s.")
+    allowed = DIMENSIONS if "age" in slot.axes else DIMENSIONS[1:]
+    dims, values, axes, units = labels.in_order(name, part, allowed)
     for dimension, found in axes.items():
-        if dimension in ("age", "year", "iter"):
-            found = labels.integer_labels(name, dimension, found)
-        elif found.dtype.kind not in "iu":
+        if found.dtype.kind not in "iu":
             found = found.astype(str)
         if found.dtype.kind == "U" or (found[1:] <= found[:-1]).any():
-            _refuse_repeats(name, dimension, found)
+            distinct, counts = np.unique(found, return_counts=True)
+            if (twice := distinct[counts > 1]).size:
+                raise InputError(f"{name} has {dimension} {twice[0]} twice. Keep one.")
             if dimension in ("age", "year"):
-                values = values.take(np.argsort(found), dims.index(dimension))
-                found = np.sort(found)
+                values, found = values.take(np.argsort(found), dims.index(dimension)), distinct
         axes[dimension] = found
-    return Part(dims, values, axes, part.units)
+    return Part(dims, values, axes, units)
 
 
-def _refuse_repeats(name: str, dimension: str, found: np.ndarray) -> None:
-    distinct, counts = np.unique(found, return_counts=True)
-    if distinct.size < found.size:
-        raise InputError(f"{name} has {dimension} {distinct[counts > 1][0]} twice. Keep one.")
+def plain(slots: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Views of a stock's parts or variables that broadcast together: (year, [age,] ..., iter).
+
+    Between age and iter is each of unit, season, area and fleet that any of the slots has. An axis
+    is 1 long in a slot that does not vary along it.
+    """
+    present = {d for slot in slots.values() for d in slot.dims}
+    others = [d for d in DIMENSIONS[2:] if d in present or d == "iter"]
+    index = {
+        dims: (..., *(slice(None) if d in dims else None for d in others))
+        for dims in {slot.dims for slot in slots.values()}
+    }
+    return {
+        name: (slot.values.swapaxes(0, 1) if "age" in slot.dims else slot.values)[index[slot.dims]]
+        for name, slot in slots.items()
+    }
+
+
+def from_plain(values: np.ndarray, shared: Labels, units: str | None = None) -> Part:
+    """The part for an array laid out as ``plain`` gives it."""
+    dims = ["year", *(d for d in STRUCTURE if d in shared), "iter"]
+    if values.ndim > len(dims):
+        dims, values = ["age", *dims], values.swapaxes(0, 1)
+    sizes = {d: n for d, n in zip(dims, values.shape, strict=True) if n > 1 or d in ("age", "year")}
+    return Part(tuple(sizes), values.reshape(*sizes.values()), {d: shared[d] for d in sizes}, units)
+
+
+def blank(shape: tuple[int, ...], has_ages: bool) -> np.ndarray:
+    """An empty array laid out as ``plain`` gives it, which a stock can keep without a copy."""
+    return (
+        np.empty((shape[1], shape[0], *shape[2:])).swapaxes(0, 1) if has_ages else np.empty(shape)
+    )
 
 
 def stated_labels(dimension: str, given: Iterable[Any]) -> np.ndarray:
@@ -150,10 +154,8 @@ def check_values(name: str, part: Part, maximum: float, shared: Labels, advice: 
     bad = (part.values < 0) | (part.values > ceiling)
     if bad.any():
         wanted = f"from 0 to {maximum:g}" if np.isfinite(maximum) else "finite and 0 or more"
-        array = xr.DataArray(
-            part.values, {d: shared[d] for d in part.dims if d in shared}, part.dims
-        )
-        labels.refuse_where(name, array, bad, advice or f"It must be {wanted}, or NaN if missing.")
+        part = part._replace(labels={d: shared[d] for d in part.dims if d in shared})
+        labels.refuse_where(name, part, bad, advice or f"It must be {wanted}, or NaN if missing.")
 
 
 def frozen(values: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from flpy.core.errors import warn
@@ -22,6 +23,13 @@ class Check(NamedTuple):
     passed: bool
     meaning: str = ""
     remedy: str = ""
+
+
+def typical(values: Any) -> float:
+    """The median over iterations of the values that exist."""
+    values = np.asarray(values, float)
+    known = values[np.isfinite(values)]
+    return float(np.median(known) if known.size > 1 else known[0] if known.size else np.nan)
 
 
 def table(**groups: Iterable[Check]) -> pd.DataFrame:

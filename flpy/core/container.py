@@ -22,8 +22,9 @@ class Container(Hinted, Saveable):
     """Named slots on common labels. It is checked when built and never changes in place."""
 
     _slots: ClassVar[Mapping[str, Slot]]
-    #: The settings that a file may hold. Other attributes, added by other programs, are passed by.
-    _saved: ClassVar[tuple[str, ...]] = ("name", "description")
+    #: The settings that a file may hold, beside the name and the description. Other attributes,
+    #: added by other programs, are passed by.
+    _saved: ClassVar[tuple[str, ...]]
     _parts: dict[str, Part]
     _labels: Labels
     #: The constructor's arguments other than slots, labels and units.
@@ -221,12 +222,12 @@ class Container(Hinted, Saveable):
         pieces = list(pieces)
         if not pieces or not all(isinstance(piece, cls) for piece in pieces):
             raise InputError(f"join takes a list of one or more {cls.__name__} objects.")
-        first = pieces[0]
-        selection.check_alike([piece._structure() for piece in pieces])
+        selection.check_alike([cls._structure(piece) for piece in pieces])
         counts = [piece.iters for piece in pieces]
-        varied = frozenset().union(*(piece._varying() for piece in pieces))
-        parts = selection.stack([piece._parts for piece in pieces], counts, varied, first._labels)
-        return first._rebuilt(parts, first._labels | {"iter": np.arange(1, sum(counts) + 1)})
+        varied = frozenset().union(*map(cls._varying, pieces))
+        shared = labels_of(pieces[0]) | {"iter": np.arange(1, sum(counts) + 1)}
+        parts = selection.stack([parts_of(piece) for piece in pieces], counts, varied, shared)
+        return pieces[0]._rebuilt(parts, shared)  # noqa: SLF001
 
     def _structure(self) -> dict[str, Any]:
         """All that must agree between two containers for their values to be comparable."""
@@ -237,11 +238,8 @@ class Container(Hinted, Saveable):
 
     def equals(self, other: object) -> bool:
         """Whether another container has the same labels, values, units and settings."""
-        return (
-            isinstance(other, type(self))
-            and self._settings == other._settings
-            and self._dataset.identical(other._dataset)
-        )
+        # The settings are the Dataset's attributes.
+        return isinstance(other, type(self)) and self._dataset.identical(other.dataset)
 
     def to_dataframe(self) -> pd.DataFrame:
         """A table with a column for each slot, and a row for each age, year and so on."""
@@ -251,11 +249,12 @@ class Container(Hinted, Saveable):
     def _variable(self, name: str) -> xr.Variable:
         return arithmetic.variable(self._parts[name])
 
-    def _quantity(self, name: str, values: xr.Variable, units: str = "") -> xr.DataArray:
+    def _quantity(self, name: str, values: xr.Variable | Part, units: str = "") -> xr.DataArray:
         """Values on this container's labels, which the caller is free to change."""
-        values = arithmetic.ordered(values)
-        coords = {d: self._dataset.variables[d] for d in values.dims if d in self._labels}
-        return xr.DataArray(np.array(values.values), coords, values.dims, name, {"units": units})
+        values = values if isinstance(values, Part) else arithmetic.ordered(values)
+        coords = {d: self._labels[d] for d in values.dims if d in self._labels}
+        own = np.array(values.values, order="C")
+        return xr.DataArray(own, coords, values.dims, name, {"units": units})
 
     def _series(self) -> dict[str, xr.DataArray]:
         """The yearly quantities that describe the container."""
@@ -275,7 +274,8 @@ class Container(Hinted, Saveable):
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         dataset = tree.to_dataset()
         slots = {str(name): array for name, array in dataset.items()}
-        arguments = {key: value for key, value in tree.attrs.items() if key in cls._saved}
+        saved = ("name", "description", *cls._saved)
+        arguments = {key: value for key, value in tree.attrs.items() if key in saved}
         arguments["units"] = {name: array.attrs["units"] for name, array in slots.items()}
         if "plusgroup" in arguments:
             arguments["plusgroup"] = bool(arguments["plusgroup"])
@@ -285,13 +285,14 @@ class Container(Hinted, Saveable):
         return cls(**arguments, **slots)
 
 
-def slot_arrays(container: Container) -> dict[str, np.ndarray]:
-    """Each slot with years first, then any ages, and iterations (or a single column) last."""
-    arrays = {}
-    for name, part in container._parts.items():
-        values = part.values.swapaxes(0, 1) if part.dims[:2] == ("age", "year") else part.values
-        arrays[name] = values if "iter" in part.dims else values[..., None]
-    return arrays
+def parts_of(container: Container) -> Mapping[str, Part]:
+    """The slots that a container holds, without the cost of DataArrays."""
+    return container._parts  # noqa: SLF001
+
+
+def labels_of(container: Container) -> Labels:
+    """The labels of each of a container's dimensions."""
+    return dict(container._labels)  # noqa: SLF001
 
 
 def _fitting(label: Any, slot: Slot) -> Any:

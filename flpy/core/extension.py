@@ -1,153 +1,143 @@
 """The assumptions for a stock's future years, from means of its recent ones."""
 
-from collections.abc import Mapping
+import math
 
 import numpy as np
-from xarray import Variable
 
-from flpy.core import limits
-from flpy.core.arithmetic import choose, filled, known_mean, ratio, variable, with_values
-from flpy.core.assembly import Labels, Part
+from flpy.core.arithmetic import filled, has_gaps, in_each_year, mean_over_years, ratio
+from flpy.core.assembly import blank
+from flpy.core.catch_split import (
+    Slots,
+    assumed_years,
+    is_fished,
+    with_implied_weights,
+    with_split_catch,
+)
 from flpy.core.checks import warn_of_failures
 from flpy.core.errors import warn
-from flpy.core.regroup import Slots, assumed_years, with_implied_weights, with_split_catch
-from flpy.core.slots import WEIGHTS
-
-_BIOLOGY = ("stock_wt", "m", "mat", "m_spwn", "harvest_spwn")
+from flpy.core.slots import AT_AGE, BIOLOGY, WEIGHTS
 
 
-def extend(
-    parts: Mapping[str, Part], shared: Labels, to: int, average: int, fbar_average: int
-) -> tuple[dict[str, Part], Labels]:
-    """A stock's slots up to the year ``to``, and their labels."""
-    sizes = {d: found.size for d, found in shared.items()}
-    limits.check_shape("The extended stock", **(sizes | {"year": to - int(shared["year"][0]) + 1}))
-    years = np.arange(shared["year"][0], to + 1)
-    slots = {name: variable(part) for name, part in parts.items()}
-    held = {name: _held(values) for name, values in slots.items()}
-    if not any(_open(name, held, years.size).any() for name in (*_BIOLOGY, *WEIGHTS)):
-        return dict(parts), shared
+def extend(slots: Slots, years: np.ndarray, average: int, fbar_average: int) -> Slots:
+    """A stock's slots over all these years; none of them, if there is nothing to fill."""
+    first = _first_open(slots)
+    if all(first[name] == years.size for name in (*BIOLOGY, *WEIGHTS)):
+        return {}
     # Years that an earlier extension added hold assumptions, which are not averaged again.
-    observed = (held["stock_n"] | held["catch_n"] | ~held["harvest"]) & ~assumed_years(slots)
-    real = np.logical_or.accumulate(observed[::-1])[::-1] | ~observed.any()
-    past: Slots = {name: values.isel(year=real) for name, values in slots.items()}
-    past, check = with_split_catch(past, shared["year"][real])
+    observed = _held(slots["stock_n"]) | _held(slots["catch_n"]) | ~_held(slots["harvest"])
+    real = observed.size - np.argmax((observed & ~assumed_years(slots))[::-1])
+    past, check = with_split_catch({n: v[:real] for n, v in slots.items()}, years[:real])
     warn_of_failures([check])
-    future = {name: _biology(name, past[name], average) for name in _BIOLOGY}
-    is_needed = _open("harvest", held, years.size).any()
-    future["harvest"] = _selection(past["harvest"], fbar_average) if is_needed else Variable((), 0)
+    future = {name: _biology(name, past[name], average) for name in BIOLOGY}
+    is_needed = first["harvest"] < years.size
+    future["harvest"] = _selection(past["harvest"], fbar_average) if is_needed else np.zeros(1)
     future |= _catches(past, future, average)
     extended = {}
     for name, values in slots.items():
-        values = values.pad(year=(0, years.size - sizes["year"]))
-        if name in future:
-            values = choose(Variable("year", _open(name, held, years.size)), future[name], values)
-        extended[name] = with_values(parts[name], values)
-    # A slot of weights that was blank is filled from the others, so it takes their units.
-    blank = [name for name in WEIGHTS if not (parts[name].values > 0).any()]
-    units = [parts[name].units for name in WEIGHTS if name not in blank]
-    for name in blank if units else ():
-        extended[name] = extended[name]._replace(units=units[-1])
-    return extended, shared | {"year": years}
+        row, new = (first[name], future[name]) if name in future else (len(values), np.nan)
+        shape = np.broadcast(values[0], new).shape
+        extended[name] = longer = blank((years.size, *shape), name in AT_AGE)
+        longer[:row], longer[row:] = values[:row], new
+    return extended
 
 
-def _held(values: Variable) -> np.ndarray:
+def _held(values: np.ndarray) -> np.ndarray:
     """For each year, whether the slot holds anything."""
-    others = tuple(axis for axis, d in enumerate(values.dims) if d != "year")
-    return ~np.isnan(values.values).all(axis=others)
+    return in_each_year(values == values)
 
 
-def _open(name: str, held: Mapping[str, np.ndarray], years: int) -> np.ndarray:
-    """The years to fill: new ones, and those after the fishery's data where the slot is empty."""
-    taken = held[name] | held["harvest"] | held["catch_n"] | held["landings_n"]
-    if name in ("harvest", "landings_n", "discards_n"):
-        # Beside known numbers, a selection pattern or a share would pass for an estimate.
-        taken = taken | held["stock_n"]
-    last = np.flatnonzero(taken).max(initial=-1)
-    return np.arange(years) > last
+def _first_open(slots: Slots) -> dict[str, int]:
+    """The first row to fill: a new year, or one after the fishery's data where a slot is empty."""
+    ends = {name: len(slots[name]) for name in AT_AGE}
+    for name in AT_AGE:
+        if math.isnan(slots[name].item(-1)):
+            ends[name] = np.flatnonzero(_held(slots[name])).max(initial=-1) + 1
+    fishery = max(ends["harvest"], ends["catch_n"], ends["landings_n"])
+    first = {name: max(end, fishery) for name, end in ends.items()}
+    # Beside known numbers, a selection pattern or a share would pass for an estimate.
+    shares = ("harvest", "landings_n", "discards_n")
+    return first | {name: max(first[name], ends["stock_n"]) for name in shares}
 
 
-def _last_years(values: Variable, count: int) -> np.ndarray:
-    """The positions of the last years in which the slot holds anything."""
+def _last_years(values: np.ndarray, count: int) -> np.ndarray | slice:
+    """The rows of the last years in which the slot holds anything."""
+    if not has_gaps(values[-count:]):
+        return slice(-count, None)
     years = np.flatnonzero(_held(values))
-    return years[-count:] if years.size else np.array([-1])
+    return years[-count:] if years.size else slice(-1, None)
 
 
-def _recent(values: Variable, count: int) -> Variable:
-    return values.isel(year=_last_years(values, count))
+def _recent(values: np.ndarray, count: int) -> np.ndarray:
+    return values[_last_years(values, count)]
 
 
-def _latest_mean(values: Variable, usable: Variable, count: int) -> Variable:
+def _latest_mean(values: np.ndarray, usable: np.ndarray, count: int) -> np.ndarray:
     """The mean over the last usable years, which may differ by age and iteration."""
-    later = usable.sum("year") - (1 * usable).cumsum("year")
-    return known_mean(choose(usable & (later < count), values, np.nan), ["year"])
+    later = usable.sum(axis=0) - usable.cumsum(axis=0)
+    return mean_over_years(np.where(usable & (later < count), values, np.nan))
 
 
-def _biology(name: str, values: Variable, count: int) -> Variable:
+def _biology(name: str, values: np.ndarray, count: int) -> np.ndarray:
     recent = _recent(values, count)
-    gaps = np.isnan(recent.values)
-    if gaps.any() and not gaps.all():
+    if has_gaps(recent) and not np.isnan(recent).all():
         warn(f"{name} has missing values in the years averaged; the mean leaves them out.")
-    return known_mean(recent, ["year"])
+    return mean_over_years(recent)
 
 
-def _selection(harvest: Variable, count: int) -> Variable:
+def _selection(harvest: np.ndarray, count: int) -> np.ndarray:
     """Mean F at age over its largest value."""
-    within = [d for d in harvest.dims if d not in ("year", "iter")]
+    within = tuple(range(harvest.ndim - 2))
 
-    def relative(mean: Variable) -> Variable:
-        return ratio(mean, filled(mean, 0.0).max(within))
+    def relative(mean: np.ndarray) -> np.ndarray:
+        return ratio(mean, np.fmax.reduce(mean, within))
 
-    mean = known_mean(_recent(harvest, count), ["year"])
-    unfished = (mean == 0).all(within)
+    mean = mean_over_years(_recent(harvest, count))
+    unfished = (mean == 0).all(axis=within)
     if not unfished.any():
         return relative(mean)
-    fished = (harvest > 0).any(within)
-    if fished.any("year").all():
+    fished = is_fished(harvest)
+    if fished.any(axis=0).all():
         warn("There is no fishing in the years averaged; selection is from the last fished years.")
     else:
         warn("harvest is zero in every year, so all ages are taken to be fully selected.")
-    earlier = choose(fished.any("year"), relative(_latest_mean(harvest, fished, count)), 1.0)
-    return choose(unfished, earlier, relative(mean))
+    earlier = np.where(fished.any(axis=0), relative(_latest_mean(harvest, fished, count)), 1.0)
+    return np.where(unfished, earlier, relative(mean))
 
 
-def _landed_share(past: Mapping[str, Variable], count: int) -> Variable:
+def _landed_share(past: Slots, count: int) -> np.ndarray:
     """The mean of landings / (landings + discards); NaN at ages that were never caught."""
-    landed, discarded = past["landings_n"], filled(past["discards_n"], 0.0)
-    both = landed + discarded
-    share = ratio(landed, both)
-    mean = known_mean(share.isel(year=_last_years(both, count)), ["year"])
-    if mean.isnull().any():
-        return filled(mean, _latest_mean(share, share.notnull(), count))
-    return mean
+    both = past["landings_n"] + filled(past["discards_n"], 0.0)
+    share = ratio(past["landings_n"], both)
+    mean = mean_over_years(share[_last_years(both, count)])
+    return filled(mean, _latest_mean(share, ~np.isnan(share), count)) if has_gaps(mean) else mean
 
 
-def _weight(past: Mapping[str, Variable], fate: str, needed: Variable, count: int) -> Variable:
-    """A mean weight in the catch. Zeros count, as in FLR, unless they only stand for no fish."""
-    weight = past[f"{fate}_wt"]
-    fished = (past["catch_n"] > 0) | (past["landings_n"] > 0) | (past["discards_n"] > 0)
-    fished = fished.any([d for d in fished.dims if d not in ("year", "iter")])
-    mean = known_mean(_recent(choose((weight == 0) & ~fished, np.nan, weight), count), ["year"])
-    weighed = (_recent(past[f"{fate}_n"], count) > 0).any("year")
-    lacking = needed & (mean.isnull() | ((mean == 0) & ~weighed))
-    return choose(lacking, _latest_mean(weight, weight > 0, count), mean) if lacking.any() else mean
-
-
-def _catches(
-    past: Mapping[str, Variable], future: Mapping[str, Variable], count: int
-) -> dict[str, Variable]:
+def _catches(past: Slots, future: Slots, count: int) -> dict[str, np.ndarray]:
     """Landed and discarded shares, and the three weights in the catch."""
     past = with_implied_weights(past)
+    fished = is_fished(past["catch_n"], past["landings_n"], past["discards_n"])
+
+    def mean_weight(fate: str, needed: np.ndarray | bool) -> np.ndarray:
+        """Zeros count, as in FLR, unless they only stand for no fish."""
+        weight = past[f"{fate}_wt"]
+        mean = mean_over_years(_recent(np.where(fished | (weight != 0), weight, np.nan), count))
+        if mean.min() > 0:
+            return mean
+        weighed = (_recent(past[f"{fate}_n"], count) > 0).any(axis=0)
+        lacking = needed & (np.isnan(mean) | ((mean == 0) & ~weighed))
+        if not lacking.any():
+            return mean
+        return np.where(lacking, _latest_mean(weight, weight > 0, count), mean)
+
     share = _landed_share(past, count)
-    caught = _weight(past, "catch", Variable((), True), count)
-    landed = _weight(past, "landings", share != 0, count)
-    discarded = _weight(past, "discards", share < 1, count)
-    if share.isnull().any():
+    caught = mean_weight("catch", True)
+    landed, discarded = mean_weight("landings", share != 0), mean_weight("discards", share < 1)
+    if has_gaps(share):
         # Without landings or discards, the whole catch is landed at the weight in the catch.
-        landed = choose(share.isnull() & (caught > 0), caught, landed)
+        landed = np.where(np.isnan(share) & (caught > 0), caught, landed)
         share = filled(share, 1.0)
     landed = filled(landed, caught, discarded)
-    if (landed.isnull() & (future["harvest"] > 0) & future["stock_wt"].notnull()).any():
+    if (np.isnan(landed) & (future["harvest"] > 0) & ~np.isnan(future["stock_wt"])).any():
         warn("Some fished ages have no weight in the catch; stock_wt is used for them.")
     landed = filled(landed, future["stock_wt"])
     discarded = filled(discarded, caught, landed)

@@ -44,7 +44,7 @@ class Fleet(Container):
     """
 
     _slots = FLEET_SLOTS
-    _saved = (*Container._saved, "timing")
+    _saved = ("timing",)
 
     selectivity: xr.DataArray
     catchability: xr.DataArray

@@ -48,7 +48,7 @@ class Index(Container):
     """
 
     _slots = INDEX_SLOTS
-    _saved = (*Container._saved, "timing", "plusgroup", "age_range", "kind", "distribution")
+    _saved = ("timing", "plusgroup", "age_range", "kind", "distribution")
 
     index: xr.DataArray
     variance: xr.DataArray | None

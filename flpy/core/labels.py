@@ -1,7 +1,7 @@
 """Labels align or fail: the strict counterpart of xarray's alignment."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,21 @@ import xarray as xr
 from flpy.core.errors import InputError
 from flpy.core.frames import DIMENSIONS as DIMENSIONS
 from flpy.core.frames import from_pandas
+
+Labels = dict[str, np.ndarray]
+
+
+class Part(NamedTuple):
+    """Values that nobody else can write to, with the labels that came with them."""
+
+    dims: tuple[str, ...]
+    values: np.ndarray
+    labels: Labels
+    units: str | None = None
+
+    def array(self) -> xr.DataArray:
+        """The values as a DataArray."""
+        return xr.DataArray(self.values, self.labels, self.dims)
 
 
 def describe(labels: Any) -> str:
@@ -50,36 +65,55 @@ def as_numbers(name: str, value: Any) -> np.ndarray:
         raise InputError(f"{name} must hold numbers: {error}") from None
 
 
-def tidy(name: str, array: xr.DataArray) -> xr.DataArray:
-    """Doubles with known dimensions in their order, integer labels, and no needless dimension."""
-    for dimension in array.dims:
-        if dimension not in DIMENSIONS:
-            raise InputError(f"{name} has a dimension {dimension!r}; use {', '.join(DIMENSIONS)}.")
-    single = [d for d in array.dims if d not in ("age", "year") and array.sizes[d] == 1]
-    array = array.squeeze(single, drop=True).reset_coords(drop=True)
-    if "iter" in array.dims and "iter" not in array.coords:
-        array = array.assign_coords(iter=np.arange(1, array.sizes["iter"] + 1))
-    for dimension in ("age", "year", "iter"):
-        if dimension in array.coords and array[dimension].dtype != np.int64:
-            labels = integer_labels(name, dimension, array[dimension].values)
-            array = array.assign_coords({dimension: labels})
-    try:
-        array = array.astype(float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers: {error}") from None
-    return array.transpose(*(d for d in DIMENSIONS if d in array.dims))
-
-
-def labelled(name: str, value: Any, dimensions: tuple[str, ...]) -> xr.DataArray:
-    """A DataArray from a number, an array whose axes follow ``dimensions``, or a pandas object."""
+def as_part(name: str, value: Any, dimensions: tuple[str, ...]) -> Part:
+    """A copy of a number, an array whose axes follow ``dimensions``, or a labelled object."""
+    if isinstance(value, Part):
+        return value
     if isinstance(value, pd.DataFrame | pd.Series):
         value = from_pandas(name, value, dimensions)
-    if not isinstance(value, xr.DataArray):
-        values = as_numbers(name, value)
-        if values.ndim > len(dimensions):
-            raise InputError(f"{name}: expected axes {dimensions}, found shape {values.shape}.")
-        value = xr.DataArray(values, dims=dimensions[: values.ndim])
-    return tidy(name, value)
+    if isinstance(value, xr.DataArray):
+        dims = tuple(map(str, value.dims))
+        axes = {str(d): i.to_pandas_index() for d, i in value.xindexes.items() if d in dims}
+        units = value.attrs.get("flpy_units", value.attrs.get("units"))
+        values = as_numbers(name, value.values)
+        return Part(dims, values, {d: np.asarray(index) for d, index in axes.items()}, units)
+    values = as_numbers(name, value)
+    if values.ndim > len(dimensions):
+        raise InputError(f"{name}: expected axes {dimensions}, found shape {values.shape}.")
+    return Part(dimensions[: values.ndim], values, {})
+
+
+def in_order(name: str, part: Part, allowed: Sequence[str] = DIMENSIONS) -> Part:
+    """The part with its dimensions in their order, integer labels, and no needless dimension."""
+    sizes = dict(zip(part.dims, part.values.shape, strict=True))
+    for dimension, size in sizes.items():
+        if dimension not in allowed and (size > 1 or dimension != "age"):
+            raise InputError(f"{name} has a dimension {dimension!r}; use {', '.join(allowed)}.")
+    dims = tuple(d for d in allowed if d in sizes and (sizes[d] != 1 or d in ("age", "year")))
+    kept = [d for d in part.dims if d in dims]
+    values = part.values.reshape([sizes[d] for d in kept]).transpose([kept.index(d) for d in dims])
+    axes = {d: part.labels[d] for d in dims if d in part.labels}
+    axes |= {d: integer_labels(name, d, axes[d]) for d in ("age", "year", "iter") if d in axes}
+    return Part(dims, values, axes, part.units)
+
+
+def tidy_part(name: str, value: Any, dimensions: tuple[str, ...]) -> Part:
+    """``labelled``, without the cost of a DataArray. Iterations without labels count from 1."""
+    part = in_order(name, as_part(name, value, dimensions))
+    if "iter" in part.dims:
+        part.labels.setdefault("iter", np.arange(1, part.values.shape[-1] + 1))
+    return part
+
+
+def labelled(name: str, value: Any, dimensions: tuple[str, ...] = ()) -> xr.DataArray:
+    """A DataArray from a number, an array whose axes follow ``dimensions``, or a pandas object."""
+    array = tidy_part(name, value, dimensions).array()
+    if isinstance(value, xr.DataArray):
+        array.name, array.attrs = value.name, value.attrs
+    return array
+
+
+tidy = labelled
 
 
 def common_labels(arrays: Mapping[str, xr.DataArray]) -> dict[str, np.ndarray]:
@@ -120,10 +154,11 @@ def agree(
     return labels
 
 
-def refuse_where(name: str, array: xr.DataArray, bad: np.ndarray, remedy: str) -> None:
+def refuse_where(name: str, array: xr.DataArray | Part, bad: np.ndarray, remedy: str) -> None:
     """Raise for the first bad element, naming its labels and its value."""
     if not bad.any():
         return
+    array = array.array() if isinstance(array, Part) else array
     position = np.unravel_index(np.argmax(bad), bad.shape)
     place = ", ".join(
         f"{dimension} {array[dimension].values[index]}"

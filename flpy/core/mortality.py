@@ -32,10 +32,10 @@ def baranov_f(numbers: np.ndarray, caught: np.ndarray, m: np.ndarray) -> np.ndar
 
 
 def f_from_numbers(numbers: np.ndarray, caught: np.ndarray, m: np.ndarray) -> np.ndarray:
-    """F by (age, year, ...), from the decline of each cohort where it can be followed."""
+    """F by (year, age, ...), from the decline of each cohort where it can be followed."""
     f = baranov_f(numbers, caught, m)
     with np.errstate(divide="ignore", invalid="ignore"):
-        decline = np.log(numbers[:-2, :-1] / numbers[1:-1, 1:]) - m[:-2, :-1]
+        decline = np.log(numbers[:-1, :-2] / numbers[1:, 1:-1]) - m[:-1, :-2]
     followed = np.isfinite(decline) & (decline >= 0)
-    f[:-2, :-1] = np.where(followed, decline, f[:-2, :-1])
+    f[:-1, :-2] = np.where(followed, decline, f[:-1, :-2])
     return f

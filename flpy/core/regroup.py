@@ -6,27 +6,15 @@ from typing import Any
 import numpy as np
 from xarray import Variable
 
-from flpy.core.arithmetic import (
-    choose,
-    filled,
-    ordered,
-    ratio,
-    scaled,
-    total,
-    variable,
-    weighted_mean,
-    with_values,
-)
-from flpy.core.assembly import Labels, Part, spread
-from flpy.core.catch_split import split_catch
-from flpy.core.checks import Check
+from flpy.core.arithmetic import choose, ratio, scaled, total, variable, weighted_mean, with_values
+from flpy.core.assembly import Labels, Part, plain, spread
+from flpy.core.catch_split import FATES, holds_shares
 from flpy.core.errors import InputError, check_integer, unknown, warn
 from flpy.core.labels import describe
 from flpy.core.mortality import mortality, survival
 from flpy.core.slots import AT_AGE, NUMBERS, STOCK_SLOTS, WEIGHTS
 
 Slots = Mapping[Any, Variable]
-FATES = ("catch", "landings", "discards")
 
 
 def merge_ages(
@@ -51,54 +39,8 @@ def merge_ages(
     return merged, shared | {"age": ages[: first + 1]}
 
 
-def holds_shares(slots: Slots) -> Variable:
-    """For each year, whether ``landings_n`` and ``discards_n`` hold shares, as after ``extend``."""
-    if not np.isnan(slots["catch_n"].values).any():
-        return Variable((), False)
-    whole = abs(slots["landings_n"] + slots["discards_n"] - 1) < 1e-9
-    shares = whole & slots["catch_n"].isnull()
-    return shares.all([d for d in shares.dims if d != "year"])
-
-
-def assumed_years(slots: Slots) -> np.ndarray:
-    """For each year, whether ``extend`` added it, even if numbers have since been given for it."""
-
-    def each_year(values: Variable) -> Variable:
-        return values.all([d for d in values.dims if d != "year"])
-
-    harvest = slots["harvest"]
-    shares = holds_shares(slots)
-    if not shares.any():
-        return np.zeros(harvest.sizes["year"], bool)
-    top = harvest.max([d for d in harvest.dims if d not in ("year", "iter")])
-    return (
-        shares & (each_year(abs(top - 1) < 1e-9) | ~each_year(slots["stock_n"].notnull()))
-    ).values
-
-
-def with_split_catch(slots: Slots, years: np.ndarray) -> tuple[Slots, Check]:
-    """The slots with landings and discards as ``split_catch`` gives them, and its check."""
-    numbers = [slots[f"{fate}_n"] for fate in FATES]
-    sizes = {"year": 0, "age": 0} | {d: n for part in numbers for d, n in part.sizes.items()}
-    split = split_catch(*(part.set_dims(sizes).values for part in numbers), years)  # type: ignore[call-arg,arg-type]
-    parts = {"landings_n": split.landed, "discards_n": split.discarded}
-    return {**slots, **{n: ordered(Variable(sizes, v)) for n, v in parts.items()}}, split.check
-
-
-def with_implied_weights(slots: Slots) -> Slots:
-    """Where only the catch and one of its two parts are given, the other is their difference."""
-    for absent, given in (("discards", "landings"), ("landings", "discards")):
-        if np.isnan(slots[f"{absent}_wt"].values).all():
-            numbers = slots["catch_n"] - slots[f"{given}_n"]
-            biomass = slots["catch_n"] * slots["catch_wt"] - scaled(
-                slots[f"{given}_n"], slots[f"{given}_wt"]
-            )
-            # A difference of a few fish is rounding, and gives no usable weight.
-            usable = (numbers > 1e-3 * slots["catch_n"]) & (biomass > 0)
-            if usable.any():
-                weight = filled(choose(usable, ratio(biomass, numbers), np.nan), slots["catch_wt"])
-                return {**slots, f"{absent}_wt": weight}
-    return slots
+def _holds_shares(slots: Slots) -> Variable:
+    return Variable("year", holds_shares(plain({name: slots[name] for name in NUMBERS})))
 
 
 def merge_stock_ages(name: str, older: Slots) -> Variable:
@@ -108,7 +50,7 @@ def merge_stock_ages(name: str, older: Slots) -> Variable:
         summed = total(values, ["age"])
         if name in ("stock_n", "catch_n"):
             return summed
-        shares = holds_shares(older)
+        shares = _holds_shares(older)
         return choose(shares, summed / values.sizes["age"], summed) if shares.any() else summed
     if name in WEIGHTS[1:]:
         return weighted_mean(values, ["age"], older[name.replace("_wt", "_n")])
@@ -142,7 +84,7 @@ def collapse(parts: Mapping[str, Part], shared: Labels, spawning_season: Any) ->
 
 
 def _pool_catches(slots: Slots, dimensions: list[str]) -> dict[str, Variable]:
-    pooled, shares = {}, holds_shares(slots)
+    pooled, shares = {}, _holds_shares(slots)
     for fate in FATES:
         numbers = slots[f"{fate}_n"]
         weight = slots[f"{fate}_wt"]

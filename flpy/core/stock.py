@@ -1,26 +1,27 @@
 """A fish stock by age and year."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core import assembly, extension, regroup
-from flpy.core.arithmetic import choose, ordered, ratio, scaled, total
-from flpy.core.assembly import Part
+from flpy.core import assembly, extension, limits, regroup
+from flpy.core.arithmetic import filled, has_gaps, over_ages, ratio, scaled
+from flpy.core.assembly import STRUCTURE, Labels, Part
+from flpy.core.catch_split import FATES, Slots, holds_shares, split_catch
 from flpy.core.checks import Check, table, warn_of_failures
-from flpy.core.container import Container, check_plusgroup, slot_arrays
+from flpy.core.container import Container, check_plusgroup
 from flpy.core.errors import InputError, check_count, check_integer, unknown, warn
 from flpy.core.labels import describe
-from flpy.core.mortality import f_from_numbers, mortality, survival
+from flpy.core.mortality import f_from_numbers
 from flpy.core.slots import NUMBERS, STOCK_SLOTS, TOTALS, WEIGHTS
 from flpy.core.stock_checks import scale_check, stock_checks
 from flpy.core.units import biomass_units, check_alike, harvest_units
 
 Moment = Literal["spawning", "start", "end"]
-_STRUCTURE = ("unit", "season", "area", "fleet")
 
 
 class Stock(Container):
@@ -54,7 +55,7 @@ class Stock(Container):
     """
 
     _slots = STOCK_SLOTS
-    _saved = (*Container._saved, "plusgroup", "fbar_ages")
+    _saved = ("plusgroup", "fbar_ages")
     _hints: ClassVar[Mapping[str, str]] = {
         "project": "Write fl.project(stock.extend(to=...), sr, fbar=...).",
         "stock": "FLR's stock.n and stock.wt are stock_n and stock_wt, and stock() is biomass().",
@@ -99,7 +100,7 @@ class Stock(Container):
             if dimension not in shared:
                 raise InputError(f"No slot has {dimension} labels. Give {dimension}s=.")
         for slot, part in parts.items():
-            if "fleet" in part.dims and slot != "harvest" and not slot.startswith(regroup.FATES):
+            if "fleet" in part.dims and slot != "harvest" and not slot.startswith(FATES):
                 raise InputError(f"{slot} cannot differ by fleet; only catches and harvest can.")
             parts[slot] = assembly.spread(part, STOCK_SLOTS[slot].axes[:-1], shared)
         if parts["harvest"].units == "hr":
@@ -124,29 +125,59 @@ class Stock(Container):
         """The first and last age in the mean fishing mortality."""
         return self._settings["fbar_ages"]
 
-    def _at_age(self, group: str) -> xr.Variable:
-        """Numbers times weight, in the stock, the catch, the landings or the discards."""
-        return scaled(self._variable(f"{group}_n"), self._variable(f"{group}_wt"))
+    @cached_property
+    def _arrays(self) -> Slots:
+        return assembly.plain(self._parts)
+
+    def _with_arrays(self, arrays: Slots, shared: Labels, units: Mapping[str, str]) -> Self:
+        shared = self._labels | {d: assembly.frozen(found.copy()) for d, found in shared.items()}
+        parts, units = dict(self._parts), self.units | dict(units)
+        for name, values in arrays.items():
+            dims, values, axes, _ = assembly.from_plain(values, shared)
+            parts[name] = Part(dims, assembly.frozen(values), axes, units[name])
+        if not any("iter" in part.dims for part in parts.values()):
+            shared.pop("iter", None)
+        new = object.__new__(type(self))
+        vars(new).update(_parts=parts, _labels=shared, _settings=self._settings)
+        return new
+
+    def _result(self, name: str, values: np.ndarray, units: str = "") -> xr.DataArray:
+        return self._quantity(name, assembly.from_plain(values, self._labels), units)
 
     def _mass(self, group: str) -> str:
         return biomass_units(*(self._parts[group + end].units or "" for end in ("_n", "_wt")))
 
-    def _harvest(self) -> xr.Variable:
-        return total(self._variable("harvest"), ["fleet"])
+    def _all_fleets(self, values: np.ndarray) -> np.ndarray:
+        return values.sum(axis=-2, keepdims=True) if "fleet" in self._labels else values
 
-    def _surviving(self, biomass: xr.Variable, when: Moment) -> xr.Variable:
-        """What is left of a biomass at the start of the year."""
+    def _surviving(self, per_fish: np.ndarray, when: Moment) -> np.ndarray:
+        """What is left of a biomass, given for each fish that starts the year."""
         if when not in ("spawning", "start", "end"):
             raise unknown("time of year", when, ("spawning", "start", "end"))
+        slots, is_rate = self._arrays, self._parts["harvest"].units == "hr"
+        for name in () if when == "start" else ("m", "harvest"):
+            share = slots[f"{name}_spwn"] if when == "spawning" else np.ones(1)
+            if share.any():
+                dying = self._all_fleets(scaled(share, slots[name]))
+                left = 1 - dying if is_rate and name == "harvest" else np.exp(-dying)
+                per_fish = scaled(per_fish, left)
+        return per_fish
+
+    def _biomass(self, per_fish: np.ndarray, when: Moment) -> np.ndarray:
+        slots = self._arrays
+        biomass = over_ages(slots["stock_n"], self._surviving(per_fish, when))
         if when == "start":
             return biomass
-        fished, natural = self._variable("harvest"), self._variable("m")
-        if when == "spawning":
-            fished = scaled(self._variable("harvest_spwn"), fished)
-            natural = scaled(self._variable("m_spwn"), natural)
-        fished = total(fished, ["fleet"])
-        escaped = 1 - fished if self._parts["harvest"].units == "hr" else survival(fished)
-        return scaled(biomass, escaped * survival(natural))
+        # It has the dimensions of mortality, even where none comes before spawning.
+        rates = [
+            self._all_fleets(slots[n][0, 0]) for n in ("m", "harvest", "m_spwn", "harvest_spwn")
+        ]
+        shape = np.broadcast(biomass, *rates[: 4 if when == "spawning" else 2]).shape
+        return biomass if shape == biomass.shape else np.broadcast_to(biomass, shape)
+
+    def _ssb(self, when: Moment = "spawning") -> np.ndarray:
+        ssb = self._biomass(scaled(self._arrays["mat"], self._arrays["stock_wt"]), when)
+        return ssb.sum(axis=1, keepdims=True) if "unit" in self._labels else ssb
 
     def ssb(self, *, when: Moment = "spawning") -> xr.DataArray:
         """Spawning stock biomass, summed over ages and sexes.
@@ -155,74 +186,72 @@ class Stock(Container):
         1 - h harvest_spwn for a harvest rate h. ``when="start"`` applies none of the year's
         mortality, and ``"end"`` all of it, at this year's weights and maturity.
         """
-        per_fish = scaled(self._variable("mat"), self._variable("stock_wt"))
-        mature = self._surviving(scaled(self._variable("stock_n"), per_fish), when)
-        return self._quantity("ssb", total(mature, ["age", "unit"]), self._mass("stock"))
+        return self._result("ssb", self._ssb(when), self._mass("stock"))
 
     def tsb(self) -> xr.DataArray:
         """Total stock biomass at spawning time, as in FLR. See ``biomass`` for the year's start."""
-        biomass = self._surviving(self._at_age("stock"), "spawning")
-        return self._quantity("tsb", total(biomass, ["age"]), self._mass("stock"))
+        biomass = self._biomass(self._arrays["stock_wt"], "spawning")
+        return self._result("tsb", biomass, self._mass("stock"))
 
     def biomass(self) -> xr.DataArray:
         """Total stock biomass at the start of the year."""
-        return self._quantity("biomass", total(self._at_age("stock"), ["age"]), self._mass("stock"))
+        return self._result("biomass", weighed(self._arrays, "stock"), self._mass("stock"))
 
     def exploitable_biomass(self) -> xr.DataArray:
         """Biomass at the start of the year, weighted by ``selectivity``: FLR's ``vb``."""
-        biomass = total(scaled(self._at_age("stock"), self.selectivity().variable), ["age"])
-        return self._quantity("exploitable_biomass", biomass, self._mass("stock"))
+        biomass = self._biomass(scaled(self._arrays["stock_wt"], self._selectivity()), "start")
+        return self._result("exploitable_biomass", biomass, self._mass("stock"))
 
     def landings(self) -> xr.DataArray:
         """Landed biomass, from numbers and weights at age."""
-        return self._quantity("landings", self._removed("landings"), self._mass("landings"))
+        return self._result("landings", weighed(self._arrays, "landings"), self._mass("landings"))
 
     def discards(self) -> xr.DataArray:
         """Discarded biomass, from numbers and weights at age."""
-        return self._quantity("discards", self._removed("discards"), self._mass("discards"))
-
-    def _removed(self, fate: str) -> xr.Variable:
-        """Landings or discards; missing in the years where the slots only hold shares."""
-        biomass = total(self._at_age(fate), ["age"])
-        shares = regroup.holds_shares({name: self._variable(name) for name in NUMBERS})
-        return choose(shares, np.nan, biomass) if shares.values.any() else biomass
+        return self._result("discards", weighed(self._arrays, "discards"), self._mass("discards"))
 
     def catch(self) -> xr.DataArray:
         """Biomass caught: ``catch_n`` times ``catch_wt``, or else landings plus discards."""
-        biomass, units = total(self._at_age("catch"), ["age"]), self._mass("catch")
-        if np.isnan(biomass.values).any():
-            summed = self._removed("landings") + self._removed("discards")
-            if (biomass.isnull() & summed.notnull()).values.any():
-                used = ["landings", "discards"] + ["catch"] * bool(biomass.notnull().any())
+        biomass, units = weighed(self._arrays, "catch"), self._mass("catch")
+        if has_gaps(biomass):
+            summed = weighed(self._arrays, "landings") + weighed(self._arrays, "discards")
+            if (np.isnan(biomass) & ~np.isnan(summed)).any():
+                used = ["landings", "discards"] + ["catch"] * (not np.isnan(biomass).all())
                 check_alike({fate: self._mass(fate) for fate in used})
-                biomass, units = choose(biomass.isnull(), summed, biomass), self._mass("landings")
-        return self._quantity("catch", biomass, units)
+                biomass, units = filled(biomass, summed), self._mass("landings")
+        return self._result("catch", biomass, units)
 
     def fbar(self) -> xr.DataArray:
         """Unweighted mean of ``harvest`` over the Fbar ages."""
         first, last = (age - self.ages[0] for age in self.fbar_ages)
-        mean = self._variable("harvest")[first : last + 1].reduce(np.mean, "age")
-        return self._quantity("fbar", mean, self.units["harvest"])
+        mean = self._arrays["harvest"][:, first : last + 1].mean(axis=1)
+        return self._result("fbar", mean, self.units["harvest"])
 
     def rec(self) -> xr.DataArray:
         """Recruits: numbers at the first age."""
-        return self._quantity("rec", self._variable("stock_n")[0], self.units["stock_n"])
+        return self._result("rec", self._arrays["stock_n"][:, 0], self.units["stock_n"])
+
+    def _f(self) -> np.ndarray:
+        f = self._all_fleets(self._arrays["harvest"])
+        with np.errstate(divide="ignore"):
+            return -np.log1p(-f.clip(0, 1)) if self.units["harvest"] == "hr" else f
 
     def fishing_mortality(self) -> xr.DataArray:
         """Instantaneous F at age: ``harvest`` itself, or -ln(1 - h) for a harvest rate h."""
-        f = self._harvest()
-        f = mortality(1 - f) if self.units["harvest"] == "hr" else f
-        return self._quantity("fishing_mortality", f, "f")
+        return self._result("fishing_mortality", self._f(), "f")
 
     def z(self) -> xr.DataArray:
         """Total mortality at age, F + M."""
-        return self._quantity("z", self.fishing_mortality().variable + self._variable("m"), "z")
+        return self._result("z", self._f() + self._arrays["m"], "z")
+
+    def _selectivity(self) -> np.ndarray:
+        harvest = self._all_fleets(self._arrays["harvest"])
+        peak = harvest.max(axis=1, keepdims=True)
+        return np.where(peak == 0, 0.0, ratio(harvest, peak))
 
     def selectivity(self) -> xr.DataArray:
         """``harvest`` over its largest value in each year; 0 in a year without fishing."""
-        harvest = self._harvest()
-        peak = harvest.reduce(np.max, "age")
-        return self._quantity("selectivity", choose(peak == 0, 0.0, ratio(harvest, peak)))
+        return self._result("selectivity", self._selectivity())
 
     def harvest_from_numbers(self) -> xr.DataArray:
         """F at age from ``stock_n``, ``catch_n`` and ``m``.
@@ -233,11 +262,8 @@ class Stock(Container):
         self._check_units()
         if "season" in self._labels:
             raise InputError("Cohorts cannot be followed through seasons. Use collapse() first.")
-        slots = [total(self._variable(name), ["fleet"]) for name in ("stock_n", "catch_n", "m")]
-        sizes = {d: size for slot in slots for d, size in slot.sizes.items()}
-        numbers, caught, m = (ordered(slot.set_dims(sizes)) for slot in slots)
-        f = f_from_numbers(numbers.values, caught.values, m.values)
-        return self._quantity("harvest", xr.Variable(numbers.dims, f), "f")
+        slots = (self._all_fleets(self._arrays[name]) for name in ("stock_n", "catch_n", "m"))
+        return self._result("harvest", f_from_numbers(*np.broadcast_arrays(*slots)), "f")
 
     def extend(self, *, to: int, average: int = 3, fbar_average: int | None = None) -> Self:
         """A copy with years added up to ``to``, ready to project, as FLR's ``stf`` makes it.
@@ -255,7 +281,18 @@ class Stock(Container):
         if max(average, recent) > self.years.size:
             warn(f"The stock has only {self.years.size} years, so the means are over those.")
         self._check_units()
-        return self._rebuilt(*extension.extend(self._parts, self._labels, to, average, recent))
+        sizes = {d: found.size for d, found in self._labels.items()}
+        limits.check_shape("The extended stock", **(sizes | {"year": sizes["year"] + to - last}))
+        years = np.arange(self.years[0], to + 1)
+        arrays = extension.extend(self._arrays, years, average, recent)
+        # A slot of weights that was blank is filled from the others, so it takes their units.
+        held = {name: self._parts[name].units or "" for name in WEIGHTS if self._holds(name)}
+        units = dict.fromkeys(WEIGHTS, [*held.values()][-1]) | held if held else {}
+        return self._with_arrays(arrays, {"year": years}, units)
+
+    def _holds(self, name: str) -> bool:
+        values = self._parts[name].values
+        return values.item(-1) > 0 or bool((values > 0).any())
 
     def with_plusgroup(self, age: int) -> Self:
         """A copy in which ``age`` holds all older ages too, as FLR's ``setPlusGroup`` makes it.
@@ -279,11 +316,11 @@ class Stock(Container):
         the first with mature fish.
         """
         parts = regroup.collapse(self._parts, self._labels, spawning_season)
-        return self._rebuilt(parts, {d: v for d, v in self._labels.items() if d not in _STRUCTURE})
+        return self._rebuilt(parts, {d: v for d, v in self._labels.items() if d not in STRUCTURE})
 
     def check_projectable(self, job: str = "A projection") -> None:
         """Refuse a stock with sexes, seasons, areas or fleets, or with slots in unlike units."""
-        found = [f"{d}s ({describe(v)})" for d, v in self._labels.items() if d in _STRUCTURE]
+        found = [f"{d}s ({describe(v)})" for d, v in self._labels.items() if d in STRUCTURE]
         if found:
             raise InputError(
                 f"{job} needs a stock by age and year alone, but this one has "
@@ -296,8 +333,8 @@ class Stock(Container):
         for group in (NUMBERS, WEIGHTS):
             units = {name: self._parts[name].units or "" for name in group}
             if len(set(units.values())) > 1:
-                check_alike({n: u for n, u in units.items() if (self._parts[n].values > 0).any()})
-        warn_of_failures([scale_check({name: part.values for name, part in self._parts.items()})])
+                check_alike({n: u for n, u in units.items() if self._holds(n)})
+        warn_of_failures([scale_check(self._arrays)])
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -312,8 +349,8 @@ class Stock(Container):
         >>> stock.checks.query("not passed")["value"].to_dict()
         {'catch is landings plus discards': 'not in 2020'}
         """
-        plain = self.collapse() if set(_STRUCTURE) & set(self._labels) else self
-        return table(stock=checks_on(plain))
+        plain = self.collapse() if set(STRUCTURE) & set(self._labels) else self
+        return table(stock=checks_on(plain, split_catch(slot_arrays(plain), self.years).check))
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw recruits, SSB, catch and Fbar on four axes, and return the figure."""
@@ -342,17 +379,37 @@ class Stock(Container):
         names = ("rec", "ssb", "biomass", "catch", "landings", "discards", "fbar")
         series = {name: getattr(self, name)() for name in names}
         # A selection pattern in the years still to be projected is not a fishing mortality.
-        shares = regroup.holds_shares({name: self._variable(name) for name in NUMBERS})
-        if shares.values.any():
-            fbar = choose(shares, np.nan, series["fbar"].variable)
-            series["fbar"] = self._quantity("fbar", fbar, self.units["harvest"])
+        series["fbar"][holds_shares(self._arrays)] = np.nan
         return series
 
 
-def checks_on(stock: Stock) -> list[Check]:
-    """The checks on a stock by age and year."""
+def slot_arrays(stock: Stock) -> Slots:
+    """Each slot with years first, then any ages, and iterations (or a single column) last."""
+    return stock._arrays  # noqa: SLF001
+
+
+def with_arrays(stock: Stock, arrays: Slots, **shared: np.ndarray) -> Stock:
+    """The stock with slots, and labels, that flpy has just made: neither copied nor checked."""
+    return stock._with_arrays(arrays, shared, {})  # noqa: SLF001
+
+
+def ssb_array(stock: Stock) -> np.ndarray:
+    """SSB as (year, iter), without labels."""
+    return stock._ssb()  # noqa: SLF001
+
+
+def weighed(slots: Slots, group: str) -> np.ndarray:
+    """The biomass of the stock, catch, landings or discards; missing where slots hold shares."""
+    biomass = over_ages(slots[f"{group}_n"], slots[f"{group}_wt"])
+    if group in ("landings", "discards"):
+        biomass[holds_shares(slots)] = np.nan
+    return biomass
+
+
+def checks_on(stock: Stock, split: Check) -> list[Check]:
+    """The checks on a stock by age and year, given that on the split of its catch."""
     is_rate, plusgroup = stock.units["harvest"] == "hr", stock.plusgroup is not None
-    return stock_checks(slot_arrays(stock), stock.years, is_rate, plusgroup)
+    return stock_checks(slot_arrays(stock), stock.years, split, is_rate, plusgroup)
 
 
 def _with_units(parts: dict[str, Part]) -> dict[str, Part]:

@@ -1,21 +1,19 @@
 """Checks on whether a stock's slots agree with one another."""
 
-from collections.abc import Mapping
-from itertools import permutations
+from itertools import chain, permutations
 
 import numpy as np
 
-from flpy.core.catch_split import split_catch
+from flpy.core.arithmetic import filled
+from flpy.core.catch_split import Slots
 from flpy.core.checks import Check
 
-#: Each slot as (year, age, iter), or (year, iter) for a total.
-Slots = Mapping[str, np.ndarray]
 
-
-def stock_checks(slots: Slots, years: np.ndarray, is_rate: bool, plusgroup: bool) -> list[Check]:
+def stock_checks(
+    slots: Slots, years: np.ndarray, split: Check, is_rate: bool, plusgroup: bool
+) -> list[Check]:
     """All the checks that the stock has the data for. Iterations are judged by their median."""
-    split = split_catch(slots["catch_n"], slots["landings_n"], slots["discards_n"], years)
-    found = [scale_check(slots), split.check, *_spawning(slots)]
+    found = [scale_check(slots), split, *_spawning(slots)]
     with np.errstate(all="ignore"):
         f = -np.log1p(-slots["harvest"]) if is_rate else slots["harvest"]
         found += _reported_catch(slots, years)
@@ -29,7 +27,7 @@ def scale_check(slots: Slots) -> Check:
     name = "data are in the same units"
     meaning = "Some of the data seem to be in other units than the rest."
     pairs = [("catch_n", "stock_n"), *permutations(("stock_wt", "catch_wt", "landings_wt"), 2)]
-    most = {slot: np.fmax.reduce(slots[slot], axis=None) for pair in pairs[:3] for slot in pair}
+    most = {slot: np.fmax.reduce(slots[slot], axis=None) for slot in {*chain(*pairs)}}
     for large, small in pairs:
         if most[large] > 100 * most[small] > 0:
             value = f"{large} reaches {most[large]:.4g} but {small} only {most[small]:.4g}"
@@ -70,7 +68,7 @@ def ratio_by_year(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
 
 def _reported_catch(slots: Slots, years: np.ndarray) -> list[Check]:
-    at_age = np.nansum(slots["catch_n"] * slots["catch_wt"], axis=1, keepdims=True)
+    at_age = filled(slots["catch_n"] * slots["catch_wt"], 0.0).sum(axis=1, keepdims=True)
     ratios = ratio_by_year(at_age, slots["catch_total"][:, None])
     return [
         Check(

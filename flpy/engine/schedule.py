@@ -1,7 +1,6 @@
-"""The door from a labelled stock to the dynamics: its past, and its conditions in each new year."""
+"""Convert a Stock to the arrays that the engine uses: its past, and each new year's conditions."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -9,15 +8,16 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.arithmetic import filled, has_gaps, in_each_year, ratio
+from flpy.core.catch_split import FATES, assumed_years, split_catch
 from flpy.core.checks import Check
-from flpy.core.container import slot_arrays
+from flpy.core.container import labels_of
 from flpy.core.errors import InputError, warn
 from flpy.core.fleet import Fleet
-from flpy.core.regroup import assumed_years
-from flpy.core.stock import Stock
+from flpy.core.stock import Stock, checks_on, slot_arrays, ssb_array, weighed, with_arrays
 from flpy.core.stock_checks import ratio_by_year
 from flpy.engine import steps
-from flpy.engine.catch_makeup import by_year, catch_makeup, filled
+from flpy.engine.catch_makeup import catch_makeup
 from flpy.engine.conditions import Conditions, add_up
 from flpy.engine.lanes import Lanes
 from flpy.engine.layout import Layout
@@ -29,7 +29,8 @@ _FISHERY = ("landed_share", "landings_wt", "discards_wt")
 
 def _one_if_alike(values: Array) -> Array:
     """One column in place of identical ones, which the kernels read several times as fast."""
-    return values[..., :1].copy() if (values == values[..., :1]).all() else values
+    is_alike = values.shape[-1] == 1 or (values == values[..., :1]).all()
+    return values[..., :1].copy() if is_alike else values
 
 
 def in_fishing_mortality(stock: Stock) -> Stock:
@@ -51,10 +52,9 @@ def last_past_year(stock: Stock) -> int:
 
     Numbers put into a year that ``extend`` added do not make its selection pattern an F.
     """
-    numbers, f = np.isfinite(by_year(stock.stock_n)), by_year(stock.harvest)
-    within = tuple(range(1, f.ndim))
-    assessed = numbers.any(axis=tuple(range(1, numbers.ndim))) & np.isfinite(f).any(axis=within)
-    rows = np.flatnonzero(assessed & ~assumed_years(stock.dataset.variables))
+    slots = slot_arrays(stock)
+    counted, fished = (in_each_year(np.isfinite(slots[name])) for name in ("stock_n", "harvest"))
+    (rows,) = (counted & fished & ~assumed_years(slots)).nonzero()
     if not rows.size:
         raise InputError(
             "The stock has no year with both numbers (stock_n) and fishing mortality (harvest), so "
@@ -65,17 +65,19 @@ def last_past_year(stock: Stock) -> int:
 
 def without_numbers(stock: Stock, start: int) -> Stock:
     """The stock with no ``stock_n`` from a year on."""
-    numbers = stock.stock_n
-    if np.isnan(by_year(numbers)[start - int(stock.years[0]) :]).all():
+    numbers, row = slot_arrays(stock)["stock_n"], start - int(stock.years[0])
+    if np.isnan(numbers[row:]).all():
         return stock
-    return stock.replace(stock_n=numbers.where(numbers["year"] < start))
+    numbers = numbers.copy("K")
+    numbers[row:] = np.nan
+    return with_arrays(stock, {"stock_n": numbers})
 
 
 def extended(stock: Stock, to: int, average: int) -> Stock:
     """The stock ready to project up to a year. Numbers given for new years are not its past."""
     last = int(stock.years[-1])
     needed = (*_BIOLOGY, "harvest", "catch_wt", "landings_wt", "discards_wt")
-    if to <= last and all(np.isfinite(getattr(stock, name).values[:, -1]).all() for name in needed):
+    if to <= last and all(np.isfinite(slot_arrays(stock)[name][-1]).all() for name in needed):
         return stock
     past = without_numbers(stock, last_past_year(stock) + 1)
     longer = past.extend(to=max(to, last), average=average)
@@ -87,71 +89,81 @@ def extended(stock: Stock, to: int, average: int) -> Stock:
 class Schedule:
     """A stock's history, and the conditions of each projected year, checked and without labels.
 
-    Arrays have years first and iterations last; the last axis is 1 long where all are alike.
+    Arrays have years first and iterations last; the last axis is 1 long where all are alike. The
+    stock must be ``extended``. Its last year then holds for any projected years after it.
     """
 
     def __init__(self, stock: Stock, fleets: Sequence[Fleet], years: range) -> None:
-        self.stock, self.fleets, self.years = stock, tuple(fleets), years
+        self._stock, self.fleets, self.years = stock, tuple(fleets), years
         self.name, self.units, self.ages = stock.name, stock.units, stock.ages
         self.fbar_ages, self.plusgroup = stock.fbar_ages, stock.plusgroup
         self.past_years = range(int(stock.years[0]), years.start)
         if not self.past_years:
             raise InputError(f"A projection from {years.start} needs the stock in the year before.")
         self.layout = Layout(self.ages, self.fbar_ages, self.plusgroup is not None)
-        self._rows = slice(len(self.past_years), len(self.past_years) + len(years))
-        self.slots = {name: by_year(getattr(stock, name)) for name in _BIOLOGY}
-        self.slots |= {name: by_year(getattr(stock, name)) for name in ("stock_n", "harvest")}
-        makeup, self._unseen, self._corrected = catch_makeup(stock, len(self.past_years))
-        self.slots |= makeup
+        count, slots = len(self.past_years), slot_arrays(stock)
+        self._rows = slice(count, count + len(years))
+        split = split_catch(slots, stock.years)
+        self._split_check, self._corrected = split.check, split.corrected[:count, 0]
+        makeup, self._unseen = catch_makeup(slots, split, count)
+        self._slots = {name: slots[name] for name in (*_BIOLOGY, "stock_n", "harvest")} | makeup
         self._borrow_first_pattern()
-        self._past_f = self.slots["harvest"][: len(self.past_years)]
-        self._future = {
-            name: _one_if_alike(values) for name, values in self._future_arrays().items()
-        }
-        self._repeats = [
-            row > 0 and all(np.array_equal(a[row], a[row - 1]) for a in self._future.values())
-            for row in range(len(years))
-        ]
+        self._future = {name: _one_if_alike(a) for name, a in self._future_arrays().items()}
+        self._spawning = {"ssb": ssb_array(stock)[:count], "rec": slots["stock_n"][:count, 0]}
         self._shared: dict[int, Conditions] = {}
         self.initial_numbers = self._initial_numbers()
 
-    def require(self, name: str, values: Array, years: range, remedy: str) -> Array:
+    @cached_property
+    def stock(self) -> Stock:
+        """The stock, over the past and all the projected years."""
+        years = range(self.past_years.start, self.years.stop)
+        if len(years) <= self._stock.years.size:
+            return self._stock
+        arrays = {name: self._in(years, a) for name, a in slot_arrays(self._stock).items()}
+        return with_arrays(self._stock, arrays, year=np.array(years))
+
+    def planned(self, name: str, years: range) -> Array:
+        """A slot or the landed share, (year, age, iter), before anything makes it vary."""
+        return self._in(years, self._slots[name])
+
+    def _in(self, years: range, values: Array) -> Array:
+        return values[np.minimum(np.array(years, int) - self.past_years.start, len(values) - 1)]
+
+    def _require(self, name: str, values: Array, first_year: int, remedy: str) -> Array:
         """The values (year, age, iter), after refusing any that is missing."""
         if not np.isfinite(values).all():
-            array = xr.DataArray(values, {"year": years, "age": self.ages}, ("year", "age", "iter"))
-            array = labels.tidy(name, array)
-            if "iter" in array.dims and "iter" in self.stock.dataset.coords:
-                array = array.assign_coords(iter=self.stock.dataset["iter"].values)
-            labels.refuse_where(name, array, ~np.isfinite(array.values), remedy)
+            axes = {"year": first_year + np.arange(len(values)), "age": self.ages}
+            axes["iter"] = labels_of(self._stock).get("iter", np.arange(values.shape[-1]) + 1)
+            part = labels.in_order(name, labels.Part(tuple(axes), values, axes))
+            labels.refuse_where(name, part, ~np.isfinite(part.values), remedy)
         return values
 
     def _borrow_first_pattern(self) -> None:
         """A year with given numbers has no selection pattern of its own: take the next year's."""
-        row = self._rows.start
-        if np.isnan(self.slots["stock_n"][row]).all() or row + 1 == len(self.slots["stock_n"]):
+        slots, row = self._slots, self._rows.start
+        if np.isnan(slots["stock_n"][row]).all() or row + 1 == len(slots["stock_n"]):
             return
         for name in ("harvest", "landed_share"):
-            if np.isnan(self.slots[name][row]).all():
-                self.slots[name] = self.slots[name].copy()
-                self.slots[name][row] = self.slots[name][row + 1]
+            if np.isnan(slots[name][row]).all():
+                slots[name] = slots[name].copy()
+                slots[name][row] = slots[name][row + 1]
 
     def _future_arrays(self) -> dict[str, Array]:
-        remedy = "Every projected year needs a value: set it with stock.replace()."
-        if any(np.isnan(self.slots[name][:, 0]).all() for name in _BIOLOGY):
-            remedy += f" Or start a year older: stock.sel(age=slice({self.ages[1]}, None))."
-        arrays = {
-            name: self.require(name, self.slots[name][self._rows], self.years, remedy)
-            for name in _BIOLOGY
-        }
+        """What the conditions are made of. The last row of each holds for all later years."""
+        names = _BIOLOGY if self.fleets else (*_BIOLOGY, *_FISHERY, "harvest")
+        arrays = {name: self._slots[name][self._rows] for name in names}
+        for name in (name for name in names if has_gaps(arrays[name])):
+            remedy = "Every projected year needs a value: set it with stock.replace()."
+            if any(np.isnan(self._slots[slot][:, 0]).all() for slot in _BIOLOGY):
+                remedy += f" Or start a year older: stock.sel(age=slice({self.ages[1]}, None))."
+            shown = "landings_n or discards_n" if name == "landed_share" else name
+            if name == "landings_wt" and np.isnan(slot_arrays(self._stock)[name]).all():
+                shown = "catch_wt"
+            self._require(shown, arrays[name], self.years.start, remedy)
         if self.fleets:
             return arrays | self._fleet_arrays()
-        for name in _FISHERY:
-            shown = "landings_n or discards_n" if name == "landed_share" else name
-            if name == "landings_wt" and self.stock.landings_wt.isnull().all():
-                shown = "catch_wt"
-            values = self.require(shown, self.slots[name][self._rows], self.years, remedy)
-            arrays[name] = values[:, None]
-        pattern = self.require("harvest", self.slots["harvest"][self._rows], self.years, remedy)
+        arrays |= {name: arrays[name][:, None] for name in _FISHERY}
+        pattern = arrays.pop("harvest")
         level = self._fbar(pattern)
         if not level.all():
             raise InputError(
@@ -159,28 +171,30 @@ class Schedule:
                 "so it gives no selection pattern. Set one with stock.replace(), or give fleets=."
             )
         arrays["selectivity"] = (pattern / level[:, None])[:, None]
-        arrays["effort_shares"] = np.ones((len(self.years), 1, 1))
-        last = self._fbar(self._past_f[-1:])
-        arrays["effort_unit"] = np.repeat(np.where(last > 0, last, np.inf), len(self.years), 0)
-        return arrays
+        last = self._fbar(self._slots["harvest"][self._rows.start - 1, None])
+        unit = np.where(last > 0, last, np.inf)
+        return arrays | {"effort_shares": np.ones((1, 1, 1)), "effort_unit": unit}
+
+    def stock_checks(self) -> list[Check]:
+        """Whether the stock's slots agree with one another."""
+        return checks_on(self._stock, self._split_check)
 
     def checks(self) -> list[Check]:
         """Whether the projection's landed share and weights agree with the recorded catch."""
-        slots, count = slot_arrays(self.stock), len(self.past_years)
-        caught = slots["catch_n"][:count]
-        recorded = {"catch": caught * slots["catch_wt"][:count]}
-        rows = np.flatnonzero((recorded["catch"] > 0).any(axis=(1, 2)))[-1:]
+        slots, count = slot_arrays(self._stock), len(self.past_years)
+        recorded = slots["catch_n"][:count] * slots["catch_wt"][:count]
+        (rows,) = in_each_year(recorded > 0).nonzero()
         if not rows.size:
             return self._future_weight_checks()
-        year, caught = self.past_years[rows[0]], caught[rows]
-        share = self.slots["landed_share"][rows]
-        landed = caught * share * self.slots["landings_wt"][rows]
-        whole = landed + caught * (1 - share) * self.slots["discards_wt"][rows]
-        catch = ratio_by_year(whole, recorded["catch"][rows])[0]
-        landings = ratio_by_year(landed, slots["landings_n"][rows] * slots["landings_wt"][rows])[0]
+        year, row = self.past_years[rows[-1]], slice(rows[-1], rows[-1] + 1)
+        caught, share = slots["catch_n"][row], self._slots["landed_share"][row]
+        landed = caught * share * self._slots["landings_wt"][row]
+        whole = landed + caught * (1 - share) * self._slots["discards_wt"][row]
+        catch = ratio_by_year(whole, recorded[row])[0]
+        landings = ratio_by_year(landed, slots["landings_n"][row] * slots["landings_wt"][row])[0]
         landings = catch if np.isnan(landings) else landings
         first = self.conditions(self.years.start, Lanes.of(np.arange(self._width))).combined
-        scale = ratio_by_year(caught * first.catch_wt, recorded["catch"][rows])[0]
+        scale = ratio_by_year(caught * first.catch_wt, recorded[row])[0]
         return [
             Check(
                 "round trip returns the last catch and landings",
@@ -203,14 +217,14 @@ class Schedule:
             *self._future_weight_checks(),
         ]
 
-    @property
+    @cached_property
     def _width(self) -> int:
         return max(values.shape[-1] for values in self._future.values())
 
     def _future_weight_checks(self) -> list[Check]:
         if self.fleets:
             return []
-        arrays, stated = self._future, self.slots["catch_wt"][self._rows]
+        arrays, stated = self._future, self._slots["catch_wt"][self._rows]
         share = arrays["landed_share"]
         used = (share * arrays["landings_wt"] + (1 - share) * arrays["discards_wt"])[:, 0]
         differs = bool((np.abs(used - stated).sum(axis=1) > 0.02 * used.sum(axis=1)).any())
@@ -231,11 +245,12 @@ class Schedule:
     def fleet_values(self, fleet: Fleet, name: str, years: range, at_age: bool = True) -> Array:
         """A fleet's values as (year, age, iter). Its last year's hold for later ones."""
         array, shown = getattr(fleet, name), f"{name} of fleet {fleet.name!r}"
-        rows = slice(years.start - self.past_years.start, years.stop - self.past_years.start)
         from_catches = array is None and name == "landed_share"
         array = _landed_share(fleet) if from_catches else array
         if array is None:
-            return self.require(shown, self.slots[name][rows], years, "Give the fleet its own.")
+            return self._require(
+                shown, self.planned(name, years), years.start, "Give the fleet its own."
+            )
         ages = xr.DataArray(self.ages, {"age": self.ages})
         labels.common_labels({"the stock": ages, shown: array})
         if "year" in array.dims:
@@ -246,8 +261,8 @@ class Schedule:
         if not set(array.dims) <= set(sizes):
             raise InputError(f"{shown} may vary only by age, year and iter.")
         values = array.variable.set_dims(sizes).values
-        values = filled(values, self.slots[name][rows]) if from_catches else values
-        values = self.require(shown, values, years, "Give a value.")
+        values = filled(values, self.planned(name, years)) if from_catches else values
+        values = self._require(shown, values, years.start, "Give a value.")
         return values if at_age else values[:, 0]
 
     def _fleet_f(self, fleet: Fleet, years: range) -> Array:
@@ -268,7 +283,7 @@ class Schedule:
             effort = stacked([self.fleet_values(f, "effort", years, False) for f in fleets])
         total = effort.sum(axis=1, keepdims=True)
         shares = np.where(total > 0, effort / np.where(total > 0, total, 1.0), 1 / len(fleets))
-        return arrays | {"effort_shares": shares, "effort_unit": np.ones((len(years), 1))}
+        return arrays | {"effort_shares": shares, "effort_unit": np.ones((1, 1))}
 
     @cached_property
     def _timing(self) -> Array | None:
@@ -281,44 +296,44 @@ class Schedule:
             )
         return np.array(timings, float)
 
+    @cached_property
+    def _changes(self) -> set[int]:
+        """The rows of the projected years whose conditions are not those of the year before."""
+        changed = (in_each_year(a[1:] != a[:-1]).nonzero()[0] + 1 for a in self._future.values())
+        return {0, *np.concatenate([*changed]).tolist()}
+
     def conditions(self, year: int, lanes: Lanes, before: Conditions | None = None) -> Conditions:
         """The conditions of a projected year; those of the year before, if nothing has changed."""
         row = year - self.years.start
-        if before is not None and self._repeats[row]:
+        if before is not None and row not in self._changes:
             return before
         if row in self._shared:
             return self._shared[row]
-        arrays: dict[str, Any] = {name: lanes.spread(a[row]) for name, a in self._future.items()}
-        made = Conditions(
-            **arrays,
-            layout=self.layout,
-            timing=self._timing,
-        )
-        if all(values.shape[-1] == 1 for values in self._future.values()):
+        arrays: dict[str, Any] = {
+            name: lanes.spread(a[min(row, len(a) - 1)]) for name, a in self._future.items()
+        }
+        made = Conditions(**arrays, layout=self.layout, timing=self._timing)
+        if self._width == 1:
             self._shared[row] = made
         return made
 
     def past_conditions(self, year: int, lanes: Lanes) -> Conditions:
         """A past year's conditions, as one fleet whose effort is Fbar."""
         row = year - self.past_years.start
-        arrays: dict[str, Any] = {name: lanes.spread(self.slots[name][row]) for name in _BIOLOGY}
+        arrays: dict[str, Any] = {name: lanes.spread(self._slots[name][row]) for name in _BIOLOGY}
         for name in (*_FISHERY, "selectivity"):
             arrays[name] = lanes.spread(self.past(name)[row])[None]
-        return Conditions(
-            **arrays,
-            effort_shares=np.ones((1, 1)),
-            effort_unit=np.ones(1),
-            layout=self.layout,
-        )
+        one = np.ones((1, 1))
+        return Conditions(**arrays, effort_shares=one, effort_unit=one[0], layout=self.layout)
 
     def past(self, name: str) -> Array:
         """A quantity over the past years: (year, iter), or (year, age, iter)."""
-        return self._past[name]
+        return (self._spawning if name in self._spawning else self._past)[name]
 
     @cached_property
     def _past(self) -> dict[str, Array]:
-        count, stock = len(self.past_years), self.stock
-        past = {name: values[:count] for name, values in self.slots.items()}
+        count = len(self.past_years)
+        past = {name: values[:count] for name, values in self._slots.items()}
         past["fbar"] = level = self._fbar(past["harvest"])
         usual = add_up(self._future["selectivity"][0] * self._future["effort_shares"][0][:, None])
         usual = usual / np.maximum(self._fbar(usual[None]), 1e-99)
@@ -326,34 +341,29 @@ class Schedule:
         past["selectivity"] = np.where(
             unfished, usual, past["harvest"] / (level[:, None] + unfished)
         )
-        past["rec"] = past["stock_n"][:, 0]
-        for name in ("ssb", "biomass"):
-            past[name] = by_year(getattr(stock, name)())[:count]
+        past["biomass"] = weighed(past, "stock")
         past |= self._past_catches(past)
         # A forecast needs these in each year that it averages; the totals must not use them.
         for name, unseen in self._unseen.items():
             if unseen[:count].any():
-                past[name] = np.where(unseen[:count], self.slots[name][count], past[name])
+                past[name] = np.where(unseen[:count], self._slots[name][count], past[name])
         return past
 
     def _past_catches(self, past: dict[str, Array]) -> dict[str, Array]:
         """Recorded catches at age come first, then reported totals, then what N and F imply."""
-
-        def recorded(array: xr.DataArray) -> Array:
-            return by_year(array)[: len(self.past_years)]
-
-        stock, f, share = self.stock, past["harvest"], past["landed_share"]
-        raised = recorded(stock.landings_n) / np.where(share > 0, share, np.nan)
+        slots = {name: a[: len(self.past_years)] for name, a in slot_arrays(self._stock).items()}
+        f, share = past["harvest"], past["landed_share"]
         implied = past["stock_n"] * steps.baranov_share(f, f + past["m"])
-        numbers = filled(filled(recorded(stock.catch_n), raised), implied)
+        numbers = filled(slots["catch_n"], ratio(slots["landings_n"], share), implied)
+        at_age = {fate: weighed(slots, fate) for fate in FATES}
+        at_age["catch"] = filled(at_age["catch"], at_age["landings"] + at_age["discards"])
         landed, discarded = share * past["landings_wt"], (1 - share) * past["discards_wt"]
         caught = filled(past["catch_wt"], landed + discarded)
         found = {"catch_n": numbers, "catch_wt": caught}
         for name, weight in (("catch", caught), ("landings", landed), ("discards", discarded)):
-            reported = recorded(getattr(stock, f"{name}_total"))
-            total = filled(recorded(getattr(stock, name)()), reported)
+            total = filled(at_age[name], slots[f"{name}_total"])
             if name != "catch":
-                total = np.where(self._corrected[: len(total)], np.nan, total)
+                total = np.where(self._corrected, np.nan, total)
             found[name] = filled(total, (numbers * weight).sum(axis=1))
         return found
 
@@ -362,30 +372,25 @@ class Schedule:
         year = self.years.start - 1
         last = range(year, year + 1)
         remedy = "The projection starts from this year, so it needs a value."
-        row = slice(len(self.past_years) - 1, len(self.past_years))
-        n, f, m = (
-            self.require(name, self.slots[name][row], last, remedy)[0]
-            for name in ("stock_n", "harvest", "m")
-        )
+        row, needed = self._rows.start - 1, ("stock_n", "harvest", "m")
+        n, f, m = (self._require(x, self._slots[x][row, None], year, remedy)[0] for x in needed)
         if self.fleets and self._timing is None and all(_has_effort(x, year) for x in self.fleets):
             parts = (
                 self._fleet_f(x, last) * self.fleet_values(x, "effort", last) for x in self.fleets
             )
             f = reduce(np.add, parts)[0]
-        given, *later = self.slots["stock_n"][self._rows]
-        unused = [y for y, row in zip(self.years[1:], later, strict=True) if np.isfinite(row).any()]
-        if unused:
+        given = self._slots["stock_n"][self._rows]
+        if (unused := year + 2 + in_each_year(np.isfinite(given[1:])).nonzero()[0]).size:
             warn(
                 f"stock_n in {labels.describe(unused)} is not used: numbers can be given only for "
                 f"the first projected year, {year + 1}. Set later recruitment with deviates=."
             )
-        width = max(n.shape[1], f.shape[1], m.shape[1])
-        one = Lanes.of(np.arange(width))
-        conditions = replace(self.past_conditions(year, one), selectivity=f[None])
-        start = np.array(one.fill(n), order="C")
-        numbers = steps.fish(start, conditions, np.ones((1, width))).survivors
+        survivors = n * np.exp(-f - m)
+        # Without a plus group the oldest fish go to cell -1, so there is a spare row for them.
+        numbers = np.zeros((len(n) + 1, survivors.shape[1]))
+        np.add.at(numbers, self.layout.older, survivors)
         numbers[0] = np.nan
-        return np.where(np.isnan(given), numbers, given)
+        return np.where(np.isnan(given[0]), numbers[:-1], given[0])
 
 
 def _landed_share(fleet: Fleet) -> xr.DataArray | None:

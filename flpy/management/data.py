@@ -105,8 +105,7 @@ class Archive:
         """The true values; but for ``m``, whose variation cannot be observed."""
         if name != "m":
             return self._world.series(name, years)
-        rows = slice(years.start - self.first_year, years.stop - self.first_year)
-        return read_only(self.lanes.spread(self._world.model.schedule.slots["m"][rows]))
+        return read_only(self.lanes.spread(self._world.model.schedule.planned("m", years)))
 
     def fbar_per_effort(self) -> Array:
         """The Fbar that ``Effort(1)`` stands for."""

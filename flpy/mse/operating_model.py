@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core import labels
+from flpy.core import labels, limits
 from flpy.core.checks import Check, table, warn_of_failures
 from flpy.core.errors import InputError, check_count, check_range, unknown, warn
 from flpy.core.fleet import Fleet
@@ -27,12 +27,13 @@ from flpy.engine.model import Model
 from flpy.engine.schedule import extended, in_fishing_mortality, last_past_year
 from flpy.kernels.compile import Array
 from flpy.management import saving
-from flpy.population.checks import NO_FMSY, blim_check, break_point, refpt_checks
 from flpy.population.equilibrium.brp import BRP
+from flpy.population.equilibrium.checks import NO_FMSY, refpt_checks
 from flpy.population.equilibrium.pulses import equilibrium_in
 from flpy.population.model import build_model, check_stock
 from flpy.population.plausibility import stated_refpt_checks
 from flpy.population.recruitment import curve as recruitment
+from flpy.population.recruitment.checks import blim_check, break_point
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.recruitment.models import scaled
 
@@ -113,57 +114,35 @@ class OperatingModel(Hinted, Saveable):
     ) -> None:
         stock = in_fishing_mortality(check_stock(stock))
         first = last_past_year(stock) + 1
-        self._years = range(first, first + _check_length(years, first))
-        self._average = check_count("average", average)
-        self._stock = extended(stock, max(self._years[-1], first + 1), self._average)
-        self._agreed = self._check_agreed({} if agreed is None else agreed)
-        self._attach = _check_attachments(attach)
+        span = range(first, first + _check_length(years, first))
+        sizes = {"age": stock.ages.size, "year": span.stop - stock.years[0], "iter": stock.iters}
+        limits.check_shape("The extended stock", **sizes)
+        self._sr, self._average = sr, check_count("average", average)
+        # The years that the stock lacks are all alike, so one of them can stand for the rest.
+        last = max(min(span[-1], int(stock.years[-1]) + 1), first + 1)
+        stock = extended(stock, last, self._average)
+        agreed = _check_agreed({} if agreed is None else agreed, first)
+        attach = _check_attachments(attach)
         stated = _check_refpts({} if refpts is None else refpts)
-        by_iteration = stated | {
-            f"the advice agreed for {year}": advice.value
-            for year, advice in self._agreed.items()
-            if isinstance(advice.value, xr.DataArray)
-        }
+        given = stated | {f"the advice agreed for {y}": a.value for y, a in agreed.items()}
         model = build_model(
-            self._stock,
+            stock,
             sr,
-            self._years,
+            span,
             iters=iters,
             deviates=deviates,
             vary=vary,
             fleets=fleets,
             max_fbar=max_fbar,
-            other_inputs=by_iteration,
+            other_inputs={name: array.indexes for name, array in given.items()},
         )
         points = _ReferencePoints(model, {n: np.atleast_1d(v.values) for n, v in stated.items()})
-        self._sr = sr
-        self._model = replace(model, attach=self._attach, agreed=self._agreed, refpts=points)
-
-    def _check_agreed(self, agreed: Mapping[int, Any]) -> dict[int, Advice]:
-        if not isinstance(agreed, Mapping):
-            raise InputError(f"agreed must be a dict by year, such as {{{self._years[0]}: 500}}.")
-        checked = {}
-        for year in sorted(agreed):
-            if year not in (self._years[0] - 1, self._years[0]) and year - 1 not in agreed:
-                raise InputError(
-                    f"agreed has {year}, but its years must follow one another from "
-                    f"{self._years[0] - 1} or {self._years[0]}, the first projected year."
-                )
-            advice = agreed[year] if isinstance(agreed[year], Advice) else Catch(agreed[year])
-            by_fleet = isinstance(advice.value, Mapping)
-            value = labels.labelled(f"agreed[{year}]", 0 if by_fleet else advice.value, ("iter",))
-            if by_fleet or value.dims not in ((), ("iter",)):
-                raise InputError(
-                    f"agreed[{year}] is for the whole fishery, and varies only by iter."
-                )
-            check_range(f"agreed[{year}]", value.values, 0)
-            checked[year] = advice.with_value(value)
-        return checked
+        self._model = replace(model, attach=attach, agreed=agreed, refpts=points)
 
     @property
     def stock(self) -> Stock:
         """The stock, extended over the projected years."""
-        return self._stock
+        return self._model.schedule.stock
 
     @property
     def sr(self) -> StockRecruit:
@@ -178,7 +157,7 @@ class OperatingModel(Hinted, Saveable):
     @property
     def years(self) -> np.ndarray:
         """The projected years."""
-        return np.array(self._years)
+        return np.array(self._model.years)
 
     @property
     def iters(self) -> int:
@@ -213,9 +192,9 @@ class OperatingModel(Hinted, Saveable):
 
     def _to_tree(self) -> xr.DataTree:
         model = self._model
-        arguments = {"stock": self._stock, "sr": self._sr, "years": len(self._years)}
+        arguments = {"stock": self.stock, "sr": self._sr, "years": len(model.years)}
         arguments |= {"iters": self.iters, "deviates": model.deviates, "vary": model.vary}
-        arguments |= {"fleets": self.fleets, "attach": self._attach, "agreed": self._agreed}
+        arguments |= {"fleets": self.fleets, "attach": model.attach, "agreed": model.agreed}
         arguments["refpts"] = {name: self.refpts[name] for name in model.refpts.stated}
         return saving.arguments_to_tree(
             arguments | {"max_fbar": model.max_fbar, "average": self._average}
@@ -228,17 +207,17 @@ class OperatingModel(Hinted, Saveable):
     def __repr__(self) -> str:
         model = self._model
         parts = {
-            "stock": f"{self._stock.name or 'unnamed'}, ages {labels.describe(self._stock.ages)}",
+            "stock": f"{self.stock.name or 'unnamed'}, ages {labels.describe(self.stock.ages)}",
             "past": labels.describe(model.schedule.past_years),
             "projection": f"{labels.describe(self.years)}, {self.iters} iterations",
             "recruitment": repr(self.sr).splitlines()[0],
             "deviates": "none" if model.deviates is None else _one_line(model.deviates),
             "varying": ", ".join(f"{n} by {_one_line(v)}" for n, v in model.vary.items()),
             "fleets": ", ".join(fleet.name for fleet in self.fleets),
-            "attached": "; ".join(map(_one_line, self._attach)),
+            "attached": "; ".join(map(_one_line, model.attach)),
             "agreed": ", ".join(
                 f"{year}: {advice.kind} {np.median(advice.value):g}"
-                for year, advice in self._agreed.items()
+                for year, advice in model.agreed.items()
             ),
             "refpts": ", ".join(f"{n} {np.median(v):g}" for n, v in model.refpts.stated.items()),
             "max_fbar": "" if model.max_fbar == MAX_FBAR else f"{model.max_fbar:g}",
@@ -337,6 +316,26 @@ def _check_length(years: Any, first: int) -> int:
     if isinstance(last, Integral) and 1900 < first <= int(last) < first + 200:
         raise InputError(f"years is a count. To end in {last}, give years={int(last) + 1 - first}.")
     return 2000 if isinstance(years, Integral) and years == 2000 else check_count("years", years)
+
+
+def _check_agreed(agreed: Mapping[int, Any], first: int) -> dict[int, Advice]:
+    if not isinstance(agreed, Mapping):
+        raise InputError(f"agreed must be a dict by year, such as {{{first}: 500}}.")
+    checked = {}
+    for year in sorted(agreed):
+        if year not in (first - 1, first) and year - 1 not in agreed:
+            raise InputError(
+                f"agreed has {year}, but its years must follow one another from "
+                f"{first - 1} or {first}, the first projected year."
+            )
+        advice = agreed[year] if isinstance(agreed[year], Advice) else Catch(agreed[year])
+        by_fleet = isinstance(advice.value, Mapping)
+        value = labels.labelled(f"agreed[{year}]", 0 if by_fleet else advice.value, ("iter",))
+        if by_fleet or value.dims not in ((), ("iter",)):
+            raise InputError(f"agreed[{year}] is for the whole fishery, and varies only by iter.")
+        check_range(f"agreed[{year}]", value.values, 0)
+        checked[year] = advice.with_value(value)
+    return checked
 
 
 def _check_refpts(refpts: Mapping[str, Any] | BRP) -> dict[str, xr.DataArray]:

@@ -1,10 +1,10 @@
-"""Inputs that are legal, but so far from the stock's own scale that they must be in other units."""
+"""Inputs that are legal, but so far from the stock's own scale that they must be mistakes."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from flpy.core.checks import Check
+from flpy.core.checks import Check, typical
 from flpy.core.errors import warn
 from flpy.engine.schedule import Schedule
 from flpy.kernels.compile import Array
@@ -36,6 +36,23 @@ def scale_checks(sr: StockRecruit, params: Mapping[str, Array], schedule: Schedu
     )
     remedy = "Give its parameters in the stock's units: see stock.units."
     return [Check(name, "no", False, meaning, remedy)]
+
+
+def mean_check(mean: Array | None, sd: float) -> list[Check]:
+    """Whether deviates with this mean keep the past's mean, about a curve fitted as a median."""
+    if mean is None:
+        return []
+    level = typical(mean) / np.exp(sd**2 / 2)
+    return [
+        Check(
+            "deviates keep the mean of past recruitment",
+            f"{level:.2f} of it",
+            level > 0.95 or typical(mean) > 1.001,
+            "The curve was fitted as the median of recruitment but is used as its mean, so future "
+            f"recruitment will average {level:.0%} of the past's at the same SSB.",
+            "Give the deviates bias_correct=False.",
+        )
+    ]
 
 
 def stated_refpt_checks(stated: Mapping[str, Array], schedule: Schedule) -> list[Check]:

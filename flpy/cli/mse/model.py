@@ -17,8 +17,8 @@ from flpy.core.stock import Stock
 from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.schedule import extended, last_past_year
 from flpy.mse.operating_model import OperatingModel
-from flpy.population.checks import blim_check, break_point
 from flpy.population.equilibrium.brp import BRP
+from flpy.population.recruitment.checks import blim_check, break_point
 from flpy.population.recruitment.curve import StockRecruit
 
 # The usual ratio between an ICES limit and its precautionary point, exp(1.645 x 0.2).

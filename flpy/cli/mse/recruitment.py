@@ -10,9 +10,9 @@ from flpy.cli.mse.flags import Assumptions, shown, typical
 from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
-from flpy.population.checks import recent_level
 from flpy.population.equilibrium.brp import BRP
 from flpy.population.processes.deviates import AR1
+from flpy.population.recruitment.checks import recent_level
 from flpy.population.recruitment.curve import StockRecruit
 
 _CURVES = {

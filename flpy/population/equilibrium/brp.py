@@ -9,16 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.catch_split import assumed_years
 from flpy.core.checks import Check, as_text, from_text, warn_of_failures
 from flpy.core.checks import table as check_table
 from flpy.core.errors import InputError, check_range, warn
 from flpy.core.hints import Hinted
-from flpy.core.regroup import assumed_years
-from flpy.core.stock import Stock
+from flpy.core.stock import Stock, slot_arrays
 from flpy.core.storage import Saveable, as_tree, from_tree
 from flpy.core.units import biomass_units
-from flpy.engine.catch_makeup import by_year
-from flpy.population.checks import NO_FMSY, refpt_checks
+from flpy.population.equilibrium.checks import NO_FMSY, refpt_checks
 from flpy.population.equilibrium.inputs import averaged_years, mean_vectors
 from flpy.population.equilibrium.solver import Equilibrium
 from flpy.population.recruitment.curve import PerIteration, StockRecruit
@@ -126,8 +125,8 @@ class BRP(Hinted, Saveable):
         checks = [Check("landings peak once", "no" if is_local else "yes", not is_local, meaning)]
         if self._sr is None:
             return checks
-        past = ~assumed_years(stock.dataset.variables)
-        ssb, fbar = (by_year(series)[past] for series in (stock.ssb(), stock.fbar()))
+        past = ~assumed_years(slot_arrays(stock))
+        ssb, fbar = (x.values.reshape(past.size, -1)[past] for x in (stock.ssb(), stock.fbar()))
         params = {key: np.asarray(value) for key, value in self._sr.params.items()}
         return checks + refpt_checks(self._equilibrium.msy(), self._sr.function, params, ssb, fbar)
 

@@ -6,7 +6,7 @@ import math
 import os
 import secrets
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.advice.projection import project
 from flpy.core import labels
 from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.core.fleet import Fleet
@@ -22,11 +21,17 @@ from flpy.core.hints import Hinted, maker
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
+from flpy.engine.advice import F
+from flpy.engine.fishery import effort_for
+from flpy.engine.lanes import Lanes
 from flpy.engine.steps import baranov_share
+from flpy.engine.trajectory import Trajectory
 from flpy.population.equilibrium.brp import BRP
 from flpy.population.equilibrium.solver import Equilibrium
 from flpy.population.life_history import fishing_history, natural_mortality
 from flpy.population.life_history.table import arguments_by_stock
+from flpy.population.model import as_stock, build_model
+from flpy.population.plausibility import warn_of_fishing
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.recruitment.models import check_parameters
 from flpy.population.recruitment.pairs import year_labels
@@ -35,18 +40,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OLDEST = 500
-_POSITIVE = (
-    "linf",
-    "k",
-    "a",
-    "b",
-    "l50",
-    "a50",
-    "maturity_width",
-    "longevity",
-    "temperature",
-    "b0",
-)
+_POSITIVE = {"linf", "k", "a", "b", "l50", "a50", "longevity", "temperature", "b0"}
+_POSITIVE |= {"maturity_width", "selectivity_widths"}
 _UNITS = {"length": "cm", "weight": "g", "mat": "", "m": "per year", "selectivity": ""}
 
 
@@ -329,7 +324,17 @@ class LifeHistory(Hinted, Saveable):
         }
         pattern = np.outer(self._at_age["selectivity"], np.where(is_first, start, 1.0))
         stock = self._stock(years, harvest=xr.DataArray(pattern), **slots)
-        return project(stock, self.sr, fbar=fbar, iters=iters, deviates=deviates, seed=seed)
+        given = {"fbar": fbar.indexes}
+        model = build_model(
+            stock, self.sr, years[1:], iters=iters, deviates=deviates, other_inputs=given
+        )
+        trajectory = Trajectory(model, Lanes.of(model.iters), seed)
+        for target in fbar.values:
+            trajectory.begin_year()
+            trajectory.try_year(partial(effort_for, advice=F(target), max_fbar=np.inf))
+            trajectory.end_year()
+        warn_of_fishing("The history", "fbar", fbar.values.max())
+        return as_stock(trajectory)
 
     def _stock(self, years: Iterable[int], **slots: xr.DataArray) -> Stock:
         parts, timing = ("stock", "catch", "landings", "discards"), self._params["spawning_time"]
@@ -386,9 +391,7 @@ def _checked(key: str, value: Any) -> Any:
         if inspect.signature(LifeHistory).parameters[key].default is not None:
             raise InputError(f"{key} is missing. Give it a value.")
         return None
-    check_range(
-        key, value, 0 if key in (*_POSITIVE, "selectivity_widths") else -np.inf, strict=True
-    )
+    check_range(key, value, 0 if key in _POSITIVE else -np.inf, strict=True)
     array = np.asarray(value)
     if key in ("selectivity_widths", "fbar_ages"):
         if array.shape != (2,):

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
@@ -197,33 +198,12 @@ class Regimes:
             )
         if self.persistence is not None:
             check_range("persistence", self.persistence, 0, 1)
-        if len(self._levels()) < (1 if self.persistence is None else 2):
+        if len(_levels(self)) < (1 if self.persistence is None else 2):
             raise InputError("Regimes needs one regime in a timetable, or two that switch.")
 
     def __repr__(self) -> str:
         chance = "" if self.persistence is None else f", persistence={self.persistence:g}"
         return f"Regimes({self.regimes!r}{chance})"
-
-    def _levels(self) -> list[tuple[float, Deviates]]:
-        regimes = self.regimes
-        pairs = []
-        for regime in (
-            [regimes[y] for y in sorted(regimes)] if self.persistence is None else regimes
-        ):
-            if not isinstance(regime, tuple):
-                regime = (1.0, regime) if isinstance(regime, Deviates) else (regime, AR1(0.0))
-            if len(regime) != 2 or np.ndim(regime[0]):
-                raise InputError("A regime is a process, a number, or a pair (number, process).")
-            check_range("A regime's level", regime[0], 0)
-            pairs.append((float(regime[0]), as_deviates("A regime", regime[1])))
-        return pairs
-
-    def _check_timetable(self, years: range) -> None:
-        """Point out a regime that begins too late, or whose year is a count."""
-        for year in sorted(self.regimes)[1:] if self.persistence is None else ():
-            check_year("The start of a regime", year, years)
-            if year > years[-1]:
-                warn(f"The regime from {year} never applies: the last year is {years[-1]}.")
 
     def _states(self, stream: Stream, years: range) -> np.ndarray:
         if self.persistence is None:
@@ -240,20 +220,35 @@ class Regimes:
 
     def sample(self, stream: Stream, years: range) -> Array:
         """Multipliers shaped (year, iter)."""
-        choices = [level * process.sample(stream, years) for level, process in self._levels()]
+        choices = [level * process.sample(stream, years) for level, process in _levels(self)]
         return np.take_along_axis(np.stack(choices), self._states(stream, years)[None], 0)[0]
+
+
+def _levels(process: Regimes) -> list[tuple[float, Deviates]]:
+    regimes, pairs = process.regimes, []
+    for regime in [regimes[y] for y in sorted(regimes)] if process.persistence is None else regimes:
+        if not isinstance(regime, tuple):
+            regime = (1.0, regime) if isinstance(regime, Deviates) else (regime, AR1(0.0))
+        if len(regime) != 2 or np.ndim(regime[0]):
+            raise InputError("A regime is a process, a number, or a pair (number, process).")
+        check_range("A regime's level", regime[0], 0)
+        pairs.append((float(regime[0]), as_deviates("A regime", regime[1])))
+    return pairs
 
 
 class Given:
     """Multipliers from an array, to replay another program's run."""
 
-    def __init__(self, name: str, values: xr.DataArray) -> None:
+    def __init__(self, name: str, values: xr.DataArray | labels.Part) -> None:
         values = labels.tidy(name, values)
         if "year" not in values.indexes or not set(values.dims) <= {"year", "age", "iter"}:
             raise InputError(f"{name} must have labelled years and may have age and iter.")
         if not all(index.is_unique for index in values.indexes.values()):
             raise InputError(f"{name} has a label more than once.")
-        self.name, self.values = name, values.transpose("year", ...)
+        self.name, self.values = (
+            name,
+            values.transpose("year", ...) if "age" in values.dims else values,
+        )
 
     def __repr__(self) -> str:
         return f"given multipliers for {labels.describe(self.values['year'].values)}"
@@ -310,16 +305,36 @@ def mean_of(process: Deviates | None) -> Array | None:
     return None
 
 
-def arrays_in(name: str, source: object) -> dict[str, xr.DataArray]:
-    """The labelled arrays that a process holds, for checking their iterations."""
-    found: dict[str, xr.DataArray] = {}
+def for_years(name: str, source: Any, years: range) -> Deviates:
+    """A process, or multipliers (year, iter). Rows without labels are the projected years."""
+    if isinstance(source, np.ndarray | list | pd.DataFrame | pd.Series | xr.DataArray):
+        part = labels.tidy_part(name, source, ("year", "iter"))
+        if "year" in part.dims and "year" not in part.labels:
+            if (rows := part.values.shape[part.dims.index("year")]) != len(years):
+                raise InputError(
+                    f"{name} has {rows} rows for the {len(years)} years "
+                    f"{labels.describe(years)}. Give it as (year, iter), or label its years."
+                )
+            part.labels["year"] = np.array(years)
+        return Given(name, part)
+    if isinstance(source, Regimes) and source.persistence is None:
+        for year in sorted(source.regimes)[1:]:
+            check_year("The start of a regime", year, years)
+            if year > years[-1]:
+                warn(f"The regime from {year} never applies: the last year is {years[-1]}.")
+    return as_deviates(name, source)
+
+
+def labels_in(name: str, source: object) -> dict[str, labels.Labels]:
+    """The labels of each array that a process holds, for checking their iterations."""
+    found = {}
     held = getattr(source, "__dict__", {})
     if isinstance(source, Regimes):
-        held = {f"regime {place + 1}": part for place, (_, part) in enumerate(source._levels())}
+        held = {f"regime {place + 1}": part for place, (_, part) in enumerate(_levels(source))}
     for key, value in held.items():
         shown = name if key == "values" else f"{key} of {name}"
-        if isinstance(value, xr.DataArray):
-            found |= {shown: labels.tidy(name, value)} if "iter" in value.dims else {}
-        elif isinstance(value, Deviates) and not hasattr(value, "iloc"):
-            found |= arrays_in(shown, value)
+        if isinstance(value, xr.DataArray) and "iter" in value.dims:
+            found[shown] = labels.tidy_part(name, value, ()).labels
+        elif hasattr(value, "sample") and not hasattr(value, "iloc"):
+            found |= labels_in(shown, value)
     return found

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -10,13 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.arithmetic import mean_over_years
 from flpy.core.checks import Check, table, warn_of_failures
 from flpy.core.errors import InputError, check_integer, check_range, warn
 from flpy.core.hints import Hinted, maker
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
-from flpy.population.checks import recruitment_checks
 from flpy.population.recruitment import fitting, models, options
+from flpy.population.recruitment.checks import recruitment_checks
 from flpy.population.recruitment.models import MODELS, Function
 from flpy.population.recruitment.pairs import pair, series_of
 from flpy.population.recruitment.residuals import autocorrelation, diagnostics, resample
@@ -69,8 +71,12 @@ class StockRecruit(Hinted, Saveable):
             arrays = models.standard_parameters(self._model, arrays)
         else:
             options.check_function(self._function, arrays)
-        self._params = xr.Dataset(arrays)
+        self._values = arrays
         self._fit: xr.Dataset | None = None
+
+    @cached_property
+    def _params(self) -> xr.Dataset:
+        return xr.Dataset(self._values)
 
     @maker
     def fit(
@@ -173,7 +179,7 @@ class StockRecruit(Hinted, Saveable):
     @property
     def params(self) -> Mapping[str, PerIteration]:
         """Each parameter, as a number or by iteration."""
-        return MappingProxyType({str(key): _plain(value) for key, value in self._params.items()})
+        return MappingProxyType({key: _plain(value) for key, value in self._values.items()})
 
     @property
     def lag(self) -> int | None:
@@ -183,7 +189,7 @@ class StockRecruit(Hinted, Saveable):
     @property
     def iters(self) -> int:
         """The number of iterations; 1 when no parameter has any."""
-        return self._params.sizes.get("iter", 1)
+        return max((value.size for value in self._values.values()), default=1)
 
     def predict(self, ssb: Any) -> Any:
         """Median recruits from a number, an array or a DataArray of SSB.
@@ -216,8 +222,8 @@ class StockRecruit(Hinted, Saveable):
         """Recruits at a fifth of the unfished SSB, as a share of unfished recruits."""
         check_range("spr0", spr0, 0, strict=True)
         arrays = options.per_iteration({"spr0": spr0})
-        labels.common_labels(arrays | {str(key): value for key, value in self._params.items()})
-        per_recruit = xr.broadcast(arrays["spr0"], self._params)[0]
+        labels.common_labels({name: xr.DataArray(v) for name, v in (arrays | self._values).items()})
+        per_recruit = xr.broadcast(xr.DataArray(arrays["spr0"]), self._params)[0]
         lanes = np.atleast_1d(per_recruit.values)
         r0 = models.replacement(self.function, self.params, lanes).recruits(lanes)
         unfished = per_recruit.copy(data=np.where(r0 > 0, r0, np.nan).reshape(per_recruit.shape))
@@ -257,7 +263,8 @@ class StockRecruit(Hinted, Saveable):
     @property
     def sd(self) -> PerIteration:
         """The root mean square of the residuals: the maximum-likelihood standard deviation."""
-        return _plain((self.residuals**2).mean("year") ** 0.5)
+        sd = np.sqrt(mean_over_years(self._fitted.variables["residuals"].values ** 2))
+        return self.residuals.isel(year=0, drop=True).copy(data=sd) if sd.ndim else float(sd)
 
     @property
     def rho(self) -> PerIteration:
@@ -327,7 +334,7 @@ class StockRecruit(Hinted, Saveable):
             return self
         choice = {"iter": wanted if wanted.size > 1 else wanted[0]}
         fit = None if self._fit is None else self._fit.sel(choice, drop=True)
-        return self._with(_params=self._params.sel(choice, drop=True), _fit=fit)
+        return self._with(self._params.sel(choice, drop=True), fit)
 
     @maker
     def join(cls, parts: Iterable["StockRecruit"]) -> "StockRecruit":
@@ -335,15 +342,18 @@ class StockRecruit(Hinted, Saveable):
         parts = list(parts)
         if not parts or not all(isinstance(part, StockRecruit) for part in parts):
             raise InputError("Give a list of StockRecruit objects to join.")
-        if len({part._form() for part in parts}) > 1:
+        if len(set(map(cls._form, parts))) > 1:
             raise InputError(
                 "Only relationships with the same model and lag can be joined, and either all "
                 "fitted in the same way to the same years, or all given."
             )
         if len(parts) == 1:
             return parts[0]
-        fit = _join([part._fitted for part in parts]) if parts[0].fitted else None
-        return parts[0]._with(_params=_join([part._params for part in parts]), _fit=fit)
+        params, fits = zip(*map(cls._datasets, parts), strict=True)
+        return cls._with(parts[0], _join(params), _join(fits) if parts[0].fitted else None)
+
+    def _datasets(self) -> tuple[xr.Dataset, Any]:
+        return self._params, self._fit
 
     def _form(self) -> tuple[Any, ...]:
         fit = self._fit and (self._fit.attrs["settings"], *self._fit["year"].values)
@@ -354,11 +364,11 @@ class StockRecruit(Hinted, Saveable):
         if self._function is None:
             raise InputError(f"This is the built-in {self._model}; it needs no function.")
         options.check_function(function, self.params)
-        return self._with(_function=function)
+        return self._with(self._params, self._fit, _function=function)
 
-    def _with(self, **state: Any) -> Self:
+    def _with(self, params: xr.Dataset, fit: xr.Dataset | None, **state: Any) -> Self:
         new = object.__new__(type(self))
-        vars(new).update(vars(self) | state)
+        vars(new).update(vars(self) | state, _params=params, _values=dict(params), _fit=fit)
         return new
 
     def plot(self, *, max_ssb: float | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -434,12 +444,12 @@ def checks_on(sr: StockRecruit) -> list[Check]:
     return [found, *recruitment_checks(sr.function, params, ssb, values, years)]
 
 
-def _plain(array: xr.DataArray) -> Any:
+def _plain(array: xr.DataArray | np.generic) -> Any:
     """A Python scalar, or a copy that cannot change the original."""
     return array.copy() if array.ndim else array.item()
 
 
-def _join(parts: list[xr.Dataset]) -> xr.Dataset:
+def _join(parts: Iterable[xr.Dataset]) -> xr.Dataset:
     unlabelled = [part.drop_vars("iter", errors="ignore") for part in parts]
     expanded = [part if "iter" in part.dims else part.expand_dims("iter") for part in unlabelled]
     joined = xr.concat(expanded, "iter", data_vars="all", join="exact").transpose(..., "iter")

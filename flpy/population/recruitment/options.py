@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from flpy.core import labels
 from flpy.core.errors import InputError, check_range, unknown
@@ -33,16 +32,16 @@ def resolve(model: str | Function) -> tuple[str, Function | None]:
     return name, None if name in MODELS and model is MODELS[name].function else model
 
 
-def per_iteration(params: Mapping[str, Any]) -> dict[str, xr.DataArray]:
-    """Finite parameters, each with one value or with the same iterations."""
-    arrays = {}
+def per_iteration(params: Mapping[str, Any]) -> dict[str, Any]:
+    """Finite parameters, each a number or a DataArray with the same iterations."""
+    parts = {}
     for name, value in params.items():
         check_range(name, value)
-        arrays[name] = labels.labelled(name, value, ("iter",)).drop_attrs()
-        if set(arrays[name].dims) - {"iter"} or not arrays[name].size:
+        parts[name] = labels.tidy_part(name, value, ("iter",))
+        if set(parts[name].dims) - {"iter"} or not parts[name].values.size:
             raise InputError(f"{name} must be a number or have one value per iteration.")
-    labels.common_labels(arrays)
-    return arrays
+    labels.agree({name: part.labels for name, part in parts.items()}, {})
+    return {name: part.array() if part.dims else part.values[()] for name, part in parts.items()}
 
 
 def check_function(function: Function, params: Mapping[str, Any]) -> None:

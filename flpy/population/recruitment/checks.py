@@ -1,28 +1,18 @@
-"""Checks on whether the data support a recruitment curve, reference points and a projection."""
+"""Checks on whether the data support a recruitment curve, and a Blim."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from flpy.core.checks import Check
+from flpy.core.checks import Check, typical
 from flpy.core.labels import describe
-from flpy.engine.fishery import MAX_FBAR
 from flpy.kernels.compile import Array
-from flpy.population.equilibrium.solver import MSY
 from flpy.population.recruitment import fitting
 from flpy.population.recruitment.models import Function, segreg
 
 #: How many years count as recent recruitment.
 RECENT_YEARS = 10
-NO_FMSY = "FMSY exists"
-
-
-def _typical(values: Any) -> float:
-    """The median over iterations of the values that exist."""
-    values = np.asarray(values, float)
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if known.size else np.nan
 
 
 def recent_level(residuals: Array) -> tuple[Array, np.ndarray]:
@@ -40,7 +30,7 @@ def recruitment_checks(
     """Checks on a fitted curve, from its SSB and log residuals, each (year, iter)."""
     highest = np.nanmax(ssb, axis=0)
     with np.errstate(all="ignore"):
-        gain = _typical(function(2 * highest, **params) / function(highest, **params)) - 1
+        gain = typical(function(2 * highest, **params) / function(highest, **params)) - 1
     count = int(np.isfinite(residuals).sum(axis=0).min())
     checks = [
         Check(
@@ -62,7 +52,7 @@ def recruitment_checks(
     ]
     if count >= 2 * RECENT_YEARS:
         levels, rows = recent_level(residuals)
-        level, sd = _typical(levels), _typical(np.nanstd(residuals, axis=0))
+        level, sd = typical(levels), typical(np.nanstd(residuals, axis=0))
         error = sd * np.sqrt(1 / rows.size - 1 / count)
         checks.append(
             Check(
@@ -119,75 +109,3 @@ def blim_check(blim: float, found: BreakPoint | None) -> Check:
         "The risk of falling below Blim therefore understates the risk to the stock.",
         "Look at the stock-recruit plot, and give Blim.",
     )
-
-
-def refpt_checks(
-    points: MSY,
-    function: Function,
-    params: Mapping[str, Any],
-    past_ssb: Array,
-    past_fbar: Array,
-    max_fbar: float = MAX_FBAR,
-) -> list[Check]:
-    """Checks on the MSY points, against the stock's past (year, iter) where it has one."""
-    missing = np.isnan(points.fmsy).mean()
-    checks = [
-        Check(
-            NO_FMSY,
-            {0: "yes", 1: "no"}.get(missing, f"not in {missing:.0%} of iterations"),
-            missing <= 0.05,
-            "Landings have no peak at any F, so the stock's status against MSY is not defined.",
-            "Try another stock-recruit curve, or give a proxy such as F40%.",
-        )
-    ]
-    if missing == 1:
-        return checks
-    fmsy, most = _typical(points.fmsy), _typical(np.fmax.reduce(past_fbar, axis=0, initial=np.nan))
-    # A stock that has only been fished lightly has a sound FMSY far above its past.
-    is_extreme = fmsy > 2 * most and _typical(points.bmsy / points.b0) < 0.2
-    checks.append(
-        Check(
-            "FMSY is an F that the stock has borne",
-            f"{fmsy:.3g}; the highest past F is {most:.3g}",
-            not (is_extreme or fmsy > max_fbar),
-            "FMSY is far above any fishing that this stock has seen. It rests on recruitment "
-            "holding up at a very low SSB, so heavy fishing will look sustainable.",
-            'Fit a curve that falls at low SSB, such as "segreg", or give a proxy such as F40%.',
-        )
-    )
-    if not (past_ssb > 0).any():
-        return checks
-    seen = np.where(past_ssb > 0, past_ssb, np.nan)
-    times = _typical(points.bmsy / np.fmax.reduce(seen, axis=0))
-    with np.errstate(all="ignore"):
-        usual = np.exp(np.nanmean(np.log(function(seen, **params)), axis=0))
-        gain = _typical(function(points.bmsy, **params) / usual)
-    # A long-overfished stock outgrows its past by survival alone, which needs no extrapolation.
-    return [
-        *checks,
-        Check(
-            "BMSY is supported by the past",
-            f"{times:.3g} times the highest SSB, with {gain:.3g} times the usual recruitment",
-            not (times > 3 or (times > 1 and gain > 1.3)),
-            f"BMSY is above any SSB ever seen ({times:.3g} times the highest), so BMSY, MSY and "
-            "long-term catches are extrapolations.",
-            "Try other curves and years of recruitment, and compare rules rather than tonnes.",
-        ),
-    ]
-
-
-def mean_check(mean: Array | None, sd: float) -> list[Check]:
-    """Whether deviates with this mean keep the past's mean, about a curve fitted as a median."""
-    if mean is None:
-        return []
-    level = _typical(mean) / np.exp(sd**2 / 2)
-    return [
-        Check(
-            "deviates keep the mean of past recruitment",
-            f"{level:.2f} of it",
-            level > 0.95 or _typical(mean) > 1.001,
-            "The curve was fitted as the median of recruitment but is used as its mean, so future "
-            f"recruitment will average {level:.0%} of the past's at the same SSB.",
-            "Give the deviates bias_correct=False.",
-        )
-    ]
