@@ -130,13 +130,14 @@ class Trajectory(State):
         numbers, conditions = self._at_start(row), self.conditions[row]
         if self.model.lag == 0:
             numbers[0] = self.rec[row]
+        if not isinstance(choose, Advice):  # first, since reading stock_n moves the numbers
+            self.effort[row], self.shortfall[row] = choose(numbers, conditions)
         catches = self.fleet_landings[row], self.fleet_discards[row]
         out = steps.Outcome(self._at_start(row + 1), self.ssb[row], self.biomass[row], *catches)
         if isinstance(choose, Advice):
             fishing = Fishing(self.effort[row], self.shortfall[row])
             take(numbers, conditions, choose, self.model.max_fbar, (fishing, out))
         else:
-            self.effort[row], self.shortfall[row] = choose(numbers, conditions)
             steps.fish(numbers, conditions, self.effort[row], out)
         self._last_tried, self._copy = row, None
 
