@@ -3,7 +3,6 @@
 import argparse
 import html
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -122,16 +121,18 @@ def test_the_terminal_and_the_page_agree_and_only_the_analyst_reads_code(job, tm
 
 
 def test_a_failed_check_is_told_once_and_none_is_lost(job, monkeypatch, capsys):
-    build = model.build
+    build, summary = model.build, presenting.summary
     listed, other = (checks.Check(f"{n} holds", "no", False, f"{n} is doubtful.") for n in "AB")
 
     def doubtful(*arguments):
-        with warnings.catch_warnings(action="ignore"):
-            models = build(*arguments)
+        return build(*arguments)._replace(checks=checks.table(stock=[listed]))
+
+    def warning(*arguments):
         checks.warn_of_failures([listed, other])
-        return models._replace(checks=checks.table(stock=[listed]))
+        return summary(*arguments)
 
     monkeypatch.setattr(model, "build", doubtful)
+    monkeypatch.setattr(presenting, "summary", warning)
     assert "1 of 1 checks of the data failed A is doubtful." in first_screen(job())
     out, err = capsys.readouterr()
     assert [text.count("A is doubtful") for text in (out, err)] == [1, 0]

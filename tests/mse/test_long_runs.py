@@ -7,6 +7,7 @@ import subprocess
 import sys
 import textwrap
 import time
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,10 @@ import pytest
 import xarray as xr
 
 import flpy as fl
-from flpy.mse.running import checkpoint, stores
+from flpy.core.errors import warn
+from flpy.mse.running import checkpoint, cluster, stores
 from flpy.mse.running.fingerprint import fingerprint
-from flpy.mse.running.job import Job
+from flpy.mse.running.job import Block, Job
 
 SR = fl.StockRecruit("bevholt", a=1300, b=300)
 RUN = {"grid": {"rate": [0.1, 0.3]}, "seed": 1, "block_size": 10}
@@ -208,6 +210,7 @@ def test_any_edit_to_a_rule_changes_its_fingerprint_but_a_comment_does_not(old, 
 SCRIPT = """
 import os, sys, time
 import flpy as fl
+from flpy.core.errors import warn
 def rule(view, rate=0.2):
     if view.data.iters[0] > 20 and os.environ.get("STALL"):
         time.sleep(100)
@@ -240,6 +243,42 @@ def test_a_killed_process_resumes_and_locks_others_out_meanwhile(small_stock, om
     xr.testing.assert_equal(fl.load(tmp_path / "run.nc").dataset, plain.dataset)
 
 
+def test_tasks_hold_many_light_blocks_and_shrink_at_the_end():
+    waiting = deque(Block(0, 0, (n,), 0, 1) for n in range(2000))
+    seconds, sizes = {0: cluster._TASK_SECONDS / 128}, []
+    assert len(cluster._next_task(waiting, {}, 4)) == 1
+    while waiting:
+        sizes.append(len(cluster._next_task(waiting, seconds, 4)))
+    assert (sizes[0], sizes[-2], sum(sizes)) == (128, 16, 1999)
+    assert sizes == sorted(sizes, reverse=True)
+
+
+@pytest.mark.parametrize("most_bytes", [1, 1e9])
+def test_blocks_that_share_a_task_give_the_same_numbers_and_warn_once(
+    om, plain, monkeypatch, most_bytes
+):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_TASK_SECONDS", 1e6)
+    monkeypatch.setattr(cluster, "_TASK_BYTES", most_bytes)
+    sent, next_task = [], cluster._next_task
+    monkeypatch.setattr(cluster, "_next_task", lambda *a: sent.append(next_task(*a)) or sent[-1])
+
+    def rule(view, rate=0.2):
+        warn("A doubt on a worker.")
+        return fl.Catch(rate * view.ssb)
+
+    local = {"processes": False, "protocol": "tcp", "threads_per_worker": 1, "host": "127.0.0.1"}
+    with (
+        distributed.Client(**local, n_workers=1, dashboard_address="127.0.0.1:0") as client,
+        pytest.warns(fl.InputWarning, match="A doubt") as caught,
+    ):
+        run = fl.simulate(om, PROCEDURE.replace(rule=rule), client=client, **RUN)
+    assert sum("A doubt" in str(warning.message) for warning in caught) == 1
+    assert max(map(len, sent)) == 6
+    assert (len(sent) == 3) == (most_bytes > 1)  # a task that is cut short sends the rest again
+    xr.testing.assert_identical(run.dataset, plain.dataset)
+
+
 def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(om, plain, tmp_path):
     distributed = pytest.importorskip("distributed")
     marker = str(tmp_path / "killed")
@@ -257,8 +296,8 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(om, plain, t
         "dashboard_address": "127.0.0.1:0",
     }
     with (
-        distributed.LocalCluster(**options, scheduler_kwargs={"dashboard": False}) as cluster,
-        distributed.Client(cluster) as client,
+        distributed.LocalCluster(**options, scheduler_kwargs={"dashboard": False}) as local,
+        distributed.Client(local) as client,
     ):
         run = fl.simulate(
             om, PROCEDURE.replace(rule=rule), client=client, checkpoint=tmp_path, **RUN
