@@ -53,37 +53,23 @@ def fit_checks(tree: xr.DataTree) -> list[Check]:
             str(name): float(se[name].values.flat[-1] / estimate.values.flat[-1])
             for name, estimate in estimates.items()
         }
-    for name in list(cv)[:1]:
-        size = "The data do not determine the size of the stock."
-        checks.append(
-            Check(
-                f"CV of the last {name} below 1", f"{cv[name]:.2g}", cv[name] < 1, size, _SIMPLIFY
-            )
-        )
+    size = "The data do not determine the size of the stock.", _SIMPLIFY
+    for name, value in list(cv.items())[:1]:
+        checks.append(Check(f"CV of the last {name} below 1", f"{value:.2g}", value < 1, *size))
     if "log_r" in names and "msy" in cv:
         r = math.exp(parameters["estimate"].sel(parameter="log_r"))
-        checks += _production_checks(r, float(np.maximum(cv["msy"], cv["fmsy"])))
+        worst = float(np.maximum(cv["msy"], cv["fmsy"]))
+        remedy = "Give r a prior from the life history, as r=fl.assess.LogNormal(median, sd)."
+        loose = "The data do not determine how productive the stock is, and so neither its status."
+        absurd = "No fish stock grows at this rate, so MSY and the status against it mean nothing."
+        growth = f"growth rate r from {LEAST_GROWTH:g} to {MOST_GROWTH:g}"
+        checks += [
+            Check("CV of MSY and FMSY below 1", f"{worst:.2g}", worst < 1, loose, remedy),
+            Check(growth, f"{r:.2g}", LEAST_GROWTH <= r <= MOST_GROWTH, absurd, remedy),
+        ]
     if "fbar" in cv and "rec" in cv and definite:
         checks += _at_age_checks(cv["ssb"], tree.attrs)
     return checks
-
-
-def _production_checks(r: float, cv: float) -> Iterator[Check]:
-    remedy = "Give r a prior from the life history, as r=fl.assess.LogNormal(median, sd)."
-    yield Check(
-        "CV of MSY and FMSY below 1",
-        f"{cv:.2g}",
-        cv < 1,
-        "The data do not determine how productive the stock is, and so neither its status.",
-        remedy,
-    )
-    yield Check(
-        f"growth rate r from {LEAST_GROWTH:g} to {MOST_GROWTH:g}",
-        f"{r:.2g}",
-        LEAST_GROWTH <= r <= MOST_GROWTH,
-        "No fish stock grows at this rate, so MSY and the status against it mean nothing.",
-        remedy,
-    )
 
 
 def _at_age_checks(cv: float, signs: Mapping[Any, Any]) -> Iterator[Check]:

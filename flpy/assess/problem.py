@@ -101,7 +101,7 @@ class Problem:
     ) -> None:
         self.parameters, self.outputs = tuple(parameters), dict(outputs)
         self._objective, self.source = objective, source
-        self._matched: tuple[list[str], tuple[Any, ...]] = ([], ())
+        self._matched: tuple[Any, ...] = (None,)
         self.all_names = [name for parameter in parameters for name in parameter.names]
         self._sizes = [1 if p.labels is None else len(p.labels) for p in parameters]
         self._x = self.column("start")
@@ -185,9 +185,8 @@ class Problem:
 
     def hessian(self, u: Array, *, jacobian: bool = False) -> Array:
         """Second derivatives of the negative log posterior by the unbounded parameters."""
-        second = optimise.gradient_slopes(
-            self.posterior, np.array(u, float), np.eye(len(u)), jacobian
-        )
+        u = np.array(u, float)
+        second = optimise.gradient_slopes(self.posterior, u, np.eye(len(u)), jacobian)
         return 0.5 * (second + second.T)
 
     def report(self, points: Array) -> tuple[Array, dict[str, Array]]:
@@ -196,31 +195,27 @@ class Problem:
         x, values = report(self.posterior, points, self.positions(*self.outputs))
         shapes = [self._places[name][1] for name in self.outputs]
         parts = np.split(values, np.cumsum([math.prod(shape) for shape in shapes]), axis=1)
-        return x, {
-            name: part.reshape(len(points), *shape)
-            for name, part, shape in zip(self.outputs, parts, shapes, strict=False)
-        }
+        outputs = zip(self.outputs, parts, shapes, strict=False)
+        return x, {name: part.reshape(len(points), *shape) for name, part, shape in outputs}
 
     def carry_over(self, earlier: Mode) -> tuple[Array, Array]:
         """An earlier fit's mode and inverse Hessian, with parameters matched by name."""
-        if self._matched[0] != earlier.names or not self._matched[1]:
-            self._matched = (earlier.names, self._match(earlier.names))
-        source, unknown, new, variances = self._matched[1]
+        if self._matched[0] != earlier.names:  # every lane in turn asks for the same match
+            places = {name: k for k, name in enumerate(earlier.names)}
+            source = np.array([places.get(name, -1) for name in self.names])
+            new = np.flatnonzero(source < 0)
+            owner = np.repeat(np.arange(len(self._sizes)), self._sizes)[self._free]
+            for k in new[new > 0]:
+                if self.parameters[owner[k]].walk and owner[k - 1] == owner[k]:
+                    source[k] = source[k - 1]
+            variances = self.column("sd")[self._free][new] ** 2
+            self._matched = earlier.names, source, np.flatnonzero(source < 0), new, variances
+        _, source, unknown, new, variances = self._matched
         u = earlier.u[source]
         inverse = earlier.inverse.take(source, axis=0).take(source, axis=1)
         u[unknown], inverse[unknown], inverse[:, unknown] = self.start[unknown], 0.0, 0.0
         inverse[new, new] += variances
         return u, inverse
-
-    def _match(self, names: list[str]) -> tuple[Any, ...]:
-        places = {name: k for k, name in enumerate(names)}
-        source = np.array([places.get(name, -1) for name in self.names])
-        new = np.flatnonzero(source < 0)
-        owner = np.repeat(np.arange(len(self._sizes)), self._sizes)[self._free]
-        for k in new[new > 0]:
-            if self.parameters[owner[k]].walk and owner[k - 1] == owner[k]:
-                source[k] = source[k - 1]
-        return source, np.flatnonzero(source < 0), new, self.column("sd")[self._free][new] ** 2
 
     def minimise(self, earlier: Mode | None = None, *, jacobian: bool = False) -> Mode:
         """Find the mode, from the starting values or from an earlier fit."""
@@ -297,10 +292,8 @@ class Problem:
         except np.linalg.LinAlgError:
             basis[moving] = 0.1 * np.eye(moving.size)
         basis /= np.maximum(np.linalg.norm(basis, axis=0), 1.0)
-        steps = np.ascontiguousarray(basis.T)
-        second = (
-            optimise.gradient_slopes(self.posterior, np.array(u, float), steps, jacobian) @ basis
-        )
+        u, steps = np.array(u, float), np.ascontiguousarray(basis.T)
+        second = optimise.gradient_slopes(self.posterior, u, steps, jacobian) @ basis
         return basis, 0.5 * (second + second.T)
 
 

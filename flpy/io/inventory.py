@@ -44,17 +44,6 @@ def _in_tables(path: Path, name: str | None, decimal: str | None) -> list[Entry]
     return [("table", key) for key in ([name] if name else by_name(found))]
 
 
-def _in_files(kinds: dict[Path, str | None], name: str | None) -> list[Entry]:
-    surveys = [
-        p
-        for p, kind in kinds.items()
-        if kind == "tuning" or (not kind and SURVEY_FILE.search(p.stem))
-    ]
-    if surveys and len(surveys) == len(kinds):
-        return [("indices", name)]
-    return [("stock", name), ("indices", None)] if surveys else [("stock", name)]
-
-
 def inventory(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
     """The kind of each thing in a file, and the name by which its reader picks it.
 
@@ -67,8 +56,10 @@ def inventory(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
             return _in_workspace(path, name)
         if form == "table":
             return _in_tables(path, name, decimal)
-        if form == "folder":
-            return _in_files(folders.text_files(path), name)
-        if form == "index":
-            return _in_files(folders.listed_files(path)[1], name)
+        if form in ("folder", "index"):
+            kinds = folders.text_files(path) if form == "folder" else folders.listed_files(path)[1]
+            surveys = [k == "tuning" if k else SURVEY_FILE.search(p.stem) for p, k in kinds.items()]
+            if surveys and all(surveys):
+                return [("indices", name)]
+            return [("stock", name), ("indices", None)] if any(surveys) else [("stock", name)]
     return [({"netcdf": "saved", "tuning": "indices", "data": "table"}[form], name)]

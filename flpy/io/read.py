@@ -162,14 +162,13 @@ def read_indices(
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
     """
     file, form = _open(path, name, decimal)
+    if form == "data":
+        raise _elsewhere(file, form)
     if form == "r":
         items = flr.Workspace(file).required("index", name)
         held = {key: flr.index_data(item, key, f"{file}, {key}") for key, item in items.items()}
         return surveys.build_indices(held, timing)
-    if form == "data":
-        raise _elsewhere(file, form)
-    found: dict[str, Any]
-    found = _loaded(file, Index) if form == "netcdf" else surveys.from_text(file, form, decimal)
+    found: Any = _loaded(file, Index) if form == "netcdf" else surveys.in_text(file, form, decimal)
     found = found if name is None else {name: choose(found, name, "index", file)}
     if form != "netcdf":
         return surveys.build_indices(found, timing)

@@ -18,6 +18,7 @@ from flpy.io.names import kind_of
 
 #: How far rounding may take landings or discards above the catch, as a share of it.
 ROUNDING = 0.01
+_KINDS = {"n": "numbers", "wt": "weights", "total": "totals"}
 
 
 def span(slots: Slots, dimension: str) -> np.ndarray:
@@ -33,22 +34,15 @@ def span(slots: Slots, dimension: str) -> np.ndarray:
     return np.arange(first, last + 1)
 
 
-def _cut(slots: Slots, source: str) -> Slots:
-    """The slots without weights and rates for ages older than any that has numbers."""
+def _aligned(slots: Slots, source: str, notes: list[str]) -> Slots:
+    """The slots mended, and on common ages and years: missing wherever a file has nothing."""
     counted = {slot: slots[slot] for slot in NUMBERS if slot in slots and "age" in slots[slot].dims}
-    if not counted:
-        return slots
-    oldest = span(counted, "age")[-1]
-    longer = [
-        k for k, v in slots.items() if "age" in v.dims and v["age"][0] <= oldest < v["age"][-1]
-    ]
-    if longer:
+    oldest = span(counted, "age")[-1] if counted else np.inf
+    ages = {slot: array["age"] for slot, array in slots.items() if "age" in array.dims}
+    if longer := [slot for slot, own in ages.items() if own[0] <= oldest < own[-1]]:
         warn(f"{source}: numbers end at age {oldest}; older ages of {', '.join(longer)} are cut.")
-    return slots | {slot: slots[slot].sel(age=slice(oldest)) for slot in longer}
-
-
-def _pad(slots: Slots, source: str) -> Slots:
-    """The slots on common ages and years, missing wherever a file has nothing."""
+    slots = slots | {slot: slots[slot].sel(age=slice(oldest)) for slot in longer}
+    slots = {slot: mend(slot, array, source, notes) for slot, array in slots.items()}
     axes = {dimension: span(slots, dimension) for dimension in ("age", "year")}
     padded, short = {}, defaultdict(list)
     for slot, array in slots.items():
@@ -145,16 +139,15 @@ def _complete_catches(slots: Slots, data: StockData, notes: list[str]) -> Slots:
 
 def _stated_units(units: Mapping[str, str] | None) -> dict[str, str]:
     """The user's units by slot, from labels for single slots or for whole kinds."""
-    kinds = {"n": "numbers", "wt": "weights", "total": "totals"}
     if not isinstance(units, Mapping | None):
         raise InputError(f'units must be like {{"numbers": "1000"}}, not {units!r}.')
     stated = {key: str(label) for key, label in (units or {}).items()}
     for key in stated:
-        if f"{key}s" in kinds.values():
-            raise unknown("kind of slot", key, kinds.values())
-        if key not in SLOTS and key not in kinds.values():
-            raise unknown("slot", key, [*kinds.values(), *SLOTS])
-    keys = {slot: slot if slot in stated else kinds.get(kind_of(slot)) for slot in SLOTS}
+        if f"{key}s" in _KINDS.values():
+            raise unknown("kind of slot", key, _KINDS.values())
+        if key not in SLOTS and key not in _KINDS.values():
+            raise unknown("slot", key, [*_KINDS.values(), *SLOTS])
+    keys = {slot: slot if slot in stated else _KINDS.get(kind_of(slot)) for slot in SLOTS}
     return {slot: stated[key] for slot, key in keys.items() if key in stated}
 
 
@@ -174,7 +167,7 @@ def _units(slots: Slots, source: str, notes: list[str]) -> dict[str, str]:
         units[slot] = stated.get(slot, kin.pop() if len(kin) == 1 else meaning.units)
         if slot in slots and slot not in stated and slots[slot].notnull().any():
             assumed[kind_of(slot)] = units[slot]
-    words = {"n": "numbers", "wt": "weights", "total": "totals", "harvest": "harvest"}
+    words = _KINDS | {"harvest": "harvest"}
     listed = [f"{word} in {assumed[kind]}" for kind, word in words.items() if kind in assumed]
     if listed:
         notes.append(f"Units are {', '.join(listed)} (units=)")
@@ -219,8 +212,7 @@ def build_stock(
             if slot in TOTALS and "age" in array.dims:
                 group = slot.removesuffix("_total")
                 raise InputError(f"{group} is given by age. Call it {group}_n or {group}_wt.")
-        slots, stated = _cut(data.slots, data.source), _stated_units(units)
-        slots = _pad({k: mend(k, v, data.source, notes) for k, v in slots.items()}, data.source)
+        stated, slots = _stated_units(units), _aligned(data.slots, data.source, notes)
         slots |= {k: v.assign_attrs(units=stated[k]) for k, v in slots.items() if k in stated}
         common_labels(slots)
         slots = _complete_catches(slots, data, notes)

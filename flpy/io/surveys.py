@@ -81,7 +81,7 @@ def _fleets(kinds: Mapping[Path, str | None], decimal: str | None) -> list[Index
     return [fleet for path in paths for fleet in lowestoft.read_tuning(path, decimal)]
 
 
-def from_text(path: Path, form: str, decimal: str | None) -> dict[str, IndexData]:
+def in_text(path: Path, form: str, decimal: str | None) -> dict[str, IndexData]:
     """The surveys of a file or folder, with a number after any name that is used again."""
     if form == "folder":  # SAM's survey.dat, the index's tuning file, any others, or tables
         kinds = text_files(path)

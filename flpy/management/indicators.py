@@ -39,7 +39,23 @@ def length_frequencies(lengths: Any) -> xr.DataArray:
     if isinstance(lengths, str | os.PathLike):
         lengths = read_columns(lengths, _COLUMNS)
     if isinstance(lengths, pd.DataFrame):
-        lengths = _from_table(lengths)
+        table = lengths
+        if table.empty or not set(_COLUMNS) <= set(table):
+            raise InputError(
+                f"The length table needs rows of {', '.join(_COLUMNS)}; it has {len(table)} rows "
+                f"of {', '.join(map(str, table.columns))}."
+            )
+        values = table[_COLUMNS].apply(pd.to_numeric, errors="coerce").astype(float)
+        bad = ~np.isfinite(values) | (values < 0)
+        bad["year"] |= values["year"] % 1 != 0
+        if bad.values.any():
+            row, column = np.argwhere(bad.values)[0]
+            raise InputError(
+                f"Row {row + 1} of the length table has {_COLUMNS[column]} = "
+                f"{table[_COLUMNS[column]].iloc[row]}. Correct it, or leave the row out."
+            )
+        sums = values.astype({"year": int}).groupby(["length", "year"])["numbers"].sum()
+        lengths = sums.to_xarray().fillna(0.0)
     if not isinstance(lengths, xr.DataArray) or not {"length", "year"} <= set(lengths.indexes):
         raise InputError(
             "lengths must be a table with the columns year, length and numbers, or a DataArray "
@@ -50,26 +66,6 @@ def length_frequencies(lengths: Any) -> xr.DataArray:
     if not lengths.indexes["length"].is_monotonic_increasing:
         lengths = lengths.sortby("length")
     return lengths.transpose("length", "year", ...)
-
-
-def _from_table(table: pd.DataFrame) -> xr.DataArray:
-    missing = [name for name in _COLUMNS if name not in table]
-    if missing or table.empty:
-        raise InputError(
-            f"The length table needs rows of {', '.join(_COLUMNS)}; it has {len(table)} rows of "
-            f"{', '.join(map(str, table.columns))}."
-        )
-    values = table[_COLUMNS].apply(pd.to_numeric, errors="coerce").astype(float)
-    bad = ~np.isfinite(values) | (values < 0)
-    bad["year"] |= values["year"] % 1 != 0
-    if bad.values.any():
-        row, column = np.argwhere(bad.values)[0]
-        raise InputError(
-            f"Row {row + 1} of the length table has {_COLUMNS[column]} = "
-            f"{table[_COLUMNS[column]].iloc[row]}. Correct it, or leave the row out."
-        )
-    sums = values.astype({"year": int}).groupby(["length", "year"])["numbers"].sum()
-    return sums.to_xarray().fillna(0.0)
 
 
 def catch_at_length(stock: Stock, length: Any) -> xr.DataArray:

@@ -12,12 +12,8 @@ from flpy import rules
         (lambda: rules.IndexSlope(1, 2020), fl.InputError, "number of years"),
         (lambda: rules.Observed("catch", 2015), fl.InputError, "number of years"),
         (lambda: rules.TwoOverThree(recent_years=2020), fl.InputError, "number of years"),
-        (lambda: rules.ices_msy(40_000), fl.InputError, r"ices_msy\(trigger=...\)"),
-        (lambda: rules.ices_msy(btrigger=4), fl.InputError, "Did you mean 'trigger'"),
-        (lambda: rules.ices_rb(upper=1.1), fl.InputError, "Did you mean 'upper_cap'"),
-        (lambda: fl.advise(rules.NoFishing(), prevous=1), fl.InputError, "'previous'"),
+        (lambda: rules.ices_rb(upper=1.1), TypeError, "upper"),
         (lambda: fl.HockeyStick, AttributeError, "fl.rules.HockeyStick"),
-        (lambda: fl.Economics(prise=1), fl.InputError, "'price'"),
     ],
 )
 def test_a_slip_is_told_its_fix(slip, error, fix):

@@ -44,9 +44,8 @@ class Registry:
     def split_variance(self, share: float) -> int:
         """Give a share of the last group's variance to a new group, and return its number."""
         position, _, count, typical = self.variances.pop()
-        self.variances.append(
-            (position, math.log(1 - share) / 2, count, typical * (1 - share) ** 0.5)
-        )
+        rest = 1 - share
+        self.variances.append((position, math.log(rest) / 2, count, typical * rest**0.5))
         self.variances.append((position, math.log(share) / 2, 0, 0))
         return len(self.variances) - 1
 

@@ -144,8 +144,19 @@ class CatchAtAgeFitter(StockFitter):
         biology = dict(data.biology)
         if self.model.m is not None:
             biology["m"] = np.ones_like(biology["m"])
-        if self.model.weights is not None:
-            weights = np.broadcast_to(_at_ages(self.model.weights, data.ages), biology["m"].shape)
+        if (weights := self.model.weights) is not None:
+            if np.shape(weights) != data.ages.shape:
+                raise InputError(
+                    f"weights: expected one for each of {data.ages.size} ages, found shape "
+                    f"{np.shape(weights)}."
+                )
+            series = weights.to_series() if isinstance(weights, xr.DataArray) else weights
+            if isinstance(series, pd.Series) and not np.array_equal(series.index, data.ages):
+                raise InputError(
+                    f"weights is labelled {series.index.tolist()}, but the stock has ages "
+                    f"{describe(data.ages)}."
+                )
+            weights = np.broadcast_to(np.asarray(weights, float), biology["m"].shape)
             biology |= dict.fromkeys(("stock_wt", "catch_wt", "landed_wt"), weights)
         return biology
 
@@ -156,17 +167,11 @@ class CatchAtAgeFitter(StockFitter):
             spawning[..., 0] = 0  # fish do not spawn their own year class
         unfished = [table.mean(axis=-2) for table in (biology["m"], spawning, biology["m_spwn"])]
         tables = [gear.tables(data, biology) for gear in self._gears(data)]
-        return {
-            "base_m": biology["m"],
-            "spawning_wt": spawning,
-            **{name: biology[name] for name in ("m_spwn", "harvest_spwn", "catch_wt")},
-            "landed": np.asarray(data.catch.total),
-            "unfished": np.stack(unfished, axis=-2),
-            **{
-                name: np.stack([table[name] for table in tables], axis=spawning.ndim - 2)
-                for name in tables[0]
-            },
-        }
+        axis = spawning.ndim - 2
+        inputs = {name: np.stack([table[name] for table in tables], axis) for name in tables[0]}
+        inputs |= {name: biology[name] for name in ("m_spwn", "harvest_spwn", "catch_wt")}
+        inputs |= {"base_m": biology["m"], "spawning_wt": spawning}
+        return inputs | {"landed": np.asarray(data.catch.total), "unfished": np.stack(unfished, -2)}
 
     def pack(self, data: Data, inputs: Mapping[str, Array] | None = None) -> Problem:
         model, cold = self.model, inputs is None
@@ -279,20 +284,6 @@ class CatchAtAgeFitter(StockFitter):
     def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
         curve = self.model.recruitment.model
         return at_age_beliefs(state, data, self._biology(data), curve, average)
-
-
-def _at_ages(weights: Any, ages: np.ndarray) -> Array:
-    """One weight for each age. Any labels must be those ages."""
-    if np.shape(weights) != ages.shape:
-        raise InputError(
-            f"weights: expected one for each of {ages.size} ages, found shape {np.shape(weights)}."
-        )
-    series = weights.to_series() if isinstance(weights, xr.DataArray) else weights
-    if isinstance(series, pd.Series) and not np.array_equal(series.index, ages):
-        raise InputError(
-            f"weights is labelled {series.index.tolist()}, but the stock has ages {describe(ages)}."
-        )
-    return np.asarray(weights, float)
 
 
 def _scratch(years: int, ages: int, gears: int, groups: int) -> dict[str, Array]:

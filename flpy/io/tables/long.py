@@ -81,22 +81,6 @@ def _names(cells: list[str], lines: list[int], source: str) -> np.ndarray:
     return np.array(names, dtype=object)[codes]
 
 
-def _key_columns(
-    header: Header, lines: list[int], rows: list[list[str]], source: str
-) -> pd.DataFrame:
-    columns = {"line": np.array(lines), "plus": np.zeros(len(rows), bool)}
-    for key, column in header.keys.items():
-        cells = [row[column] for row in rows]
-        if key in ("age", "year", "iter"):
-            columns[key], plus = _labels(cells, lines, key, source)
-            columns["plus"] = plus if key == "age" else columns["plus"]
-        elif key != "value":
-            columns[key] = _names(cells, lines, source)
-    if header.across is None and not {"age", "year"} & set(columns):
-        columns["year"] = np.arange(1, len(rows) + 1)
-    return pd.DataFrame(columns)
-
-
 def _value_columns(header: Header, rows: list[list[str]], sheet: Sheet) -> list[int]:
     """The columns to read as numbers: ages or years, ``value``, and others that are not text."""
     yearly = [column for column, name in header.named.items() if plain(name) in SURVEY_COLUMNS]
@@ -125,7 +109,16 @@ def _value_columns(header: Header, rows: list[list[str]], sheet: Sheet) -> list[
 def _records(sheet: Sheet, header: Header, decimal: str | None) -> pd.DataFrame:
     """The table with one row for each value."""
     lines, rows = data_rows(sheet, header)
-    keys = _key_columns(header, lines, rows, sheet.source)
+    keys = pd.DataFrame({"line": lines, "plus": False})
+    for key, column in header.keys.items():
+        cells = [row[column] for row in rows]
+        if key in ("age", "year", "iter"):
+            keys[key], older = _labels(cells, lines, key, sheet.source)
+            keys["plus"] |= older & (key == "age")
+        elif key != "value":
+            keys[key] = _names(cells, lines, sheet.source)
+    if header.across is None and not {"age", "year"} & set(keys):
+        keys["year"] = np.arange(1, len(rows) + 1)
     columns = _value_columns(header, rows, sheet)
     if not columns:
         raise NoTableError(f"{sheet.source}, line {lines[0]}: no column holds numbers.")

@@ -22,12 +22,22 @@ class BASAHistory:
     def __init__(self, fitter: BASAFitter, history: BASAData, data: Data) -> None:
         if not np.array_equal(data.ages, AGES):
             raise InputError(f"BASA has ages 0-9, but the stock has {describe(data.ages)}.")
-        self._fitter, self._lanes = fitter, data.lanes
-        count = data.year + 1 - int(history.years[0])
-        self._past = {name: values[:count] for name, values in tables_of(history).items()}
-        self._added = count - len(self._past["year"])
-        self._seen = {name: self._series(data, name) for name in (*BY_YEAR, *BY_AGE)}
-        self._years = np.arange(history.years[0], data.year + 1)
+        self._fitter, self._years = fitter, np.arange(history.years[0], data.year + 1)
+        self._past = {name: v[: self._years.size] for name, v in tables_of(history).items()}
+        self._seen, added = {}, self._years.size - len(self._past["year"])
+        for name in (*BY_YEAR, *BY_AGE):
+            shape = (added, *self._past[name].shape[1:], data.lanes)
+            values = data.last(name, added) if added and name in data else np.full(shape, np.nan)
+            if name in BY_AGE and values.shape[1:-1] == AGES.shape:
+                values = values[:, _FIRST_AGE:]
+            if values.shape != shape:
+                raise InputError(f"BASA needs {name} in the shape {shape}, not {values.shape}.")
+            if name in _EVERY_YEAR and np.isnan(values).any():
+                raise InputError(
+                    f"BASA needs {name} in every year after its history. Give an observer that "
+                    "returns a series of that name."
+                )
+            self._seen[name] = values
         for series in ("seine", "spawner"):
             sizes, tuned = self._seen[f"{series}_sample_size"], self._seen[f"{series}_ess"]
             self._seen[f"{series}_ess"] = np.where(np.isnan(tuned), sizes, tuned)
@@ -36,22 +46,6 @@ class BASAHistory:
             self._seen[f"{series}_proportion"] = shares / np.where(total > 0, total, np.nan)
             if (np.isnan(sizes) & (total[:, 0] > 0)).any():
                 raise InputError(f"observe {series}_sample_size beside {series}_proportion.")
-
-    def _series(self, data: Data, name: str) -> Array:
-        shape = (self._added, *self._past[name].shape[1:], self._lanes)
-        values = np.full(shape, np.nan)
-        if self._added and name in data:
-            values = data.last(name, self._added)
-            if name in BY_AGE and values.shape[1:-1] == AGES.shape:
-                values = values[:, _FIRST_AGE:]
-            if values.shape != shape:
-                raise InputError(f"BASA needs {name} in the shape {shape}, not {values.shape}.")
-        if name in _EVERY_YEAR and np.isnan(values).any():
-            raise InputError(
-                f"BASA needs {name} in every year after its history. Give an observer that "
-                "returns a series of that name."
-            )
-        return values
 
     def problem(self, lane: int, modes: dict[int, Mode]) -> Problem:
         """The model joined to one lane's data."""

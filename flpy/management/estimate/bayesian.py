@@ -1,6 +1,6 @@
 """A Bayesian assessment in every simulated year."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar
 
@@ -132,7 +132,7 @@ class NUTS:
         # Each lane hands on the start of its next chain, and the modes that tuned BASA's weights.
         before = data.memory.get("nuts", [None] * data.lanes)
         data.memory["nuts"] = after = np.empty(data.lanes, object)
-        found, failure = [], []
+        medians, found, failure, size = [], [], [], min(self.rule_draws, self.draws)
         for lane, seed in enumerate(data.random.seeds()):
             start, modes = before[lane] or (None, {})
             modes = dict(modes)  # the lane is tried again if another one raises
@@ -140,10 +140,14 @@ class NUTS:
             start, drawn, checks, reason = self._sample(problem, start, int(seed))
             after[lane] = start, modes
             series, latest = source.draws(lane, problem, drawn)
-            found.append(self._summarise(series, latest, checks))
+            medians.append({name: np.median(values, axis=0) for name, values in series.items()})
+            last = {name: values[:, -1] for name, values in series.items()} | latest
+            chosen = np.arange(size) * len(last["ssb"]) // size
+            summary = {name: np.median(values, axis=0) for name, values in latest.items()}
+            summary |= {f"{name}_draws": values[chosen] for name, values in last.items()}
+            found.append(summary | checks | {"cv": last["ssb"].std(ddof=1) / last["ssb"].mean()})
             failure.append(reason)
-        series, quantities = (stacked(parts, -1) for parts in zip(*found, strict=True))
-        return {"history": series, "failure": failure, **quantities}
+        return {"history": stacked(medians, -1), "failure": failure, **stacked(found, -1)}
 
     def _sample(
         self, problem: Problem, earlier: chain.Start | None, seed: int
@@ -165,16 +169,3 @@ class NUTS:
             else:
                 return chain.next_start(start, drawn), drawn.positions, checks, ""
         return None, drawn.positions, checks, reason
-
-    def _summarise(
-        self, series: Mapping[str, Array], latest: Mapping[str, Array], checks: dict[str, float]
-    ) -> tuple[dict[str, Array], dict[str, Any]]:
-        """Medians of the series (draw, year, ...) and of the other quantities (draw, ...)."""
-        history = {name: np.median(values, axis=0) for name, values in series.items()}
-        quantities = {name: np.median(values, axis=0) for name, values in latest.items()}
-        last = {**{name: values[:, -1] for name, values in series.items()}, **latest}
-        count = len(last["ssb"])
-        size = min(self.rule_draws, self.draws)
-        chosen = np.arange(size) * count // size
-        quantities |= {f"{name}_draws": values[chosen] for name, values in last.items()}
-        return history, quantities | checks | {"cv": last["ssb"].std(ddof=1) / last["ssb"].mean()}

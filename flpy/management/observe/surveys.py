@@ -80,9 +80,6 @@ class _Survey(Observer, Noisy):
         expected = self._expected(truth)
         if self.drift and not truth.is_past:
             expected = expected * (1 + self.drift) ** (truth.year - last_past_year(truth))
-        if self.past is None:
-            q = 1.0 if self.catchability is None else self._stated(truth, self.catchability)
-            return q * expected * self._error(truth, self)
         if "fitted" not in truth.memory:
             truth.memory["fitted"] = self._fitted(truth)
         q, sd = truth.memory["fitted"]
@@ -114,11 +111,11 @@ class _Survey(Observer, Noisy):
         return real
 
     def _fitted(self, truth: Truth) -> tuple[Any, Any]:
-        """Catchability, and the log error's spread if none was stated, from the real past."""
+        """Catchability, and the log error's spread if none was stated, from any real past."""
         fits_sd = self.cv is None and self.sd is None and self.error is None
         stated = None if self.catchability is None else self._stated(truth, self.catchability)
-        if stated is not None and not fits_sd:
-            return stated, None
+        if self.past is None or (stated is not None and not fits_sd):
+            return 1.0 if stated is None else stated, None
         wanted = ~np.isnan(self._true(truth))
         residuals = np.stack(truth.memory.get("residuals") or [np.full(wanted.shape, np.nan)])
         count = (~np.isnan(residuals)).sum(axis=0)
@@ -138,9 +135,9 @@ class _Survey(Observer, Noisy):
         return q, sd if fits_sd else None
 
 
-def _sampling_sd(index: Index | None, ages: np.ndarray) -> Any:
+def _sampling_sd(index: Index, ages: np.ndarray) -> Any:
     """The typical log sd that an index's ``cv`` states, as one number or (age, 1); else 0."""
-    if index is None or index.cv is None:
+    if index.cv is None:
         return 0.0
     cv = index.cv.broadcast_like(index.index)
     logs: Any = 0.5 * np.log(np.log1p(cv.where((cv > 0) & (index.index > 0)) ** 2))
@@ -162,9 +159,8 @@ def _by_year(index: Index, truth: Truth) -> dict[int, Array]:
         values = values.sel(iter=truth.iters)
     elif "iter" not in values.dims:
         values = values.expand_dims("iter")
-    return dict(
-        zip(index.years.tolist(), values.transpose("year", ..., "iter").values, strict=True)
-    )
+    rows = values.transpose("year", ..., "iter").values
+    return dict(zip(index.years.tolist(), rows, strict=True))
 
 
 _QUANTITIES = ("ssb", "biomass", "exploitable_biomass", "numbers")

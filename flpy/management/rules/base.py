@@ -128,12 +128,3 @@ def check_callable(stage: object) -> None:
         raise InputError(f"{stage.__name__} is a class; call it: {stage.__name__}(...).")
     if not callable(stage):
         raise InputError(f"Expected a rule or a modifier, not {stage!r}.")
-
-
-def check_output(output: Any) -> None:
-    """Refuse what is not a kind of advice."""
-    if not (isinstance(output, type) and issubclass(output, Advice) and output is not Advice):
-        raise InputError(
-            f"output must be fl.F, fl.HarvestRate, fl.Catch, fl.Landings or fl.Effort, "
-            f"not {output!r}."
-        )

@@ -102,17 +102,13 @@ class _IndexRule(Rule):
 
     def _capped(self, view: View, quota: Array, applies: Any = True) -> Array:
         if (self, "capped") not in view.memory:
-            view.memory[self, "capped"] = bool(
-                np.any((self.upper_cap < np.inf) | (self.lower_cap > 0))
-            )
+            view.memory[self, "capped"] = np.any((self.upper_cap < np.inf) | (self.lower_cap > 0))
         if not view.memory[self, "capped"]:
             return quota
         previous = view.previous(Catch)
         with np.errstate(invalid="ignore"):
-            capped = np.fmin(
-                np.maximum(quota, self.lower_cap * previous), self.upper_cap * previous
-            )
-        return np.where(applies, capped, quota)
+            least, most = self.lower_cap * previous, self.upper_cap * previous
+        return np.where(applies, np.fmin(np.maximum(quota, least), most), quota)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -72,9 +72,7 @@ class _Futures:
         self._conditions = self._widened(conditions)
         self._numbers = self._wide(numbers)
         if outlook.cv:
-            errors = view.random.lognormal(
-                outlook.cv, size=outlook.replicates, purpose="outlook start"
-            )
+            errors = view.random.lognormal(outlook.cv, size=self._shape[0], purpose="outlook start")
             self._numbers *= errors.ravel()
         normal = view.random.normal(size=years * outlook.replicates, purpose="outlook recruits")
         self._deviates = np.exp(_spread(outlook, view) * normal).reshape(years, -1)
@@ -145,13 +143,6 @@ def _largest(is_safe: Callable[[Array], np.ndarray], least: Array, most: Array) 
     return low
 
 
-def _check(rule: Any) -> None:
-    check_count("years", rule.years, 2)
-    check_range("risk", rule.risk, 0, 1)
-    if not isinstance(rule.outlook, Outlook):
-        raise InputError(f"outlook must be an fl.rules.Outlook, not {rule.outlook!r}.")
-
-
 @dataclass(frozen=True, eq=False)
 class Gemfish(Rule):
     """The most that can be taken next year, if later years fall back to a least catch.
@@ -185,7 +176,8 @@ class Gemfish(Rule):
     def __post_init__(self) -> None:
         check_points(self, "min_catch", "max_catch", "min_ssb")
         check_rising("min_catch and max_catch", (self.min_catch, self.max_catch))
-        _check(self)
+        check_count("years", self.years, 2)
+        check_range("risk", self.risk, 0, 1)
 
     def __call__(self, view: View) -> Advice:
         """The quota."""
@@ -233,7 +225,8 @@ class CCAMLR(Rule):
         check_range("escapement", self.escapement, 0, 1)
         check_range("depletion", self.depletion, 0, 1)
         check_points(self, "b0", optional=True)
-        _check(self)
+        check_count("years", self.years, 2)
+        check_range("risk", self.risk, 0, 1)
 
     def __call__(self, view: View) -> Advice:
         """The quota."""

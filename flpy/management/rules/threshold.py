@@ -10,7 +10,7 @@ import numpy as np
 from flpy.core.errors import InputError, check_choice, warn
 from flpy.engine.advice import Advice, F
 from flpy.kernels.compile import Array
-from flpy.management.rules.base import Rule, check_output
+from flpy.management.rules.base import Rule
 from flpy.management.rules.points import Point, Relative, check_point, check_points, value_of
 from flpy.management.view import View
 
@@ -32,6 +32,12 @@ def check_rising(what: str, points: Sequence[Any]) -> None:
             low, high = low.multiple, high.multiple
         if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
             raise InputError(f"{what} must be in rising order, but {low:g} is above {high:g}.")
+
+
+def _check_output(output: Any) -> None:
+    if not (isinstance(output, type) and issubclass(output, Advice) and output is not Advice):
+        kinds = "fl.F, fl.HarvestRate, fl.Catch, fl.Landings or fl.Effort"
+        raise InputError(f"output must be {kinds}, not {output!r}.")
 
 
 def check_scale(rule: Rule, view: View, level: Any, highest: Point) -> None:
@@ -96,7 +102,7 @@ class HockeyStick(Rule):
     def __post_init__(self) -> None:
         check_points(self, "target", "trigger", "limit", "floor", "indicator")
         check_rising("limit and trigger", (self.limit, self.trigger))
-        check_output(self.output)
+        _check_output(self.output)
         check_choice("linear_in", self.linear_in, ("advice", "catch"))
         if self.linear_in == "catch" and self.output.kind in ("catch", "landings"):
             raise InputError("This rule's output is a catch already, so leave out linear_in.")
@@ -138,7 +144,7 @@ class _Table(Rule):
             )
         check_rising("thresholds", self.thresholds)
         check_points(self, "target", "indicator")
-        check_output(self.output)
+        _check_output(self.output)
 
 
 class Steps(_Table):
