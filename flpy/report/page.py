@@ -94,10 +94,8 @@ def _grids(runs: Mapping[str, Cases]) -> list[str]:
     """Each different grid in words: its parameters, in the labels' order, and their values."""
 
     def values(column: pd.Series) -> str:
-        texts = [
-            f"{value:g}" if isinstance(value, float) else str(value)
-            for value in (np.unique if is_numeric(column) else pd.unique)(column.dropna())
-        ]
+        found = (np.unique if is_numeric(column) else pd.unique)(column.dropna())
+        texts = [f"{value:g}" if isinstance(value, float) else str(value) for value in found]
         many = f"{len(texts):,} values from {texts[0]} to {texts[-1]}"
         return ", ".join(texts) if len(texts) <= 6 else many
 

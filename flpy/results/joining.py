@@ -134,9 +134,8 @@ def _flattened(piece: Piece) -> Piece:
         if "procedure" in old.dims:
             after = len(outer) + len(merged)
             values = old.values.reshape(*old.shape[: len(outer)], labels.size, *old.shape[after:])
-            variables[name] = xr.Variable(
-                (*outer, "procedure", *old.dims[after:]), values, old.attrs
-            )
+            dims = (*outer, "procedure", *old.dims[after:])
+            variables[name] = xr.Variable(dims, values, old.attrs)
     failures = piece.rest["failures"]
     places = [dataset.indexes[d].get_indexer(failures[d].values) for d in merged]
     rows = np.ravel_multi_index(places, [sizes[d] for d in merged])

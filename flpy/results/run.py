@@ -18,6 +18,7 @@ from flpy.core.errors import InputError, unknown
 from flpy.core.files import replacing
 from flpy.core.hints import Hinted, maker
 from flpy.core.storage import Saveable, as_tree
+from flpy.engine.world import read_only
 from flpy.results import cases, display, joining, scoring, selection, tables
 from flpy.results.context import Parts
 from flpy.results.metrics.base import by_name
@@ -80,7 +81,7 @@ class Results(Hinted, Saveable):
         for name in dataset.data_vars:
             variable = dataset.variables[name]
             if "source" not in variable.encoding:  # else it is still in its file
-                variable.data = _read_only(variable.values)
+                variable.data = read_only(variable.values)
         for name in _ADVICE & set(dataset.data_vars):
             kinds = set(np.ravel(dataset[f"{name}_kind"].values).tolist()) - {""}
             each = {_KINDS.get(kind, "") for both in kinds for kind in both.split(" or ")}
@@ -349,12 +350,6 @@ class Results(Hinted, Saveable):
         return cls(parts.pop("projection"), parts.copy)
 
 
-def _read_only(values: np.ndarray) -> np.ndarray:
-    view = values.view()
-    view.flags.writeable = False
-    return view
-
-
 def _quickly(arrays: Arrays, name: str) -> xr.DataArray | None:
     """One series without building the Dataset; None if its units or labels need that."""
     if name in _ADVICE or name not in arrays.variables or "candidate" in arrays.coords:
@@ -363,5 +358,5 @@ def _quickly(arrays: Arrays, name: str) -> xr.DataArray | None:
     labels = {d: np.asarray(arrays.coords[d]) for d in arrays.coords if d in dims}
     indexes: dict[Any, Any] = {d: PandasIndex(own, d, own.dtype) for d, own in labels.items()}
     coords = {d: index.create_variables()[d] for d, index in indexes.items()}
-    variable = xr.Variable(dims, _read_only(values), attrs)
+    variable = xr.Variable(dims, read_only(values), attrs)
     return xr.DataArray(variable, coords, name=name, indexes=indexes, fastpath=True)

@@ -43,7 +43,7 @@ def test_the_full_design_has_43680_combinations():
 
 
 def test_the_draws_are_those_of_r():
-    assert world.r_normal(1, 3) == pytest.approx([-0.6264538, 0.1836433, -0.8356286], abs=1e-7)
+    assert world._normals_of_r(1, 3) == pytest.approx([-0.6264538, 0.1836433, -0.8356286], abs=1e-7)
 
 
 def test_rules_are_labelled_and_scored_as_in_an_independent_calculation(outcome):

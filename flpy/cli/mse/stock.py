@@ -46,7 +46,15 @@ def prepare(
     """The stock by age and year with numbers and F, and the assessment if one was needed."""
     name = stock.name or "The stock"
     assumed.add("Stock", in_flags(f"{name}. {' '.join(stock.description.split())}".strip()), "name")
-    stock, fit = _collapsed(stock, flags, assumed), None
+    words = {"unit": "sexes or units", "season": "seasons", "area": "areas", "fleet": "fleets"}
+    if parts := " and ".join(word for dim, word in words.items() if dim in stock.dataset.dims):
+        if not flags.collapse:
+            raise InputError(
+                f"The stock is split into {parts}, but the simulation is by age and year alone. "
+                "Add --collapse to merge them, which keeps the biomass and the catch."
+            )
+        assumed.add("Structure", f"{parts} are merged, keeping biomass and catch", "collapse")
+        stock = stock.collapse()
     if stock.catch_n.isnull().all() and stock.discards_n.isnull().all():
         assumed.add("Discards", "none, as the file gives neither a catch nor discards at age")
         if stock.landings_n.notnull().any():
@@ -56,7 +64,7 @@ def prepare(
         if filled:
             assumed.add("Gaps", "; ".join(filled), "no-fill-gaps")
             assumed.checks.append(filled_check(given, stock, flags.recruitment_years))
-    has_numbers = bool(np.isfinite(stock.stock_n).any())
+    fit, has_numbers = None, bool(np.isfinite(stock.stock_n).any())
     if has_numbers and not np.isfinite(stock.harvest).any() and not flags.assess:
         stock = stock.replace(harvest=stock.harvest_from_numbers(), units={"harvest": "f"})
         if np.isfinite(stock.harvest).any():
@@ -98,20 +106,6 @@ def prepare(
         "average",
     )
     return stock, fit
-
-
-def _collapsed(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Stock:
-    words = {"unit": "sexes or units", "season": "seasons", "area": "areas", "fleet": "fleets"}
-    parts = " and ".join(word for dim, word in words.items() if dim in stock.dataset.dims)
-    if not parts:
-        return stock
-    if not flags.collapse:
-        raise InputError(
-            f"The stock is split into {parts}, but the simulation is by age and year alone. "
-            "Add --collapse to merge them, which keeps the biomass and the catch."
-        )
-    assumed.add("Structure", f"{parts} are merged, keeping biomass and catch", "collapse")
-    return stock.collapse()
 
 
 def _assess(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> assess.Fit:

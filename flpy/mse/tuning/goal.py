@@ -46,8 +46,6 @@ class Goal:
         if isinstance(fitness, str) and fitness not in NAMED:
             raise unknown("fitness", fitness, NAMED)
         self.fitness: Callable | None = NAMED[fitness] if isinstance(fitness, str) else fitness
-        if not (self.fitness is None or callable(self.fitness)):
-            raise InputError(f"fitness must be a name or a function of a table, not {fitness!r}.")
         wanted = [objectives] if isinstance(objectives, str) else objectives
         if wanted is not None and not (isinstance(wanted, Mapping | list | tuple) and wanted):
             raise InputError("objectives must be names of metrics, in a list or a dict.")

@@ -48,7 +48,10 @@ def heatmap(
     scored = run.scores(None if metric is None else [metric]).isel(metric=0)
     values = pd.Series(scored["value"].values.ravel()).replace([np.inf, -np.inf], np.nan)
     others = [name for name in varied if name not in (across, up)]
-    titles = _titles(cases, settings[others])[settings[[across, up or across]].notna().all(axis=1)]
+    parts = [list(names) for names in (cases.oms, cases.families) if np.unique(names).size > 1]
+    parts += [[f"{name} {join(value)}" for value in settings[name]] for name in others]
+    titles = pd.Series([", ".join(row) for row in zip(*parts, strict=True)] or [""] * len(cases))
+    titles = titles[settings[[across, up or across]].notna().all(axis=1)]
     if titles.nunique() > _MOST_PANELS:
         raise InputError(
             f"That heat map would have {titles.nunique():,} panels; the limit is {_MOST_PANELS}. "
@@ -75,13 +78,6 @@ def heatmap(
         bar = panels[0].figure.colorbar(panels[0].images[-1], ax=panels, aspect=30)
         style.amounts(bar.ax.yaxis, *metric_label(scored))
     return style.figure(panels[0])
-
-
-def _titles(cases: Cases, others: pd.DataFrame) -> pd.Series:
-    """What sets each case's panel apart."""
-    parts = [list(names) for names in (cases.oms, cases.families) if np.unique(names).size > 1]
-    parts += [[f"{name} {join(value)}" for value in column] for name, column in others.items()]
-    return pd.Series([", ".join(row) for row in zip(*parts, strict=True)] or [""] * len(cases))
 
 
 def _cells(panel: Axes, cells: pd.DataFrame, scale: Normalize) -> None:

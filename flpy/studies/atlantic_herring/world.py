@@ -8,7 +8,6 @@ import xarray as xr
 
 import flpy as fl
 from flpy.studies import builtin_table
-from flpy.studies._r_random import r_normal
 
 YEARS, SIMULATIONS = 150, 100
 NAMES = tuple(
@@ -62,8 +61,20 @@ def errors_from(draws: np.ndarray) -> Errors:
 
 def original_draws(simulations: int) -> np.ndarray:
     """The authors' normal draws (iter, step, 3): R's, with the seeds 69, 169, 269 and so on."""
-    draws = [r_normal(69 + 100 * k, 3 * (YEARS - 1)) for k in range(simulations)]
+    draws = [_normals_of_r(69 + 100 * k, 3 * (YEARS - 1)) for k in range(simulations)]
     return np.reshape(draws, (simulations, YEARS - 1, 3))
+
+
+def _normals_of_r(seed: int, count: int) -> np.ndarray:
+    """R seeds its Mersenne Twister from a congruential sequence, and inverts pairs of uniforms."""
+    from scipy.special import ndtri
+
+    sequence = [seed := (69069 * seed + 1) % 2**32 for _ in range(675)]
+    twister = np.random.MT19937()
+    key = np.array(sequence[-624:], np.uint32)
+    twister.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
+    coarse, fine = twister.random_raw((count, 2)).T / 2**32
+    return ndtri((np.floor(coarse * 2**27) + fine) / 2**27)
 
 
 def market(withholding: str = "break_even") -> fl.Economics:

@@ -37,7 +37,10 @@ def run(
     stocks: Annotated[list[str] | None, "only these of SOG, WCVI, CC, PRD and HG"] = None,
 ) -> Outcome:
     """Five herring stocks and five procedures, with a catch-at-age assessment in every year."""
-    chosen = _chosen(stocks)
+    known = dict(world.parameters().iterrows())
+    if stocks is not None and (not stocks or not set(stocks) <= set(known)):
+        raise fl.InputError(f"stocks must be a list of some of {', '.join(known)}, not {stocks!r}.")
+    chosen = {name: row for name, row in known.items() if stocks is None or name in stocks}
     iters = (_PAPERS_ITERS if full else _QUICK_ITERS) if replicates is None else replicates
     if iters not in range(1, _MOST_ITERS + 1):
         raise fl.InputError(f"replicates must be from 1 to {_MOST_ITERS:,}, not {iters}.")
@@ -53,7 +56,12 @@ def run(
             ("Appendix C", "CC IncM-ConG", {"ccRule": management.empirical_procedure(cc)}),
         ):
             designs[name] = ({om: models["CC"][om]}, procedures)
-    results = _simulate_all(designs, iters, options)
+    # With few replicates most of the time is in Python, where threads must take turns.
+    if iters < _MANY_ITERS and len(designs) > 3:
+        runs = options.map(_simulate, designs.items())
+    else:
+        runs = [_simulate(named, options) for named in designs.items()]
+    results = dict(zip(designs, runs, strict=True))
     results = {"main": fl.Results.join([results.pop(n) for n in chosen], along="om")} | results
     table, note = results["main"].performance(checks.metrics()), _caveats(data, iters)
     comparison = [*checks.table_2(world.parameters()), *checks.orderings(table, note)]
@@ -93,16 +101,6 @@ def run(
     )
 
 
-def _chosen(names: list[str] | None) -> dict[str, pd.Series]:
-    """The rows of Table 2 that were asked for, in its order."""
-    stocks = dict(world.parameters().iterrows())
-    if names is None:
-        return stocks
-    if isinstance(names, str) or not names or not set(names) <= set(stocks):
-        raise fl.InputError(f"stocks must be a list of some of {', '.join(stocks)}, not {names!r}.")
-    return {name: row for name, row in stocks.items() if name in names}
-
-
 def _unfished(stocks: dict, histories: dict, options: Options) -> pd.DataFrame:
     """The metrics of NoFish from many replicates, which are cheap without an assessment."""
     models: dict[str, fl.OperatingModel] = {}
@@ -116,15 +114,6 @@ def _unfished(stocks: dict, histories: dict, options: Options) -> pd.DataFrame:
 def _simulate(named: tuple[str, Design], options: Options) -> fl.Results:
     name, design = named
     return fl.simulate(*design, keep=_KEEP, **options.part(name))
-
-
-def _simulate_all(designs: dict[str, Design], iters: int, options: Options) -> dict:
-    """With few replicates most of the time is in Python, where threads must take turns."""
-    if iters < _MANY_ITERS and len(designs) > 3:
-        runs = options.map(_simulate, designs.items())
-    else:
-        runs = [_simulate(named, options) for named in designs.items()]
-    return dict(zip(designs, runs, strict=True))
 
 
 def _caveats(data: DataFolder | None, iters: int) -> str:
