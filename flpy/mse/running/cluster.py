@@ -1,6 +1,7 @@
 """Running blocks on the workers of a dask.distributed cluster."""
 
 import functools
+import io
 import pickle
 import time
 import uuid
@@ -9,6 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
+
+import numpy as np
 
 from flpy.core.errors import InputError, held_warnings, warn
 from flpy.mse.running.fingerprint import package_fingerprint
@@ -81,6 +84,24 @@ def _run_task(parcel: bytes, source: str, blocks: bytes) -> SimpleNamespace:
     return SimpleNamespace(done=done, messages=list(dict.fromkeys(messages)))
 
 
+def _packed(job: Job) -> bytes:
+    """The job, with a token that makes a worker build it anew and so give its warnings again."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            # The labels of millions of iterations would be most of the parcel.
+            if item is job.iters and item.dtype.kind == "i" and (np.diff(item) == 1).all():
+                return np.arange, (item[0], item[-1] + 1, 1, item.dtype)
+            return super().reducer_override(item)
+
+    try:
+        Pickler(stream := io.BytesIO()).dump((job, uuid.uuid4()))
+    except Exception as error:
+        raise InputError(f"The inputs cannot be sent to the cluster: {error}") from error
+    return stream.getvalue()
+
+
 def _next_task(waiting: deque[Block], seconds: dict[int, float], threads: int) -> list[Block]:
     """Take a task's worth of blocks, given how long one of each procedure has taken.
 
@@ -105,15 +126,8 @@ def run_on_cluster(
     """Send the job once, and keep two tasks in flight for each thread of the cluster."""
     if not blocks:
         return
-    import cloudpickle
-
-    try:
-        # The token makes a worker build the job anew, and so give its warnings again.
-        packed = cloudpickle.dumps((job, uuid.uuid4()))
-    except Exception as error:
-        raise InputError(f"The inputs cannot be sent to the cluster: {error}") from error
     # A task, unlike scattered data, is made again if the worker that holds it dies.
-    parcel = client.submit(bytes, packed, pure=False)
+    parcel = client.submit(bytes, _packed(job), pure=False)
     waiting, flying = deque(blocks), dict[Any, list[Block]]()
     seconds, warned = dict[int, float](), set[str]()
     finished = _distributed().as_completed(loop=client.loop)

@@ -2,6 +2,7 @@
 
 import functools
 import threading
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -65,7 +66,8 @@ class Collector:
         }
         self._shortfalls = np.zeros(cells, int)
         self._failures: list[tuple[int, int, int, int, int, str]] = []
-        self._waiting: dict[tuple, dict[int, tuple[int, dict[str, np.ndarray]]]] = {}
+        self._waiting: dict[tuple, dict[int, dict[str, np.ndarray]]] = {}
+        self._arrived: Counter[tuple] = Counter()
         self._lock = threading.Lock()
 
     def cases(self, block: Block) -> list[int]:
@@ -103,11 +105,12 @@ class Collector:
     ) -> dict[str, np.ndarray] | None:
         """A candidate's values over all iterations, once the last of its blocks is in."""
         parts = self._waiting.setdefault(block[:3], {})
-        parts[block.first] = (block.stop - block.first, values)
-        if sum(count for count, _ in parts.values()) < self._job.iters.size:
+        parts[block.first] = values
+        self._arrived[block[:3]] += block.stop - block.first
+        if self._arrived[block[:3]] < self._job.iters.size:
             return None
-        del self._waiting[block[:3]]
-        return {n: np.concatenate([parts[k][1][n] for k in sorted(parts)], axis=-1) for n in values}
+        del self._waiting[block[:3]], self._arrived[block[:3]]
+        return {n: np.concatenate([parts[k][n] for k in sorted(parts)], axis=-1) for n in values}
 
     def results(self, arrays: Mapping[str, np.ndarray]) -> Results:
         """The labelled results, with the series that are in memory, once every block is in."""
