@@ -91,7 +91,8 @@ def _packed(job: Job) -> bytes:
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, item: Any) -> Any:
             # The labels of millions of iterations would be most of the parcel.
-            if item is job.iters and item.dtype.kind == "i" and (np.diff(item) == 1).all():
+            is_labels = item is job.iters and item.dtype.kind == "i"
+            if is_labels and item[-1] - item[0] == item.size - 1 and (item[1:] > item[:-1]).all():
                 return np.arange, (item[0], item[-1] + 1, 1, item.dtype)
             return super().reducer_override(item)
 
