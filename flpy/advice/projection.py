@@ -2,11 +2,12 @@
 
 import secrets
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from flpy.advice.steering import Steering
+from flpy.advice.steering import steer
 from flpy.advice.targets import read_demands, years_with_targets
 from flpy.core.assembly import from_plain
 from flpy.core.errors import InputError, check_integer, check_year, warn
@@ -15,7 +16,6 @@ from flpy.core.stock import Stock
 from flpy.engine.lanes import Lanes
 from flpy.engine.schedule import in_fishing_mortality, last_past_year, without_numbers
 from flpy.engine.trajectory import Trajectory
-from flpy.kernels.compile import Array
 from flpy.population.model import as_stock, build_model, check_fleets, check_stock
 from flpy.population.plausibility import warn_of_fishing
 from flpy.population.recruitment.curve import StockRecruit
@@ -153,10 +153,9 @@ def _run(
     seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
     trajectory = Trajectory(model, Lanes.of(model.iters), seed)
     trajectory.stock_n  # noqa: B018  # read now, it is kept as the years go by
-    steering = Steering(trajectory, demands)
     for _ in years:
         trajectory.begin_year()
-        trajectory.try_year(steering)
+        trajectory.try_year(partial(steer, trajectory, demands))
         trajectory.end_year()
     missed = trajectory.shortfall[: len(years)].mean()
     if missed and not any(demand.side for demand in demands):
@@ -170,42 +169,23 @@ def _run(
 
 
 def _as_fleets(trajectory: Trajectory) -> dict[str, Fleet]:
-    rows, schedule = range(trajectory.fished), trajectory.schedule
+    rows, schedule, fleets = range(trajectory.fished), trajectory.schedule, {}
     years = trajectory.years[: trajectory.fished]
+    axes = {"year": np.array(years), "age": schedule.ages, "iter": trajectory.model.iters}
     caught = np.stack([trajectory.fleet_catch_n(row) for row in rows], axis=1)
-
-    def by_fleet(name: str) -> Array:
-        values = np.broadcast_arrays(*(getattr(trajectory.conditions[row], name) for row in rows))
-        return np.stack(values, axis=1)
-
-    share, landings_wt, discards_wt = map(by_fleet, ("landed_share", "landings_wt", "discards_wt"))
-    fleets, axes = (
-        {},
-        {"year": np.array(years), "age": schedule.ages, "iter": trajectory.model.iters},
-    )
     for which, fleet in enumerate(schedule.fleets):
-        new = {
-            "effort": trajectory.effort[: len(rows), which],
-            "landed_share": share[which],
-            "landings_n": caught[which] * share[which],
-            "discards_n": caught[which] * (1 - share[which]),
-            "landings_wt": landings_wt[which],
-            "discards_wt": discards_wt[which],
-        }
+        new = {"effort": trajectory.effort[: len(rows), which]}
+        for name in ("landed_share", "landings_wt", "discards_wt"):
+            each = (getattr(trajectory.conditions[row], name)[which] for row in rows)
+            new[name] = np.stack(np.broadcast_arrays(*each))
+        new["landings_n"] = caught[which] * new["landed_share"]
+        new["discards_n"] = caught[which] * (1 - new["landed_share"])
         for name in ("selectivity", "price", "catchability", "variable_cost", "fixed_cost"):
             if getattr(fleet, name) is not None:
-                new[name] = schedule.fleet_values(
-                    fleet, name, years, name in ("selectivity", "price")
-                )
-        units = {name: schedule.units[name] for name in new if name[-2:] in ("_n", "wt")}
-        slots: dict[str, Any] = {
-            name: from_plain(values.copy(), axes) for name, values in new.items()
-        }
-        fleets[fleet.name] = Fleet(
-            name=fleet.name,
-            description=fleet.description,
-            timing=fleet.timing,
-            units=fleet.units | units,
-            **slots,
-        )
+                at_age = name in ("selectivity", "price")
+                new[name] = schedule.fleet_values(fleet, name, years, at_age)
+        units = fleet.units | {n: schedule.units[n] for n in new if n[-2:] in ("_n", "wt")}
+        given: dict[str, Any] = {n: from_plain(values.copy(), axes) for n, values in new.items()}
+        given |= {"name": fleet.name, "description": fleet.description, "timing": fleet.timing}
+        fleets[fleet.name] = Fleet(units=units, **given)
     return fleets

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, unknown, warn_of_percentage
+from flpy.core.errors import InputError, check_choice, check_integer, warn_of_percentage
 from flpy.core.labels import Labels, Part
 from flpy.engine.advice import Advice
 from flpy.kernels.compile import Array
@@ -72,8 +72,7 @@ def read_demands(given: Mapping[str, Any], years: range, fleets: Sequence[str]) 
             raise InputError(f"project has no {name}=. It fills the years of stock.extend(to=...).")
         if isinstance(value, Advice):
             raise InputError(f"A target is a plain amount here: write {value.kind}={value.value}.")
-        if name not in known:
-            raise unknown("target or bound", name, known)
+        check_choice("target or bound", name, known)
         side = name[:3] if name[:4] in ("min_", "max_") else ""
         quantity = name[4:] if side else name
         for fleet, part in _by_fleet(name, value, fleets):
@@ -94,8 +93,7 @@ def _by_fleet(name: str, value: Any, fleets: Sequence[str]) -> list[tuple[int | 
     if not (isinstance(value, Mapping) and any(isinstance(key, str) for key in value)):
         return [(None, value)]
     for fleet in value:
-        if fleet not in fleets:
-            raise unknown(f"fleet in {name}", fleet, fleets)
+        check_choice(f"fleet in {name}", fleet, fleets)
     return [(list(fleets).index(fleet), part) for fleet, part in value.items()]
 
 

@@ -83,9 +83,9 @@ def from_plain(values: np.ndarray, shared: Labels, units: str | None = None) -> 
 
 def blank(shape: tuple[int, ...], has_ages: bool) -> np.ndarray:
     """An empty array laid out as ``plain`` gives it, which a stock can keep without a copy."""
-    return (
-        np.empty((shape[1], shape[0], *shape[2:])).swapaxes(0, 1) if has_ages else np.empty(shape)
-    )
+    if not has_ages:
+        return np.empty(shape)
+    return np.empty((shape[1], shape[0], *shape[2:])).swapaxes(0, 1)
 
 
 def stated_labels(dimension: str, given: Iterable[Any]) -> np.ndarray:

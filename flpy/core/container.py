@@ -10,7 +10,7 @@ import xarray as xr
 
 from flpy.core import arithmetic, assembly, display, limits, selection
 from flpy.core.assembly import Labels, Part
-from flpy.core.errors import InputError, check_integer, unknown
+from flpy.core.errors import InputError, check_choice, check_integer
 from flpy.core.frames import DIMENSIONS
 from flpy.core.hints import Hinted, maker
 from flpy.core.slots import Slot
@@ -40,16 +40,13 @@ class Container(Hinted, Saveable):
             )
         units = units or {}
         for name in [*slots, *units]:
-            if name not in self._slots:
-                raise unknown("slot", name, self._slots)
+            check_choice("slot", name, self._slots)
         parts = {}
         for name, slot in self._slots.items():
             if slots.get(name) is not None:
                 part = assembly.take(name, slots[name], slot)
-                carried = (
-                    part.units if isinstance(slots[name], Part) else _fitting(part.units, slot)
-                )
-                label = units.get(name, carried)
+                is_own = isinstance(slots[name], Part)
+                label = units.get(name, part.units if is_own else _fitting(part.units, slot))
                 parts[name] = part._replace(units=None if label is None else str(label))
         return parts
 
@@ -226,7 +223,7 @@ class Container(Hinted, Saveable):
         counts = [piece.iters for piece in pieces]
         varied = frozenset().union(*map(cls._varying, pieces))
         shared = labels_of(pieces[0]) | {"iter": np.arange(1, sum(counts) + 1)}
-        parts = selection.stack([parts_of(piece) for piece in pieces], counts, varied, shared)
+        parts = selection.stack([p._parts for p in pieces], counts, varied, shared)  # noqa: SLF001
         return pieces[0]._rebuilt(parts, shared)  # noqa: SLF001
 
     def _structure(self) -> dict[str, Any]:
@@ -285,11 +282,6 @@ class Container(Hinted, Saveable):
         return cls(**arguments, **slots)
 
 
-def parts_of(container: Container) -> Mapping[str, Part]:
-    """The slots that a container holds, without the cost of DataArrays."""
-    return container._parts  # noqa: SLF001
-
-
 def labels_of(container: Container) -> Labels:
     """The labels of each of a container's dimensions."""
     return dict(container._labels)  # noqa: SLF001
@@ -300,9 +292,8 @@ def _fitting(label: Any, slot: Slot) -> Any:
     found = kind(str(label))
     if label == "" and slot.units:
         return None
-    return (
-        None if found and (slot.units or slot.maximum == 1) and found != kind(slot.units) else label
-    )
+    is_other = found and (slot.units or slot.maximum == 1) and found != kind(slot.units)
+    return None if is_other else label
 
 
 def check_plusgroup(plusgroup: Any, ages: np.ndarray) -> bool:

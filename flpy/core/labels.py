@@ -113,9 +113,6 @@ def labelled(name: str, value: Any, dimensions: tuple[str, ...] = ()) -> xr.Data
     return array
 
 
-tidy = labelled
-
-
 def common_labels(arrays: Mapping[str, xr.DataArray]) -> dict[str, np.ndarray]:
     """The labels of each dimension, which every array that has the dimension must share."""
     return agree(
@@ -125,7 +122,7 @@ def common_labels(arrays: Mapping[str, xr.DataArray]) -> dict[str, np.ndarray]:
 
 
 def agree(
-    given: Mapping[str, Mapping[str, np.ndarray]], shapes: Mapping[str, Mapping[Any, int]]
+    given: Mapping[str, Mapping[Any, Any]], shapes: Mapping[str, Mapping[Any, int]]
 ) -> dict[str, np.ndarray]:
     """``common_labels`` from the labels and the sizes of each named array."""
     labels: dict[str, np.ndarray] = {}

@@ -1,18 +1,6 @@
-"""Between mortality, survival and numbers at age."""
+"""Fishing mortality from numbers at age and catches."""
 
 import numpy as np
-from xarray import Variable
-
-
-def survival(rate: Variable) -> Variable:
-    """The share that survives an instantaneous rate of mortality."""
-    return Variable(rate.dims, np.exp(-rate.values))
-
-
-def mortality(surviving: Variable) -> Variable:
-    """The instantaneous rate that leaves this share alive; infinite if none is left."""
-    with np.errstate(divide="ignore"):
-        return Variable(surviving.dims, np.abs(np.log(surviving.values.clip(0, 1))))
 
 
 def baranov_f(numbers: np.ndarray, caught: np.ndarray, m: np.ndarray) -> np.ndarray:

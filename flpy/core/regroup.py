@@ -11,10 +11,9 @@ from flpy.core.assembly import Labels, Part, plain, spread
 from flpy.core.catch_split import FATES, holds_shares
 from flpy.core.errors import InputError, check_integer, unknown, warn
 from flpy.core.labels import describe
-from flpy.core.mortality import mortality, survival
 from flpy.core.slots import AT_AGE, NUMBERS, STOCK_SLOTS, WEIGHTS
 
-Slots = Mapping[Any, Variable]
+Slots = Mapping[Any, Any]
 
 
 def merge_ages(
@@ -64,14 +63,14 @@ def collapse(parts: Mapping[str, Part], shared: Labels, spawning_season: Any) ->
     groups: list[str] = [d for d in ("unit", "area") if d in shared]
     # A slot without one of the dimensions holds for each of its labels, but a total is a total.
     present = [d for d in ("unit", "season", "area") if d in shared]
-    slots = {
+    slots: dict[str, Any] = {
         name: variable(spread(part, present if name in AT_AGE else [], shared))
         for name, part in parts.items()
     }
     is_rate = parts["harvest"].units == "hr"
     slots["harvest"] = total(slots["harvest"], ["fleet"])
     if is_rate:
-        slots["harvest"] = mortality(1 - slots["harvest"])
+        slots["harvest"] = _mortality(1 - slots["harvest"])
     slots |= _pool_catches(slots, [*present, "fleet"])
     slots["shortfall"] = total(slots["shortfall"], present).clip(max=1)
     if "season" in shared:
@@ -79,8 +78,14 @@ def collapse(parts: Mapping[str, Part], shared: Labels, spawning_season: Any) ->
     if groups:
         slots |= _pool_groups(slots, groups)
     if is_rate:
-        slots["harvest"] = 1 - survival(slots["harvest"])
+        slots["harvest"] = 1 - np.exp(-slots["harvest"])
     return {name: with_values(parts[name], slots[name]) for name in STOCK_SLOTS}
+
+
+def _mortality(surviving: Any) -> Variable:
+    """The instantaneous rate that leaves this share alive; infinite if none is left."""
+    with np.errstate(divide="ignore"):
+        return abs(np.log(surviving.clip(0, 1)))
 
 
 def _pool_catches(slots: Slots, dimensions: list[str]) -> dict[str, Variable]:
@@ -106,8 +111,7 @@ def _spawning(maturity: Variable, seasons: np.ndarray, chosen: Any) -> int:
     mature = (maturity > 0).any([d for d in maturity.dims if d != "season"]).values
     first = int(np.argmax(mature))
     if mature.sum() > 1:
-        message = f"Spawning is taken to be in season {seasons[first]}; set spawning_season=."
-        warn(message)
+        warn(f"Spawning is taken to be in season {seasons[first]}; set spawning_season=.")
     return first
 
 
@@ -134,13 +138,13 @@ def _pool_groups(slots: Slots, groups: list[str]) -> dict[str, Variable]:
     """One group that keeps the numbers, the biomass, the mature biomass and the survivors."""
     numbers = slots["stock_n"]
     biomass = scaled(numbers, slots["stock_wt"])
-    natural = weighted_mean(survival(slots["m"]), groups, numbers)
-    both = weighted_mean(survival(slots["m"] + slots["harvest"]), groups, numbers)
+    natural = weighted_mean(np.exp(-slots["m"]), groups, numbers)
+    both = weighted_mean(np.exp(-slots["m"] - slots["harvest"]), groups, numbers)
     pooled = {name: total(slots[name], groups) for name in ("stock_n", "stock_total")}
     pooled["stock_wt"] = weighted_mean(slots["stock_wt"], groups, numbers)
     pooled["mat"] = weighted_mean(slots["mat"], groups, biomass)
-    pooled["m"] = mortality(natural)
-    pooled["harvest"] = mortality(ratio(both, natural))
+    pooled["m"] = _mortality(natural)
+    pooled["harvest"] = _mortality(ratio(both, natural))
     for name in ("m_spwn", "harvest_spwn"):
         pooled[name] = weighted_mean(slots[name], groups, scaled(biomass, slots["mat"]))
     return pooled

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flpy.core.assembly import Labels, Part, spread
-from flpy.core.errors import InputError, check_year, unknown
+from flpy.core.errors import InputError, check_choice, check_year
 from flpy.core.labels import describe
 
 
@@ -68,8 +68,7 @@ def select(
     """The parts at the wanted labels, and those labels."""
     parts, shared = dict(parts), {"iter": np.array([1])} | shared
     for dimension, choice in wanted.items():
-        if dimension not in shared:
-            raise unknown("dimension", dimension, shared)
+        check_choice("dimension", dimension, shared)
         positions = _positions(dimension, shared[dimension], choice)
         shared[dimension] = shared[dimension][positions]
         if dimension == "iter" and np.unique(positions).size < positions.size:

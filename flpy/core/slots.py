@@ -42,7 +42,7 @@ TOTALS = {
 SLOTS = AT_AGE | TOTALS
 STOCK_SLOTS = SLOTS | {"shortfall": Slot("whether a projection missed its target", "", 1, BY_YEAR)}
 
-BIOLOGY = ("stock_wt", "m", "mat", "m_spwn", "harvest_spwn")
+BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")
 NUMBERS = ("stock_n", "catch_n", "landings_n", "discards_n")
 WEIGHTS = ("stock_wt", "catch_wt", "landings_wt", "discards_wt")
 

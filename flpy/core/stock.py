@@ -14,7 +14,7 @@ from flpy.core.assembly import STRUCTURE, Labels, Part
 from flpy.core.catch_split import FATES, Slots, holds_shares, split_catch
 from flpy.core.checks import Check, table, warn_of_failures
 from flpy.core.container import Container, check_plusgroup
-from flpy.core.errors import InputError, check_count, check_integer, unknown, warn
+from flpy.core.errors import InputError, check_choice, check_count, check_integer, warn
 from flpy.core.labels import describe
 from flpy.core.mortality import f_from_numbers
 from flpy.core.slots import NUMBERS, STOCK_SLOTS, TOTALS, WEIGHTS
@@ -152,8 +152,7 @@ class Stock(Container):
 
     def _surviving(self, per_fish: np.ndarray, when: Moment) -> np.ndarray:
         """What is left of a biomass, given for each fish that starts the year."""
-        if when not in ("spawning", "start", "end"):
-            raise unknown("time of year", when, ("spawning", "start", "end"))
+        check_choice("time of year", when, ("spawning", "start", "end"))
         slots, is_rate = self._arrays, self._parts["harvest"].units == "hr"
         for name in () if when == "start" else ("m", "harvest"):
             share = slots[f"{name}_spwn"] if when == "spawning" else np.ones(1)
@@ -169,10 +168,8 @@ class Stock(Container):
         if when == "start":
             return biomass
         # It has the dimensions of mortality, even where none comes before spawning.
-        rates = [
-            self._all_fleets(slots[n][0, 0]) for n in ("m", "harvest", "m_spwn", "harvest_spwn")
-        ]
-        shape = np.broadcast(biomass, *rates[: 4 if when == "spawning" else 2]).shape
+        rates = ("m", "harvest", "m_spwn", "harvest_spwn")[: 4 if when == "spawning" else 2]
+        shape = np.broadcast(biomass, *(self._all_fleets(slots[n][0, 0]) for n in rates)).shape
         return biomass if shape == biomass.shape else np.broadcast_to(biomass, shape)
 
     def _ssb(self, when: Moment = "spawning") -> np.ndarray:
@@ -422,10 +419,8 @@ def _with_units(parts: dict[str, Part]) -> dict[str, Part]:
     parts = {n: p._replace(units=defaults[n]) if p.units is None else p for n, p in parts.items()}
     harvest = parts["harvest"]
     if harvest.units not in ("f", "hr"):
-        empty = np.isnan(harvest.values).all()
-        parts["harvest"] = harvest._replace(
-            units="f" if empty else harvest_units(harvest.units or "")
-        )
+        units = "f" if np.isnan(harvest.values).all() else harvest_units(harvest.units or "")
+        parts["harvest"] = harvest._replace(units=units)
     return parts
 
 
@@ -444,5 +439,4 @@ def _check_fbar_ages(given: Any, ages: np.ndarray) -> tuple[int, int]:
 
 
 def _warn_fbar_ages(ages: tuple[int, int]) -> None:
-    message = "Fbar is now the mean over ages {}-{}, as some of its ages are gone.".format(*ages)
-    warn(message)
+    warn("Fbar is now the mean over ages {}-{}, as some of its ages are gone.".format(*ages))

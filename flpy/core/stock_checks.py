@@ -62,7 +62,7 @@ def _spawning(slots: Slots) -> list[Check]:
 def ratio_by_year(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """The ratio of two sums over the ages that both have, (year,); NaN if there is none."""
     known = np.isfinite(top + bottom)
-    top, bottom = (np.where(known, values, 0).sum(axis=1) for values in (top, bottom))
+    top, bottom = np.where(known, top, 0).sum(axis=1), np.where(known, bottom, 0).sum(axis=1)
     ratio = top / np.where(bottom > 0, bottom, np.nan)
     return ratio[:, 0] if ratio.shape[1] == 1 else np.median(ratio, axis=1)
 

@@ -5,7 +5,6 @@ from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from flpy.core import labels
 from flpy.core.arithmetic import filled, has_gaps, in_each_year, ratio
@@ -14,7 +13,8 @@ from flpy.core.checks import Check
 from flpy.core.container import labels_of
 from flpy.core.errors import InputError, warn
 from flpy.core.fleet import Fleet
-from flpy.core.stock import Stock, checks_on, slot_arrays, ssb_array, weighed, with_arrays
+from flpy.core.slots import BIOLOGY
+from flpy.core.stock import Stock, slot_arrays, ssb_array, weighed, with_arrays
 from flpy.core.stock_checks import ratio_by_year
 from flpy.engine import steps
 from flpy.engine.catch_makeup import catch_makeup
@@ -23,7 +23,6 @@ from flpy.engine.lanes import Lanes
 from flpy.engine.layout import Layout
 from flpy.kernels.compile import Array
 
-_BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")
 _FISHERY = ("landed_share", "landings_wt", "discards_wt")
 
 
@@ -42,8 +41,7 @@ def in_fishing_mortality(stock: Stock) -> Stock:
     past = rate["year"] <= last_past_year(stock)
     labels.refuse_where("harvest", rate, ((rate >= 1) & past).values, "A rate must be below 1.")
     f = rate.where(~past, -np.log1p(-rate.where(past))).assign_attrs(units="f")
-    message = "The stock's harvest rates h are projected, and reported, as F = -ln(1 - h)."
-    warn(message)
+    warn("The stock's harvest rates h are projected, and reported, as F = -ln(1 - h).")
     return stock.replace(harvest=f, units={"harvest": "f"})
 
 
@@ -76,7 +74,7 @@ def without_numbers(stock: Stock, start: int) -> Stock:
 def extended(stock: Stock, to: int, average: int) -> Stock:
     """The stock ready to project up to a year. Numbers given for new years are not its past."""
     last = int(stock.years[-1])
-    needed = (*_BIOLOGY, "harvest", "catch_wt", "landings_wt", "discards_wt")
+    needed = (*BIOLOGY, "harvest", "catch_wt", "landings_wt", "discards_wt")
     if to <= last and all(np.isfinite(slot_arrays(stock)[name][-1]).all() for name in needed):
         return stock
     past = without_numbers(stock, last_past_year(stock) + 1)
@@ -104,11 +102,18 @@ class Schedule:
         count, slots = len(self.past_years), slot_arrays(stock)
         self._rows = slice(count, count + len(years))
         split = split_catch(slots, stock.years)
-        self._split_check, self._corrected = split.check, split.corrected[:count, 0]
+        self.split_check, self._corrected = split.check, split.corrected[:count, 0]
         makeup, self._unseen = catch_makeup(slots, split, count)
-        self._slots = {name: slots[name] for name in (*_BIOLOGY, "stock_n", "harvest")} | makeup
+        self._slots = {name: slots[name] for name in (*BIOLOGY, "stock_n", "harvest")} | makeup
         self._borrow_first_pattern()
+        timings = [fleet.timing for fleet in fleets if fleet.timing is not None]
+        if 0 < len(timings) < len(fleets):
+            raise InputError(
+                "Fleets must all fish in pulses, or all year: give each a timing or none."
+            )
+        self._timing = np.array(timings) if timings else None
         self._future = {name: _one_if_alike(a) for name, a in self._future_arrays().items()}
+        self._width = max(values.shape[-1] for values in self._future.values())
         self._spawning = {"ssb": ssb_array(stock)[:count], "rec": slots["stock_n"][:count, 0]}
         self._shared: dict[int, Conditions] = {}
         self.initial_numbers = self._initial_numbers()
@@ -150,11 +155,11 @@ class Schedule:
 
     def _future_arrays(self) -> dict[str, Array]:
         """What the conditions are made of. The last row of each holds for all later years."""
-        names = _BIOLOGY if self.fleets else (*_BIOLOGY, *_FISHERY, "harvest")
+        names = BIOLOGY if self.fleets else (*BIOLOGY, *_FISHERY, "harvest")
         arrays = {name: self._slots[name][self._rows] for name in names}
         for name in (name for name in names if has_gaps(arrays[name])):
             remedy = "Every projected year needs a value: set it with stock.replace()."
-            if any(np.isnan(self._slots[slot][:, 0]).all() for slot in _BIOLOGY):
+            if any(np.isnan(self._slots[slot][:, 0]).all() for slot in BIOLOGY):
                 remedy += f" Or start a year older: stock.sel(age=slice({self.ages[1]}, None))."
             shown = "landings_n or discards_n" if name == "landed_share" else name
             if name == "landings_wt" and np.isnan(slot_arrays(self._stock)[name]).all():
@@ -174,10 +179,6 @@ class Schedule:
         last = self._fbar(self._slots["harvest"][self._rows.start - 1, None])
         unit = np.where(last > 0, last, np.inf)
         return arrays | {"effort_shares": np.ones((1, 1, 1)), "effort_unit": unit}
-
-    def stock_checks(self) -> list[Check]:
-        """Whether the stock's slots agree with one another."""
-        return checks_on(self._stock, self._split_check)
 
     def checks(self) -> list[Check]:
         """Whether the projection's landed share and weights agree with the recorded catch."""
@@ -217,10 +218,6 @@ class Schedule:
             *self._future_weight_checks(),
         ]
 
-    @cached_property
-    def _width(self) -> int:
-        return max(values.shape[-1] for values in self._future.values())
-
     def _future_weight_checks(self) -> list[Check]:
         if self.fleets:
             return []
@@ -246,13 +243,13 @@ class Schedule:
         """A fleet's values as (year, age, iter). Its last year's hold for later ones."""
         array, shown = getattr(fleet, name), f"{name} of fleet {fleet.name!r}"
         from_catches = array is None and name == "landed_share"
-        array = _landed_share(fleet) if from_catches else array
+        if from_catches and fleet.landings_n is not None and fleet.discards_n is not None:
+            caught = fleet.landings_n + fleet.discards_n
+            array = fleet.landings_n / caught.where(caught > 0)
         if array is None:
-            return self._require(
-                shown, self.planned(name, years), years.start, "Give the fleet its own."
-            )
-        ages = xr.DataArray(self.ages, {"age": self.ages})
-        labels.common_labels({"the stock": ages, shown: array})
+            values = self.planned(name, years)
+            return self._require(shown, values, years.start, "Give the fleet its own.")
+        labels.agree({"the stock": {"age": self.ages}, shown: array.indexes}, {shown: array.sizes})
         if "year" in array.dims:
             if years.start < array["year"].values[0]:
                 raise InputError(f"{shown} starts after {years.start}, the first year needed.")
@@ -286,17 +283,6 @@ class Schedule:
         return arrays | {"effort_shares": shares, "effort_unit": np.ones((1, 1))}
 
     @cached_property
-    def _timing(self) -> Array | None:
-        timings = [fleet.timing for fleet in self.fleets]
-        if all(timing is None for timing in timings):
-            return None
-        if None in timings:
-            raise InputError(
-                "Fleets must all fish in pulses, or all year: give each a timing or none."
-            )
-        return np.array(timings, float)
-
-    @cached_property
     def _changes(self) -> set[int]:
         """The rows of the projected years whose conditions are not those of the year before."""
         changed = (in_each_year(a[1:] != a[:-1]).nonzero()[0] + 1 for a in self._future.values())
@@ -320,7 +306,7 @@ class Schedule:
     def past_conditions(self, year: int, lanes: Lanes) -> Conditions:
         """A past year's conditions, as one fleet whose effort is Fbar."""
         row = year - self.past_years.start
-        arrays: dict[str, Any] = {name: lanes.spread(self._slots[name][row]) for name in _BIOLOGY}
+        arrays: dict[str, Any] = {name: lanes.spread(self._slots[name][row]) for name in BIOLOGY}
         for name in (*_FISHERY, "selectivity"):
             arrays[name] = lanes.spread(self.past(name)[row])[None]
         one = np.ones((1, 1))
@@ -337,10 +323,8 @@ class Schedule:
         past["fbar"] = level = self._fbar(past["harvest"])
         usual = add_up(self._future["selectivity"][0] * self._future["effort_shares"][0][:, None])
         usual = usual / np.maximum(self._fbar(usual[None]), 1e-99)
-        unfished = (level == 0)[:, None]
-        past["selectivity"] = np.where(
-            unfished, usual, past["harvest"] / (level[:, None] + unfished)
-        )
+        pattern = ratio(past["harvest"], level[:, None])
+        past["selectivity"] = np.where(level[:, None] == 0, usual, pattern)
         past["biomass"] = weighed(past, "stock")
         past |= self._past_catches(past)
         # A forecast needs these in each year that it averages; the totals must not use them.
@@ -391,14 +375,6 @@ class Schedule:
         np.add.at(numbers, self.layout.older, survivors)
         numbers[0] = np.nan
         return np.where(np.isnan(given[0]), numbers[:-1], given[0])
-
-
-def _landed_share(fleet: Fleet) -> xr.DataArray | None:
-    """What a fleet's own landings and discards show, if it has both; NaN where it caught none."""
-    if fleet.landings_n is None or fleet.discards_n is None:
-        return None
-    caught = fleet.landings_n + fleet.discards_n
-    return fleet.landings_n / caught.where(caught > 0)
 
 
 def _has_effort(fleet: Fleet, year: int) -> bool:

@@ -10,10 +10,10 @@ from flpy.core.assembly import blank
 from flpy.core.catch_split import FATES
 from flpy.core.checks import typical, warn_of_failures
 from flpy.core.container import labels_of
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_choice, check_integer, check_range
 from flpy.core.fleet import Fleet
 from flpy.core.slots import NUMBERS, WEIGHTS
-from flpy.core.stock import Stock, slot_arrays, with_arrays
+from flpy.core.stock import Stock, checks_on, slot_arrays, with_arrays
 from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.model import Model
 from flpy.engine.schedule import Schedule
@@ -95,8 +95,7 @@ def build_model(
     if not isinstance(vary, Mapping | None):
         raise InputError('vary must be a dict such as {"m": fl.AR1(0.1)}.')
     for name in vary or {}:
-        if name not in _VARIABLE:
-            raise unknown("quantity to vary", name, _VARIABLE)
+        check_choice("quantity to vary", name, _VARIABLE)
     deviates = None if deviates is None else for_years("deviates", deviates, years)
     vary = {n: for_years(f"vary[{n!r}]", v, years) for n, v in (vary or {}).items()}
     fleets = check_fleets(fleets)
@@ -114,7 +113,7 @@ def build_model(
     _check_spawners(schedule, lag)
     own = schedule.checks() + scale_checks(sr, parameters, schedule)
     own += mean_check(mean, typical(sr.sd)) if sr.fitted else []
-    checks = {"stock": schedule.stock_checks(), "operating_model": own}
+    checks = {"stock": checks_on(stock, schedule.split_check), "operating_model": own}
     model = Model(
         schedule, found, sr.function, parameters, lag, deviates, mean, vary, float(max_fbar), checks
     )

@@ -110,7 +110,7 @@ class Job:
         found = {}
         for path, _, value in parameters.walk(procedure):
             if isinstance(value, xr.DataArray) and value.dims in ((), ("iter",)):
-                name, value = str(path[-1]), labels.tidy(str(path[-1]), value)
+                name, value = str(path[-1]), labels.labelled(str(path[-1]), value)
                 if value.dims and self.iters.size == 1:
                     raise InputError(
                         f"{name} has {value.size} iterations but the operating model has 1."

@@ -181,23 +181,12 @@ class BRP(Hinted, Saveable):
     def _quantities(self, fbar: np.ndarray, crashed: Any = False) -> dict[str, np.ndarray]:
         rec, totals = self._equilibrium.at(fbar)
         columns = {"rec": rec, "yield": totals.landings} | totals._asdict()
-        columns = {
-            name: np.where(np.isnan(fbar), np.nan, np.where(crashed, 0, values))
-            for name, values in columns.items()
-        }
+        for name, values in columns.items():
+            columns[name] = np.where(np.isnan(fbar), np.nan, np.where(crashed, 0, values))
         unpriced = 0.0 if "price" in self._inputs else np.nan
-        cost = (
-            self._inputs["variable_cost"].values * fbar
-            + self._inputs["fixed_cost"].values
-            + unpriced
-        )
-        revenue = columns["revenue"] + unpriced
-        return columns | {
-            "harvest": fbar,
-            "revenue": revenue,
-            "cost": cost,
-            "profit": revenue - cost,
-        }
+        inputs, revenue = self._inputs, columns["revenue"] + unpriced
+        cost = inputs["variable_cost"].values * fbar + inputs["fixed_cost"].values + unpriced
+        return dict(columns, harvest=fbar, revenue=revenue, cost=cost, profit=revenue - cost)
 
     def _labelled(self, values: np.ndarray, *dims: str) -> xr.Variable:
         """Name the axes of an array whose last one is lanes."""
@@ -412,17 +401,14 @@ class BRP(Hinted, Saveable):
 
 def _economics(price: Any, variable_cost: Any, fixed_cost: Any) -> dict[str, xr.DataArray]:
     """Prices (age, iter) and costs (iter), labelled and checked."""
-    arrays = {}
-    given = {"variable_cost": variable_cost, "fixed_cost": fixed_cost} | (
-        {} if price is None else {"price": price}
-    )
+    arrays, given = {}, {"variable_cost": variable_cost, "fixed_cost": fixed_cost}
+    given |= {} if price is None else {"price": price}
     for name, value in given.items():
         check_range(name, value, 0)
         dims = ("age", "iter") if name == "price" else ("iter",)
-        array = labels.labelled(name, value, dims)
+        arrays[name] = array = labels.labelled(name, value, dims)
         if not set(array.dims) <= set(dims):
             raise InputError(f"{name} can vary only by {' and '.join(dims)}.")
-        arrays[name] = array
     if price is None and (np.any(variable_cost) or np.any(fixed_cost)):
         raise InputError("Costs need a price= to be set against.")
     return arrays

@@ -12,10 +12,9 @@ from flpy.core.catch_split import assumed_years, is_fished, with_implied_weights
 from flpy.core.checks import Check
 from flpy.core.container import labels_of
 from flpy.core.errors import InputError, check_integer, warn
+from flpy.core.slots import BIOLOGY
 from flpy.core.stock import Stock, slot_arrays
 from flpy.population.recruitment.pairs import year_labels
-
-_BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")
 
 
 def averaged_years(stock: Stock, average: int | Iterable[int] | None) -> np.ndarray:
@@ -50,7 +49,7 @@ def mean_vectors(stock: Stock, years: np.ndarray) -> tuple[xr.Dataset, list[Chec
     window = _Window(stock, years)
     selectivity, check = _selectivity(window, stock)
     vectors = {"selectivity": selectivity}
-    vectors |= {slot: window.complete(slot).mean(axis=0) for slot in _BIOLOGY}
+    vectors |= {slot: window.complete(slot).mean(axis=0) for slot in BIOLOGY}
     vectors |= _catch(window, vectors["selectivity"] > 0)
     if stock.plusgroup is not None and (vectors["m"][-1] == 0).any():
         raise InputError(

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_choice, check_integer, check_range
 from flpy.engine.lanes import Stream
 from flpy.kernels.compile import Array
 from flpy.population.equilibrium.brp import BRP
@@ -50,22 +50,16 @@ def fbar_by_year(
         return _own(history, last_year), 0.0
     iters = iters or (np.shape(levels)[-1] if np.ndim(levels) else 100)
     last_year = YEARS if last_year is None else last_year
-    return _named(history, float(brp.fmsy), float(brp.fcrash), levels, iters, seed, last_year)
-
-
-def _named(
-    kind: str, fmsy: float, fcrash: float, levels: Any, iters: int, seed: int, last_year: int
-) -> tuple[xr.DataArray, float]:
-    if kind not in HISTORIES:
-        raise unknown("fishing history", kind, HISTORIES)
+    fmsy, fcrash = float(brp.fmsy), float(brp.fcrash)
+    check_choice("fishing history", history, HISTORIES)
     if not np.isfinite(fcrash):
         raise InputError(
-            f"The {kind} history is scaled by Fcrash, and no F makes this stock crash. "
+            f"The {history} history is scaled by Fcrash, and no F makes this stock crash. "
             "Give Fbar by year instead."
         )
     years = np.arange(last_year - YEARS, last_year) + 1
-    if kind != "random":
-        return xr.DataArray(_trend(kind, fmsy, fcrash), {"year": years[1:]}), 0.01 * fcrash
+    if history != "random":
+        return xr.DataArray(_trend(history, fmsy, fcrash), {"year": years[1:]}), 0.01 * fcrash
     numbers = np.arange(1, iters + 1)
     if levels is None:
         levels = Stream(seed, "fishing history", numbers, 0, 1, numbers[:0]).uniform(range(2))

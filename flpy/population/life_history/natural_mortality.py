@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, check_choice
 
 
 def gislason(length: np.ndarray, linf: float, k: float) -> np.ndarray:
@@ -62,8 +62,7 @@ ESTIMATORS = {estimator.__name__: estimator for estimator in _ALL}
 
 def estimate(name: str, traits: Mapping[str, Any]) -> Any:
     """Apply the named estimator to those of a stock's traits that it uses."""
-    if name not in ESTIMATORS:
-        raise unknown("estimator of natural mortality", name, ESTIMATORS)
+    check_choice("estimator of natural mortality", name, ESTIMATORS)
     arguments = {key: traits[key] for key in inspect.signature(ESTIMATORS[name]).parameters}
     for key, value in arguments.items():
         if value is None:

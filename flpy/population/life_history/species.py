@@ -15,9 +15,10 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_integer, check_range, unknown
+from flpy.core.errors import InputError, check_choice, check_integer, check_range, unknown
 from flpy.core.fleet import Fleet
 from flpy.core.hints import Hinted, maker
+from flpy.core.slots import NUMBERS
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
@@ -111,8 +112,7 @@ class LifeHistory(Hinted, Saveable):
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self"}
         self._given = {key: _checked(key, value) for key, value in given.items()}
-        if recruitment not in ("bevholt", "ricker"):
-            raise unknown("recruitment", recruitment, ("bevholt", "ricker"))
+        check_choice("recruitment", recruitment, ("bevholt", "ricker"))
         check_parameters(recruitment, {"steepness": steepness})
         self._params = _fill_gaps(self._given)
         ages = np.arange(1, self._params["max_age"] + 1)
@@ -160,8 +160,7 @@ class LifeHistory(Hinted, Saveable):
     def _options(cls, used: Iterable[str]) -> list[str]:
         options = list(inspect.signature(cls).parameters)
         for key in used:
-            if key not in options:
-                raise unknown("life-history parameter", key, options)
+            check_choice("life-history parameter", key, options)
         return options
 
     def replace(self, **changes: Any) -> Self:
@@ -192,10 +191,8 @@ class LifeHistory(Hinted, Saveable):
 
     def length(self, age: Any) -> Any:
         """Length in cm at any exact age; 0 before ``t0``."""
-        params = self._params
-        return -params["linf"] * np.expm1(
-            -params["k"] * np.maximum(np.subtract(age, params["t0"]), 0)
-        )
+        linf, k, t0 = (self._params[key] for key in ("linf", "k", "t0"))
+        return -linf * np.expm1(-k * np.maximum(np.subtract(age, t0), 0))
 
     def weight(self, age: Any) -> Any:
         """Weight in g at any exact age."""
@@ -224,9 +221,8 @@ class LifeHistory(Hinted, Saveable):
             check_range("selectivity", selectivity, 0)
             return _by_age("selectivity", selectivity, ages)
         past_peak = ages + 0.5 - self._params["selectivity_peak"]
-        return 2 ** -(
-            (past_peak / np.where(past_peak < 0, *self._params["selectivity_widths"])) ** 2
-        )
+        width = np.where(past_peak < 0, *self._params["selectivity_widths"])
+        return 2 ** -((past_peak / width) ** 2)
 
     @cached_property
     def sr(self) -> StockRecruit:
@@ -312,22 +308,16 @@ class LifeHistory(Hinted, Saveable):
             default they are uniform from 0 to 1.
         """
         seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
-        fbar, start = fishing_history.fbar_by_year(
-            history, self.brp, levels, iters, seed, last_year
-        )
+        brp = self.brp
+        fbar, start = fishing_history.fbar_by_year(history, brp, levels, iters, seed, last_year)
         start = start if start_fbar is None else start_fbar
         years = range(int(fbar["year"][0]) - 1, int(fbar["year"][-1]) + 1)
         first, is_first = self.stock(years[:1], fbar=start), np.array(years) == years[0]
-        slots = {
-            name: xr.DataArray(np.where(is_first, getattr(first, name).values, np.nan))
-            for name in ("stock_n", "catch_n", "landings_n", "discards_n")
-        }
+        slots = {name: np.where(is_first, getattr(first, name), np.nan) for name in NUMBERS}
         pattern = np.outer(self._at_age["selectivity"], np.where(is_first, start, 1.0))
-        stock = self._stock(years, harvest=xr.DataArray(pattern), **slots)
-        given = {"fbar": fbar.indexes}
-        model = build_model(
-            stock, self.sr, years[1:], iters=iters, deviates=deviates, other_inputs=given
-        )
+        stock = self._stock(years, harvest=pattern, **slots)
+        given: dict[str, Any] = {"iters": iters, "deviates": deviates}
+        model = build_model(stock, self.sr, years[1:], **given, other_inputs={"fbar": fbar.indexes})
         trajectory = Trajectory(model, Lanes.of(model.iters), seed)
         for target in fbar.values:
             trajectory.begin_year()
@@ -336,11 +326,11 @@ class LifeHistory(Hinted, Saveable):
         warn_of_fishing("The history", "fbar", fbar.values.max())
         return as_stock(trajectory)
 
-    def _stock(self, years: Iterable[int], **slots: xr.DataArray) -> Stock:
+    def _stock(self, years: Iterable[int], **slots: Any) -> Stock:
         parts, timing = ("stock", "catch", "landings", "discards"), self._params["spawning_time"]
         slots |= {f"{part}_wt": self._at_age["weight"] for part in parts}
         slots |= {"m": self._at_age["m"], "mat": self._at_age["mat"]}
-        values: dict[str, Any] = {slot: array.values for slot, array in slots.items()}
+        values: dict[str, Any] = {slot: np.asarray(array) for slot, array in slots.items()}
         return Stock(
             ages=self.ages,
             years=years,

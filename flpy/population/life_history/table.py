@@ -30,8 +30,7 @@ def arguments_by_stock(
         raise InputError("Every stock in the life-history table needs a name of its own.")
     for column in sorted(set(frame) - known):
         for meant in difflib.get_close_matches(column, known - set(frame), n=1, cutoff=0.75):
-            message = f"The column {column!r} is not used. Did you mean {meant!r}?"
-            warn(message)
+            warn(f"The column {column!r} is not used. Did you mean {meant!r}?")
     stocks = {}
     for name, (_, row) in zip(map(str, names), frame.iterrows(), strict=True):
         cells = {key: _number(value) for key, value in row.dropna().items() if key in known}

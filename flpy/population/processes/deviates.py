@@ -26,7 +26,7 @@ from flpy.kernels.random import autocorrelate, exponentiate
 def _per_iteration(name: str, value: Any, stream: Stream) -> Array:
     """A number, or a DataArray over ``iter``, as one value for each of the stream's iterations."""
     if isinstance(value, xr.DataArray):
-        value = labels.tidy(name, value)
+        value = labels.labelled(name, value)
         if "iter" in value.dims:
             return np.array(value.values[_positions(name, "iter", value, stream.iters)])
     return np.full(stream.iters.size, float(value))
@@ -240,15 +240,13 @@ class Given:
     """Multipliers from an array, to replay another program's run."""
 
     def __init__(self, name: str, values: xr.DataArray | labels.Part) -> None:
-        values = labels.tidy(name, values)
+        values = labels.labelled(name, values)
         if "year" not in values.indexes or not set(values.dims) <= {"year", "age", "iter"}:
             raise InputError(f"{name} must have labelled years and may have age and iter.")
         if not all(index.is_unique for index in values.indexes.values()):
             raise InputError(f"{name} has a label more than once.")
-        self.name, self.values = (
-            name,
-            values.transpose("year", ...) if "age" in values.dims else values,
-        )
+        self.name = name
+        self.values = values.transpose("year", ...) if "age" in values.dims else values
 
     def __repr__(self) -> str:
         return f"given multipliers for {labels.describe(self.values['year'].values)}"

@@ -71,7 +71,7 @@ class StockRecruit(Hinted, Saveable):
             arrays = models.standard_parameters(self._model, arrays)
         else:
             options.check_function(self._function, arrays)
-        self._values = arrays
+        self._values = {key: v.rename(key) if v.ndim else v for key, v in arrays.items()}
         self._fit: xr.Dataset | None = None
 
     @cached_property
@@ -349,11 +349,8 @@ class StockRecruit(Hinted, Saveable):
             )
         if len(parts) == 1:
             return parts[0]
-        params, fits = zip(*map(cls._datasets, parts), strict=True)
+        params, fits = zip(*((part._params, part._fit) for part in parts), strict=True)  # noqa: SLF001
         return cls._with(parts[0], _join(params), _join(fits) if parts[0].fitted else None)
-
-    def _datasets(self) -> tuple[xr.Dataset, Any]:
-        return self._params, self._fit
 
     def _form(self) -> tuple[Any, ...]:
         fit = self._fit and (self._fit.attrs["settings"], *self._fit["year"].values)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.errors import InputError, check_choice, check_range
 from flpy.population.recruitment import models
 from flpy.population.recruitment.models import MODELS, Function
 
@@ -89,8 +89,7 @@ def fit_settings(
         check_function(function, {**fixed, **start})
         free = len(start)
     for key, limits in bounds.items():
-        if key not in start:
-            raise unknown("free parameter", key, start)
+        check_choice("free parameter", key, start)
         if np.shape(limits) != (2,) or not limits[0] <= start[key] <= limits[1] > limits[0]:
             raise InputError(f"The bounds of {key} must be (low, high), around its start.")
     return {

@@ -117,8 +117,7 @@ def _usable(data: xr.Dataset, drop_zeros: bool) -> xr.Dataset:
     span = slice(rows[0], rows[-1] + 1) if rows.size else slice(0)
     gaps = data["year"].values[span][~known[span].all(axis=tuple(range(1, known.ndim)))]
     if gaps.size:
-        message = f"Recruits or their SSB are missing in {labels.describe(gaps)}; left out."
-        warn(message)
+        warn(f"Recruits or their SSB are missing in {labels.describe(gaps)}; left out.")
     variables = {
         name: (array.dims, np.where(used, array.values, np.nan), data[name].attrs)
         for name, array in (("ssb", ssb), ("rec", rec))

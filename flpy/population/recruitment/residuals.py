@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.errors import InputError, check_integer, unknown
+from flpy.core.errors import InputError, check_choice, check_integer
 
 
 def autocorrelation(residuals: xr.DataArray) -> xr.DataArray:
@@ -56,8 +56,7 @@ def _runs_score(positive: np.ndarray) -> float:
 
 def resample(fit: xr.Dataset, iters: int, seed: int, method: str) -> xr.Dataset:
     """Bootstrap samples (year, iter) of ``ssb`` and ``rec``. Fewer iterations give the first."""
-    if method not in ("pairs", "residuals"):
-        raise unknown("bootstrap method", method, ("pairs", "residuals"))
+    check_choice("bootstrap method", method, ("pairs", "residuals"))
     iters, seed = check_integer("iters", iters, 2), check_integer("seed", seed, 0)
     used = np.isfinite(fit["residuals"].values)
     ssb, rec, residuals = (fit[name].values[used] for name in ("ssb", "rec", "residuals"))
