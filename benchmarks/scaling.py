@@ -1,4 +1,4 @@
-"""How time and memory grow with the size of a run, and what a cluster's client and scheduler cost."""
+"""How time and memory grow with the size of a run, and what Dask's client and scheduler cost."""
 
 import time
 import tracemalloc
