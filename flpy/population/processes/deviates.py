@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -26,9 +27,9 @@ from flpy.kernels.random import autocorrelate, exponentiate
 def _per_iteration(name: str, value: Any, stream: Stream) -> Array:
     """A number, or a DataArray over ``iter``, as one value for each of the stream's iterations."""
     if isinstance(value, xr.DataArray):
-        value = labels.labelled(name, value)
-        if "iter" in value.dims:
-            return np.array(value.values[_positions(name, "iter", value, stream.iters)])
+        _, value, axes, _ = labels.tidy_part(name, value, ())
+        if "iter" in axes:
+            return value[_positions(name, "iter", axes["iter"], stream.iters)]
     return np.full(stream.iters.size, float(value))
 
 
@@ -36,12 +37,14 @@ def _shown(value: Any) -> str:
     return f"<{np.size(value)} iterations>" if np.ndim(value) else f"{float(value):.4g}"
 
 
-def _positions(name: str, dimension: str, array: xr.DataArray, wanted: Any) -> np.ndarray:
-    positions = array.indexes[dimension].get_indexer(wanted)
+def _positions(name: str, dimension: str, known: np.ndarray, wanted: Any) -> np.ndarray:
+    if np.array_equal(known, wanted):
+        return np.arange(known.size)
+    positions = pd.Index(known).get_indexer(wanted)
     if (positions < 0).any():
         raise InputError(
             f"{name} has no {dimension} {wanted[int(np.argmin(positions))]}; "
-            f"it has {labels.describe(array[dimension].values)}."
+            f"it has {labels.describe(known)}."
         )
     return positions
 
@@ -164,7 +167,8 @@ class Resampled:
         rows = (starts.astype(int) + within[:, None]) % len(pool)
         if "iter" not in self.residuals.dims:
             return pool[rows, 0]
-        return pool[rows, _positions("residuals", "iter", self.residuals, stream.iters)]
+        known = self.residuals["iter"].values
+        return pool[rows, _positions("residuals", "iter", known, stream.iters)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,43 +244,49 @@ class Given:
     """Multipliers from an array, to replay another program's run."""
 
     def __init__(self, name: str, values: xr.DataArray | labels.Part) -> None:
-        values = labels.labelled(name, values)
-        if "year" not in values.indexes or not set(values.dims) <= {"year", "age", "iter"}:
+        dims, table, axes, _ = labels.tidy_part(name, values, ())
+        if "year" not in axes or not set(dims) <= {"year", "age", "iter"}:
             raise InputError(f"{name} must have labelled years and may have age and iter.")
-        if not all(index.is_unique for index in values.indexes.values()):
+        if any(np.unique(found).size < found.size for found in axes.values()):
             raise InputError(f"{name} has a label more than once.")
-        self.name = name
-        self.values = values.transpose("year", ...) if "age" in values.dims else values
+        if "age" in dims:
+            dims, table = ("year", "age", *dims[2:]), table.swapaxes(0, 1)
+        self.name, self.part = name, labels.Part(dims, table, axes)
+
+    @cached_property
+    def values(self) -> xr.DataArray:
+        """The multipliers, with years first."""
+        return self.part.array()
 
     def __repr__(self) -> str:
-        return f"given multipliers for {labels.describe(self.values['year'].values)}"
+        return f"given multipliers for {labels.describe(self.part.labels['year'])}"
 
     def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
         return self
 
-    def _select(self, stream: Stream, years: Any) -> tuple[Array, tuple[np.ndarray, ...]]:
-        wanted: dict[Any, Any] = {"year": years, "age": stream.ages, "iter": stream.iters}
-        dims = map(str, self.values.dims)
-        positions = tuple(_positions(self.name, d, self.values, wanted[d]) for d in dims)
-        return self.values.values[np.ix_(*positions)], positions
+    def _select(self, stream: Stream, years: Any) -> labels.Part:
+        wanted = {"year": np.array(years), "age": stream.ages, "iter": stream.iters}
+        dims, values, axes, _ = self.part
+        if "age" in dims and "age" not in axes:
+            raise InputError(f"{self.name} must have labelled ages.")
+        rows = [_positions(self.name, d, axes[d], wanted[d]) for d in dims]
+        return labels.Part(dims, values[np.ix_(*rows)], {d: wanted[d] for d in dims})
 
     def _for_each_iteration(self, values: Array, stream: Stream) -> Array:
-        shared = "iter" not in self.values.dims
+        shared = "iter" not in self.part.dims
         return np.repeat(values[..., None], stream.iters.size, axis=-1) if shared else values
 
     def sample(self, stream: Stream, years: range) -> Array:
         """Multipliers shaped (year, iter) or (year, age, iter)."""
-        values, positions = self._select(stream, years)
-        bad = ~(np.isfinite(values) & (values >= 0))
-        if bad.any():
-            remedy = "Give multipliers, not their logarithms."
-            labels.refuse_where(self.name, self.values[positions], bad, remedy)
-        return self._for_each_iteration(values, stream)
+        chosen = self._select(stream, years)
+        bad = ~(np.isfinite(chosen.values) & (chosen.values >= 0))
+        labels.refuse_where(self.name, chosen, bad, "Give multipliers, not their logarithms.")
+        return self._for_each_iteration(chosen.values, stream)
 
     def usable_years(self, stream: Stream) -> dict[int, Array]:
         """The multipliers of each year in which all are valid."""
-        years = self.values["year"].values
-        values = self._for_each_iteration(self._select(stream, years)[0], stream)
+        years = self.part.labels["year"]
+        values = self._for_each_iteration(self._select(stream, years).values, stream)
         fine = (np.isfinite(values) & (values >= 0)).reshape(len(years), -1).all(axis=1)
         return {int(years[row]): values[row] for row in np.flatnonzero(fine)}
 
@@ -325,6 +335,8 @@ def for_years(name: str, source: Any, years: range) -> Deviates:
 
 def labels_in(name: str, source: object) -> dict[str, labels.Labels]:
     """The labels of each array that a process holds, for checking their iterations."""
+    if isinstance(source, Given):
+        return {name: source.part.labels}
     found = {}
     held = getattr(source, "__dict__", {})
     if isinstance(source, Regimes):
