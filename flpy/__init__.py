@@ -14,7 +14,11 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers
     from flpy.advice.projection import project, project_fleets
     from flpy.advice.stochastic_brp import StochasticBRP
     from flpy.advice.targets import Ratio
-    from flpy.core import Fleet, Index, InputError, InputWarning, Stock, load, save
+    from flpy.core.errors import InputError, InputWarning
+    from flpy.core.fleet import Fleet
+    from flpy.core.index import Index
+    from flpy.core.stock import Stock
+    from flpy.core.storage import load, save
     from flpy.ecosystem import (
         AutoregressivePrice,
         Economics,
@@ -59,7 +63,11 @@ _HOMES = {
     ".advice.projection": "project project_fleets",
     ".advice.stochastic_brp": "StochasticBRP",
     ".advice.targets": "Ratio",
-    ".core": "Fleet Index InputError InputWarning Stock load save",
+    ".core.errors": "InputError InputWarning",
+    ".core.fleet": "Fleet",
+    ".core.index": "Index",
+    ".core.stock": "Stock",
+    ".core.storage": "load save",
     ".ecosystem": "AutoregressivePrice Economics Predation Predator Prey TimeSeries links",
     ".engine.advice": "Catch Effort F HarvestRate Landings",
     ".io": "read_indices read_recruitment read_stock read_table write_indices write_stock",

@@ -16,7 +16,12 @@ LN2_HIGH = 0.6931471803691238
 LN2_LOW = 1.9082149292705877e-10
 # Adding this to a small number rounds it to an integer, which lands in the low bits.
 ROUNDER = 1.5 * 2.0**52
-EXP_SERIES = tuple(1.0 / math.factorial(power) for power in range(13, -1, -1))
+# Taylor's series of exp, economised with Chebyshev polynomials over plus and minus half of ln 2.
+EXP_SERIES = (
+    *(2.511487974429777e-08, 2.763265216954066e-07, 2.7557224927468285e-06, 2.4801485448150653e-05),
+    *(0.00019841269909250833, 0.001388888895234707, 0.008333333333309512, 0.041666666666487974),
+    *(0.16666666666666702, 0.5000000000000019, 1.0, 1.0),
+)
 _ATANH_SERIES = tuple(2.0 / power for power in range(21, 0, -2))
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 

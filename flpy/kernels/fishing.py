@@ -58,10 +58,11 @@ def _first_guess(numbers: Array, terms: Array, lane: int, goal: Any) -> Any:
     # Invert 1 - exp(-x), which is nearly exact if all cells are alike; then allow for their spread.
     inverse_room = 1.0 / (slope * slope - goal * bend)
     fullness = goal * bend * inverse_room
-    guess = goal * slope * inverse_room * fused(fullness * fullness, 1 / 3, 1.0)
+    square = fullness * fullness
+    guess = goal * slope * inverse_room * fused(square, fused(square, 1 / 5, 1 / 3), 1.0)
     inverse_slope = 1.0 / slope
     spread = (twist - bend * bend * inverse_slope * (2 / 3)) * inverse_slope * guess * guess
-    guess /= 1.0 + smaller(magnitude(spread), 0.2)
+    guess /= 1.0 + smaller(magnitude(spread) * fused(fullness, 1 / 2, 1.0), 0.2)
     return where_below(0.0, goal, where_below(goal * bend, slope * slope, guess, math.inf), 0.0)
 
 

@@ -79,7 +79,10 @@ class Estimation:
         data = Data(self._archive, year, self._random.begin(year), self._memory)
         if self._reads_truth:
             truth = Truth(self._world, year, self._random, self._memory)
-            estimate = checked_estimate(self._estimator(data, truth), self._lanes)
+            estimate = self._estimator(data, truth)
+            if self.ignores_data and not truth.is_past:  # only the past can have gaps
+                return estimate, data, {}
+            estimate = checked_estimate(estimate, self._lanes)
         else:
             data.is_watched, self._watches_next = self._watches_next, False
             estimate = self._isolating(data)

@@ -15,7 +15,7 @@ def exp_and_log(x):
 @numba.njit(error_model="numpy")
 def survival(z):
     out = np.empty_like(z)
-    for lane in range(0, z.size, 8):
+    for lane in range(0, z.size, lanewise.WIDTH):
         lanewise.write(out, (lane,), lanewise.survival(lanewise.read(z, (lane,))))
     return out
 
@@ -32,7 +32,7 @@ def test_exp_of_nan_infinities_and_underflow():
     x = np.array([np.nan, -np.inf, -1e300, -750.0, -708.5, 0.0, -0.0, 710.0, 1e300, np.inf])
     expected = [np.nan, 0, 0, 0, 0, 1, 1, np.inf, np.inf, np.inf]
     np.testing.assert_array_equal(exp_and_log(x)[0], expected)
-    np.testing.assert_array_equal(survival(-np.append(x[:7], 0.0)), [*expected[:7], 1])
+    np.testing.assert_array_equal(survival(-np.resize(x[:7], 16)), np.resize(expected[:7], 16))
 
 
 def test_log_is_accurate_from_tiny_to_huge():
