@@ -1,8 +1,8 @@
 """The closed loop against a vectorised NumPy loop that does the same job.
 
 Plaice, 30 years, a hockey-stick quota written as a user's function, with noisy recruitment and
-estimates. flpy is timed from building the operating model to reading the SSB, on a stock object that
-it has not seen before. Needs FLR's ple4.RData: give its path, or set FLPY_REFERENCE.
+estimates. flpy is timed from building the operating model to reading the SSB, on a stock object
+that it has not seen before. Needs FLR's ple4.RData: give its path, or set FLPY_REFERENCE.
 """
 
 import subprocess

@@ -100,7 +100,14 @@ def advise(
         real = {name: index for name, index in real.items() if name in observers}
     observed = RecordedData(records, data_year, check_integer("seed", seed, 0), observers)
     observed.indices = real
-    estimate = _estimate(procedure.estimate, observed)
+    if isinstance(procedure.estimate, Perfect | Shortcut):
+        cv = getattr(procedure.estimate, "cv", 0.0)
+        estimate = Assessed(observed).replace(cv=cv) if cv else Assessed(observed)
+    else:
+        found = checked_estimate(procedure.estimate(observed), observed.lanes)
+        for lane, reason in failures_of(found, observed.lanes).items():
+            raise InputError(f"The estimator failed in iteration {observed.iters[lane]}: {reason}.")
+        estimate = Assessed(observed, found)
     view = view_of(estimate, year, procedure.advice_lag, previous, seed)
     steps = [step for step in steps_of(procedure) if not getattr(step, "in_fishery", False)]
     records.names_read.clear()  # an assessment may well use surveys that have ended
@@ -117,16 +124,6 @@ def advise(
         if isinstance(part, Projected):
             estimate.read[f"{part.quantity} in {year}"] = part(view)
     return Decision(_dataset(trail, view, estimate, steps=_stages(procedure.rule, steps)))
-
-
-def _estimate(estimator: Callable, data: RecordedData) -> Assessed:
-    if isinstance(estimator, Perfect | Shortcut):
-        cv = getattr(estimator, "cv", 0.0)
-        return Assessed(data).replace(cv=cv) if cv else Assessed(data)
-    estimate = checked_estimate(estimator(data), data.lanes)
-    for lane, reason in failures_of(estimate, data.lanes).items():
-        raise InputError(f"The estimator failed in iteration {data.iters[lane]}: {reason}.")
-    return Assessed(data, estimate)
 
 
 def _stages(rule: Callable, steps: list[Callable]) -> list[Callable]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.core.display import figure
 from flpy.core.hints import Hinted
 from flpy.core.storage import Saveable
 
@@ -66,18 +67,18 @@ class Decision(Hinted, Saveable):
         dataset = self._dataset
         iters, units = dataset.sizes["iter"], dataset.attrs["units"]
         rows = {
-            f"{place}. {step}": f"{kind} {_figure(value)}"
+            f"{place}. {step}": f"{kind} {figure(value)}"
             for place, (step, kind, value) in enumerate(self.steps.itertuples(), 1)
         }
         if "fleet" in dataset.dims:
             by_fleet = dataset["advice"].median("iter").to_series()
-            rows["by fleet"] = ", ".join(f"{n}: {_figure(v)}" for n, v in by_fleet.items())
+            rows["by fleet"] = ", ".join(f"{n}: {figure(v)}" for n, v in by_fleet.items())
         catch = dataset["catch"].values
         if np.isfinite(catch).all():
-            low, middle, high = map(_figure, np.quantile(catch, [0.05, 0.5, 0.95]))
+            low, middle, high = map(figure, np.quantile(catch, [0.05, 0.5, 0.95]))
             spread = f" (90% of iterations from {low} to {high})" if iters > 1 else ""
             rows["catch"] = f"{middle} {units}".strip() + spread
-        rows["from"] = ", ".join(f"{name} {_figure(value)}" for name, value in self.basis.items())
+        rows["from"] = ", ".join(f"{name} {figure(value)}" for name, value in self.basis.items())
         medians = f", medians of {iters} iterations" if iters > 1 else ""
         width = max(map(len, rows))
         lines = [f"  {name:<{width}}  {text}" for name, text in rows.items() if text]
@@ -89,10 +90,6 @@ class Decision(Hinted, Saveable):
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         return cls(tree.to_dataset())
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
 def _plain(array: xr.DataArray) -> Any:

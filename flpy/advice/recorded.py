@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
-from flpy.core.errors import InputError, check_range, unknown
+from flpy.core.errors import InputError, as_list, check_range, unknown
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.engine import steps
@@ -60,9 +60,13 @@ class Records:
         if self.stock is not None:
             inputs["the stock"] = self.stock.dataset
             starts.append(int(self.stock.years[0]))
-            for name, values in _catches(self.stock).items():
-                self.given.setdefault(name, values)
-                ends[f"the stock's {name}"] = _last_year(values)
+            catch = self.stock.catch().fillna(self.stock.catch_total)
+            landings = self.stock.landings().fillna(self.stock.landings_total)
+            catches = {"catch": catch, "landings": landings, "catch_n": self.stock.catch_n}
+            for name, values in catches.items():
+                if values.notnull().any():
+                    self.given.setdefault(name, values)
+                    ends[f"the stock's {name}"] = _last_year(values)
         if not ends and self.schedule is None:
             raise InputError("There is nothing to advise on. Give a stock, indices= or data=.")
         self.first_year = min(starts)
@@ -165,13 +169,6 @@ def _as_series(name: str, given: Any) -> xr.DataArray:
 
 def _last_year(values: xr.DataArray) -> int:
     return int(values.dropna("year", how="all")["year"][-1])
-
-
-def _catches(stock: Stock) -> dict[str, xr.DataArray]:
-    found = {"catch": stock.catch(), "landings": stock.landings(), "catch_n": stock.catch_n}
-    for name in ("catch", "landings"):
-        found[name] = found[name].fillna(getattr(stock, f"{name}_total"))
-    return {name: values for name, values in found.items() if values.notnull().any()}
 
 
 def _schedule(stock: Stock | None) -> Schedule | None:
@@ -280,7 +277,7 @@ def gather(indices: Any, data: Any) -> dict[str, Any]:
 def view_of(estimate: Assessed, year: int, advice_lag: int, previous: Any, seed: int) -> View:
     """What a rule sees of the records."""
     data, records = estimate.data, estimate.records
-    listed = previous if isinstance(previous, list | tuple) else [previous]
+    listed = as_list(previous)
     in_force = {}
     for item in (item for item in listed if item is not None):
         advice = item if isinstance(item, Advice) else Catch(item)

@@ -108,7 +108,9 @@ def run(problem: Problem, start: Start, settings: Settings, rng: np.random.Gener
         offset /= 2
 
     def advance(draws: int, target_accept: float) -> tuple[Array, Array, Array, float]:
-        factors, depth = _blocks(np.linalg.cholesky(covariance)), int(settings.max_depth)
+        lower, depth = np.linalg.cholesky(covariance), int(settings.max_depth)
+        sides = np.pad([lower, lower.T], [(0, 0), *[(0, padded(len(lower)) - len(lower))] * 2])
+        factors = sides.reshape(2, -1, WIDTH, sides.shape[-1]).transpose(0, 1, 3, 2).copy()
         return nuts.run_chain(
             problem.posterior, factors, position, rng, draws, step, target_accept, depth
         )
@@ -122,13 +124,6 @@ def run(problem: Problem, start: Start, settings: Settings, rng: np.random.Gener
     positions, forces, statistics, _ = advance(int(settings.draws), 0.0)
     named = dict(zip(nuts.STATISTICS, statistics.T, strict=True))
     return Chain(positions, named, forces, covariance)
-
-
-def _blocks(lower: np.ndarray) -> Array:
-    size, width = len(lower), padded(len(lower))
-    sides = np.zeros((2, width, width))
-    sides[:, :size, :size] = lower, lower.T
-    return sides.reshape(2, -1, WIDTH, width).transpose(0, 1, 3, 2).copy()
 
 
 def _revised(covariance: Array, positions: Array, forces: Array) -> Array:

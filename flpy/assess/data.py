@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.catch_split import with_split_catch
-from flpy.core.errors import InputError, warn
+from flpy.core.errors import InputError, as_list, warn
 from flpy.core.index import Index
 from flpy.core.labels import describe, refuse_where
 from flpy.core.stock import Stock, slot_arrays, with_arrays
@@ -116,7 +116,7 @@ def named_indices(indices: Any) -> dict[str, Index]:
     if isinstance(indices, str | os.PathLike):
         raise InputError(f"Read the indices first: fl.read_indices({str(indices)!r}).")
     if not isinstance(indices, Mapping):
-        listed = indices if isinstance(indices, list | tuple) else [indices]
+        listed = as_list(indices)
         names = [
             str(getattr(one, "name", None) or f"index {k + 1}") for k, one in enumerate(listed)
         ]

@@ -9,6 +9,7 @@ from typing import Any
 
 import xarray as xr
 
+from flpy.core.display import figure
 from flpy.core.errors import InputError, warn
 from flpy.core.index import Index
 from flpy.core.labels import describe
@@ -116,10 +117,6 @@ def _read(path: Path, entry: Entry, arguments: argparse.Namespace) -> Any:
     return reader(path, name, **options)
 
 
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
 def _describe(found: Any) -> str:
     if isinstance(found, xr.DataArray):
         extents = ", ".join(f"{d}s {describe(found[d].values)}" for d in found.dims)
@@ -130,7 +127,7 @@ def _describe(found: Any) -> str:
         return "\n\n".join(map(_describe, found.values()))
     if isinstance(found, Stock | Index):
         recent = found.summary().dropna(axis=1, how="all").tail(5)
-        return repr(found) + ("" if recent.empty else f"\n{recent.to_string(float_format=_figure)}")
+        return repr(found) + ("" if recent.empty else f"\n{recent.to_string(float_format=figure)}")
     return repr(found)
 
 
@@ -144,7 +141,7 @@ def info(arguments: argparse.Namespace) -> None:
         try:
             text = _describe(_read(path, entry, arguments))
             if entry[0] == "stock" and (points := read_reference_points(path, entry[1])):
-                listed = (f"{_POINTS[point]} {_figure(value)}" for point, value in points.items())
+                listed = (f"{_POINTS[point]} {figure(value)}" for point, value in points.items())
                 text += f"\nReference points in the file: {', '.join(listed)}"
         except InputError as error:
             faults.append(str(error))

@@ -23,8 +23,9 @@ def extents(shared: Labels, plusgroup: bool) -> dict[str, str]:
     return facts
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if 1e3 <= value < 1e12 else f"{value:.3g}"
+def figure(value: float, digits: int = 4) -> str:
+    """A number to so many significant figures, or whole if it is in the thousands."""
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
 def _rows(parts: Mapping[str, Part]) -> list[tuple[str, ...]]:
@@ -33,7 +34,7 @@ def _rows(parts: Mapping[str, Part]) -> list[tuple[str, ...]]:
     for name, part in parts.items():
         missing = int(np.isnan(part.values).sum())
         if missing < part.values.size:
-            ends = _number(np.nanmin(part.values)), _number(np.nanmax(part.values))
+            ends = figure(np.nanmin(part.values), 3), figure(np.nanmax(part.values), 3)
             rows.append((name, ", ".join(part.dims), part.units or "", *ends, str(missing or "")))
     return rows
 

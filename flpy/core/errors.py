@@ -131,3 +131,8 @@ def check_range(
         limits.append(f"{'below' if strict else 'at most'} {high:g}")
     wanted = " and ".join(limits) or "finite"
     raise InputError(f"{name} must be {wanted}, not {values[~inside].flat[0]:g}.")
+
+
+def as_list(given: Any) -> list[Any]:
+    """An argument that may be one item or several."""
+    return list(given) if isinstance(given, list | tuple) else [given]

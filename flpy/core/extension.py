@@ -28,7 +28,12 @@ def extend(slots: Slots, years: np.ndarray, average: int, fbar_average: int) -> 
     real = observed.size - np.argmax((observed & ~assumed_years(slots))[::-1])
     past, check = with_split_catch({n: v[:real] for n, v in slots.items()}, years[:real])
     warn_of_failures([check])
-    future = {name: _biology(name, past[name], average) for name in BIOLOGY}
+    future = {}
+    for name in BIOLOGY:
+        recent = _recent(past[name], average)
+        if has_gaps(recent) and not np.isnan(recent).all():
+            warn(f"{name} has missing values in the years averaged; the mean leaves them out.")
+        future[name] = mean_over_years(recent)
     is_needed = first["harvest"] < years.size
     future["harvest"] = _selection(past["harvest"], fbar_average) if is_needed else np.zeros(1)
     future |= _catches(past, future, average)
@@ -77,13 +82,6 @@ def _latest_mean(values: np.ndarray, usable: np.ndarray, count: int) -> np.ndarr
     return mean_over_years(np.where(usable & (later < count), values, np.nan))
 
 
-def _biology(name: str, values: np.ndarray, count: int) -> np.ndarray:
-    recent = _recent(values, count)
-    if has_gaps(recent) and not np.isnan(recent).all():
-        warn(f"{name} has missing values in the years averaged; the mean leaves them out.")
-    return mean_over_years(recent)
-
-
 def _selection(harvest: np.ndarray, count: int) -> np.ndarray:
     """Mean F at age over its largest value."""
     within = tuple(range(harvest.ndim - 2))
@@ -104,14 +102,6 @@ def _selection(harvest: np.ndarray, count: int) -> np.ndarray:
     return np.where(unfished, earlier, relative(mean))
 
 
-def _landed_share(past: Slots, count: int) -> np.ndarray:
-    """The mean of landings / (landings + discards); NaN at ages that were never caught."""
-    both = past["landings_n"] + filled(past["discards_n"], 0.0)
-    share = ratio(past["landings_n"], both)
-    mean = mean_over_years(share[_last_years(both, count)])
-    return filled(mean, _latest_mean(share, ~np.isnan(share), count)) if has_gaps(mean) else mean
-
-
 def _catches(past: Slots, future: Slots, count: int) -> dict[str, np.ndarray]:
     """Landed and discarded shares, and the three weights in the catch."""
     past = with_implied_weights(past)
@@ -129,7 +119,12 @@ def _catches(past: Slots, future: Slots, count: int) -> dict[str, np.ndarray]:
             return mean
         return np.where(lacking, _latest_mean(weight, weight > 0, count), mean)
 
-    share = _landed_share(past, count)
+    # The mean of landings / (landings + discards); NaN at ages that were never caught.
+    both = past["landings_n"] + filled(past["discards_n"], 0.0)
+    yearly = ratio(past["landings_n"], both)
+    share = mean_over_years(yearly[_last_years(both, count)])
+    if has_gaps(share):
+        share = filled(share, _latest_mean(yearly, ~np.isnan(yearly), count))
     caught = mean_weight("catch", True)
     landed, discarded = mean_weight("landings", share != 0), mean_weight("discards", share < 1)
     if has_gaps(share):

@@ -80,7 +80,14 @@ class Fleet(Container):
                 raise InputError(f"A Fleet's {slot} cannot be None. Give a number or an array.")
         parts = self._take(required | slots, units)
         shared = assembly.common(parts, ages, years)
-        _check_unlabelled(parts, shared)
+        for slot, part in parts.items():
+            if "year" in part.dims and "year" not in shared:
+                raise InputError(f"{slot} is by year but has no year labels. Give years=.")
+        # Ages can do without labels, if every slot has as many.
+        counts = {slot: len(part.values) for slot, part in parts.items() if "age" in part.dims}
+        if len(set(counts.values())) > 1:
+            found = ", ".join(f"{slot} has {count}" for slot, count in counts.items())
+            raise InputError(f"Every slot must have the same number of ages, but {found}.")
         if timing is not None:
             check_range("timing", timing, 0, 1)
             if np.ndim(timing):
@@ -188,14 +195,3 @@ class Fleet(Container):
         series = {name: getattr(self, name) for name in ("effort", "catchability")}
         series |= {n: getattr(self, n)() for n, slots in needs.items() if slots <= set(self._parts)}
         return {name: values for name, values in series.items() if values is not None}
-
-
-def _check_unlabelled(parts: Mapping[str, assembly.Part], shared: assembly.Labels) -> None:
-    """Years need labels. Ages can do without, if every slot has as many."""
-    for name, part in parts.items():
-        if "year" in part.dims and "year" not in shared:
-            raise InputError(f"{name} is by year but has no year labels. Give years=.")
-    counts = {name: len(part.values) for name, part in parts.items() if "age" in part.dims}
-    if len(set(counts.values())) > 1:
-        found = ", ".join(f"{name} has {count}" for name, count in counts.items())
-        raise InputError(f"Every slot must have the same number of ages, but {found}.")

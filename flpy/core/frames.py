@@ -16,11 +16,6 @@ def _dimension(name: Any) -> str | None:
     return word if word in DIMENSIONS else None
 
 
-def _is_unlabelled(axis: pd.Index) -> bool:
-    """Whether the axis only counts rows from 0, as pandas does when given no labels."""
-    return isinstance(axis, pd.RangeIndex) and axis.name is None and axis.start == 0
-
-
 def _evident(axis: pd.Index) -> str | None:
     """The dimension that an axis is named for, or that its labels can only be."""
     if named := _dimension(axis.name):
@@ -77,7 +72,9 @@ def from_pandas(name: str, table: Any, dimensions: tuple[str, ...]) -> xr.DataAr
             table = table.stack(list(range(table.columns.nlevels)), future_stack=True)
         return _from_long(name, table)
     found = [_evident(axis) for axis in table.axes]
-    labelled = [not _is_unlabelled(axis) for axis in table.axes]
+    labelled = [  # given no labels, pandas counts rows from 0
+        not (isinstance(a, pd.RangeIndex) and a.name is None and a.start == 0) for a in table.axes
+    ]
     if found == [None, None] and any(labelled) and dimensions[:2] == ("age", "year"):
         raise InputError(
             f"{name}: cannot tell whether the rows are ages or years. Name the axes, as in "

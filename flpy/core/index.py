@@ -80,20 +80,34 @@ class Index(Container):
         slots = {"index": index} | slots
         if plusgroup is None:
             plusgroup = has_plus(index) or has_plus(ages)
-        parts = self._take(_yearly_where_needed(slots), units)
+        # For a biomass index, vectors are series by year and not by age.
+        labelled = isinstance(index, Part | xr.DataArray | pd.DataFrame | pd.Series)
+        dims = assembly.take("index", index, INDEX_SLOTS["index"]).dims
+        unnamed = not labelled or (isinstance(index, pd.Series) and index.index.name is None)
+        is_by_age = "age" in dims and not (unnamed and dims == ("age",))
+        parts = self._take(slots if is_by_age else _by_year(slots), units)
         shared = assembly.common(parts, ages, years)
         for dimension in ("year", "age"):
             needed = dimension == "year" or any("age" in part.dims for part in parts.values())
             if needed and dimension not in shared:
                 raise InputError(f"The index has no {dimension} labels. Give {dimension}s=.")
         parts["index"] = assembly.spread(parts["index"], ["year"], shared)
+        check_range("timing", timing, 0, 1)
+        ends = np.ravel(timing)
+        if ends.size not in (1, 2) or ends[0] > ends[-1]:
+            raise InputError(f"timing must be (start, end) with the start first, not {timing!r}.")
+        if age_range is not None:
+            if np.shape(age_range) != (2,):
+                raise InputError(f"age_range must be (first, last), not {age_range!r}.")
+            first = check_integer("The first age of age_range", age_range[0], 0)
+            age_range = first, check_integer("The last age of age_range", age_range[1], first)
         self._store(
             *_without_gaps(parts, shared),
             name=name,
             description=description,
-            timing=_check_timing(timing),
+            timing=(float(ends[0]), float(ends[-1])),
             plusgroup="age" in shared and check_plusgroup(plusgroup, shared["age"]),
-            age_range=None if age_range is None else _check_age_range(age_range),
+            age_range=age_range,
             kind=str(kind),
             distribution=str(distribution),
         )
@@ -175,17 +189,6 @@ class Index(Container):
         return series if self.effort is None else series | {"effort": self.effort}
 
 
-def _yearly_where_needed(slots: dict[str, Any]) -> dict[str, Any]:
-    """For a biomass index, read vectors as series by year and not by age."""
-    index = slots["index"]
-    labelled = isinstance(index, Part | xr.DataArray | pd.DataFrame | pd.Series)
-    dims = assembly.take("index", index, INDEX_SLOTS["index"]).dims
-    unnamed = not labelled or (isinstance(index, pd.Series) and index.index.name is None)
-    if "age" in dims and not (unnamed and dims == ("age",)):
-        return slots
-    return _by_year(slots)
-
-
 def _by_year(slots: dict[str, Any]) -> dict[str, Any]:
     return slots | {
         name: assembly.take(name, slots[name], INDEX_SLOTS[name]._replace(axes=BY_YEAR))
@@ -210,18 +213,3 @@ def _without_gaps(parts: dict[str, Part], shared: Labels) -> tuple[dict[str, Par
             np.moveaxis(values, axis, 0)[years - years[0]] = np.moveaxis(part.values, axis, 0)
             parts[name] = part._replace(values=values)
     return parts, shared | {"year": years[0] + np.arange(span)}
-
-
-def _check_timing(timing: Any) -> tuple[float, float]:
-    check_range("timing", timing, 0, 1)
-    ends = np.ravel(timing)
-    if ends.size not in (1, 2) or ends[0] > ends[-1]:
-        raise InputError(f"timing must be (start, end) with the start first, not {timing!r}.")
-    return float(ends[0]), float(ends[-1])
-
-
-def _check_age_range(ages: Any) -> tuple[int, int]:
-    if np.shape(ages) != (2,):
-        raise InputError(f"age_range must be (first, last), not {ages!r}.")
-    first = check_integer("The first age of age_range", ages[0], 0)
-    return first, check_integer("The last age of age_range", ages[1], first)

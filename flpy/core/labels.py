@@ -164,3 +164,8 @@ def refuse_where(name: str, array: xr.DataArray | Part, bad: np.ndarray, remedy:
     value = array.values[position]
     shown = "missing (NaN)" if np.isnan(value) else f"{value:g}"
     raise InputError(f"{name} is {shown}{' at ' if place else ''}{place}. {remedy}")
+
+
+def scalar_or_copy(array: xr.DataArray | np.generic) -> Any:
+    """A Python scalar, or a copy that cannot change the original."""
+    return array.copy() if array.ndim else array.item()

@@ -30,7 +30,7 @@ from flpy.ecosystem.series import (
 from flpy.ecosystem.settings import check_name, number, replaced, settings_of
 from flpy.engine import steps
 from flpy.engine.attachment import Follower
-from flpy.engine.conditions import add_up
+from flpy.engine.state import all_fleets
 from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
 from flpy.kernels.market import add_accounts, clear_market
@@ -279,10 +279,6 @@ def _check_by_fleet(name: str, given: Any) -> Any:
     }
 
 
-def _all_fleets(values: Array) -> Array:
-    return add_up(values.swapaxes(0, 1))
-
-
 class Ledger:
     """Prices, sales and effort, (year, fleet, lane), and what follows from them."""
 
@@ -305,10 +301,10 @@ class Ledger:
         return series
 
     def _total_sold(self, rows: slice, out: Array) -> None:
-        out[:] = _all_fleets(self.sold[rows])
+        out[:] = all_fleets(self.sold[rows])
 
     def _mean_price(self, rows: slice, out: Array) -> None:
-        ratio(self.gross[rows], _all_fleets(self.sold[rows]), out)
+        ratio(self.gross[rows], all_fleets(self.sold[rows]), out)
 
     def _gross(self, fleet: int, rows: slice, out: Array) -> None:
         price = self.prices[rows, min(fleet, self.prices.shape[1] - 1)]
@@ -357,7 +353,7 @@ class Accounts:
         add_accounts(prices, sold, ledger.landing_cost, ledger.fixed_cost.sum(), gross, net)
         if ledger.spent is not None and effort is not None:
             ledger.spent[rows] = effort * self._shares * ledger.variable_cost[:, None]
-            net -= _all_fleets(ledger.spent[rows])
+            net -= all_fleets(ledger.spent[rows])
         self.series.filled = rows.stop
 
 
@@ -393,11 +389,11 @@ class Trading(Accounts):
 
     def _ours(self, by_fleet: Array) -> Array:
         """From the operating model's fleets to the named ones, or to one total."""
-        return _all_fleets(by_fleet)[:, None] if self._order is None else by_fleet[:, self._order]
+        return all_fleets(by_fleet)[:, None] if self._order is None else by_fleet[:, self._order]
 
     def _value(self, row: int, prices: Array) -> Array:
         weight = self._trajectory.fleet_catch_n(row) * self._trajectory.conditions[row].landed_wt
-        return add_up((weight * prices).swapaxes(0, 1))
+        return all_fleets(weight * prices)
 
     def _effort(self, row: int) -> Array:
         effort, conditions = self._trajectory.effort[row], self._trajectory.conditions[row]

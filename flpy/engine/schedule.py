@@ -105,7 +105,12 @@ class Schedule:
         self.split_check, self._corrected = split.check, split.corrected[:count, 0]
         makeup, self._unseen = catch_makeup(slots, split, count)
         self._slots = {name: slots[name] for name in (*BIOLOGY, "stock_n", "harvest")} | makeup
-        self._borrow_first_pattern()
+        # A year with given numbers has no selection pattern of its own: take the next year's.
+        if not np.isnan(slots["stock_n"][count]).all() and count + 1 < len(slots["stock_n"]):
+            for name in ("harvest", "landed_share"):
+                if np.isnan(self._slots[name][count]).all():
+                    pattern = self._slots[name] = self._slots[name].copy()
+                    pattern[count] = pattern[count + 1]
         timings = [fleet.timing for fleet in fleets if fleet.timing is not None]
         if 0 < len(timings) < len(fleets):
             raise InputError(
@@ -142,16 +147,6 @@ class Schedule:
             part = labels.in_order(name, labels.Part(tuple(axes), values, axes))
             labels.refuse_where(name, part, ~np.isfinite(part.values), remedy)
         return values
-
-    def _borrow_first_pattern(self) -> None:
-        """A year with given numbers has no selection pattern of its own: take the next year's."""
-        slots, row = self._slots, self._rows.start
-        if np.isnan(slots["stock_n"][row]).all() or row + 1 == len(slots["stock_n"]):
-            return
-        for name in ("harvest", "landed_share"):
-            if np.isnan(slots[name][row]).all():
-                slots[name] = slots[name].copy()
-                slots[name][row] = slots[name][row + 1]
 
     def _future_arrays(self) -> dict[str, Array]:
         """What the conditions are made of. The last row of each holds for all later years."""
@@ -358,7 +353,9 @@ class Schedule:
         remedy = "The projection starts from this year, so it needs a value."
         row, needed = self._rows.start - 1, ("stock_n", "harvest", "m")
         n, f, m = (self._require(x, self._slots[x][row, None], year, remedy)[0] for x in needed)
-        if self.fleets and self._timing is None and all(_has_effort(x, year) for x in self.fleets):
+        efforts = [fleet.effort for fleet in self.fleets]
+        known = (x is not None and year in x.indexes.get("year", ()) for x in efforts)
+        if self.fleets and self._timing is None and all(known):
             parts = (
                 self._fleet_f(x, last) * self.fleet_values(x, "effort", last) for x in self.fleets
             )
@@ -375,8 +372,3 @@ class Schedule:
         np.add.at(numbers, self.layout.older, survivors)
         numbers[0] = np.nan
         return np.where(np.isnan(given[0]), numbers[:-1], given[0])
-
-
-def _has_effort(fleet: Fleet, year: int) -> bool:
-    effort = fleet.effort
-    return effort is not None and "year" in effort.dims and year in effort["year"].values

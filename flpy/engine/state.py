@@ -162,7 +162,8 @@ class State:
         return steps.numbers_caught(self.glance(row), self.conditions[row], self.effort[row])
 
 
-def _all_fleets(values: Array) -> Array:
+def all_fleets(values: Array) -> Array:
+    """The sum of values (..., fleet, lane) over the fleets."""
     return add_up(np.moveaxis(values, -2, 0)) if values.shape[-2] > 1 else values[..., 0, :]
 
 
@@ -192,9 +193,9 @@ _WHOLE: dict[str, Callable] = {
     "biomass": lambda s, row: s.biomass[row],
     "stock_n": lambda s, row: s.numbers(row),
     "rec": lambda s, row: s.rec[row],
-    "landings": lambda s, row: _all_fleets(s.fleet_landings[row]),
-    "discards": lambda s, row: _all_fleets(s.fleet_discards[row]),
-    "catch": lambda s, row: _all_fleets(s.fleet_landings[row] + s.fleet_discards[row]),
+    "landings": lambda s, row: all_fleets(s.fleet_landings[row]),
+    "discards": lambda s, row: all_fleets(s.fleet_discards[row]),
+    "catch": lambda s, row: all_fleets(s.fleet_landings[row] + s.fleet_discards[row]),
 }
 _PROJECTED: dict[str, Callable] = {
     **_CONDITIONS,

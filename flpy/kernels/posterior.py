@@ -62,7 +62,7 @@ def _call(_context: Any, address: Any, x: Any, gradient: Any, data: Any, layout:
             # The caller keeps the arrays alive, so their views need no reference counting.
             array = context.make_array(kind)(context, builder, value)
             array.meminfo = ir.Constant(array.meminfo.type, None)
-            arrays.append(array._getvalue())
+            arrays.append(array._getvalue())  # noqa: SLF001
         shape = ir.FunctionType(ir.DoubleType(), [array.type for array in arrays])
         return builder.call(builder.inttoptr(arguments[0], shape.as_pointer()), arrays)
 
@@ -78,7 +78,7 @@ def _part(context: Any, builder: Any, kind: Any, data: Any, start: Any, sizes: l
     context.populate_array(
         part, data=first, shape=sizes, strides=strides, itemsize=whole.itemsize, meminfo=None
     )
-    return part._getvalue()
+    return part._getvalue()  # noqa: SLF001
 
 
 @intrinsic

@@ -110,7 +110,7 @@ def advice_from(stage: Callable, *arguments: Any) -> Advice:
     if not isinstance(advice, Advice):
         raise InputError(
             f"{stage_name(stage)} returned {type(advice).__name__}, which does not say what it "
-            "measures. Return fl.Catch(...), fl.F(...), fl.HarvestRate(...) or fl.Effort(...)."
+            f"measures. {_remedy(advice)}"
         )
     if not isinstance(advice.value, dict):
         return advice

@@ -13,6 +13,7 @@ import xarray as xr
 from flpy.core import labels
 from flpy.core.errors import InputError, check_range
 from flpy.core.index import Index
+from flpy.core.labels import scalar_or_copy
 from flpy.core.stock import Stock
 from flpy.core.text.columns import read_columns
 from flpy.engine.conditions import add_up
@@ -89,10 +90,6 @@ def _within(array: xr.DataArray, years: tuple[int, int] | None) -> xr.DataArray:
     return array.isel(year=(known >= years[0]) & (known <= years[1]))
 
 
-def _plain(array: xr.DataArray) -> Any:
-    return array if array.ndim else float(array)
-
-
 def first_capture(lengths: Any, *, pool: tuple[int, int] | None = None) -> Any:
     """Lc, the first length class that holds at least half as many fish as the fullest class.
 
@@ -110,7 +107,7 @@ def first_capture(lengths: Any, *, pool: tuple[int, int] | None = None) -> Any:
     fullest = values.max(axis=0)
     found = numbers["length"].values[(values >= fullest / 2).argmax(axis=0)]
     lc = numbers.isel(length=0, drop=True).copy(data=np.where(fullest > 0, found, np.nan))
-    return _plain(lc.rename("lc").drop_attrs())
+    return scalar_or_copy(lc.rename("lc").drop_attrs())
 
 
 def mean_length(lengths: Any, lc: Any) -> xr.DataArray:
@@ -184,7 +181,9 @@ def target_harvest_rate(
         array.transpose("year", ...) for array in xr.broadcast(*arrays.values())
     )
     found = mean_rate(catch.values, index.values, length.values >= reference.values)
-    return _plain(catch.isel(year=0, drop=True).copy(data=found).rename("target").drop_attrs())
+    return scalar_or_copy(
+        catch.isel(year=0, drop=True).copy(data=found).rename("target").drop_attrs()
+    )
 
 
 def _by_year(name: str, given: Any) -> xr.DataArray:

@@ -161,8 +161,14 @@ class Manager:
         else:
             chain = self._advise(view, strict=True)
         trail.record(advice_year, chain, estimate.get("ssb"))
-        if advice_year == self.governed[-1]:
-            self._warn_of_unread_observations(view)
+        is_last = advice_year == self.governed[-1]
+        unread = is_last and self._has_own_observers and self._archive.is_unread
+        if unread and self._estimation.ignores_data and read_from(view):
+            warn(
+                f"{self._who}: nothing read the observations. With Shortcut, or without estimate=, "
+                "view.ssb and the like come from the true values. Read view.data, or give an "
+                "estimator that does."
+            )
 
     def _advise(self, view: View, strict: bool) -> list[Advice]:
         """The rule's output, and what each step made of it."""
@@ -183,12 +189,3 @@ class Manager:
         except Exception as error:
             raise self.fault(stage.title, view.year, error) from error
         return chain
-
-    def _warn_of_unread_observations(self, view: View) -> None:
-        unread = self._has_own_observers and self._archive.is_unread
-        if unread and self._estimation.ignores_data and read_from(view):
-            warn(
-                f"{self._who}: nothing read the observations. With Shortcut, or without estimate=, "
-                "view.ssb and the like come from the true values. Read view.data, or give an "
-                "estimator that does."
-            )

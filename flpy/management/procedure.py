@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, check_count, check_integer, unknown
+from flpy.core.errors import InputError, as_list, check_count, check_integer, unknown
 from flpy.core.hints import Hinted
 from flpy.core.storage import Saveable
 from flpy.management import saving
@@ -48,10 +48,6 @@ def _described(part: Any) -> str:
         if text and text != _described(parameter.default):
             arguments.append(f"{parameter.name}={text}")
     return f"{type(part).__name__}({', '.join(arguments)})"
-
-
-def _listed(stages: Any) -> list[Callable]:
-    return list(stages) if isinstance(stages, list | tuple) else [stages]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -167,7 +163,7 @@ def observers_of(procedure: Procedure) -> dict[str, Callable]:
         return {name: observer for need in needs for name, observer in need.items()}
     if isinstance(observe, Mapping):
         return dict(observe)
-    listed = _listed(observe)
+    listed = as_list(observe)
     named = {stage_name(observer): observer for observer in listed}
     if len(named) < len(listed):
         raise InputError("Two observers have the same name. Give observe= a dict by name.")
@@ -176,4 +172,4 @@ def observers_of(procedure: Procedure) -> dict[str, Callable]:
 
 def steps_of(procedure: Procedure) -> list[Callable]:
     """The implementation steps, in order."""
-    return [] if procedure.implement is None else _listed(procedure.implement)
+    return [] if procedure.implement is None else as_list(procedure.implement)

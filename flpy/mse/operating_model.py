@@ -114,7 +114,13 @@ class OperatingModel(Hinted, Saveable):
     ) -> None:
         stock = in_fishing_mortality(check_stock(stock))
         first = last_past_year(stock) + 1
-        span = range(first, first + _check_length(years, first))
+        # A run of 2,000 years is possible, but 2,010 is far more likely to mean the last year.
+        last: Any = years[-1] if isinstance(years, range | tuple | list) and years else years
+        if isinstance(last, Integral) and 1900 < first <= int(last) < first + 200:
+            count = int(last) + 1 - first
+            raise InputError(f"years is a count. To end in {last}, give years={count}.")
+        is_long = isinstance(years, Integral) and years == 2000
+        span = range(first, first + (2000 if is_long else check_count("years", years)))
         sizes = {"age": stock.ages.size, "year": span.stop - stock.years[0], "iter": stock.iters}
         limits.check_shape("The extended stock", **sizes)
         self._sr, self._average = sr, check_count("average", average)
@@ -308,14 +314,6 @@ class _ReferencePoints(Mapping[str, Any]):
             shown = f"{middle:,.0f}" if middle > 999 else f"{middle:.4g}"
             lines.append(f"  {name:<8} {shown}{' (median)' if np.ndim(value) else ''}")
         return "\n".join(["Reference points", *lines])
-
-
-def _check_length(years: Any, first: int) -> int:
-    """How many years to project. A run of 2,000 years is possible, and one of 2,010 is a slip."""
-    last = years[-1] if isinstance(years, range | tuple | list) and years else years
-    if isinstance(last, Integral) and 1900 < first <= int(last) < first + 200:
-        raise InputError(f"years is a count. To end in {last}, give years={int(last) + 1 - first}.")
-    return 2000 if isinstance(years, Integral) and years == 2000 else check_count("years", years)
 
 
 def _check_agreed(agreed: Mapping[int, Any], first: int) -> dict[int, Advice]:

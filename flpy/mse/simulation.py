@@ -94,7 +94,12 @@ def simulate(
         seed = check_integer("seed", seed, 0)
     if block_size is not None:
         block_size = check_integer("block_size", block_size, 1)
-    workers = _workers(threads, client)
+    if client is None:
+        workers = available_cores() if threads is None else check_integer("threads", threads, 1)
+    elif threads is None:  # more workers may yet join, as they do from a batch queue
+        workers = max(worker_threads(client), 16)
+    else:
+        raise InputError("Give threads= or client=, not both: a cluster's workers have their own.")
     series = series_to_keep(list(oms.values()), keep, metrics is not None)
     candidates = Grid(grid, (*known_series(oms.values()), *_DIMENSIONS))
     wanted = {} if metrics is None else as_metrics(metrics)
@@ -124,7 +129,7 @@ def _watching_numpy_generator() -> Iterator[None]:
     """Warn if a stage draws from NumPy's global generator, which the seed does not govern."""
 
     def state() -> list[Any]:
-        parts = np.random.get_state()
+        parts = np.random.get_state()  # noqa: NPY002
         return [part.tobytes() if isinstance(part, np.ndarray) else part for part in parts]
 
     before = state()
@@ -135,15 +140,6 @@ def _watching_numpy_generator() -> Iterator[None]:
             "procedures do not meet the same recruitment. Draw from the stage's argument, as in "
             "truth.random.lognormal(cv=0.2) or view.random.normal()."
         )
-
-
-def _workers(threads: int | None, client: Any) -> int:
-    if client is None:
-        return available_cores() if threads is None else check_integer("threads", threads, 1)
-    if threads is not None:
-        raise InputError("Give threads= or client=, not both: a cluster's workers have their own.")
-    # More workers may yet join, as they do from a batch queue.
-    return max(worker_threads(client), 16)
 
 
 def _run(

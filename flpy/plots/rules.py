@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from flpy.advice.recorded import Assessed, RecordedData, Records, apply, gather, view_of
-from flpy.core.errors import InputError, check_range
+from flpy.core.errors import InputError, as_list, check_range
 from flpy.core.stock import Stock
 from flpy.engine.advice import Advice
 from flpy.engine.lanes import Lanes
@@ -99,7 +99,7 @@ class _Sweep:
 
     def __post_init__(self) -> None:
         self._found = [(path[-1], value) for _, path, value in walk(self.rule)]
-        self._parts = [self.rule, *(part for _, value in self._found for part in _listed(value))]
+        self._parts = [self.rule, *(part for _, value in self._found for part in as_list(value))]
         trend = self._drawn_against("index trend")
         level = [part.index for part in self._drawn_against("index level")]
         level += [v.series for n, v in self._found if n == "indicator" and isinstance(v, Observed)]
@@ -154,7 +154,7 @@ class _Sweep:
         if self.is_trend:
             return [0.0]
         view = self.view(np.ones(1))
-        points = [p for name, value in self._found if name in _POINTS for p in _listed(value)]
+        points = [p for name, value in self._found if name in _POINTS for p in as_list(value)]
         if self._drawn_against("unmarked"):
             points = []
         points += [getattr(part, "target", None) for part in self._drawn_against("index level")]
@@ -222,10 +222,6 @@ def _series(values: Any, last_year: int) -> xr.DataArray:
     return xr.DataArray(
         values, coords | ({"iter": 1 + np.arange(values.shape[1])} if values.ndim > 1 else {})
     )
-
-
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 class _Watched(RecordedData):

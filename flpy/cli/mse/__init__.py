@@ -69,7 +69,12 @@ def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
     described = standard_procedures(models.points, flags, assumed)
     size = f"{describe(base.years)}, {base.iters} iterations, seed {flags.seed}"
     assumed.add("Projection", size, "years", "iters", "seed")
-    _print(assumed)
+    width = max(map(len, assumed)) + 2
+    print("Assumptions [and the flags that change them]")
+    for topic, text in assumed.items():
+        line = f"{text} [{', '.join(assumed.flags[topic])}]" if assumed.flags[topic] else text
+        print(paragraph(line, f"  {topic:<{width}}", " " * (width + 2)))
+    print(flush=True)
     procedures = {name: procedure for name, (procedure, _) in described.items()}
     if fit is not None:
         print(f"{fit!r}\n")
@@ -121,13 +126,3 @@ def _figures(models: model.Models, fit: Fit | None) -> dict[str, Any]:
     for figure in figures.values():
         plt.close(figure)
     return figures
-
-
-def _print(assumed: Assumptions) -> None:
-    width = max(map(len, assumed)) + 2
-    print("Assumptions [and the flags that change them]")
-    for topic, text in assumed.items():
-        flags = ", ".join(assumed.flags[topic])
-        line = f"{text} [{flags}]" if flags else text
-        print(paragraph(line, f"  {topic:<{width}}", " " * (width + 2)))
-    print(flush=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -251,12 +252,6 @@ def _series(world: World, trail: Trail, name: str) -> np.ndarray:
     return values if values.shape == shape else np.broadcast_to(values, shape)
 
 
-def _edge(iters: int, pieces: int, size: int, piece: int) -> int:
-    """Where a piece starts: at a multiple of eight lanes, if that leaves no piece too large."""
-    step = 8 if size >= iters / pieces + 16 > 32 else 1
-    return iters if piece == pieces else iters * piece // pieces // step * step
-
-
 def _split(whole: Block, size: int) -> Iterator[Block]:
     """Even pieces: several candidates with all iterations, or one candidate with some."""
     iters = whole.stop
@@ -266,7 +261,9 @@ def _split(whole: Block, size: int) -> Iterator[Block]:
             yield whole._replace(candidates=tuple(rows.tolist()))
         return
     pieces = math.ceil(iters / size)
+    # Pieces start at a multiple of eight lanes, if that leaves none too large.
+    step = 8 if size >= iters / pieces + 16 > 32 else 1
+    edges = [iters * piece // pieces // step * step for piece in range(pieces)]
     for candidate in whole.candidates:
-        for piece in range(pieces):
-            first, stop = (_edge(iters, pieces, size, edge) for edge in (piece, piece + 1))
+        for first, stop in pairwise([*edges, iters]):
             yield whole._replace(candidates=(candidate,), first=first, stop=stop)

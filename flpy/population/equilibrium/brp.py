@@ -284,7 +284,12 @@ class BRP(Hinted, Saveable):
         They are ``ssb``, ``rec``, ``landings``, ``discards``, ``catch``, ``stock`` (biomass at
         the start of the year), ``spr``, ``ypr``, ``revenue``, ``cost`` and ``profit``.
         """
-        grid = np.linspace(0, self._highest_fbar(), 201) if fbar is None else np.atleast_1d(fbar)
+        if fbar is None:
+            harvest = self.refpts.sel(quantity="harvest")
+            typical = (harvest.median("iter") if self.iters > 1 else harvest).to_series()
+            highest = float(np.fmin(1.1 * typical["crash"], 6 * typical.drop("crash").max()))
+            fbar = np.linspace(0, highest or 1.0, 201)
+        grid = np.atleast_1d(fbar)
         check_range("fbar", grid, 0)
         if grid.ndim > 1:
             raise InputError(f"fbar must be a list of values, but has shape {grid.shape}.")
@@ -305,11 +310,6 @@ class BRP(Hinted, Saveable):
         for name, unit in units.items():
             curves.variables[name].attrs["units"] = unit
         return curves.assign_coords(fbar=grid.astype(float))
-
-    def _highest_fbar(self) -> float:
-        harvest = self.refpts.sel(quantity="harvest")
-        typical = (harvest.median("iter") if self.iters > 1 else harvest).to_series()
-        return float(np.fmin(1.1 * typical["crash"], 6 * typical.drop("crash").max())) or 1.0
 
     def fbar_at(self, *, depletion: Any) -> PerIteration:
         """The Fbar whose equilibrium SSB is this share of the unfished SSB; NaN if none is."""

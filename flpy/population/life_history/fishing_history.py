@@ -29,13 +29,6 @@ def _trend(kind: str, fmsy: float, fcrash: float) -> Array:
     return np.r_[np.full(75, low), rise, np.full(4, high), fall]
 
 
-def _random(levels: Array, fcrash: float) -> Array:
-    """Fbar (year, iter): straight lines from 0 in year 1, through the levels in 50 and 100."""
-    middle, last = fcrash * levels
-    later = middle + (last - middle) * np.arange(1, 51)[:, None] / 50
-    return np.concatenate([middle * np.arange(50)[:, None] / 49, later])
-
-
 def fbar_by_year(
     history: Any, brp: BRP, levels: Any, iters: int | None, seed: int, last_year: int | None
 ) -> tuple[xr.DataArray, float]:
@@ -66,7 +59,11 @@ def fbar_by_year(
     check_range("levels", levels, 0)
     if np.shape(levels) != (2, iters):
         raise InputError(f"levels must have the shape (2, {iters}), not {np.shape(levels)}.")
-    return xr.DataArray(_random(np.asarray(levels), fcrash), {"year": years, "iter": numbers}), 0.0
+    # Straight lines from 0 in year 1, through the levels in years 50 and 100.
+    middle, last = fcrash * np.asarray(levels)
+    later = middle + (last - middle) * np.arange(1, 51)[:, None] / 50
+    fbar = np.concatenate([middle * np.arange(50)[:, None] / 49, later])
+    return xr.DataArray(fbar, {"year": years, "iter": numbers}), 0.0
 
 
 def _own(fbar: Any, last_year: int | None) -> xr.DataArray:

@@ -120,7 +120,12 @@ class LifeHistory(Hinted, Saveable):
         vectors = {"length": self.length(at_spawning), "weight": self.weight(at_spawning)}
         vectors |= {"mat": self._maturity(at_spawning), "m": self._mortality(ages, given["m"])}
         pattern = self._selection(ages, given["selectivity"])
-        first, last = self._params["fbar_ages"] = _fbar_ages(fbar_ages, ages, pattern)
+        span = ages[pattern >= 0.5 * pattern.max()][[0, -1]] if fbar_ages is None else fbar_ages
+        first, last = self._params["fbar_ages"] = tuple(check_integer("fbar_ages", a) for a in span)
+        if not 1 <= first <= last <= ages[-1] or not pattern[first - 1 : last].any():
+            raise InputError(
+                f"fbar_ages must be fished ages within 1-{ages[-1]}, not {first}-{last}."
+            )
         vectors["selectivity"] = pattern / pattern[first - 1 : last].mean()
         variables = {key: ("age", vectors[key], {"units": unit}) for key, unit in _UNITS.items()}
         self._at_age = xr.Dataset(variables, {"age": ages})
@@ -420,11 +425,3 @@ def _by_age(name: str, value: Any, ages: np.ndarray) -> np.ndarray:
     array = labels.labelled(name, value, ("age",))
     labels.common_labels({"the life history": xr.DataArray(ages, {"age": ages}), name: array})
     return array.values + np.zeros(ages.size)
-
-
-def _fbar_ages(given: Any, ages: np.ndarray, pattern: np.ndarray) -> tuple[int, int]:
-    given = ages[pattern >= 0.5 * pattern.max()][[0, -1]] if given is None else given
-    first, last = (check_integer("fbar_ages", age) for age in given)
-    if not 1 <= first <= last <= ages[-1] or not pattern[first - 1 : last].any():
-        raise InputError(f"fbar_ages must be fished ages within 1-{ages[-1]}, not {first}-{last}.")
-    return first, last

@@ -15,6 +15,7 @@ from flpy.core.arithmetic import mean_over_years
 from flpy.core.checks import Check, table, warn_of_failures
 from flpy.core.errors import InputError, check_integer, check_range, warn
 from flpy.core.hints import Hinted, maker
+from flpy.core.labels import scalar_or_copy
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.population.recruitment import fitting, models, options
@@ -179,7 +180,7 @@ class StockRecruit(Hinted, Saveable):
     @property
     def params(self) -> Mapping[str, PerIteration]:
         """Each parameter, as a number or by iteration."""
-        return MappingProxyType({key: _plain(value) for key, value in self._values.items()})
+        return MappingProxyType({key: scalar_or_copy(value) for key, value in self._values.items()})
 
     @property
     def lag(self) -> int | None:
@@ -227,7 +228,7 @@ class StockRecruit(Hinted, Saveable):
         lanes = np.atleast_1d(per_recruit.values)
         r0 = models.replacement(self.function, self.params, lanes).recruits(lanes)
         unfished = per_recruit.copy(data=np.where(r0 > 0, r0, np.nan).reshape(per_recruit.shape))
-        return _plain(self.predict(0.2 * unfished * per_recruit) / unfished)
+        return scalar_or_copy(self.predict(0.2 * unfished * per_recruit) / unfished)
 
     @property
     def fitted(self) -> bool:
@@ -258,7 +259,7 @@ class StockRecruit(Hinted, Saveable):
     @property
     def ssq(self) -> PerIteration:
         """The sum of squared residuals."""
-        return _plain((self.residuals**2).sum("year"))
+        return scalar_or_copy((self.residuals**2).sum("year"))
 
     @property
     def sd(self) -> PerIteration:
@@ -269,14 +270,14 @@ class StockRecruit(Hinted, Saveable):
     @property
     def rho(self) -> PerIteration:
         """The autocorrelation of the residuals from one year to the next."""
-        return _plain(autocorrelation(self.residuals))
+        return scalar_or_copy(autocorrelation(self.residuals))
 
     @property
     def loglik(self) -> PerIteration:
         """The normal log-likelihood of the residuals."""
         with np.errstate(divide="ignore"):
             log_variance = np.log(2 * np.pi * self.sd**2)
-        return _plain(-0.5 * self.residuals.count("year") * (log_variance + 1))
+        return scalar_or_copy(-0.5 * self.residuals.count("year") * (log_variance + 1))
 
     @property
     def aic(self) -> PerIteration:
@@ -286,12 +287,12 @@ class StockRecruit(Hinted, Saveable):
     @property
     def converged(self) -> bool | xr.DataArray:
         """Whether the data determine a best curve. If not, ``note`` says why."""
-        return _plain(self._fitted["converged"])
+        return scalar_or_copy(self._fitted["converged"])
 
     @property
     def note(self) -> str | xr.DataArray:
         """What is unusual about the fit, such as a flat curve; empty if nothing is."""
-        return _plain(self._fitted["note"])
+        return scalar_or_copy(self._fitted["note"])
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -439,11 +440,6 @@ def checks_on(sr: StockRecruit) -> list[Check]:
     years = residuals["year"].values
     ssb, values = (array.values.reshape(years.size, -1) for array in (sr.ssb, residuals))
     return [found, *recruitment_checks(sr.function, params, ssb, values, years)]
-
-
-def _plain(array: xr.DataArray | np.generic) -> Any:
-    """A Python scalar, or a copy that cannot change the original."""
-    return array.copy() if array.ndim else array.item()
 
 
 def _join(parts: Iterable[xr.Dataset]) -> xr.Dataset:

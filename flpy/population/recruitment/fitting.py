@@ -5,6 +5,7 @@ The scale ``a`` has a closed form. What is left is linear (Ricker, Cushing), pie
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,7 +68,9 @@ def fit_builtin(name: str, pairs: Pairs, fixed: Params) -> tuple[Params, np.ndar
     model, notes = MODELS[name], np.full(len(pairs.ssb), "")
     with np.errstate(all="ignore"):
         if "steepness" in fixed:
-            return _fixed_steepness(name, pairs, fixed)
+            curve = partial(from_steepness, name, fixed["steepness"], fixed["spr0"])
+            b0, _, _, straight = _search_b(pairs, lambda b0: pairs.score(model.function, curve(b0)))
+            return curve(b0), np.where(straight, STRAIGHT, "")
         params = dict(fixed)
         if set(model.parameters) - {"a"} - set(fixed):
             shape, notes = _SHAPES[name](pairs, fixed)
@@ -171,14 +174,6 @@ _SHAPES = {
     "shepherd": _shepherd,
     "cushing": _cushing,
 }
-
-
-def _fixed_steepness(name: str, pairs: Pairs, fixed: Params) -> tuple[Params, np.ndarray]:
-    def curve(b0: np.ndarray) -> Params:
-        return from_steepness(name, fixed["steepness"], fixed["spr0"], b0)
-
-    b0, _, _, straight = _search_b(pairs, lambda b0: pairs.score(MODELS[name].function, curve(b0)))
-    return curve(b0), np.where(straight, STRAIGHT, "")
 
 
 def fit_function(

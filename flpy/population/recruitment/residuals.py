@@ -31,6 +31,11 @@ def diagnostics(residuals: xr.DataArray, ssb: xr.DataArray) -> pd.DataFrame:
         values, n = series[used], used.sum()
         if n < 4:
             raise InputError(f"Residual tests need at least 4 pairs, but there are {n}.")
+        # The number of runs of one sign, as a normal score (Wald and Wolfowitz, 1940).
+        expected = 1 + 2 * (values > 0).sum() * (values <= 0).sum() / n
+        variance = (expected - 1) * (expected - 2) / (n - 1)
+        runs = 1 + np.count_nonzero(np.diff(values > 0))
+        score = (runs - expected) / np.sqrt(variance) if variance > 0 else np.nan
         rows.append(
             {
                 "n": n,
@@ -40,18 +45,10 @@ def diagnostics(residuals: xr.DataArray, ssb: xr.DataArray) -> pd.DataFrame:
                 "p_normal": stats.shapiro(values).pvalue,
                 "p_year": stats.spearmanr(np.arange(n), values).pvalue,
                 "p_ssb": stats.spearmanr(parents[used], values).pvalue,
-                "p_runs": 2 * stats.norm.sf(abs(_runs_score(values > 0))),
+                "p_runs": 2 * stats.norm.sf(abs(score)),
             }
         )
     return pd.DataFrame(rows, index=residuals.indexes["iter"])
-
-
-def _runs_score(positive: np.ndarray) -> float:
-    """The number of runs of one sign, as a normal score (Wald and Wolfowitz, 1940)."""
-    expected = 1 + 2 * positive.sum() * (~positive).sum() / positive.size
-    variance = (expected - 1) * (expected - 2) / (positive.size - 1)
-    runs = 1 + np.count_nonzero(np.diff(positive))
-    return (runs - expected) / np.sqrt(variance) if variance > 0 else np.nan
 
 
 def resample(fit: xr.Dataset, iters: int, seed: int, method: str) -> xr.Dataset:

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from flpy.core.errors import InputError, check_integer, warn
+from flpy.engine.world import read_only
 from flpy.kernels.compile import Array
 
 _FROM_EQUILIBRIUM = ("fmsy", "bmsy", "msy", "b0", "r0")
@@ -13,9 +14,7 @@ _FROM_EQUILIBRIUM = ("fmsy", "bmsy", "msy", "b0", "r0")
 
 def frozen(values: Any, dtype: type | None = float) -> np.ndarray:
     """A contiguous view that cannot be written to. NumPy then adds its rows in a fixed order."""
-    view = np.ascontiguousarray(values, dtype).view()
-    view.flags.writeable = False
-    return view
+    return read_only(np.ascontiguousarray(values, dtype))
 
 
 class Trajectories:
