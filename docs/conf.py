@@ -44,7 +44,7 @@ for _lesson in Path(__file__).parents[1].glob("tutorials/[0-9]*.py"):
 
 
 def _alias(name, module):
-    """Let the API call things as users do: fl.rules.HockeyStick, not flpy.mse.rules.HockeyStick."""
+    """Let the API call things as users do: fl.rules.HockeyStick, not its full path."""
     sys.modules[name] = module
     for part in module.__all__:
         if inspect.ismodule(inner := getattr(module, part)):

@@ -1,9 +1,14 @@
 """No module imports itself by way of others, even inside a function or only for its types."""
 
+import ast
 import graphlib
+import re
+from pathlib import Path
 
 import grimp
 import pytest
+
+import flpy
 
 
 @pytest.fixture(scope="module")
@@ -35,3 +40,16 @@ def test_any_module_can_be_imported_first(imports):
         early = {name for name in imported if not name.startswith("flpy.plots.")}
         needs[module] = early | (set().union(*map(packages_of, early)) - packages_of(module))
     refuse_circles(needs)
+
+
+def test_no_file_imports_a_private_name():
+    """Ruff refuses private attributes, but allows private imports within one package."""
+    private = [
+        f"{path}: {alias.name}"
+        for path in Path(flpy.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("flpy")
+        for alias in node.names
+        if re.match("_[^_]", alias.name)
+    ]
+    assert not private

@@ -18,18 +18,26 @@ from flpy.kernels.octet import any_below, fused, where_below
 _LAST_STEP = 1e-3
 # Below this Z, differences of exponentials lose digits, and series take over.
 _SMALL_Z = 5e-3
+# Up to this Z, the Padé approximant of exp(Z) of degree 10 is exact to rounding, and is quicker.
+_LARGE_Z = 2.5
+_PADE = tuple(math.comb(10, k) / math.perm(20, k) for k in range(11))
 # Fewer fish than this count as none, which keeps slow subnormal arithmetic out of collapsed stocks.
 _EXTINCT = 1e-150
 
 
 @inline
-def mean_survival(z: Any, surviving: Any, inverse_z: Any) -> Any:
-    """(1 - exp(-Z)) / Z: the year's mean numbers, for each fish alive at its start."""
-    mean = (1.0 - surviving) * inverse_z
-    if any_below(z, _SMALL_Z):
-        series = 1.0 - z * (1 / 2 - z * (1 / 6 - z * (1 / 24 - z * (1 / 120 - z * (1 / 720)))))
-        return where_below(z, _SMALL_Z, series, mean)
-    return mean
+def decay(z: Any) -> tuple[Any, Any]:
+    """exp(-Z), and (1 - exp(-Z)) / Z: the year's mean numbers, for each fish alive at its start."""
+    square = z * z
+    even, odd = fused(square, _PADE[10], _PADE[8]), fused(square, 2 * _PADE[9], 2 * _PADE[7])
+    for power in (6, 4, 2):
+        even, odd = fused(even, square, _PADE[power]), fused(odd, square, 2 * _PADE[power - 1])
+    mean = odd / fused(0.5 * z, odd, fused(even, square, 1.0))
+    surviving = fused(0.0 - z, mean, 1.0)
+    if any_below(_LARGE_Z, z):
+        surviving = where_below(_LARGE_Z, z, survival(z), surviving)
+        mean = where_below(_LARGE_Z, z, (1.0 - surviving) / z, mean)
+    return surviving, mean
 
 
 @inline
@@ -76,9 +84,8 @@ def _catch_curve(
         s = read(selectivity, (cell, lane))
         f = x * s
         z = read(other_z, (cell, lane)) + f
-        surviving, inverse_z = survival(z), 1.0 / z
-        # The mean survival, and its derivatives in Z with their alternating signs left off.
-        mean = mean_survival(z, surviving, inverse_z)
+        (surviving, mean), inverse_z = decay(z), 1.0 / z
+        # The derivatives of the mean survival in Z, with their alternating signs left off.
         d1 = (mean - surviving) * inverse_z
         d2 = (2.0 * d1 - surviving) * inverse_z
         d3 = (3.0 * d2 - surviving) * inverse_z
@@ -199,11 +206,8 @@ def fish_and_die(
                 if pulses is not None:
                     f = read(pulses[0], (cell, lane))
                 z = f + read(m, (cell, lane))
-                surviving = survival(z)
-                if pulses is None:
-                    caught = n * (own_f * mean_survival(z, surviving, 1.0 / z))
-                else:
-                    caught = n * read(pulses[1], at)
+                surviving, mean = decay(z)
+                caught = n * (own_f * mean) if pulses is None else n * read(pulses[1], at)
                 landed = fused(caught, read(landed_wt, at), landed)
                 discarded = fused(caught, read(discarded_wt, at), discarded)
                 alive = where_below(n * surviving, _EXTINCT, 0.0, n * surviving)
@@ -240,7 +244,7 @@ def count_caught(numbers: Array, effort: Array, m: Array, selectivity: Array, ou
             z = read(m, (cell, lane))
             for fleet in range(effort.shape[0]):
                 z = fused(read(effort, (fleet, lane)), read(selectivity, (fleet, cell, lane)), z)
-            exposed = read(numbers, (cell, lane)) * mean_survival(z, survival(z), 1.0 / z)
+            exposed = read(numbers, (cell, lane)) * decay(z)[1]
             for fleet in range(effort.shape[0]):
                 f = read(effort, (fleet, lane)) * read(selectivity, (fleet, cell, lane))
                 write(out, (fleet, cell, lane), exposed * f)

@@ -1,7 +1,7 @@
 """Sums over ages within a fished year, for observers. Inputs are as in ``fishing``."""
 
 from flpy.kernels.compile import Array, bare_kernel
-from flpy.kernels.fishing import mean_survival
+from flpy.kernels.fishing import decay
 from flpy.kernels.lanewise import WIDTH, read, repeat, survival, write
 from flpy.kernels.octet import fused
 
@@ -37,7 +37,7 @@ def sum_caught(
         for age in range(numbers.shape[0]):
             f = x * read(selectivity, (age, lane))
             z = f + read(m, (age, lane))
-            caught = read(numbers, (age, lane)) * f * mean_survival(z, survival(z), 1.0 / z)
+            caught = read(numbers, (age, lane)) * f * decay(z)[1]
             first = fused(caught, read(weights, (0, age, lane)), first)
             second = fused(caught, read(weights, (1, age, lane)), second)
         write(out, (0, lane), first)

@@ -112,15 +112,13 @@ class Manager:
 
     def decide_if_due(self, year: int, *, before_fishing: bool) -> None:
         """A decision for this very year comes before its fishing, and any other after it."""
-        if (
-            before_fishing != (self._advice_lag == 0)
-            or year + self._advice_lag not in self.governed
-        ):
+        lag = self._advice_lag
+        if before_fishing != (lag == 0) or year + lag not in self.governed:
             return
         if before_fishing and self._data_lag == 0:
             self._world.trajectory.preview_year()
             self.observe(year)
-        self._decide(year + self._advice_lag)
+        self._decide(year + lag)
 
     def advice_in_force(self, year: int) -> Advice:
         """The advice for a year, after the steps that act in the fishery."""

@@ -54,7 +54,12 @@ def judge(
     advice: Mapping[str, Decision],
 ) -> Verdict:
     """Hold each rule to the limits in every operating model; by default, ICES risk 3 to 5%."""
-    closed, starts = _closed(runs, scores), _shared_start(runs)
+    ends = {  # do all operating models start from the same SSB in the same year?
+        tuple(part[-1:].tobytes() for part in run.past("ssb", cases[0]))
+        for run in runs.values()
+        for cases in run.by_om().values()
+    }
+    closed, starts = _closed(runs, scores), next(iter(runs.values())) if len(ends) == 1 else None
     why: list[str] = []
     if limits is None:
         limits, why = _usual_limits(runs, scores, starts)
@@ -142,16 +147,6 @@ def _closed(runs: Mapping[str, Cases], scores: Scores) -> list[str]:
         each = list((scores.values["mean_catch"] == 0).droplevel("om").items())
     fishing = {label for label, shut in each if not shut}
     return list(dict.fromkeys(str(label) for label, _ in each if fishing and label not in fishing))
-
-
-def _shared_start(runs: Mapping[str, Cases]) -> Cases | None:
-    """The first run, if every operating model starts from the same SSB in the same year."""
-    ends = {
-        tuple(part[-1:].tobytes() for part in run.past("ssb", cases[0]))
-        for run in runs.values()
-        for cases in run.by_om().values()
-    }
-    return next(iter(runs.values())) if len(ends) == 1 else None
 
 
 def _last(run: Cases, name: str) -> tuple[int, float, str]:

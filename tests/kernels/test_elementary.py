@@ -20,6 +20,29 @@ def survival(z):
     return out
 
 
+@numba.njit(error_model="numpy")
+def decay(z):
+    out = np.empty((2, z.size))
+    for lane in range(0, z.size, lanewise.WIDTH):
+        surviving, mean = fishing.decay(lanewise.read(z, (lane,)))
+        lanewise.write(out, (0, lane), surviving)
+        lanewise.write(out, (1, lane), mean)
+    return out
+
+
+def test_survival_and_its_yearly_mean_are_exact_to_rounding():
+    rng = np.random.default_rng(3)
+    z = np.concatenate([rng.uniform(0, 4, 50_000), 10 ** rng.uniform(-300, 2.8, 50_000)])
+    surviving, mean = decay(z)
+    np.testing.assert_allclose(surviving, np.exp(-z), rtol=1e-14)
+    np.testing.assert_allclose(mean, -np.expm1(-z) / z, rtol=1e-15)
+    # A lane's result does not depend on its neighbours.
+    order = np.argsort(z)
+    np.testing.assert_array_equal(decay(z[order]), [surviving[order], mean[order]])
+    ends = decay(np.resize([0.0, 1e200, np.inf, np.nan], 16))[:, :4]
+    np.testing.assert_array_equal(ends, [[1, 0, 0, np.nan], [1, 1e-200, 0, np.nan]])
+
+
 def test_exp_is_within_two_units_in_the_last_place():
     rng = np.random.default_rng(1)
     x = np.concatenate([rng.uniform(-708, 709, 50_001), rng.normal(0, 1, 50_000)])

@@ -46,9 +46,7 @@ class Collector:
         names = zip(("om", "procedure"), (list(job.oms), list(job.procedures)), named, strict=True)
         outer = {dimension: np.array(labels, object) for dimension, labels, shown in names if shown}
         inner = _inner_labels(job, series)
-        self._sizes = {
-            dimension: len(labels) for dimension, labels in outer.items()
-        } | job.grid.sizes
+        self._sizes = {name: len(labels) for name, labels in outer.items()} | job.grid.sizes
         self._coords: dict[str, Any] = outer | job.grid.coords | inner
         self._coords |= {"year": np.array(job.years), "iter": job.iters}
         self.shapes = {
@@ -156,9 +154,7 @@ class Collector:
             "iter": job.iters[places[4]],
             "reason": np.array([failure[5] for failure in self._failures], object),
         }
-        unnamed = [
-            name for name, named in zip(("om", "procedure"), self._named, strict=True) if not named
-        ]
+        unnamed = {"om", "procedure"} - set(self._sizes)
         return {name: values for name, values in columns.items() if name not in unnamed}
 
     def _report_shortfalls(self) -> None:

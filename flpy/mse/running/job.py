@@ -74,20 +74,23 @@ class Job:
         first = next(iter(oms.values()))
         self.years, self.iters = model_of(first).years, model_of(first).iters
         for name, om in oms.items():
-            if model_of(om).years != self.years or not np.array_equal(
-                model_of(om).iters, self.iters
-            ):
+            model = model_of(om)
+            if model.years != self.years or not np.array_equal(model.iters, self.iters):
                 raise InputError(
                     f"Operating models in one run need the same years and iterations: {name!r} has "
                     f"{labels.describe(om.years)} and {om.iters}, the first has "
                     f"{labels.describe(first.years)} and {first.iters}."
                 )
-        self._paths = [self._find_parameters(procedure) for procedure in procedures.values()]
+        self._paths: list[dict[str, parameters.Path]] = []
+        for procedure in procedures.values():
+            found = {name: parameters.find(procedure, name) for name in grid.columns}
+            paths = {name: path for name, path in found.items() if path is not None}
+            if len(set(paths.values())) < len(paths):
+                raise InputError(f"The grid sets one parameter twice, among {', '.join(paths)}.")
+            self._paths.append(paths)
         for name in grid.columns:
             if not any(name in paths for paths in self._paths):
-                known = (
-                    n for procedure in procedures.values() for n in parameters.names(procedure)
-                )
+                known = (n for each in procedures.values() for n in parameters.names(each))
                 raise unknown("parameter in grid", name, dict.fromkeys(known))
         self._by_lane = [
             {
@@ -98,13 +101,6 @@ class Job:
             for procedure, paths in zip(procedures.values(), self._paths, strict=True)
         ]
         self._by_iteration = [self._find_arrays(procedure) for procedure in procedures.values()]
-
-    def _find_parameters(self, procedure: Procedure) -> dict[str, parameters.Path]:
-        found = {name: parameters.find(procedure, name) for name in self.grid.columns}
-        paths = {name: path for name, path in found.items() if path is not None}
-        if len(set(paths.values())) < len(paths):
-            raise InputError(f"The grid sets one parameter twice, among {', '.join(paths)}.")
-        return paths
 
     def _find_arrays(self, procedure: Procedure) -> dict[parameters.Path, np.ndarray]:
         """Parameters of the rule that have a value for each iteration."""

@@ -10,7 +10,7 @@ import xarray as xr
 import flpy as fl
 from flpy.studies.pws_herring.world import LIMIT, TRIGGER, at_age
 
-LIMITS = {"Low Threshold": 10_000.0, "High Threshold": 30_000.0, "No Fishing": 1e99}
+LIMITS = {"Low Threshold": 10_000.0, "High Threshold": 30_000.0}
 _STEP = 60_000.0
 _FEMALE, _FEMALE_SD, _MILT_SD, _AERIAL_SIZE, _SAMPLE = 0.4335, 0.0552, 0.32, 2.17, 1500
 _AGEING = fl.observe.AgeComposition(source="spawners", sample_size=_SAMPLE, ages=(3, 9))

@@ -51,4 +51,5 @@ def performance(run: fl.Results) -> pd.DataFrame:
     for rule in table.index.intersection(list(LIMITS)):
         closed = {"p_closed": metrics(LIMITS[rule])["p_closed"]}
         table.loc[rule, "p_closed"] = run.performance(closed).loc[rule, "p_closed"]
+    table.loc[table.index == "No Fishing", "p_closed"] = 1.0  # closed at any biomass
     return table.assign(utility=fl.metrics.utility(table, UTILITY))
