@@ -12,10 +12,10 @@ from flpy.advice.targets import Ratio
 from flpy.core.errors import InputError, check_count, check_range
 from flpy.core.stock import Stock
 from flpy.engine.advice import Advice
-from flpy.engine.schedule import extended, in_fishing_mortality, last_past_year, without_numbers
+from flpy.engine.schedule import extended, last_past_year, without_numbers
 from flpy.population.equilibrium.brp import BRP
-from flpy.population.model import check_stock
 from flpy.population.recruitment.curve import StockRecruit
+from flpy.population.stocks import check_stock
 
 _STATUS_QUO = {"fbar": Ratio(1.0)}
 
@@ -57,7 +57,7 @@ def catch_options(
     """
     if options is not None and not (isinstance(options, Mapping) and options):
         raise InputError('options must be a dict by name, such as {"F 0.2": fl.F(0.2)}.')
-    stock = in_fishing_mortality(check_stock(stock))
+    stock = check_stock(stock)
     first = last_past_year(stock) + 1
     year = first + (intermediate is not None)
     future = extended(stock, year + 1, check_count("average", average))

@@ -14,11 +14,12 @@ from flpy.core.errors import InputError, check_integer, check_year, warn
 from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
 from flpy.engine.lanes import Lanes
-from flpy.engine.schedule import in_fishing_mortality, last_past_year, without_numbers
+from flpy.engine.schedule import last_past_year, without_numbers
 from flpy.engine.trajectory import Trajectory
-from flpy.population.model import as_stock, build_model, check_fleets, check_stock
+from flpy.population.model import as_stock, build_models
 from flpy.population.plausibility import warn_of_fishing
 from flpy.population.recruitment.curve import StockRecruit
+from flpy.population.stocks import check_fleets, check_stocks
 
 
 class FleetProjection(NamedTuple):
@@ -115,7 +116,7 @@ def _run(
     seed: int | None,
     start: int | None,
 ) -> Trajectory:
-    stock = in_fishing_mortality(check_stock(stock))
+    stock = check_stocks(stock)[""]
     last_past, last = last_past_year(stock), int(stock.years[-1])
     first = last_past + 1
     if start is not None:
@@ -140,8 +141,8 @@ def _run(
     )
     if looks_ahead and years[-1] == last:
         raise InputError(f"ssb_next in {last} needs the stock extended to {last + 1}.")
-    model = build_model(
-        stock,
+    model = build_models(
+        {"": stock},
         sr,
         range(first, years.stop + looks_ahead),
         iters=iters,
@@ -149,7 +150,7 @@ def _run(
         vary=vary,
         fleets=fleets,
         other_inputs={f"{d.name}{' ' * place}": d.labels for place, d in enumerate(demands)},
-    )
+    )[""]
     seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
     trajectory = Trajectory(model, Lanes.of(model.iters), seed)
     trajectory.stock_n  # noqa: B018  # read now, it is kept as the years go by

@@ -17,7 +17,7 @@ from flpy.engine.advice import Advice, Catch
 from flpy.engine.conditions import Conditions
 from flpy.engine.lanes import Lanes, Stream
 from flpy.engine.layout import Layout
-from flpy.engine.schedule import Schedule, in_fishing_mortality, last_past_year
+from flpy.engine.schedule import Schedule, last_past_year
 from flpy.engine.state import BIOLOGY, QUANTITIES
 from flpy.engine.world import read_only
 from flpy.kernels.compile import Array
@@ -29,7 +29,8 @@ from flpy.management.randomness import Random
 from flpy.management.truth import NoSuchQuantity, last_years
 from flpy.management.view import View
 from flpy.population.equilibrium.brp import BRP
-from flpy.population.model import check_stock, iteration_labels
+from flpy.population.model import iteration_labels
+from flpy.population.stocks import check_stock
 
 _FROM_BRP = ("fmsy", "bmsy", "msy", "b0", "r0")
 
@@ -50,7 +51,7 @@ class Records:
         self.observers: Mapping[str, Callable] = {}
         self.fleets: Any = None  # real data are not tied to an operating model's fleets
         self.names_read: set[str] = set()
-        self.stock = None if stock is None else in_fishing_mortality(check_stock(stock))
+        self.stock = None if stock is None else check_stock(stock)
         self.given = {name: _as_series(name, values) for name, values in series.items()}
         self.schedule = _schedule(self.stock)
         self.refpts = _as_refpts(refpts)

@@ -12,15 +12,15 @@ from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.engine.advice import F
 from flpy.engine.lanes import Stream
-from flpy.engine.schedule import in_fishing_mortality, last_past_year
+from flpy.engine.schedule import last_past_year
 from flpy.kernels.compile import Array
 from flpy.management.procedure import Procedure
 from flpy.management.view import View
 from flpy.mse.operating_model import OperatingModel, model_of
 from flpy.mse.simulation import simulate
-from flpy.population.model import check_stock
 from flpy.population.processes.deviates import AR1, as_deviates
 from flpy.population.recruitment.curve import StockRecruit
+from flpy.population.stocks import check_stock
 from flpy.results import metrics
 
 _ADVICE_ERROR = AR1(0.212, 0.423, bias_correct=False)
@@ -133,7 +133,7 @@ class StochasticBRP(Saveable):
             if not getattr(sr, "fitted", True):
                 raise InputError("sr was not fitted, so give its variability: deviates=fl.AR1(sd).")
             deviates = AR1(sr.sd, sr.rho, bias_correct=False)
-        stock = in_fishing_mortality(check_stock(stock))
+        stock = check_stock(stock)
         stock = stock.sel(year=slice(None, last_past_year(stock)))
         options: dict[str, Any] = {"years": years, "iters": iters, "deviates": deviates}
         options |= {"average": check_count("average", average), "max_fbar": 100}

@@ -10,6 +10,7 @@ from flpy.engine.conditions import add_up
 
 #: The limits that advice can carry, each with the value at which it does nothing.
 LIMITS = {"min_fbar": 0.0, "max_fbar": np.inf, "max_effort": np.inf, "multiplier": 1.0}
+_DIVISIONS = ("fleet", "area", "season")
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +20,11 @@ class Advice:
     Parameters
     ----------
     value
-        A number or an array over lanes. To give each fleet its own, a dict of those by fleet name,
-        which later steps meet as an array (fleet, lane).
+        A number or an array over lanes. To give each fleet, area or season its own, a dict of
+        those by name, which later steps meet as an array (part, lane).
     by
-        What the parts of such a value are. At present they can only be fleets.
+        What the parts of such a value are: ``"fleet"``, ``"area"`` or ``"season"``. The parts add
+        up to the whole, so an F by area is each area's part in the Fbar of the whole stock.
     min_fbar, max_fbar
         Limits on the Fbar that results, per year. They win over the value.
     max_effort
@@ -30,6 +32,8 @@ class Advice:
         fleet's. Fleets that fish in step all stop when the first reaches its own.
     multiplier
         Applied last, to the effort that meets the value and the limits: an error in F.
+    closures
+        Where and when there is no fishing. ``fl.implement.Closure`` sets these.
     """
 
     value: Any
@@ -39,20 +43,22 @@ class Advice:
     max_fbar: Any = None
     max_effort: Any = None
     multiplier: Any = None
+    closures: tuple[Any, ...] = ()
 
     kind: ClassVar[str]
 
     def __post_init__(self) -> None:
-        if self.by != "fleet":
-            raise unknown("division of advice", self.by, ["fleet"])
+        if self.by not in _DIVISIONS:
+            raise unknown("division of advice", self.by, _DIVISIONS)
 
     def __repr__(self) -> str:
         limits = (f", {n}={getattr(self, n)!r}" for n in LIMITS if getattr(self, n) is not None)
-        return f"{type(self).__name__}({self.value!r}{''.join(limits)})"
+        by = "" if self.by == "fleet" else f", by={self.by!r}"
+        return f"{type(self).__name__}({self.value!r}{by}{''.join(limits)})"
 
     @property
     def axes(self) -> tuple[str, ...]:
-        """The names of the value's axes before the lanes: none, or ``("fleet",)``."""
+        """The names of the value's axes before the lanes: none, or what it is ``by``."""
         return (self.by,) if np.asanyarray(self.value).ndim == 2 else ()
 
     @property
@@ -77,6 +83,12 @@ class Advice:
     def with_value(self, value: Any) -> Self:
         """The same kind of advice, with the same limits, for another amount."""
         return replace(self, value=value)
+
+
+def over_iterations(advice: Advice) -> Advice:
+    """Advice whose value is a DataArray, as a plain array with the iterations, or one, last."""
+    value = advice.value
+    return advice.with_value(value.values if "iter" in value.dims else value.values[..., None])
 
 
 class Catch(Advice):

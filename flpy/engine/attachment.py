@@ -24,8 +24,10 @@ class Follower(Protocol):
 class Predating(Follower, Protocol):
     """A follower that also affects the stock."""
 
-    def mortality(self, row: int) -> Array | None:
+    def mortality(self, row: int) -> Array | Mapping[str, Array] | None:
         """Multipliers on that year's natural mortality, (lane,) or (age, lane), or None.
+
+        With several stocks, a dict of them by stock.
 
         It is called with all earlier rows filled. Each predator's share of mortality adds, so
         multipliers of 1.1 and 1.2 together make 1.3.
@@ -34,7 +36,10 @@ class Predating(Follower, Protocol):
 
 @runtime_checkable
 class Attachment(Protocol):
-    """Something that follows the stock through the projection and reports series of its own."""
+    """Something that follows the stock through the projection and reports series of its own.
+
+    To follow several stocks it also needs ``start_stocks(trajectories)``, which gets them by name.
+    """
 
     @property
     def units(self) -> Mapping[str, str]:

@@ -30,6 +30,8 @@ class Model:
     attach, agreed, refpts
         As for ``OperatingModel``; a projection has none. ``refpts`` is a mapping whose
         ``array(name)`` has a value for each iteration or for all. Its ``stated`` are the user's.
+    name
+        The stock's name among several, which keys its random numbers; otherwise empty.
     """
 
     schedule: Schedule
@@ -45,6 +47,7 @@ class Model:
     attach: Sequence[Any] = ()
     agreed: Mapping[int, Advice] = field(default_factory=dict)
     refpts: Any = None
+    name: str = ""
 
     @property
     def years(self) -> range:
@@ -53,4 +56,4 @@ class Model:
 
     def stream(self, seed: int, iters: np.ndarray) -> Stream:
         """The root of the random numbers for some iterations."""
-        return Stream(seed, "", iters, self.years[0], self.years[-1], self.schedule.ages)
+        return Stream(seed, self.name, iters, self.years[0], self.years[-1], self.schedule.ages)

@@ -14,7 +14,7 @@ from flpy.core.container import labels_of
 from flpy.core.errors import InputError, warn
 from flpy.core.fleet import Fleet
 from flpy.core.slots import BIOLOGY
-from flpy.core.stock import Stock, slot_arrays, ssb_array, weighed, with_arrays
+from flpy.core.stock import Stock, checks_on, slot_arrays, ssb_array, weighed, with_arrays
 from flpy.core.stock_checks import ratio_by_year
 from flpy.engine import steps
 from flpy.engine.catch_makeup import catch_makeup
@@ -93,6 +93,9 @@ class Schedule:
 
     def __init__(self, stock: Stock, fleets: Sequence[Fleet], years: range) -> None:
         self._stock, self.fleets, self.years = stock, tuple(fleets), years
+        self.fleet_names = tuple(fleet.name for fleet in fleets)
+        #: The labels of the stock's units, seasons and areas, where it has several.
+        self.parts: dict[str, np.ndarray] = {}
         self.name, self.units, self.ages = stock.name, stock.units, stock.ages
         self.fbar_ages, self.plusgroup = stock.fbar_ages, stock.plusgroup
         self.past_years = range(int(stock.years[0]), years.start)
@@ -102,7 +105,7 @@ class Schedule:
         count, slots = len(self.past_years), slot_arrays(stock)
         self._rows = slice(count, count + len(years))
         split = split_catch(slots, stock.years)
-        self.split_check, self._corrected = split.check, split.corrected[:count, 0]
+        self._split_check, self._corrected = split.check, split.corrected[:count, 0]
         makeup, self._unseen = catch_makeup(slots, split, count)
         self._slots = {name: slots[name] for name in (*BIOLOGY, "stock_n", "harvest")} | makeup
         # A year with given numbers has no selection pattern of its own: take the next year's.
@@ -131,6 +134,12 @@ class Schedule:
             return self._stock
         arrays = {name: self._in(years, a) for name, a in slot_arrays(self._stock).items()}
         return with_arrays(self._stock, arrays, year=np.array(years))
+
+    def divisions(self, by: str) -> tuple[Any, ...]:
+        """The names of the fleets, areas or seasons; none, if there is no such division."""
+        return (
+            self.fleet_names if by == "fleet" else tuple(np.ravel(self.parts.get(by, ())).tolist())
+        )
 
     def planned(self, name: str, years: range) -> Array:
         """A slot or the landed share, (year, age, iter), before anything makes it vary."""
@@ -174,6 +183,10 @@ class Schedule:
         last = self._fbar(self._slots["harvest"][self._rows.start - 1, None])
         unit = np.where(last > 0, last, np.inf)
         return arrays | {"effort_shares": np.ones((1, 1, 1)), "effort_unit": unit}
+
+    def stock_checks(self) -> list[Check]:
+        """Whether the stock's slots agree with one another."""
+        return checks_on(self._stock, self._split_check)
 
     def checks(self) -> list[Check]:
         """Whether the projection's landed share and weights agree with the recorded catch."""

@@ -51,6 +51,7 @@ class State:
         self.shortfall = np.zeros(shape, bool)
         self.conditions: list[Conditions] = []
         self.fished = 0
+        self.by_part: dict[str, np.ndarray] = {}
         # This year's numbers and next year's, until something asks for stock_n.
         self._numbers = memory.empty(2, self.schedule.layout.cells.size, lanes.count)
         self._numbers[0] = lanes.spread(self.schedule.initial_numbers)
@@ -77,6 +78,10 @@ class State:
             kept[row] = self._at_start(row)
         self._numbers = kept
         return kept
+
+    def keep_numbers(self) -> None:
+        """Keep each year's numbers as it goes by, so that they need not be worked out twice."""
+        _ = self.stock_n
 
     def numbers(self, row: int | slice) -> Array:
         """Rows of ``stock_n``. The year last fished comes as a copy, without keeping all years."""

@@ -1,15 +1,14 @@
-"""The true state of one batch of iterations: the stock, and the predators and markets with it."""
+"""The true state of one batch of iterations: the stocks, with their predators and markets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, check_choice, unknown
 from flpy.engine.advice import Advice
-from flpy.engine.attachment import Predating
+from flpy.engine.attachment import Follower, Predating
 from flpy.engine.conditions import Conditions
 from flpy.engine.lanes import Lanes
 from flpy.engine.model import Model
@@ -26,7 +25,9 @@ def read_only(values: np.ndarray) -> np.ndarray:
 
 
 class World:
-    """The one way in which observers, managers and results read the truth. Arrays are read-only.
+    """The one way in which observers, managers and results read the truth about a stock.
+
+    Arrays are read-only.
 
     Attributes
     ----------
@@ -37,44 +38,18 @@ class World:
     """
 
     def __init__(
-        self, model: Model, lanes: Lanes, seed: int, out: Mapping[str, Array] | None = None
+        self,
+        trajectory: Trajectory,
+        followers: Mapping[str, Follower],
+        unfished: Callable[[], Mapping[str, Trajectory]],
     ) -> None:
-        self.model, self.lanes, self.years = model, lanes, model.years
-        self.trajectory = trajectory = Trajectory(model, lanes, seed, out)
+        self.trajectory, self._followers, self._unfished = trajectory, followers, unfished
+        self.model, self.lanes, self.years = trajectory.model, trajectory.lanes, trajectory.years
         self.ages, self.stream = trajectory.ages, trajectory.stream
-        self.first_year = model.schedule.past_years.start
-        self.fleets = tuple(fleet.name for fleet in model.schedule.fleets)
-        followers = [(part, part.start(trajectory)) for part in model.attach]
-        self._followers = {name: follower for part, follower in followers for name in part.units}
-        self._predators = [(p, cast(Predating, f)) for p, f in followers if hasattr(f, "mortality")]
+        self.first_year = self.model.schedule.past_years.start
+        self.fleets = self.model.schedule.fleet_names
         self._refpts: dict[str, Array] = {}
-        self.names = dict.fromkeys((*QUANTITIES, "ssb_unfished", *self._followers)).keys()
-
-    def begin_year(self) -> None:
-        """Start the next year, under any mortality that predators add."""
-        row, total = self.trajectory.fished, None
-        for _, predator in self._predators:
-            predator.advance(row)
-            multiplier = predator.mortality(row)
-            if multiplier is not None:
-                total = multiplier if total is None else np.maximum(total + multiplier - 1, 0)
-        self.trajectory.begin_year(total)
-
-    def fish_year(self, advice: Advice) -> None:
-        """Fish the year that has begun as advised, and end it."""
-        self.trajectory.try_year(advice)
-        self.trajectory.end_year()
-
-    @cached_property
-    def _unfished(self) -> Trajectory:
-        """The same iterations, recruitment deviations and predators, left unfished."""
-        model = replace(self.model, attach=[part for part, _ in self._predators])
-        twin = World(model, Lanes(self.lanes.labels, self.lanes.positions), self.trajectory.seed)
-        for _ in self.years:
-            twin.begin_year()
-            twin.trajectory.try_year(twin.trajectory.no_fishing)
-            twin.trajectory.end_year()
-        return twin.trajectory
+        self.names = dict.fromkeys((*QUANTITIES, "ssb_unfished", *followers)).keys()
 
     def conditions(self, year: int) -> Conditions:
         """The biology and fishery of a past year, as one fleet, or of a year that has begun."""
@@ -103,7 +78,7 @@ class World:
         if name in QUANTITIES:
             return read_only(self.trajectory.series(name, years))
         if name == "ssb_unfished":
-            return self.lanes.repeat(self._unfished.series("ssb", years))
+            return self.lanes.repeat(self._unfished()[self.model.name].series("ssb", years))
         if name not in self._followers:
             raise unknown("quantity", name, self.names)
         first, stop = (max(year - self.years.start, 0) for year in (years.start, years.stop))
@@ -122,3 +97,80 @@ class World:
         if name not in self._refpts:
             self._refpts[name] = read_only(np.array(self.lanes.fill(self.model.refpts.array(name))))
         return self._refpts[name]
+
+
+class Worlds(dict[str, World]):
+    """The world of each stock, by name, moved through the years together."""
+
+    def __init__(
+        self,
+        models: Mapping[str, Model],
+        lanes: Lanes,
+        seed: int,
+        out: Mapping[str, Mapping[str, Array]] | None = None,
+    ) -> None:
+        self.trajectories = each = {
+            name: Trajectory(model, lanes, seed, out and out.get(name))
+            for name, model in models.items()
+        }
+        first = next(iter(models.values()))
+        self.years, self.lanes = first.years, lanes
+        #: Random numbers that belong to no one stock.
+        self.stream = replace(next(iter(each.values())).stream, purpose="")
+        started = [
+            (part, part.start(each[""]) if "" in each else part.start_stocks(each))
+            for part in first.attach
+        ]
+        followers = {name: follower for part, follower in started for name in part.units}
+        predators = [
+            (part, follower) for part, follower in started if hasattr(follower, "mortality")
+        ]
+        self._predators: list[Predating] = [follower for _, follower in predators]
+        unfished = _Unfished(models, [part for part, _ in predators], lanes, seed)
+        super().__init__({name: World(each[name], followers, unfished) for name in models})
+
+    def begin_year(self) -> None:
+        """Start the next year, under any mortality that predators add."""
+        totals: dict[str, Array] = {}
+        for predator in self._predators:
+            row = next(iter(self.trajectories.values())).fished
+            predator.advance(row)
+            found = predator.mortality(row)
+            for name, extra in (found if isinstance(found, Mapping) else {"": found}).items():
+                check_choice("stock that a predator eats", name, self)
+                if extra is not None:
+                    totals[name] = (
+                        np.maximum(totals[name] + extra - 1, 0) if name in totals else extra
+                    )
+        for name, trajectory in self.trajectories.items():
+            trajectory.begin_year(totals.get(name))
+
+    def fish_year(self, advice: Mapping[str, Advice]) -> None:
+        """Fish the year that has begun as advised, and end it."""
+        for name, trajectory in self.trajectories.items():
+            trajectory.try_year(advice[name])
+            trajectory.end_year()
+
+
+class _Unfished:
+    """The same iterations, recruitment deviations and predators, left unfished when first asked."""
+
+    def __init__(
+        self, models: Mapping[str, Model], predators: list, lanes: Lanes, seed: int
+    ) -> None:
+        self._models, self._predators, self._lanes, self._seed = models, predators, lanes, seed
+        self._found: dict[str, Trajectory] = {}
+
+    def __call__(self) -> dict[str, Trajectory]:
+        if not self._found:
+            models = {
+                n: replace(model, attach=self._predators) for n, model in self._models.items()
+            }
+            twin = Worlds(models, replace(self._lanes, candidates=1), self._seed)
+            for _ in twin.years:
+                twin.begin_year()
+                for trajectory in twin.trajectories.values():
+                    trajectory.try_year(trajectory.no_fishing)
+                    trajectory.end_year()
+            self._found = twin.trajectories
+        return self._found

@@ -1,7 +1,9 @@
 """What is advised in the iterations whose estimate has failed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,16 @@ from flpy.engine.advice import LIMITS, Advice, Catch
 from flpy.engine.world import World
 from flpy.management.trail import Trail
 from flpy.management.view import View
+
+
+@contextmanager
+def remembering(memory: dict[Any, Any], failed: np.ndarray) -> Iterator[None]:
+    """Afterwards, put a rule's memory back as it was in the lanes that failed."""
+    kept = {k: v.copy() for k, v in memory.items() if getattr(v, "shape", ())[-1:] == failed.shape}
+    yield
+    for key, value in kept.items():
+        if getattr(memory.get(key), "shape", None) == value.shape:
+            memory[key] = np.where(failed, value, memory[key])
 
 
 class Fallback:
@@ -22,26 +34,20 @@ class Fallback:
         self, advise: Callable[[View], list[Advice]], view: View, reasons: dict[int, str]
     ) -> list[Advice]:
         """What ``advise`` gives, but for the lanes with ``reasons``, which go into the trail."""
-        trail, memory = self._trail, view.memory
+        trail = self._trail
         failed = np.zeros(view.lanes, bool)
         failed[list(reasons)] = True
         self._ever_failed |= failed
-        kept = {
-            k: v.copy() for k, v in memory.items() if getattr(v, "shape", ())[-1:] == failed.shape
-        }
-        try:
-            with np.errstate(all="ignore"):
+        with remembering(view.memory, failed), np.errstate(all="ignore"):
+            try:
                 decided = advise(view)
-        except Exception:
-            if not failed.all():
-                raise
-            # No lane has an estimate, so the rule had nothing to work on.
-            last = max(trail.outputs, default=None)
-            blank = Catch(np.full(view.lanes, np.nan))
-            decided = [blank] if last is None else [trail.outputs[last], trail.advice[last]]
-        for key, value in kept.items():
-            if getattr(memory.get(key), "shape", None) == value.shape:
-                memory[key] = np.where(failed, value, memory[key])
+            except Exception:
+                if not failed.all():
+                    raise
+                # No lane has an estimate, so the rule had nothing to work on.
+                last = max(trail.outputs, default=None)
+                blank = Catch(np.full(view.lanes, np.nan))
+                decided = [blank] if last is None else [trail.outputs[last], trail.advice[last]]
         # A rule that stored NaN from a failed year gives NaN again; that is a failure too.
         spoilt = np.isnan(decided[-1].total()) & self._ever_failed & ~failed
         cause = "the rule gave NaN after a failure"

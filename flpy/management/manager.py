@@ -45,7 +45,7 @@ def advice_years(model: Model, procedure: Procedure) -> range:
 class _Stage:
     """An observer, rule or step. ``purpose`` keys its random numbers."""
 
-    def __init__(self, world: World, purpose: str, title: str, function: Callable) -> None:
+    def __init__(self, world: World, purpose: str, title: str, function: Any) -> None:
         self.title, self.function, self.memory = title, function, dict[Any, Any]()
         self.random = Random(world.stream, world.lanes, purpose)
         self.mixing = OneForAll() if is_users(function) else None
@@ -55,9 +55,9 @@ class Manager:
     """Applies a procedure to one batch of iterations, and keeps the ``trail`` of its advice."""
 
     def __init__(
-        self, world: World, procedure: Procedure, name: str, out: Mapping[str, Array]
+        self, world: World, procedure: Procedure, who: str, out: Mapping[str, Array]
     ) -> None:
-        self._world, self._who = world, f"Procedure {name!r}"
+        self._world, self.procedure, self.who = world, procedure, who
         self._data_lag, self._advice_lag = procedure.data_lag, procedure.advice_lag
         self.governed = advice_years(world.model, procedure)
         observers = observers_of(procedure)
@@ -67,7 +67,7 @@ class Manager:
             for key, observer in observers.items()
         }
         self._archive = Archive(world, observers)
-        self._estimation = Estimation(procedure.estimate, world, self._archive, self._who)
+        self._estimation = Estimation(procedure.estimate, world, self._archive, self.who)
         self._rule = _Stage(world, "rule/", "the rule", procedure.rule)
         self._on_advice: list[_Stage] = []
         self._in_fishery: list[_Stage] = []
@@ -83,16 +83,12 @@ class Manager:
 
     def fault(self, stage: str, year: int, error: Exception) -> InputError:
         """The error to raise for one that a stage raised."""
-        return InputError(f"{self._who}, {stage} in {year}: {cause_of(error)}")
+        return InputError(f"{self.who}, {stage} in {year}: {cause_of(error)}")
 
-    def catch_up(self) -> None:
-        """Observe the past years, and make the decisions that fall in them."""
-        first = self._world.years.start
-        for year in range(self._world.first_year, first) if self._observers else ():
+    def observe_past(self) -> None:
+        """Record what the observers see of the years before the projection."""
+        for year in self._world.model.schedule.past_years if self._observers else ():
             self.observe(year)
-        for advice_year in self.governed:
-            if advice_year - self._advice_lag < first:
-                self._decide(advice_year)
 
     def observe(self, year: int) -> None:
         """Record what each observer sees of a year."""
@@ -102,7 +98,7 @@ class Manager:
                 seen = stage.function(truth)
                 seen = seen if isinstance(seen, Mapping) else {name: seen}
                 if stage.mixing:
-                    who = f"{self._who}: {stage.title}"
+                    who = f"{self.who}: {stage.title}"
                     stage.mixing.watch(who, seen.values(), partial(read_from, truth))
                 for series, value in seen.items():
                     if value is not None:
@@ -110,15 +106,18 @@ class Manager:
             except Exception as error:
                 raise self.fault(stage.title, year, error) from error
 
-    def decide_if_due(self, year: int, *, before_fishing: bool) -> None:
-        """A decision for this very year comes before its fishing, and any other after it."""
+    def due(self, year: int, *, before_fishing: bool) -> int | None:
+        """The first year of any advice that is to be decided now.
+
+        A decision for this very year comes before its fishing, and any other after it.
+        """
         lag = self._advice_lag
         if before_fishing != (lag == 0) or year + lag not in self.governed:
-            return
+            return None
         if before_fishing and self._data_lag == 0:
             self._world.trajectory.preview_year()
             self.observe(year)
-        self._decide(year + lag)
+        return year + lag
 
     def advice_in_force(self, year: int) -> Advice:
         """The advice for a year, after the steps that act in the fishery."""
@@ -131,7 +130,8 @@ class Manager:
                 raise self.fault(stage.title, year, error) from error
         return advice
 
-    def _decide(self, advice_year: int) -> None:
+    def assess(self, advice_year: int) -> tuple[View, dict[int, str]]:
+        """What the rule is to see, and why the estimate failed in any lane where it did."""
         year, rule, trail = advice_year - self._advice_lag, self._rule, self.trail
         data_year = year - self._data_lag
         last_fished = min(data_year, advice_year - 1)
@@ -150,33 +150,38 @@ class Manager:
 
         random, quota = rule.random.begin(advice_year), partial(trail.quota, last_fished)
         view = View(estimate, data, year, advice_year, previous, random, rule.memory, quota)
+        return view, reasons
+
+    def decide(self, view: View, reasons: dict[int, str], rule: Callable | None = None) -> None:
+        """Give advice, by the procedure's rule or by this stock's part of a joint one."""
+        trail, advice_year = self.trail, view.advice_year
         if reasons or trail.failures:
-            kept = self._fallback.decide(partial(self._advise, strict=False), view, reasons)
+            kept = self._fallback.decide(partial(self._advise, rule, strict=False), view, reasons)
             try:
                 chain = [self._checked(advice) for advice in kept]
             except InputError as error:
-                raise self.fault(rule.title, year, error) from error
+                raise self.fault(self._rule.title, view.year, error) from error
         else:
-            chain = self._advise(view, strict=True)
-        trail.record(advice_year, chain, estimate.get("ssb"))
+            chain = self._advise(rule, view, strict=True)
+        trail.record(advice_year, chain, view.whole_estimate.get("ssb"))
         is_last = advice_year == self.governed[-1]
         unread = is_last and self._has_own_observers and self._archive.is_unread
         if unread and self._estimation.ignores_data and read_from(view):
             warn(
-                f"{self._who}: nothing read the observations. With Shortcut, or without estimate=, "
+                f"{self.who}: nothing read the observations. With Shortcut, or without estimate=, "
                 "view.ssb and the like come from the true values. Read view.data, or give an "
                 "estimator that does."
             )
 
-    def _advise(self, view: View, strict: bool) -> list[Advice]:
+    def _advise(self, rule: Callable | None, view: View, strict: bool) -> list[Advice]:
         """The rule's output, and what each step made of it."""
         stage, data = self._rule, view.data
         try:
             data.is_watched = stage.mixing is not None and not self.trail.outputs
-            output = stage.function(view)
+            output = (rule or stage.function)(view)
             data.is_watched = False
             if stage.mixing and isinstance(value := getattr(output, "value", None), float):
-                who = f"{self._who}: {stage.title}"
+                who = f"{self.who}: {stage.title}"
                 stage.mixing.watch(who, [value], lambda: read_from(view) + data.were_read)
             chain = [self._checked(output, strict, self.trail.row("rule_output", view.advice_year))]
             for stage in self._on_advice:

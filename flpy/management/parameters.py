@@ -47,9 +47,14 @@ def _children(node: Any, inputs: int) -> dict[Any, Any]:
     return {p.name: getattr(node, p.name, _REQUIRED) for p in named}
 
 
+def _within_stock(path: Path) -> Path:
+    """A path from the procedure of one stock, if it leads into one."""
+    return path[2:] if path[:1] == ("stocks",) else path
+
+
 def _inputs(path: Path, node: Any) -> int:
     """How many arguments the loop passes to a function: two if the first is advice."""
-    if path[:1] == ("implement",):
+    if _within_stock(path)[:1] == ("implement",):
         return 2
     try:
         first = next(iter(inspect.signature(node).parameters), "") if _is_function(node) else ""
@@ -61,6 +66,10 @@ def _inputs(path: Path, node: Any) -> int:
 def walk(node: Any, path: Path = (), words: Path = ()) -> Iterator[tuple[Path, Path, Any]]:
     """Each parameter's path, the words by which a user may name it, and its value."""
     for key, child in _children(node, _inputs(path, node)).items():
+        if key in ("stocks", "joint") and isinstance(node, Procedure):
+            for stock, own in (child or {}).items() if key == "stocks" else ():
+                yield from walk(own, (key, stock), tuple(stock.split(".")))
+            continue
         here = (*words, stage_name(child) if isinstance(key, int) else key)
         if isinstance(key, str):
             yield (*path, key), here, child
@@ -73,6 +82,8 @@ def find(procedure: Procedure, name: str) -> Path | None:
     wanted = name.split(".")
     found = {}
     for path, words, _ in walk(procedure):
+        if procedure.stocks and path[0] not in ("stocks", "rule", "implement"):
+            continue  # each stock has its own
         remaining = iter(words)
         if list(words) == wanted:
             return path
@@ -99,7 +110,10 @@ def varies_by_lane(procedure: Procedure, path: Path) -> bool:
         if getattr(node, "in_fishery", False) or hasattr(node, "sample"):
             return False
     fixed = getattr(node, "scalar_parameters", ())
-    return path[0] in ("rule", "implement") and len(path) > 1 and path[-1] not in fixed
+    path = _within_stock(path)
+    return (
+        bool(path) and path[0] in ("rule", "implement") and len(path) > 1 and path[-1] not in fixed
+    )
 
 
 def with_values(node: Any, values: Mapping[Path, Any], path: Path = ()) -> Any:

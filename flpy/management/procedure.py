@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -84,9 +84,17 @@ class Procedure(Hinted, Saveable):
     start
         The first year that its advice governs; by default the first that is not already agreed.
         Until then the last agreed advice, or else the true catch of the last past year, is kept.
+    stocks
+        For several stocks: a procedure for each, by name, in place of the stages and timing above.
+        Any ``implement`` given here follows each stock's own. Without it, this procedure is
+        applied to each stock apart.
+    joint
+        Call the rule once for all the stocks: ``view["cod"]`` is one stock's view, and the rule
+        returns a dict of advice by stock. With ``stocks``, it finds what each stock's own rule
+        gives in ``view.advice``.
     """
 
-    rule: Callable[..., Any]
+    rule: Callable[..., Any] | None = None
     observe: Callable[..., Any] | Sequence[Callable] | Mapping[str, Callable] | None = None
     estimate: Callable[..., Any] = field(default_factory=Perfect)
     implement: Callable[..., Any] | Sequence[Callable] | None = None
@@ -94,6 +102,8 @@ class Procedure(Hinted, Saveable):
     data_lag: int = 1
     advice_lag: int = 1
     start: int | None = None
+    stocks: Mapping[str, "Procedure"] | None = None
+    joint: bool = False
 
     def __post_init__(self) -> None:
         if self.estimate is None:
@@ -104,14 +114,19 @@ class Procedure(Hinted, Saveable):
 
             if isinstance(self.estimate, StockModel):
                 object.__setattr__(self, "estimate", Assessment(self.estimate))
-        check_stage("rule", self.rule)
+        if self.stocks is None and self.rule is None:
+            raise TypeError("Procedure needs rule=, or a procedure for each stock as stocks=.")
+        if self.stocks is not None:
+            self._check_stocks(self.stocks)
+        if self.stocks is None or self.joint:
+            check_stage("rule", self.rule)
         check_stage("estimate", self.estimate)
         for observer in observers_of(self).values():
             check_stage("observe", observer)
         steps = steps_of(self)
         for step in steps:
             check_stage("implement", step)
-        in_fishery = [bool(getattr(step, "in_fishery", False)) for step in steps]
+        in_fishery = [_in_fishery(step) for step in steps]
         if in_fishery != sorted(in_fishery):
             raise InputError(
                 "In implement=, put the steps that shape the advice before those that act in the "
@@ -122,6 +137,26 @@ class Procedure(Hinted, Saveable):
         check_count("advice_lag", self.advice_lag, 0)
         if self.start is not None:
             check_integer("start", self.start)
+
+    def _check_stocks(self, stocks: Any) -> None:
+        each = list(stocks.values()) if isinstance(stocks, Mapping) else []
+        if not each or not all(
+            isinstance(p, Procedure) and not (p.stocks or p.joint) for p in each
+        ):
+            raise InputError(
+                "stocks must be a dict with a one-stock procedure for each stock, as in "
+                "{'cod': fl.Procedure(rule=...)}."
+            )
+        object.__setattr__(self, "stocks", dict(stocks))
+        if self.rule is not None and not self.joint:
+            raise InputError("Beside stocks=, a rule must be one for all of them: add joint=True.")
+        has_stages = self.observe is not None or type(self.estimate) is not Perfect
+        if has_stages or _timing(self) != (1, 1, 1, None):
+            raise InputError(
+                "With stocks=, give observe, estimate and the timing in each stock's procedure."
+            )
+        if self.joint and len({_timing(p) for p in each}) > 1:
+            raise InputError("A joint rule needs the same interval, lags and start for all stocks.")
 
     def replace(self, **changes: Any) -> Self:
         """A new procedure with some arguments changed."""
@@ -141,15 +176,53 @@ class Procedure(Hinted, Saveable):
         return cls(**saving.arguments_from_tree(tree))
 
     def __repr__(self) -> str:
+        if self.stocks:
+            lines = [f"  {'joint rule':<10} {_described(self.rule)}"] * self.joint
+            for name, own in for_stocks(self, self.stocks).items():
+                lines += [f"  {name}", *(f"  {line}" for line in repr(own).splitlines()[1:])]
+            return "\n".join(["Procedure", *lines])
         parts = {
             "observe": ", ".join(f"{n}: {_described(o)}" for n, o in observers_of(self).items()),
             "estimate": _described(self.estimate),
-            "rule": _described(self.rule),
+            "joint rule" if self.joint else "rule": _described(self.rule),
             "implement": ", ".join(map(_described, steps_of(self))),
             "timing": f"interval {self.interval}, data lag {self.data_lag}, "
             f"advice lag {self.advice_lag}",
         }
         return "Procedure\n" + "\n".join(f"  {k:<10} {v}" for k, v in parts.items() if v)
+
+
+def _timing(procedure: Procedure) -> tuple[Any, ...]:
+    return procedure.interval, procedure.data_lag, procedure.advice_lag, procedure.start
+
+
+def for_stocks(procedure: Procedure, names: Iterable[str]) -> dict[str, Procedure]:
+    """The procedure for each of an operating model's stocks. A single stock has the empty name."""
+    names, own = list(names), procedure.stocks
+    if not any(names):
+        if own or procedure.joint:
+            raise InputError(
+                "A procedure with stocks= or joint=True needs an operating model of several "
+                "stocks, given as a dict by name."
+            )
+        return {"": procedure}
+    if own is None:
+        return dict.fromkeys(names, procedure)
+    if set(own) != set(names):
+        raise InputError(
+            f"The procedure is for the stocks {list(own)}, but the operating model has {names}. "
+            "Give each stock a procedure."
+        )
+    if not (shared := steps_of(procedure)):
+        return {name: own[name] for name in names}
+    steps = {name: [*steps_of(own[name]), *shared] for name in names}
+    return {
+        name: own[name].replace(implement=sorted(steps[name], key=_in_fishery)) for name in names
+    }
+
+
+def _in_fishery(step: Callable) -> bool:
+    return bool(getattr(step, "in_fishery", False))
 
 
 def observers_of(procedure: Procedure) -> dict[str, Callable]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from flpy.core.errors import InputError
-from flpy.engine.advice import Advice, Catch, Landings
+from flpy.engine.advice import Advice, Catch, Landings, over_iterations
 from flpy.engine.conditions import add_up
 from flpy.engine.steps import weighted_sum
 from flpy.engine.world import World
@@ -36,7 +36,7 @@ class Trail:
         self._arrays = dict(out)
         self._estimated: set[int] = set()
         self.advice = {
-            year: advice.with_value(np.array(world.lanes.fill(np.atleast_1d(advice.value.values))))
+            year: advice.with_value(np.array(world.lanes.fill(over_iterations(advice).value)))
             for year, advice in world.model.agreed.items()
         }
         self.outputs: dict[int, Advice] = {}

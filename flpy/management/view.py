@@ -1,6 +1,6 @@
 """What a harvest control rule sees."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -113,6 +113,44 @@ class View:
         numbers, conditions = np.require(self.stock_n, float, ["C", "W"]), self.conditions()
         advice = for_fleets_of(conditions, advice)
         return fishery.take(numbers, conditions, advice, max_fbar=100.0).catch
+
+
+class JointView(Mapping[str, View]):
+    """What a joint rule sees: ``view["cod"]`` is that stock's ``View``.
+
+    Attributes
+    ----------
+    year, data_year, advice_year, lanes, random, memory
+        As for one stock.
+    advice
+        By stock, what its own rule gives, if the procedure has ``stocks=``; otherwise None.
+    """
+
+    def __init__(
+        self, views: Mapping[str, View], advice: Any, random: Random, memory: dict[Any, Any]
+    ) -> None:
+        self._views, self.advice, self.random, self.memory = views, advice, random, memory
+        first = next(iter(views.values()))
+        self.year, self.data_year, self.advice_year = first.year, first.data_year, first.advice_year
+        self.lanes = first.lanes
+
+    def __getitem__(self, stock: str) -> View:
+        if stock not in self._views:
+            raise KeyError(str(unknown("stock", stock, self._views)))
+        return self._views[stock]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._views)
+
+    def __len__(self) -> int:
+        return len(self._views)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise NoSuchQuantity(
+            f"A joint rule sees several stocks: write view[{[*self][0]!r}].{name}."
+        )
 
 
 def has_production(view: View) -> bool:

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable
 
-from flpy.engine.world import World
-from flpy.management.manager import Manager
+from flpy.engine.world import Worlds
+from flpy.management.managers import Managers
 
 
-def run(world: World, manager: Manager, tick: Callable[[int], None]) -> None:
+def run(worlds: Worlds, managers: Managers, tick: Callable[[int], None]) -> None:
     """Manage one batch of iterations over all years, calling ``tick`` with its size after each."""
-    manager.catch_up()  # observe the past, and make the decisions that are already due
-    for year in world.years:
-        world.begin_year()  # biology, predators and recruits
-        manager.decide_if_due(year, before_fishing=True)
-        advice = manager.advice_in_force(year)
+    managers.catch_up()  # observe the past, and make the decisions that are already due
+    for year in worlds.years:
+        worlds.begin_year()  # biology, predators and recruits
+        managers.decide_if_due(year, before_fishing=True)
+        advice = managers.advice_in_force(year)
         try:
-            world.fish_year(advice)  # catch, natural death, spawning and ageing
+            worlds.fish_year(advice)  # in each season: catch, natural death, spawning, movement
         except Exception as error:
-            raise manager.fault("fishing", year, error) from error
-        manager.observe(year)
-        manager.decide_if_due(year, before_fishing=False)
-        tick(world.lanes.count)
+            raise managers.fault("fishing", year, error) from error
+        managers.observe(year)
+        managers.decide_if_due(year, before_fishing=False)
+        tick(worlds.lanes.count)

@@ -13,11 +13,11 @@ from flpy.population.plausibility import LEAST_FBAR, warn_of_fishing
 _MATERIAL = 0.1
 
 
-def warn_of_scale(world: World, trail: Trail, procedure: str) -> None:
+def warn_of_scale(world: World, trail: Trail, who: str) -> None:
     """Warn of advice that, by the F that it asks for or leads to, is of another kind."""
     if not trail.outputs:
         return
-    first, who = min(trail.outputs), f"Procedure {procedure!r}"
+    first = min(trail.outputs)
     advice = trail.outputs[first]
     if advice.kind == "fbar":
         warn_of_fishing(who, "fbar", advice.value.max())
@@ -27,7 +27,7 @@ def warn_of_scale(world: World, trail: Trail, procedure: str) -> None:
         warn_of_fishing(who, "catch", world.series("fbar", range(first, world.years.stop)).max())
 
 
-def warn_of_mix(world: World, procedure: str) -> None:
+def warn_of_mix(world: World, who: str) -> None:
     """Compare MSY, FMSY and BMSY under the usual shares of effort and under the run's mean shares.
 
     Points that the user gave are left out.
@@ -59,7 +59,7 @@ def warn_of_mix(world: World, procedure: str) -> None:
             )
     if moved:
         warn(
-            f"Procedure {procedure!r} changes the mix of fleets, by an Allocation or advice by "
+            f"{who} changes the mix of fleets, by an Allocation or advice by "
             "fleet, but the reference points keep the first year's mix. The mix that was fished "
             f"has {', '.join(moved)}, so metrics and rules that use them mislead. Give the fleets "
             "that mix of effort, or state the points with OperatingModel(refpts=)."

@@ -13,7 +13,7 @@ from flpy.core.container import labels_of
 from flpy.core.errors import InputError, check_choice, check_integer, check_range
 from flpy.core.fleet import Fleet
 from flpy.core.slots import NUMBERS, WEIGHTS
-from flpy.core.stock import Stock, checks_on, slot_arrays, with_arrays
+from flpy.core.stock import Stock, slot_arrays, with_arrays
 from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.model import Model
 from flpy.engine.schedule import Schedule
@@ -21,33 +21,9 @@ from flpy.engine.trajectory import Trajectory
 from flpy.population.plausibility import mean_check, scale_checks
 from flpy.population.processes.deviates import Given, for_years, labels_in, mean_of
 from flpy.population.recruitment.curve import StockRecruit
+from flpy.population.stocks import about, by_stock, fleets_by_stock
 
 _VARIABLE = ("m", "mat", "weight", "stock_wt", "landings_wt", "discards_wt", "selectivity")
-
-
-def check_stock(stock: Stock) -> Stock:
-    """Refuse what is not a stock, or has dimensions that the dynamics lack."""
-    if not isinstance(stock, Stock):
-        raise InputError(
-            f"Expected a Stock first, as fl.read_stock() gives, not {type(stock).__name__}."
-        )
-    stock.check_projectable("A projection")
-    if stock.ages.size < 2:
-        raise InputError("A projection needs a stock with at least two ages.")
-    return stock
-
-
-def check_fleets(fleets: Fleet | Sequence[Fleet] | None) -> tuple[Fleet, ...]:
-    """The fleets as a tuple, each with a name of its own."""
-    if fleets is None:
-        return ()
-    found = tuple(fleets) if isinstance(fleets, Sequence) else (fleets,)
-    if not all(isinstance(fleet, Fleet) for fleet in found):
-        raise InputError("fleets must be a list of fl.Fleet.")
-    names = [fleet.name for fleet in found]
-    if len(set(names)) < len(names):
-        raise InputError(f"Give each fleet a name of its own; found {names}.")
-    return found
 
 
 def iteration_labels(
@@ -73,53 +49,84 @@ def iteration_labels(
     return found
 
 
-def build_model(
-    stock: Stock,
-    sr: StockRecruit,
+def build_models(
+    stocks: Mapping[str, Stock],
+    srs: Any,
     years: range,
     *,
     iters: int | None = None,
     deviates: Any = None,
     vary: Mapping[str, Any] | None = None,
-    fleets: Fleet | Sequence[Fleet] | None = None,
-    max_fbar: float = MAX_FBAR,
+    fleets: Sequence[Fleet] = (),
+    max_fbar: Any = MAX_FBAR,
     other_inputs: Mapping[str, Mapping] | None = None,
-) -> Model:
+) -> dict[str, Model]:
     """Check what a projection and an operating model share, and convert it for the engine."""
+    srs, fishing = by_stock("sr", srs, stocks), fleets_by_stock(fleets, stocks)
+    shared = {"deviates": deviates, "vary": vary, "max_fbar": max_fbar}
+    deviates, varied, max_fbar = (by_stock(n, v, stocks, shared=True) for n, v in shared.items())
+    inputs: dict[str, Mapping] = {}
+    processes: dict[str, dict[str, Any]] = {}
+    for name, stock in stocks.items():
+        with about(name):
+            processes[name] = _processes(srs[name], deviates[name], varied[name], years)
+        own = {"the stock": labels_of(stock), **(other_inputs or {})}
+        own |= {f"fleet {fleet.name!r}": labels_of(fleet) for fleet in fishing[name]}
+        own |= {
+            f"recruitment's {n}": getattr(v, "indexes", {}) for n, v in srs[name].params.items()
+        }
+        for key, process in processes[name].items():
+            own |= labels_in(key if key == "deviates" else f"vary[{key!r}]", process)
+        inputs |= {f"{key} ({name})" if name else key: axes for key, axes in own.items()}
+    is_random = any(not isinstance(p, Given) for each in processes.values() for p in each.values())
+    found = iteration_labels(inputs, iters, 100 if is_random else 1)
+    models = {}
+    for name, stock in stocks.items():
+        with about(name):
+            limit = MAX_FBAR if max_fbar[name] is None and name else max_fbar[name]
+            check_range("max_fbar", limit, 0)
+            schedule = Schedule(stock, fishing[name], years)
+            models[name] = _model(name, schedule, srs[name], processes[name], found, float(limit))
+    return models
+
+
+def _processes(sr: Any, deviates: Any, vary: Any, years: range) -> dict[str, Any]:
+    """One stock's random processes, by what they multiply."""
     if not isinstance(sr, StockRecruit):
         raise InputError(
             f"sr must be a StockRecruit, not {type(sr).__name__}: "
             'try fl.StockRecruit.fit(stock, "bevholt").'
         )
-    check_range("max_fbar", max_fbar, 0)
     if not isinstance(vary, Mapping | None):
         raise InputError('vary must be a dict such as {"m": fl.AR1(0.1)}.')
     for name in vary or {}:
         check_choice("quantity to vary", name, _VARIABLE)
-    deviates = None if deviates is None else for_years("deviates", deviates, years)
-    vary = {n: for_years(f"vary[{n!r}]", v, years) for n, v in (vary or {}).items()}
-    fleets = check_fleets(fleets)
-    processes = {"deviates": deviates} | {f"vary[{n!r}]": v for n, v in vary.items()}
-    inputs: dict[str, Mapping] = {"the stock": labels_of(stock), **(other_inputs or {})}
-    inputs |= {f"fleet {fleet.name!r}": labels_of(fleet) for fleet in fleets}
-    inputs |= {f"recruitment's {n}": getattr(v, "indexes", {}) for n, v in sr.params.items()}
-    for name, process in processes.items():
-        inputs |= labels_in(name, process)
-    is_random = any(p is not None and not isinstance(p, Given) for p in processes.values())
-    found = iteration_labels(inputs, iters, 100 if is_random else 1)
-    schedule, mean = Schedule(stock, fleets, years), mean_of(deviates)
-    parameters = {name: np.array(v, float, ndmin=1) for name, v in sr.params.items()}
-    lag = int(stock.ages[0]) if sr.lag is None else sr.lag
+    found = {} if deviates is None else {"deviates": for_years("deviates", deviates, years)}
+    return found | {n: for_years(f"vary[{n!r}]", v, years) for n, v in (vary or {}).items()}
+
+
+def _model(
+    name: str,
+    schedule: Schedule,
+    sr: StockRecruit,
+    processes: Mapping[str, Any],
+    iters: np.ndarray,
+    max_fbar: float,
+) -> Model:
+    vary = dict(processes)
+    deviates = vary.pop("deviates", None)
+    mean = mean_of(deviates)
+    parameters = {key: np.array(v, float, ndmin=1) for key, v in sr.params.items()}
+    lag = int(schedule.ages[0]) if sr.lag is None else sr.lag
     _check_spawners(schedule, lag)
     own = schedule.checks() + scale_checks(sr, parameters, schedule)
     own += mean_check(mean, typical(sr.sd)) if sr.fitted else []
-    checks = {"stock": checks_on(stock, schedule.split_check), "operating_model": own}
-    model = Model(
-        schedule, found, sr.function, parameters, lag, deviates, mean, vary, float(max_fbar), checks
-    )
+    checks = {"stock": schedule.stock_checks(), "operating_model": own}
+    curve = sr.function, parameters, lag
+    model = Model(schedule, iters, *curve, deviates, mean, vary, max_fbar, checks, name=name)
     for process in processes.values():
         if isinstance(process, Given):
-            process.sample(model.stream(0, found), years)
+            process.sample(model.stream(0, iters), schedule.years)
     warn_of_failures(checks["stock"] + own)
     return model
 

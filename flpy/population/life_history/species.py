@@ -31,7 +31,7 @@ from flpy.population.equilibrium.brp import BRP
 from flpy.population.equilibrium.solver import Equilibrium
 from flpy.population.life_history import fishing_history, natural_mortality
 from flpy.population.life_history.table import arguments_by_stock
-from flpy.population.model import as_stock, build_model
+from flpy.population.model import as_stock, build_models
 from flpy.population.plausibility import warn_of_fishing
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.recruitment.models import check_parameters
@@ -322,7 +322,8 @@ class LifeHistory(Hinted, Saveable):
         pattern = np.outer(self._at_age["selectivity"], np.where(is_first, start, 1.0))
         stock = self._stock(years, harvest=pattern, **slots)
         given: dict[str, Any] = {"iters": iters, "deviates": deviates}
-        model = build_model(stock, self.sr, years[1:], **given, other_inputs={"fbar": fbar.indexes})
+        given["other_inputs"] = {"fbar": fbar.indexes}
+        model = build_models({"": stock}, self.sr, years[1:], **given)[""]
         trajectory = Trajectory(model, Lanes.of(model.iters), seed)
         for target in fbar.values:
             trajectory.begin_year()
