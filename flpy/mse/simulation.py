@@ -18,7 +18,7 @@ from flpy.mse.running import checkpoint as checkpoints
 from flpy.mse.running import stores
 from flpy.mse.running.cluster import run_on_cluster, worker_threads
 from flpy.mse.running.collector import Collector
-from flpy.mse.running.context import known_series, series_to_keep
+from flpy.mse.running.context import is_plain, known_series, series_to_keep
 from flpy.mse.running.job import Block, Job, Output
 from flpy.mse.running.threads import available_cores, progress_bar, run_on_threads
 from flpy.results.metrics.base import as_metrics
@@ -36,6 +36,8 @@ _DIMENSIONS = (
     "metric",
     "reason",
 )
+# A plain stock's results have none of these, so its grid may use their names.
+_PARTS = ("stock", "area", "season")
 
 
 def simulate(
@@ -59,11 +61,12 @@ def simulate(
     ----------
     om, procedures
         One, or a dict by name, which gives the results an ``om`` or ``procedure`` dimension.
+        Operating models need the same stocks; several add the dimension ``stock``.
     grid
         Values to try for parameters of the procedures: a dict of lists for every combination, or a
         DataFrame with a row for each candidate. Name a parameter as ``"rate"``, or where that is
-        ambiguous as ``"rule.rate"``. Floats for the rule reach it as an array over lanes, so that
-        candidates run side by side; whole numbers and anything else reach it as they are.
+        ambiguous as ``"rule.rate"`` or ``"cod.rate"``. Floats for the rule reach it as an array
+        over lanes, so that candidates run side by side; anything else reaches it as it is.
     seed
         With the same seed the numbers are the same, whatever the threads, the block size and the
         other procedures. By default a new one is drawn, and kept as ``run.seed``.
@@ -71,8 +74,9 @@ def simulate(
         As for ``Results.performance``. Each block is then reduced to these and dropped, so that
         memory does not grow with the run.
     keep
-        More series to keep: ``stock_n``, ``harvest``, ``catch_n``, ``m``, ``stock_wt`` or
-        ``ssb_unfished``. With ``metrics``, only the series named here are kept.
+        More series to keep: ``stock_n``, ``harvest``, ``catch_n``, ``m``, ``stock_wt``,
+        ``ssb_unfished`` or, in a mixed fishery, ``effort_by_stock``. With ``metrics``, only the
+        series named here are kept.
     threads
         By default, one for each core.
     progress
@@ -101,7 +105,8 @@ def simulate(
     else:
         raise InputError("Give threads= or client=, not both: a cluster's workers have their own.")
     series = series_to_keep(list(oms.values()), keep, metrics is not None)
-    candidates = Grid(grid, (*known_series(oms.values()), *_DIMENSIONS))
+    taken = (*known_series(oms.values()), *_DIMENSIONS, *(() if is_plain(oms.values()) else _PARTS))
+    candidates = Grid(grid, taken)
     wanted = {} if metrics is None else as_metrics(metrics)
     with checkpoints.locked(checkpoint) as saved:
         if seed is None:
@@ -154,22 +159,22 @@ def _run(
 ) -> None:
     """Take up the blocks that a checkpoint holds, and run the rest."""
 
-    def receive(block: Block, output: Output) -> None:
+    def receive(block: Block, outputs: list[Output]) -> None:
         if saved is not None:
-            saved.save(block, output)
-        collector.add(block, output, store)
+            saved.save(block, outputs)
+        collector.add(block, outputs, store)
 
     def work(block: Block, tick: Callable[[int], None]) -> None:
-        receive(block, job.run(block, tick, store.room(collector.cases(block), block)))
+        receive(block, job.run(block, tick, collector.room(block, store)))
 
     with progress_bar(progress, sum(map(job.stock_years, blocks)), "stock-years") as advance:
         remaining = []
         for block in blocks:
-            output = None if saved is None else saved.load(block)
-            if output is None:
+            outputs = None if saved is None else saved.load(block)
+            if outputs is None:
                 remaining.append(block)
             else:
-                collector.add(block, output, store)
+                collector.add(block, outputs, store)
                 advance(job.stock_years(block))
         if client is None:
             run_on_threads(work, remaining, threads, advance)
@@ -187,10 +192,17 @@ def _remedy(given: Any, kind: type) -> str:
     return "Build one with fl.OperatingModel(stock, sr, years=...)."
 
 
-def _by_name(argument: str, given: Any, kind: type) -> dict[str, Any]:
+def _name(given: OperatingModel | Procedure) -> str:
+    """What to call the only operating model or procedure."""
+    if isinstance(given, OperatingModel):
+        return ", ".join(given.stocks) or model_of(given).schedule.name
+    each = given.stocks.values() if given.stocks else [given]
+    return ", ".join(dict.fromkeys(stage_name(procedure.rule) for procedure in each))
+
+
+def _by_name(argument: str, given: Any, kind: type[OperatingModel | Procedure]) -> dict[str, Any]:
     if isinstance(given, kind):
-        is_rule = isinstance(given, Procedure)
-        return {stage_name(given.rule) if is_rule else model_of(given).schedule.name: given}  # type: ignore[attr-defined,arg-type]
+        return {_name(given): given}
     if not isinstance(given, Mapping) or not given:
         raise InputError(
             f"{argument} must be one {kind.__name__} or a dict of them by name, not "

@@ -1,4 +1,4 @@
-"""The cases of a run: each operating model with each procedure and each candidate of a grid."""
+"""The cases of a run: each operating model, procedure, candidate of a grid and stock."""
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,22 @@ def grid_names(dataset: xr.Dataset) -> list[str]:
     return list(dataset.attrs["grid"])
 
 
+def stock_names(dataset: xr.Dataset) -> list[str]:
+    """The stocks, where they are a dimension. The grid of a plain stock may have one so named."""
+    is_several = "stock" in dataset.dims and "stock" not in grid_names(dataset)
+    return dataset["stock"].values.tolist() if is_several else []
+
+
+def chosen_stock(dataset: xr.Dataset) -> str:
+    """The one stock that was selected from several; otherwise blank."""
+    is_one = "stock" in dataset.coords and not dataset["stock"].ndim
+    return str(dataset["stock"].item()) if is_one and "stock" not in grid_names(dataset) else ""
+
+
 def label_names(dataset: xr.Dataset) -> list[str]:
-    """The coordinates that describe a case, other than its om and procedure."""
-    return [str(n) for n in dataset[TEMPLATE].coords if n not in ("om", "procedure")]
+    """The coordinates that describe a case, other than its om, procedure and stock."""
+    others = ("om", "procedure", *["stock"] * bool(stock_names(dataset) or chosen_stock(dataset)))
+    return [str(n) for n in dataset[TEMPLATE].coords if n not in others]
 
 
 def has_families(dataset: xr.Dataset) -> bool:
@@ -61,6 +74,7 @@ def index(dataset: xr.Dataset, inputs: xr.Dataset) -> pd.Index:
     """A row label for each case."""
     names: list[str] = [name for name in ("om", "procedure") if name in dims(dataset)]
     names += [name for name in _identifying(dataset) if dataset.variables[name].ndim]
+    names += ["stock"] * bool(stock_names(dataset))
     if not names:
         return pd.Index(procedure_labels(dataset, inputs).tolist(), name="procedure")
     if len(names) == 1:

@@ -27,17 +27,28 @@ def shared_attrs(found: Sequence[Mapping[str, Any]], context: Any = None) -> dic
     }
 
 
-def along_om(parts: list[xr.Dataset], names: list[str] | None = None) -> xr.Dataset:
-    """Datasets side by side. What an operating model lacks is missing, and unlike units go."""
-    dimension = "om" if names is None else pd.Index(texts(names), name="om", dtype=object)
-    return xr.concat(parts, dimension, data_vars="all", join="outer", combine_attrs=shared_attrs)
+def side_by_side(
+    parts: Sequence[xr.Dataset], dimension: str, names: Sequence[str] | None = None
+) -> xr.Dataset:
+    """Datasets along ``om`` or ``stock``. What one lacks is missing, and unlike units go."""
+    along = dimension if names is None else pd.Index(texts(names), name=dimension, dtype=object)
+    return xr.concat(parts, along, data_vars="all", join="outer", combine_attrs=shared_attrs)
+
+
+def shared_units(notes: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Several descriptions of the same metrics as one, with blank units where they disagree."""
+    units = np.array([part["units"].values for part in notes], object)
+    shared = np.where((units == units[0]).all(axis=0), units[0], "")
+    return notes[0].assign(units=("metric", texts(shared)))
 
 
 def describe_metrics(metrics: Mapping[str, Metric], units: Mapping[str, str]) -> xr.Dataset:
     """Each metric's description, units and better direction, as text."""
-    # "{catch}" stands for the units of that series.
+    # "{catch}" stands for the units of that series, and "{area_ssb.north}" for those of area_ssb.
+    series = re.compile(r"\{((\w+)(?:\.[^{}]+)?)\}")
     filled = (
-        re.sub(r"\{(\w+)\}", lambda x: units.get(x[1], ""), m.units) for m in metrics.values()
+        series.sub(lambda x: units.get(x[1], units.get(x[2], "")), m.units)
+        for m in metrics.values()
     )
     columns = {
         "description": texts(m.replace(name=name).definition for name, m in metrics.items()),

@@ -22,6 +22,7 @@ def facts(dataset: xr.Dataset, inputs: xr.Dataset, seed: int | None) -> dict[str
         found[name] = _some(np.ravel(labels.values).tolist())
     for name in cases.grid_names(dataset):
         found[f"grid {name}"] = _some(list(dict.fromkeys(np.ravel(dataset[name].values).tolist())))
+    found["stock"] = _some(cases.stock_names(dataset), 16) or cases.chosen_stock(dataset)
     years, iters = dataset["year"].values, dataset.sizes["iter"]
     decisions = int(dataset["decisions"].sum()) * iters
     fished = dataset[cases.TEMPLATE].size * years.size * iters

@@ -1,6 +1,7 @@
 """Runs put side by side, along their operating models or their procedures."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ import xarray as xr
 
 from flpy.core.errors import InputError
 from flpy.core.labels import describe
-from flpy.results import cases
-from flpy.results.context import Parts, along_om, shared_attrs, texts
+from flpy.results import cases, stocks
+from flpy.results.context import Parts, shared_attrs, shared_units, side_by_side, texts
 from flpy.results.tables import SETTINGS
 
 
@@ -26,6 +27,8 @@ def join(pieces: Sequence[Piece], names: Sequence[str | None], along: str) -> Pi
     pieces = [
         _with_dimension(piece, along, name) for piece, name in zip(pieces, names, strict=True)
     ]
+    if along == "om":
+        pieces = _without_lone_stock(pieces)
     if along == "procedure" and not all(_same_grid(pieces[0], piece) for piece in pieces):
         pieces = _with_all_parameters([_flattened(piece) for piece in pieces])
     for number, piece in enumerate(pieces[1:], 2):
@@ -41,20 +44,45 @@ def join(pieces: Sequence[Piece], names: Sequence[str | None], along: str) -> Pi
     dataset = xr.concat([piece.dataset for piece in pieces], along, **options)
     dataset = dataset.assign_coords({along: texts(labels)})
     dataset.attrs["grid"] = cases.grid_names(pieces[0].dataset)
+    by_stock = zip(*map(_by_stock, pieces), strict=True)
+    each = [_joined_context(own, along) for own in by_stock]
+    return Piece(dataset, stocks.together(each) if cases.stock_names(dataset) else each[0])
+
+
+def _by_stock(piece: Piece) -> list[Piece]:
+    return [Piece(piece.dataset, rest) for rest in stocks.apart(piece.rest)]
+
+
+def _without_lone_stock(pieces: list[Piece]) -> list[Piece]:
+    """One stock that was selected from several is an operating model like any other."""
+    names = [cases.chosen_stock(piece.dataset) for piece in pieces]
+    if len(set(names)) == 1:
+        return pieces
+    return [
+        Piece(dataset.drop_vars(["stock"] * bool(name)), rest)
+        for (dataset, rest), name in zip(pieces, names, strict=True)
+    ]
+
+
+def _joined_context(pieces: Sequence[Piece], along: str) -> Parts:
     rest = dict(pieces[0].rest)
     parts = {name: [piece.rest[name] for piece in pieces] for name in rest}
     if along == "om":
-        rest |= {name: along_om(parts[name]) for name in ("history", "refpts")}
-        units = np.array([part["units"].values for part in parts["metrics"]], object)
-        shared = np.where((units == units[0]).all(axis=0), units[0], "")
-        rest["metrics"] = rest["metrics"].assign(units=("metric", texts(shared)))
+        rest |= {name: side_by_side(parts[name], "om") for name in ("history", "refpts")}
+        rest["metrics"] = shared_units(parts["metrics"])
     columns = [n for n in rest["failures"] if all(n in part for part in parts["failures"])]
     rest["failures"] = xr.concat([part[columns] for part in parts["failures"]], "failure")
-    return Piece(dataset, rest | {"inputs": _joined_inputs(pieces, along)})
+    return rest | {"inputs": _joined_inputs(pieces, along)}
 
 
 def _joined_inputs(pieces: Sequence[Piece], along: str) -> xr.Dataset:
     parts, each = [_with_seeds(piece) for piece in pieces], f"each_{along}"
+    if any("om_labels" in part for part in parts):
+        blank = (("each_om", texts(["{}"] * part.sizes["each_om"])) for part in parts)
+        parts = [
+            part.assign(om_labels=part.get("om_labels", none))
+            for part, none in zip(parts, blank, strict=True)
+        ]
     inputs = xr.concat(parts, each, data_vars="minimal", coords="minimal", compat="override")
     inputs = inputs.isel({each: ~pd.Index(inputs[f"{along}_name"].values).duplicated()})
     if along == "om":
@@ -77,22 +105,30 @@ def _with_seeds(piece: Piece) -> xr.Dataset:
 
 def _with_dimension(piece: Piece, along: str, name: str | None) -> Piece:
     """A run in which ``along`` is a dimension."""
-    dataset, rest = piece.dataset, dict(piece.rest)
+    dataset, is_renamed = piece.dataset, name is not None
     if dataset.sizes.get(along, 1) > 1:
         if name is not None:
             raise InputError(f"The run {name!r} has several {along}s already. Join a list of runs.")
         return piece
     if name is None:
-        name = cases.names_of(dataset, rest["inputs"], along)[0]
+        name = cases.names_of(dataset, piece.rest["inputs"], along)[0]
     else:
-        rest["inputs"] = rest["inputs"].assign({f"{along}_name": (f"each_{along}", texts([name]))})
         dataset = dataset.drop_vars(["family"] if along == "procedure" else [], errors="ignore")
+    rest = stocks.for_each(piece.rest, partial(_named, along, name, is_renamed))
+    return Piece(_widened(dataset, along, name), rest)
+
+
+def _named(along: str, name: str | None, is_renamed: bool, rest: Parts) -> Parts:
+    """One stock's context, with the name of its only om or procedure."""
+    rest = dict(rest)
+    if is_renamed:
+        rest["inputs"] = rest["inputs"].assign({f"{along}_name": (f"each_{along}", texts([name]))})
     for part in ("history", "refpts") if along == "om" else ():
         rest[part] = _widened(rest[part], along, name)
     column = ("failure", texts([name]).repeat(rest["failures"].sizes["failure"]))
     failures = rest["failures"].assign({along: column})
     rest["failures"] = failures[sorted(failures, key=lambda n: (n != "om", n != "procedure"))]
-    return Piece(_widened(dataset, along, name), rest)
+    return rest
 
 
 def _widened(part: xr.Dataset, along: str, label: str | None) -> xr.Dataset:
@@ -116,8 +152,9 @@ def _flattened(piece: Piece) -> Piece:
     """A run with each candidate of its grid as a procedure, labelled as in metrics.csv."""
     dataset, inputs = piece.dataset, piece.rest["inputs"]
     outer = ("om",) if "om" in dataset.dims else ()
-    merged = cases.dims(dataset)[len(outer) :]
-    one_om = dataset.isel(om=0) if outer else dataset
+    unmerged = dict.fromkeys((*outer, *["stock"] * bool(cases.stock_names(dataset))), 0)
+    merged = [name for name in cases.dims(dataset) if name not in unmerged]
+    one_om = dataset.isel(unmerged)
     labels, parameters = cases.procedure_labels(one_om, inputs), cases.label_names(dataset)
     coords: dict[Any, Any] = {
         n: c.variable for n, c in dataset.coords.items() if n not in (*parameters, "procedure")
@@ -194,6 +231,7 @@ def _check_alike(first: Piece, other: Piece, along: str, number: int) -> None:
             f"Cannot join: runs 1 and {number} have different seeds, so their procedures did not "
             "share their random numbers. Give simulate the same seed."
         )
-    same = first.rest["inputs"]["om_description"].equals(other.rest["inputs"]["om_description"])
-    if not (same and all(first.rest[n].equals(other.rest[n]) for n in ("history", "refpts"))):
-        raise InputError(f"Cannot join: runs 1 and {number} used different operating models.")
+    for ours, theirs in zip(stocks.apart(first.rest), stocks.apart(other.rest), strict=True):
+        same = ours["inputs"]["om_description"].equals(theirs["inputs"]["om_description"])
+        if not (same and all(ours[n].equals(theirs[n]) for n in ("history", "refpts"))):
+            raise InputError(f"Cannot join: runs 1 and {number} used different operating models.")

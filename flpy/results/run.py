@@ -19,7 +19,7 @@ from flpy.core.files import replacing
 from flpy.core.hints import Hinted, maker
 from flpy.core.storage import Saveable, as_tree
 from flpy.engine.world import read_only
-from flpy.results import cases, display, joining, scoring, selection, tables
+from flpy.results import cases, display, joining, scoring, selection, stocks, tables
 from flpy.results.context import Parts
 from flpy.results.metrics.base import by_name
 from flpy.results.series import BY_FLEET, ON_REQUEST, STANDARD
@@ -43,8 +43,9 @@ class Results(Hinted, Saveable):
     """What happened in a simulation.
 
     Each series is an attribute, as a DataArray with units: ``run.ssb``, ``run.catch``,
-    ``run.fbar``. Its dimensions are ``om``, ``procedure`` and those of the grid, where the run has
-    them, then ``year`` and ``iter``. One om with one procedure and one candidate is a *case*.
+    ``run.fbar``. Its dimensions are ``om``, ``procedure``, those of the grid and ``stock``, where
+    the run has them, then ``year`` and ``iter``. One of each but the last two is a *case*. With
+    sexes, seasons or areas, ``fbar`` is that of ``stock.collapse()``.
     """
 
     _hints: ClassVar[Mapping[str, str]] = {
@@ -102,7 +103,7 @@ class Results(Hinted, Saveable):
         if name not in self._dataset.variables:
             if name in STANDARD | BY_FLEET | ON_REQUEST or name in self._units:
                 raise InputError(f"The run did not keep {name!r}. Give simulate keep=[{name!r}].")
-            for dimension in {"om", "procedure"} & set(self._stored.dims):
+            for dimension in {"om", "procedure", "stock"} & set(self._stored.dims):
                 if name in self._stored[dimension].values.tolist():
                     raise InputError(f"For one {dimension}, write run.sel({dimension}={name!r}).")
             raise unknown("series", name, cases.series_names(self._dataset))
@@ -148,28 +149,36 @@ class Results(Hinted, Saveable):
         seeds = set(self.inputs["om_seed"].values.tolist())
         return int(seeds.pop()) if len(seeds) == 1 else None
 
+    def _part(self, name: str) -> xr.Dataset:
+        return stocks.along_stock(self._rest, name, cases.stock_names(self._stored))
+
     @property
     def history(self) -> xr.Dataset:
         """The years before the projection."""
-        return self._rest["history"].copy()
+        return self._part("history")
 
     @property
     def refpts(self) -> xr.Dataset:
         """The operating models' true reference points. One that does not exist is NaN."""
-        return self._rest["refpts"].copy()
+        return self._part("refpts")
 
     @property
     def inputs(self) -> xr.Dataset:
         """The operating models and procedures in words, with plus groups and Fbar ages."""
-        return self._rest["inputs"].copy()
+        return self._part("inputs")
 
     @property
     def checks(self) -> pd.DataFrame:
-        """The operating model's ``checks``; with several models, by ``om`` and check."""
-        inputs = self._rest["inputs"]
+        """The operating model's ``checks``; with several, by ``om`` or ``stock`` and check."""
+        inputs, several = self.inputs, cases.stock_names(self._stored)
         names = inputs["om_name"].values.tolist()
-        saved = inputs["om_checks"].values if "om_checks" in inputs else ["[]"] * len(names)
-        found = dict(zip(names, map(from_text, saved), strict=True))
+        saved = inputs["om_checks"].values.T if "om_checks" in inputs else ["[]"] * len(names)
+        found = {
+            name: pd.concat(map(from_text, own), keys=several, names=["stock"])
+            if several
+            else from_text(own)
+            for name, own in zip(names, saved, strict=True)
+        }
         return pd.concat(found, names=["om"]) if "om" in self._stored.dims else found[names[0]]
 
     @property
@@ -201,7 +210,7 @@ class Results(Hinted, Saveable):
         return scored if weights is None else scoring.weighted(scored, weights)
 
     def performance(self, metrics: Any = None, **options: Any) -> pd.DataFrame:
-        """A table of cases by metrics.
+        """A table of cases by metrics. Each stock has its own rows and reference points.
 
         Its ``attrs`` give each metric's ``description``, ``units`` and ``better`` direction.
 
@@ -234,7 +243,8 @@ class Results(Hinted, Saveable):
     def metrics_table(self, metrics: Any = None, **window: Any) -> pd.DataFrame:
         """Performance in long form, with the columns om, procedure, metric and value.
 
-        Grid values follow the procedure's name, joined with spaces.
+        Grid values follow the procedure's name, joined with spaces. Several stocks add the column
+        ``stock``.
         """
         scored = self.scores(metrics, weights=None, **window)
         return tables.long(scored, self._stored, self._rest["inputs"])
@@ -257,15 +267,16 @@ class Results(Hinted, Saveable):
         return tables.trail(self._dataset, self._rest["inputs"])
 
     def to_dataframe(self, series: Sequence[str] | str | None = None) -> pd.DataFrame:
-        """Series as columns; by default all that are not by age or fleet."""
+        """Series as columns; by default all that are not by age, fleet, area or season."""
         return tables.series(self._dataset, self._rest["inputs"], series)
 
     def sel(self, **labels: Any) -> Self:
-        """Part of the run, by ``om``, ``procedure``, a grid parameter, ``year`` or ``iter``.
+        """Part of the run, by om, procedure, a grid parameter, stock, year or iter.
 
         Give a label, a list or a slice, or for years ``(first, last)``. One label drops a dimension
-        of the cases, as in xarray. One ``fleet`` or ``age`` does too, so that metrics and figures
-        can use a series such as ``fleet_landings``; totals such as ``catch`` stay totals.
+        of the cases, as in xarray, so one ``stock`` gives an ordinary run of that stock. One
+        ``fleet``, ``age``, ``area`` or ``season`` does too, so that metrics and figures can use a
+        series such as ``fleet_landings``; totals such as ``catch`` stay totals.
         """
         dataset, rest = selection.select(self._stored, self._rest, labels)
         return type(self)(dataset, rest.copy)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.errors import InputError, unknown
-from flpy.results import cases
+from flpy.results import cases, stocks
 from flpy.results import series as catalogue
 from flpy.results.context import Parts, describe_metrics, texts
 from flpy.results.metrics.base import (
@@ -21,37 +21,61 @@ from flpy.results.metrics.base import (
 )
 from flpy.results.metrics.choosing import as_weights
 from flpy.results.metrics.scale import per_iteration
+from flpy.results.metrics.trajectories import with_parts
 from flpy.results.metrics.window import ALL_YEARS, as_window
 
 _LANES = 4096
 _OF_THE_STOCK = catalogue.STANDARD | catalogue.BY_FLEET | catalogue.ON_REQUEST
 
 
-def _batches(dataset: xr.Dataset) -> Iterator[np.ndarray]:
-    """Flat positions of cases that share an operating model and an interval, a few at a time."""
-    intervals = cases.column(dataset, "interval")
-    oms = np.arange(intervals.size) // (intervals.size // dataset.sizes.get("om", 1))
+def _batches(dataset: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
+    """Flat positions of cases that share an om, a stock and an interval, a few at a time.
+
+    Each batch comes with the name of its stock, if there are several.
+    """
+    intervals, names = cases.column(dataset, "interval"), cases.stock_names(dataset) or [""]
+    every = np.arange(intervals.size)
+    oms = every // (intervals.size // dataset.sizes.get("om", 1))
+    models = oms * len(names) + every % len(names)
     size = max(_LANES // dataset.sizes["iter"], 1)
-    for om, interval in sorted(set(zip(oms.tolist(), intervals.tolist(), strict=True))):
-        rows = np.flatnonzero((oms == om) & (intervals == interval))
-        yield from (rows[start : start + size] for start in range(0, rows.size, size))
+    for model, interval in sorted(set(zip(models.tolist(), intervals.tolist(), strict=True))):
+        rows, name = every[(models == model) & (intervals == interval)], names[model % len(names)]
+        yield from ((name, rows[start : start + size]) for start in range(0, rows.size, size))
 
 
 def _trajectories(dataset: xr.Dataset, rest: Parts, rows: np.ndarray, quiet: bool) -> Trajectories:
     places = [np.unravel_index(row, cases.shape(dataset)) for row in rows]
     first_case = dict(zip(cases.dims(dataset), places[0], strict=True))
     iters, years = dataset.sizes["iter"], dataset["year"].values.tolist()
-    inputs = rest["inputs"]
+    known, each = rest["inputs"].attrs["series_units"], stocks.apart(rest)
+    rest, om = each[rows[0] % len(each)], first_case.get("om", 0)
+    inner = set(catalogue.DIMENSIONS.values()) & set(map(str, dataset.coords))
+    present = {dimension: np.ravel(dataset.variables[dimension]).tolist() for dimension in inner}
+    labels = present | stocks.own_labels(rest["inputs"])[om]
+    own = {d: [label for label in labels[d] if label in present[d]] for d in inner}
+
+    def trimmed(values: np.ndarray, source: xr.Dataset, name: str) -> np.ndarray:
+        """The ages, areas or seasons that this stock has, as the simulation gave them."""
+        dimension = catalogue.DIMENSIONS.get(name)
+        if values.ndim < 3 or dimension not in own:
+            return values
+        found = source[dimension].values.tolist()
+        if not own[dimension]:
+            return np.full((len(values), 1, 1), np.nan)
+        wanted = [found.index(label) for label in own[dimension]]
+        return values if own[dimension] == found else values[:, wanted]
 
     def projected(name: str) -> np.ndarray:
-        if name not in inputs.attrs["series_units"]:
-            raise unknown("series", name, inputs.attrs["series_units"])
+        if name not in known:
+            raise unknown("series", name, known)
         if name not in dataset.data_vars:
             raise InputError(
                 f"the run did not keep {name!r}. Give simulate this metric, or keep=[{name!r}]."
             )
-        parts = [np.moveaxis(dataset.variables[name][place].values, -2, 0) for place in places]
-        return np.concatenate(parts, axis=-1)
+        variable = dataset.variables[name]
+        depth = len(first_case.keys() & variable.dims)  # the whole fishery's series have no stock
+        parts = [np.moveaxis(variable[place[:depth]].values, -2, 0) for place in places]
+        return trimmed(np.concatenate(parts, axis=-1), dataset, name)
 
     def context(part: str, what: str, name: str) -> np.ndarray:
         if name not in rest[part].data_vars:
@@ -61,10 +85,13 @@ def _trajectories(dataset: xr.Dataset, rest: Parts, rows: np.ndarray, quiet: boo
         return np.tile(found.set_dims(sizes).values, len(rows))
 
     def past(name: str) -> np.ndarray:
-        first_year = inputs["first_year"].values[first_case.get("om", 0)]
-        if name in inputs.attrs["series_units"] and name not in _OF_THE_STOCK:
-            return np.full((years[0] - first_year, 1), np.nan)  # an attachment has no past
-        return context("history", "past series", name)[first_year - years[0] :]
+        first_year = rest["inputs"]["first_year"].values[om]
+        is_own = name in _OF_THE_STOCK or (name in catalogue.MIXED and "stock" in dataset.coords)
+        if name in known and not is_own and name not in rest["history"]:
+            # An attachment has no past, nor has an area that the stock lacks.
+            return np.full((years[0] - first_year, 1), np.nan)
+        values = context("history", "past series", name)[first_year - years[0] :]
+        return trimmed(values, rest["history"], name)
 
     def refpt(name: str) -> np.ndarray:
         values = context("refpts", "reference point", name)
@@ -75,7 +102,8 @@ def _trajectories(dataset: xr.Dataset, rest: Parts, rows: np.ndarray, quiet: boo
 
     interval = int(dataset.variables["interval"].isel(first_case, missing_dims="ignore"))
     every = range(years[0], years[-1] + 1)
-    run = Trajectories(every, projected, past, refpt, len(rows) * iters, interval)
+    now, before = (with_parts(read, known, own, present) for read in (projected, past))
+    run = Trajectories(every, now, before, refpt, len(rows) * iters, interval)
     return run.window(range(dataset.attrs.get("first_year", years[0]), years[-1] + 1))
 
 
@@ -116,10 +144,10 @@ def scores(dataset: xr.Dataset, rest: Parts, metrics: Any, window: Mapping[str, 
     fresh = with_window(others, window)
     template = _template(dataset)
     found = np.empty((2, template.size, len(fresh)))  # (value or error, case, metric)
-    for rows in _batches(dataset) if fresh else ():
+    for stock, rows in _batches(dataset) if fresh else ():
         run = _trajectories(dataset, rest, rows, quiet=metrics is None)
         for column, (name, metric) in enumerate(fresh.items()):
-            values = per_iteration(name, metric, run)
+            values = per_iteration(name, metric, run, stock)
             by_case = values.reshape(*values.shape[:-1], len(rows), -1)
             found[:, rows, column] = summarise(metric, by_case)
     notes = describe_metrics(fresh, rest["inputs"].attrs["series_units"])
@@ -156,12 +184,11 @@ def by_iteration(
     """Each metric of each iteration taken alone."""
     template, iters = _template(dataset), dataset.sizes["iter"]
     found = np.empty((template.size, len(metrics), iters))
-    for rows in _batches(dataset):
+    for stock, rows in _batches(dataset):
         run = _trajectories(dataset, rest, rows, quiet)
         for column, (name, metric) in enumerate(metrics.items()):
-            found[rows, column] = each_alone(metric, per_iteration(name, metric, run)).reshape(
-                -1, iters
-            )
+            values = per_iteration(name, metric, run, stock)
+            found[rows, column] = each_alone(metric, values).reshape(-1, iters)
     notes = describe_metrics(metrics, rest["inputs"].attrs["series_units"])
     coords = {**template.coords.variables, **notes.variables, "iter": dataset["iter"].values}
     shaped = found.reshape(*template.shape, len(metrics), iters)

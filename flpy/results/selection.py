@@ -1,6 +1,7 @@
 """Part of a run, chosen by labels."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import xarray as xr
 from flpy.core.errors import InputError, check_range, unknown
 from flpy.core.labels import describe
 from flpy.core.selection import as_choice
-from flpy.results import cases
+from flpy.results import cases, stocks
 from flpy.results.context import Parts
+from flpy.results.series import DIMENSIONS
 
 _METRICS = ("metric_value", "metric_error", "metric")
 
@@ -70,7 +72,7 @@ def _select_one(dataset: xr.Dataset, name: str, wanted: Any) -> xr.Dataset:
             raise InputError("A run needs consecutive years. For others, use run.ssb.sel(year=).")
         return dataset.sel(year=slice(None, years[-1])).assign_attrs(first_year=int(years[0]))
     single = np.ndim(wanted) == 0 and not isinstance(wanted, slice)
-    drops = single and name in (*cases.dims(dataset), "fleet", "age")
+    drops = single and name in (*cases.dims(dataset), *DIMENSIONS.values())
     return dataset.isel({dimension: found[0] if drops else found})
 
 
@@ -91,14 +93,59 @@ def _recount(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.drop_vars(_METRICS, errors="ignore").assign(fresh)
 
 
+def _trimmed(dataset: xr.Dataset, rest: Parts) -> xr.Dataset:
+    """Without the ages, areas and seasons that only other stocks or operating models have."""
+    models = [own for one in stocks.apart(rest) for own in stocks.own_labels(one["inputs"])]
+    for dimension in set(models[0]).intersection(dataset.dims):
+        present = dataset[dimension].values.tolist()
+        left = dict.fromkeys(label for own in models for label in own.get(dimension, present))
+        places = [present.index(label) for label in left if label in present]
+        if not places:
+            dataset = dataset.drop_dims(dimension)
+        elif places != list(range(len(present))):
+            dataset = dataset.isel({dimension: sorted(places) if dimension == "age" else places})
+    return dataset
+
+
+def _of_stocks(dataset: xr.Dataset, by_stock: Mapping[str, Parts]) -> tuple[xr.Dataset, Parts]:
+    """The context of the stocks that are left, and the series in their units."""
+    each = [by_stock[name] for name in np.ravel(dataset["stock"].values)]
+    rest = stocks.together(each) if "stock" in dataset.dims else each[0]
+    dataset, units = dataset.copy(deep=False), rest["inputs"].attrs["series_units"]
+    for name in units.keys() & dataset.data_vars.keys():
+        dataset.variables[name].attrs = dataset.variables[name].attrs | {"units": units[name]}
+    return dataset, rest
+
+
 def select(dataset: xr.Dataset, rest: Parts, wanted: Mapping[str, Any]) -> tuple[xr.Dataset, Parts]:
     """The projection and its context at the wanted labels."""
+    names = cases.stock_names(dataset)
     for name, choice in wanted.items():
         dataset = _select_one(dataset, name, choice)
+    if names and "stock" in wanted:
+        dataset, rest = _of_stocks(dataset, dict(zip(names, stocks.apart(rest), strict=True)))
+    rest = stocks.for_each(rest, partial(_context, dataset))
+    if {"om", "stock"} & wanted.keys():
+        dataset = _trimmed(dataset, rest)
+    if {"year", "iter"} & wanted.keys():
+        dataset = _recount(dataset)
+    return dataset, rest
+
+
+def _context(dataset: xr.Dataset, rest: Parts) -> Parts:
+    """One stock's context, at the labels that the projection has."""
     rest, labels = dict(rest), shown(dataset).coords
     for part in ("history", "refpts"):
         shared = [name for name in ("om", "iter") if name in rest[part].dims]
         rest[part] = rest[part].sel({name: labels[name].values for name in shared})
+    for name in {"area", "season"}.intersection(rest["history"].dims, labels):
+        history, chosen = rest["history"], np.ravel(labels[name].values).tolist()
+        places = [p for p, label in enumerate(history[name].values.tolist()) if label in chosen]
+        if places:
+            where = places if labels[name].ndim else places[0]
+            rest["history"] = history.isel({name: where}, drop=True)
+        else:
+            rest["history"] = history.drop_dims(name)
     kept = np.ones(rest["failures"].sizes["failure"], bool)
     for name in map(str, set(rest["failures"].data_vars) & set(labels)):
         kept &= rest["failures"][name].to_series().isin(np.ravel(labels[name].values)).to_numpy()
@@ -110,6 +157,4 @@ def select(dataset: xr.Dataset, rest: Parts, wanted: Mapping[str, Any]) -> tuple
             own = labels["family" if joined else name]
             rows = [listed.index(label) for label in dict.fromkeys(np.ravel(own.values).tolist())]
             rest["inputs"] = rest["inputs"].isel({f"each_{name}": rows})
-    if {"year", "iter"} & wanted.keys():
-        dataset = _recount(dataset)
-    return dataset, rest
+    return rest

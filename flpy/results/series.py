@@ -30,6 +30,17 @@ BY_FLEET = {
     "fleet_catch": Series("Catch by fleet", "{biomass}", "fleet"),
     "fleet_landings": Series("Landings by fleet", "{biomass}", "fleet"),
 }
+BY_PART = {
+    "area_ssb": Series("Spawning stock biomass by area", "{biomass}", "area"),
+    "area_catch": Series("Catch by area", "{biomass}", "area"),
+    "season_catch": Series("Catch by season", "{biomass}", "season"),
+}
+MIXED = {
+    "fleet_quota": Series("The fleet's share of the quota", "{biomass}", "fleet"),
+    "choke": Series("The stock set the fleet's effort", "", "fleet", bool),
+    "over_quota": Series("Catch above the quota", "{biomass}"),
+    "effort_by_stock": Series("Effort that would use up the fleet's share", "", "fleet"),
+}
 ON_REQUEST = {
     "ssb_unfished": Series("SSB with the same recruitment deviations and no fishing", "{biomass}"),
     "stock_n": Series("Numbers at age", "{numbers}", "age"),
@@ -37,4 +48,10 @@ ON_REQUEST = {
     "catch_n": Series("Numbers caught", "{numbers}", "age"),
     "m": Series("Natural mortality", "m", "age"),
     "stock_wt": Series("Weight in the stock", "{weight}", "age"),
+}
+#: The dimension that a series has before ``year``, if it has one.
+DIMENSIONS = {
+    name: series.dimension
+    for name, series in (BY_FLEET | BY_PART | MIXED | ON_REQUEST).items()
+    if series.dimension
 }

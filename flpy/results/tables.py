@@ -25,6 +25,8 @@ def wide(
     table = pd.DataFrame(values, cases.index(dataset, inputs), pd.Index(names, name="metric"))
     for note in ("description", "units", "better"):
         table.attrs[note] = dict(zip(names, scored[note].values.tolist(), strict=True))
+    if "stock" in cases.grid_names(dataset):
+        table.attrs["stock_is_parameter"] = True
     return table
 
 
@@ -32,20 +34,19 @@ def long(scored: xr.Dataset, dataset: xr.Dataset, inputs: xr.Dataset) -> pd.Data
     """A row for each case and metric."""
     names = scored["metric"].values
     oms, procedures = cases.names_of(dataset, inputs, "om"), cases.procedure_labels(dataset, inputs)
+    labels = {"om": oms, "procedure": procedures}
+    if cases.stock_names(dataset):
+        labels["stock"] = cases.column(dataset, "stock")
     return pd.DataFrame(
-        {
-            "om": np.repeat(oms, names.size),
-            "procedure": np.repeat(procedures, names.size),
-            "metric": np.tile(names, oms.size),
-            "value": scored["value"].values.ravel(),
-        }
+        {name: np.repeat(column, names.size) for name, column in labels.items()}
+        | {"metric": np.tile(names, oms.size), "value": scored["value"].values.ravel()}
     )
 
 
 def as_csv(table: pd.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     table = table.copy()
-    for name in {"om", "procedure", "metric", "quantity"} & set(table):
+    for name in {"om", "procedure", "stock", "metric", "quantity"} & set(table):
         table[name] = table[name].map({text: guard(str(text)) for text in table[name].unique()})
     return table.to_csv(index=False, lineterminator="\n")
 
@@ -62,14 +63,17 @@ def series(dataset: xr.Dataset, inputs: xr.Dataset, names: Sequence[str] | None)
     kept = cases.series_names(dataset)
     if not kept:
         raise InputError("The run kept only metrics. Give simulate keep=[...], or no metrics=.")
+    within = [d for d in ("age", "fleet", "area", "season") if d not in cases.dims(dataset)]
     if names is None:
-        names = [n for n in kept if dataset[n].ndim == len(cases.dims(dataset)) + 2] or kept
+        names = [n for n in kept if set(within).isdisjoint(dataset[n].dims)] or kept
     names = [names] if isinstance(names, str) else list(names)
     for name in names:
         if name not in kept:
             raise unknown("series", name, kept)
-    inner = [d for d in ("age", "fleet") if any(d in dataset[name].dims for name in names)]
-    inner += ["year", "iter"]
+    used = {dimension for name in names for dimension in dataset[name].dims}
+    if cases.stock_names(dataset) and "stock" not in used:  # all belong to the whole fishery
+        dataset = dataset.isel(stock=0)
+    inner = [*(d for d in within if d in used), "year", "iter"]
     sizes = {d: dataset.sizes[d] for d in (*cases.dims(dataset), *inner)}
     columns = {name: dataset.variables[name].set_dims(sizes).values.flatten() for name in names}
     rows = cases.index(dataset, inputs)

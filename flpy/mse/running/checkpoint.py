@@ -4,7 +4,7 @@ import json
 import os
 import platform
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,24 @@ def _inputs(job: Job) -> dict[str, str]:
         parts[f"rule of procedure {name!r}"] = procedure.rule
         parts[f"procedure {name!r}"] = procedure
     return {name: fingerprint(part) for name, part in parts.items()}
+
+
+def _output(file: Mapping[str, np.ndarray], stock: int, facts: Mapping[str, Any]) -> Output:
+    """One stock's part of a saved block."""
+    series, values = (
+        {name: file[f"{stock}-{group}{place}"] for place, name in enumerate(facts[group])}
+        for group in ("series", "values")
+    )
+    failures = [(year, lane, reason) for year, lane, reason in facts["failures"]]
+    shortfalls, summaries = file[f"{stock}-shortfalls"], file[f"{stock}-summaries"]
+    return Output(
+        series,
+        shortfalls,
+        failures,
+        facts["settings"],
+        values,
+        summaries if summaries.size else None,
+    )
 
 
 @contextmanager
@@ -148,26 +166,26 @@ class Checkpoint:
                 "finished blocks are safe: make room, and run the same call again",
             ) from error
 
-    def save(self, block: Block, output: Output) -> None:
+    def save(self, block: Block, outputs: Sequence[Output]) -> None:
         """Write a block whole or not at all."""
-        facts = {
-            "run": fingerprint((self._digest, tuple(block))),
-            "settings": output.settings,
-            "failures": output.failures,
-            "series": list(output.series),
-            "values": list(output.values),
-        }
+        stocks = [
+            {"settings": one.settings, "failures": one.failures}
+            | {"series": list(one.series), "values": list(one.values)}
+            for one in outputs
+        ]
+        facts = {"run": fingerprint((self._digest, tuple(block))), "stocks": stocks}
         arrays: dict[str, Any] = {
-            "facts": np.frombuffer(json.dumps(facts, default=int).encode(), np.uint8),
-            "shortfalls": output.shortfalls,
-            "summaries": np.empty(0) if output.summaries is None else output.summaries,
+            "facts": np.frombuffer(json.dumps(facts, default=int).encode(), np.uint8)
         }
-        for group, named in (("series", output.series), ("values", output.values)):
-            arrays |= {f"{group}{place}": values for place, values in enumerate(named.values())}
+        for stock, one in enumerate(outputs):
+            arrays[f"{stock}-shortfalls"] = one.shortfalls
+            arrays[f"{stock}-summaries"] = np.empty(0) if one.summaries is None else one.summaries
+            for group, named in (("series", one.series), ("values", one.values)):
+                arrays |= {f"{stock}-{group}{n}": array for n, array in enumerate(named.values())}
         with self._writing(self._path(block)) as scratch, scratch.open("wb") as stream:
             np.savez(stream, **arrays)
 
-    def load(self, block: Block) -> Output | None:
+    def load(self, block: Block) -> list[Output] | None:
         """A finished block; None if it is absent, damaged or another run's."""
         try:
             with (
@@ -180,15 +198,7 @@ class Checkpoint:
                 facts = json.loads(file["facts"].tobytes())
                 if facts["run"] != fingerprint((self._digest, tuple(block))):
                     return None
-                series, values = (
-                    {name: file[f"{group}{place}"] for place, name in enumerate(facts[group])}
-                    for group in ("series", "values")
-                )
-                failures = [(year, lane, reason) for year, lane, reason in facts["failures"]]
-                summaries = file["summaries"] if file["summaries"].size else None
-                return Output(
-                    series, file["shortfalls"], failures, facts["settings"], values, summaries
-                )
+                return [_output(file, stock, own) for stock, own in enumerate(facts["stocks"])]
         # A damaged archive fails in many ways, and the remedy for each is to run the block again.
         except Exception:
             return None

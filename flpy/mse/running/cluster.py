@@ -76,9 +76,9 @@ def _run_task(parcel: bytes, source: str, blocks: bytes) -> SimpleNamespace:
     with held_warnings() as messages:
         for block in pickle.loads(blocks):
             start = time.monotonic()
-            output = job.run(block)
-            done.append((output, time.monotonic() - start))
-            size += sum(a.nbytes for a in (*output.series.values(), *output.values.values()))
+            outputs = job.run(block)
+            done.append((outputs, time.monotonic() - start))
+            size += sum(a.nbytes for o in outputs for a in (*o.series.values(), *o.values.values()))
             if size > _TASK_BYTES or time.monotonic() > deadline:
                 break
     return SimpleNamespace(done=done, messages=list(dict.fromkeys(messages)))
@@ -122,7 +122,7 @@ def run_on_cluster(
     blocks: Sequence[Block],
     client: Any,
     advance: Callable[[int], object],
-    receive: Callable[[Block, Output], None],
+    receive: Callable[[Block, list[Output]], None],
 ) -> None:
     """Send the job once, and keep two tasks in flight for each thread of the cluster."""
     if not blocks:
@@ -156,8 +156,8 @@ def run_on_cluster(
             results = list(zip(task, reply.done, strict=False))
             seconds |= {block.procedure: taken for block, (_, taken) in results}
             launch()
-            for block, (output, _) in results:
-                receive(block, output)
+            for block, (outputs, _) in results:
+                receive(block, outputs)
                 advance(job.stock_years(block))
             for message in reply.messages:
                 if message not in warned:

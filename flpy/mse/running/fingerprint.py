@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.storage import Saveable, as_tree
-from flpy.mse.operating_model import OperatingModel, model_of
+from flpy.mse.operating_model import OperatingModel, models_of
 from flpy.population.recruitment.curve import StockRecruit
 
 _PACKAGE = Path(__file__).parents[2]
@@ -149,9 +149,10 @@ def _object_parts(item: Any) -> Iterator[Any]:
     # The attributes of another library's object may not be all of its state.
     is_foreign = _is_library(module) and not module.startswith("flpy.")
     if isinstance(item, OperatingModel):
-        model = model_of(item)
-        yield from (item.stock, item.sr, item.fleets, model.iters, model.deviates, model.vary)
-        yield from (model.years, model.max_fbar, model.attach, model.agreed, model.refpts.stated)
+        yield from (item.stock, item.sr, item.fleets)
+        for model in models_of(item).values():
+            yield from (model.iters, model.deviates, model.vary, model.years, model.max_fbar)
+            yield from (model.attach, model.agreed, model.refpts.stated)
     elif isinstance(item, StockRecruit):
         yield from (item.function, dict(item.params), item.lag)
     elif isinstance(item, Saveable) and not dataclasses.is_dataclass(item):

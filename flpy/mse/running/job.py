@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,18 +13,19 @@ import xarray as xr
 from flpy.core import labels
 from flpy.core.errors import InputError, unknown
 from flpy.engine.lanes import Lanes
-from flpy.engine.world import World
+from flpy.engine.model import Model
 from flpy.kernels.compile import Array
 from flpy.management import parameters
-from flpy.management.manager import Manager, advice_years
-from flpy.management.procedure import Procedure
-from flpy.management.trail import TRAIL, Trail
-from flpy.mse import loop
+from flpy.management.manager import advice_years
+from flpy.management.procedure import Procedure, for_stocks
+from flpy.mse.batch import Finished, run_batch
 from flpy.mse.grid import Grid
-from flpy.mse.operating_model import OperatingModel, model_of
-from flpy.mse.run_warnings import warn_of_mix, warn_of_scale
+from flpy.mse.operating_model import OperatingModel, model_of, models_of
+from flpy.mse.running import context
 from flpy.results.metrics.base import Metric, Trajectories, summarise
 from flpy.results.metrics.scale import per_iteration
+from flpy.results.metrics.trajectories import with_parts
+from flpy.results.series import BY_PART, DIMENSIONS
 
 # Enough lanes to dwarf the interpreter's share of a year; a bound on a block's memory.
 _LANES = 10_000
@@ -43,7 +45,7 @@ class Block(NamedTuple):
 
 @dataclass
 class Output:
-    """What a block leaves behind. Lanes are on the last axis of ``series`` and ``values``.
+    """What a block leaves of one stock. Lanes are on the last axis of ``series`` and ``values``.
 
     A block with all iterations gives its metrics as ``summaries``, (value or error, metric,
     candidate); any other gives the ``values`` that they are later made from.
@@ -71,6 +73,10 @@ class Job:
     ) -> None:
         self.oms, self.procedures, self.grid = dict(oms), dict(procedures), grid
         self.seed, self.keep, self.metrics = seed, tuple(keep), dict(metrics)
+        #: A single stock's name is blank.
+        self.stocks = context.shared_stocks(oms) or ("",)
+        #: The series that are the same from every stock, and are kept from the first.
+        self.shared = context.of_the_fishery(oms.values()) if self.stocks[0] else set()
         first = next(iter(oms.values()))
         self.years, self.iters = model_of(first).years, model_of(first).iters
         for name, om in oms.items():
@@ -128,25 +134,25 @@ class Job:
                 size = block_size or self._block_size(om, procedure, workers)
                 for group in groups:
                     whole = Block(om_index, which, tuple(group.tolist()), 0, self.iters.size)
-                    advice_years(
-                        model_of(om), self._procedure(whole._replace(stop=1), check_only=True)
-                    )
+                    tried = self._procedure(whole._replace(stop=1), check_only=True)
+                    for stock, own in for_stocks(tried, self.stocks).items():
+                        advice_years(models_of(om)[stock], own)
                     blocks += _split(whole, size)
         return sorted(blocks)
 
     def _block_size(self, om: OperatingModel, procedure: Procedure, workers: int) -> int:
-        # A lane holds about a dozen series, and with attachments its numbers at age as well.
-        series = 12 + model_of(om).schedule.ages.size * bool(model_of(om).attach)
-        fitting = _BYTES / (8 * len(self.years) * series)
+        numbers, work = zip(*map(_lane_cost, models_of(om).values()), strict=True)
+        fitting = _BYTES / (8 * len(self.years) * sum(numbers))
+        # The interpreter's share grows with the stocks, but not with their cells or fleets.
+        fewest = _FEWEST_LANES * len(work) / sum(work)
         everything = len(self.oms) * len(self.procedures) * self.grid.count * self.iters.size
         rounds = math.ceil(everything / (workers * max(min(_LANES, fitting), 8)))
         even = math.ceil(everything / (workers * rounds))
-        size = max(even, min(_FEWEST_LANES, int(fitting)), 8)
+        size = max(even, int(min(fewest, fitting)), 8)
         # A slow stage, such as an assessment, asks for small blocks so that threads share the work.
-        asked = (
-            getattr(stage, "block_size", size) for stage in (procedure.estimate, procedure.rule)
-        )
-        return min(size, *asked)
+        each = (procedure, *for_stocks(procedure, self.stocks).values())
+        stages = (stage for own in each for stage in (own.estimate, own.rule))
+        return min(size, *(getattr(stage, "block_size", size) for stage in stages))
 
     def _procedure(self, block: Block, check_only: bool = False) -> Procedure:
         """The block's procedure, with its candidates' parameters set."""
@@ -166,7 +172,9 @@ class Job:
 
     def stock_years(self, block: Block) -> int:
         """A block's amount of work."""
-        return len(block.candidates) * (block.stop - block.first) * len(self.years)
+        return (
+            len(block.candidates) * (block.stop - block.first) * len(self.years) * len(self.stocks)
+        )
 
     def _lanes(self, block: Block) -> Lanes:
         return Lanes(self.iters, slice(block.first, block.stop), len(block.candidates))
@@ -175,48 +183,72 @@ class Job:
         self,
         block: Block,
         tick: Callable[[int], None] = lambda _lanes: None,
-        out: Mapping[str, Array] | None = None,
-    ) -> Output:
-        """Run one block. ``tick`` is called after each year with the number of lanes.
+        out: Mapping[str, Mapping[str, Array]] | None = None,
+    ) -> list[Output]:
+        """Run one block, and give each stock's output.
 
-        Series are written straight into any arrays (year, lane) that ``out`` has for them.
+        ``tick`` is called after each year with the stock-years done. Series are written straight
+        into any arrays (year, lane) that ``out`` has for them, by stock.
         """
         procedure, lanes = self._procedure(block), self._lanes(block)
-        name, out = list(self.procedures)[block.procedure], out or {}
-        world = World(model_of(list(self.oms.values())[block.om]), lanes, self.seed, out)
-        manager = Manager(world, procedure, name, out)
-        if world.model.attach or {"stock_n", "catch_n"} & set(self.keep):
-            _ = world.trajectory.stock_n  # asked for now, it need not be worked out twice
-        loop.run(world, manager, tick)
-        trail, past = manager.trail, world.model.schedule.past_years
-        warn_of_scale(world, trail, name)
-        if block.first == 0:
-            warn_of_mix(world, name)
-        run = Trajectories(
-            self.years,
-            lambda name: _series(world, trail, name),
-            lambda name: world.series(name, past),
-            world.refpt,
-            lanes.count,
-            procedure.interval,
+        models = models_of(list(self.oms.values())[block.om])
+        name = list(self.procedures)[block.procedure]
+
+        def advance(count: int) -> None:
+            tick(count * len(models))
+
+        finished = run_batch(
+            models, procedure, name, lanes, self.seed, out or {}, advance, self.keep
         )
-        settings = {n: getattr(procedure, n) for n in ("interval", "data_lag", "advice_lag")}
-        settings |= {f"{n}_kind": trail.kinds(n) for n in ("rule_output", "advice")}
-        settings["decisions"] = len(manager.governed)
-        shortfalls = world.trajectory.shortfall.reshape(len(self.years), lanes.candidates, -1)
-        kept = [name for name in self.keep if name in _available(world)]
+        return [self._output(stock, finished[stock], lanes) for stock in self.stocks]
+
+    @cached_property
+    def _known(self) -> tuple[set[str], dict[str, list[Any]]]:
+        """The series, and the labels of their parts, that a metric may ask any stock for."""
+        return set(context.known_series(self.oms.values())), context.all_labels(self.oms.values())
+
+    def _trajectories(self, done: Finished, lanes: Lanes) -> Trajectories:
+        world, (known, every) = done.world, self._known
+        schedule, own = world.model.schedule, context.labels_of(world.model)
+        by_part = {name for name in BY_PART if every[DIMENSIONS[name]]}
+
+        def projected(name: str) -> np.ndarray:
+            if name in by_part and not own[DIMENSIONS[name]]:
+                return np.full((len(self.years), 1, 1), np.nan)
+            return done.series(name)
+
+        def past(name: str) -> np.ndarray:
+            if name not in by_part:
+                return world.series(name, schedule.past_years)
+            if not own[DIMENSIONS[name]]:
+                return np.full((len(schedule.past_years), 1, 1), np.nan)
+            return lanes.spread(schedule.past(name))
+
+        now, before = (with_parts(read, known, own, every) for read in (projected, past))
+        interval = done.procedure.interval
+        return Trajectories(self.years, now, before, world.refpt, lanes.count, interval)
+
+    def _output(self, stock: str, done: Finished, lanes: Lanes) -> Output:
+        settings = {n: getattr(done.procedure, n) for n in ("interval", "data_lag", "advice_lag")}
+        settings |= {f"{n}_kind": done.trail.kinds(n) for n in ("rule_output", "advice")}
+        settings["decisions"] = done.decisions
+        shortfalls = done.series("shortfall").reshape(len(self.years), lanes.candidates, -1)
+        kept = set(done.available) - (set() if stock == self.stocks[0] else self.shared)
         output = Output(
-            {name: _series(world, trail, name) for name in kept},
+            {name: done.series(name) for name in self.keep if name in kept},
             np.count_nonzero(shortfalls, axis=(0, 2))
             if shortfalls.any()
             else np.zeros(lanes.candidates, int),
-            trail.failures,
+            done.trail.failures,
             settings,
         )
-        values = {name: per_iteration(name, metric, run) for name, metric in self.metrics.items()}
+        if not self.metrics:
+            return output
+        run = self._trajectories(done, lanes)
+        values = {n: per_iteration(n, metric, run, stock) for n, metric in self.metrics.items()}
         if lanes.iters.size < self.iters.size:
             output.values = values
-        elif values:
+        else:
             output.summaries = self.summarise(values, lanes.candidates)
         return output
 
@@ -229,23 +261,16 @@ class Job:
         return np.array(parts, float).swapaxes(0, 1)
 
 
-def _available(world: World) -> tuple[str, ...]:
-    return (*world.names, *TRAIL, "shortfall", "effort", "fleet_catch", "fleet_landings")
-
-
-def _series(world: World, trail: Trail, name: str) -> np.ndarray:
-    trajectory = world.trajectory
-    if name not in _available(world):
-        raise unknown("series", name, _available(world))
-    if name in TRAIL:
-        return trail.series(name)
-    if name == "fleet_catch":
-        return trajectory.fleet_landings + trajectory.fleet_discards
-    if name not in world.names:
-        return getattr(trajectory, name)
-    values = world.series(name, world.years)
-    shape = (*values.shape[:-1], world.lanes.count)
-    return values if values.shape == shape else np.broadcast_to(values, shape)
+def _lane_cost(model: Model) -> tuple[float, float]:
+    """The numbers that a lane holds for each year, and its work relative to a plain stock's."""
+    schedule = model.schedule
+    ages, fleets = schedule.ages.size, len(schedule.fleet_names)
+    units, seasons, areas = (len(schedule.parts.get(d, (1,))) for d in ("unit", "season", "area"))
+    if not schedule.parts and fleets < 2:
+        # About a dozen series, and with attachments the numbers at age as well.
+        return 12 + ages * bool(model.attach), 1
+    numbers = 12 + max(fleets, 1) * (6 + seasons * areas) + ages * units * areas
+    return numbers, units * areas * seasons * max(fleets / 2, 1)
 
 
 def _split(whole: Block, size: int) -> Iterator[Block]:

@@ -3,7 +3,7 @@
 import math
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -70,12 +70,12 @@ class InMemory:
             self.arrays[name] = own.view(shape.dtype).reshape(tuple(shape.sizes.values()))
             self._by_case[name] = self.arrays[name].reshape(-1, *shape.within.values())
 
-    def room(self, cases: list[int], block: Block) -> dict[str, np.ndarray]:
-        """The places (year, lane) of a block's series, if it can write straight into them."""
+    def room(self, names: Iterable[str], cases: list[int], block: Block) -> dict[str, np.ndarray]:
+        """The places (year, lane) of these series, if a block can write straight into them."""
         return {
-            name: values[cases[0], :, block.first : block.stop]
-            for name, values in self._by_case.items()
-            if len(cases) == 1 and values.ndim == 3
+            name: self._by_case[name][cases[0], :, block.first : block.stop]
+            for name in names
+            if len(cases) == 1 and self._by_case[name].ndim == 3
         }
 
     def put(self, name: str, cases: list[int], block: Block, values: np.ndarray) -> None:
@@ -103,7 +103,7 @@ class OnDisk:
             place: Any = (*np.unravel_index(case, shape), ..., slice(block.first, block.stop))
             self.writer.put(name, place, own)
 
-    def room(self, cases: list[int], block: Block) -> dict[str, np.ndarray]:
+    def room(self, names: Iterable[str], cases: list[int], block: Block) -> dict[str, np.ndarray]:
         """None: a block's series go to the file when it ends."""
         return {}
 

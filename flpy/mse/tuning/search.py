@@ -16,7 +16,7 @@ from flpy.mse.tuning import algorithms
 from flpy.mse.tuning.goal import Goal
 from flpy.mse.tuning.result import Tuning, gather
 from flpy.mse.tuning.space import Space
-from flpy.mse.tuning.trials import Simulator, Trials
+from flpy.mse.tuning.trials import Simulator, Trials, stocks_of
 
 Models = OperatingModel | Mapping[str, OperatingModel]
 
@@ -48,6 +48,9 @@ def tune(
     A generation is one simulation, in which all candidates meet common random numbers. None is
     simulated twice. What wins is then run on fresh random numbers, since it was chosen partly by
     chance.
+
+    With several stocks, a target, objective or named fitness says which it is for, as in
+    ``"cod.risk1"`` or ``"cod.msy"``. A limit that names none holds for each stock.
 
     Parameters
     ----------
@@ -92,7 +95,8 @@ def tune(
         )
     seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
     fresh_seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
-    space, goal = Space(parameters), Goal(metrics, target, fitness, objectives, at_most, at_least)
+    space = Space(parameters)
+    goal = Goal(metrics, target, fitness, objectives, at_most, at_least, stocks_of(om))
     first = space.encode(start)
     check_integer("population", population, 4)
     check_integer("generations", generations, 1)

@@ -11,7 +11,8 @@ from flpy.core.errors import InputError, unknown
 from flpy.kernels.compile import Array
 from flpy.management import parameters
 from flpy.management.procedure import Procedure
-from flpy.mse.running.context import known_series
+from flpy.mse.operating_model import OperatingModel
+from flpy.mse.running.context import known_series, shared_stocks
 from flpy.mse.simulation import simulate
 from flpy.mse.tuning.goal import FITNESS, Goal
 from flpy.mse.tuning.space import Space
@@ -34,6 +35,13 @@ def paths_of(procedure: Procedure, names: Any) -> dict[str, parameters.Path]:
     return paths
 
 
+def stocks_of(om: Any) -> tuple[str, ...]:
+    """The stocks of one or several operating models. ``simulate`` refuses anything else."""
+    given = om if isinstance(om, Mapping) else {"": om}
+    oms = {name: one for name, one in given.items() if isinstance(one, OperatingModel)}
+    return shared_stocks(oms) if oms else ()
+
+
 class Simulator:
     """Gives the metrics of candidates on one set of random numbers."""
 
@@ -49,9 +57,14 @@ class Simulator:
     ) -> None:
         self._om, self.procedure, self.goal, self._options = om, procedure, goal, options
         self.space, self._role, self._calls = space, role, 0
+        if set(stocks_of(om)) != set(goal.stocks):
+            raise InputError(
+                "fresh must have the same stocks as the operating model that is tuned."
+            )
         taken = {*goal.metrics, FITNESS, GENERATION}
         for name in taken.intersection(space.names):
-            raise InputError(f"{name!r} names a result too. Write the parameter as 'rule.{name}'.")
+            longer = ".".join([*name.split(".")[:-1], "rule", name.split(".")[-1]])
+            raise InputError(f"{name!r} names a result too. Write the parameter as {longer!r}.")
         stages = {path: value for path, _, value in parameters.walk(procedure)}
         owners = {
             n: (stages.get(p[:-1]), p[-1]) for n, p in paths_of(procedure, space.names).items()
@@ -72,8 +85,12 @@ class Simulator:
     def described(self, column: str) -> dict[str, str]:
         """The ``units`` or the ``description`` of each metric."""
         oms = self._om.values() if isinstance(self._om, Mapping) else [self._om]
-        series = {name: known.units for name, known in known_series(oms).items()}
-        return describe_metrics(self.goal.metrics, series)[column].to_series().to_dict()
+        notes = []
+        for stock in self.goal.stocks or ("",):
+            units = {name: known.units for name, known in known_series(oms, stock).items()}
+            own = describe_metrics(self.goal.simulated, units)[column].values.tolist()
+            notes += [f"{stock}: {n}" if stock and column == "description" else n for n in own]
+        return dict(zip(self.goal.metrics, notes, strict=True))
 
     def __call__(self, codes: Array) -> tuple[pd.DataFrame, Array]:
         """The candidates with their scores, and the metrics' standard errors."""
@@ -85,10 +102,12 @@ class Simulator:
             self._om,
             self.procedure,
             grid=grid.astype(self._as_floats),
-            metrics=self.goal.metrics,
+            metrics=self.goal.simulated,
             progress=False,
             **options,
         ).dataset
+        if self.goal.stocks:  # those of a fresh operating model may be in another order
+            run = run.sel(stock=list(self.goal.stocks))
         values, errors = np.zeros((2, len(grid), len(names)))
         for total, name in ((values, "metric_value"), (errors, "metric_error")):
             for share, part in zip(

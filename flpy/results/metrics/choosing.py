@@ -82,10 +82,12 @@ def meeting(
     at_least: Mapping[str, float] | None = None,
     at_most: Mapping[str, float] | None = None,
     every_om: bool = False,
+    every_stock: bool = False,
 ) -> pd.DataFrame:
     """The rows that meet all the objectives. A missing value meets none.
 
-    With ``every_om``, only the procedures that meet them in every operating model.
+    With ``every_om`` or ``every_stock``, only the procedures that meet them in every operating
+    model, or for every stock.
 
     >>> table = pd.DataFrame({"catch": [50, 80], "risk3": [0.01, 0.2]}, ["careful", "bold"])
     >>> meeting(table, at_most={"risk3": 0.05}).index.tolist()
@@ -100,8 +102,9 @@ def meeting(
     # A mean of shares can miss a round objective such as 0.05 by its last bit.
     slack = 1e-12 * np.abs(bounds)
     met = pd.Series((signs * (values - bounds) >= -slack).all(axis=1), table.index)
-    if every_om and "om" in table.index.names:
-        others = [name for name in table.index.names if name != "om"]
+    every = {"om": every_om, "stock": every_stock}
+    others = [name for name in table.index.names if not every.get(name)]
+    if len(others) < table.index.nlevels:
         met = (
             met.groupby(level=others, dropna=False).transform("all") if others else met & met.all()
         )
@@ -111,7 +114,7 @@ def meeting(
 def pareto(
     table: pd.DataFrame, metrics: Iterable[str] | Mapping[str, str] | None = None
 ) -> pd.DataFrame:
-    """The rows that no other row of the same operating model beats without losing on some metric.
+    """The rows that no other of the same om and stock beats without losing on some metric.
 
     ``metrics`` names the columns, or gives ``{metric: "higher" or "lower"}``. By default it is all
     that have a better direction. A row with a missing value is never in the set.
@@ -130,8 +133,10 @@ def pareto(
         if better not in ("higher", "lower"):
             raise InputError(f'Say which way is better: {{{name!r}: "higher"}} or "lower".')
     costs = values * [1 if better == "lower" else -1 for better in metrics.values()]
-    by_om = "om" in table.index.names
-    groups = pd.factorize(table.index.get_level_values("om"))[0] if by_om else np.zeros(len(table))
+    apart = {"om"} if table.attrs.get("stock_is_parameter") else {"om", "stock"}
+    groups = np.zeros(len(table), int)
+    for level in apart.intersection(table.index.names):
+        groups = groups * len(table) + pd.factorize(table.index.get_level_values(level))[0]
     efficient = np.zeros(len(table), bool)
     for group in np.unique(groups):
         rows = np.flatnonzero((groups == group) & ~np.isnan(costs).any(axis=1))

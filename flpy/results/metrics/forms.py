@@ -1,8 +1,9 @@
 """General forms, from which the named metrics and a study's own are assembled.
 
-``series`` is the name of any series, an attachment's included, or a function from the run to an
-array (year, lane). ``relative_to`` is a reference point's name, a number, a series such as
-``"ssb_unfished"``, ``historical(...)`` or a function. The other options are those of ``Metric``.
+``series`` is the name of any series, an attachment's included, or of one part of it, such as
+``"area_ssb.north"``; or a function from the run to an array (year, lane). ``relative_to`` is a
+reference point's name, a number, a series such as ``"ssb_unfished"``, ``historical(...)`` or a
+function. The other options are those of ``Metric``.
 """
 
 import math
@@ -40,6 +41,13 @@ _REDUCTIONS = {
     "yearly": lambda values: values,
 }
 _PLENTY = ("ssb", "biomass", "catch", "landings", "rec")
+_PLENTY_BY_PART = ("area_ssb", "area_catch", "season_catch", "fleet_catch", "fleet_landings")
+
+
+def _is_plenty(series: Source) -> bool:
+    """Whether more of it is better."""
+    whole, _, part = label(series).partition(".")
+    return series in _PLENTY or (bool(part) and whole in _PLENTY_BY_PART)
 
 
 def quantile_over_years(values: Array, q: float) -> Array:
@@ -95,7 +103,7 @@ def _form(
         name=f"{title.lower().replace(' ', '_')}_{name}",
         description=what[:1].upper() + what[1:] if pooled else f"{title} {what}",
         units=units,
-        better="higher" if series in _PLENTY else None,
+        better="higher" if _is_plenty(series) else None,
     )
 
 
@@ -187,7 +195,7 @@ def share(
         name="_".join([label(series), test.side, *levels]),
         description=f"Share of years with {test.words()}",
         units="probability",
-        better=direction if series in _PLENTY else None,
+        better=direction if _is_plenty(series) else None,
     ).replace(**options)
 
 

@@ -11,7 +11,7 @@ from flpy.core.errors import InputError, check_integer, check_range, unknown
 from flpy.kernels import reductions
 from flpy.kernels.compile import Array
 from flpy.results.metrics.trajectories import Trajectories, frozen, whole
-from flpy.results.series import ON_REQUEST, STANDARD
+from flpy.results.series import DIMENSIONS, ON_REQUEST, STANDARD
 
 Source = str | Callable[[Trajectories], Any]
 Reference = Source | float | None
@@ -76,6 +76,9 @@ def words(source: Reference) -> str:
         if isinstance(at, int):
             return f"{series} in {at}"
         return f"the {_EXTREMES.get(at, at)} past {series}"
+    whole, _, part = label(source).partition(".")
+    if part and (dimension := DIMENSIONS.get(whole)):
+        return f"{words(whole.removeprefix(f'{dimension}_'))} ({dimension} {part})"
     return _WORDS.get(label(source), label(source).replace("_", " "))
 
 
@@ -100,8 +103,9 @@ def values_of(run: Trajectories, series: Source) -> Array:
     values = frozen(run[series] if isinstance(series, str) else series(run))
     if values.ndim != 2 or values.shape[1] != run.lanes or not len(values):
         raise InputError(
-            f"{label(series)} has the shape {values.shape}, but must be (year, lane). For one age "
-            "or fleet give a function, such as: lambda run: run.stock_n[:, 0]."
+            f"{label(series)} has the shape {values.shape}, but must be (year, lane). Name one "
+            'age, fleet, area or season, as in "area_ssb.north", or give a function, such as: '
+            "lambda run: run.stock_n[:, 0]."
         )
     return values
 

@@ -82,19 +82,20 @@ def _doubt(test: Condition, run: Trajectories) -> str:
     )
 
 
-def per_iteration(name: str, metric: Metric, run: Trajectories) -> np.ndarray:
+def per_iteration(name: str, metric: Metric, run: Trajectories, stock: str = "") -> np.ndarray:
     """A metric's values in each iteration, with a warning, once, of a limit in the wrong units."""
+    title = f"Metric {name!r} of {stock!r}" if stock else f"Metric {name!r}"
     try:
         values = evaluate(metric, run)
     except Exception as error:
         cause = (
             error if isinstance(error, InputError) else f"it raised {type(error).__name__}: {error}"
         )
-        raise InputError(f"Metric {name!r}: {cause}") from error
+        raise InputError(f"{title}: {cause}") from error
     if id(metric) not in _warned:
         doubt = next(filter(None, (_doubt(test, run) for test in _conditions(metric))), "")
         with _lock:
             if doubt and id(metric) not in _warned:
-                warn(f"Metric {name!r}: {doubt}")
+                warn(f"{title}: {doubt}")
                 _warned[id(metric)] = metric
     return np.ascontiguousarray(values)

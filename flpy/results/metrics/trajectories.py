@@ -1,13 +1,14 @@
 """What a metric is computed from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_integer, warn
+from flpy.core.errors import InputError, check_integer, unknown, warn
 from flpy.engine.world import read_only
 from flpy.kernels.compile import Array
+from flpy.results.series import DIMENSIONS
 
 _FROM_EQUILIBRIUM = ("fmsy", "bmsy", "msy", "b0", "r0")
 
@@ -20,7 +21,8 @@ def frozen(values: Any, dtype: type | None = float) -> np.ndarray:
 class Trajectories:
     """Simulated series as NumPy arrays (year, lane): ``run.ssb``, ``run["catch"]`` and so on.
 
-    A lane is one iteration of one candidate. Series by age or fleet have that axis in the middle.
+    A lane is one iteration of one candidate. Series by age, fleet, area or season have that axis in
+    the middle; a name such as ``run["area_ssb.north"]`` gives one of them.
 
     Attributes
     ----------
@@ -112,6 +114,33 @@ class Trajectories:
 
     def __repr__(self) -> str:
         return f"Trajectories({self.years[0]} to {self.years[-1]}, {self.lanes} lanes)"
+
+
+def with_parts(
+    read: Callable[[str], np.ndarray],
+    series: Collection[str],
+    own: Mapping[str, Sequence[Any]],
+    every: Mapping[str, Sequence[Any]],
+) -> Callable[[str], np.ndarray]:
+    """A reader of series that also knows one part of each, as in ``"fleet_catch.trawl"``.
+
+    ``own`` labels the axes that ``read`` gives. A part that is only among ``every`` one of the run,
+    because another stock or operating model has it, is missing.
+    """
+
+    def one_or_all(name: str) -> np.ndarray:
+        whole, _, label = name.partition(".")
+        if name in series or whole not in series or whole not in DIMENSIONS:
+            return read(name)
+        values, dimension = read(whole), DIMENSIONS[whole]
+        mine, known = (list(map(str, labels.get(dimension, ()))) for labels in (own, every))
+        if label not in known:
+            raise unknown(dimension, label, known)
+        if label not in mine:
+            return np.full((len(values), 1), np.nan)
+        return values if values.ndim == 2 else values[:, mine.index(label)]
+
+    return one_or_all
 
 
 def remember(run: Trajectories, key: Any, compute: Callable[[], Any]) -> Any:
