@@ -36,8 +36,6 @@ _DIMENSIONS = (
     "metric",
     "reason",
 )
-# A plain stock's results have none of these, so its grid may use their names.
-_PARTS = ("stock", "area", "season")
 
 
 def simulate(
@@ -105,8 +103,7 @@ def simulate(
     else:
         raise InputError("Give threads= or client=, not both: a cluster's workers have their own.")
     series = series_to_keep(list(oms.values()), keep, metrics is not None)
-    taken = (*known_series(oms.values()), *_DIMENSIONS, *(() if is_plain(oms.values()) else _PARTS))
-    candidates = Grid(grid, taken)
+    candidates = Grid(grid, () if grid is None else _taken(list(oms.values())))
     wanted = {} if metrics is None else as_metrics(metrics)
     with checkpoints.locked(checkpoint) as saved:
         if seed is None:
@@ -127,6 +124,12 @@ def simulate(
             if isinstance(place, stores.OnDisk):
                 place.finish(results)
     return results if store is None else load(store, lazy=True)
+
+
+def _taken(oms: Sequence[OperatingModel]) -> tuple[str, ...]:
+    """The names that a grid's dimensions may not have."""
+    parts = () if is_plain(oms) else ("stock", "area", "season")
+    return (*known_series(oms), *_DIMENSIONS, *parts)
 
 
 @contextmanager
