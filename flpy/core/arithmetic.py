@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core.assembly import Part
-from flpy.core.frames import DIMENSIONS
+from flpy.core.frames import ORDER
 
 Variable = xr.Variable
 Values = TypeVar("Values", Variable, np.ndarray)
@@ -20,7 +20,7 @@ def variable(part: Part) -> Variable:
 
 def ordered(values: Variable) -> Variable:
     """The variable with its dimensions in the usual order."""
-    return values.transpose(*(d for d in DIMENSIONS if d in values.dims))
+    return values.transpose(*(d for d in ORDER if d in values.dims))
 
 
 def with_values(part: Part, values: Variable) -> Part:
@@ -74,6 +74,12 @@ def mean_over_years(values: np.ndarray) -> np.ndarray:
     if not has_gaps(summed):
         return summed / len(values)
     return ratio(np.nansum(values, axis=0), (~np.isnan(values)).sum(axis=0))
+
+
+def latest_mean(values: np.ndarray, usable: np.ndarray, count: int) -> np.ndarray:
+    """The mean over the last usable years, which may differ by age and iteration."""
+    later = usable.sum(axis=0) - usable.cumsum(axis=0)
+    return mean_over_years(np.where(usable & (later < count), values, np.nan))
 
 
 def total(values: Variable, dimensions: Iterable[str]) -> Variable:

@@ -14,7 +14,7 @@ import xarray as xr
 
 from flpy.core import labels, limits
 from flpy.core.errors import InputError
-from flpy.core.frames import DIMENSIONS, from_pandas
+from flpy.core.frames import DIMENSIONS, ORDER, from_pandas
 from flpy.core.labels import Labels as Labels
 from flpy.core.labels import Part as Part
 from flpy.core.slots import Slot
@@ -39,8 +39,8 @@ def arrange(name: str, part: Part, slot: Slot) -> Part:
     """Drop needless dimensions, order the others, and sort ages and years."""
     if not part.values.size:
         raise InputError(f"{name} has no {part.dims[part.values.shape.index(0)]}s.")
-    allowed = DIMENSIONS if "age" in slot.axes else DIMENSIONS[1:]
-    dims, values, axes, units = labels.in_order(name, part, allowed)
+    allowed = slot.dims or (DIMENSIONS if "age" in slot.axes else DIMENSIONS[1:])
+    dims, values, axes, units = labels.in_order(name, part, allowed, slot.kept)
     for dimension, found in axes.items():
         if found.dtype.kind not in "iu":
             found = found.astype(str)
@@ -54,13 +54,35 @@ def arrange(name: str, part: Part, slot: Slot) -> Part:
     return Part(dims, values, axes, units)
 
 
-def plain(slots: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def reordered(part: Part, wanted: Labels) -> Part:
+    """The part in the order of the wanted labels, along each dimension that has just those."""
+    for dimension in wanted.keys() & part.labels.keys() - {"age", "year", "iter"}:
+        own, order = part.labels[dimension].tolist(), wanted[dimension].tolist()
+        if own != order and set(own) == set(order):
+            values = part.values.take([*map(own.index, order)], part.dims.index(dimension))
+            part = part._replace(values=values, labels=part.labels | {dimension: wanted[dimension]})
+    return part
+
+
+def without(part: Part, dimensions: Iterable[str]) -> Part:
+    """The part at the first label of each of these dimensions, which it then lacks."""
+    dims = tuple(d for d in part.dims if d not in dimensions)
+    values = part.values[(*(slice(None) if d in dims else 0 for d in part.dims), ...)]
+    return Part(dims, values, {d: v for d, v in part.labels.items() if d in dims}, part.units)
+
+
+def first_labels(parts: Iterable[Part]) -> Labels:
+    """The labels of each dimension, from the first part that has any."""
+    return {d: found for part in reversed([*parts]) for d, found in part.labels.items()}
+
+
+def plain(slots: Mapping[str, Any], also: Iterable[str] = ()) -> dict[str, np.ndarray]:
     """Views of a stock's parts or variables that broadcast together: (year, [age,] ..., iter).
 
-    Between age and iter is each of unit, season, area and fleet that any of the slots has. An axis
-    is 1 long in a slot that does not vary along it.
+    Between age and iter is each of unit, season, area and fleet that any of the slots has, or that
+    is in ``also``. An axis is 1 long in a slot that does not vary along it.
     """
-    present = {d for slot in slots.values() for d in slot.dims}
+    present = {d for slot in slots.values() for d in slot.dims}.union(also)
     others = [d for d in DIMENSIONS[2:] if d in present or d == "iter"]
     index = {
         dims: (..., *(slice(None) if d in dims else None for d in others))
@@ -122,7 +144,7 @@ def common(parts: Mapping[str, Part], ages: Any, years: Any) -> Labels:
         raise InputError(f"Ages start at {shared['age'][0]}. The youngest must be 0 or more.")
     if "age" in shared and shared["age"][0] > 1000:
         raise InputError(f"Ages start at {shared['age'][0]}. Are ages and years swapped?")
-    return {d: shared[d] for d in DIMENSIONS if d in shared}
+    return {d: shared[d] for d in ORDER if d in shared}
 
 
 def check_consecutive(dimension: str, found: np.ndarray) -> None:
@@ -141,7 +163,7 @@ def spread(part: Part, dimensions: Iterable[str], shared: Labels) -> Part:
     wanted = {*part.dims, *dimensions}
     if len(wanted) == len(part.dims):
         return part
-    dims = tuple(d for d in DIMENSIONS if d in wanted)
+    dims = tuple(d for d in ORDER if d in wanted)
     sizes = dict(zip(part.dims, part.values.shape, strict=True))
     values = np.empty([sizes.get(d) or shared[d].size for d in dims])
     values[...] = part.values.reshape([sizes.get(d, 1) for d in dims])

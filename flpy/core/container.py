@@ -1,7 +1,7 @@
 """What a stock, an index and a fleet have in common."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,10 +10,9 @@ import xarray as xr
 
 from flpy.core import arithmetic, assembly, display, limits, selection
 from flpy.core.assembly import Labels, Part
-from flpy.core.errors import InputError, check_choice, check_integer
-from flpy.core.frames import DIMENSIONS
+from flpy.core.errors import InputError, check_integer, unknown
 from flpy.core.hints import Hinted, maker
-from flpy.core.slots import Slot
+from flpy.core.slots import Slot, slot_of
 from flpy.core.storage import Saveable
 from flpy.core.units import kind
 
@@ -39,16 +38,28 @@ class Container(Hinted, Saveable):
                 f"units must map slots to labels, as in {{'catch_n': '1000'}}: {units}"
             )
         units = units or {}
-        for name in [*slots, *units]:
-            check_choice("slot", name, self._slots)
-        parts = {}
-        for name, slot in self._slots.items():
-            if slots.get(name) is not None:
-                part = assembly.take(name, slots[name], slot)
-                is_own = isinstance(slots[name], Part)
-                label = units.get(name, part.units if is_own else _fitting(part.units, slot))
-                parts[name] = part._replace(units=None if label is None else str(label))
+        for name in [*slots, *(slot_of(str(key)) for key in units)]:
+            if name not in self._slots:
+                raise unknown("slot", name, self._slots)
+        parts, units = {}, self._by_key(units)
+        given = self._by_key({name: slots[name] for name in self._slots if name in slots})
+        for key, value in given.items():
+            if value is not None:
+                slot = self._slots[name := slot_of(key)]
+                part = assembly.take(key, value, slot)
+                own = part.units if isinstance(value, Part) else _fitting(part.units, slot)
+                label = units.get(key, units.get(name, own))
+                parts[key] = part._replace(units=None if label is None else str(label))
         return parts
+
+    def _by_key(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """What is given for each slot, under the keys by which it is held."""
+        return given
+
+    @classmethod
+    def _build(cls, arguments: Mapping[str, Any]) -> Self:
+        """A container from the constructor's arguments, with slots under those keys."""
+        return cls(**arguments)
 
     def _store(self, parts: Mapping[str, Part], shared: Labels, **settings: Any) -> None:
         """Check the values and keep them, read-only."""
@@ -61,8 +72,9 @@ class Container(Hinted, Saveable):
         shared = {d: assembly.frozen(found.copy()) for d, found in shared.items()}
         kept = {}
         for name, part in parts.items():
-            slot = self._slots[name]
-            assembly.check_values(name, part, slot.maximum, shared)
+            slot = self._slots[slot_of(name)]
+            checked = part if slot.finite else part._replace(values=np.nan_to_num(part.values))
+            assembly.check_values(name, checked, slot.maximum, shared)
             axes = {d: shared[d] for d in part.dims if d in shared}
             units = slot.units if part.units is None else part.units
             kept[name] = Part(part.dims, assembly.frozen(part.values), axes, units)
@@ -70,16 +82,21 @@ class Container(Hinted, Saveable):
 
     @cached_property
     def _dataset(self) -> xr.Dataset:
+        parts, coords = self._laid_out()
         variables = {
             name: xr.Variable(part.dims, part.values, {"units": part.units})
-            for name, part in self._parts.items()
+            for name, part in parts.items()
         }
         settings = {
             key: int(value) if isinstance(value, bool) else value
             for key, value in self._settings.items()
             if value is not None
         }
-        return xr.Dataset(variables, self._labels, settings)
+        return xr.Dataset(variables, coords, settings)
+
+    def _laid_out(self) -> tuple[Mapping[str, Part], Labels]:
+        """The variables and coordinates of the Dataset."""
+        return self._parts, self._labels
 
     def __getattr__(self, name: str) -> Any:
         if name not in self._slots:
@@ -95,7 +112,7 @@ class Container(Hinted, Saveable):
         return [*super().__dir__(), *self._slots]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._arguments()), ()
+        return self._build, (self._arguments(),)
 
     def __repr__(self) -> str:
         return display.as_text(self._title(), self.description, self._facts(), self._parts)
@@ -145,8 +162,10 @@ class Container(Hinted, Saveable):
         return {name: part.units or "" for name, part in self._parts.items()}
 
     def _arguments(self) -> dict[str, Any]:
-        stated = {f"{d}s": self._labels[d] for d in ("age", "year") if d in self._labels}
-        return self._parts | self._settings | stated
+        return self._parts | self._settings | self._stated(self._labels)
+
+    def _stated(self, shared: Labels) -> dict[str, Any]:
+        return {f"{d}s": shared[d] for d in ("age", "year") if d in shared}
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some slots, or other arguments of the constructor, replaced.
@@ -154,25 +173,28 @@ class Container(Hinted, Saveable):
         A new slot keeps the old one's units, unless it is a DataArray with units of its own or
         ``units=`` names it. ``None`` empties a slot.
         """
-        parts = self._take({name: changes[name] for name in changes if name in self._slots}, None)
-        for name, part in parts.items():
+        new = {name: changes[name] for name in changes if name in self._slots}
+        parts, changes = self._take(new, None), changes | dict.fromkeys(new)
+        units = {slot_of(key): label for key, label in self.units.items()} | self.units
+        for key, part in parts.items():
             own = part.units if kind(part.units or "") else None
-            changes[name] = part._replace(units=own or self.units.get(name, part.units))
-        arguments = self._arguments()
+            old = units.get(key, units.get(slot_of(key), part.units))
+            changes[key] = part._replace(units=own or old)
+        arguments = {k: v for k, v in self._arguments().items() if slot_of(k) not in new}
         for dimension in ("age", "year"):
             if any(dimension in part.labels for part in parts.values()):
                 # The slots that stay still hold the old labels; if none stays, new ones may come.
                 arguments.pop(f"{dimension}s", None)
-        return type(self)(**(arguments | changes))
+        return self._build(arguments | changes)
 
     def _rebuilt(self, parts: Mapping[str, Part], shared: Labels, **settings: Any) -> Self:
         """A container like this one, from parts that follow the given labels."""
         slots = {}
         for name, part in parts.items():
-            part = part._replace(labels={d: shared[d] for d in part.dims if d in shared})
-            slots[name] = assembly.arrange(name, part, self._slots[name])
-        stated = {f"{d}s": shared[d] for d in ("age", "year") if d in shared}
-        return type(self)(**(self._settings | settings | stated | slots))
+            known = part.labels | shared
+            part = part._replace(labels={d: known[d] for d in part.dims if d in known})
+            slots[name] = assembly.arrange(name, part, self._slots[slot_of(name)])
+        return self._build(self._settings | settings | self._stated(shared) | slots)
 
     def _settings_for(self, ages: np.ndarray) -> dict[str, Any]:
         """The settings that change when only these ages are kept."""
@@ -188,9 +210,12 @@ class Container(Hinted, Saveable):
         """
         parts, shared = selection.select(self._parts, self._labels, wanted)
         settings = self._settings_for(shared["age"]) if "age" in wanted else {}
-        selected = self._rebuilt(parts, shared, **settings)
-        vars(selected)["_varied"] = self._varying()
+        selected = self._selected(parts, shared, settings)
+        vars(selected)["_varied"] = self._varying() & parts.keys()
         return selected
+
+    def _selected(self, parts: dict[str, Part], shared: Labels, settings: dict[str, Any]) -> Self:
+        return self._rebuilt(parts, shared, **settings)
 
     def _varying(self) -> frozenset[str]:
         return self._varied | {name for name, part in self._parts.items() if "iter" in part.dims}
@@ -229,7 +254,7 @@ class Container(Hinted, Saveable):
     def _structure(self) -> dict[str, Any]:
         """All that must agree between two containers for their values to be comparable."""
         settings = {k: v for k, v in self._settings.items() if k not in ("name", "description")}
-        axes = {f"{d}s": found.tolist() for d, found in self._labels.items() if d != "iter"}
+        axes = {f"{d}s": found.tolist() for d, found in self._laid_out()[1].items() if d != "iter"}
         units = {f"units of {name}": label for name, label in self.units.items()}
         return {"slots": list(self._parts)} | axes | settings | units
 
@@ -240,8 +265,7 @@ class Container(Hinted, Saveable):
 
     def to_dataframe(self) -> pd.DataFrame:
         """A table with a column for each slot, and a row for each age, year and so on."""
-        order = [d for d in DIMENSIONS if d in self._dataset.dims]
-        return display.as_table(self._dataset, order)
+        return display.as_table(self._dataset)
 
     def _variable(self, name: str) -> xr.Variable:
         return arithmetic.variable(self._parts[name])
@@ -262,29 +286,42 @@ class Container(Hinted, Saveable):
         return display.yearly_table(self._series())
 
     def _to_tree(self) -> xr.DataTree:
+        return xr.DataTree(self._described())
+
+    def _described(self) -> xr.Dataset:
         dataset = self.dataset
         for name in self._parts:
-            dataset[name].attrs["long_name"] = self._slots[name].meaning
-        return xr.DataTree(dataset)
+            dataset[name].attrs["long_name"] = self._slots[slot_of(name)].meaning
+        return dataset
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
+        slots = {str(name): array for name, array in tree.to_dataset().items()}
+        return cls(**cls._saved_arguments(tree), **slots)
+
+    @classmethod
+    def _saved_arguments(cls, tree: xr.DataTree) -> dict[str, Any]:
+        """The constructor's arguments in a file, other than the slots."""
         dataset = tree.to_dataset()
-        slots = {str(name): array for name, array in dataset.items()}
         saved = ("name", "description", *cls._saved)
         arguments = {key: value for key, value in tree.attrs.items() if key in saved}
-        arguments["units"] = {name: array.attrs["units"] for name, array in slots.items()}
+        arguments["units"] = {str(name): array.attrs["units"] for name, array in dataset.items()}
         if "plusgroup" in arguments:
             arguments["plusgroup"] = bool(arguments["plusgroup"])
         for dimension in {"age", "year"} & set(dataset.coords):
             arguments[f"{dimension}s"] = dataset[dimension].values
             assembly.check_consecutive(dimension, dataset[dimension].values)
-        return cls(**arguments, **slots)
+        return arguments
 
 
 def labels_of(container: Container) -> Labels:
     """The labels of each of a container's dimensions."""
     return dict(container._labels)  # noqa: SLF001
+
+
+def parts_of(container: Container) -> dict[str, Part]:
+    """Each slot that a container has, as read-only values with the names of their dimensions."""
+    return dict(container._parts)  # noqa: SLF001
 
 
 def _fitting(label: Any, slot: Slot) -> Any:

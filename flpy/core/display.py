@@ -1,6 +1,6 @@
 """A container in a few lines of text, in a notebook, and as a table by year."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from html import escape
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core.assembly import Labels, Part
+from flpy.core.frames import ORDER
 from flpy.core.labels import describe
 
 _HEADER = ("slot", "dimensions", "units", "min", "max", "missing")
@@ -63,11 +64,18 @@ def as_html(title: str, notes: str, facts: Mapping[str, str], parts: Mapping[str
     return f"<div><p><strong>{escape(title)}</strong><br>{heading}</p>{table}<p>{below}</p></div>"
 
 
-def as_table(dataset: xr.Dataset, order: Sequence[Hashable]) -> pd.DataFrame:
-    """A column for each variable, indexed by the dimensions in the order given."""
+def as_table(dataset: xr.Dataset, order: Sequence[Hashable] = ()) -> pd.DataFrame:
+    """A column for each variable, indexed by the dimensions in the order given, or the usual."""
+    order = order or [d for d in ORDER if d in dataset.dims]
     if not order:
         return pd.DataFrame({name: [array.item()] for name, array in dataset.items()})
     return dataset.to_dataframe(order).copy()
+
+
+def one_table(datasets: Iterable[xr.Dataset]) -> pd.DataFrame:
+    """The rows of several tables. A level of the index is NaN in those of one that lacks it."""
+    table = pd.concat([as_table(dataset).reset_index() for dataset in datasets])
+    return table.set_index([d for d in ORDER if d in table.columns])
 
 
 def yearly_table(series: Mapping[str, xr.DataArray]) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flpy.core.arithmetic import filled, has_gaps, in_each_year, mean_over_years, ratio
+from flpy.core.arithmetic import filled, has_gaps, in_each_year, latest_mean, mean_over_years, ratio
 from flpy.core.assembly import blank
 from flpy.core.catch_split import (
     Slots,
@@ -14,20 +14,32 @@ from flpy.core.catch_split import (
     with_split_catch,
 )
 from flpy.core.checks import warn_of_failures
+from flpy.core.empty_cells import mended
 from flpy.core.errors import warn
 from flpy.core.slots import AT_AGE, BIOLOGY, WEIGHTS
 
 
-def extend(slots: Slots, years: np.ndarray, average: int, fbar_average: int) -> Slots:
-    """A stock's slots over all these years; none of them, if there is nothing to fill."""
+def real_years(slots: Slots) -> int:
+    """How many years come before any that an earlier extension added, which hold assumptions."""
+    observed = _held(slots["stock_n"]) | _held(slots["catch_n"]) | ~_held(slots["harvest"])
+    return observed.size - int(np.argmax((observed & ~assumed_years(slots))[::-1]))
+
+
+def extend(
+    slots: Slots, structure: list[str], years: np.ndarray, average: int, fbar_average: int
+) -> Slots:
+    """A stock's slots over all these years; none of them, if there is nothing to fill.
+
+    ``structure`` names the axes between age and iteration.
+    """
     first = _first_open(slots)
     if all(first[name] == years.size for name in (*BIOLOGY, *WEIGHTS)):
         return {}
-    # Years that an earlier extension added hold assumptions, which are not averaged again.
-    observed = _held(slots["stock_n"]) | _held(slots["catch_n"]) | ~_held(slots["harvest"])
-    real = observed.size - np.argmax((observed & ~assumed_years(slots))[::-1])
+    real = real_years(slots)
     past, check = with_split_catch({n: v[:real] for n, v in slots.items()}, years[:real])
     warn_of_failures([check])
+    if structure:
+        past = mended(past, structure, average, fbar_average)
     future = {}
     for name in BIOLOGY:
         recent = _recent(past[name], average)
@@ -76,12 +88,6 @@ def _recent(values: np.ndarray, count: int) -> np.ndarray:
     return values[_last_years(values, count)]
 
 
-def _latest_mean(values: np.ndarray, usable: np.ndarray, count: int) -> np.ndarray:
-    """The mean over the last usable years, which may differ by age and iteration."""
-    later = usable.sum(axis=0) - usable.cumsum(axis=0)
-    return mean_over_years(np.where(usable & (later < count), values, np.nan))
-
-
 def _selection(harvest: np.ndarray, count: int) -> np.ndarray:
     """Mean F at age over its largest value."""
     within = tuple(range(harvest.ndim - 2))
@@ -98,7 +104,7 @@ def _selection(harvest: np.ndarray, count: int) -> np.ndarray:
         warn("There is no fishing in the years averaged; selection is from the last fished years.")
     else:
         warn("harvest is zero in every year, so all ages are taken to be fully selected.")
-    earlier = np.where(fished.any(axis=0), relative(_latest_mean(harvest, fished, count)), 1.0)
+    earlier = np.where(fished.any(axis=0), relative(latest_mean(harvest, fished, count)), 1.0)
     return np.where(unfished, earlier, relative(mean))
 
 
@@ -117,14 +123,14 @@ def _catches(past: Slots, future: Slots, count: int) -> dict[str, np.ndarray]:
         lacking = needed & (np.isnan(mean) | ((mean == 0) & ~weighed))
         if not lacking.any():
             return mean
-        return np.where(lacking, _latest_mean(weight, weight > 0, count), mean)
+        return np.where(lacking, latest_mean(weight, weight > 0, count), mean)
 
     # The mean of landings / (landings + discards); NaN at ages that were never caught.
     both = past["landings_n"] + filled(past["discards_n"], 0.0)
     yearly = ratio(past["landings_n"], both)
     share = mean_over_years(yearly[_last_years(both, count)])
     if has_gaps(share):
-        share = filled(share, _latest_mean(yearly, ~np.isnan(yearly), count))
+        share = filled(share, latest_mean(yearly, ~np.isnan(yearly), count))
     caught = mean_weight("catch", True)
     landed, discarded = mean_weight("landings", share != 0), mean_weight("discards", share < 1)
     if has_gaps(share):

@@ -1,26 +1,41 @@
 """A fishing fleet."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from typing import Any, Self
+from urllib.parse import unquote
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from flpy.core import assembly
+from flpy.core import assembly, by_stock, display, effort
 from flpy.core.arithmetic import scaled, total, weighted_mean
-from flpy.core.container import Container
-from flpy.core.errors import InputError, check_range
+from flpy.core.assembly import Labels, Part
+from flpy.core.by_stock import CATCHING, LOCAL, RESULTS, key, stock_of
+from flpy.core.container import Container, labels_of, parts_of
+from flpy.core.errors import InputError, check_choice, check_range
+from flpy.core.frames import ORDER
+from flpy.core.labels import describe
 from flpy.core.regroup import merge_ages
-from flpy.core.slots import FLEET_SLOTS
+from flpy.core.slots import FLEET_SLOTS, GROUNDS, slot_of
 from flpy.core.units import biomass_units, check_alike
+
+#: A DataArray, or for a fleet by stock a dict of them.
+PerStock = Any
+_PARTS = ("unit", *GROUNDS)
 
 
 class Fleet(Container):
-    """A fleet whose F at age is effort x catchability x selectivity. It never changes in place.
+    """A fleet whose F is effort x effort_share x catchability x selectivity. It never changes.
 
     Each slot is a DataArray with only the dimensions that it was given, or None if it was not
     given. Without ``landed_share``, a projection takes it from the fleet's ``landings_n`` and
-    ``discards_n``, or else from the stock; and without weights, it takes the stock's.
+    ``discards_n``, or else from the stock; and without weights, it takes the stock's. A DataArray
+    may also be by ``unit``, ``season``, ``area`` and ``metier``.
+
+    For a fleet that catches several stocks, ``catchability``, ``quota_share``, ``ages`` and the
+    slots at age may be dicts by the stock's name. One that is not a dict holds for all of them.
 
     Parameters
     ----------
@@ -30,6 +45,18 @@ class Fleet(Container):
         Numbers, or by (year[, iter]). The costs are per unit of effort and per year.
     landed_share, landings_n, landings_wt, discards_n, discards_wt, price
         Numbers, or by (age[, year][, iter]). The price is per unit of landed biomass.
+    effort_share
+        How the year's effort is spread over ``season``, ``area`` and ``metier``; in all, at most 1.
+        It is spread evenly over seasons and metiers that this lacks. Without ``area``, all of it
+        acts in every area. An effort that is by season is only spread within each.
+    quota_share
+        The fleet's share of a stock's quota. Only a stock with one can stop it.
+    stop
+        When it stops: at its first quota (``"min"``), its last (``"max"``), a named stock's, a mean
+        of those efforts with weights by stock, or its last ``effort`` (``"status_quo"``).
+    effort_by_stock, choke
+        Set by ``project_fleets``, by (stock, year[, iter]): the effort that would use up each
+        share, and whether that stock set the effort.
     timing
         None for fishing throughout the year. A number is a pulse of fishing after that share of
         the year's natural mortality.
@@ -41,22 +68,31 @@ class Fleet(Container):
     >>> trawl = Fleet(selectivity=[0.2, 1.0], ages=[1, 2], catchability=0.002, effort=100)
     >>> trawl.harvest().values
     array([0.04, 0.2 ])
+    >>> mixed = trawl.replace(catchability={"cod": 0.002, "had": 0.001})
+    >>> mixed.stocks, mixed.sel(stock="had").harvest().values
+    (('cod', 'had'), array([0.02, 0.1 ]))
     """
 
     _slots = FLEET_SLOTS
-    _saved = ("timing",)
+    _saved = ("timing", "stop")
+    #: The same fleet as each of its stocks meets it.
+    _members: dict[str, Self]
 
-    selectivity: xr.DataArray
-    catchability: xr.DataArray
+    selectivity: PerStock
+    catchability: PerStock
     effort: xr.DataArray | None
-    landed_share: xr.DataArray | None
-    landings_n: xr.DataArray | None
-    landings_wt: xr.DataArray | None
-    discards_n: xr.DataArray | None
-    discards_wt: xr.DataArray | None
-    price: xr.DataArray | None
+    landed_share: PerStock
+    landings_n: PerStock
+    landings_wt: PerStock
+    discards_n: PerStock
+    discards_wt: PerStock
+    price: PerStock
     variable_cost: xr.DataArray
     fixed_cost: xr.DataArray
+    effort_share: xr.DataArray | None
+    quota_share: PerStock
+    effort_by_stock: xr.DataArray | None
+    choke: xr.DataArray | None
 
     def __init__(
         self,
@@ -66,39 +102,174 @@ class Fleet(Container):
         catchability: Any = 1.0,
         variable_cost: Any = 0.0,
         fixed_cost: Any = 0.0,
+        stop: str | Mapping[str, float] = "min",
         timing: float | None = None,
-        ages: Iterable[int] | None = None,
+        ages: Iterable[int] | Mapping[str, Iterable[int]] | None = None,
         years: Iterable[int] | None = None,
         description: str = "",
-        units: Mapping[str, str] | None = None,
+        units: Mapping[str, Any] | None = None,
         **slots: Any,
     ) -> None:
         required = {"selectivity": selectivity, "catchability": catchability}
         required |= {"variable_cost": variable_cost, "fixed_cost": fixed_cost}
-        for slot, value in required.items():
-            if value is None:
-                raise InputError(f"A Fleet's {slot} cannot be None. Give a number or an array.")
         parts = self._take(required | slots, units)
-        shared = assembly.common(parts, ages, years)
-        for slot, part in parts.items():
-            if "year" in part.dims and "year" not in shared:
-                raise InputError(f"{slot} is by year but has no year labels. Give years=.")
-        # Ages can do without labels, if every slot has as many.
-        counts = {slot: len(part.values) for slot, part in parts.items() if "age" in part.dims}
-        if len(set(counts.values())) > 1:
-            found = ", ".join(f"{slot} has {count}" for slot, count in counts.items())
-            raise InputError(f"Every slot must have the same number of ages, but {found}.")
-        if timing is not None:
-            check_range("timing", timing, 0, 1)
-            if np.ndim(timing):
-                raise InputError(f"A Fleet's timing is one number or None, not {timing!r}.")
-            timing = float(timing)
-        self._store(parts, shared, name=name, description=description, timing=timing)
+        for slot in required.keys() - map(slot_of, parts):
+            raise InputError(
+                f"A Fleet's {slot} cannot be None or empty. Give a number or an array."
+            )
+        order = assembly.first_labels(p for k, p in parts.items() if not stock_of(k))
+        order = assembly.first_labels(assembly.without(p, LOCAL) for p in parts.values()) | order
+        parts = {k: assembly.reordered(part, order) for k, part in parts.items()}
+        each_ages = by_stock.as_dict("ages", ages)
+        stocks = by_stock.caught(parts, each_ages)
+        common = {k: p for k, p in parts.items() if not stock_of(k) or slot_of(k) not in CATCHING}
+        if each_ages is None and stocks:
+            ages = None if ages is None else assembly.stated_labels("age", ages)
+            each_ages = dict.fromkeys(stocks, ages)
+            ages = ages if any("age" in part.dims for part in common.values()) else None
+        else:
+            ages = ages if each_ages is None else None
+        outline = {k: p if k in common else assembly.without(p, LOCAL) for k, p in parts.items()}
+        shared = assembly.common(outline, ages, years)
+        _check_labels(outline, shared)
+        settings = {"name": name, "description": description, "timing": _check_timing(timing)}
+        self._store(common, shared, **settings, stop=by_stock.check_stop(stop))
+        if "effort_share" in parts:
+            effort.check_share(self._parts["effort_share"])
+        if not isinstance(stop, _Checked):
+            by_stock.warn_of_weights(self._title(), self.stop)
+        members = {s: self._member(s, parts, (each_ages or {}).get(s)) for s in stocks}
+        kept = dict(self._parts)
+        for stock, member in members.items():
+            kept |= {key(slot, stock): part for slot, part in parts_of(member).items()}
+        vars(self).update(_members=members, _parts={k: kept[k] for k in parts})
+
+    def _member(self, stock: str, parts: Mapping[str, Part], ages: Any) -> Self:
+        slots = {k: p for k, p in self._parts.items() if not stock_of(k) and k not in RESULTS}
+        for name, part in parts.items():
+            if stock_of(name) == stock:
+                known = {d: self._labels[d] for d in part.dims if d not in LOCAL}
+                slots[slot_of(name)] = part._replace(labels=known | part.labels)
+        stop = self.stop if self.stop in by_stock.STOP_RULES else "min"
+        stated: dict[str, Any] = {"ages": ages, "years": self._labels.get("year"), "stop": stop}
+        with by_stock.about(stock):
+            return self._build(self._settings | stated | slots)
+
+    def _by_key(self, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        return by_stock.flat(given)
+
+    @classmethod
+    def _build(cls, arguments: Mapping[str, Any]) -> Self:
+        given = by_stock.nested(arguments)
+        if isinstance(ages := given.get("ages"), _Checked):
+            named = (given[slot] for slot in ("selectivity", "catchability"))
+            stocks = {stock for each in named if isinstance(each, dict) for stock in each}
+            given["ages"] = {stock: ages[stock] for stock in ages if stock in stocks}
+        return cls(**given)
+
+    def _stated(self, shared: Labels) -> dict[str, Any]:
+        stated = super()._stated(shared)
+        ages = _Checked({stock: m.ages for stock, m in self._members.items() if m.ages.size})
+        stop = {} if isinstance(self.stop, str) else {"stop": _Checked(self.stop)}
+        return ({"ages": ages} if ages else {}) | stated | stop
+
+    def __getattr__(self, name: str) -> Any:
+        if name in CATCHING and self._members:
+            each = {stock: getattr(member, name) for stock, member in self._members.items()}
+            return {stock: array for stock, array in each.items() if array is not None} or None
+        if name == "quota_share" and (each := by_stock.of_slot(self._parts, name)):
+            return {s: self._quantity(name, part, part.units or "") for s, part in each.items()}
+        return super().__getattr__(name)
+
+    @property
+    def stocks(self) -> tuple[str, ...]:
+        """The stocks that the fleet catches; empty if its slots are not by stock."""
+        return tuple(self._members)
+
+    @property
+    def ages(self) -> Any:
+        """The ages, youngest first; empty if nothing is labelled by age. By stock, a dict."""
+        return {stock: member.ages for stock, member in self._members.items()} or super().ages
+
+    @property
+    def stop(self) -> str | dict[str, float]:
+        """When the fleet stops fishing: a rule, a stock's name, or weights by stock."""
+        return copy(self._settings["stop"])
 
     @property
     def timing(self) -> float | None:
         """The share of natural mortality before a pulse of fishing; None if it is continuous."""
         return self._settings["timing"]
+
+    def _laid_out(self) -> tuple[Mapping[str, Part], Labels]:
+        parts, coords = dict(self._parts), dict(self._labels)
+        for stock, member in self._members.items():
+            coords |= {key(d, stock): labels_of(member)[d] for d in LOCAL if d in labels_of(member)}
+            for name in parts.keys() & {key(slot, stock) for slot in CATCHING}:
+                dims = tuple(key(d, stock) if d in LOCAL else d for d in parts[name].dims)
+                parts[name] = parts[name]._replace(dims=dims)
+        if choke := parts.get("choke"):
+            parts["choke"] = choke._replace(values=assembly.frozen(choke.values == 1))
+        return parts, coords
+
+    def sel(self, **wanted: Any) -> Self:
+        """Select by label, as a stock does, and also along ``stock`` and ``metier``.
+
+        One stock's name gives an ordinary fleet that catches that stock alone.
+        """
+        if "stock" in wanted:
+            fleet = self._of_stocks(wanted.pop("stock"))
+            return fleet.sel(**wanted) if wanted else fleet
+        if wanted.keys() & set(GROUNDS):
+            known = assembly.first_labels(self._parts.values())
+            if new := effort.spelt_out(self._parts, known):
+                return self._rebuilt(self._parts | new, self._labels).sel(**wanted)
+        local = {d: wanted.pop(d) for d in (*LOCAL, "metier") if d in wanted and self._members}
+        if not local:
+            return super().sel(**wanted)
+        for dimension in local:
+            known_dims = (d for member in self._members.values() for d in labels_of(member))
+            check_choice("dimension", dimension, ["stock", *known_dims])
+        return self._with_each(
+            lambda one: one.sel(**{d: local[d] for d in local if d in labels_of(one)})
+        ).sel(**wanted)
+
+    def _selected(self, parts: dict[str, Part], shared: Labels, settings: dict[str, Any]) -> Self:
+        # A stock loses a dimension that is cut down to one label, so its fleet does too.
+        lone = [d for d in GROUNDS if d in shared and shared[d].size == 1 < self._labels[d].size]
+        return self._rebuilt({k: assembly.without(p, lone) for k, p in parts.items()}, shared)
+
+    def _of_stocks(self, wanted: Any) -> Self:
+        chosen = [wanted] if isinstance(wanted, str) else np.ravel(wanted).tolist()
+        for stock in chosen or [wanted]:
+            check_choice("stock", stock, self.stocks)
+        if isinstance(wanted, str):
+            return self._members[wanted]
+        slots = {k: part for k, part in self._parts.items() if not stock_of(k)}
+        slots |= {k: p for s in chosen for k, p in self._parts.items() if stock_of(k) == s}
+        results = {
+            name: array.sel(stock=[stock for stock in chosen if stock in array.indexes["stock"]])
+            for name in RESULTS
+            if (array := getattr(self, name)) is not None
+        }
+        return self._build(self._settings | self._stated(self._labels) | slots | results)
+
+    def _each(self, job: Callable[[Self], Any]) -> dict[str, Any]:
+        found = {}
+        for stock, member in self._members.items():
+            with by_stock.about(stock):
+                found[stock] = job(member)
+        return found
+
+    def _with_each(self, change: Callable[[Self], Self]) -> Self:
+        """The fleet after a change to the ages, or other parts, of each of its stocks."""
+        members = self._each(change)
+        slots = {k: p for k, p in self._parts.items() if slot_of(k) in ("quota_share", *RESULTS)}
+        for stock, member in members.items():
+            own = {name: part for name, part in parts_of(member).items() if name != "quota_share"}
+            slots |= {key(n, stock) if n in CATCHING else n: part for n, part in own.items()}
+        ages = {stock: member.ages for stock, member in members.items() if member.ages.size}
+        return self._build(self._settings | self._stated(self._labels) | slots | {"ages": ages})
 
     def _given(self, name: str) -> xr.Variable:
         if name not in self._parts:
@@ -112,23 +283,47 @@ class Fleet(Container):
         values = values.set_dims({"age": self._dataset.sizes.get("age", 1), **values.sizes})
         return values, biomass_units(self.units[numbers], self.units[weight])
 
-    def harvest(self) -> xr.DataArray:
-        """Fishing mortality at age: effort x catchability x selectivity."""
-        rate = self._given("effort") * self._given("catchability") * self._given("selectivity")
-        return self._quantity("harvest", rate, "f")
+    def _stacked(self, name: str) -> xr.DataArray:
+        whole = by_stock.stacked(self._each(lambda one: getattr(one, name)()))
+        return whole.transpose(*(d for d in ORDER if d in whole.dims))
+
+    def _spent(self) -> xr.Variable:
+        """The effort in each season, area and metier."""
+        return self._given("effort") * effort.share_of(self._parts, self._labels)
+
+    def harvest(self) -> PerStock:
+        """F at age: effort x effort_share x catchability x selectivity, summed over metiers.
+
+        With seasons it is that of each season. For a fleet by stock it is a dict.
+        """
+        if self._members:
+            return self._each(type(self).harvest)
+        rate = scaled(
+            scaled(self._spent(), self._given("catchability")), self._given("selectivity")
+        )
+        return self._quantity("harvest", total(rate, ["metier"]), "f")
 
     def landings(self) -> xr.DataArray:
-        """Landed biomass: numbers times weight, summed over ages."""
+        """Landed biomass: numbers times weight, summed over ages.
+
+        For a fleet by stock it is (stock, year, ...), summed over any parts in which they differ.
+        """
+        if self._members:
+            return self._stacked("landings")
         values, units = self._biomass("landings")
         return self._quantity("landings", total(values, ["age"]), units)
 
     def discards(self) -> xr.DataArray:
-        """Discarded biomass: numbers times weight, summed over ages."""
+        """Discarded biomass, in the same form as ``landings``."""
+        if self._members:
+            return self._stacked("discards")
         values, units = self._biomass("discards")
         return self._quantity("discards", total(values, ["age"]), units)
 
     def catch(self) -> xr.DataArray:
         """Landings plus discards; landings alone for a fleet without ``discards_n``."""
+        if self._members:
+            return self._stacked("catch")
         values, units = self._biomass("landings")
         if "discards_n" in self._parts:
             discards, other = self._biomass("discards")
@@ -137,18 +332,23 @@ class Fleet(Container):
         return self._quantity("catch", total(values, ["age"]), units)
 
     def revenue(self) -> xr.DataArray:
-        """Price times landed biomass, summed over ages."""
+        """Price times landed biomass, summed over ages and stocks."""
+        if self._members:
+            return self._stacked("revenue").sum("stock", skipna=False, keep_attrs=True)
         values = scaled(self._biomass("landings")[0], self._given("price"))
         return self._quantity("revenue", total(values, ["age"]), self.units["fixed_cost"])
 
     def cost(self) -> xr.DataArray:
-        """Variable cost times effort, plus fixed cost."""
-        values = self._given("variable_cost") * self._given("effort") + self._given("fixed_cost")
+        """The year's cost: variable cost times effort, plus fixed cost."""
+        rate, spent = self._given("variable_cost"), self._given("effort")
+        elsewhere = [d for d in _PARTS if d not in spent.dims]
+        running = total(weighted_mean(rate, elsewhere, self._spent()) * spent, _PARTS)
+        values = running + total(self._given("fixed_cost"), _PARTS)
         return self._quantity("cost", values, self.units["fixed_cost"])
 
     def profit(self) -> xr.DataArray:
-        """Revenue less cost."""
-        values = self.revenue().variable - self.cost().variable
+        """The year's revenue less its cost."""
+        values = total(self.revenue().variable, _PARTS) - self.cost().variable
         return self._quantity("profit", values, self.units["fixed_cost"])
 
     def with_plusgroup(self, age: int) -> Self:
@@ -168,20 +368,43 @@ class Fleet(Container):
                 weights = [scaled(*weights)]
             return weighted_mean(older[name], ["age"], *weights)
 
+        if self._members:
+            return self._with_each(lambda one: one.with_plusgroup(age))
         parts = dict(self._parts)
         for name in {"landings_n", "discards_n"} & set(parts) if self.ages.size else ():
             parts[name] = assembly.spread(parts[name], ["age"], self._labels)
         return self._rebuilt(*merge_ages(parts, self._labels, age, merge))
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw selectivity against age. Returns the axes."""
+        """Draw selectivity against age, for each stock. Returns the axes."""
         from flpy.plots.containers import plot_fleet
 
-        return plot_fleet(self.selectivity, self.name, self.ages, ax=ax)
+        members: Mapping[str, Fleet] = self._members or {"": self}
+        return plot_fleet(
+            {s: (m.selectivity, m.ages) for s, m in members.items()}, self.name, ax=ax
+        )
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A table with a column for each slot, and a row for each stock, age, year and so on."""
+        if not self._members:
+            return super().to_dataframe()
+        results = self._dataset[[name for name in RESULTS if name in self._parts]]
+        named = results.indexes.get("stock", ())
+        return display.one_table(
+            member.dataset.assign(
+                results.sel(stock=stock, drop=True) if stock in named else {}
+            ).expand_dims(stock=[stock])
+            for stock, member in self._members.items()
+        )
 
     def _facts(self) -> dict[str, str]:
+        facts = super()._facts()
+        if self._members:
+            each = (f"{s} (ages {describe(a)})" if a.size else s for s, a in self.ages.items())
+            facts["stocks"] = ", ".join(each)
         pulse = f"in a pulse after {self.timing or 0:.3g} of natural mortality"
-        return super()._facts() | {"fishing": "all year" if self.timing is None else pulse}
+        facts["fishing"] = "all year" if self.timing is None else pulse
+        return facts | ({"stop": str(self.stop)} if self._members or self.stop != "min" else {})
 
     def _series(self) -> dict[str, xr.DataArray]:
         landed = {"landings_n", "landings_wt"}
@@ -192,6 +415,57 @@ class Fleet(Container):
             "cost": {"effort"},
             "profit": landed | {"price", "effort"},
         }
-        series = {name: getattr(self, name) for name in ("effort", "catchability")}
-        series |= {n: getattr(self, n)() for n, slots in needs.items() if slots <= set(self._parts)}
+        held = set.intersection(*({*parts_of(m)} for m in self._members.values() or [self]))
+        series = {"effort": self.effort, "catchability": self.catchability}
+        if self._members:
+            each = series["catchability"]
+            is_yearly = all({*q.dims} <= {"year", "iter"} for q in each.values())
+            series["catchability"] = by_stock.stacked(each) if is_yearly else None
+        series |= {n: getattr(self, n)() for n, slots in needs.items() if slots <= held}
         return {name: values for name, values in series.items() if values is not None}
+
+    def _to_tree(self) -> xr.DataTree:
+        # A name in a tree cannot hold a slash.
+        dataset = self._described()
+        names = (str(name) for name in (*dataset.variables, *dataset.dims))
+        escaped = {name: name.replace("%", "%25").replace("/", "%2F") for name in names}
+        return xr.DataTree(dataset.rename({old: new for old, new in escaped.items() if new != old}))
+
+    @classmethod
+    def _from_tree(cls, tree: xr.DataTree) -> Self:
+        arguments, dataset = cls._saved_arguments(tree), tree.to_dataset()
+        arguments["units"] = {unquote(name): label for name, label in arguments["units"].items()}
+        for name, array in dataset.items():
+            local = {d: slot_of(str(d)) for d in array.dims if stock_of(str(d))}
+            arguments[unquote(str(name))] = array.rename(local)
+        ages = {unquote(str(name)): found.values for name, found in dataset.coords.items()}
+        arguments["ages"] = by_stock.of_slot(ages, "age") or arguments.get("ages")
+        if isinstance(arguments.get("stop"), dict):
+            arguments["stop"] = _Checked(arguments["stop"])
+        return cls._build(arguments)
+
+
+class _Checked(dict[str, Any]):
+    """A setting by stock that a fleet already had, as opposed to one that a user has just given."""
+
+
+def _check_labels(parts: Mapping[str, Part], shared: Labels) -> None:
+    for slot, part in parts.items():
+        if "year" in part.dims and "year" not in shared:
+            raise InputError(f"{slot} is by year but has no year labels. Give years=.")
+        if slot in RESULTS and "stock" not in part.labels:
+            raise InputError(f"{slot} is set by project_fleets, and is labelled by stock.")
+    # Ages can do without labels, if every slot has as many.
+    counts = {slot: len(part.values) for slot, part in parts.items() if "age" in part.dims}
+    if len(set(counts.values())) > 1:
+        found = ", ".join(f"{slot} has {count}" for slot, count in counts.items())
+        raise InputError(f"Every slot must have the same number of ages, but {found}.")
+
+
+def _check_timing(timing: Any) -> float | None:
+    if timing is None:
+        return None
+    check_range("timing", timing, 0, 1)
+    if np.ndim(timing):
+        raise InputError(f"A Fleet's timing is one number or None, not {timing!r}.")
+    return float(timing)

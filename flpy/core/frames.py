@@ -9,11 +9,13 @@ import xarray as xr
 from flpy.core.errors import InputError
 
 DIMENSIONS = ("age", "year", "unit", "season", "area", "fleet", "iter")
+#: Those, and the dimensions that only a few slots may have, in the order in which they are held.
+ORDER = ("stock", *DIMENSIONS[:5], "to_area", "metier", *DIMENSIONS[5:])
 
 
 def _dimension(name: Any) -> str | None:
     word = str(name).strip().lower().removesuffix("s")
-    return word if word in DIMENSIONS else None
+    return word if word in ORDER[1:] else None
 
 
 def _evident(axis: pd.Index) -> str | None:

@@ -79,17 +79,24 @@ def as_part(name: str, value: Any, dimensions: tuple[str, ...]) -> Part:
         return Part(dims, values, {d: np.asarray(index) for d, index in axes.items()}, units)
     values = as_numbers(name, value)
     if values.ndim > len(dimensions):
+        if not dimensions:
+            raise InputError(f"{name} needs labels: give a DataArray with named dimensions.")
         raise InputError(f"{name}: expected axes {dimensions}, found shape {values.shape}.")
     return Part(dimensions[: values.ndim], values, {})
 
 
-def in_order(name: str, part: Part, allowed: Sequence[str] = DIMENSIONS) -> Part:
+def in_order(
+    name: str,
+    part: Part,
+    allowed: Sequence[str] = DIMENSIONS,
+    lone: Sequence[str] = ("age", "year"),
+) -> Part:
     """The part with its dimensions in their order, integer labels, and no needless dimension."""
     sizes = dict(zip(part.dims, part.values.shape, strict=True))
     for dimension, size in sizes.items():
         if dimension not in allowed and (size > 1 or dimension != "age"):
             raise InputError(f"{name} has a dimension {dimension!r}; use {', '.join(allowed)}.")
-    dims = tuple(d for d in allowed if d in sizes and (sizes[d] != 1 or d in ("age", "year")))
+    dims = tuple(d for d in allowed if d in sizes and (sizes[d] != 1 or d in lone))
     kept = [d for d in part.dims if d in dims]
     values = part.values.reshape([sizes[d] for d in kept]).transpose([kept.index(d) for d in dims])
     axes = {d: part.labels[d] for d in dims if d in part.labels}

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core import assembly, extension, limits, regroup
+from flpy.core import assembly, display, extension, limits, overview, pooling, regroup, shares
 from flpy.core.arithmetic import filled, has_gaps, over_ages, ratio, scaled
 from flpy.core.assembly import STRUCTURE, Labels, Part
 from flpy.core.catch_split import FATES, Slots, holds_shares, split_catch
 from flpy.core.checks import Check, table, warn_of_failures
-from flpy.core.container import Container, check_plusgroup
+from flpy.core.container import Container, check_plusgroup, labels_of, parts_of
 from flpy.core.errors import InputError, check_choice, check_count, check_integer, warn
 from flpy.core.labels import describe
 from flpy.core.mortality import f_from_numbers
-from flpy.core.slots import NUMBERS, STOCK_SLOTS, TOTALS, WEIGHTS
-from flpy.core.stock_checks import scale_check, stock_checks
+from flpy.core.slots import NUMBERS, SHARE_SLOTS, STOCK_SLOTS, TOTALS, WEIGHTS
+from flpy.core.stock_checks import scale_check, season_checks, stock_checks
 from flpy.core.units import biomass_units, check_alike, harvest_units
 
 Moment = Literal["spawning", "start", "end"]
@@ -37,6 +37,14 @@ class Stock(Container):
         ``discards_total`` and ``stock_total``. Slots that are left out are missing (NaN), but
         for the two spawning fractions, which are 0. ``shortfall`` is set by ``project``: 1 in a
         year whose target could not be met, and 0 where it was.
+    movement
+        The share of the fish in ``area`` that go to ``to_area`` at the end of each season, after
+        any ageing. It may also vary by age, year, unit, season and iter. Each row adds up to 1.
+    rec_share
+        The share of a year's recruits by unit, season and area; it may vary by year and iter.
+        Without ``unit`` or ``area`` they are split equally, and without ``season`` enter the first.
+    spawning_season
+        A season's label. ``m``, ``harvest`` and the spawning fractions are all for one season.
     ages, years
         Labels, needed if no slot has any.
     plusgroup
@@ -54,8 +62,8 @@ class Stock(Container):
     (250.0, 't')
     """
 
-    _slots = STOCK_SLOTS
-    _saved = ("plusgroup", "fbar_ages")
+    _slots = STOCK_SLOTS | SHARE_SLOTS
+    _saved = ("plusgroup", "fbar_ages", "spawning_season")
     _hints: ClassVar[Mapping[str, str]] = {
         "project": "Write fl.project(stock.extend(to=...), sr, fbar=...).",
         "stock": "FLR's stock.n and stock.wt are stock_n and stock_wt, and stock() is biomass().",
@@ -79,6 +87,8 @@ class Stock(Container):
     discards_total: xr.DataArray
     stock_total: xr.DataArray
     shortfall: xr.DataArray
+    movement: xr.DataArray | None
+    rec_share: xr.DataArray | None
 
     def __init__(
         self,
@@ -88,6 +98,7 @@ class Stock(Container):
         name: str = "",
         plusgroup: bool | int | None = True,
         fbar_ages: tuple[int, int] | None = None,
+        spawning_season: Any = None,
         description: str = "",
         units: Mapping[str, str] | None = None,
         **slots: Any,
@@ -95,14 +106,22 @@ class Stock(Container):
         absent = dict.fromkeys(STOCK_SLOTS, np.nan) | {"m_spwn": 0.0, "harvest_spwn": 0.0}
         given = {slot: absent.get(slot) if v is None else v for slot, v in slots.items()}
         parts = _with_units(self._take(absent | given, units))
-        shared = assembly.common(parts, ages, years)
+        if parts.keys() & SHARE_SLOTS.keys():
+            parts = shares.aligned(parts)
+            each = {slot: assembly.without(part, ["to_area"]) for slot, part in parts.items()}
+            shared = assembly.common(each, ages, years)
+            parts |= shares.checked(parts, shared)
+        else:
+            shared = assembly.common(parts, ages, years)
+        is_one_m = not parts["m"].dims
         for dimension in ("age", "year"):
             if dimension not in shared:
                 raise InputError(f"No slot has {dimension} labels. Give {dimension}s=.")
         for slot, part in parts.items():
             if "fleet" in part.dims and slot != "harvest" and not slot.startswith(FATES):
                 raise InputError(f"{slot} cannot differ by fleet; only catches and harvest can.")
-            parts[slot] = assembly.spread(part, STOCK_SLOTS[slot].axes[:-1], shared)
+            if slot in STOCK_SLOTS:
+                parts[slot] = assembly.spread(part, STOCK_SLOTS[slot].axes[:-1], shared)
         if parts["harvest"].units == "hr":
             advice = "A harvest rate is from 0 to 1. If this is F, give units={'harvest': 'f'}."
             assembly.check_values("harvest", parts["harvest"], 1, shared, advice)
@@ -113,7 +132,10 @@ class Stock(Container):
             description=description,
             plusgroup=check_plusgroup(plusgroup, shared["age"]),
             fbar_ages=_check_fbar_ages(fbar_ages, shared["age"]),
+            spawning_season=shares.check_season(spawning_season, shared),
         )
+        if is_one_m:
+            shares.warn_of_one_m(parts, shared)
 
     @property
     def plusgroup(self) -> int | None:
@@ -125,20 +147,58 @@ class Stock(Container):
         """The first and last age in the mean fishing mortality."""
         return self._settings["fbar_ages"]
 
+    @property
+    def spawning_season(self) -> Any:
+        """The label of the season in which the stock spawns; None if it has not been set."""
+        return self._settings["spawning_season"]
+
     @cached_property
     def _arrays(self) -> Slots:
-        return assembly.plain(self._parts)
+        parts = {name: self._parts[name] for name in STOCK_SLOTS}
+        if len(parts) < len(self._parts):
+            implied = shares.implied(parts, self._labels)
+            parts["stock_n"] = assembly.spread(parts["stock_n"], implied, self._labels)
+        return assembly.plain(parts, self._labels)
 
-    def _with_arrays(self, arrays: Slots, shared: Labels, units: Mapping[str, str]) -> Self:
+    def _laid_out(self) -> tuple[Mapping[str, Part], Labels]:
+        to_area = {"to_area": self._labels["area"]} if "movement" in self._parts else {}
+        return self._parts, self._labels | to_area
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some slots, or other arguments of the constructor, replaced.
+
+        A new slot keeps the old one's units, unless it is a DataArray with units of its own or
+        ``units=`` names it. ``None`` empties a slot.
+        """
+        new = super().replace(**changes)
+        parts, shared = parts_of(new), labels_of(new)
+        if "m" not in changes and "season" not in self._labels:
+            shares.warn_of_one_m(parts, shared)
+        if "stock_n" not in changes and shared.keys() - self._labels.keys():
+            shares.warn_of_more_fish(parts, shared, self._labels)
+        return new
+
+    def _with_arrays(
+        self,
+        arrays: Slots,
+        shared: Labels,
+        units: Mapping[str, str],
+        new_shares: Mapping[str, Part] | None = None,
+        **settings: Any,
+    ) -> Self:
         shared = self._labels | {d: assembly.frozen(found.copy()) for d, found in shared.items()}
         parts, units = dict(self._parts), self.units | dict(units)
+        parts |= shares.in_years(parts, self.years, shared["year"])
+        for name, part in (new_shares or {}).items():
+            axes = {d: shared[d] for d in part.dims if d in shared}
+            parts[name] = part._replace(values=assembly.frozen(part.values), labels=axes)
         for name, values in arrays.items():
             dims, values, axes, _ = assembly.from_plain(values, shared)
             parts[name] = Part(dims, assembly.frozen(values), axes, units[name])
         if not any("iter" in part.dims for part in parts.values()):
             shared.pop("iter", None)
         new = object.__new__(type(self))
-        vars(new).update(_parts=parts, _labels=shared, _settings=self._settings)
+        vars(new).update(_parts=parts, _labels=shared, _settings=self._settings | settings)
         return new
 
     def _result(self, name: str, values: np.ndarray, units: str = "") -> xr.DataArray:
@@ -269,6 +329,10 @@ class Stock(Container):
         ``average`` years. ``harvest`` is a selection pattern: the mean of the last
         ``fbar_average`` years (by default ``average``) over its largest value. ``landings_n`` and
         ``discards_n`` hold the mean shares of the catch. ``stock_n`` and ``catch_n`` are missing.
+
+        The pattern keeps its spread over units, seasons, areas and fleets. ``movement`` and
+        ``rec_share`` by year get their means too. A structured stock without ``rec_share`` is given
+        the mean shares in which its recruits entered, and its ``spawning_season`` is settled.
         """
         last = int(self.years[-1])
         if 0 < check_integer("to", to) < 1000 <= last:
@@ -281,11 +345,22 @@ class Stock(Container):
         sizes = {d: found.size for d, found in self._labels.items()}
         limits.check_shape("The extended stock", **(sizes | {"year": sizes["year"] + to - last}))
         years = np.arange(self.years[0], to + 1)
-        arrays = extension.extend(self._arrays, years, average, recent)
+        structure = [d for d in STRUCTURE if d in self._labels]
+        arrays = extension.extend(self._arrays, structure, years, average, recent)
         # A slot of weights that was blank is filled from the others, so it takes their units.
         held = {name: self._parts[name].units or "" for name in WEIGHTS if self._holds(name)}
         units = dict.fromkeys(WEIGHTS, [*held.values()][-1]) | held if held else {}
-        return self._with_arrays(arrays, {"year": years}, units)
+        if not structure and len(self._parts) == len(STOCK_SLOTS):
+            return self._with_arrays(arrays, {"year": years}, units)
+        warn_of_failures(season_checks(self._parts, self._labels))
+        real = extension.real_years(self._arrays)
+        new = shares.extended(self._parts, self._labels, to - last, real, average)
+        season = self._spawning_season(None)
+        return self._with_arrays(arrays, {"year": years}, units, new, spawning_season=season)
+
+    def _spawning_season(self, chosen: Any) -> Any:
+        chosen = self.spawning_season if chosen is None else chosen
+        return shares.spawning_season(self._parts["mat"], self._labels, chosen)
 
     def _holds(self, name: str) -> bool:
         values = self._parts[name].values
@@ -305,15 +380,16 @@ class Stock(Container):
         return self._rebuilt(parts, shared, plusgroup=True, fbar_ages=fbar_ages)
 
     def collapse(self, *, spawning_season: Any = None) -> Self:
-        """A copy with sexes, areas, fleets and seasons merged, which can be projected.
+        """A copy with sexes, areas, fleets and seasons merged.
 
-        Numbers and catches are summed. Weights, maturity and mortality are averaged so as to keep
-        the biomass, the mature biomass and the survivors. A year takes its numbers from its first
-        season, and its stock weights and maturity from ``spawning_season``, which by default is
-        the first with mature fish.
+        Catches are summed, and so are numbers, each fish in the season in which it enters the
+        year. M is -ln(sum(N exp(-M from that season on)) / sum(N)), and Z likewise. Weights,
+        maturity and the spawning fractions keep the SSB of ``spawning_season``, which by default
+        is the stock's own, or else the first with mature fish.
         """
-        parts = regroup.collapse(self._parts, self._labels, spawning_season)
-        return self._rebuilt(parts, {d: v for d, v in self._labels.items() if d not in STRUCTURE})
+        parts = pooling.collapse(self._parts, self._labels, self._spawning_season(spawning_season))
+        shared = {d: found for d, found in self._labels.items() if d not in STRUCTURE}
+        return self._rebuilt(parts, shared, spawning_season=None)
 
     def check_projectable(self, job: str = "A projection") -> None:
         """Refuse a stock with sexes, seasons, areas or fleets, or with slots in unlike units."""
@@ -347,13 +423,28 @@ class Stock(Container):
         {'catch is landings plus discards': 'not in 2020'}
         """
         plain = self.collapse() if set(STRUCTURE) & set(self._labels) else self
-        return table(stock=checks_on(plain, split_catch(slot_arrays(plain), self.years).check))
+        found = checks_on(plain, split_catch(slot_arrays(plain), self.years).check)
+        return table(stock=found + season_checks(self._parts, self._labels))
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A table with a column for each slot but ``movement``, by age, year and so on."""
+        return display.as_table(self._dataset.drop_dims("to_area", errors="ignore"))
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw recruits, SSB, catch and Fbar on four axes, and return the figure."""
+        """Draw recruits, SSB, catch and Fbar on four axes, and return the figure.
+
+        A structured stock is drawn as collapsed, with a line for each area or other part too.
+        """
         from flpy.plots.containers import plot_stock
 
-        return plot_stock(self._series(), self.name, self.ages[0], self.fbar_ages, ax=ax)
+        whole, parts = self, {}
+        if self._labels.keys() & set(STRUCTURE):
+            season = self._spawning_season(None)
+            whole = self.collapse(spawning_season=season)
+            parts = overview.divided(self._series(season), self._labels, season)
+        return plot_stock(
+            Stock._series(whole), parts, self.name, self.ages[0], self.fbar_ages, ax=ax
+        )
 
     def _settings_for(self, ages: np.ndarray) -> dict[str, Any]:
         first, last = max(self.fbar_ages[0], ages[0]), min(self.fbar_ages[1], ages[-1])
@@ -361,6 +452,15 @@ class Stock(Container):
         if fbar_ages != self.fbar_ages:
             _warn_fbar_ages(fbar_ages)
         return super()._settings_for(ages) | {"fbar_ages": fbar_ages}
+
+    def _selected(self, parts: dict[str, Part], shared: Labels, settings: dict[str, Any]) -> Self:
+        parts = shares.selected(parts, shared, self._labels)
+        seasons = (
+            shared["season"].tolist() if any("season" in p.dims for p in parts.values()) else []
+        )
+        if len(seasons) < 2 or self.spawning_season not in seasons:
+            settings = settings | {"spawning_season": None}
+        return self._rebuilt(parts, shared, **settings)
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
@@ -370,14 +470,19 @@ class Stock(Container):
         return super()._from_tree(tree)
 
     def _facts(self) -> dict[str, str]:
-        return super()._facts() | {"Fbar ages": "{}-{}".format(*self.fbar_ages)}
+        facts = super()._facts() | {"Fbar ages": "{}-{}".format(*self.fbar_ages)}
+        season = self.spawning_season
+        return facts if season is None else facts | {"spawning in season": str(season)}
 
-    def _series(self) -> dict[str, xr.DataArray]:
+    def _series(self, season: Any = None) -> dict[str, xr.DataArray]:
         names = ("rec", "ssb", "biomass", "catch", "landings", "discards", "fbar")
         series = {name: getattr(self, name)() for name in names}
         # A selection pattern in the years still to be projected is not a fishing mortality.
         series["fbar"][holds_shares(self._arrays)] = np.nan
-        return series
+        season = self.spawning_season if season is None else season
+        if season is None:
+            return series
+        return overview.counted_once(series, self._parts, self._labels, season)
 
 
 def slot_arrays(stock: Stock) -> Slots:
@@ -388,6 +493,11 @@ def slot_arrays(stock: Stock) -> Slots:
 def with_arrays(stock: Stock, arrays: Slots, **shared: np.ndarray) -> Stock:
     """The stock with slots, and labels, that flpy has just made: neither copied nor checked."""
     return stock._with_arrays(arrays, shared, {})  # noqa: SLF001
+
+
+def check_units(stock: Stock) -> None:
+    """Refuse a stock whose slots are in unlike units, and warn if their values seem to be."""
+    stock._check_units()  # noqa: SLF001
 
 
 def ssb_array(stock: Stock) -> np.ndarray:
@@ -411,7 +521,7 @@ def checks_on(stock: Stock, split: Check) -> list[Check]:
 
 def _with_units(parts: dict[str, Part]) -> dict[str, Part]:
     """The slots with units: those without follow the others of their kind."""
-    defaults = {name: slot.units for name, slot in STOCK_SLOTS.items()}
+    defaults = {name: slot.units for name, slot in (STOCK_SLOTS | SHARE_SLOTS).items()}
     for group in (NUMBERS, WEIGHTS):
         stated = [units for name in group if (units := parts[name].units) is not None]
         defaults |= dict.fromkeys(group, stated[0]) if stated else {}

@@ -1,10 +1,14 @@
 """Checks on whether a stock's slots agree with one another."""
 
+from collections.abc import Mapping
 from itertools import chain, permutations
+from typing import Any
 
 import numpy as np
 
-from flpy.core.arithmetic import filled
+from flpy.core import entry
+from flpy.core.arithmetic import choose, filled, scaled, total
+from flpy.core.assembly import Labels, Part
 from flpy.core.catch_split import Slots
 from flpy.core.checks import Check
 
@@ -37,6 +41,42 @@ def scale_check(slots: Slots) -> Check:
         remedy = "It is a rate per year, such as 0.2."
         return Check(name, "m is 10 or more throughout", False, meaning, remedy)
     return Check(name, "yes", True)
+
+
+def season_checks(parts: Mapping[str, Part], shared: Labels) -> list[Check]:
+    """Find a yearly M in a seasonal stock: its cohorts then fall by only that much in a year."""
+    if "season" not in shared:
+        return []
+    slots = entry.by_cell({name: parts[name] for name in ("stock_n", "m", "harvest")}, shared)
+    numbers, count = slots["stock_n"], shared["season"].size
+    if "season" in parts["stock_n"].dims:
+        start = {"age": slice(1, None), "season": slice(-1)}
+        after = numbers.isel(age=slice(1, None), season=slice(1, None))
+    else:
+        slots = {name: total(slots[name], ["season"]) for name in ("m", "harvest")}
+        slots["stock_n"] = numbers.isel(season=0)
+        start = {"age": slice(1, -2), "year": slice(-1)}
+        after = slots["stock_n"].isel(age=slice(2, -1), year=slice(1, None))
+    n, m, f = (slots[name][start] for name in ("stock_n", "m", "harvest"))
+    survival: list[Any] = [np.exp(-f - m * share) for share in (1, 1 / count)]
+    fish = [total(v, ["area"]) for v in (after, *(scaled(n, left) for left in survival))]
+    known = (fish[0] + fish[1]).notnull()
+    found, stated, yearly = (float(choose(known, v, 0.0).sum()) for v in fish)
+    if not yearly > stated > 0:
+        return []
+    # 0 if the numbers fall by the stated M, and 1 if by the same M spread over the year.
+    place = (found - stated) / (yearly - stated)
+    is_yearly = abs(place - 1) < 0.25
+    return [
+        Check(
+            "m is for one season",
+            f"cohorts fall by about 1/{count} of it" if is_yearly else "nothing shows otherwise",
+            not is_yearly,
+            f"Natural mortality seems to be a yearly rate, but is applied in each of {count} "
+            "seasons, so far too many fish will die in a projection.",
+            f"Divide m among the seasons, as in stock.replace(m=stock.m / {count}).",
+        )
+    ]
 
 
 def _spawning(slots: Slots) -> list[Check]:

@@ -19,9 +19,16 @@ from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+def _from_version_1(name: str, tree: xr.DataTree) -> tuple[str, xr.DataTree]:
+    """Version 2 only adds variables and settings, and their absence means what it did before."""
+    return name, tree
+
+
 #: For each earlier format version, what turns a class's name and tree into those of the next.
-MIGRATIONS: dict[int, Callable[[str, xr.DataTree], tuple[str, xr.DataTree]]] = {}
+MIGRATIONS: dict[int, Callable[[str, xr.DataTree], tuple[str, xr.DataTree]]] = {1: _from_version_1}
 _COLLECTION = "Collection"
 _SIGNATURES = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 # The NetCDF library must not be entered by two threads at once.

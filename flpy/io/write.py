@@ -188,8 +188,9 @@ def write_stock(stock: Stock, path: PathLike, *, format: str | None = None) -> N
     ----------
     path
         ``.nc`` gives NetCDF, which keeps everything. ``.csv`` gives the long table that FLR's
-        ``as.FLStock`` takes, which has no place for the name, plus group or Fbar ages. ``.txt`` or
-        ``.dat`` gives a Lowestoft index file, with a data file for each slot beside it.
+        ``as.FLStock`` takes, which has no place for the name, plus group, Fbar ages, movement,
+        shares of recruits or spawning season. ``.txt`` or ``.dat`` gives a Lowestoft index file,
+        with a data file for each slot beside it.
     format
         ``"netcdf"``, ``"csv"`` or ``"lowestoft"``, whatever the suffix.
     """
@@ -209,6 +210,9 @@ def write_stock(stock: Stock, path: PathLike, *, format: str | None = None) -> N
             )
             slots.append((flr, whole[slot].expand_dims({d: whole[d].values for d in absent}), []))
         _long_table(target, slots, "")
+        kept_out = ("movement", "rec_share", "spawning_season")
+        if lost := [name for name in kept_out if getattr(stock, name) is not None]:
+            warn(f"{target} has no place for {', '.join(lost)}. NetCDF (.nc) keeps everything.")
         if stock.plusgroup is None:
             warn(f"{target} cannot say that there is no plus group. Read it with plusgroup=False.")
 

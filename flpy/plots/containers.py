@@ -18,10 +18,11 @@ def _draw(
     """A line for each sex, season or area: the median, in a band with 90% of the iterations."""
     others = [d for d in values.dims if d not in (along, "iter")]
     x = values[along].values if along in values.coords else np.arange(1, values.sizes[along] + 1)
-    for number, place in enumerate(np.ndindex(*(values.sizes[d] for d in others))):
+    for place in np.ndindex(*(values.sizes[d] for d in others)):
         line = values.isel(dict(zip(others, place, strict=True)))
         name = ", ".join(filter(None, [label, *(f"{d} {line[d].item()}" for d in others)]))
-        style.curve(ax, x, line, style.colour(number) if colour is None else colour, name)
+        taken = sum(drawn.get_color() != "black" for drawn in ax.lines)
+        style.curve(ax, x, line, style.colour(taken) if colour is None else colour, name)
 
 
 def _finish(ax: Axes, name: str, units: str = "") -> None:
@@ -33,13 +34,14 @@ def _finish(ax: Axes, name: str, units: str = "") -> None:
 
 def plot_stock(
     series: Mapping[str, xr.DataArray],
+    parts: Mapping[str, xr.DataArray],
     title: str,
     first_age: int,
     fbar_ages: tuple[int, int],
     *,
     ax: Any = None,
 ) -> Figure:
-    """Recruits, SSB, catch and Fbar against year, on four axes."""
+    """Recruits, SSB, catch and Fbar against year, on four axes: in all, and in any parts."""
     panels = style.panels(ax, 4, 2, heading=title, sharex=True)
     rate = "Harvest rate" if series["fbar"].units == "hr" else "Fbar"
     labels = {
@@ -49,7 +51,9 @@ def plot_stock(
         "fbar": ("{}, ages {}-{}".format(rate, *fbar_ages), "per year"),
     }
     for panel, (name, label) in zip(panels, labels.items(), strict=True):
-        _draw(panel, series[name], "year")
+        if name in parts:
+            _draw(panel, series[name], "year", "whole stock", "black")
+        _draw(panel, parts.get(name, series[name]), "year")
         _finish(panel, *label)
         style.steps(panel.xaxis)
         if series[name].isnull().all():
@@ -80,16 +84,18 @@ def plot_index(
 
 
 def plot_fleet(
-    selectivity: xr.DataArray, title: str, ages: np.ndarray, *, ax: Axes | None = None
+    stocks: Mapping[str, tuple[xr.DataArray, np.ndarray]], title: str, *, ax: Axes | None = None
 ) -> Axes:
-    """A fleet's selectivity against age: in its first and last year, if it changes."""
+    """Each stock's selectivity against its ages: in the first and last year, if it changes."""
     ax = style.axes(ax)
-    if "age" not in selectivity.dims:
-        selectivity = selectivity.expand_dims(age=ages if ages.size else 1)
-    if "year" in selectivity.dims:
-        selectivity = selectivity.sel(year=np.unique(selectivity["year"][[0, -1]]))
-    _draw(ax, selectivity, "age")
+    for stock, (selectivity, ages) in stocks.items():
+        if "age" not in selectivity.dims:
+            selectivity = selectivity.expand_dims(age=ages if ages.size else 1)
+        if "year" in selectivity.dims:
+            selectivity = selectivity.sel(year=np.unique(selectivity["year"][[0, -1]]))
+        _draw(ax, selectivity, "age", stock)
     _finish(ax, "Selectivity")
-    style.steps(ax.xaxis, "Age (years)" if ages.size else "Age class")
+    has_ages = all(ages.size for _, ages in stocks.values())
+    style.steps(ax.xaxis, "Age (years)" if has_ages else "Age class")
     style.title(ax, title)
     return ax

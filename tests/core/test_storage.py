@@ -228,7 +228,7 @@ def test_foreign_files(path):
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        ("flpy_format_version", 2, "newer flpy"),
+        ("flpy_format_version", storage.FORMAT_VERSION + 1, "newer flpy"),
         ("flpy_format_version", "x", "damaged"),
         ("flpy_class", "Whale", "Upgrade"),
         ("flpy_class", "Index", "damaged"),
