@@ -30,9 +30,11 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers
     )
     from flpy.engine.advice import Catch, Effort, F, HarvestRate, Landings
     from flpy.io import (
+        read_fleets,
         read_indices,
         read_recruitment,
         read_stock,
+        read_stocks,
         read_table,
         write_indices,
         write_stock,
@@ -70,7 +72,8 @@ _HOMES = {
     ".core.storage": "load save",
     ".ecosystem": "AutoregressivePrice Economics Predation Predator Prey TimeSeries links",
     ".engine.advice": "Catch Effort F HarvestRate Landings",
-    ".io": "read_indices read_recruitment read_stock read_table write_indices write_stock",
+    ".io": "read_fleets read_indices read_recruitment read_stock read_stocks read_table "
+    "write_indices write_stock",
     ".management": "estimate implement indicators observe rules",
     ".management.procedure": "Procedure",
     ".management.view": "View",

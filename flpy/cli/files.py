@@ -17,9 +17,11 @@ from flpy.core.stock import Stock
 from flpy.core.storage import load, save
 from flpy.core.text.source import existing
 from flpy.io import (
+    read_fleets,
     read_indices,
     read_recruitment,
     read_stock,
+    read_stocks,
     read_table,
     write_indices,
     write_stock,
@@ -30,6 +32,8 @@ from flpy.io.write import destination
 
 _READERS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
     "stock": (read_stock, ("plusgroup", "fbar_ages", "units", "decimal")),
+    "stocks": (read_stocks, ("plusgroup", "fbar_ages", "units", "decimal")),
+    "fleets": (read_fleets, ("decimal",)),
     "indices": (read_indices, ("timing", "decimal")),
     "recruitment": (read_recruitment, ("model", "lag", "decimal")),
     "table": (read_table, ("decimal",)),
@@ -48,7 +52,7 @@ def _label(text: str) -> tuple[str, str]:
 
 def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--name", help="which stock, index, sheet or column, where there are several")
+    add("--name", help="which stock, fleet, index, sheet or column, where there are several")
     add("--as", dest="kind", choices=list(_READERS), help="what to read the file as")
     add("--fbar-ages", nargs=2, type=int, metavar=("FIRST", "LAST"), help="ages in the mean F")
     add("--plusgroup", action=argparse.BooleanOptionalAction, help="whether the oldest age is one")
@@ -114,7 +118,8 @@ def _read(path: Path, entry: Entry, arguments: argparse.Namespace) -> Any:
     for option, convert_to in (("units", dict), ("fbar_ages", tuple), ("timing", tuple)):
         if options.get(option):
             options[option] = convert_to(options[option])
-    return reader(path, name, **options)
+    found = reader(path, name, **options)
+    return {fleet.name: fleet for fleet in found} if kind == "fleets" else found
 
 
 def _describe(found: Any) -> str:

@@ -42,6 +42,11 @@ class StockData:
     plusgroup: bool | None = None
     fbar_ages: tuple[int, int] | None = None
     from_flr: bool = False
+    spawning_season: Any = None
+    #: Whether its last years are still to be projected, and need what ``extend`` gives them.
+    has_future: bool = False
+    #: What the reader has had to assume.
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass

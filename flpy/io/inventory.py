@@ -6,14 +6,32 @@ from pathlib import Path
 from flpy.core.slots import AT_AGE
 from flpy.io.lowestoft import folders
 from flpy.io.names import SURVEY_FILE, plain, slot_named, split_name
-from flpy.io.r import flr
+from flpy.io.r import flr, formulas
 from flpy.io.read import format_of
+from flpy.io.tables.fleet_rows import holds_fleets
 from flpy.io.tables.headings import RECRUITS, SPAWNERS
 from flpy.io.tables.long import by_name, read_quantities
 
 Entry = tuple[str, str | None]
 
 _R_KINDS = {"stock": "stock", "recruitment": "recruitment", "quantity": "table"}
+
+
+def _mixed_fishery(workspace: flr.Workspace, name: str | None) -> list[Entry]:
+    """The FLBiols and their curves, and each list of fisheries."""
+    entries: list[Entry] = []
+    picked = workspace.matching("biol", name) if workspace.of_kind("biol") else {}
+    paths = {one.item: "$".join(one.route) for one in workspace.found("biol")}
+    for key, item in picked.items():
+        entries.append(("stocks", paths[item]) if workspace.of_kind("stock") else ("stock", key))
+        if formulas.model_of(item["rec"]) and formulas.parameters_of(item["rec"]):
+            entries.append(
+                ("recruitment", paths[item] if workspace.of_kind("recruitment") else key)
+            )
+    if workspace.of_kind("fishery") and workspace.matching("fishery", name):
+        lists = ("$".join(one.route[:-1] or one.route) for one in workspace.found("fishery"))
+        entries += [("fleets", key) for key in ([name] if name else dict.fromkeys(lists))]
+    return entries
 
 
 def _in_workspace(path: Path, name: str | None) -> list[Entry]:
@@ -26,10 +44,15 @@ def _in_workspace(path: Path, name: str | None) -> list[Entry]:
                 entries += [("indices", name)] if found else []
             else:
                 entries += [(_R_KINDS[kind], key) for key in found]
+    if workspace.of_kind("biol") or workspace.of_kind("fishery"):
+        entries = [entry for entry in entries if entry[0] != "table" or name]
+        entries += _mixed_fishery(workspace, name)
     return entries or [("indices" if workspace.of_kind("index") else "stock", name)]
 
 
 def _in_tables(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
+    if holds_fleets(path):
+        return [("fleets", name)]
     found = read_quantities(path, decimal, only=name)
     words = {plain(quantity.name) for quantity in found}
     slots = {slot_named(q.name) if q.name else split_name(q.sheet)[1] for q in found}
@@ -47,7 +70,8 @@ def _in_tables(path: Path, name: str | None, decimal: str | None) -> list[Entry]
 def inventory(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
     """The kind of each thing in a file, and the name by which its reader picks it.
 
-    Kinds are ``stock``, ``indices``, ``recruitment``, ``table``, and ``saved`` for NetCDF.
+    Kinds are ``stock``, ``indices``, ``recruitment``, ``fleets``, ``table``, and ``saved`` for
+    NetCDF. An FLBiol beside an FLStock is of the kind ``stocks``.
     """
     form = format_of(path)
     with warnings.catch_warnings():

@@ -16,11 +16,11 @@ from flpy.core.text.sheets import is_workbook
 from flpy.core.text.source import PathLike, existing, read_bytes
 from flpy.io import surveys
 from flpy.io.blemishes import mend
-from flpy.io.contents import RecruitData, blaming, choose
+from flpy.io.contents import RecruitData, StockData, blaming, choose
 from flpy.io.lowestoft import files as lowestoft
 from flpy.io.lowestoft import folders
 from flpy.io.names import plain, slot_named, split_name
-from flpy.io.r import flr
+from flpy.io.r import biols, flr, formulas
 from flpy.io.r.stream import is_r_file
 from flpy.io.stocks import build_stock, restate
 from flpy.io.surveys import Timing
@@ -54,7 +54,8 @@ def format_of(path: Path) -> str:
     return "table" if is_workbook(path) else lowestoft.kind_of_file(path) or "table"
 
 
-def _open(path: PathLike, name: str | None, decimal: str | None) -> tuple[Path, str]:
+def open_file(path: PathLike, name: str | None, decimal: str | None) -> tuple[Path, str]:
+    """The file and its format, once the arguments that all readers share are checked."""
     check_decimal(decimal)
     if not isinstance(name, str | None):
         raise InputError(f"name must be text, not {name!r}.")
@@ -69,7 +70,7 @@ def _elsewhere(file: Path, form: str) -> InputError:
     return InputError(f"{file} is {_ELSEWHERE[form]}.")
 
 
-def _loaded(file: Path, wanted: type) -> dict[str, Any]:
+def loaded(file: Path, wanted: type) -> dict[str, Any]:
     """The objects of one class in a NetCDF file, by name."""
     saved = load(file)
     named = (
@@ -82,13 +83,23 @@ def _loaded(file: Path, wanted: type) -> dict[str, Any]:
     return found
 
 
-def _one_r_object(file: Path, kind: str, name: str | None) -> tuple[flr.RObject, str, str]:
-    """The object that is meant, its name, and how to refer to it in a message."""
-    workspace = flr.Workspace(file)
-    found = workspace.required(kind, name)
-    item = choose(found, None, "stock" if kind == "stock" else f"{kind} object", file)
-    key = next(iter(found))
-    return item, key, f"{file}, {key}" if len(workspace.of_kind(kind)) > 1 else str(file)
+def _one_r_object(workspace: flr.Workspace, kind: str, name: str | None) -> tuple[flr.Found, str]:
+    """The object that is meant, and how to refer to it in a message."""
+    file, found = workspace.path, workspace.required(kind, name)
+    item = choose(found, None, "stock" if kind in ("stock", "biol") else f"{kind} object", file)
+    key, kin = next(iter(found)), workspace.found(kind)
+    one = next(one for one in kin if one.item is item)
+    source = f"{file}, {key}" if len(kin) > 1 else str(file)
+    return (one if kind == "biol" else one._replace(name=key)), source
+
+
+def r_stock(workspace: flr.Workspace, found: flr.Found, source: str) -> StockData:
+    """The contents of an FLStock or FLBiol."""
+    if flr.kind_of(found.item) == "biol":
+        return biols.stock_data(workspace, found, source)
+    data = flr.stock_data(found.item, source)
+    data.name = data.name or found.name
+    return data
 
 
 def read_stock(
@@ -105,8 +116,9 @@ def read_stock(
     Parameters
     ----------
     path
-        An R file (.RData, .rds) with an FLStock, a NetCDF file, a Lowestoft index file, a folder
-        of SAM files or of tables, a long CSV file, or an Excel workbook.
+        An R file (.RData, .rds) with an FLStock or FLBiol, a NetCDF file, a Lowestoft index file,
+        a folder of SAM files or of tables, a long CSV file, or an Excel workbook. An FLBiol takes
+        its F and catches from the FLFisheries beside it, or else from the decline of its cohorts.
     name
         Which stock, where there are several.
     plusgroup
@@ -119,14 +131,19 @@ def read_stock(
     decimal
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
     """
-    file, form = _open(path, name, decimal)
+    file, form = open_file(path, name, decimal)
     if form == "netcdf":
-        stock = choose(_loaded(file, Stock), name, "stock", file)
+        stock = choose(loaded(file, Stock), name, "stock", file)
         return restate(stock, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
     if form == "r":
-        item, key, source = _one_r_object(file, "stock", name)
-        data = flr.stock_data(item, source)
-        data.name = data.name or key
+        workspace = flr.Workspace(file)
+        found, source = _one_r_object(workspace, workspace.kind_for("stock", name), name)
+        if "observations" in found.route and name in (None, found.name) and workspace.found("biol"):
+            warn(
+                f"{source}: this is the FLStock in {'$'.join(found.route[:-1])}, which holds "
+                "observations. read_stocks reads the operating model's own FLBiols."
+            )
+        data = r_stock(workspace, found, source)
     elif form == "folder":
         data = folders.stock_from_folder(file, name, decimal)
     elif form == "table":
@@ -161,14 +178,14 @@ def read_indices(
     decimal
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
     """
-    file, form = _open(path, name, decimal)
+    file, form = open_file(path, name, decimal)
     if form == "data":
         raise _elsewhere(file, form)
     if form == "r":
         items = flr.Workspace(file).required("index", name)
         held = {key: flr.index_data(item, key, f"{file}, {key}") for key, item in items.items()}
         return surveys.build_indices(held, timing)
-    found: Any = _loaded(file, Index) if form == "netcdf" else surveys.in_text(file, form, decimal)
+    found: Any = loaded(file, Index) if form == "netcdf" else surveys.in_text(file, form, decimal)
     found = found if name is None else {name: choose(found, name, "index", file)}
     if form != "netcdf":
         return surveys.build_indices(found, timing)
@@ -193,9 +210,9 @@ def read_table(
     decimal
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
     """
-    file, form = _open(path, name, decimal)
+    file, form = open_file(path, name, decimal)
     if form == "r":
-        item, key, source = _one_r_object(file, "quantity", name)
+        (_, item, key), source = _one_r_object(flr.Workspace(file), "quantity", name)
         with blaming(source):
             return flr.quant(key, item, by_age=not flr.is_total(item)).rename(key)
     if form == "data":
@@ -270,8 +287,9 @@ def read_recruitment(
     Parameters
     ----------
     path
-        An R file with an FLSR, a table with columns ``ssb`` and ``rec`` and perhaps ``year``, or
-        a StockRecruit saved as NetCDF, which comes back as it is.
+        An R file with an FLSR, or a table with columns ``ssb`` and ``rec`` and perhaps ``year``.
+        A StockRecruit saved as NetCDF comes back as it is, and so does an FLBiol's own curve,
+        unless ``model`` or an option asks for a fit to its numbers.
     name
         Which object or sheet, where there are several.
     model
@@ -289,17 +307,21 @@ def read_recruitment(
     """
     from flpy.population.recruitment.curve import StockRecruit  # the other readers need no numba
 
-    file, form = _open(path, name, decimal)
+    file, form = open_file(path, name, decimal)
     lag = None if lag is None else check_integer("lag", lag, 0)
     if form == "netcdf" and (model, lag, options) == (None, None, {}):
-        return choose(_loaded(file, StockRecruit), name, "recruitment object", file)
+        return choose(loaded(file, StockRecruit), name, "recruitment object", file)
     if form not in ("r", "table"):
         raise _elsewhere(file, form)
     if form == "table":
         data = _table_pairs(file, name, lag, decimal)
     else:
-        item, _, source = _one_r_object(file, "recruitment", name)
-        data = flr.recruit_data(item, source)
+        workspace = flr.Workspace(file)
+        kind = workspace.kind_for("recruitment", name)
+        found, source = _one_r_object(workspace, kind, name)
+        if kind == "biol":
+            return biols.recruitment(workspace, found, source, model, lag, fit, options)
+        data = formulas.recruit_data(found.item, source)
     data.ssb, data.rec = mend("ssb", data.ssb, data.source), mend("rec", data.rec, data.source)
     has_data = bool(data.rec.count())
     with blaming(data.source):

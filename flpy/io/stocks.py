@@ -204,7 +204,7 @@ def build_stock(
     units: Mapping[str, str] | None = None,
 ) -> Stock:
     """The stock, with the user's statements in place of the file's."""
-    notes: list[str] = []
+    notes = list(data.notes)
     with blaming(data.source):
         if not any(slot in AT_AGE for slot in data.slots):
             raise InputError("it has nothing at age, so it is not a stock. Use read_table.")
@@ -228,4 +228,7 @@ def build_stock(
         assumed = "".join(f"\nAssumed: {note}." for note in dict.fromkeys(notes))
         description = (data.description + assumed).strip()
         options.update(slots)
-        return Stock(name=data.name, description=description, **options)
+        if data.spawning_season is not None:
+            options["spawning_season"] = data.spawning_season
+        stock = Stock(name=data.name, description=description, **options)
+        return stock.extend(to=int(stock.years[-1])) if data.has_future else stock

@@ -88,6 +88,22 @@ def flindex(name, **labels):
     return s4("FLIndex", slots | {"index.var": quant(np.nan, **labels)})
 
 
+def call(part):
+    """A formula from nested tuples in prefix order. Text that starts with ' is a string."""
+    if isinstance(part, tuple):
+        cells = [ints(2 if place else 6) + call(inner) for place, inner in enumerate(part)]
+        return b"".join(cells) + ints(254)
+    if isinstance(part, str) and part.startswith("'"):
+        return ints(16, 1) + chars(part[1:])
+    return ints(1) + chars(part) if isinstance(part, str) else reals([part])
+
+
+def flpar(rows, **axes):
+    axes = {"params": list(rows)} | axes | {"iter": [1]}
+    names = vector({name: strings(*axis) for name, axis in axes.items()})
+    return reals(np.array(np.broadcast_arrays(*rows.values()), float), dimnames=names)
+
+
 def rds(item):
     return b"X\n" + ints(3, 0x40202, 0x30500, 5) + b"UTF-8" + item
 
@@ -100,7 +116,7 @@ def rdata(**items):
 def r():
     """Builders of R objects, each of which returns serialised bytes."""
     builders = (ints, chars, strings, reals, vector, s4, quant, limits)
-    builders += (flstock, flindex, rds, rdata)
+    builders += (flstock, flindex, call, flpar, rds, rdata)
     return SimpleNamespace(**{builder.__name__: builder for builder in builders})
 
 

@@ -24,6 +24,8 @@ TEXTS = {
     "long.csv": "slot;age;year;iter;data;units\nm;1;2001;1;0,2;m\nm;1;2001;2;0,3;m\n"
     "catch.n;1;2001;1;4;1000\nlandings.n;1;2001;1;3;1000\ncatch;all;2001;1;4;t\n",
     "survey.csv": "survey,year,age,index,effort,start,end\nA,2001,1,5,2,0,1\nB,2002,,7,1,0.5,1\n",
+    "fleets.csv": "fleet,metier,stock,age,year,effort,effort_share,selectivity,quota_share,stop\n"
+    "A,x,cod,1,2001,5,0.5,0.2,0.5,min\nA,y,cod,2,2001,5,0.5,1,0.5,min\nB,x,had,1,2002,2,1,1,,1\n",
     "sr.csv": "year\tssb\trec\n2001\t1\t2\n2002\t2\t3\n2003\t4\t5\n",
 }
 VALUES = "0 1 2 5 -1 101 2001 3+ +gp 1e308 1e-320 999999999 1,234 . , ; # \" ' NA all ² ٣ ../ *"
@@ -31,6 +33,8 @@ NAMES = "year age slot data index iter area units name start m lf catch catch.n"
 WORDS = [*VALUES.split(), *NAMES.split(), "", " ", "\t", "\n", "\n\n", "\0", "9" * 5000]
 READERS = (
     fl.read_stock,
+    fl.read_stocks,
+    fl.read_fleets,
     fl.read_indices,
     fl.read_table,
     lambda path: fl.read_recruitment(path, model="geomean"),

@@ -190,20 +190,12 @@ def test_files_written_by_r_itself(tmp_path):
 def flsr(r, formula, rec=None, **params):
     """An FLSR with SSBs of 10 to 80. Its formula is nested tuples, each a call in prefix order."""
 
-    def call(part):
-        if isinstance(part, tuple):
-            cells = [r.ints(2 if place else 6) + call(inner) for place, inner in enumerate(part)]
-            return b"".join(cells) + r.ints(254)
-        if isinstance(part, str) and part.startswith("'"):
-            return r.ints(16, 1) + r.chars(part[1:])
-        return r.ints(1) + r.chars(part) if isinstance(part, str) else r.reals([part])
-
     ssb, years = np.array([10.0, 20, 40, 80]), {"age": ["all"], "year": range(2000, 2004)}
     names = [r.ints(16, len(axis)) + b"".join(map(r.chars, axis)) for axis in (params, ["1"])]
     slots = {
         "ssb": r.quant(ssb, **years),
         "rec": r.quant(100 * ssb / (20 + ssb) if rec is None else rec, **years),
-        "model": call(("~", "rec", formula)),
+        "model": r.call(("~", "rec", formula)),
         "params": r.reals(list(params.values()), dimnames=r.vector(names)),
     }
     return r.rds(r.s4("FLSR", slots))

@@ -3,15 +3,18 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from flpy.core.errors import InputError, unknown, warn
 from flpy.core.slots import AT_AGE
-from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS, IndexData, RecruitData, StockData, blaming
+from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS, IndexData, Slots, StockData, blaming
 from flpy.io.r.stream import MAX_NODES, RObject, read_objects
 
 QUANT_DIMENSIONS = ("age", "year", "unit", "season", "area", "iter")
@@ -21,27 +24,27 @@ _SIGNATURES = {
     "stock": ("stock.n", "catch.n", "harvest", "m"),
     "index": ("index", "range"),
     "recruitment": ("rec", "ssb"),
+    "biol": ("n", "m", "wt", "spwn"),
+    "fishery": ("effort", "capacity", "vcost", "fcost"),
 }
+#: The kinds whose own FLQuants can be read as tables too.
+_OPEN = ("biol", "fishery")
 _CLASSES = {"stock": "FLStock", "index": "FLIndex", "recruitment": "FLSR", "quantity": "FLQuant"}
+_CLASSES |= {"biol": "FLBiol", "fishery": "FLFishery"}
 _READERS = {"stock": "read_stock", "index": "read_indices", "recruitment": "read_recruitment"}
-_FORMULAS = {
-    "bevholt": r"~ rec / \* a ssb \+ (b ssb|ssb b)",
-    "ricker": r"~ rec \* \* a ssb exp (\* - b ssb|- \* b ssb)",
-    "segreg": r"~ rec ifelse <=? ssb b \* a ssb \* a b( dimnames ssb)?",
-    "geomean": r"~ rec (a|\+ a - / ssb ssb 1|- \+ a / ssb ssb 1|a dimnames (rec|ssb))",
-    "shepherd": r"~ rec / \* a ssb \+ 1 \^ / ssb b c",
-    "cushing": r"~ rec \* a \^ ssb b",
-}
-#: The same curves by steepness, as in bevholtSV, bevholtss3 and rickerSV.
-_STEEPNESS_FORMULAS = {
-    "bevholt": r"~ rec (%?/%? %?\*%? \[ (FLPar )?abPars bevholt s v .*"
-    r"|/ \* \* \* 4 s R0 ssb \+ \* v - 1 s \* ssb - \* 5 s 1)",
-    "ricker": r"~ rec \* \* \[ abPars ricker s v .*",
-}
+_READERS |= {"biol": "read_stocks", "fishery": "read_fleets"}
+
+
+class Found(NamedTuple):
+    """An object, the names that lead to it, and the last of them or else its own name."""
+
+    route: tuple[str, ...]
+    item: RObject
+    name: str
 
 
 def kind_of(item: RObject) -> str | None:
-    """``stock``, ``index``, ``recruitment``, or None for anything else."""
+    """``stock``, ``index``, ``recruitment``, ``biol``, ``fishery``, ``quantity``, or None."""
     for kind, slots in _SIGNATURES.items():
         if all("dim" in item[slot].attributes for slot in slots if slot != "range"):
             return kind
@@ -58,9 +61,9 @@ def _walk(objects: dict[str, RObject]) -> Iterator[tuple[tuple[str, ...], RObjec
         if id(item) in seen:
             continue
         seen.add(id(item))
-        if kind_of(item):
+        if kind := kind_of(item):
             yield route, item
-        elif len(route) < 8:
+        if kind in (None, *_OPEN) and len(route) < 8:
             inside = [*item.items(), *item.attributes.items()]
             pending += [
                 ((*route, name), part)
@@ -70,7 +73,7 @@ def _walk(objects: dict[str, RObject]) -> Iterator[tuple[tuple[str, ...], RObjec
 
 
 class Workspace:
-    """The stocks, indices and recruitment objects of one R file."""
+    """The stocks, indices, fisheries and recruitment objects of one R file."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -81,17 +84,24 @@ class Workspace:
         """The objects of one kind, each with the names that lead to it."""
         return [(route, item) for route, item in self._found if kind_of(item) == kind]
 
+    def found(self, kind: str) -> list[Found]:
+        """The objects of one kind, with their names."""
+        found = []
+        for route, item in self.of_kind(kind):
+            # An object goes by its own name if it is alone, or in a list that does not name it.
+            alone = len(route) == len(self.objects if kind in _OPEN else self._found) == 1
+            own = alone or re.fullmatch(r"\[\[\d+]]", route[-1])
+            found.append(
+                Found(route, item, (item["name"].text.strip() if own else "") or route[-1])
+            )
+        return found
+
     def named(self, kind: str) -> dict[str, RObject]:
         """The objects of one kind, each under its shortest unambiguous name."""
-        found = self.of_kind(kind)
-        short = []
-        for route, item in found:
-            # An object goes by its own name if it is alone, or in a list that does not name it.
-            own = len(route) == len(self._found) == 1 or re.fullmatch(r"\[\[\d+]]", route[-1])
-            short.append((item["name"].text.strip() if own else "") or route[-1])
-        uses = Counter(short)
+        found = self.found(kind)
+        uses = Counter(one.name for one in found)
         named: dict[str, RObject] = {}
-        for name, (route, item) in zip(short, found, strict=True):
+        for route, item, name in found:
             key = name if uses[name] == 1 else "$".join(route)
             named[f"{key} ({len(named) + 1})" if key in named else key] = item
         return named
@@ -114,16 +124,67 @@ class Workspace:
         return {
             key: item
             for (key, item), route in zip(named.items(), routes, strict=True)
-            if name.strip() in (*route, "$".join(route), item["name"].text.strip())
+            if _is_picked(name, route, item)
         }
+
+    def kind_for(self, kind: str, name: str | None) -> str:
+        """This kind, or ``biol`` if only an FLBiol can answer to the name."""
+        if not self.of_kind("biol") or (self.of_kind(kind) and self.matching(kind, name)):
+            return kind
+        return "biol" if not self.of_kind(kind) or self.matching("biol", name) else kind
+
+    def together(self, kinds: Sequence[str], name: str | None) -> list[Found]:
+        """The stocks or fisheries that a name picks, which must all have names of their own.
+
+        What an operating model holds is taken before its observations.
+        """
+        found = [one for kind in kinds for one in self.found(kind)]
+        picked = [one for one in found if name is None or _is_picked(name, *one[:2])]
+        if not picked:
+            kind = next((kind for kind in kinds if self.of_kind(kind)), kinds[0])
+            wanted = self.required(kind, name).values()
+            picked = [one for one in found if one.item in wanted]
+        picked = [one for one in picked if "observations" not in one.route] or picked
+        twice, uses = Counter(one.name for one in picked).most_common(1)[0]
+        if uses > 1:
+            places = (one.route[:-1] or one.route for one in picked if one.name == twice)
+            raise InputError(
+                f"{self.path} holds {twice} {uses} times. Choose a list with name=: "
+                f"{', '.join(map('$'.join, places))}."
+            )
+        return picked
+
+    def beside(self, one: Found, kind: str) -> list[Found] | None:
+        """The objects of a kind that lie nearest to this one; None if they are in several lists."""
+        others = self.found(kind)
+        shared = [_shared(one.route, other.route) for other in others]
+        near = [other for other, depth in zip(others, shared, strict=True) if depth == max(shared)]
+        # Those that are nearer to another of its own kind belong to another model.
+        kin = self.found(str(kind_of(one.item)))
+        near = [o for o in near if all(_shared(o.route, k.route) <= max(shared) for k in kin)]
+        return near if len({other.route[:-1] for other in near}) < 2 else None
 
     def required(self, kind: str, name: str | None) -> dict[str, RObject]:
         """The objects that a name picks, of which there must be some."""
         found = self.matching(kind, name)
         if not found:
             with blaming(self.path):
-                raise unknown(kind, name, self.named(kind))
+                raise unknown(_CLASSES[kind] if kind in _OPEN else kind, name, self.named(kind))
         return found
+
+
+def _is_picked(name: str, route: tuple[str, ...], item: RObject) -> bool:
+    """Whether a name is an object's own, or any stretch of R's path to it."""
+    path = "$".join(("", *route, ""))
+    return (
+        name.strip() == item["name"].text.strip() or f"${name.strip().replace('@', '$')}$" in path
+    )
+
+
+def _shared(first: tuple[str, ...], second: tuple[str, ...]) -> int:
+    """How many lists two objects are both in."""
+    pairs = zip(first[:-1], second[:-1], strict=False)
+    return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
 
 
 def _axis(dimension: str, names: list[str], size: int) -> list[str] | np.ndarray:
@@ -136,6 +197,14 @@ def _axis(dimension: str, names: list[str], size: int) -> list[str] | np.ndarray
     if not all(re.fullmatch(r"\s*-?\d{1,6}\s*\+?", name) for name in names):
         raise InputError(f"its {dimension}s are {', '.join(names[:4])}, not whole numbers.")
     return np.array([int(name.rstrip("+")) for name in names])
+
+
+def _axes(names: dict[str, list[str]], sizes: dict[str, int]) -> dict[str, list[str] | np.ndarray]:
+    coords = {d: _axis(d, names.get(d, []), size) for d, size in sizes.items()}
+    for dimension, labels in coords.items():
+        if len(set(labels)) < len(labels):
+            raise InputError(f"it has the same {dimension} twice. Mend its dimnames in R.")
+    return coords
 
 
 def quant(name: str, item: RObject, *, by_age: bool) -> xr.DataArray:
@@ -153,16 +222,30 @@ def quant(name: str, item: RObject, *, by_age: bool) -> xr.DataArray:
         if not by_age and sizes["age"] > 1:
             raise InputError(f"it should be a total for each year, but has {sizes['age']} ages.")
         kept = [d for d, n in sizes.items() if n > 1 or d == "year" or (d == "age" and by_age)]
-        coords = {d: _axis(d, names.get(d, []), sizes[d]) for d in kept}
-        for dimension, labels in coords.items():
-            if len(set(labels)) < len(labels):
-                raise InputError(f"it has the same {dimension} twice. Mend its dimnames in R.")
+        coords = _axes(names, {d: sizes[d] for d in kept})
     values = item.numbers.reshape([sizes[d] for d in kept], order="F").copy()
     units = item["units"].text.strip()
     attrs = {} if units in ("", "NA") else {"units": units}
     array = xr.DataArray(values, coords, kept, attrs=attrs)
     unsorted = [d for d in ("age", "year") if d in kept and (np.diff(coords[d]) < 0).any()]
     return array.sortby(unsorted) if unsorted else array
+
+
+def parameters(name: str, item: RObject, wanted: Sequence[str]) -> list[xr.DataArray]:
+    """The rows of an FLPar or FLQuant: those with the wanted names, or else all in their order."""
+    axes = [(dimension, part.strings) for dimension, part in item["dimnames"].items()]
+    shape = [len(names) for _, names in axes]
+    if not item.numbers.size:
+        return []
+    with blaming(name):
+        kept = {dimension: names for dimension, names in axes[1:] if len(names) > 1}
+        sizes = [*shape[:1], *map(len, kept.values())]
+        if not axes or math.prod(sizes) != item.numbers.size or set(kept) - set(QUANT_DIMENSIONS):
+            raise InputError(f"it must be an FLPar by any of {', '.join(QUANT_DIMENSIONS)}.")
+        coords = _axes(kept, {dimension: len(names) for dimension, names in kept.items()})
+    rows = [xr.DataArray(row, coords, list(kept)) for row in item.numbers.reshape(sizes, order="F")]
+    names = axes[0][1]
+    return [rows[names.index(key)] for key in wanted] if set(wanted) <= set(names) else rows
 
 
 def _range(item: RObject) -> dict[str, float]:
@@ -183,8 +266,13 @@ def stock_data(item: RObject, source: str) -> StockData:
     for slot in ("m", "mat", "m_spwn", "harvest_spwn"):
         if slot in slots:
             slots[slot].attrs = {}
+    return replace(described(item, source, slots), from_flr=True)
+
+
+def described(item: RObject, source: str, slots: Slots) -> StockData:
+    """The slots, with the name, plus group and Fbar ages of an FLStock or FLBiol."""
     limits = _range(item)
-    data = StockData(source, slots, item["name"].text.strip(), item["desc"].text, from_flr=True)
+    data = StockData(source, slots, item["name"].text.strip(), item["desc"].text)
     if "minfbar" in limits and "maxfbar" in limits:
         data.fbar_ages = int(limits["minfbar"]), int(limits["maxfbar"])
     data.plusgroup = "plusgroup" in limits
@@ -225,51 +313,4 @@ def index_data(item: RObject, name: str, source: str) -> IndexData:
         "kind": item["type"].text,
         "distribution": item["distribution"].text,
     }
-    return data
-
-
-def _formula(item: RObject, budget: list[int]) -> str:
-    """A formula's operators and variables in prefix order, without brackets or conversions."""
-    budget[0] -= 1
-    if not item.children or budget[0] < 0:
-        text = item.value if isinstance(item.value, str) else item.text
-        return text or " ".join(f"{n:g}" for n in item.numbers[:1])
-    parts = [_formula(part, budget) for part in item.children[:4]]
-    return " ".join(parts[1:] if parts[0] in ("(", "c", "FLQuant") else parts)
-
-
-def recruit_data(item: RObject, source: str) -> RecruitData:
-    """The contents of an FLSR, whose two series are paired by position."""
-    with blaming(source):
-        ssb, rec = (quant(key, item[key], by_age=False) for key in ("ssb", "rec"))
-        if ssb.sizes["year"] != rec.sizes["year"]:
-            raise InputError("its ssb and rec differ in length. Check it in R with validObject().")
-    lag = max(int(rec["year"][0] - ssb["year"][0]), 0)
-    ssb = ssb.assign_coords(year=rec["year"] - lag)
-    ages = [age for part in item["rec"]["dimnames"].children[:1] for age in part.strings]
-    if not lag and ages and re.fullmatch("[0-9]{1,2}", ages[0]):
-        lag = int(ages[0])
-        ssb = ssb.assign_coords(year=ssb["year"] - lag)
-
-    formula, known = (
-        _formula(item["model"], [100]),
-        (*_FORMULAS.items(), *_STEEPNESS_FORMULAS.items()),
-    )
-    model = next((name for name, form in known if re.fullmatch(form, formula)), None)
-    data = RecruitData(source, ssb, rec, lag, model if len(item["model"].children) > 2 else "")
-
-    # The parameters are taken if they are complete, and vary by nothing but iteration.
-    values, axes = item["params"].numbers, [a.strings for a in item["params"]["dimnames"].children]
-    if (
-        len(axes) < 2
-        or not 0 < values.size == len(axes[0]) * len(axes[-1])
-        or np.isnan(values).any()
-    ):
-        return data
-    rows = values.reshape(len(axes[0]), -1, order="F")
-    names = [{"s": "steepness", "v": "b0"}.get(name, name) for name in axes[0]]
-    params = {name: row.squeeze() for name, row in zip(names, rows, strict=True) if name != "rho"}
-    if {"s", "v", "R0"} <= set(axes[0]):
-        params = {k: params[k] for k in ("steepness", "b0")} | {"spr0": params["b0"] / params["R0"]}
-    data.params = params
     return data

@@ -68,7 +68,11 @@ def _columns(item: RObject) -> Columns:
 
 def _tables(route: Route, item: RObject, seen: set[int]) -> Iterator[tuple[Route, Columns]]:
     """Every object at or below this one that names a reference point."""
-    if id(item) in seen or len(route) > _DEEPEST or flr.kind_of(item) not in (None, "stock"):
+    if (
+        id(item) in seen
+        or len(route) > _DEEPEST
+        or flr.kind_of(item) not in (None, "stock", "biol")
+    ):
         return
     seen.add(id(item))
     columns = _columns(item)
@@ -115,8 +119,9 @@ def read_reference_points(path: PathLike, name: str | None = None) -> dict[str, 
     if file.is_dir() or not is_r_file(file):
         return {}
     workspace = flr.Workspace(file)
-    stock = choose(workspace.required("stock", name), None, "stock", file)
-    stocks = workspace.of_kind("stock")
+    kind = workspace.kind_for("stock", name)
+    stock = choose(workspace.required(kind, name), None, "stock", file)
+    stocks = workspace.of_kind(kind)
     home = next(route for route, item in stocks if item is stock)
     root = RObject(list(workspace.objects.values()), {"names": RObject(tuple(workspace.objects))})
     found: dict[str, set[float]] = {}

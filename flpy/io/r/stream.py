@@ -349,7 +349,8 @@ def _read_objects(path: Path, digest: bytes) -> dict[str, RObject]:
     except _TooLargeError:
         raise InputError(
             f"{path} expands past the limit of {MAX_FILE_BYTES >> 20:,} MB or {MAX_NODES:,} "
-            f"objects. {SAVE_ALONE}"
+            f"objects. {SAVE_ALONE} A formula can carry a whole session with it: for an FLBiol, "
+            "first set environment(x@rec@model) <- globalenv(), and the same for mat and fec."
         ) from None
     except RecursionError:
         raise InputError(f"{path} holds objects nested too deeply. {SAVE_ALONE}") from None

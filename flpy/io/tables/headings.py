@@ -1,6 +1,7 @@
 """Finding a table's header, and what each of its columns holds."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from flpy.core.cells import unguard
@@ -11,7 +12,7 @@ from flpy.core.text.source import fault, quote
 from flpy.io.names import plain, slot_named
 
 FIRST_CALENDAR_YEAR = 1000
-_LATEST_HEADER = 50
+LATEST_HEADER = 50
 _ROLES = {
     "year": "year years yr år aar jahr année annee año ano jaar",
     "age": "age ages agegroup ageclass alder alter âge edad",
@@ -24,7 +25,7 @@ _ROLES = {
     "units": "units",
     "value": "data value values",
 }
-_ROLE = {word: role for role, words in _ROLES.items() for word in words.split()}
+ROLE = {word: role for role, words in _ROLES.items() for word in words.split()}
 SPAWNERS = ("ssb", "s", "spawners", "spawner", "spawningbiomass", "spawningstockbiomass", "stock")
 RECRUITS = ("rec", "r", "recruits", "recruit", "recruitment")
 
@@ -50,7 +51,8 @@ class Header:
         return self.keys.get("year", self.keys.get("age", min(self.named, default=0)))
 
 
-def _trimmed(row: list[str]) -> list[str]:
+def trimmed(row: list[str]) -> list[str]:
+    """A row without its last, empty cells."""
     return row[: max(place for place, cell in enumerate(row) if cell) + 1]
 
 
@@ -93,17 +95,17 @@ def _could_be_key(header: Header, column: int, below: list[str], calendar: bool)
 
 
 def _as_header(sheet: Sheet, place: int) -> Header | None:
-    cells = _trimmed(sheet.rows[place])
-    following = [_trimmed(row) for row in sheet.rows[place + 1 : place + 3]]
+    cells = trimmed(sheet.rows[place])
+    following = [trimmed(row) for row in sheet.rows[place + 1 : place + 3]]
     below = next((row for row in following if any(map(_has_digits, row))), None)
     if below is None or len(cells) < 2:
         return None
     is_short = sheet.delimiter and cells[0] and len(below) == len(sheet.rows[place]) + 1
-    if is_short and (plain(cells[0]) not in _ROLE or below[0] == "1"):
+    if is_short and (plain(cells[0]) not in ROLE or below[0] == "1"):
         cells = ["", *cells]  # R's write.table leaves out the heading of the row names
     header = Header(place, cells)
     for column, cell in enumerate(cells):
-        label, role = numbers.label(cell), _ROLE.get(plain(cell))
+        label, role = numbers.label(cell), ROLE.get(plain(cell))
         if re.fullmatch(r"\+ ?gp|plus ?(group|gp)?", cell, re.I) and header.labelled:
             label = max(header.labelled.values())[0] + 1, True
         if label:
@@ -135,7 +137,7 @@ def _has_digits(cell: str) -> bool:
 
 def find_header(sheet: Sheet) -> Header:
     """The first row that reads as a header; rows above it are titles."""
-    for place, row in enumerate(sheet.rows[:_LATEST_HEADER]):
+    for place, row in enumerate(sheet.rows[:LATEST_HEADER]):
         header = _as_header(sheet, place)
         if header:
             _check(header, sheet)
@@ -160,7 +162,7 @@ def _check(header: Header, sheet: Sheet) -> None:
         seen.add(label)
     first, last = min(header.labelled, default=0), max(header.labelled, default=0)
     for column, name in header.named.items():
-        word = _ROLE.get(plain(name)) or plain(name)
+        word = ROLE.get(plain(name)) or plain(name)
         if first < column < last:
             raise fault(sheet.source, line, f"{quote(name)} is not a whole {header.across}.")
         if word in seen and (word in (*_ROLES, *SPAWNERS, *RECRUITS, "index") or slot_named(name)):
@@ -172,13 +174,25 @@ def _check(header: Header, sheet: Sheet) -> None:
 
 def data_rows(sheet: Sheet, header: Header) -> tuple[list[int], list[list[str]]]:
     """The lines and rows of data, all as wide as the header, without notes above or below."""
+    return rows_below(
+        sheet, header, lambda row: not any(map(_has_digits, row)), lambda row: _is_note(row, header)
+    )
+
+
+def rows_below(
+    sheet: Sheet,
+    header: Header,
+    is_heading: Callable[[list[str]], bool],
+    is_note: Callable[[list[str]], bool],
+) -> tuple[list[int], list[list[str]]]:
+    """``data_rows``, given the tests for a second line of headings and for a closing note."""
     top, width = sheet.rows[header.place], len(header.cells)
     below = zip(sheet.lines[header.place + 1 :], sheet.rows[header.place + 1 :], strict=True)
     rows = [(line, row) for line, row in below if row != top]
-    if rows and not any(map(_has_digits, rows[0][1])):
-        del rows[0]  # a second line of headings, such as units
+    if rows and is_heading(rows[0][1]):
+        del rows[0]  # such as units
     end = len(rows)
-    while end > 1 and _is_note(rows[end - 1][1], header):
+    while end > 1 and is_note(rows[end - 1][1]):
         end -= 1
     if end < len(rows):
         line, row = rows[end]
@@ -189,7 +203,7 @@ def data_rows(sheet: Sheet, header: Header) -> tuple[list[int], list[list[str]]]
     for line, row in rows:
         # A row is padded or trimmed only where that cannot shift or lose a value.
         if sheet.delimiter and (len(row) < width or any(row[width:])):
-            found = len(row) if len(row) < width else len(_trimmed(row))
+            found = len(row) if len(row) < width else len(trimmed(row))
             raise fault(
                 sheet.source,
                 line,

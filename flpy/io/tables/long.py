@@ -44,7 +44,7 @@ class Quantity:
     first_code: tuple[int, float] | None = None
 
 
-def _labels(
+def whole_labels(
     cells: list[str], lines: list[int], key: str, source: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """A column of ages, years or iterations as integers, and which of them have a plus."""
@@ -66,15 +66,24 @@ def _labels(
     return table[codes, 0], table[codes, 1].astype(bool)
 
 
-def _names(cells: list[str], lines: list[int], source: str) -> np.ndarray:
-    """A column of names, in which one that is only typed differently takes its first spelling."""
+def bare(name: str) -> str:
+    """What is left of a name without the ways in which it may be typed."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
+def spelt_alike(
+    cells: list[str], lines: list[int], source: str, spellings: dict[str, str]
+) -> np.ndarray:
+    """A column of names, in which one that is only typed differently takes its first spelling.
+
+    ``spellings`` holds those met so far, and is added to.
+    """
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
-    spellings: dict[str, str] = {}
     names: list[str] = []
+    mended = 0
     for place, cell in enumerate(distinct):
-        key = " ".join(unicodedata.normalize("NFKC", cell).casefold().split()).rstrip(".")
-        first = spellings.setdefault(key, cell)
-        if first != cell and len(names) - len(spellings) < _MOST_WARNINGS:
+        first = spellings.setdefault(bare(cell), cell)
+        if first != cell and (mended := mended + 1) <= _MOST_WARNINGS:
             line = lines[np.argmax(codes == place)]
             warn(f"{source}, line {line}: {quote(cell)} is read as {quote(first)}.")
         names.append(unguard(" ".join(first.split())))
@@ -113,10 +122,10 @@ def _records(sheet: Sheet, header: Header, decimal: str | None) -> pd.DataFrame:
     for key, column in header.keys.items():
         cells = [row[column] for row in rows]
         if key in ("age", "year", "iter"):
-            keys[key], older = _labels(cells, lines, key, sheet.source)
+            keys[key], older = whole_labels(cells, lines, key, sheet.source)
             keys["plus"] |= older & (key == "age")
         elif key != "value":
-            keys[key] = _names(cells, lines, sheet.source)
+            keys[key] = spelt_alike(cells, lines, sheet.source, {})
     if header.across is None and not {"age", "year"} & set(keys):
         keys["year"] = np.arange(1, len(rows) + 1)
     columns = _value_columns(header, rows, sheet)

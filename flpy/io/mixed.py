@@ -1,0 +1,126 @@
+"""The public readers of a mixed fishery: all the stocks in a file, and the fleets."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from flpy.core.errors import InputError, as_list, check_choice
+from flpy.core.fleet import Fleet
+from flpy.core.stock import Stock
+from flpy.core.text.numbers import check_decimal
+from flpy.core.text.sheets import read_sheets
+from flpy.core.text.source import PathLike
+from flpy.io.contents import choose
+from flpy.io.fleets import build_fleet
+from flpy.io.inventory import inventory
+from flpy.io.r import fisheries, flr
+from flpy.io.read import loaded, open_file, r_stock, read_stock
+from flpy.io.stocks import build_stock
+from flpy.io.tables import fleet_rows, fleet_slots
+
+
+def read_stocks(
+    path: PathLike,
+    name: str | None = None,
+    *,
+    plusgroup: bool | Mapping[str, bool] | None = None,
+    fbar_ages: tuple[int, int] | Mapping[str, tuple[int, int]] | None = None,
+    units: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+) -> dict[str, Stock]:
+    """Read all the stocks in a file, such as those of an FLBiols or FLStocks, by name.
+
+    The names are those by which ``read_fleets`` knows the stocks of the same file.
+
+    Parameters
+    ----------
+    path, units, decimal
+        As for ``read_stock``.
+    name
+        One list in an R file, where several hold stocks of the same name; or one stock.
+    plusgroup, fbar_ages
+        As for ``read_stock``: for all the stocks, or a dict by name.
+
+    Examples
+    --------
+    >>> stocks = read_stocks("om.RData", fbar_ages={"cod": (2, 4), "had": (3, 5)})  # doctest: +SKIP
+    """
+    file, form = open_file(path, name, decimal)
+    workspace = flr.Workspace(file) if form == "r" else None
+    found: dict[str, Any]
+    if workspace:
+        found = {one.name: one for one in workspace.together(["stock", "biol"], name)}
+    elif form == "netcdf" and name is None:
+        found = {key: key for key in loaded(file, Stock)}
+    else:
+        picks = [key for kind, key in inventory(file, name, decimal) if kind == "stock"] or [name]
+        found = {key or "": key for key in picks}
+    stated: dict[str, Any] = {"plusgroup": plusgroup, "fbar_ages": fbar_ages}
+    stocks = {}
+    for key, one in found.items():
+        options = {k: v.get(key) if isinstance(v, Mapping) else v for k, v in stated.items()}
+        if workspace:
+            data = r_stock(workspace, one, f"{file}, {key}")
+            stocks[key] = build_stock(data, units=units, **options)
+        else:
+            stock = read_stock(file, one, units=units, decimal=decimal, **options)
+            stocks[key or stock.name or file.stem] = stock
+    for key in (key for given in stated.values() if isinstance(given, Mapping) for key in given):
+        check_choice("stock", key, found)
+    return stocks
+
+
+def read_fleets(
+    path: PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame],
+    name: str | None = None,
+    *,
+    decimal: str | None = None,
+) -> list[Fleet]:
+    """Read fleets, ready for ``fleets=``. No value is rescaled.
+
+    Parameters
+    ----------
+    path
+        An R file with an FLFishery or FLFisheries, or a NetCDF file. Or a tidy table, or a list of
+        them, each a CSV file, an Excel workbook or a DataFrame. A table's keys are any of
+        ``fleet``, ``metier``, ``stock``, ``age``, ``year``, ``unit`` or ``sex``, ``season``,
+        ``area`` and ``iter``. Its other columns are named as ``Fleet``'s slots, or ``stop``.
+    name
+        One fleet, or one list of them in an R file. By default, all.
+    decimal
+        The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rows = {"fleet": "trawl", "stock": ["cod", "had"], "catchability": [2e-4, 3e-4]}
+    >>> (trawl,) = read_fleets(pd.DataFrame(rows | {"effort": 900, "quota_share": [0.6, 0.9]}))
+    >>> trawl.effort.item(), trawl.quota_share["had"].item()
+    (900.0, 0.9)
+    """
+    check_decimal(decimal)
+    tables, sheets = as_list(path), []
+    if not tables:
+        raise InputError("Give read_fleets a file or a DataFrame, or a list of them.")
+    for place, table in enumerate(tables, start=1):
+        if isinstance(table, pd.DataFrame):
+            sheets.append(fleet_rows.as_sheet(table, place if len(tables) > 1 else None))
+            continue
+        file, form = open_file(table, name, decimal)
+        if form == "table":
+            sheets += read_sheets(file)
+        elif form not in ("r", "netcdf") or len(tables) > 1:
+            raise InputError(
+                f"{file} is not a CSV file or workbook. Give read_fleets a list of tables, or one "
+                "R or NetCDF file."
+            )
+        elif form == "r":
+            return list(map(build_fleet, fisheries.fleets_data(flr.Workspace(file), name)))
+        else:
+            saved = loaded(file, Fleet)
+            return list(saved.values()) if name is None else [choose(saved, name, "fleet", file)]
+    found = fleet_slots.fleets_data(fleet_rows.read_rows(sheets, decimal))
+    if name is not None:
+        check_choice("fleet", name, found)
+    return [build_fleet(data) for key, data in found.items() if name in (None, key)]
