@@ -1,17 +1,13 @@
 """A fleet's slots that differ by stock. Each stock's is held under a key such as ``price[cod]``."""
 
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core.assembly import Part
-from flpy.core.errors import InputError, brief, warn
+from flpy.core.errors import InputError
 from flpy.core.slots import CELL, FLEET_SLOTS, slot_of
 
 #: The slots that say how one stock is caught.
@@ -19,7 +15,6 @@ CATCHING = ("catchability", *(name for name, slot in FLEET_SLOTS.items() if "age
 RESULTS = ("effort_by_stock", "choke")
 #: The dimensions whose labels may differ between stocks.
 LOCAL = ("age", *CELL)
-STOP_RULES = ("min", "max", "status_quo")
 
 
 def key(name: str, stock: str) -> str:
@@ -30,6 +25,11 @@ def key(name: str, stock: str) -> str:
 def stock_of(name: str) -> str | None:
     """The stock in a key, if there is one."""
     return name.partition("[")[2][:-1] or None
+
+
+def is_catching(name: str) -> bool:
+    """Whether a key is that of a slot that says how one stock is caught."""
+    return stock_of(name) is not None and slot_of(name) in CATCHING
 
 
 def as_dict(name: str, value: Any) -> dict[str, Any] | None:
@@ -73,25 +73,6 @@ def of_slot(keyed: Mapping[str, Any], slot: str) -> dict[str, Any]:
     return {s: v for name, v in keyed.items() if slot_of(name) == slot and (s := stock_of(name))}
 
 
-def caught(parts: Mapping[str, Part], ages: Mapping[str, Any] | None) -> list[str]:
-    """The stocks that a fleet catches, after refusing slots that name others."""
-    named = {name: of_slot(parts, name) for name in CATCHING} | {"ages": dict(ages or {})}
-    source = "selectivity" if named["selectivity"] else "catchability"
-    stocks = list(named[source])
-    for name, each in named.items():
-        if (others := [stock for stock in each if stock not in stocks]) and not stocks:
-            raise InputError(f"{name} is by stock, so give selectivity or catchability by stock.")
-        if others:
-            raise InputError(
-                f"{name} names the stock {others[0]!r}, but the fleet catches only those in its "
-                f"{source}: {', '.join(stocks)}."
-            )
-    lacking = [stock for stock in stocks if stock not in named["catchability"]]
-    if lacking and named["catchability"]:
-        raise InputError(f"catchability lacks {lacking[0]!r}, which is in selectivity. Add it.")
-    return stocks
-
-
 @contextmanager
 def about(stock: str) -> Iterator[None]:
     """Name the stock in any complaint about its input."""
@@ -99,31 +80,6 @@ def about(stock: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"For the stock {stock!r}: {error}") from None
-
-
-def check_stop(stop: Any) -> str | dict[str, float]:
-    """A stopping rule as text, or as weights by stock."""
-    if isinstance(stop, str) and stop:
-        return str(stop)
-    weights = as_dict("stop", stop.to_dict() if isinstance(stop, pd.Series) else stop)
-    if not weights:
-        raise InputError(
-            f"stop must be {', '.join(map(repr, STOP_RULES))}, a stock's name, or a dict of "
-            f"weights by stock, not {brief(stop)}."
-        )
-    for stock, weight in weights.items():
-        weight = np.asarray(weight).item() if np.ndim(weight) == 0 else weight
-        if not isinstance(weight, Real) or not math.isfinite(weight):
-            raise InputError(
-                f"stop: the weight of {stock!r} must be a number, not {brief(weight)}."
-            )
-    return {stock: float(weight) for stock, weight in weights.items()}
-
-
-def warn_of_weights(title: str, stop: str | Mapping[str, float]) -> None:
-    """Point out negative weights, which come from negative prices in real data."""
-    if negative := [] if isinstance(stop, str) else [s for s, w in stop.items() if w < 0]:
-        warn(f"{title} has a negative weight in stop for {', '.join(negative)}. It is used.")
 
 
 def stacked(arrays: Mapping[str, xr.DataArray]) -> xr.DataArray:

@@ -175,7 +175,8 @@ class Container(Hinted, Saveable):
         """
         new = {name: changes[name] for name in changes if name in self._slots}
         parts, changes = self._take(new, None), changes | dict.fromkeys(new)
-        units = {slot_of(key): label for key, label in self.units.items()} | self.units
+        units = {k: label for k, label in self.units.items() if slot_of(k) in new}
+        units = {slot_of(key): label for key, label in units.items()} | units
         for key, part in parts.items():
             own = part.units if kind(part.units or "") else None
             old = units.get(key, units.get(slot_of(key), part.units))

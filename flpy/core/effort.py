@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from xarray import Variable
 
-from flpy.core.arithmetic import filled, ratio, total, variable, with_values
+from flpy.core.arithmetic import choose, filled, ratio, total, variable, with_values
 from flpy.core.assembly import Labels, Part, spread
 from flpy.core.labels import refuse_where
 from flpy.core.slots import GROUNDS, SHARE_TOLERANCE
@@ -29,9 +29,10 @@ def share_of(parts: Mapping[str, Part], shared: Labels) -> Variable:
     part = parts.get("effort_share", _WHOLE)
     share, own = variable(part), _grounds_of_effort(parts)
     if set(own) & set(part.dims):
-        # Effort that is given by season is only spread within each.
+        # Effort that is given by season is only spread within each; where the shares give a
+        # season none, as over the year.
         within = total(share, [d for d in GROUNDS if d not in own])
-        share = share / within.where(within != 0, 1.0)
+        share = choose(within > 0, ratio(share, within) * total(share, GROUNDS), total(share, own))
     for dimension in _EVEN:
         if dimension in shared and dimension not in (*own, *part.dims):
             share = share / shared[dimension].size

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core import assembly, by_stock, display, effort
+from flpy.core import assembly, by_stock, display, effort, fleet_input
 from flpy.core.arithmetic import scaled, total, weighted_mean
 from flpy.core.assembly import Labels, Part
-from flpy.core.by_stock import CATCHING, LOCAL, RESULTS, key, stock_of
+from flpy.core.by_stock import CATCHING, LOCAL, RESULTS, is_catching, key, stock_of
 from flpy.core.container import Container, labels_of, parts_of
-from flpy.core.errors import InputError, check_choice, check_range
+from flpy.core.errors import InputError, check_choice
 from flpy.core.frames import ORDER
 from flpy.core.labels import describe
 from flpy.core.regroup import merge_ages
@@ -117,28 +117,21 @@ class Fleet(Container):
             raise InputError(
                 f"A Fleet's {slot} cannot be None or empty. Give a number or an array."
             )
-        order = assembly.first_labels(p for k, p in parts.items() if not stock_of(k))
-        order = assembly.first_labels(assembly.without(p, LOCAL) for p in parts.values()) | order
-        parts = {k: assembly.reordered(part, order) for k, part in parts.items()}
-        each_ages = by_stock.as_dict("ages", ages)
-        stocks = by_stock.caught(parts, each_ages)
-        common = {k: p for k, p in parts.items() if not stock_of(k) or slot_of(k) not in CATCHING}
-        if each_ages is None and stocks:
-            ages = None if ages is None else assembly.stated_labels("age", ages)
-            each_ages = dict.fromkeys(stocks, ages)
-            ages = ages if any("age" in part.dims for part in common.values()) else None
-        else:
-            ages = ages if each_ages is None else None
-        outline = {k: p if k in common else assembly.without(p, LOCAL) for k, p in parts.items()}
-        shared = assembly.common(outline, ages, years)
-        _check_labels(outline, shared)
-        settings = {"name": name, "description": description, "timing": _check_timing(timing)}
-        self._store(common, shared, **settings, stop=by_stock.check_stop(stop))
+        parts = fleet_input.aligned(parts)
+        shared, stocks = fleet_input.labels_and_stocks(parts, ages, years)
+        self._store(
+            {k: part for k, part in parts.items() if not is_catching(k)},
+            shared,
+            name=name,
+            description=description,
+            timing=fleet_input.check_timing(timing),
+            stop=fleet_input.check_stop(stop),
+        )
         if "effort_share" in parts:
             effort.check_share(self._parts["effort_share"])
         if not isinstance(stop, _Checked):
-            by_stock.warn_of_weights(self._title(), self.stop)
-        members = {s: self._member(s, parts, (each_ages or {}).get(s)) for s in stocks}
+            fleet_input.warn_of_weights(self._title(), self.stop)
+        members = {stock: self._member(stock, parts, own) for stock, own in stocks.items()}
         kept = dict(self._parts)
         for stock, member in members.items():
             kept |= {key(slot, stock): part for slot, part in parts_of(member).items()}
@@ -150,7 +143,7 @@ class Fleet(Container):
             if stock_of(name) == stock:
                 known = {d: self._labels[d] for d in part.dims if d not in LOCAL}
                 slots[slot_of(name)] = part._replace(labels=known | part.labels)
-        stop = self.stop if self.stop in by_stock.STOP_RULES else "min"
+        stop = self.stop if self.stop in fleet_input.STOP_RULES else "min"
         stated: dict[str, Any] = {"ages": ages, "years": self._labels.get("year"), "stop": stop}
         with by_stock.about(stock):
             return self._build(self._settings | stated | slots)
@@ -245,12 +238,12 @@ class Fleet(Container):
             check_choice("stock", stock, self.stocks)
         if isinstance(wanted, str):
             return self._members[wanted]
-        slots = {k: part for k, part in self._parts.items() if not stock_of(k)}
+        slots = {k: p for k, p in self._parts.items() if not stock_of(k) and k not in RESULTS}
         slots |= {k: p for s in chosen for k, p in self._parts.items() if stock_of(k) == s}
         results = {
             name: array.sel(stock=[stock for stock in chosen if stock in array.indexes["stock"]])
             for name in RESULTS
-            if (array := getattr(self, name)) is not None
+            if (array := getattr(self, name)) is not None and array["stock"].isin(chosen).any()
         }
         return self._build(self._settings | self._stated(self._labels) | slots | results)
 
@@ -447,25 +440,3 @@ class Fleet(Container):
 
 class _Checked(dict[str, Any]):
     """A setting by stock that a fleet already had, as opposed to one that a user has just given."""
-
-
-def _check_labels(parts: Mapping[str, Part], shared: Labels) -> None:
-    for slot, part in parts.items():
-        if "year" in part.dims and "year" not in shared:
-            raise InputError(f"{slot} is by year but has no year labels. Give years=.")
-        if slot in RESULTS and "stock" not in part.labels:
-            raise InputError(f"{slot} is set by project_fleets, and is labelled by stock.")
-    # Ages can do without labels, if every slot has as many.
-    counts = {slot: len(part.values) for slot, part in parts.items() if "age" in part.dims}
-    if len(set(counts.values())) > 1:
-        found = ", ".join(f"{slot} has {count}" for slot, count in counts.items())
-        raise InputError(f"Every slot must have the same number of ages, but {found}.")
-
-
-def _check_timing(timing: Any) -> float | None:
-    if timing is None:
-        return None
-    check_range("timing", timing, 0, 1)
-    if np.ndim(timing):
-        raise InputError(f"A Fleet's timing is one number or None, not {timing!r}.")
-    return float(timing)

@@ -28,6 +28,7 @@ def counted_once(
     coords = {d: shared[str(d)] for d in entered.dims}
     seasons = xr.DataArray(shared["season"], {"season": shared["season"]})
     rec = xr.DataArray(entered, coords, name="rec", attrs=series["rec"].attrs)
+    rec = rec.where(series["rec"].notnull())
     return {**series, "rec": rec, "ssb": series["ssb"].where(seasons == season)}
 
 

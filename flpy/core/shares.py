@@ -27,30 +27,37 @@ Parts = Mapping[str, Part]
 
 def aligned(parts: Parts) -> dict[str, Part]:
     """The parts, with the shares in the stock's order of labels. ``to_area`` follows ``area``."""
-    order = assembly.first_labels(parts.values())
-    parts = dict(parts)
+    parts, order = dict(parts), assembly.first_labels(parts.values())
     if "rec_share" in parts:
         parts["rec_share"] = assembly.reordered(parts["rec_share"], order)
-    if (part := parts.get("movement")) is None:
-        return parts
-    sizes = dict(zip(part.dims, part.values.shape, strict=True))
+    if "movement" in parts:
+        parts["movement"] = _square(parts["movement"], order)
+    # One of several seasons or areas is kept, to be refused, and does not pass for all of them.
+    varied = {d for p in parts.values() for d, n in variable(p).sizes.items() if n > 1}
+    if "movement" in parts and "area" not in varied:
+        _check_total("movement", parts.pop("movement"), ["to_area"], {}, "With one area it is 1.")
+    lone = [d for d in CELL if d not in varied]
+    return parts | {n: assembly.without(parts[n], lone) for n in SHARE_SLOTS if n in parts}
+
+
+def _square(part: Part, order: Labels) -> Part:
+    """Movement with its columns in the order of its rows, whose labels then stand for both."""
+    sizes = variable(part).sizes
     if "area" not in sizes or sizes["area"] != sizes.get("to_area"):
         raise InputError(
             "movement needs the dimensions area and to_area, each with all the areas, but has "
             f"{', '.join(f'{d} ({n})' for d, n in sizes.items()) or 'none'}."
         )
-    if (areas := part.labels.get("area", part.labels.get("to_area"))) is not None:
-        part = part._replace(labels={"area": areas, "to_area": areas} | part.labels)
-        part = assembly.reordered(part, order | {"to_area": order.get("area", areas)})
-        if set(areas) != set(to := part.labels.pop("to_area")):
-            raise InputError(
-                f"movement has the areas {describe(areas)}, but to_area has {describe(to)}. "
-                "Give both the same labels."
-            )
-    parts["movement"] = part
-    if sizes["area"] == 1 and sum("area" in other.dims for other in parts.values()) == 1:
-        _check_total("movement", parts.pop("movement"), ["to_area"], {}, "With one area it is 1.")
-    return parts
+    if (areas := part.labels.get("area", part.labels.get("to_area"))) is None:
+        return assembly.reordered(part, order)
+    part = part._replace(labels={"area": areas, "to_area": areas} | part.labels)
+    part = assembly.reordered(part, order | {"to_area": order.get("area", areas)})
+    if set(areas) != set(to := part.labels.pop("to_area")):
+        raise InputError(
+            f"movement has the areas {describe(areas)}, but to_area has {describe(to)}. "
+            "Give both the same labels."
+        )
+    return part
 
 
 def checked(parts: Parts, shared: Labels) -> dict[str, Part]:

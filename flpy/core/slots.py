@@ -66,9 +66,11 @@ SHARE_SLOTS = {
         1,
         ("area", "to_area"),
         ("age", "year", *CELL, "to_area", "iter"),
-        ("age", "year", "area", "to_area"),
+        ("age", "year", *CELL, "to_area"),
     ),
-    "rec_share": Slot("share of the year's recruits", "", 1, (), ("year", *CELL, "iter")),
+    "rec_share": Slot(
+        "share of the year's recruits", "", 1, (), ("year", *CELL, "iter"), ("year", *CELL)
+    ),
 }
 
 BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn")

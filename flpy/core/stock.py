@@ -8,18 +8,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core import assembly, display, extension, limits, overview, pooling, regroup, shares
+from flpy.core import (
+    assembly,
+    display,
+    extension,
+    limits,
+    overview,
+    pooling,
+    regroup,
+    shares,
+    stock_input,
+)
 from flpy.core.arithmetic import filled, has_gaps, over_ages, ratio, scaled
 from flpy.core.assembly import STRUCTURE, Labels, Part
-from flpy.core.catch_split import FATES, Slots, holds_shares, split_catch
+from flpy.core.catch_split import Slots, holds_shares, split_catch
 from flpy.core.checks import Check, table, warn_of_failures
 from flpy.core.container import Container, check_plusgroup, labels_of, parts_of
 from flpy.core.errors import InputError, check_choice, check_count, check_integer, warn
 from flpy.core.labels import describe
 from flpy.core.mortality import f_from_numbers
-from flpy.core.slots import NUMBERS, SHARE_SLOTS, STOCK_SLOTS, TOTALS, WEIGHTS
+from flpy.core.slots import NUMBERS, SHARE_SLOTS, STOCK_SLOTS, WEIGHTS
 from flpy.core.stock_checks import scale_check, season_checks, stock_checks
-from flpy.core.units import biomass_units, check_alike, harvest_units
+from flpy.core.units import biomass_units, check_alike
 
 Moment = Literal["spawning", "start", "end"]
 
@@ -105,33 +115,16 @@ class Stock(Container):
     ) -> None:
         absent = dict.fromkeys(STOCK_SLOTS, np.nan) | {"m_spwn": 0.0, "harvest_spwn": 0.0}
         given = {slot: absent.get(slot) if v is None else v for slot, v in slots.items()}
-        parts = _with_units(self._take(absent | given, units))
-        if parts.keys() & SHARE_SLOTS.keys():
-            parts = shares.aligned(parts)
-            each = {slot: assembly.without(part, ["to_area"]) for slot, part in parts.items()}
-            shared = assembly.common(each, ages, years)
-            parts |= shares.checked(parts, shared)
-        else:
-            shared = assembly.common(parts, ages, years)
+        parts = self._take(absent | given, units)
         is_one_m = not parts["m"].dims
-        for dimension in ("age", "year"):
-            if dimension not in shared:
-                raise InputError(f"No slot has {dimension} labels. Give {dimension}s=.")
-        for slot, part in parts.items():
-            if "fleet" in part.dims and slot != "harvest" and not slot.startswith(FATES):
-                raise InputError(f"{slot} cannot differ by fleet; only catches and harvest can.")
-            if slot in STOCK_SLOTS:
-                parts[slot] = assembly.spread(part, STOCK_SLOTS[slot].axes[:-1], shared)
-        if parts["harvest"].units == "hr":
-            advice = "A harvest rate is from 0 to 1. If this is F, give units={'harvest': 'f'}."
-            assembly.check_values("harvest", parts["harvest"], 1, shared, advice)
+        parts, shared = stock_input.assembled(parts, ages, years)
         self._store(
             parts,
             shared,
             name=name,
             description=description,
             plusgroup=check_plusgroup(plusgroup, shared["age"]),
-            fbar_ages=_check_fbar_ages(fbar_ages, shared["age"]),
+            fbar_ages=stock_input.check_fbar_ages(fbar_ages, shared["age"]),
             spawning_season=shares.check_season(spawning_season, shared),
         )
         if is_one_m:
@@ -171,11 +164,11 @@ class Stock(Container):
         ``units=`` names it. ``None`` empties a slot.
         """
         new = super().replace(**changes)
-        parts, shared = parts_of(new), labels_of(new)
-        if "m" not in changes and "season" not in self._labels:
-            shares.warn_of_one_m(parts, shared)
-        if "stock_n" not in changes and shared.keys() - self._labels.keys():
-            shares.warn_of_more_fish(parts, shared, self._labels)
+        gained = (shared := labels_of(new)).keys() - self._labels.keys()
+        if "season" in gained and "m" not in changes:
+            shares.warn_of_one_m(parts_of(new), shared)
+        if gained and "stock_n" not in changes:
+            shares.warn_of_more_fish(parts_of(new), shared, self._labels)
         return new
 
     def _with_arrays(
@@ -188,7 +181,8 @@ class Stock(Container):
     ) -> Self:
         shared = self._labels | {d: assembly.frozen(found.copy()) for d, found in shared.items()}
         parts, units = dict(self._parts), self.units | dict(units)
-        parts |= shares.in_years(parts, self.years, shared["year"])
+        if len(parts) > len(STOCK_SLOTS):
+            parts |= shares.in_years(parts, self.years, shared["year"])
         for name, part in (new_shares or {}).items():
             axes = {d: shared[d] for d in part.dims if d in shared}
             parts[name] = part._replace(values=assembly.frozen(part.values), labels=axes)
@@ -437,14 +431,13 @@ class Stock(Container):
         """
         from flpy.plots.containers import plot_stock
 
-        whole, parts = self, {}
+        whole, parts = None, {}
         if self._labels.keys() & set(STRUCTURE):
             season = self._spawning_season(None)
-            whole = self.collapse(spawning_season=season)
+            whole = Stock._series(self.collapse(spawning_season=season))
             parts = overview.divided(self._series(season), self._labels, season)
-        return plot_stock(
-            Stock._series(whole), parts, self.name, self.ages[0], self.fbar_ages, ax=ax
-        )
+        series = whole or self._series()
+        return plot_stock(series, parts, self.name, self.ages[0], self.fbar_ages, ax=ax)
 
     def _settings_for(self, ages: np.ndarray) -> dict[str, Any]:
         first, last = max(self.fbar_ages[0], ages[0]), min(self.fbar_ages[1], ages[-1])
@@ -517,35 +510,6 @@ def checks_on(stock: Stock, split: Check) -> list[Check]:
     """The checks on a stock by age and year, given that on the split of its catch."""
     is_rate, plusgroup = stock.units["harvest"] == "hr", stock.plusgroup is not None
     return stock_checks(slot_arrays(stock), stock.years, split, is_rate, plusgroup)
-
-
-def _with_units(parts: dict[str, Part]) -> dict[str, Part]:
-    """The slots with units: those without follow the others of their kind."""
-    defaults = {name: slot.units for name, slot in (STOCK_SLOTS | SHARE_SLOTS).items()}
-    for group in (NUMBERS, WEIGHTS):
-        stated = [units for name in group if (units := parts[name].units) is not None]
-        defaults |= dict.fromkeys(group, stated[0]) if stated else {}
-    defaults |= dict.fromkeys(TOTALS, biomass_units(defaults["stock_n"], defaults["stock_wt"]))
-    parts = {n: p._replace(units=defaults[n]) if p.units is None else p for n, p in parts.items()}
-    harvest = parts["harvest"]
-    if harvest.units not in ("f", "hr"):
-        units = "f" if np.isnan(harvest.values).all() else harvest_units(harvest.units or "")
-        parts["harvest"] = harvest._replace(units=units)
-    return parts
-
-
-def _check_fbar_ages(given: Any, ages: np.ndarray) -> tuple[int, int]:
-    if given is None:
-        return int(ages[0]), int(ages[-1])
-    if not isinstance(given, tuple | list | np.ndarray) or np.shape(given) != (2,):
-        raise InputError(f"fbar_ages must be (first, last), such as (2, 6), not {given!r}.")
-    first, last = (check_integer("Each of fbar_ages", age) for age in given)
-    if not ages[0] <= first <= last <= ages[-1]:
-        raise InputError(
-            f"fbar_ages is ({first}, {last}) but the ages are {describe(ages)}. "
-            "Give a first and a last age from among them."
-        )
-    return first, last
 
 
 def _warn_fbar_ages(ages: tuple[int, int]) -> None:

@@ -1,6 +1,7 @@
 """Fleets by stock, season, area and metier, against arithmetic and ICES's Celtic Sea efforts."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -145,6 +146,19 @@ def test_replacing_and_selecting(trawl):
     assert (other.stocks, other.ages["c"].tolist()) == (("c",), [1, 2])
 
 
+def test_a_fleet_in_format_version_2_opens(trawl):
+    assert fl.load(Path(__file__).parent / "fixtures" / "fleet-v2.nc").equals(trawl)
+
+
+def test_a_fleet_is_saved_within_an_operating_model(small_stock, tmp_path):
+    each = [COD, HAD]
+    fleet = fl.Fleet(name="a/b", effort=1, selectivity={COD: 0.2, HAD: 0.3}, quota_share={HAD: 0.5})
+    sr = fl.StockRecruit("geomean", a=1000)
+    stocks, curves = dict.fromkeys(each, small_stock), dict.fromkeys(each, sr)
+    fl.OperatingModel(stocks, curves, fleets=[fleet], years=2).to_netcdf(tmp_path / "om.nc")
+    assert fl.load(tmp_path / "om.nc").fleets[0].equals(fleet)
+
+
 def test_names_stay_text(trawl):
     assert "<b>" not in trawl._repr_html_()
     ax = trawl.plot()
@@ -167,7 +181,7 @@ def test_harvest_follows_the_effort(seed):
     even = fleet.replace(effort_share=array(share[0, 0], METIERS))
     assert_allclose(even.harvest(), 5 * np.einsum("j,rj,as->asr", share[0, 0], q, selectivity))
     seasonal = fleet.replace(effort=array([3, 7], SEASONS))
-    within = share / share.sum(axis=(1, 2), keepdims=True)
+    within = share / share.sum(axis=(1, 2), keepdims=True) * share.sum()
     assert_allclose(
         seasonal.harvest(), np.einsum("s,srj,rj,as->asr", [3, 7], within, q, selectivity)
     )

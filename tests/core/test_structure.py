@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -90,6 +91,20 @@ def test_copies_and_files_are_equal(stock, tmp_path):
     assert len(stock.to_dataframe()) == stock.stock_n.size
 
 
+def test_a_stock_in_format_version_2_opens():
+    old = fl.load(Path(__file__).parent / "fixtures" / "stock-v2.nc")
+    assert_array_equal(old.movement.sel(area="n"), [0.75, 0.25])
+    assert_array_equal(old.rec_share.sel(season="spring"), [0.5, 0.125])
+    assert old.spawning_season == "autumn"
+
+
+def test_version_1_files_have_none_of_the_new_slots():
+    folder = Path(__file__).parent / "fixtures"
+    stock, fleet = fl.load(folder / "stock-v1.nc"), fl.load(folder / "collection-v1.nc")["trawl"]
+    assert stock.movement is stock.rec_share is stock.spawning_season is None
+    assert (fleet.stocks, fleet.stop, fleet.effort_share) == ((), "min", None)
+
+
 def test_labels_may_come_in_any_order(stock):
     movement = stock.movement.sortby("to_area").isel(area=[2, 0, 1]).transpose()
     assert stock.replace(movement=movement, rec_share=stock.rec_share.sortby("area")).equals(stock)
@@ -120,6 +135,8 @@ def test_a_dimension_that_only_the_shares_have(small_stock):
         ({"movement": array(np.eye(3), "area to_area").assign_coords(to_area=[1, 2, 3])}, "same"),
         ({"rec_share": array([0.7, 0.7], "unit")}, "rec_share is 1.4"),
         ({"rec_share": array([1, np.nan], "unit")}, "missing"),
+        ({"rec_share": xr.DataArray([1], {"area": ["n"]})}, "same areas"),
+        ({"movement": array(np.eye(3), "area to_area").expand_dims(season=[3])}, "same seasons"),
         ({"rec_share": 1 / 3}, "for each season or for each area"),
         ({"rec_share": [0.5, 0.5]}, "needs labels"),
         ({"spawning_season": 4}, "Unknown season 4"),
@@ -314,6 +331,7 @@ def test_summary_and_figure_count_each_fish_once():
         assert_allclose(total, getattr(whole, name)())
         if name != "fbar":
             assert_allclose(sum(areas), total)
+    assert np.isnan(stock.extend(to=2021).plot().axes[0].lines[1].get_ydata()[-1])
     plt.close("all")
 
 
