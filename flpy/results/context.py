@@ -18,6 +18,11 @@ def texts(values: Iterable[object]) -> np.ndarray:
     return np.array(list(values), object)
 
 
+def part_labels(labels: Sequence[Any]) -> np.ndarray:
+    """Labels as an array. One stock may number its areas where another names them."""
+    return np.array(labels, object if len(set(map(type, labels))) > 1 else None)
+
+
 def shared_attrs(found: Sequence[Mapping[str, Any]], context: Any = None) -> dict[str, Any]:
     """Attributes for ``xr.concat``, blank where the pieces disagree."""
     return {
@@ -32,6 +37,15 @@ def side_by_side(
 ) -> xr.Dataset:
     """Datasets along ``om`` or ``stock``. What one lacks is missing, and unlike units go."""
     along = dimension if names is None else pd.Index(texts(names), name=dimension, dtype=object)
+    for name in ("area", "season"):
+        found = (
+            label for part in parts if name in part.dims for label in part[name].values.tolist()
+        )
+        if every := list(dict.fromkeys(found)):
+            labels = {name: part_labels(every)}
+            parts = [
+                p.reindex(labels) if name in p.dims else p.assign_coords(labels) for p in parts
+            ]
     return xr.concat(parts, along, data_vars="all", join="outer", combine_attrs=shared_attrs)
 
 

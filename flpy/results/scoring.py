@@ -90,8 +90,8 @@ def _trajectories(dataset: xr.Dataset, rest: Parts, rows: np.ndarray, quiet: boo
         if name in known and not is_own and name not in rest["history"]:
             # An attachment has no past, nor has an area that the stock lacks.
             return np.full((years[0] - first_year, 1), np.nan)
-        values = context("history", "past series", name)[first_year - years[0] :]
-        return trimmed(values, rest["history"], name)
+        values = np.moveaxis(context("history", "past series", name), -2, 0)
+        return trimmed(values[first_year - years[0] :], rest["history"], name)
 
     def refpt(name: str) -> np.ndarray:
         values = context("refpts", "reference point", name)

@@ -14,6 +14,7 @@ from flpy.mse.operating_model import models_of
 from flpy.mse.running.context import background, inner_labels, labels_of
 from flpy.mse.running.job import Block, Job, Output
 from flpy.mse.running.stores import InMemory, OnDisk, Shape
+from flpy.results.context import part_labels
 from flpy.results.run import Arrays, Results
 from flpy.results.series import Series
 from flpy.results.tables import SETTINGS
@@ -31,7 +32,8 @@ class Collector:
         fisheries = {name: len(labels) for name, labels in outer.items()} | job.grid.sizes
         self._sizes = fisheries | {name: len(labels) for name, labels in stocks.items()}
         self._coords: dict[str, Any] = outer | job.grid.coords | stocks
-        self._coords |= inner_labels(job.oms.values(), series)
+        self._inner = inner_labels(job.oms.values(), series)
+        self._coords |= {name: part_labels(labels) for name, labels in self._inner.items()}
         self._coords |= {"year": np.array(job.years), "iter": job.iters}
         self.shapes = {
             name: Shape(
@@ -91,7 +93,7 @@ class Collector:
             if dimension is None:
                 return values
             model = models_of(list(self._job.oms.values())[block.om])[self._job.stocks[stock]]
-            own, every = labels_of(model)[dimension], self._coords[dimension]
+            own, every = labels_of(model)[dimension], self._inner[dimension]
             if own == every:
                 return values
             places = [every.index(label) for label in own]

@@ -215,6 +215,8 @@ class Job:
         def projected(name: str) -> np.ndarray:
             if name in by_part and not own[DIMENSIONS[name]]:
                 return np.full((len(self.years), 1, 1), np.nan)
+            if name == "effort_by_stock" and name in known and name not in done.available:
+                raise InputError(f"{name} is worked out only on request. Give keep=[{name!r}].")
             return done.series(name)
 
         def past(name: str) -> np.ndarray:
