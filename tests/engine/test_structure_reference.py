@@ -138,15 +138,17 @@ def started(case):
 
 def test_an_identity_in_a_projection(identity):
     fleets = [fl.Fleet(name=name, **slots) for name, slots in identity["fleets"].items()]
-    stock, _ = fl.project_fleets(
+    stock, fleets = fl.project_fleets(
         started(identity), curve(identity["sr"]), fleets, **identity["target"]
     )
     expected, ssb, numbers = identity["expected"], stock.ssb(), stock.stock_n.isel(year=-1)
     if "season" in ssb.dims:
         ssb, numbers = ssb.sel(season=stock.spawning_season), numbers.isel(season=0)
     found = {"ssb": ssb, "area_ssb": ssb, "final_stock_n": numbers}
+    found |= {"catch": stock.catch(), "effort": fleets["fleet"].effort}
+    found["first_season_catch"] = stock.catch().isel(season=0, missing_dims="ignore")
     for name, values in expected.items():
-        own = found.get(name, stock.catch())
+        own = found[name]
         same(own.sum({*own.dims} - {*values.dims}), values, 1e-9)
 
 
@@ -157,7 +159,8 @@ def test_an_identity_in_a_closed_loop(identity):
     advice = (fl.Effort if kind == "effort" else fl.Catch)(amount)
     run = fl.simulate(om, fl.Procedure(rule=lambda view: advice, advice_lag=0))
     for name in identity["expected"].keys() - {"final_stock_n"}:
-        same(getattr(run, name).squeeze("iter"), identity["expected"][name], 1e-9)
+        found = run.season_catch[0] if name == "first_season_catch" else getattr(run, name)
+        same(found.squeeze(), identity["expected"][name], 1e-9)
 
 
 @pytest.mark.parametrize("case", ["reserve_effort_removed", "reserve_effort_displaced"])
