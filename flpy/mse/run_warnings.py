@@ -4,6 +4,7 @@ import numpy as np
 
 from flpy.core.errors import InputError, warn
 from flpy.engine.lanes import Lanes
+from flpy.engine.seasons import Seasons
 from flpy.engine.world import World
 from flpy.management.trail import Trail
 from flpy.population.equilibrium.pulses import equilibrium_in
@@ -15,7 +16,8 @@ _MATERIAL = 0.1
 
 def warn_of_scale(world: World, trail: Trail, who: str) -> None:
     """Warn of advice that, by the F that it asks for or leads to, is of another kind."""
-    if not trail.outputs:
+    # In a mixed fishery another stock's quota may well leave this one almost unfished.
+    if not trail.outputs or world.model.stops:
         return
     first = min(trail.outputs)
     advice = trail.outputs[first]
@@ -39,7 +41,8 @@ def warn_of_mix(world: World, who: str) -> None:
     total = effort.sum(axis=1, keepdims=True)
     shares = np.nansum(effort / np.where(total > 0, total, np.nan), axis=(0, 2))
     usual = model.schedule.conditions(world.years[0], Lanes.of(model.iters))
-    fished = usual.shared_as(shares[:, None])
+    mix = shares[:, None]
+    fished = usual.shared_as(usual.spread_out(mix) if isinstance(usual, Seasons) else mix)
     if np.abs(fished.effort_shares - usual.effort_shares).max() < 0.01:
         return
     try:
@@ -58,9 +61,12 @@ def warn_of_mix(world: World, who: str) -> None:
                 f"{name.upper()} {abs(change - 1):.0%} {'higher' if change > 1 else 'lower'}"
             )
     if moved:
+        cause = (
+            "as their quotas stop them" if model.stops else "by an Allocation or advice by fleet"
+        )
         warn(
-            f"{who} changes the mix of fleets, by an Allocation or advice by "
-            "fleet, but the reference points keep the first year's mix. The mix that was fished "
-            f"has {', '.join(moved)}, so metrics and rules that use them mislead. Give the fleets "
-            "that mix of effort, or state the points with OperatingModel(refpts=)."
+            f"{who} changes the mix of fleets, {cause}, but the reference points keep the first "
+            f"year's mix. The mix that was fished has {', '.join(moved)}, so metrics and rules "
+            "that use them mislead. Give the fleets that mix of effort, or state the points with "
+            "OperatingModel(refpts=)."
         )

@@ -17,6 +17,7 @@ from flpy.kernels.compile import Array
 from flpy.population.equilibrium.brp import BRP
 from flpy.population.equilibrium.checks import NO_FMSY, refpt_checks
 from flpy.population.equilibrium.pulses import equilibrium_in
+from flpy.population.equilibrium.structured import StructuredEquilibrium
 from flpy.population.plausibility import stated_refpt_checks
 from flpy.population.recruitment.checks import blim_check, break_point
 from flpy.population.recruitment.models import scaled
@@ -57,6 +58,8 @@ class ReferencePoints(Mapping[str, Any]):
         points = equilibrium.msy()
         used = points._replace(**{n: v for n, v in self.stated.items() if n in points._fields})
         checks = refpt_checks(used, *curve, past("ssb"), past("fbar"), model.max_fbar)
+        if isinstance(equilibrium, StructuredEquilibrium) and "fmsy" not in self.stated:
+            checks += equilibrium.checks()
         with about(model.name):
             warn_of_failures(check for check in checks if check.name != NO_FMSY)
         return points._asdict() | {"r0": points.b0 / equilibrium.spr0}, checks
@@ -105,7 +108,8 @@ class ReferencePoints(Mapping[str, Any]):
             middle = float(np.median(value))
             shown = f"{middle:,.0f}" if middle > 999 else f"{middle:.4g}"
             lines.append(f"  {name:<8} {shown}{' (median)' if np.ndim(value) else ''}")
-        return "\n".join(["Reference points", *lines])
+        note = " of the whole stock; Fbar is that of stock.collapse()"
+        return "\n".join(["Reference points" + note * bool(self._model.schedule.parts), *lines])
 
 
 def check_refpts(refpts: Mapping[str, Any] | BRP) -> dict[str, xr.DataArray]:

@@ -8,8 +8,10 @@ import numpy as np
 
 from flpy.engine import steps
 from flpy.engine.conditions import Conditions, add_up
+from flpy.engine.seasons import Seasons
 from flpy.kernels.compile import Array
 from flpy.population.equilibrium.solver import MSY, Equilibrium, Totals
+from flpy.population.equilibrium.structured import StructuredEquilibrium
 from flpy.population.recruitment.models import Function
 
 # Beyond this F a pulse leaves so few fish that rounding would make false peaks.
@@ -17,9 +19,11 @@ _NODES = np.concatenate([[0.0], np.geomspace(2e-3, 12, 36)])[:, None]
 
 
 def equilibrium_in(
-    conditions: Conditions, model: Function, params: Mapping[str, Any]
+    conditions: Conditions | Seasons, model: Function, params: Mapping[str, Any]
 ) -> Equilibrium:
     """The equilibrium if one year's conditions held for ever, with the fleets' usual shares."""
+    if isinstance(conditions, Seasons):
+        return StructuredEquilibrium(conditions, model, params)
     if conditions.timing is None:
         return Equilibrium(model, params, **_vectors(conditions))
     return _PulseEquilibrium(conditions, model, params)

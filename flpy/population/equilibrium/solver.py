@@ -12,7 +12,7 @@ from flpy.population import search
 from flpy.population.recruitment.models import MODELS, Function, model_name, replacement
 
 # The search runs over these values of F at the most selected age.
-_NODES = np.concatenate([[0.0], np.geomspace(2e-3, 200, 47)])[:, None]
+NODES = np.concatenate([[0.0], np.geomspace(2e-3, 200, 47)])[:, None]
 _SHARES = ("mat", "landed_share", "m_spwn", "harvest_spwn", "share")
 
 
@@ -140,7 +140,7 @@ class Equilibrium:
     @cached_property
     def _grid(self) -> tuple[np.ndarray, Totals]:
         most = self._rates[0].max(axis=0)
-        nodes = _NODES / np.where(most > 0, most, 1)
+        nodes = NODES / np.where(most > 0, most, 1)
         return nodes, self._per_recruit(nodes)
 
     @cached_property
