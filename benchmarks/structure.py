@@ -106,8 +106,12 @@ class CodAndHaddock:
     def noise(self, iters: int) -> np.ndarray:
         return np.random.default_rng(1).lognormal(-0.125, 0.5, (2, YEARS, iters))
 
-    def with_numpy(self, iters: int) -> np.ndarray:
-        """Arrays over iterations. Efforts start from last year's, and are solved by Newton's method."""
+    def with_numpy(self, iters: int, newton: bool) -> np.ndarray:
+        """Arrays over iterations. Each year's efforts start from the last's.
+
+        They are set to quota over catch per effort until none moves, which serves for any fleets;
+        or solved by Newton's method, with the derivatives for these two worked out by hand.
+        """
         deviates, stocks = self.noise(iters), []
         ssb, catch = np.empty((2, YEARS + 2, iters)), np.empty((2, 2, YEARS, iters))
         for i, (name, rows) in enumerate(self.biology.items()):
@@ -141,18 +145,22 @@ class CodAndHaddock:
                 numbers.append(n)
             quota = shares * rates * ssb[:, None, year]
             per_effort, slopes = np.empty((2, 2, iters)), np.empty((2, 2, 2, iters))
-            for _ in range(50):
+            for _ in range(500):
                 for i, (s, weight, pairs, m, *_) in enumerate(stocks):
                     z = m + s @ effort
                     survivors[i] = numbers[i] * np.exp(-z)
                     mean = (numbers[i] - survivors[i]) / z
                     per_effort[i] = weight @ mean
-                    slopes[i] = (pairs @ ((mean - survivors[i]) / z)).reshape(2, 2, -1)
+                    if newton:
+                        slopes[i] = (pairs @ ((mean - survivors[i]) / z)).reshape(2, 2, -1)
                 limits = quota / per_effort
                 first = limits[0] < limits[1]
                 miss = np.where(first, *limits) - effort
                 if (np.abs(miss) <= 1e-9 * effort).all():
                     break
+                if not newton:
+                    effort = effort + miss
+                    continue
                 (a, b), (c, d) = np.where(
                     first[:, None], *(slopes * (limits / per_effort)[:, :, None])
                 )
@@ -165,12 +173,13 @@ class CodAndHaddock:
 def cod_and_haddock(iters: int = 2000) -> None:
     case = CodAndHaddock()
     same = case.with_flpy(50, dict(zip(RATE, case.noise(50), strict=True)))
-    np.testing.assert_allclose(same, case.with_numpy(50), rtol=1e-7)
-    theirs, ours = best_times(partial(case.with_numpy, iters), partial(case.with_flpy, iters))
-    print(
-        f"Cod and haddock, {iters} iterations: NumPy {theirs * 1e3:.0f} ms; flpy {ours * 1e3:.0f} "
-        f"ms, which is {theirs / ours:.1f} times as fast"
-    )
+    for newton in (False, True):
+        np.testing.assert_allclose(same, case.with_numpy(50, newton), rtol=1e-7)
+    jobs = (partial(case.with_numpy, iters, newton) for newton in (False, True))
+    *theirs, ours = best_times(*jobs, partial(case.with_flpy, iters))
+    print(f"Cod and haddock, {iters} iterations: flpy {ours * 1e3:.0f} ms")
+    for method, taken in zip(("repeated substitution", "Newton's method"), theirs, strict=True):
+        print(f"  NumPy by {method} {taken * 1e3:.0f} ms: flpy is {taken / ours:.1f} times as fast")
 
 
 def celtic_sea() -> None:
@@ -179,7 +188,7 @@ def celtic_sea() -> None:
     shares = pd.read_csv(folder / "shares.csv").query("quota_share > 0")
     tables = [efforts[["fleet", "effort"]], shares[["fleet", "stock", "quota_share"]]]
     fleets = fl.read_fleets([folder / "metiers.csv", *tables])
-    kinds = [fl.LifeHistory.builtin(name) for name in ("pol", "had", "meg", "ang", "whg", "nep")]
+    kinds = [fl.LifeHistory.builtin(name) for name in ("pol", "whg", "bll", "jnd", "ang3", "syc2")]
     kinds = dict(zip(shares.stock.unique(), kinds * 2, strict=True))
     stocks = {name: kind.stock(range(2000, 2021), fbar=0.2) for name, kind in kinds.items()}
     curves = {name: kind.sr for name, kind in kinds.items()}

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import flpy as fl
 from flpy.core import storage
@@ -71,7 +72,8 @@ def test_pitfall_28_saved_results_open_and_numbers_do_not_drift():
     np.testing.assert_allclose(saved["run"].performance(), now["run"].performance(), rtol=1e-6)
     assert dict(saved["sr"].params) == pytest.approx(dict(now["sr"].params))
     assert saved["brp"].fmsy == pytest.approx(now["brp"].fmsy)
-    assert saved["life history"].at_age.equals(now["life history"].at_age)
+    # Processors differ in the last bit of exp and pow.
+    xr.testing.assert_allclose(saved["life history"].at_age, now["life history"].at_age, rtol=1e-14)
 
 
 def test_results_and_reference_points():

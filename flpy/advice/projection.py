@@ -5,28 +5,47 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from flpy.advice.mixed_targets import fish_mixed, read_mixed_demands
 from flpy.advice.steering import steer
-from flpy.advice.targets import read_demands, years_with_targets
-from flpy.core.assembly import from_plain
+from flpy.advice.targets import Demand, read_demands, years_with_targets
+from flpy.core.container import labels_of
 from flpy.core.errors import InputError, check_integer, check_year, warn
 from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
 from flpy.engine.lanes import Lanes
-from flpy.engine.schedule import last_past_year, without_numbers
+from flpy.engine.mixed import MixedFishery
+from flpy.engine.schedule import without_numbers
+from flpy.engine.seasonal_trajectory import trajectory_of
 from flpy.engine.trajectory import Trajectory
-from flpy.population.model import as_stock, build_models
+from flpy.population.model import build_models
 from flpy.population.plausibility import warn_of_fishing
+from flpy.population.projected import as_fleets, as_stock
 from flpy.population.recruitment.curve import StockRecruit
-from flpy.population.stocks import check_fleets, check_stocks
+from flpy.population.stocks import about, check_fleets, check_stocks, first_open_year
 
 
 class FleetProjection(NamedTuple):
-    """The projected stock, and each fleet's effort, landings and discards in the new years."""
+    """The projected stock or stocks, and each fleet's effort and catch in the new years."""
 
-    stock: Stock
+    stock: Any
     fleets: dict[str, Fleet]
+
+    def plot(self, *, year: int | None = None, status_quo: Any = None, ax: Any = None) -> Any:
+        """Draw ICES's chart of a mixed fishery, with a panel for each fleet. Returns the figure.
+
+        Each stock's bar is the effort that would use up the fleet's share of it.
+
+        Parameters
+        ----------
+        year
+            By default the last.
+        status_quo
+            The fleets that were given to ``project_fleets``, or a dict of efforts by fleet, for a
+            line beside that of the realised effort.
+        """
+        from flpy.plots.limit_bars import plot_projected
+
+        return plot_projected(list(self.fleets.values()), year, status_quo, ax)[0].figure.figure
 
 
 def project(
@@ -50,7 +69,9 @@ def project(
     fbar, catch, landings, harvest_rate, effort
         Targets for fishing, as ``F``, ``Catch``, ``Landings``, ``HarvestRate`` and ``Effort``
         define them. Each is a number, a dict by year, a list with a value for each year, a
-        DataArray by year, iter or both, or a ``Ratio`` to an earlier year.
+        DataArray by year, iter or both, or a ``Ratio`` to an earlier year. It is for the year and
+        the whole stock, whose Fbar is that of ``stock.collapse()``. One with a ``season`` or
+        ``area`` dimension is met in each, and its parts add up to the whole.
     ssb, ssb_end, ssb_next
         Targets for SSB: at this year's spawning; at the year's end, with this year's ages and
         weights; or at next year's spawning, with any fishing before it at this year's effort.
@@ -60,7 +81,7 @@ def project(
     deviates, vary, iters
         As for ``OperatingModel``.
     seed
-        For a random process. The same seed gives the same luck as in ``simulate``.
+        For a random process. The same seed gives the same deviations as in ``simulate``.
     start
         The first year to project, to run past years again. Their F gives the selection pattern.
 
@@ -74,12 +95,14 @@ def project(
     """
     if "fleets" in targets:
         raise InputError("To project with fleets, call fl.project_fleets(stock, sr, fleets, ...).")
-    return as_stock(_run(stock, sr, (), targets, deviates, vary, iters, seed, start))
+    if isinstance(stock, Mapping):
+        raise InputError("Project several stocks one by one, or together with fl.project_fleets.")
+    return as_stock(_run(stock, sr, (), targets, deviates, vary, iters, seed, start)[""])
 
 
 def project_fleets(
-    stock: Stock,
-    sr: StockRecruit,
+    stock: Stock | Mapping[str, Stock],
+    sr: StockRecruit | Mapping[str, StockRecruit],
     fleets: Sequence[Fleet],
     *,
     deviates: Any = None,
@@ -89,25 +112,48 @@ def project_fleets(
     start: int | None = None,
     **targets: Any,
 ) -> FleetProjection:
-    """Project a stock fished by several fleets, which share one total mortality.
+    """Project one stock or several, fished by fleets that share each one's total mortality.
 
     The arguments are those of ``project``. A target or bound in F, catch, landings or effort may
     also be a dict by fleet name, as in ``catch={"A": 90_000}, effort={"B": 50}``; the fleets are
     then solved together. One for the whole fishery moves all fleets in proportion to their effort.
 
-    If every fleet's effort is given for the last past year, their F carries the stock out of that
-    year, in place of its ``harvest``.
+    If every fleet's effort is given for the last past year, their F carries a stock without sexes,
+    seasons or areas out of that year, in place of its ``harvest``.
+
+    For a mixed fishery, give the stocks and curves as dicts by name. ``catch``, ``landings``,
+    ``harvest_rate``, ``fbar`` and ``min_fbar`` are then by stock. Each is divided by the fleets'
+    ``quota_share``, an F as partial Fs (Fcube; Ulrich et al. 2011), and each fleet fishes until
+    its ``stop``. ``effort`` and ``max_effort`` are by fleet, and ``max_fbar`` holds for all stocks.
+
+    Returns
+    -------
+    FleetProjection
+        The stock, or a dict of them, and the fleets by name. A mixed fishery's fleets have
+        ``effort_by_stock`` and ``choke``.
+
+    Examples
+    --------
+    >>> import flpy as fl
+    >>> kinds = {name: fl.LifeHistory.builtin(name) for name in ("pol", "whg")}
+    >>> stocks = {n: k.stock(range(2020, 2025), fbar=0.1).extend(to=2025) for n, k in kinds.items()}
+    >>> trawl = fl.Fleet(name="trawl", selectivity={"pol": 0.1, "whg": 0.1}, quota_share=1)
+    >>> curves = {name: kind.sr for name, kind in kinds.items()}
+    >>> _, fleets = fl.project_fleets(stocks, curves, [trawl], catch={"pol": 10, "whg": 500})
+    >>> fleets["trawl"].choke.sel(year=2025).values
+    array([ True, False])
     """
     fleets = check_fleets(fleets)
     if not fleets:
         raise InputError("fleets is empty. Without fleets, call fl.project.")
-    trajectory = _run(stock, sr, fleets, targets, deviates, vary, iters, seed, start)
-    return FleetProjection(as_stock(trajectory), _as_fleets(trajectory))
+    each = _run(stock, sr, fleets, targets, deviates, vary, iters, seed, start)
+    stocks = {name: as_stock(trajectory) for name, trajectory in each.items()}
+    return FleetProjection(stocks.get("", stocks), as_fleets(fleets, each))
 
 
 def _run(
-    stock: Stock,
-    sr: StockRecruit,
+    stock: Any,
+    sr: Any,
     fleets: Sequence[Fleet],
     targets: Mapping[str, Any],
     deviates: Any,
@@ -115,78 +161,77 @@ def _run(
     iters: int | None,
     seed: int | None,
     start: int | None,
-) -> Trajectory:
-    stock = check_stocks(stock)[""]
-    last_past, last = last_past_year(stock), int(stock.years[-1])
-    first = last_past + 1
+) -> dict[str, Trajectory]:
+    stocks = check_stocks(stock, fleets)
+    first = open_year = first_open_year(stocks)
     if start is not None:
-        check_year("start", start, stock.years)
-        if check_integer("start", start, int(stock.years[0]) + 1) > first:
-            raise InputError(f"start is {start}, but the stock's past ends in {first - 1}.")
-        first, stock = int(start), without_numbers(stock, start)
+        for name, one in stocks.items():
+            check_year("start", start, one.years)
+            if check_integer("start", start, int(one.years[0]) + 1) > open_year:
+                raise InputError(f"start is {start}, but the stock's past ends in {open_year - 1}.")
+            first, stocks[name] = int(start), without_numbers(one, start)
+    last, shortest = min((int(one.years[-1]), name) for name, one in stocks.items())
     if first > last:
         raise InputError(
-            f"The stock has no years to project. Add them: stock.extend(to={last + 10})."
+            f"{f'Stock {shortest!r}' if shortest else 'The stock'} has no years to project. Add "
+            f"them: stock.extend(to={last + 10})."
         )
     names, possible = [fleet.name for fleet in fleets], range(first, last + 1)
-    demands = read_demands(targets, possible, names)
-    years = years_with_targets(demands, possible, names)
-    if years[-1] < last_past:
+    if "" in stocks:
+        parts = labels_of(stocks[""])
+        names = names or [*map(str, parts.get("fleet", ()))]
+        demands = {"": read_demands(targets, possible, names, parts)}
+        years = years_with_targets(demands[""], possible, names, parts)
+    else:
+        demands, years = read_mixed_demands(targets, possible, stocks, names)
+    if years[-1] < open_year - 1:
         warn(
-            f"The targets end in {years[-1]}, so the years up to {last_past} keep their old "
+            f"The targets end in {years[-1]}, so the years up to {open_year - 1} keep their old "
             f"catches and F, with no numbers. Cut them off: .sel(year=slice(None, {years[-1]}))."
         )
+    every = [demand for own in demands.values() for demand in own]
     looks_ahead = any(
-        d.quantity == "ssb_next" and d.in_year(len(years) - 1) is not None for d in demands
+        d.quantity == "ssb_next" and d.in_year(len(years) - 1) is not None for d in every
     )
     if looks_ahead and years[-1] == last:
         raise InputError(f"ssb_next in {last} needs the stock extended to {last + 1}.")
-    model = build_models(
-        {"": stock},
+    models = build_models(
+        stocks,
         sr,
         range(first, years.stop + looks_ahead),
         iters=iters,
         deviates=deviates,
         vary=vary,
         fleets=fleets,
-        other_inputs={f"{d.name}{' ' * place}": d.labels for place, d in enumerate(demands)},
-    )[""]
+        max_fbar=1e6,  # the targets bring their own limits
+        other_inputs={f"{d.name}{' ' * place}": d.labels for place, d in enumerate(every)},
+    )
     seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
-    trajectory = Trajectory(model, Lanes.of(model.iters), seed)
-    trajectory.stock_n  # noqa: B018  # read now, it is kept as the years go by
+    each = {name: trajectory_of(m, Lanes.of(m.iters), seed) for name, m in models.items()}
+    mixed = None if "" in each else MixedFishery(each, by_stock=True)
     for _ in years:
-        trajectory.begin_year()
-        trajectory.try_year(partial(steer, trajectory, demands))
-        trajectory.end_year()
-    missed = trajectory.shortfall[: len(years)].mean()
-    if missed and not any(demand.side for demand in demands):
+        for trajectory in each.values():
+            trajectory.keep_numbers()
+            trajectory.begin_year()
+        if mixed:
+            fish_mixed(mixed, each, demands)
+        else:
+            each[""].try_year(partial(steer, each[""], every))
+        for trajectory in each.values():
+            trajectory.end_year()
+    for name, trajectory in each.items():
+        with about(name):
+            _warn_of_outcome(trajectory, years, demands[name], any(d.side for d in every))
+    return each
+
+
+def _warn_of_outcome(stock: Trajectory, years: range, demands: list[Demand], bounded: bool) -> None:
+    missed = stock.shortfall[: len(years)].mean()
+    if missed and not bounded:
         warn(
             f"The target was out of reach in {missed:.1%} of years; see the result's shortfall. "
             "Check its units, or state the limit with max_fbar=."
         )
-    if len(kinds := {demand.quantity for demand in demands if not demand.side}) == 1:
-        warn_of_fishing("The projection", kinds.pop(), trajectory.series("fbar", years).max())
-    return trajectory
-
-
-def _as_fleets(trajectory: Trajectory) -> dict[str, Fleet]:
-    rows, schedule, fleets = range(trajectory.fished), trajectory.schedule, {}
-    years = trajectory.years[: trajectory.fished]
-    axes = {"year": np.array(years), "age": schedule.ages, "iter": trajectory.model.iters}
-    caught = np.stack([trajectory.fleet_catch_n(row) for row in rows], axis=1)
-    for which, fleet in enumerate(schedule.fleets):
-        new = {"effort": trajectory.effort[: len(rows), which]}
-        for name in ("landed_share", "landings_wt", "discards_wt"):
-            each = (getattr(trajectory.conditions[row], name)[which] for row in rows)
-            new[name] = np.stack(np.broadcast_arrays(*each))
-        new["landings_n"] = caught[which] * new["landed_share"]
-        new["discards_n"] = caught[which] * (1 - new["landed_share"])
-        for name in ("selectivity", "price", "catchability", "variable_cost", "fixed_cost"):
-            if getattr(fleet, name) is not None:
-                at_age = name in ("selectivity", "price")
-                new[name] = schedule.fleet_values(fleet, name, years, at_age)
-        units = fleet.units | {n: schedule.units[n] for n in new if n[-2:] in ("_n", "wt")}
-        given: dict[str, Any] = {n: from_plain(values.copy(), axes) for n, values in new.items()}
-        given |= {"name": fleet.name, "description": fleet.description, "timing": fleet.timing}
-        fleets[fleet.name] = Fleet(units=units, **given)
-    return fleets
+    # In a mixed fishery another stock's quota may well leave this one almost unfished.
+    if len(kinds := {d.quantity for d in demands if not d.side}) == 1 and not stock.model.stops:
+        warn_of_fishing("The projection", kinds.pop(), stock.series("fbar", years).max())

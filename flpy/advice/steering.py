@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from flpy.advice.targets import SPAWNERS, Demand, Ratio
 from flpy.core.errors import InputError
-from flpy.engine import fishery, steps
+from flpy.engine import fishery, seasonal_fishery, steps
 from flpy.engine.advice import Advice, Catch, Effort, F, HarvestRate, Landings
 from flpy.engine.conditions import Conditions, add_up
 from flpy.engine.fishery import Fishing
+from flpy.engine.seasonal_fishery import Aim
 from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
 
-_ADVICE: dict[str, type[Advice]] = {k.kind: k for k in (F, Catch, Landings, HarvestRate, Effort)}
+ADVICE: dict[str, type[Advice]] = {k.kind: k for k in (F, Catch, Landings, HarvestRate, Effort)}
 _Aims = Sequence[tuple[Demand, Array]]
 
 
@@ -25,7 +28,7 @@ class _Year:
 
     trajectory: Trajectory
     numbers: Array
-    conditions: Conditions
+    conditions: Any
     #: The Fbar at which the search for a bound ends.
     ceiling: Array | float = fishery.MAX_FBAR
 
@@ -36,7 +39,7 @@ class _Year:
         if quantity == "effort":
             return own(effort) / conditions.effort_unit
         if quantity == "fbar" and fleet is None:
-            return steps.fbar(conditions, effort)
+            return self.fbar(effort)
         if quantity == "fbar":
             return own(effort * conditions.fbar_per_effort)
         if quantity == "ssb_end":
@@ -52,14 +55,21 @@ class _Year:
             return outcome.catch / np.maximum(exploitable, 1e-300)
         return own(outcome.landings + (outcome.discards if quantity == "catch" else 0))
 
-    def effort_for(self, advice: Advice | list[Advice], max_fbar: Array | float) -> Fishing:
+    def fbar(self, effort: Array) -> Array:
+        return steps.fbar(self.conditions, effort)
+
+    def effort_for(self, advice: Any, max_fbar: Array | float) -> Fishing:
         return fishery.effort_for(self.numbers, self.conditions, advice, max_fbar)
+
+    def meet_all(self, targets: _Aims, max_fbar: Array | float) -> Fishing:
+        """Meet each fleet's target at once."""
+        return self.effort_for([ADVICE[d.quantity](value) for d, value in targets], max_fbar)
 
     def meet(self, demand: Demand, value: Array, max_fbar: Array | float) -> Fishing:
         """Move all fleets in step until a quantity has the value."""
         if demand.quantity not in SPAWNERS:
-            return self.effort_for(_ADVICE[demand.quantity](value), max_fbar)
-        if demand.quantity == "ssb" and not self.conditions.harvest_spwn.any():
+            return self.effort_for(ADVICE[demand.quantity](value), max_fbar)
+        if demand.quantity == "ssb" and not self.conditions.fished_before_spawning.any():
             raise InputError(
                 f"{demand.name} cannot be steered, since no fishing comes before spawning. Use "
                 f"{demand.name}_next for next year's SSB, or {demand.name}_end for the year's end."
@@ -77,7 +87,7 @@ class _Year:
         usual = self.conditions
         if bound.fleet is not None:
             advice: list[Advice] = [Effort(row / usual.effort_unit) for row in effort]
-            advice[bound.fleet] = _ADVICE[bound.quantity](value)
+            advice[bound.fleet] = ADVICE[bound.quantity](value)
             return self.effort_for(advice, max_fbar).effort
         year = replace(self, conditions=usual.shared_as(effort)) if len(effort) > 1 else self
         direct = bound.quantity in ("fbar", "effort") and usual.timing is None
@@ -90,13 +100,13 @@ class _Year:
         if not broken.any():
             return Fishing(effort, broken)
         limit = np.where(broken, value, found)
-        most = np.maximum(self.ceiling, steps.fbar(self.conditions, effort))
+        most = np.maximum(self.ceiling, self.fbar(effort))
         moved = self.move(effort, bound, limit, most)
         return Fishing(np.where(broken, moved, effort), np.abs(found - limit) > 1e-9 * limit)
 
     def by_fleet(self, targets: _Aims, bounds: _Aims, reach: Array | float) -> Fishing:
-        """Meet each fleet's target within its own bounds."""
-        effort, unmet = self.effort_for([_ADVICE[d.quantity](v) for d, v in targets], reach)
+        """Meet the target of each fleet, season or area within its own bounds."""
+        effort, unmet = self.meet_all(targets, reach)
         moving = np.zeros_like(unmet)
         for bound in bounds:
             moving |= self.within(effort, *bound).unmet
@@ -108,7 +118,7 @@ class _Year:
             trial = effort
             for target, value in targets:
                 trial = self.move(trial, target, value, reach)
-                for bound in (b for b in bounds if b[0].fleet == target.fleet):
+                for bound in (b for b in bounds if b[0].place == target.place):
                     trial = self.within(trial, *bound).effort
             changed = (np.abs(trial - effort) > 1e-11 * trial).any(axis=0)
             effort = np.where(moving, trial, effort)
@@ -116,23 +126,88 @@ class _Year:
         return Fishing(effort, unmet)
 
 
+class _SeasonalYear(_Year):
+    """The same for a stock with sexes, seasons or areas, whose demands may be for a part."""
+
+    def measure(self, demand: Demand, effort: Array) -> Array:
+        quantity, seasons = demand.quantity, self.conditions
+        rows = seasonal_fishery.rows_of(seasons, **demand.place)
+        if quantity == "effort":
+            return add_up(effort * rows) / seasons.effort_unit
+        if quantity == "fbar":
+            part = [Aim("fbar", 0, effort * rows)]
+            gauge = seasonal_fishery.Gauge(self.numbers, seasons, part, effort * ~rows)
+            return (
+                self.fbar(effort) if rows.all() else gauge.per_effort(np.ones_like(effort[:1]))[0]
+            )
+        if quantity == "ssb_end":
+            spawners = {
+                n: getattr(seasons, n)[[seasons.spawning] * len(seasons.m)]
+                for n in ("mat", "stock_wt")
+            }
+            whole = dict.fromkeys(("m_spwn", "harvest_spwn"), np.ones_like(seasons.m))
+            seasons = replace(seasons, spawning=len(seasons.m) - 1, **spawners, **whole)
+        year = seasons.fish(self.numbers, effort)
+        if quantity in SPAWNERS:
+            return self.trajectory.next_ssb(year, effort) if quantity == "ssb_next" else year.ssb
+        if quantity == "harvest_rate":
+            return year.catch / np.maximum(
+                seasonal_fishery.exploitable(self.numbers, seasons), 1e-300
+            )
+        return add_up(rows * (year.landings + (year.discards if quantity == "catch" else 0)))
+
+    def fbar(self, effort: Array) -> Array:
+        return self.conditions.fbar(self.numbers, effort)
+
+    def effort_for(self, advice: Any, max_fbar: Array | float) -> Fishing:
+        return seasonal_fishery.effort_for(self.numbers, self.conditions, advice, max_fbar)
+
+    def meet_all(self, targets: _Aims, max_fbar: Array | float) -> Fishing:
+        pattern = partial(seasonal_fishery.pattern_of, self.conditions)
+        aims = [Aim(d.quantity, value, pattern(**d.place)) for d, value in targets]
+        return seasonal_fishery.meet(self.numbers, self.conditions, aims, max_fbar)
+
+    def move(self, effort: Array, bound: Demand, value: Array, max_fbar: Array | float) -> Array:
+        fished = self.conditions.shared_as(effort)
+        if _is_whole(bound):
+            most = np.inf if bound.quantity in ("fbar", "effort") else max_fbar
+            return replace(self, conditions=fished).meet(bound, value, most).effort
+        rows = seasonal_fishery.rows_of(fished, **bound.place)
+        now, usual = (
+            seasonal_fishery.pattern_of(x, **bound.place) for x in (fished, self.conditions)
+        )
+        aim = Aim(bound.quantity, value, np.where(now.any(axis=0), now, usual))
+        return seasonal_fishery.meet(
+            self.numbers, fished, [aim], max_fbar, others=effort * ~rows
+        ).effort
+
+
+def _is_whole(demand: Demand) -> bool:
+    return demand.fleet is demand.season is demand.area is None
+
+
+def _year_of(trajectory: Trajectory, numbers: Array, conditions: Any, *ceiling: Any) -> _Year:
+    kind = _Year if isinstance(conditions, Conditions) else _SeasonalYear
+    return kind(trajectory, numbers, conditions, *ceiling)
+
+
 def steer(
-    trajectory: Trajectory, demands: Sequence[Demand], numbers: Array, conditions: Conditions
+    trajectory: Trajectory, demands: Sequence[Demand], numbers: Array, conditions: Any
 ) -> Fishing:
     """The effort for the year that has begun, and where it does not meet the target."""
-    now = [(d, v) for d in demands if (v := _wanted(trajectory, d)) is not None]
+    now = [(d, v) for d in demands if (v := wanted(trajectory, d)) is not None]
     targets = sorted(((d, v) for d, v in now if not d.side), key=lambda t: t[0].fleet or 0)
-    ceilings = [(d, v) for d, v in now if (d.name, d.fleet) == ("max_fbar", None)]
-    bounds = [(d, v) for d, v in now if d.side and (d.name, d.fleet) != ("max_fbar", None)]
+    ceilings = [(d, v) for d, v in now if d.name == "max_fbar" and _is_whole(d)]
+    bounds = [(d, v) for d, v in now if d.side and not (d.name == "max_fbar" and _is_whole(d))]
     # The search for a catch needs an end; F and effort are taken as they are.
     reach = np.minimum(ceilings[0][1], 100.0) if ceilings else fishery.MAX_FBAR
-    year = _Year(trajectory, numbers, conditions, reach)
+    year = _year_of(trajectory, numbers, conditions, reach)
     if all(d.quantity in ("fbar", "effort") for d, _ in targets):
         reach = np.inf if conditions.timing is None else 30.0
-    if targets[0][0].fleet is None:
+    if _is_whole(targets[0][0]):
         effort, unmet = year.meet(*targets[0], reach)
     else:
-        effort, unmet = year.by_fleet(targets, [b for b in bounds if b[0].fleet is not None], reach)
+        effort, unmet = year.by_fleet(targets, [b for b in bounds if not _is_whole(b[0])], reach)
     # A limit on Fbar is the fishery's own, so it has the last word.
     for bound in bounds + ceilings:
         effort, broken = year.within(effort, *bound)
@@ -140,7 +215,8 @@ def steer(
     return Fishing(effort, unmet)
 
 
-def _wanted(trajectory: Trajectory, demand: Demand) -> Array | None:
+def wanted(trajectory: Trajectory, demand: Demand) -> Array | None:
+    """A demand's amount in the year that has begun; None if it is not for that year."""
     values, ratio = demand.in_year(trajectory.fished), demand.ratio
     if values is None or ratio is None:
         return values
@@ -158,24 +234,26 @@ def _realised(trajectory: Trajectory, demand: Demand, year: int, ratio: Ratio) -
     if demand.quantity == "ssb_next":  # next year's SSB is measured against this year's
         if ratio.year is not None:
             return trajectory.value("ssb", year)
-        numbers, conditions = trajectory.stock_n[row + 1], trajectory.conditions[-1]
-        if conditions.harvest_spwn.any():
+        numbers, conditions = trajectory.kept[row + 1], trajectory.dynamics[-1]
+        if conditions.fished_before_spawning.any():
             raise InputError("With fishing before spawning, give a Ratio of ssb_next a year=.")
         idle = trajectory.no_fishing(numbers, conditions).effort
-        return steps.fish(numbers, conditions, idle).ssb
+        return trajectory.fish(numbers, conditions, idle).ssb
     if row >= 0:
-        then = _Year(trajectory, trajectory.stock_n[row], trajectory.conditions[row])
-        return then.measure(demand, trajectory.effort[row])
-    if demand.quantity == "effort" and schedule.fleets:
-        fleets = schedule.fleets if demand.fleet is None else [schedule.fleets[demand.fleet]]
-        if any(fleet.effort is None for fleet in fleets):
+        then = _year_of(trajectory, trajectory.kept[row], trajectory.dynamics[row])
+        return then.measure(demand, trajectory.exerted[row])
+    if demand.quantity == "effort" and schedule.fleets and demand.season is demand.area is None:
+        fleets = range(len(schedule.fleets)) if demand.fleet is None else [demand.fleet]
+        if schedule.fleets[0].effort is None:
             return np.nan
-        return sum(schedule.fleet_values(f, "effort", range(year, year + 1))[0, 0] for f in fleets)
-    if demand.fleet is not None:
+        return sum(schedule.fleet_arrays(k, range(year, year + 1)).effort[0] for k in fleets)
+    if not _is_whole(demand):
         return np.nan
+    if demand.quantity == "effort":
+        last = trajectory.value("fbar", trajectory.years.start - 1)
+        return trajectory.value("fbar", year) / np.where(last > 0, last, np.inf)
     if demand.quantity in ("fbar", "catch", "landings", "ssb"):
         return trajectory.value(demand.quantity, year)
     past = schedule.past_conditions(year, trajectory.lanes)
-    past = replace(past, effort_unit=trajectory.conditions[0].effort_unit)
     then = _Year(trajectory, trajectory.value("stock_n", year), past)
     return then.measure(demand, trajectory.value("fbar", year)[None])

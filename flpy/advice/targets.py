@@ -3,13 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
 from flpy.core.errors import InputError, check_choice, check_integer, warn_of_percentage
+from flpy.core.frames import from_pandas
 from flpy.core.labels import Labels, Part
 from flpy.engine.advice import Advice
 from flpy.kernels.compile import Array
@@ -57,14 +60,26 @@ class Demand(NamedTuple):
     values: Array
     labels: Labels
     ratio: Ratio | None
+    season: int | None = None
+    area: int | None = None
+
+    @property
+    def place(self) -> dict[str, int | None]:
+        """The position of the fleet, season and area that it is for; None for all of them."""
+        return {"fleet": self.fleet, "season": self.season, "area": self.area}
 
     def in_year(self, row: int) -> Array | None:
         """The values over iterations, or one for all; None in a year that it does not cover."""
         return None if math.isnan(self.values[row, 0]) else self.values[row]
 
 
-def read_demands(given: Mapping[str, Any], years: range, fleets: Sequence[str]) -> list[Demand]:
-    """The keyword arguments of ``project`` as demands over the years that could be projected."""
+def read_demands(
+    given: Mapping[str, Any], years: range, fleets: Sequence[str], parts: Labels
+) -> list[Demand]:
+    """The keyword arguments of ``project`` as demands over the years that could be projected.
+
+    ``parts`` has the labels of the stock's seasons and areas.
+    """
     known = [side + quantity for side in ("", "min_", "max_") for quantity in QUANTITIES]
     demands = []
     for name, value in given.items():
@@ -76,13 +91,43 @@ def read_demands(given: Mapping[str, Any], years: range, fleets: Sequence[str]) 
         side = name[:3] if name[:4] in ("min_", "max_") else ""
         quantity = name[4:] if side else name
         for fleet, part in _by_fleet(name, value, fleets):
-            if fleet is not None and quantity not in ("fbar", "catch", "landings", "effort"):
-                raise InputError(f"{name} is for the whole stock, so it cannot be given by fleet.")
             for piece in _by_ratio(part):
                 ratio = piece if isinstance(piece, Ratio) else None
-                values = _by_year(name, piece.value if ratio else piece, years, quantity)
-                demands.append(Demand(name, quantity, side, fleet, *values, ratio))
+                for place, one in _by_part(name, piece.value if ratio else piece, parts):
+                    divided = [*["fleet"] * (fleet is not None), *place]
+                    if divided and quantity not in ("fbar", "catch", "landings", "effort"):
+                        raise InputError(
+                            f"{name} is for the whole stock, so it cannot be given by {divided[0]}."
+                        )
+                    values, axes = _by_year(name, one, years, quantity)
+                    demands.append(
+                        Demand(name, quantity, side, fleet, values, axes, ratio, **place)
+                    )
     return demands
+
+
+def _by_part(name: str, value: Any, parts: Labels) -> list[tuple[dict[str, int], Any]]:
+    """Split a value by any seasons and areas that it shares with the stock."""
+    if isinstance(value, pd.Series | pd.DataFrame):
+        value = from_pandas(name, value, ("year", "iter"))
+    if isinstance(value, Mapping) and any(isinstance(v, xr.DataArray) for v in value.values()):
+        yearly = xr.broadcast(*xr.align(*map(xr.DataArray, value.values()), join="outer"))
+        if {"season", "area"} & set(yearly[0].dims):
+            value = xr.concat(
+                yearly, pd.Index([*value], name="year"), coords="minimal", compat="override"
+            )
+    dims = [d for d in ("season", "area") if d in parts and d in getattr(value, "dims", ())]
+    for d in dims:
+        value = value if d in value.indexes else value.assign_coords({d: parts[d]})
+        for label in value[d].values.tolist():
+            check_choice(f"{d} in {name}", label, parts[d].tolist())
+    pieces = []
+    for chosen in product(*(value[d].values.tolist() for d in dims)):
+        labelled = dict(zip(dims, chosen, strict=True))
+        place = {d: parts[d].tolist().index(label) for d, label in labelled.items()}
+        piece = value.sel(labelled, drop=True) if dims else value
+        pieces += [] if dims and piece.isnull().all() else [(place, piece)]
+    return pieces
 
 
 def _by_fleet(name: str, value: Any, fleets: Sequence[str]) -> list[tuple[int | None, Any]]:
@@ -122,7 +167,10 @@ def _by_year(name: str, value: Any, years: range, quantity: str) -> tuple[Array,
         value = Part(tuple(axes), stacked, axes)
     dims, values, axes, _ = labels.tidy_part(name, value, ("year", "iter"))
     if not set(dims) <= {"year", "iter"}:
-        raise InputError(f"{name} may vary only by year, iter and fleet, not by {dims}.")
+        raise InputError(
+            f"{name} may vary only by year, iter, fleet, and the stock's seasons and areas, "
+            f"not by {dims}."
+        )
     if np.isnan(values).all():
         raise InputError(f"{name} is missing (NaN). Give a number, or leave it out.")
     if "year" not in dims:
@@ -150,8 +198,10 @@ def _by_year(name: str, value: Any, years: range, quantity: str) -> tuple[Array,
     return whole, axes
 
 
-def years_with_targets(demands: Sequence[Demand], years: range, fleets: Sequence[str]) -> range:
-    """The years to project, after checking that each has one target, or one for each fleet."""
+def years_with_targets(
+    demands: Sequence[Demand], years: range, fleets: Sequence[str], parts: Labels
+) -> range:
+    """The years to project, after checking that each fleet, season and area has one target."""
     targets = [
         [d for d in demands if not d.side and d.in_year(row) is not None]
         for row in range(len(years))
@@ -160,11 +210,20 @@ def years_with_targets(demands: Sequence[Demand], years: range, fleets: Sequence
         raise InputError("Give a target to project with, such as fbar=0.2 or catch=120_000.")
     last = max(row for row, found in enumerate(targets) if found)
     for year, found in zip(years[: last + 1], targets, strict=False):
-        owners = sorted(-1 if demand.fleet is None else demand.fleet for demand in found)
-        if owners != [-1] and not (fleets and owners == list(range(len(fleets)))):
-            named = " and ".join(demand.name for demand in found) or "none"
+        if len(found) == 1 and set(found[0].place.values()) == {None}:
+            continue
+        covered = np.zeros(
+            (len(fleets) or 1, *(len(parts.get(d, [0])) for d in ("season", "area")))
+        )
+        for demand in found:
+            covered[tuple(slice(None) if at is None else at for at in demand.place.values())] += 1
+        if (covered != 1).any():
+            named = " and ".join(dict.fromkeys(demand.name for demand in found)) or "none"
+            each = " and ".join(
+                ["fleet"] * bool(fleets) + [d for d in ("season", "area") if d in parts]
+            )
             raise InputError(
-                f"Each year needs one target{', or one for each fleet' if fleets else ''}; "
+                f"Each year needs one target{f', or one for each {each}' if each else ''}; "
                 f"{year} has {named}. To combine two, make one a bound, such as max_fbar=."
             )
     return years[: last + 1]

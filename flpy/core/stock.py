@@ -417,8 +417,9 @@ class Stock(Container):
         {'catch is landings plus discards': 'not in 2020'}
         """
         plain = self.collapse() if set(STRUCTURE) & set(self._labels) else self
-        found = checks_on(plain, split_catch(slot_arrays(plain), self.years).check)
-        return table(stock=found + season_checks(self._parts, self._labels))
+        return table(
+            stock=checks_on(plain, split_catch(slot_arrays(plain), self.years).check, self)
+        )
 
     def to_dataframe(self) -> pd.DataFrame:
         """A table with a column for each slot but ``movement``, by age, year and so on."""
@@ -506,10 +507,19 @@ def weighed(slots: Slots, group: str) -> np.ndarray:
     return biomass
 
 
-def checks_on(stock: Stock, split: Check) -> list[Check]:
-    """The checks on a stock by age and year, given that on the split of its catch."""
+def checks_on(stock: Stock, split: Check, whole: Stock) -> list[Check]:
+    """The checks on a stock by age and year, given that on its catch, and the stock uncollapsed."""
     is_rate, plusgroup = stock.units["harvest"] == "hr", stock.plusgroup is not None
-    return stock_checks(slot_arrays(stock), stock.years, split, is_rate, plusgroup)
+    found = stock_checks(
+        slot_arrays(stock),
+        slot_arrays(whole),
+        "fleet" in labels_of(whole),
+        stock.years,
+        split,
+        is_rate,
+        plusgroup,
+    )
+    return found + season_checks(parts_of(whole), labels_of(whole))
 
 
 def _warn_fbar_ages(ages: tuple[int, int]) -> None:

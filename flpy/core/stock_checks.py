@@ -7,21 +7,30 @@ from typing import Any
 import numpy as np
 
 from flpy.core import entry
-from flpy.core.arithmetic import choose, filled, scaled, total
+from flpy.core.arithmetic import choose, filled, ratio, scaled, total
 from flpy.core.assembly import Labels, Part
 from flpy.core.catch_split import Slots
 from flpy.core.checks import Check
 
 
 def stock_checks(
-    slots: Slots, years: np.ndarray, split: Check, is_rate: bool, plusgroup: bool
+    slots: Slots,
+    cells: Slots,
+    has_fleets: bool,
+    years: np.ndarray,
+    split: Check,
+    is_rate: bool,
+    plusgroup: bool,
 ) -> list[Check]:
-    """All the checks that the stock has the data for. Iterations are judged by their median."""
+    """All the checks that the stock has the data for. Iterations are judged by their median.
+
+    ``slots`` are by age and year, and ``cells`` are the same with any sexes, seasons and areas.
+    """
     found = [scale_check(slots), split, *_spawning(slots)]
     with np.errstate(all="ignore"):
         f = -np.log1p(-slots["harvest"]) if is_rate else slots["harvest"]
         found += _reported_catch(slots, years)
-        found += [] if is_rate else _catch_equation(slots, years)
+        found += [] if is_rate else _catch_equation(cells, has_fleets, years)
         found += _cohorts(slots, years, f, plusgroup)
     return found
 
@@ -123,26 +132,33 @@ def _reported_catch(slots: Slots, years: np.ndarray) -> list[Check]:
     ]
 
 
-def _catch_equation(slots: Slots, years: np.ndarray) -> list[Check]:
+def _catch_equation(slots: Slots, has_fleets: bool, years: np.ndarray) -> list[Check]:
     """Numbers and F must give the last catch (Baranov 1918), within 1%.
 
     A statistical assessment does not fit catches exactly. It is allowed three standard deviations
     of its misfit in the earlier years, but never more than 20%.
     """
-    f, z, weight = slots["harvest"], slots["harvest"] + slots["m"], slots["catch_wt"]
+    f, weight = slots["harvest"], slots["catch_wt"]
+    # Only catches and F can differ by fleet, whose axis comes just before the iterations.
+    fleets = -2 if has_fleets else ()
+    z = f.sum(fleets, keepdims=True) + slots["m"]
+    f = f if f.shape[-2] == slots["catch_n"].shape[-2] else f.sum(fleets, keepdims=True)
     implied = slots["stock_n"] * -np.expm1(-z) * f / np.where(z > 0, z, 1)
-    ratios = ratio_by_year(implied * weight, slots["catch_n"] * weight)
+    if has_fleets and f.shape[-2] == 1:
+        implied = implied * ratio(slots["catch_n"], slots["catch_n"].sum(-2, keepdims=True))
+    both = np.broadcast_arrays(implied * weight, slots["catch_n"] * weight)
+    ratios = ratio_by_year(*(x.reshape(len(x), -1, x.shape[-1]) for x in both))
     rows = np.flatnonzero(ratios > 0)
     if not rows.size:
         return []
-    ratio, year = ratios[rows[-1]], years[rows[-1]]
+    found, year = ratios[rows[-1]], years[rows[-1]]
     allowed = min(max(3 * np.log(ratios[rows[:-1]]).std(), 0.01), 0.2) if rows.size > 5 else 0.2
     return [
         Check(
             "numbers and F give the last catch",
-            f"{ratio:.3f} of it in {year}",
-            abs(ratio - 1) <= allowed,
-            f"The stock's numbers and fishing mortality give {ratio:.0%} of the catch of {year}, "
+            f"{found:.3f} of it in {year}",
+            abs(found - 1) <= allowed,
+            f"The stock's numbers and fishing mortality give {found:.0%} of the catch of {year}, "
             "so the catch that goes with any F may be out by as much.",
             "See how well the assessment fits the catch, and whether it has removals or seasons "
             "that this stock lacks.",

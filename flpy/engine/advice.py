@@ -63,8 +63,9 @@ class Advice:
 
     @property
     def has_limits(self) -> bool:
-        """Whether it carries any limit on F or effort, or a multiplier."""
-        return not (self.min_fbar is self.max_fbar is self.max_effort is self.multiplier is None)
+        """Whether it carries any limit on F or effort, a multiplier or a closure."""
+        unlimited = self.min_fbar is self.max_fbar is self.max_effort is self.multiplier is None
+        return not unlimited or bool(self.closures)
 
     def total(self) -> Any:
         """The amount for the whole fishery: the value added up over its ``axes``."""

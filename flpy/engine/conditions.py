@@ -1,4 +1,4 @@
-"""The biology and the fishery in one season, as plain arrays."""
+"""The biology and the fishery in one year, by age, as plain arrays."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -33,15 +33,21 @@ def add_up(values: Array) -> Array:
     # NumPy adds row after row when rows are wide, but pairwise when they are single numbers.
     if values.flags.c_contiguous and values[0].size > 1:
         return np.add.reduce(values, axis=0)
-    return np.add.accumulate(values, axis=0)[-1]
+    if values[0].size < 200:
+        return np.add.accumulate(values, axis=0)[-1]
+    total = values[0] + values[1]
+    for row in values[2:]:
+        total += row
+    return total
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """All that a season's dynamics depend on, besides numbers and effort.
+    """All that a year's dynamics depend on, besides numbers and effort.
 
     The last axis of each array has one column for each lane, or a single one that all share.
-    The cells are the ages, for a stock with one unit and area.
+    The cells are the ages. A stock with sexes, seasons or areas has ``Seasons`` instead, and is
+    pooled into this form for those who see it as a whole.
 
     Attributes
     ----------
@@ -60,10 +66,6 @@ class Conditions:
         For a pulse fishery, the share of natural mortality before each fleet's pulse.
     effort_unit
         (lane,): the effort that ``Effort(1)`` stands for.
-    ends_year
-        Whether the survivors grow a year older.
-    movement
-        (area, to area, unit and age, lane): the share of the survivors that goes to each area.
     """
 
     m: Array
@@ -79,8 +81,6 @@ class Conditions:
     effort_unit: Array
     layout: Layout
     timing: Array | None = None
-    ends_year: bool = True
-    movement: Array | None = None
 
     @property
     def plusgroup(self) -> bool:
@@ -136,8 +136,25 @@ class Conditions:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether one fleet fishes throughout the season, and no fish move."""
-        return len(self.selectivity) == 1 and self.timing is None and self.movement is None
+        """Whether one fleet fishes throughout the year."""
+        return len(self.selectivity) == 1 and self.timing is None
+
+    @cached_property
+    def fished_before_spawning(self) -> np.ndarray:
+        """Whether the year's fishing can change its SSB, (lane,)."""
+        return np.asarray(self.harvest_spwn.any(axis=0))
+
+    @cached_property
+    def spawner_wt(self) -> Array | None:
+        """The SSB of each fish that starts the year, (cell, lane), unless fishing can change it."""
+        if self.fished_before_spawning.any():
+            return None
+        return self.mat * self.stock_wt * np.exp(-self.m * self.m_spwn)
+
+    @property
+    def recruits_spawn(self) -> bool:
+        """Whether fish of the first age are among the spawners."""
+        return bool(self.mat[0].any())
 
     @cached_property
     def kernel_inputs(self) -> tuple[Any, ...]:
@@ -149,7 +166,7 @@ class Conditions:
             raise InputError("Selectivity, mortality, maturity and weights differ in their ages.")
         return (
             *map(for_kernel, arrays),
-            layout.older if self.ends_year else layout.cells,
+            layout.older,
             tuple(map(for_kernel, early)) if self.m_spwn.any() or early[1].any() else None,
             len(self.selectivity) if len(self.selectivity) > 1 else None,
         )
@@ -170,6 +187,12 @@ class Conditions:
         return for_kernel(self.catch_wt)
 
     @cached_property
+    def yield_per_effort(self) -> dict[str, Array]:
+        """Selectivity times the weight in the catch, and in the landings, as a kernel takes it."""
+        weights = {"catch": self.catch_wt, "landings": self.landed_wt}
+        return {kind: for_kernel(self.selectivity * weight) for kind, weight in weights.items()}
+
+    @cached_property
     def limiting_f(self) -> Array:
         """What a limit on F divides by, (fleet, lane): Fbar per effort, or failing that top F."""
         rate = self.fbar_per_effort
@@ -177,19 +200,26 @@ class Conditions:
 
     def fbar_of(self, at_age: Array) -> Array:
         """The mean of an array (cell, ...) over the Fbar ages."""
-        rows = at_age[self.layout.fbar_cells]
+        rows = at_age[self.layout.fbar_rows]
         return add_up(rows) / len(rows)
 
     def shared_as(self, effort: Array) -> Self:
-        """These conditions with effort divided like this, (fleet, lane), wherever there is any."""
-        total = add_up(effort)
-        shares = np.where(total > 0, effort / np.maximum(total, 1e-300), self.effort_shares)
+        """These conditions with effort divided like this, (fleet, lane), wherever it catches any."""
+        total, catches = add_up(effort), (effort * self.selectivity.any(axis=1)).any(axis=0)
+        shares = np.where(
+            catches & (total > 0), effort / np.maximum(total, 1e-300), self.effort_shares
+        )
         return replace(self, effort_shares=shares)
 
     def scaled(self, name: str, multiplier: Array) -> Self:
-        """These conditions with one array multiplied; ``weight`` means all three weights."""
-        names = ("stock_wt", "landings_wt", "discards_wt") if name == "weight" else (name,)
-        changes = {key: getattr(self, key) * multiplier for key in names}
-        if name in ("mat", "landed_share"):
-            changes[name] = np.minimum(changes[name], 1.0)
-        return replace(self, **changes)
+        """These conditions with one array multiplied, by (lane,) or (age, lane)."""
+        return scaled(self, name, multiplier)
+
+
+def scaled(conditions: Any, name: str, multiplier: Array) -> Any:
+    """Conditions with one array multiplied; ``weight`` means all three weights."""
+    names = ("stock_wt", "landings_wt", "discards_wt") if name == "weight" else (name,)
+    changes = {key: getattr(conditions, key) * multiplier for key in names}
+    if name in ("mat", "landed_share"):
+        changes[name] = np.minimum(changes[name], 1.0)
+    return replace(conditions, **changes)

@@ -8,6 +8,7 @@ import numpy as np
 from flpy.core.errors import InputError
 from flpy.engine.advice import Advice
 from flpy.engine.conditions import Conditions, add_up, for_kernel
+from flpy.engine.settling import warn_unless_settled
 from flpy.engine.steps import (
     Outcome,
     as_input,
@@ -23,7 +24,7 @@ from flpy.kernels.compile import Array
 from flpy.kernels.lanewise import WIDTH
 
 MAX_FBAR = 4.0
-_QUOTAS = ("catch", "landings", "harvest_rate")
+QUOTAS = ("catch", "landings", "harvest_rate")
 
 
 class Fishing(NamedTuple):
@@ -40,7 +41,7 @@ def take(
     max_fbar: Any = MAX_FBAR,
     out: tuple[Fishing, Outcome] | None = None,
 ) -> Outcome:
-    """Fish one season as advised. Any ``out`` receives the effort and the outcome."""
+    """Fish one year as advised. Any ``out`` receives the effort and the outcome."""
     lanes, target = numbers.shape[-1], advice.value
     is_one_quota = advice.kind in ("catch", "landings") and np.shape(target) == (lanes,)
     if not (is_one_quota and conditions.is_plain and lanes >= WIDTH) or advice.has_limits:
@@ -79,6 +80,8 @@ def effort_for(
     check_cells(numbers, conditions)
     if not isinstance(advice, Advice):
         return _by_fleet(numbers, conditions, advice, max_fbar)
+    if advice.closures:
+        raise InputError("A closure needs a stock with seasons or areas, and this one has none.")
     if advice.max_fbar is not None:
         max_fbar = np.minimum(max_fbar, advice.max_fbar)
     if advice.axes and len(conditions.selectivity) > 1:
@@ -96,17 +99,23 @@ def effort_for(
         low = fbar(conditions, effort) < floor
         effort = np.where(low, scale_to_fbar(conditions, pattern, floor), effort)
     if advice.max_effort is not None:
-        used = effort if np.ndim(advice.max_effort) == 2 else add_up(effort)[None]
-        allowed = advice.max_effort * _effort_unit(conditions)
-        over = used > allowed * (1 + 1e-12)
-        effort = effort * np.where(over, allowed / np.where(over, used, 1.0), 1.0).min(axis=0)
-        unmet = unmet | over.any(axis=0)
+        share, over = within_max_effort(effort, advice, conditions)
+        effort, unmet = effort * share, unmet | over
     if advice.multiplier is not None:
         effort *= advice.multiplier
     return Fishing(effort, unmet)
 
 
-def _effort_unit(conditions: Conditions) -> Array:
+def within_max_effort(effort: Array, advice: Advice, conditions: Any) -> tuple[Array, np.ndarray]:
+    """The share of the effort (fleet, lane) that the ceiling allows, and where it binds."""
+    used = effort if np.ndim(advice.max_effort) == 2 else add_up(effort)[None]
+    allowed = advice.max_effort * effort_unit(conditions)
+    over = used > allowed * (1 + 1e-12)
+    return np.where(over, allowed / np.where(over, used, 1.0), 1.0).min(axis=0), over.any(axis=0)
+
+
+def effort_unit(conditions: Any) -> Array:
+    """The effort that ``Effort(1)`` stands for, (lane,)."""
     if np.isinf(conditions.effort_unit).any():
         raise InputError("Effort is relative to the last past Fbar, which is 0. Use fl.F.")
     return conditions.effort_unit
@@ -122,7 +131,7 @@ def _together(numbers: Array, conditions: Conditions, advice: Advice, max_fbar: 
         return Fishing(
             scale_to_fbar(conditions, pattern, np.minimum(wanted, max_fbar)), wanted > max_fbar
         )
-    total, unmet = _one_fleet(numbers, combined, 0, advice, combined.kernel_m, max_fbar)
+    total, unmet = fleet_effort(numbers, combined, 0, advice, combined.kernel_m, max_fbar)
     effort = total[None] if combined is conditions else conditions.effort_shares * total
     found = Fishing(effort, unmet)
     return _within_limit(numbers, conditions, found, max_fbar) if pulsed else found
@@ -144,16 +153,17 @@ def _by_fleet(
             others = effort.copy()
             others[fleet] = 0
             other_z = for_kernel(conditions.m + add_up(conditions.selectivity * others[:, None]))
-            found, short = _one_fleet(numbers, conditions, fleet, part, other_z, max_fbar)
+            found, short = fleet_effort(numbers, conditions, fleet, part, other_z, max_fbar)
             effort[fleet, moving], unmet[fleet, moving] = found[moving], short[moving]
         moving &= (np.abs(effort - before) > 1e-11 * effort).any(axis=0)
-        if pulsed or not moving.any() or all(part.kind not in _QUOTAS for part in advice):
+        if pulsed or not moving.any() or all(part.kind not in QUOTAS for part in advice):
             moving[:] = False
             break
+    warn_unless_settled(moving)
     return _within_limit(numbers, conditions, Fishing(effort, unmet.any(axis=0) | moving), max_fbar)
 
 
-def _one_fleet(
+def fleet_effort(
     numbers: Array,
     conditions: Conditions,
     fleet: int,
@@ -170,13 +180,15 @@ def _one_fleet(
     pulsed = conditions.timing is not None
     ceiling = (1e3 if pulsed else max_fbar) / rate
     if advice.max_effort is not None and np.ndim(advice.max_effort) < 2:
-        ceiling = np.minimum(ceiling, advice.max_effort * _effort_unit(conditions))
+        ceiling = np.minimum(ceiling, advice.max_effort * effort_unit(conditions))
     if advice.kind == "fbar":
+        if not conditions.selectivity[fleet].any():  # as for a stock that others catch
+            return np.zeros(lanes), per_lane(target, lanes) > 0
         if not conditions.fbar_per_effort[fleet].all():
             raise InputError("An F target needs a fleet that catches some of the Fbar ages.")
         wanted = target / rate
     elif advice.kind == "effort":
-        wanted = target * _effort_unit(conditions)
+        wanted = target * effort_unit(conditions)
     else:
         if advice.kind == "harvest_rate":
             target = target * weighted_sum(numbers, conditions.exploitable_wt)

@@ -1,6 +1,7 @@
 """Which fish each row of the state holds."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,8 @@ class Layout:
     plusgroup: bool
     units: int = 1
     areas: int = 1
+    #: The labels of the units, seasons and areas, where there are several.
+    parts: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def age(self) -> np.ndarray:
@@ -41,6 +44,6 @@ class Layout:
         return slice(None, None, self.ages.size)
 
     @cached_property
-    def fbar_cells(self) -> np.ndarray:
-        """The cells of the Fbar ages."""
-        return np.flatnonzero((self.age >= self.fbar_ages[0]) & (self.age <= self.fbar_ages[1]))
+    def fbar_rows(self) -> np.ndarray:
+        """The positions of the Fbar ages among the ages."""
+        return np.flatnonzero((self.ages >= self.fbar_ages[0]) & (self.ages <= self.fbar_ages[1]))

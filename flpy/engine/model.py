@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,18 @@ from flpy.engine.advice import Advice
 from flpy.engine.lanes import Deviates, Stream
 from flpy.engine.schedule import Schedule
 from flpy.kernels.compile import Array
+
+
+class Stop(NamedTuple):
+    """When a fleet of a mixed fishery stops.
+
+    The rule is ``min``, ``max``, ``status_quo``, ``stock`` or ``weights``. The last two have
+    weights by stock. A fleet with any quota is ``exempt`` from the stocks that it has no share of.
+    """
+
+    rule: str
+    weights: Mapping[str, float]
+    exempt: frozenset[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +44,8 @@ class Model:
         ``array(name)`` has a value for each iteration or for all. Its ``stated`` are the user's.
     name
         The stock's name among several, which keys its random numbers; otherwise empty.
+    stops
+        In a mixed fishery, when each fleet stops.
     """
 
     schedule: Schedule
@@ -48,6 +62,7 @@ class Model:
     agreed: Mapping[int, Advice] = field(default_factory=dict)
     refpts: Any = None
     name: str = ""
+    stops: Sequence[Stop] = ()
 
     @property
     def years(self) -> range:

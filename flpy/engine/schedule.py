@@ -1,7 +1,7 @@
 """Convert a Stock to the arrays that the engine uses: its past, and each new year's conditions."""
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from flpy.core import labels
 from flpy.core.arithmetic import filled, has_gaps, in_each_year, ratio
 from flpy.core.catch_split import FATES, assumed_years, split_catch
 from flpy.core.checks import Check
-from flpy.core.container import labels_of
+from flpy.core.container import labels_of, parts_of
 from flpy.core.errors import InputError, warn
 from flpy.core.fleet import Fleet
 from flpy.core.slots import BIOLOGY
@@ -19,17 +19,11 @@ from flpy.core.stock_checks import ratio_by_year
 from flpy.engine import steps
 from flpy.engine.catch_makeup import catch_makeup
 from flpy.engine.conditions import Conditions, add_up
+from flpy.engine.fleet_arrays import FISHERY, FleetArrays, of_fleets, require, shares_of, stacked
+from flpy.engine.future import Future
 from flpy.engine.lanes import Lanes
 from flpy.engine.layout import Layout
 from flpy.kernels.compile import Array
-
-_FISHERY = ("landed_share", "landings_wt", "discards_wt")
-
-
-def _one_if_alike(values: Array) -> Array:
-    """One column in place of identical ones, which the kernels read several times as fast."""
-    is_alike = values.shape[-1] == 1 or (values == values[..., :1]).all()
-    return values[..., :1].copy() if is_alike else values
 
 
 def in_fishing_mortality(stock: Stock) -> Stock:
@@ -84,6 +78,24 @@ def extended(stock: Stock, to: int, average: int) -> Stock:
     return longer.replace(stock_n=stock.stock_n.reindex(year=longer.years))
 
 
+def lengthened(stock: Stock, stop: int) -> Stock:
+    """The stock with its last year repeated, up to the year before ``stop``."""
+    years = np.arange(stock.years[0], stop)
+    if years.size <= stock.years.size:
+        return stock
+    rows = np.minimum(years, stock.years[-1]) - years[0]
+    return with_arrays(stock, {n: a[rows] for n, a in slot_arrays(stock).items()}, year=years)
+
+
+def warn_of_unused(given: Array, first: int) -> None:
+    """Warn of numbers (year, ...) in any projected year but the first."""
+    if (unused := first + 1 + in_each_year(np.isfinite(given[1:])).nonzero()[0]).size:
+        warn(
+            f"stock_n in {labels.describe(unused)} is not used: numbers can be given only for "
+            f"the first projected year, {first}. Set later recruitment with deviates=."
+        )
+
+
 class Schedule:
     """A stock's history, and the conditions of each projected year, checked and without labels.
 
@@ -93,6 +105,7 @@ class Schedule:
 
     def __init__(self, stock: Stock, fleets: Sequence[Fleet], years: range) -> None:
         self._stock, self.fleets, self.years = stock, tuple(fleets), years
+        self._whole = stock
         self.fleet_names = tuple(fleet.name for fleet in fleets)
         #: The labels of the stock's units, seasons and areas, where it has several.
         self.parts: dict[str, np.ndarray] = {}
@@ -120,20 +133,16 @@ class Schedule:
                 "Fleets must all fish in pulses, or all year: give each a timing or none."
             )
         self._timing = np.array(timings) if timings else None
-        self._future = {name: _one_if_alike(a) for name, a in self._future_arrays().items()}
-        self._width = max(values.shape[-1] for values in self._future.values())
+        self._make = partial(Conditions, layout=self.layout, timing=self._timing)
+        self._future = Future(self._future_arrays())
+        self._width = self._future.width
         self._spawning = {"ssb": ssb_array(stock)[:count], "rec": slots["stock_n"][:count, 0]}
-        self._shared: dict[int, Conditions] = {}
-        self.initial_numbers = self._initial_numbers()
+        self.cells, self.initial_numbers = self.layout, self._initial_numbers()
 
     @cached_property
     def stock(self) -> Stock:
         """The stock, over the past and all the projected years."""
-        years = range(self.past_years.start, self.years.stop)
-        if len(years) <= self._stock.years.size:
-            return self._stock
-        arrays = {name: self._in(years, a) for name, a in slot_arrays(self._stock).items()}
-        return with_arrays(self._stock, arrays, year=np.array(years))
+        return lengthened(self._whole, self.years.stop)
 
     def divisions(self, by: str) -> tuple[Any, ...]:
         """The names of the fleets, areas or seasons; none, if there is no such division."""
@@ -150,16 +159,12 @@ class Schedule:
 
     def _require(self, name: str, values: Array, first_year: int, remedy: str) -> Array:
         """The values (year, age, iter), after refusing any that is missing."""
-        if not np.isfinite(values).all():
-            axes = {"year": first_year + np.arange(len(values)), "age": self.ages}
-            axes["iter"] = labels_of(self._stock).get("iter", np.arange(values.shape[-1]) + 1)
-            part = labels.in_order(name, labels.Part(tuple(axes), values, axes))
-            labels.refuse_where(name, part, ~np.isfinite(part.values), remedy)
-        return values
+        known = labels_of(self._stock) | {"year": first_year + np.arange(len(values))}
+        return require(name, values, ("year", "age", "iter"), known, remedy)
 
     def _future_arrays(self) -> dict[str, Array]:
         """What the conditions are made of. The last row of each holds for all later years."""
-        names = BIOLOGY if self.fleets else (*BIOLOGY, *_FISHERY, "harvest")
+        names = BIOLOGY if self.fleets else (*BIOLOGY, *FISHERY, "harvest")
         arrays = {name: self._slots[name][self._rows] for name in names}
         for name in (name for name in names if has_gaps(arrays[name])):
             remedy = "Every projected year needs a value: set it with stock.replace()."
@@ -171,7 +176,7 @@ class Schedule:
             self._require(shown, arrays[name], self.years.start, remedy)
         if self.fleets:
             return arrays | self._fleet_arrays()
-        arrays |= {name: arrays[name][:, None] for name in _FISHERY}
+        arrays |= {name: arrays[name][:, None] for name in FISHERY}
         pattern = arrays.pop("harvest")
         level = self._fbar(pattern)
         if not level.all():
@@ -186,7 +191,7 @@ class Schedule:
 
     def stock_checks(self) -> list[Check]:
         """Whether the stock's slots agree with one another."""
-        return checks_on(self._stock, self._split_check)
+        return checks_on(self._stock, self._split_check, self._whole)
 
     def checks(self) -> list[Check]:
         """Whether the projection's landed share and weights agree with the recorded catch."""
@@ -202,7 +207,9 @@ class Schedule:
         catch = ratio_by_year(whole, recorded[row])[0]
         landings = ratio_by_year(landed, slots["landings_n"][row] * slots["landings_wt"][row])[0]
         landings = catch if np.isnan(landings) else landings
-        first = self.conditions(self.years.start, Lanes.of(np.arange(self._width))).combined
+        first = self.usual(
+            Lanes.of(np.arange(max(self._width, self.initial_numbers.shape[1])))
+        ).combined
         scale = ratio_by_year(caught * first.catch_wt, recorded[row])[0]
         return [
             Check(
@@ -229,7 +236,7 @@ class Schedule:
     def _future_weight_checks(self) -> list[Check]:
         if self.fleets:
             return []
-        arrays, stated = self._future, self._slots["catch_wt"][self._rows]
+        arrays, stated = self._future.arrays, self._slots["catch_wt"][self._rows]
         share = arrays["landed_share"]
         used = (share * arrays["landings_wt"] + (1 - share) * arrays["discards_wt"])[:, 0]
         differs = bool((np.abs(used - stated).sum(axis=1) > 0.02 * used.sum(axis=1)).any())
@@ -244,78 +251,52 @@ class Schedule:
         ]
 
     def _fbar(self, f: Array) -> Array:
-        rows = f[:, self.layout.fbar_cells].swapaxes(0, 1)
+        rows = f[:, self.layout.fbar_rows].swapaxes(0, 1)
         return add_up(rows) / len(rows)
 
-    def fleet_values(self, fleet: Fleet, name: str, years: range, at_age: bool = True) -> Array:
-        """A fleet's values as (year, age, iter). Its last year's hold for later ones."""
-        array, shown = getattr(fleet, name), f"{name} of fleet {fleet.name!r}"
-        from_catches = array is None and name == "landed_share"
-        if from_catches and fleet.landings_n is not None and fleet.discards_n is not None:
-            caught = fleet.landings_n + fleet.discards_n
-            array = fleet.landings_n / caught.where(caught > 0)
-        if array is None:
-            values = self.planned(name, years)
-            return self._require(shown, values, years.start, "Give the fleet its own.")
-        labels.agree({"the stock": {"age": self.ages}, shown: array.indexes}, {shown: array.sizes})
-        if "year" in array.dims:
-            if years.start < array["year"].values[0]:
-                raise InputError(f"{shown} starts after {years.start}, the first year needed.")
-            array = array.sel(year=np.minimum(years, array["year"].values[-1]))
-        sizes = {"year": len(years), "age": self.ages.size, "iter": array.sizes.get("iter", 1)}
-        if not set(array.dims) <= set(sizes):
-            raise InputError(f"{shown} may vary only by age, year and iter.")
-        values = array.variable.set_dims(sizes).values
-        values = filled(values, self.planned(name, years)) if from_catches else values
-        values = self._require(shown, values, years.start, "Give a value.")
-        return values if at_age else values[:, 0]
+    def fleet_arrays(self, which: int, years: range) -> FleetArrays:
+        """One fleet's arrays over some years."""
 
-    def _fleet_f(self, fleet: Fleet, years: range) -> Array:
-        values = (self.fleet_values(fleet, name, years) for name in ("selectivity", "catchability"))
-        return np.multiply(*values)
+        def planned(name: str) -> Array:
+            return self.planned(name, years)[:, None, None, None, None]
 
-    def _fleet_arrays(self) -> dict[str, Array]:
-        def stacked(parts: list[Array]) -> Array:
-            return np.stack(np.broadcast_arrays(*parts), axis=1)
-
-        fleets, years = self.fleets, self.years
-        arrays = {n: stacked([self.fleet_values(f, n, years) for f in fleets]) for n in _FISHERY}
-        arrays["selectivity"] = stacked([self._fleet_f(fleet, years) for fleet in fleets])
-        if len({fleet.effort is None for fleet in fleets}) > 1:
-            raise InputError("Give every fleet an effort, or none of them.")
-        effort = np.ones((len(years), len(fleets), 1))
-        if fleets[0].effort is not None:
-            effort = stacked([self.fleet_values(f, "effort", years, False) for f in fleets])
-        total = effort.sum(axis=1, keepdims=True)
-        shares = np.where(total > 0, effort / np.where(total > 0, total, 1.0), 1 / len(fleets))
-        return arrays | {"effort_shares": shares, "effort_unit": np.ones((1, 1))}
+        return FleetArrays(self.fleets[which], {"age": self.ages}, years, planned)
 
     @cached_property
-    def _changes(self) -> set[int]:
-        """The rows of the projected years whose conditions are not those of the year before."""
-        changed = (in_each_year(a[1:] != a[:-1]).nonzero()[0] + 1 for a in self._future.values())
-        return {0, *np.concatenate([*changed]).tolist()}
+    def quota_shares(self) -> Array:
+        """Each fleet's share of the stock's quota, (year, fleet, iter); NaN if it has none."""
+        shares = [np.full((1, 1), np.nan)] * len(self.fleets)
+        for which, fleet in enumerate(self.fleets):
+            if "quota_share" in parts_of(fleet):
+                shares[which] = self.fleet_arrays(which, self.years).given("quota_share")[
+                    :, 0, 0, 0, 0, 0
+                ]
+        return stacked(shares)
 
-    def conditions(self, year: int, lanes: Lanes, before: Conditions | None = None) -> Conditions:
-        """The conditions of a projected year; those of the year before, if nothing has changed."""
-        row = year - self.years.start
-        if before is not None and row not in self._changes:
-            return before
-        if row in self._shared:
-            return self._shared[row]
-        arrays: dict[str, Any] = {
-            name: lanes.spread(a[min(row, len(a) - 1)]) for name, a in self._future.items()
+    def _fleet_arrays(self) -> dict[str, Array]:
+        arrays = of_fleets([self.fleet_arrays(k, self.years) for k in range(len(self.fleets))])
+        self.efforts = arrays["effort"]
+        found = {name: arrays[name][:, :, 0, 0, 0] for name in ("selectivity", *FISHERY)}
+        for name, values in found.items():
+            found[name] = values.repeat(self.ages.size // values.shape[2], axis=2)
+        return found | {
+            "effort_shares": shares_of(self.efforts, (1,)),
+            "effort_unit": np.ones((1, 1)),
         }
-        made = Conditions(**arrays, layout=self.layout, timing=self._timing)
-        if self._width == 1:
-            self._shared[row] = made
-        return made
+
+    def conditions(self, year: int, lanes: Lanes, before: Any = None) -> Any:
+        """The conditions of a projected year; those of the year before, if nothing has changed."""
+        return self._future.made(self._make, year - self.years.start, lanes, before)
+
+    def usual(self, lanes: Lanes) -> Conditions:
+        """The first projected year's conditions by age."""
+        return self.conditions(self.years.start, lanes)
 
     def past_conditions(self, year: int, lanes: Lanes) -> Conditions:
         """A past year's conditions, as one fleet whose effort is Fbar."""
         row = year - self.past_years.start
         arrays: dict[str, Any] = {name: lanes.spread(self._slots[name][row]) for name in BIOLOGY}
-        for name in (*_FISHERY, "selectivity"):
+        for name in (*FISHERY, "selectivity"):
             arrays[name] = lanes.spread(self.past(name)[row])[None]
         one = np.ones((1, 1))
         return Conditions(**arrays, effort_shares=one, effort_unit=one[0], layout=self.layout)
@@ -329,7 +310,8 @@ class Schedule:
         count = len(self.past_years)
         past = {name: values[:count] for name, values in self._slots.items()}
         past["fbar"] = level = self._fbar(past["harvest"])
-        usual = add_up(self._future["selectivity"][0] * self._future["effort_shares"][0][:, None])
+        future = self._future.arrays
+        usual = add_up(future["selectivity"][0] * future["effort_shares"][0][:, None])
         usual = usual / np.maximum(self._fbar(usual[None]), 1e-99)
         pattern = ratio(past["harvest"], level[:, None])
         past["selectivity"] = np.where(level[:, None] == 0, usual, pattern)
@@ -366,19 +348,13 @@ class Schedule:
         remedy = "The projection starts from this year, so it needs a value."
         row, needed = self._rows.start - 1, ("stock_n", "harvest", "m")
         n, f, m = (self._require(x, self._slots[x][row, None], year, remedy)[0] for x in needed)
-        efforts = [fleet.effort for fleet in self.fleets]
-        known = (x is not None and year in x.indexes.get("year", ()) for x in efforts)
+        efforts = [parts_of(fleet).get("effort") for fleet in self.fleets]
+        known = (x is not None and year in x.labels.get("year", ()) for x in efforts)
         if self.fleets and self._timing is None and all(known):
-            parts = (
-                self._fleet_f(x, last) * self.fleet_values(x, "effort", last) for x in self.fleets
-            )
-            f = reduce(np.add, parts)[0]
+            each = (self.fleet_arrays(which, last) for which in range(len(efforts)))
+            f = reduce(np.add, (x.selectivity[0, 0, 0, 0] * x.effort[0] for x in each))
         given = self._slots["stock_n"][self._rows]
-        if (unused := year + 2 + in_each_year(np.isfinite(given[1:])).nonzero()[0]).size:
-            warn(
-                f"stock_n in {labels.describe(unused)} is not used: numbers can be given only for "
-                f"the first projected year, {year + 1}. Set later recruitment with deviates=."
-            )
+        warn_of_unused(given, year + 1)
         survivors = n * np.exp(-f - m)
         # Without a plus group the oldest fish go to cell -1, so there is a spare row for them.
         numbers = np.zeros((len(n) + 1, survivors.shape[1]))

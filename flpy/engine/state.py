@@ -1,7 +1,8 @@
 """The simulated population so far, and how the rest of flpy reads it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,8 +26,11 @@ class State:
         (year, fleet, lane).
     ssb, biomass, rec, shortfall
         (year, lane).
-    conditions
-        One for each year that has begun.
+    dynamics, exerted
+        The conditions and effort that the cells meet. For a plain stock they are the same as
+        ``conditions`` and ``effort``.
+    by_part
+        Series by area, season or fleet, where there are any: (year, part, lane).
     fished
         How many years are complete.
     """
@@ -34,9 +38,10 @@ class State:
     def __init__(self, model: Model, lanes: Lanes, out: Mapping[str, Array]) -> None:
         self.model, self.lanes, self.schedule = model, lanes, model.schedule
         self.years, self.ages, self._out = model.years, model.schedule.ages, out
-        shape, fleets = (len(self.years), lanes.count), max(len(self.schedule.fleets), 1)
+        shape, fleets = (len(self.years), lanes.count), max(len(self.schedule.fleet_names), 1)
         # The stock's own selectivity is scaled to an Fbar of 1.
         self._effort_is_fbar = not self.schedule.fleets and "selectivity" not in model.vary
+        self._effort_is_fbar &= self.schedule.cells is self.schedule.layout
 
         def by_fleet(name: str) -> Array:
             if fleets == 1 and name in out:
@@ -49,18 +54,36 @@ class State:
         self.effort = by_fleet("fbar" if self._effort_is_fbar else "")
         self.fleet_landings, self.fleet_discards = by_fleet("landings"), by_fleet("discards")
         self.shortfall = np.zeros(shape, bool)
-        self.conditions: list[Conditions] = []
+        self.dynamics: list[Any] = []
+        self.exerted = self.effort
         self.fished = 0
         self.by_part: dict[str, np.ndarray] = {}
         # This year's numbers and next year's, until something asks for stock_n.
-        self._numbers = memory.empty(2, self.schedule.layout.cells.size, lanes.count)
+        self._numbers = memory.empty(2, self.schedule.cells.cells.size, lanes.count)
         self._numbers[0] = lanes.spread(self.schedule.initial_numbers)
         self._last_tried = -1
         self._copy: Array | None = None
         self._as_fished: tuple[range, Conditions] | None = None
 
-    @cached_property
+    @property
+    def conditions(self) -> Sequence[Conditions]:
+        """The conditions by age of each year that has begun."""
+        return self.dynamics
+
+    def fish(self, numbers: Array, conditions: Any, effort: Array) -> Any:
+        """The outcome of a year of these cells, ``dynamics`` and ``exerted`` effort."""
+        return steps.fish(numbers, conditions, effort)
+
+    def _share_recruits(self, numbers: Array, row: int, conditions: Any) -> None:
+        """Divide the year's recruits, which are in the first cell, among the youngest cells."""
+
+    @property
     def stock_n(self) -> Array:
+        """Numbers (year, age, lane), with one more row for the survivors of the last year."""
+        return self.kept
+
+    @cached_property
+    def kept(self) -> Array:
         """Numbers (year, cell, lane), with one more row for the survivors of the last year.
 
         Most runs never look, and are quicker for it. The first look works out the earlier years
@@ -70,9 +93,10 @@ class State:
         kept[0] = self.lanes.spread(self.schedule.initial_numbers)
         for row in range(self.fished):
             kept[row, 0] = self.rec[row]
+            self._share_recruits(kept[row], row, self.dynamics[row])
             if row + 1 < self.fished:
-                kept[row + 1] = steps.fish(
-                    kept[row], self.conditions[row], self.effort[row]
+                kept[row + 1] = self.fish(
+                    kept[row], self.dynamics[row], self.exerted[row]
                 ).survivors
         for row in range(self.fished, min(self.fished + 2, len(kept))):
             kept[row] = self._at_start(row)
@@ -81,19 +105,19 @@ class State:
 
     def keep_numbers(self) -> None:
         """Keep each year's numbers as it goes by, so that they need not be worked out twice."""
-        _ = self.stock_n
+        _ = self.kept
 
     def numbers(self, row: int | slice) -> Array:
         """Rows of ``stock_n``. The year last fished comes as a copy, without keeping all years."""
-        if row != self._last_tried or "stock_n" in vars(self):
-            return self.stock_n[row]
+        if row != self._last_tried or "kept" in vars(self):
+            return self.kept[row]
         if self._copy is None:
             self._copy = self._at_start(self._last_tried).copy()
         return self._copy
 
     def glance(self, row: int) -> Array:
-        """As ``numbers``, but not a copy, so good only until another year is fished."""
-        return self._at_start(row) if row == self._last_tried else self.stock_n[row]
+        """A year's numbers by cell: not a copy, so good only until another year is fished."""
+        return self._at_start(row) if row == self._last_tried else self.kept[row]
 
     def _at_start(self, row: int) -> Array:
         return self._numbers[row % len(self._numbers)]
@@ -117,9 +141,16 @@ class State:
         """A quantity in one past or projected year: (lane,), or (age, lane or 1)."""
         row = year - self.years.start
         if row >= 0:
-            return _PROJECTED[name](self, row)
+            return self._in_year(name, row)
         values = self.schedule.past(name)[year - self.schedule.past_years.start]
         return self.lanes.spread(values) if name in _CONDITIONS else self.lanes.fill(values)
+
+    def _in_year(self, name: str, row: int) -> Array:
+        return _PROJECTED[name](self, row)
+
+    def assumed_m(self, years: range) -> Array:
+        """M (year, age, lane or 1) without its variation, which cannot be observed."""
+        return self.lanes.spread(self.schedule.planned("m", years))
 
     def series(self, name: str, years: range) -> Array:
         """A quantity over past or projected years, with years first."""
@@ -137,7 +168,7 @@ class State:
         return np.concatenate([np.broadcast_to(p, (*p.shape[:-1], width)) for p in parts])
 
     def _projected(self, name: str, rows: slice) -> Array:
-        effort, first = self.effort[rows], self.conditions[rows.start]
+        effort, first = self.effort[rows], self.dynamics[rows.start]
         if name == "catch" and effort.shape[1] == 1:
             # Only a finished run's catch goes into ``out``: stages may hold on to earlier ones.
             out = (
@@ -148,12 +179,13 @@ class State:
             return _WHOLE[name](self, rows)
         if name == "fbar" and self._effort_is_fbar:
             return effort[:, 0]
-        steady = all(year.selectivity is first.selectivity for year in self.conditions[rows])
+        steady = self.dynamics is self.conditions
+        steady &= all(year.selectivity is first.selectivity for year in self.dynamics[rows])
         if name == "fbar" and steady and first.timing is None:
             return add_up(effort.swapaxes(0, 1) * first.fbar_per_effort[:, None])
         if name == "harvest" and steady and first.timing is None:
             return add_up(effort.swapaxes(0, 1)[:, :, None] * first.selectivity[:, None])
-        each = [_PROJECTED[name](self, row) for row in range(rows.start, rows.stop)]
+        each = [self._in_year(name, row) for row in range(rows.start, rows.stop)]
         return np.stack(each if len({x.shape for x in each}) == 1 else np.broadcast_arrays(*each))
 
     def fbar(self, row: int) -> Array:
@@ -205,7 +237,7 @@ _WHOLE: dict[str, Callable] = {
 _PROJECTED: dict[str, Callable] = {
     **_CONDITIONS,
     **_WHOLE,
-    "fbar": State.fbar,
+    "fbar": lambda s, row: s.fbar(row),
     "harvest": lambda s, row: steps.f_at_age(s.conditions[row], s.effort[row]),
     "catch_n": lambda s, row: add_up(s.fleet_catch_n(row)),
 }

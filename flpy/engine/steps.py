@@ -1,7 +1,6 @@
-"""What happens to the fish in one season: they are caught or die, spawn, age and move.
+"""What happens to the fish by age in one year: they are caught or die, spawn and age.
 
-Every projection, forecast and closed loop goes through ``fish``. Numbers are (cell, lane), and
-effort is (fleet, lane).
+Numbers are (cell, lane), and effort is (fleet, lane).
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from flpy.kernels.lanewise import WIDTH
 
 
 class Outcome(NamedTuple):
-    """A fished season. If it ended the year, the youngest cells of the survivors await recruits."""
+    """A fished year. The youngest cells of the survivors await recruits."""
 
     survivors: Array
     ssb: Array
@@ -33,17 +32,7 @@ class Outcome(NamedTuple):
 def fish(
     numbers: Array, conditions: Conditions, effort: Array, out: Outcome | None = None
 ) -> Outcome:
-    """Take the fish through one season, writing into ``out`` if it is given."""
-    out = fish_and_die(numbers, conditions, effort, out)
-    if conditions.movement is not None:
-        move(out.survivors, conditions.movement)
-    return out
-
-
-def fish_and_die(
-    numbers: Array, conditions: Conditions, effort: Array, out: Outcome | None = None
-) -> Outcome:
-    """Catch, natural death, spawning and any ageing, which one kernel does in a single pass."""
+    """Take the fish through the year, in one pass, writing into ``out`` if it is given."""
     check_cells(numbers, conditions)
     lanes, fleets = numbers.shape[1], len(conditions.selectivity)
     if effort.shape != (fleets, lanes):
@@ -67,12 +56,6 @@ def blank_outcome(numbers: Array, fleets: int) -> Outcome:
     lanes = max(numbers.shape[1], WIDTH)
     totals = (*np.empty((2, lanes)), *np.empty((2, fleets, lanes)))
     return Outcome(np.empty((len(numbers), lanes)), *totals)
-
-
-def move(numbers: Array, movement: Array) -> None:
-    """Share each area's fish among the areas, in place."""
-    by_area = numbers.reshape(len(movement), 1, -1, numbers.shape[1])
-    numbers[...] = add_up(by_area * movement).reshape(numbers.shape)
 
 
 def check_cells(numbers: Array, conditions: Conditions) -> None:

@@ -1,22 +1,25 @@
 """Moving the population through a year: its conditions, recruits and fishing."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.engine import steps
 from flpy.engine.advice import Advice
-from flpy.engine.conditions import Conditions
+from flpy.engine.conditions import Conditions, add_up
 from flpy.engine.fishery import Fishing, per_lane, take
 from flpy.engine.lanes import Lanes, sample
 from flpy.engine.model import Model
+from flpy.engine.settling import warn_unless_settled
 from flpy.engine.state import State
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import multiply_checked
 
 # Advice, or what chooses a year's effort from the numbers at its start and its conditions.
-Chooser = Advice | Callable[[Array, Conditions], Fishing]
+Chooser = Advice | Callable[[Array, Any], Fishing]
 
 
 class Trajectory(State):
@@ -31,7 +34,7 @@ class Trajectory(State):
         super().__init__(model, lanes, out or {})
         self.seed, self.stream = seed, model.stream(seed, lanes.iters)
         self._planned: Conditions | None = None
-        given = self._numbers[0, 0]
+        given = add_up(self._numbers[0, self.schedule.cells.youngest])
         self._given_recruits = None if np.isnan(given).all() else given.copy()
         self._parameters = {name: lanes.spread(v) for name, v in model.parameters.items()}
         self._variation = {
@@ -53,10 +56,11 @@ class Trajectory(State):
         conditions = self._varied(row, self._planned)
         if m_multiplier is not None:
             conditions = conditions.scaled("m", m_multiplier)
-        self.conditions.append(conditions)
+        self.dynamics.append(conditions)
         if self.model.lag > 0:
             ssb = self.spawners(row - self.model.lag)
             self._recruit(row, ssb, self.rec[row], self._at_start(row)[0])
+            self._share_recruits(self._at_start(row), row, conditions)
 
     def _varied(self, row: int, conditions: Conditions) -> Conditions:
         for name, multipliers in self._variation.items():
@@ -93,52 +97,62 @@ class Trajectory(State):
     def try_year(self, choose: Chooser) -> None:
         """Fish the year that has begun. It can be tried again until ``end_year``."""
         if self.model.lag > 0:
-            return self._fish(choose)
-        # These recruits come from this year's SSB, which depends on F, which may depend on them.
-        row = self.fished
-        conditions = self.conditions[row]
-        self._at_start(row)[0] = 0.0
-        last_effort = self.effort[row - 1] if row else np.zeros(self.effort.shape[1:])
-        guess = steps.fish(self._at_start(row), conditions, last_effort).ssb
-        self._recruit(row, guess, self.rec[row])
-        unsettled = self._settle(choose, np.ones(self.lanes.count, bool))
+            return self.fish_as(choose)
+        row, fish = self.fished, partial(self.fish_as, choose)
+        self.expect_recruits()
+        unsettled = settle_recruits([self], fish, np.ones(self.lanes.count, bool))
         # Too few recruits and the highest F can agree with each other, even though a lower F would
         # take the quota. Coming down from the recruits of an unfished year finds the lowest F.
-        again = self.shortfall[row] & conditions.harvest_spwn.any(axis=0)
+        again = self.shortfall[row] & self.dynamics[row].fished_before_spawning
         if again.any():
-            self._settle(self.no_fishing, again)
-            unsettled = unsettled & ~again | self._settle(choose, again)
+            settle_recruits([self], partial(self.fish_as, self.no_fishing), again)
+            unsettled = unsettled & ~again | settle_recruits([self], fish, again)
         self.shortfall[row] |= unsettled
         return None
 
-    def _settle(self, choose: Chooser, moving: np.ndarray) -> np.ndarray:
-        """Fish until, in the chosen lanes, recruits agree with SSB. Gives those that never do."""
+    def expect_recruits(self) -> None:
+        """Bring in the recruits of this year's own SSB, were last year's effort to continue."""
         row = self.fished
-        recruits, implied = self.rec[row], np.empty(self.lanes.count)
-        for _ in range(200):
-            self._fish(choose)
-            self._recruit(row, self.ssb[row], implied)
-            moving = moving & (np.abs(implied - recruits) > 1e-11 * implied)
-            if not moving.any():
-                return moving
-            np.copyto(recruits, implied, where=moving)
-        self._fish(choose)
-        return moving
+        numbers, conditions = self._at_start(row), self.dynamics[row]
+        numbers[self.schedule.cells.youngest] = 0.0
+        if conditions.spawner_wt is None:
+            effort = self.exerted[row - 1] if row else np.zeros(self.exerted.shape[1:])
+            ssb = self.fish(numbers, conditions, effort).ssb
+        else:
+            ssb = steps.weighted_sum(numbers, conditions.spawner_wt)
+        self._recruit(row, ssb, self.rec[row], numbers[0])
+        self._share_recruits(numbers, row, conditions)
 
-    def _fish(self, choose: Chooser) -> None:
+    def implied_recruits(self) -> Array:
+        """The recruits that come of this year's SSB, as last tried."""
+        implied = np.empty(self.lanes.count)
+        self._recruit(self.fished, self.ssb[self.fished], implied)
+        return implied
+
+    def change_recruits(self, recruits: Array, where: np.ndarray) -> None:
+        """Give the year that has begun other recruits, in some lanes."""
         row = self.fished
-        numbers, conditions = self._at_start(row), self.conditions[row]
-        if self.model.lag == 0:
-            numbers[0] = self.rec[row]
+        np.copyto(self.rec[row], recruits, where=where)
+        self._at_start(row)[0] = self.rec[row]
+        self._share_recruits(self._at_start(row), row, self.dynamics[row])
+
+    @property
+    def starting(self) -> Array:
+        """The numbers (cell, lane) that start the year that has begun."""
+        return self._at_start(self.fished)
+
+    def fish_as(self, choose: Chooser) -> None:
+        """Fish the year that has begun once, with its recruits as they stand."""
+        row, conditions = self.fished, self.dynamics[self.fished]
         if not isinstance(choose, Advice):  # first, since reading stock_n moves the numbers
-            self.effort[row], self.shortfall[row] = choose(numbers, conditions)
+            self.effort[row], self.shortfall[row] = choose(self.starting, conditions)
         catches = self.fleet_landings[row], self.fleet_discards[row]
         out = steps.Outcome(self._at_start(row + 1), self.ssb[row], self.biomass[row], *catches)
         if isinstance(choose, Advice):
             fishing = Fishing(self.effort[row], self.shortfall[row])
-            take(numbers, conditions, choose, self.model.max_fbar, (fishing, out))
+            take(self.starting, conditions, choose, self.model.max_fbar, (fishing, out))
         else:
-            steps.fish(numbers, conditions, self.effort[row], out)
+            steps.fish(self.starting, conditions, self.effort[row], out)
         self._last_tried, self._copy = row, None
 
     def preview_year(self) -> None:
@@ -147,17 +161,19 @@ class Trajectory(State):
         for unknown in (self.effort, self.fleet_landings, self.fleet_discards):
             unknown[self.fished] = np.nan
 
-    def next_ssb(self, outcome: steps.Outcome, effort: Array) -> Array:
+    def next_ssb(self, outcome: Any, effort: Array) -> Array:
         """The SSB of the year after a trial of this one, if the effort stayed the same."""
         row, lag = self.fished + 1, self.model.lag
         conditions = self._varied(row, self.schedule.conditions(self.years[row], self.lanes))
         numbers = outcome.survivors.copy()
         if lag > 0:
             self._recruit(row, outcome.ssb if lag == 1 else self.spawners(row - lag), numbers[0])
-        ssb = steps.fish(numbers, conditions, effort).ssb
-        for _ in range(50 if lag == 0 and conditions.mat[0].any() else 0):
+            self._share_recruits(numbers, row, conditions)
+        ssb = self.fish(numbers, conditions, effort).ssb
+        for _ in range(50 if lag == 0 and conditions.recruits_spawn else 0):
             self._recruit(row, ssb, numbers[0])
-            ssb = steps.fish(numbers, conditions, effort).ssb
+            self._share_recruits(numbers, row, conditions)
+            ssb = self.fish(numbers, conditions, effort).ssb
         return ssb
 
     def end_year(self) -> None:
@@ -166,4 +182,28 @@ class Trajectory(State):
 
     def no_fishing(self, _numbers: Array, _conditions: Conditions) -> Fishing:
         """A chooser that leaves the stock alone."""
-        return Fishing(np.zeros(self.effort.shape[1:]), np.zeros(self.lanes.count, bool))
+        return Fishing(np.zeros(self.exerted.shape[1:]), np.zeros(self.lanes.count, bool))
+
+
+def settle_recruits(
+    stocks: Sequence[Trajectory], fish: Callable[[], None], moving: np.ndarray
+) -> np.ndarray:
+    """Fish until, in the chosen lanes, recruits agree with SSB. Gives the lanes that never do.
+
+    Recruits of the same year come from an SSB that depends on F, which may depend on them.
+    """
+    for _ in range(200):
+        fish()
+        implied = [stock.implied_recruits() for stock in stocks]
+        misses = (
+            np.abs(new - s.rec[s.fished]) > 1e-11 * new
+            for s, new in zip(stocks, implied, strict=True)
+        )
+        moving = moving & reduce(np.logical_or, misses, np.zeros(1, bool))
+        if not moving.any():
+            return moving
+        for stock, new in zip(stocks, implied, strict=True):
+            stock.change_recruits(new, moving)
+    fish()
+    warn_unless_settled(moving)
+    return moving

@@ -11,7 +11,9 @@ from flpy.engine.advice import Advice
 from flpy.engine.attachment import Follower, Predating
 from flpy.engine.conditions import Conditions
 from flpy.engine.lanes import Lanes
+from flpy.engine.mixed import MixedFishery
 from flpy.engine.model import Model
+from flpy.engine.seasonal_trajectory import trajectory_of
 from flpy.engine.state import QUANTITIES
 from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
@@ -60,7 +62,7 @@ class World:
     @cached_property
     def usual(self) -> Conditions:
         """The conditions of the first projected year, without random variation."""
-        return self.model.schedule.conditions(self.years.start, self.lanes)
+        return self.model.schedule.usual(self.lanes)
 
     @property
     def fbar_per_effort(self) -> Array:
@@ -100,7 +102,10 @@ class World:
 
 
 class Worlds(dict[str, World]):
-    """The world of each stock, by name, moved through the years together."""
+    """The world of each stock, by name, moved through the years together.
+
+    ``by_stock`` asks a mixed fishery to record the effort that would use up each quota.
+    """
 
     def __init__(
         self,
@@ -108,15 +113,17 @@ class Worlds(dict[str, World]):
         lanes: Lanes,
         seed: int,
         out: Mapping[str, Mapping[str, Array]] | None = None,
+        by_stock: bool = False,
     ) -> None:
         self.trajectories = each = {
-            name: Trajectory(model, lanes, seed, out and out.get(name))
+            name: trajectory_of(model, lanes, seed, (out or {}).get(name))
             for name, model in models.items()
         }
         first = next(iter(models.values()))
         self.years, self.lanes = first.years, lanes
         #: Random numbers that belong to no one stock.
         self.stream = replace(next(iter(each.values())).stream, purpose="")
+        self._mixed = MixedFishery(each, by_stock) if first.stops else None
         started = [
             (part, part.start(each[""]) if "" in each else part.start_stocks(each))
             for part in first.attach
@@ -147,8 +154,11 @@ class Worlds(dict[str, World]):
 
     def fish_year(self, advice: Mapping[str, Advice]) -> None:
         """Fish the year that has begun as advised, and end it."""
+        if self._mixed:
+            self._mixed.try_year(advice)
         for name, trajectory in self.trajectories.items():
-            trajectory.try_year(advice[name])
+            if not self._mixed:
+                trajectory.try_year(advice[name])
             trajectory.end_year()
 
 

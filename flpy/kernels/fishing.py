@@ -22,7 +22,7 @@ _SMALL_Z = 5e-3
 _LARGE_Z = 2.5
 _PADE = tuple(math.comb(10, k) / math.perm(20, k) for k in range(11))
 # Fewer fish than this count as none, which keeps slow subnormal arithmetic out of collapsed stocks.
-_EXTINCT = 1e-150
+EXTINCT = 1e-150
 
 
 @inline
@@ -210,7 +210,7 @@ def fish_and_die(
                 caught = n * (own_f * mean) if pulses is None else n * read(pulses[1], at)
                 landed = fused(caught, read(landed_wt, at), landed)
                 discarded = fused(caught, read(discarded_wt, at), discarded)
-                alive = where_below(n * surviving, _EXTINCT, 0.0, n * surviving)
+                alive = where_below(n * surviving, EXTINCT, 0.0, n * surviving)
                 write(survivors, (cell, lane), arriving + alive if into[cell] == cell else arriving)
                 arriving = alive if into[cell] == cell + 1 else none
                 total = fused(n, read(stock_wt, (cell, lane)), total)

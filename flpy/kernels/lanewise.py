@@ -10,6 +10,7 @@ some lanes of the one before: neither needs a branch.
 from typing import Any
 
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from flpy.kernels.compile import Array, inline
@@ -24,6 +25,26 @@ load, repeat = sources(Vector(WIDTH))
 def read(array: Array, index: Any) -> Any:
     """The lanes from array[..., lane] on."""
     return load(array, index[:-1] + (min(index[-1], array.shape[-1] - WIDTH),))  # noqa: RUF005
+
+
+@intrinsic
+def _one(_context: Any, array: Any, index: Any) -> Any:
+    """array[index], without the cost of allowing for negative indices."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, indices = signature.args[0], cgutils.unpack_tuple(builder, arguments[1])
+        values = context.make_array(kind)(context, builder, arguments[0])
+        return builder.load(cgutils.get_item_pointer(context, builder, kind, values, indices))
+
+    return array.dtype(array, index), generate
+
+
+@inline
+def read_shared(array: Array, index: Any) -> Any:
+    """As ``read``, but one column may serve all lanes, so that a large table stays in the cache."""
+    if array.shape[-1] == 1:
+        return repeat(_one(array, index[:-1] + (0,)))  # noqa: RUF005
+    return read(array, index)
 
 
 @inline

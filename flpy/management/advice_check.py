@@ -18,20 +18,20 @@ def flat(values: Array) -> Array:
     return read_only(values.ravel())
 
 
-def amounts(advice: Advice, names: Sequence[str]) -> Array:
-    """The advice's value as an array; a dict by fleet becomes (fleet, lane)."""
-    value = advice.value
+def amounts(advice: Advice, names: Sequence[Any]) -> Array:
+    """The advice's value as an array; a dict by fleet, area or season becomes (part, lane)."""
+    value, by = advice.value, advice.by
     if isinstance(value, dict):
         if set(value) != set(names) or not names:
             raise InputError(
-                f"it gave advice for the fleets {list(value)}, but the operating model has "
+                f"it gave advice for the {by}s {list(value)}, but the operating model has "
                 f"{list(names) or 'none'}. Give each its amount, be it 0."
             )
         rows = np.stack(np.broadcast_arrays(*(np.atleast_1d(value[n]) for n in names)))
         value = rows if len(names) > 1 else rows[0]
     elif isinstance(value, list | tuple) and np.shape(value) == (len(names),) != (1,):
         raise InputError(
-            f"a list of {len(names)} could be by fleet or by lane. Give a dict by fleet, as in "
+            f"a list of {len(names)} could be by {by} or by lane. Give a dict by {by}, as in "
             f"{type(advice).__name__}({{{names[0]!r}: ..., {names[1]!r}: ...}})."
         )
     return np.asarray(value, float)
@@ -50,24 +50,30 @@ class AdviceCheck:
                 f"it returned {type(advice).__name__}, which does not say what it measures. "
                 f"{_remedy(advice)}"
             )
-        names, lanes = self._world.fleets, self._lanes
-        given, fleets = amounts(advice, names), max(len(names), 1)
-        by_fleet = fleets > 1 and given.shape in ((fleets, lanes), (fleets, 1))
-        if not by_fleet and given.shape not in ((), (1,), (lanes,)):
-            also = f", or ({fleets}, {lanes}) for the fleets" if fleets > 1 else ""
+        names, lanes = self._world.model.schedule.divisions(advice.by), self._lanes
+        given, parts = amounts(advice, names), max(len(names), 1)
+        is_divided = parts > 1 and given.shape in ((parts, lanes), (parts, 1))
+        if strict and not is_divided and advice.by != "fleet":
+            raise InputError(
+                f"it gave advice by {advice.by}, but one amount. Give a dict with one for each of "
+                f"the {advice.by}s: {list(names) or 'the stock has none'}."
+            )
+        if not is_divided and given.shape not in ((), (1,), (lanes,)):
+            also = f", or ({parts}, {lanes}) for the fleets" if parts > 1 else ""
             raise InputError(
                 f"it gave {type(advice).__name__} the shape {given.shape}. Expected one number, or "
                 f"({lanes},) with one for each lane{also}. Of a series, [-1] is the last year."
             )
-        if by_fleet:
-            value, given = np.empty((fleets, lanes)), np.broadcast_to(given, (fleets, lanes))
+        if is_divided:
+            value, given = np.empty((parts, lanes)), np.broadcast_to(given, (parts, lanes))
         else:
             value = np.empty(lanes) if out is None else out
         if not copy_checked(flat(given), value.reshape(-1)) and strict:
             self._refuse(type(advice).__name__, value, np.isfinite(value) & (value >= 0))
         value.setflags(write=False)
         if not advice.has_limits:
-            return type(advice)(value)
+            return type(advice)(value, by=advice.by)
+        fleets = max(len(self._world.fleets), 1)
         limits = {n: getattr(advice, n) for n in LIMITS if getattr(advice, n) is not None}
         for name, limit in limits.items():
             limits[name] = limit = np.array(limit, float)
@@ -76,7 +82,7 @@ class AdviceCheck:
                 raise InputError(f"it gave {name} the shape {limit.shape}; expected ({lanes},).")
             if strict and not limit.min() >= 0:
                 self._refuse(name, *np.broadcast_arrays(limit, limit >= 0, np.empty(lanes))[:2])
-        return type(advice)(value, **limits)
+        return type(advice)(value, by=advice.by, closures=advice.closures, **limits)
 
     def _refuse(self, name: str, values: Array, fine: np.ndarray) -> None:
         place = np.unravel_index(np.argmin(fine), values.shape)
@@ -114,9 +120,10 @@ def advice_from(stage: Callable, *arguments: Any) -> Advice:
         )
     if not isinstance(advice.value, dict):
         return advice
-    if (fleets := arguments[-1].data.fleets) is None:
+    data = arguments[-1].data
+    if data.fleets is None:
         raise InputError(
-            f"{stage_name(stage)} gave advice by fleet, but real data name no fleets. Give the "
-            "total, and divide it with fl.implement.Allocation."
+            f"{stage_name(stage)} gave advice by {advice.by}, but real data name no {advice.by}s. "
+            "Give the total, and divide it with fl.implement.Allocation."
         )
-    return advice.with_value(amounts(advice, fleets))
+    return advice.with_value(amounts(advice, data.source.divisions(advice.by)))

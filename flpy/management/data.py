@@ -57,6 +57,7 @@ class Archive:
         self._world, self.observers, self.refpt = world, observers, world.refpt
         self.first_year, self.ages, self.lanes = world.first_year, world.ages, world.lanes
         self.fleets, self.layout = world.fleets, world.model.schedule.layout
+        self.divisions = world.model.schedule.divisions
         self._series: dict[str, Array] = {}
         self._was_read = False
 
@@ -105,7 +106,7 @@ class Archive:
         """The true values; but for ``m``, whose variation cannot be observed."""
         if name != "m":
             return self._world.series(name, years)
-        return read_only(self.lanes.spread(self._world.model.schedule.planned("m", years)))
+        return read_only(self._world.trajectory.assumed_m(years))
 
     def fbar_per_effort(self) -> Array:
         """The Fbar that ``Effort(1)`` stands for."""

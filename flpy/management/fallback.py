@@ -60,7 +60,10 @@ class Fallback:
         if latest is not None and latest.axes == advice.axes:
             before = latest.value
         else:
-            shares = self._world.usual.effort_shares if advice.axes else 1.0
+            shares: Any = (
+                np.full((len(advice.value), 1), 1 / len(advice.value)) if advice.axes else 1.0
+            )
+            shares = self._world.usual.effort_shares if advice.axes == ("fleet",) else shares
             before = view.previous(type(advice)) * shares
         changes = {"value": np.where(failed, before, advice.value)}
         for name, neutral in LIMITS.items():

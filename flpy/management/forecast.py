@@ -84,7 +84,7 @@ class Forecast:
         outcome = fishery.take(numbers, conditions, fished)
         quotas = outcome.landings + outcome.discards
         if fished is not advice:
-            return Catch(advice.with_total(add_up(quotas)).value)
+            return Catch(advice.with_total(add_up(quotas)).value, by=advice.by)
         return Catch(quotas if advice.axes else add_up(quotas))
 
 
@@ -124,5 +124,7 @@ def _quota_of(biomass: Array, advice: Advice) -> Advice:
         total = np.minimum(total, advice.max_fbar * np.maximum(biomass, 1e-300))
     value = advice.with_total(total).value
     if is_rate:
-        return Catch(value, max_effort=advice.max_effort, multiplier=advice.multiplier)
+        return Catch(
+            value, by=advice.by, max_effort=advice.max_effort, multiplier=advice.multiplier
+        )
     return replace(advice, value=value, min_fbar=None, max_fbar=None)

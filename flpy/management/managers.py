@@ -90,12 +90,15 @@ class Managers:
 
         @cache
         def decided() -> Mapping[str, Any]:
-            own = self._procedure.stocks and {
-                stock: advice_from(self.each[stock].procedure.rule, view)  # type: ignore[arg-type]
+            own = {
+                stock: advice_from(self.each[stock].procedure.rule, view)
                 for stock, view in views.items()
+                if self._procedure.stocks
             }
-            view = JointView(views, own, self._random.begin(first.advice_year), self._memory)
-            output = self._procedure.rule(view)  # type: ignore[misc]
+            view = JointView(
+                views, own or None, self._random.begin(first.advice_year), self._memory
+            )
+            output = self._procedure.rule(view)
             if not isinstance(output, Mapping) or set(output) != set(views):
                 found = (
                     f"advice for {list(output)}" if isinstance(output, Mapping) else brief(output)

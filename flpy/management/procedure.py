@@ -94,7 +94,7 @@ class Procedure(Hinted, Saveable):
         gives in ``view.advice``.
     """
 
-    rule: Callable[..., Any] | None = None
+    rule: Callable[..., Any] = None  # type: ignore[assignment]  # None only beside stocks
     observe: Callable[..., Any] | Sequence[Callable] | Mapping[str, Callable] | None = None
     estimate: Callable[..., Any] = field(default_factory=Perfect)
     implement: Callable[..., Any] | Sequence[Callable] | None = None

@@ -148,9 +148,7 @@ class JointView(Mapping[str, View]):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        raise NoSuchQuantity(
-            f"A joint rule sees several stocks: write view[{[*self][0]!r}].{name}."
-        )
+        raise NoSuchQuantity(f"There are several stocks: write view[{next(iter(self))!r}].{name}.")
 
 
 def has_production(view: View) -> bool:
@@ -159,8 +157,9 @@ def has_production(view: View) -> bool:
 
 
 def for_fleets_of(conditions: Conditions, advice: Advice) -> Advice:
-    """Advice by fleet added up, if the estimate knows only all fleets together."""
-    if not advice.axes or len(conditions.selectivity) > 1:
+    """Advice added up over the parts that the estimate lacks: areas, seasons, and maybe fleets."""
+    knows_fleets, most = len(conditions.selectivity) > 1, advice.max_effort
+    if not advice.axes or (advice.by == "fleet" and knows_fleets):
         return advice
-    most = add_up(advice.max_effort) if np.ndim(advice.max_effort) == 2 else advice.max_effort
-    return replace(advice, value=add_up(advice.value), max_effort=most)
+    most = add_up(most) if np.ndim(most) == 2 and not knows_fleets else most
+    return replace(advice, value=add_up(advice.value), by="fleet", max_effort=most)

@@ -62,7 +62,7 @@ def run_batch(
     keep: Collection[str],
 ) -> dict[str, Finished]:
     """Run a procedure on some iterations. ``out`` has, by stock, arrays to write series into."""
-    worlds = Worlds(models, lanes, seed, out)
+    worlds = Worlds(models, lanes, seed, out, "effort_by_stock" in keep)
     managers = Managers(worlds, procedure, name, out)
     for trajectory in worlds.trajectories.values():
         if trajectory.model.attach or "stock_n" in keep or "catch_n" in keep:

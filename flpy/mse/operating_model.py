@@ -100,7 +100,8 @@ class OperatingModel(Hinted, Saveable):
         max_fbar: float | Mapping[str, float] = MAX_FBAR,
         average: int = 3,
     ) -> None:
-        stocks = check_stocks(stock)
+        self._fleets = check_fleets(fleets)
+        stocks = check_stocks(stock, self._fleets)
         first = first_open_year(stocks)
         # A run of 2,000 years is possible, but 2,010 is far more likely to mean the last year.
         last: Any = years[-1] if isinstance(years, range | tuple | list) and years else years
@@ -110,9 +111,9 @@ class OperatingModel(Hinted, Saveable):
         is_long = isinstance(years, Integral) and years == 2000
         span = range(first, first + (2000 if is_long else check_count("years", years)))
         self._sr, self._average = by_stock("sr", sr, stocks), check_count("average", average)
-        self._fleets, attach = check_fleets(fleets), _check_attachments(attach, stocks)
+        attach = _check_attachments(attach, stocks)
         settled, stated = by_stock("agreed", agreed, stocks), by_stock("refpts", refpts, stocks)
-        given = {}
+        given: dict[str, Any] = {}
         for name, one in stocks.items():
             with about(name):
                 sizes = {"age": one.ages.size, "year": span.stop - one.years[0], "iter": one.iters}

@@ -1,27 +1,26 @@
-"""A stock with its recruitment, fleets and random processes, to the engine's form and back."""
+"""A stock with its recruitment, fleets and random processes, to the engine's form."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from flpy.core import labels, limits
-from flpy.core.assembly import blank
-from flpy.core.catch_split import FATES
 from flpy.core.checks import typical, warn_of_failures
 from flpy.core.container import labels_of
-from flpy.core.errors import InputError, check_choice, check_integer, check_range
+from flpy.core.errors import InputError, check_choice, check_integer, check_range, warn
 from flpy.core.fleet import Fleet
-from flpy.core.slots import NUMBERS, WEIGHTS
-from flpy.core.stock import Stock, slot_arrays, with_arrays
+from flpy.core.stock import Stock
 from flpy.engine.fishery import MAX_FBAR
+from flpy.engine.lanes import Lanes
 from flpy.engine.model import Model
 from flpy.engine.schedule import Schedule
-from flpy.engine.trajectory import Trajectory
+from flpy.engine.seasonal_schedule import schedule_for
 from flpy.population.plausibility import mean_check, scale_checks
 from flpy.population.processes.deviates import Given, for_years, labels_in, mean_of
 from flpy.population.recruitment.curve import StockRecruit
-from flpy.population.stocks import about, by_stock, fleets_by_stock
+from flpy.population.stocks import about, by_stock, fleets_by_stock, stops_of
 
 _VARIABLE = ("m", "mat", "weight", "stock_wt", "landings_wt", "discards_wt", "selectivity")
 
@@ -80,13 +79,18 @@ def build_models(
         inputs |= {f"{key} ({name})" if name else key: axes for key, axes in own.items()}
     is_random = any(not isinstance(p, Given) for each in processes.values() for p in each.values())
     found = iteration_labels(inputs, iters, 100 if is_random else 1)
-    models = {}
+    models, stops = {}, stops_of(fleets, stocks)
     for name, stock in stocks.items():
         with about(name):
             limit = MAX_FBAR if max_fbar[name] is None and name else max_fbar[name]
             check_range("max_fbar", limit, 0)
-            schedule = Schedule(stock, fishing[name], years)
-            models[name] = _model(name, schedule, srs[name], processes[name], found, float(limit))
+            schedule = schedule_for(stock, fishing[name], years)
+            model = _model(name, schedule, srs[name], processes[name], found, float(limit))
+            if stops and (most := np.nansum(schedule.quota_shares, axis=1).max()) > 1 + 1e-6:
+                raise InputError(f"The fleets' quota shares add up to {most:g}, which is over 1.")
+            if stops and not schedule.conditions(years[0], Lanes.of(found)).selectivity.any():
+                warn("No fleet catches it: their catchability or selectivity for it is 0.")
+            models[name] = replace(model, stops=stops) if stops else model
     return models
 
 
@@ -140,33 +144,3 @@ def _check_spawners(schedule: Schedule, lag: int) -> None:
                 f"The recruits of {year} come from the SSB of {year - lag}, which the "
                 "stock lacks. It needs stock_n, stock_wt, mat and m for that year."
             )
-
-
-def as_stock(trajectory: Trajectory) -> Stock:
-    """The trajectory's stock, with the years that it has fished filled in."""
-    stock, years = trajectory.schedule.stock, trajectory.years[: trajectory.fished]
-    iters, old = trajectory.model.iters, slot_arrays(stock)
-    limits.check_shape("The result", age=stock.ages.size, year=stock.years.size, iter=iters.size)
-    start, stop = (year - int(stock.years[0]) for year in (years.start, years.stop))
-    # One allocation for the large slots: separate ones cost more in page faults than in arithmetic.
-    large = ("harvest", *NUMBERS)
-    block = np.empty((len(large), stock.ages.size, stock.years.size, iters.size))
-    arrays = dict(zip(large, block.swapaxes(1, 2), strict=True))
-    new = {name: whole[start:stop] for name, whole in arrays.items()}
-    for name in ("stock_n", "harvest", "catch_n"):
-        for row, year in enumerate(years):
-            new[name][row] = trajectory.value(name, year)
-    share = np.minimum(trajectory.series("landed_share", years), 1)
-    np.multiply(new["catch_n"], share, out=new["landings_n"])
-    np.subtract(new["catch_n"], new["landings_n"], out=new["discards_n"])
-
-    small = {name: trajectory.series(name, years) for name in ("m", "mat", *WEIGHTS)}
-    small |= {f"{fate}_total": trajectory.series(fate, years) for fate in FATES}
-    small["stock_total"] = trajectory.series("biomass", years)
-    for name, values in (small | {"shortfall": trajectory.shortfall[: len(years)]}).items():
-        *shape, width = old[name].shape
-        arrays[name] = blank((*shape, max(width, values.shape[-1])), values.ndim > 2)
-        arrays[name][start:stop] = values
-    for name, whole in arrays.items():
-        whole[:start], whole[stop:] = old[name][:start], old[name][stop:]
-    return with_arrays(stock, arrays, iter=iters)

@@ -4,10 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from flpy.core.errors import InputError, check_choice, held_warnings, warn
+from flpy.core.by_stock import of_slot
+from flpy.core.catch_split import holds_shares
+from flpy.core.container import labels_of, parts_of
+from flpy.core.errors import InputError, check_choice, held_warnings, unknown, warn
 from flpy.core.fleet import Fleet
-from flpy.core.stock import Stock
+from flpy.core.slots import NUMBERS, slot_of
+from flpy.core.stock import Stock, check_units, slot_arrays
+from flpy.engine.model import Stop
 from flpy.engine.schedule import in_fishing_mortality, last_past_year
+
+_STOP_RULES = ("min", "max", "status_quo")
 
 
 @contextmanager
@@ -31,20 +38,20 @@ def check_stock(stock: Stock) -> Stock:
         raise InputError(
             f"Expected a Stock first, as fl.read_stock() gives, not {type(stock).__name__}."
         )
-    stock.check_projectable("A projection")
+    check_units(stock)
     if stock.ages.size < 2:
         raise InputError("A projection needs a stock with at least two ages.")
     return in_fishing_mortality(stock)
 
 
-def check_stocks(given: Stock | Mapping[str, Stock]) -> dict[str, Stock]:
+def check_stocks(given: Stock | Mapping[str, Stock], fleets: Sequence[Fleet]) -> dict[str, Stock]:
     """The checked stocks by name. A single stock has the empty name."""
     if isinstance(given, Mapping) and not (given and all(n and isinstance(n, str) for n in given)):
         raise InputError("Give each stock a name, as in {'cod': cod, 'haddock': haddock}.")
     stocks = {}
     for name, stock in (given if isinstance(given, Mapping) else {"": given}).items():
         with about(name):
-            stocks[name] = check_stock(stock)
+            stocks[name] = _with_fleets(check_stock(stock), [fleet.name for fleet in fleets])
     return stocks
 
 
@@ -95,5 +102,90 @@ def check_fleets(fleets: Fleet | Sequence[Fleet] | None) -> tuple[Fleet, ...]:
 def fleets_by_stock(
     fleets: Sequence[Fleet], stocks: Mapping[str, Stock]
 ) -> dict[str, tuple[Fleet, ...]]:
-    """The fleets as each stock meets them."""
-    return dict.fromkeys(stocks, tuple(fleets))
+    """All the fleets as each stock meets them. One that does not catch it has no selectivity."""
+    if "" in stocks:
+        for fleet in fleets:
+            if fleet.stocks:
+                raise InputError(
+                    f"The fleet {fleet.name!r} is set up for a mixed fishery. Give the stock and "
+                    "its curve as dicts by name, or take one stock from the fleet: "
+                    f"fleet.sel(stock={fleet.stocks[0]!r})."
+                )
+        if any(
+            fleet.stop != "min" or "quota_share" in map(slot_of, parts_of(fleet))
+            for fleet in fleets
+        ):
+            warn(
+                "The fleets' quota_share and stop are not used, since the stock is not in a dict "
+                "by name. Give it so, or share its quota by fleet with fl.implement.Allocation."
+            )
+        return {"": tuple(fleets)}
+    for fleet in fleets:
+        if fleet.timing is not None:
+            raise InputError(
+                f"The fleet {fleet.name!r} has a timing: a mixed fishery has no pulses."
+            )
+        named = [fleet.stop] if isinstance(fleet.stop, str) else fleet.stop
+        shares = _shared_stocks(fleet)
+        for name in (*fleet.stocks, *shares, *(n for n in named if n not in _STOP_RULES)):
+            if name not in stocks:
+                raise InputError(f"The fleet {fleet.name!r}: {unknown('stock', name, stocks)}")
+    for name in stocks if fleets and all(fleet.stocks for fleet in fleets) else ():
+        if not any(name in fleet.stocks for fleet in fleets):
+            raise InputError(f"No fleet catches {name!r}. Add it to a fleet's selectivity.")
+    return {name: tuple(_as_met(fleet, name) for fleet in fleets) for name in stocks}
+
+
+def _shared_stocks(fleet: Fleet) -> list[str]:
+    """The stocks that a fleet's quota_share names."""
+    return list(of_slot(parts_of(fleet), "quota_share"))
+
+
+def _as_met(fleet: Fleet, stock: str) -> Fleet:
+    if stock in fleet.stocks:
+        return fleet.sel(stock=stock)
+    share = fleet.quota_share
+    share = share.get(stock) if isinstance(share, Mapping) else share
+    if not fleet.stocks:
+        return fleet.replace(quota_share=share, stop="min")
+    return Fleet(name=fleet.name, selectivity=0.0, effort=fleet.effort, quota_share=share)
+
+
+def stops_of(fleets: Sequence[Fleet], stocks: Mapping[str, Stock]) -> tuple[Stop, ...]:
+    """When each fleet of a mixed fishery stops; nothing for a single stock."""
+    stops = []
+    for fleet in () if "" in stocks else fleets:
+        stop, shares = fleet.stop, _shared_stocks(fleet)
+        exempt = frozenset(stocks.keys() - shares if shares else ())
+        if not isinstance(stop, str):
+            stops.append(Stop("weights", stop, exempt))
+        else:
+            stops.append(
+                Stop(stop, {}, exempt) if stop in _STOP_RULES else Stop("stock", {stop: 1}, exempt)
+            )
+    return tuple(stops)
+
+
+def _with_fleets(stock: Stock, names: list[str]) -> Stock:
+    """The stock with its own fleets merged, unless they are those that fish it."""
+    own = labels_of(stock).get("fleet")
+    if own is None:
+        return stock
+    known = [n for n in NUMBERS[1:] if (getattr(stock, n) * stock.stock_n).notnull().any()]
+    by_fleet = all("fleet" in getattr(stock, name).dims for name in ("harvest", *known))
+    if by_fleet and names in ([], [*map(str, own)]):
+        return stock
+    slots = stock.dataset
+    is_share = slots["year"].copy(data=holds_shares(slot_arrays(stock)))
+    harvest = slots["harvest"].broadcast_like(slots["fleet"])
+    part = (harvest / harvest.sum("fleet")).fillna(1 / slots.sizes["fleet"]).where(is_share, 1.0)
+    merged = {}
+    for name, values in slots.items():
+        if "fleet" in values.dims and str(name).endswith("_wt"):
+            numbers = (slots[str(name).replace("_wt", "_n")] * part).fillna(part)
+            mean = values.weighted(numbers).mean("fleet")
+            merged[str(name)] = mean.fillna(values.mean("fleet"))
+        elif "fleet" in values.dims:
+            values = values * part if name in NUMBERS else values
+            merged[str(name)] = values.sum("fleet", skipna=False)
+    return stock.replace(**merged, units=stock.units)

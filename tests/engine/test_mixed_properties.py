@@ -165,6 +165,20 @@ def test_a_closure_holds_for_all_the_stocks():
     assert_allclose((run.fleet_catch / run.fleet_quota).max("stock"), 1, rtol=1e-8)
 
 
+@pytest.mark.parametrize("parted", [False, True])
+def test_a_forecast_goes_on_after_the_only_fleet_for_a_stock_has_stayed_in_port(parted):
+    given = {name: split(one, 1) if parted else one for name, one in stocks().items()}
+    own = [fl.Fleet(name=n, selectivity={n: 0.2}, quota_share={n: 1}, effort=1) for n in NAMES]
+    om = fl.OperatingModel(given, CURVES, fleets=own, years=6, agreed={"cod": {2021: 0}})
+    forecast = fl.implement.Forecast(average=1)
+    procedure = fl.Procedure(rule=lambda view: fl.F(0.2), implement=forecast)
+    run = fl.simulate(om, procedure)
+    assert run.fbar.sel(stock="cod", year=2021) == 0
+    fleets = [fl.Fleet(selectivity=0.2)]
+    alone = fl.OperatingModel(given["cod"], SR, fleets=fleets, years=6, agreed={2021: 0})
+    assert_allclose(run.fbar.sel(stock="cod"), fl.simulate(alone, procedure).fbar, rtol=1e-7)
+
+
 def test_a_solver_that_does_not_settle_is_recorded(monkeypatch):
     monkeypatch.setattr(settling, "_TRIALS", 2)
     with pytest.warns(fl.InputWarning, match="did not settle"):

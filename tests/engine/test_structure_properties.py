@@ -142,9 +142,28 @@ def test_fbar_and_the_truth_at_age_are_those_of_the_collapsed_stock(seed):
     kept = ("stock_n", "harvest", "catch_n", "m", "stock_wt")
     om = fl.OperatingModel(stock, SR, fleets=fleets, years=5)
     run = fl.simulate(om, fl.Procedure(rule=lambda view: fl.F(0.5), advice_lag=0), keep=kept)
+    assert_allclose(run.biomass[:, 0], pooled.biomass().sel(NEW), rtol=1e-8)
     for name in kept:
         expected = getattr(pooled, name).sel(NEW)
         assert_allclose(getattr(run, name)[..., 0], expected, rtol=1e-8, err_msg=name)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_what_an_observer_sees_by_age_gives_the_true_ssb_and_catch(seed):
+    def observer(truth):
+        early = truth.m * truth.m_spwn + truth.harvest * truth.harvest_spwn
+        if not truth.is_past:
+            ssb = truth.total(truth.stock_wt * truth.mat * np.exp(-early))
+            seen.append([ssb / truth.ssb, truth.total(truth.catch_wt, truth.catch_n) / truth.catch])
+
+    seen, om = [], fl.OperatingModel(random_stock(seed), SR, fleets=random_fleets(seed), years=4)
+    fl.simulate(om, fl.Procedure(rule=lambda view: fl.F(0.4), observe=observer))
+    assert_allclose(seen, np.ones((4, 2, 1)), rtol=1e-9)
+
+
+def test_a_projected_stock_passes_the_check_on_its_catch():
+    fished = fl.project(random_stock(0).extend(to=2030), SR, fbar=0.8)
+    assert fished.checks.loc["numbers and F give the last catch", "value"] == "1.000 of it in 2030"
 
 
 def loop(rule, implement=None, **options):

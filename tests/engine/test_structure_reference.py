@@ -146,7 +146,7 @@ def test_an_identity_in_a_projection(identity):
         ssb, numbers = ssb.sel(season=stock.spawning_season), numbers.isel(season=0)
     found = {"ssb": ssb, "area_ssb": ssb, "final_stock_n": numbers}
     found |= {"catch": stock.catch(), "effort": fleets["fleet"].effort}
-    found["first_season_catch"] = stock.catch().isel(season=0, missing_dims="ignore")
+    found["first_season_catch"] = stock.catch().isel(year=1, drop=True)
     for name, values in expected.items():
         own = found[name]
         same(own.sum({*own.dims} - {*values.dims}), values, 1e-9)
@@ -159,7 +159,7 @@ def test_an_identity_in_a_closed_loop(identity):
     advice = (fl.Effort if kind == "effort" else fl.Catch)(amount)
     run = fl.simulate(om, fl.Procedure(rule=lambda view: advice, advice_lag=0))
     for name in identity["expected"].keys() - {"final_stock_n"}:
-        found = run.season_catch[0] if name == "first_season_catch" else getattr(run, name)
+        found = run.season_catch[:, 0] if name == "first_season_catch" else getattr(run, name)
         same(found.squeeze(), identity["expected"][name], 1e-9)
 
 

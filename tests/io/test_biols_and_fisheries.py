@@ -227,7 +227,6 @@ def test_sexes_and_seasons_carry_over(flr, save):
     assert_allclose(fleet.effort, EFFORT)
     assert_allclose(fleet.cost(), EFFORT * (0.25 * 4 + 0.75 * 8) + 10)
     assert_allclose(stock.catch_n, baranov(n, f, f))
-    warnings.filterwarnings("ignore", "Failed check: numbers and F")  # it pools the seasons
     future, sr = stock.extend(to=2007), fl.read_recruitment(path)
     fished, _ = fl.project_fleets(future, sr, [fleet], effort={"b": EFFORT[-1]})
     assert_allclose(fished.harvest.sel(year=2007), f[:, -1])

@@ -1,7 +1,15 @@
 """Implementation: from the rule's output to what the fishery does."""
 
 from flpy.management.forecast import Forecast
-from flpy.management.implement.fishery import EffortLimit, Error
+from flpy.management.implement.fishery import Closure, EffortLimit, Error
 from flpy.management.implement.quota import Allocation, BiomassQuota, UnprojectedQuota
 
-__all__ = ["Allocation", "BiomassQuota", "EffortLimit", "Error", "Forecast", "UnprojectedQuota"]
+__all__ = [
+    "Allocation",
+    "BiomassQuota",
+    "Closure",
+    "EffortLimit",
+    "Error",
+    "Forecast",
+    "UnprojectedQuota",
+]

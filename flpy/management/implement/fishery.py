@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from flpy.core.errors import InputError, check_choice, check_range, warn_of_percentage
+from flpy.core.errors import InputError, check_choice, check_range, check_year, warn_of_percentage
 from flpy.engine.advice import Advice
 from flpy.management.observe.base import Noisy, check_bias, multiplier
 from flpy.management.truth import Truth
@@ -108,3 +108,46 @@ class EffortLimit:
             last = truth.world.value("fbar", truth.year - 1)
             ceiling = np.minimum(ceiling, np.where(last > 0, (1 + self.increase) * last, np.inf))
         return replace(advice, max_fbar=ceiling)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Closure:
+    """No fishing in an area, in a season, or in an area during a season.
+
+    Parameters
+    ----------
+    area, season
+        A label, or a list of them.
+    displace
+        Whether each fleet's effort goes to what is open, in proportion; a quota is then taken
+        there. Otherwise the effort that would have been spent in the closure is lost, with its
+        catch. Advice in F sets the effort as if all were open.
+    start
+        The first year that is closed; by default the first of the projection.
+
+    Examples
+    --------
+    >>> reserve = Closure(area="south", displace=True)
+    >>> spawning_ban = Closure(season=[1, 2])
+    """
+
+    area: Any = None
+    season: Any = None
+    displace: bool = False
+    start: int | None = None
+
+    in_fishery: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if self.area is None and self.season is None:
+            raise InputError("Give Closure an area=, a season=, or both.")
+        if self.displace not in (True, False):
+            raise InputError(f"displace is True or False, not {self.displace!r}.")
+
+    def __call__(self, advice: Advice, truth: Truth) -> Advice:
+        """The advice, with this closure in force."""
+        if truth.row == 0 and self.start is not None:
+            check_year("start", self.start, truth.world.years)
+        if self.start is not None and truth.year < self.start:
+            return advice
+        return replace(advice, closures=(*advice.closures, self))

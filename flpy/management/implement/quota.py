@@ -106,7 +106,7 @@ class Allocation:
         for name in self.shares:
             check_choice("fleet", name, fleets)
         if advice.axes:
-            raise InputError("The advice is already divided among the fleets.")
+            raise InputError(f"The advice is already divided among the {advice.by}s.")
         if len(fleets) == 1:
             return advice
         total = np.broadcast_to(advice.value, view.lanes)

@@ -31,8 +31,9 @@ from flpy.population.equilibrium.brp import BRP
 from flpy.population.equilibrium.solver import Equilibrium
 from flpy.population.life_history import fishing_history, natural_mortality
 from flpy.population.life_history.table import arguments_by_stock
-from flpy.population.model import as_stock, build_models
+from flpy.population.model import build_models
 from flpy.population.plausibility import warn_of_fishing
+from flpy.population.projected import as_stock
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.recruitment.models import check_parameters
 from flpy.population.recruitment.pairs import year_labels
