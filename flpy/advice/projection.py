@@ -19,7 +19,8 @@ from flpy.engine.seasonal_trajectory import trajectory_of
 from flpy.engine.trajectory import Trajectory
 from flpy.population.model import build_models
 from flpy.population.plausibility import warn_of_fishing
-from flpy.population.projected import as_fleets, as_stock
+from flpy.population.projected import as_stock
+from flpy.population.projected_fleets import as_fleets
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.stocks import about, check_fleets, check_stocks, first_open_year
 

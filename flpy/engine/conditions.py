@@ -204,7 +204,7 @@ class Conditions:
         return add_up(rows) / len(rows)
 
     def shared_as(self, effort: Array) -> Self:
-        """These conditions with effort divided like this, (fleet, lane), wherever it catches any."""
+        """These conditions with effort divided like this, (fleet, lane), where it catches any."""
         total, catches = add_up(effort), (effort * self.selectivity.any(axis=1)).any(axis=0)
         shares = np.where(
             catches & (total > 0), effort / np.maximum(total, 1e-300), self.effort_shares

@@ -10,7 +10,7 @@ from flpy.kernels.lanewise import WIDTH
 from flpy.kernels.settling import accelerate
 
 _DEPTH, _ACCELERATED, _TRIALS = 4, 40, 3000
-_TOLERANCE = 1e-10
+_TOLERANCE = 2e-11
 
 
 def settle(
@@ -35,7 +35,7 @@ def settle(
         how = (
             (min(trial, depth), top, _TOLERANCE)
             if trial < _ACCELERATED
-            else (0, top, _TOLERANCE / 10)
+            else (0, top, _TOLERANCE / 2)
         )
         moves = accelerate(tried, found, now, *how, moving, room, following, going_on)
         moving, going_on = going_on, moving

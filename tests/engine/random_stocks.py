@@ -6,7 +6,7 @@ import xarray as xr
 import flpy as fl
 
 COORDS = {"age": range(1, 7), "unit": ["f", "m"], "season": [1, 2, 3], "area": ["n", "c", "s"]}
-COORDS["to_area"] = COORDS["area"]
+COORDS |= {"to_area": COORDS["area"], "metier": ["otter", "beam"]}
 PARTS = ("unit", "season", "area")
 SR = fl.StockRecruit("bevholt", a=3000, b=400)
 NEW = {"year": slice(2021, None)}

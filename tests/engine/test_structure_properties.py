@@ -14,6 +14,7 @@ from tests.engine.random_stocks import (
     plain_stock,
     random_fleets,
     random_stock,
+    shares,
     split,
     total,
 )
@@ -205,6 +206,44 @@ def test_a_quota_is_taken_outside_a_closure_only_if_effort_is_displaced():
     assert (lost.catch < 450).all()
     open_share = [1 - x.effort_share.sel(area="s").sum() for x in random_fleets(1)]
     assert_allclose(lost.effort[:, 0, 0], free.effort[:, 0, 0] * open_share, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "spread", [(), ("area",), ("metier", "season"), ("metier", "season", "area")]
+)
+def test_a_projected_fleet_gives_the_f_that_it_caused(spread):
+    rng = np.random.default_rng(1)
+    fleet = fl.Fleet(
+        selectivity=drawn(rng, 0, 1, "age", *spread[:1]),
+        effort_share=0.9 * shares(rng, spread) if spread else None,
+    )
+    for dims in (["season"], ["area"], ["season", "area"]):
+        future = random_stock(1).extend(to=2022)
+        stock, fleets = fl.project_fleets(future, SR, [fleet], catch=drawn(rng, 20, 60, *dims))
+        assert abs(stock.harvest.sel(NEW) - fleets[""].harvest()).max() < 1e-12
+
+
+def test_metiers_are_fleets_that_fish_in_step():
+    rng, future = np.random.default_rng(2), plain_stock(2).extend(to=2023)
+    slots = {
+        n: drawn(rng, 0.1, 1, "age", "metier")
+        for n in ("selectivity", "landed_share", "landings_wt", "discards_wt")
+    }
+    share = shares(rng, ["metier"])
+    apart = [
+        fl.Fleet(
+            name=name,
+            effort=share.sel(metier=name, drop=True),
+            **{n: v.sel(metier=name, drop=True) for n, v in slots.items()},
+        )
+        for name in COORDS["metier"]
+    ]
+    one, many = (
+        fl.project_fleets(future, SR, fleets, landings=200).stock
+        for fleets in ([fl.Fleet(effort_share=share, **slots)], apart)
+    )
+    for name in ("harvest", "landings_n", "discards_total"):
+        assert_allclose(getattr(one, name), getattr(many, name), rtol=1e-10)
 
 
 def test_a_refuge_puts_a_high_f_out_of_reach_and_that_is_recorded():
