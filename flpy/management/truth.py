@@ -8,8 +8,10 @@ import numpy as np
 from flpy.core.errors import check_count, check_range, unknown
 from flpy.engine import steps
 from flpy.engine.conditions import Conditions, add_up
+from flpy.engine.seasonal_trajectory import SeasonalTrajectory
 from flpy.engine.world import World
 from flpy.kernels.compile import Array
+from flpy.management.parts import Part
 from flpy.management.randomness import Random
 
 
@@ -25,6 +27,8 @@ def last_years(last: int, first_known: int, years: int | None) -> range:
 
 class Truth:
     """The true state in one year, over lanes. All arrays are read-only.
+
+    A stock with sexes, seasons or areas is pooled as by ``Stock.collapse``. ``part`` looks within.
 
     Attributes
     ----------
@@ -69,6 +73,21 @@ class Truth:
         """The names of the fleets; empty if the operating model was given none."""
         return self.world.fleets
 
+    @property
+    def is_pooled(self) -> bool:
+        """Whether the arrays at age stand for several sexes, seasons, areas or own fleets."""
+        return isinstance(self.world.trajectory, SeasonalTrajectory)
+
+    def part(self, *, area: Any = None, season: Any = None, unit: Any = None) -> "Part | Truth":
+        """Some areas, seasons or sexes, each as a label or a list: ``truth.part(area="n").ssb``.
+
+        It has ``ssb``, ``biomass``, ``catch``, ``landings``, ``discards``, ``stock_n``,
+        ``catch_n`` and ``numbers_at(time)``.
+        """
+        if area is season is unit is None:
+            return self
+        return Part(self.world, self.year, {"area": area, "season": season, "unit": unit})
+
     @cached_property
     def conditions(self) -> Conditions:
         """The year's biology and fishery at age. A past year has one fleet."""
@@ -91,8 +110,13 @@ class Truth:
         return steps.weighted_sum(self.stock_n if numbers is None else numbers, weight)
 
     def numbers_at(self, time: float) -> Array:
-        """Numbers (age, lane) after a share of the year; and any pulse at that very time."""
+        """Numbers (age, lane) after a share of the year; and any pulse at that very time.
+
+        Seasons are of equal length, each with its own mortality and recruits.
+        """
         check_range("time", time, 0, 1)
+        if self.is_pooled:
+            return Part(self.world, self.year, {}).alive(time)
         timing = None if self.is_past else self.conditions.timing
         if timing is None:
             return self.stock_n * np.exp(-time * (self.harvest + self.m)) if time else self.stock_n

@@ -49,12 +49,16 @@ class _ScaledTruth(Estimate):
 
     def conditions(self, average: int, data: Data) -> Conditions:
         trajectory, stop = self._truth.world.trajectory, self._truth.row + 1
-        recent = trajectory.conditions[max(stop - average, 0) : stop]
-        if stop >= average and all(year is recent[0] for year in recent):
+        rows = slice(max(stop - average, 0), max(stop, 0))
+        recent = trajectory.dynamics[rows]
+        is_steady = stop >= average and all(year is recent[0] for year in recent)
+        if is_steady and not self._truth.is_pooled:
             return trajectory.as_fished(range(stop - average, stop))
-        if stop <= 0 or recent[0].timing is None:
+        if not is_steady and (stop <= 0 or recent[0].timing is None):
             return super().conditions(average, data)
-        # Pulses cannot be told from F at age, so average the fleets themselves.
+        # Pulses cannot be told from F at age, and a pooled stock's conditions move with its
+        # numbers, so average the fleets themselves.
+        recent = list(trajectory.conditions[rows])
         means: dict[str, Any] = {
             name: sum(getattr(year, name) for year in recent) / len(recent) for name in _AT_AGE
         }

@@ -13,7 +13,9 @@ from flpy.core.errors import InputError, warn
 from flpy.core.index import Index
 from flpy.kernels.compile import Array
 from flpy.management import observe
-from flpy.management.data import Data, is_simulated, reporting
+from flpy.management.data import Archive, Data, is_simulated, reporting
+from flpy.management.observe.base import part_named
+from flpy.management.parts import positions
 
 _CATCH_CV, _SURVEY_CV = 0.2, 0.3
 
@@ -70,11 +72,13 @@ def _reported_catch(data: Data) -> tuple[Array, Any]:
     reports: dict[str, str] = {}
     aged = None
     for name, observer in data.observers.items():
-        if isinstance(observer, observe.Catch):
+        if isinstance(observer, observe.Catch) and not part_named(observer):
             reports[observer.quantity] = name
         elif name in ("catch", "landings", "discards"):
             reports[name] = name
-        elif name == "catch_n" or (isinstance(observer, observe.CatchAtAge) and not observer.fleet):
+        elif name == "catch_n" or (
+            isinstance(observer, observe.CatchAtAge) and _is_whole(observer)
+        ):
             aged = observer
     used = ["catch"] if "catch" in reports else list(reports)
     total, factor = np.array(data[reports.get("catch", "catch")]), np.ones(())
@@ -104,6 +108,24 @@ def _reported_catch(data: Data) -> tuple[Array, Any]:
     return total, 1.0
 
 
+def _is_whole(observer: Any) -> bool:
+    """Whether an observer of the catch sees all of it."""
+    return not (getattr(observer, "fleet", None) or part_named(observer))
+
+
+def _in_year(observer: Any, time: float, data: Data) -> float:
+    """A survey's time as a share of the year, if it is a share of some seasons."""
+    if observer.season is None:
+        return time
+    if not isinstance(data.source, Archive):
+        raise InputError(
+            "real data name no seasons. In place of season=, give the survey a timing= as a share "
+            "of the year."
+        )
+    seasons = data.source.divisions("season")
+    return (float(np.mean(positions("season", observer.season, seasons))) + time) / len(seasons)
+
+
 def _indices(data: Data, fitter: StockFitter) -> dict[str, Series]:
     """The built-in surveys, and any other series that the model names."""
     settings = getattr(fitter.model, "surveys", None)
@@ -112,12 +134,13 @@ def _indices(data: Data, fitter: StockFitter) -> dict[str, Series]:
     for name in data:
         observer, series = data.observers.get(name), None
         if isinstance(observer, observe.BiomassSurvey):
-            series = _biomass_survey(observer, data[name])
+            series = _biomass_survey(observer, data[name], _in_year(observer, observer.time, data))
         elif isinstance(observer, observe.AgeSurvey):
             span, plus = observer.span, observer.counts_older
-            series = Series(at_age=data[name], age_range=span, plusgroup=plus, timing=observer.time)
+            time = _in_year(observer, observer.time, data)
+            series = Series(at_age=data[name], age_range=span, plusgroup=plus, timing=time)
         elif isinstance(observer, observe.Counts):
-            span, time = observer.ages, observer.timing
+            span, time = observer.ages, _in_year(observer, observer.timing, data)
             series = Series(total=data[name], age_range=span, timing=time, total_measure="numbers")
         elif observer is None and name in data.indices:  # taken as a model's fit takes it
             index = data.indices[name]
@@ -163,15 +186,15 @@ def _spread(name: str, index: Index, data: Data) -> Array:
     return np.where((values > 0).any(axis=-1), spread, np.nan)[..., None]
 
 
-def _biomass_survey(observer: Any, values: Array) -> Series:
+def _biomass_survey(observer: Any, values: Array, time: float) -> Series:
     shape = observer.selectivity if isinstance(observer.selectivity, str) else None
     fished = observer.quantity == "exploitable_biomass" or shape == "fishery"
     measure = "biomass" if observer.quantity == "exploitable_biomass" else observer.quantity
-    at_spawning = measure == "ssb" and observer.timing is None and observer.past is None
+    at_spawning = measure == "ssb" and observer.timing is observer.past is observer.season is None
     return Series(
         total=values,
         age_range=observer.span,
-        timing=None if at_spawning else observer.time,
+        timing=None if at_spawning else time,
         total_measure="ssb" if measure == "biomass" and shape == "maturity" else measure,
         selectivity="fishery" if fished else None,
     )
@@ -199,10 +222,13 @@ def _with_ages(series: dict[str, Series], data: Data, factor: Any) -> dict[str, 
             owner, changes = "catch", {"age_measure": "numbers"}
         else:
             continue
-        if series[owner].at_age is not None or getattr(observer, "fleet", None):
+        is_partial = (
+            not _is_whole(observer) if owner == "catch" else getattr(observer, "fleet", None)
+        )
+        if series[owner].at_age is not None or is_partial:
             raise InputError(
                 f"the assessment cannot use {name!r}: it takes one series at age for {owner!r}, "
-                "for all fleets together."
+                "for all fleets, areas, seasons and sexes together."
             )
         values = data[name] if changes.get("shares") else data[name] * factor
         series[owner] = replace(series[owner], at_age=values, **changes)

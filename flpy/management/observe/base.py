@@ -22,6 +22,7 @@ from flpy.core.errors import (
 from flpy.engine.conditions import add_up
 from flpy.engine.lanes import Stream
 from flpy.kernels.compile import Array
+from flpy.management.parts import DIMENSIONS, Part, check_labels
 from flpy.management.truth import Truth
 from flpy.population.processes.deviates import AR1, Given, as_deviates
 
@@ -170,6 +171,33 @@ class Observer:
         return (year - anchor) % self.every == 0
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OfPart:
+    """An observer that sees the whole stock, unless it is given a label or a list of them."""
+
+    area: Any = None
+    season: Any = None
+    unit: Any = None
+
+    def _check_part(self) -> None:
+        for dimension, wanted in part_named(self).items():
+            check_labels(dimension, wanted)
+
+
+def part_named(observer: Any) -> dict[str, Any]:
+    """The areas, seasons and units that a built-in observer is confined to."""
+    if not isinstance(observer, OfPart):
+        return {}
+    return {d: wanted for d in DIMENSIONS if (wanted := getattr(observer, d)) is not None}
+
+
+def part_seen(observer: OfPart, truth: Truth) -> Part | None:
+    """The cells that an observer sees; None if the stock has only ages."""
+    if observer.area is observer.season is observer.unit is None and not truth.is_pooled:
+        return None
+    return Part(truth.world, truth.year, part_named(observer))
+
+
 def check_years(truth: Truth, **years: int | None) -> None:
     """In the stock's first year, refuse counts that were given in place of calendar years."""
     if truth.year == truth.world.first_year:
@@ -225,14 +253,21 @@ def at_age(name: str, given: Any, ages: np.ndarray, seen: np.ndarray) -> Array:
     return column[:, None]
 
 
+def fishery_selectivity(truth: Truth) -> Array:
+    """That of all fleets on the whole stock, scaled to a largest value of 1."""
+    return truth.selectivity / np.maximum(truth.selectivity.max(axis=0), 1e-300)
+
+
 def selected(observer: Any, truth: Truth, seen: np.ndarray) -> Array:
-    """An observer's selectivity, (age, lane or 1), 0 at the ages not seen."""
+    """An observer's selectivity, (age, lane or 1), 0 at the ages not seen.
+
+    Maturity may differ within a pooled stock's ages, so there ``alive`` and ``caught`` apply it.
+    """
     given = observer.selectivity
     if isinstance(given, str):
         if given == "maturity":
-            return truth.mat * seen[:, None]
-        selectivity = truth.selectivity
-        return selectivity / np.maximum(selectivity.max(axis=0), 1e-300) * seen[:, None]
+            return (1.0 if truth.is_pooled else truth.mat) * seen[:, None]
+        return fishery_selectivity(truth) * seen[:, None]
     if "selectivity" not in truth.memory:
         given = given(truth.ages) if callable(given) else 1.0 if given is None else given
         truth.memory["selectivity"] = at_age("selectivity", given, truth.ages, seen)
@@ -255,10 +290,36 @@ def lengths_at(length: Any, ages: np.ndarray) -> Array:
     return at_age("length", given, ages, np.ones(ages.size, bool))
 
 
-def caught(truth: Truth, fleet: str | None) -> Array | None:
-    """Numbers caught (age, lane) by all fleets or one; None if that is not known."""
+def _maturity(observer: Any) -> tuple[str, ...]:
+    given = getattr(observer, "selectivity", None)
+    return ("mat",) if isinstance(given, str) and given == "maturity" else ()
+
+
+def alive(observer: OfPart, truth: Truth, time: float | None, *per_fish: str) -> Array:
+    """The numbers (age, lane) where an observer looks, times some slots such as ``stock_wt``.
+
+    For a pooled stock, a time of None is that of spawning.
+    """
+    if part := part_seen(observer, truth):
+        return part.alive(time, *per_fish, *_maturity(observer))
+    numbers = truth.numbers_at(time or 0.0)
+    for name in per_fish:
+        numbers = numbers * getattr(truth, name)
+    return numbers
+
+
+def caught(observer: Any, truth: Truth, *, weighed: bool = False) -> Array | None:
+    """The numbers or weight (age, lane) caught where an observer looks; None if not known."""
+    fleet, part = observer.fleet, part_seen(observer, truth)
     if fleet is not None and fleet not in truth.fleets:
         raise unknown("fleet", fleet, truth.fleets)
-    if fleet is None or len(truth.fleets) == 1:
-        return truth.catch_n
-    return None if truth.is_past else truth.fleet_catch_n[truth.fleets.index(fleet)]
+    which = None if fleet is None or len(truth.fleets) == 1 else truth.fleets.index(fleet)
+    if which is not None and truth.is_past:
+        return None
+    per_fish = ("catch_wt",) * weighed + _maturity(observer)
+    if part and (per_fish or part_named(observer)):
+        return part.caught(which, *per_fish)
+    numbers = truth.catch_n if which is None else truth.fleet_catch_n[which]
+    if not weighed:
+        return numbers
+    return numbers * (truth.catch_wt if which is None else truth.conditions.catch_wt[which])

@@ -11,7 +11,9 @@ from flpy.kernels.compile import Array
 from flpy.management.observe.base import (
     Noisy,
     Observer,
+    OfPart,
     ages_seen,
+    alive,
     as_seen,
     caught,
     check_bias,
@@ -20,13 +22,15 @@ from flpy.management.observe.base import (
     lengths_at,
     multiplier,
     multipliers_at_age,
+    part_named,
 )
 from flpy.management.observe.sums import totals_caught
+from flpy.management.parts import check_labels
 from flpy.management.truth import Truth
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Catch(Noisy):
+class Catch(Noisy, OfPart):
     """The reported catch, ``C (1 + bias) e``. It replaces the exact ``catch`` in the data.
 
     An assessment's catch at age is raised by the same factor, unless it has a bias of its own.
@@ -39,6 +43,9 @@ class Catch(Noisy):
         ``"catch"``, ``"landings"`` or ``"discards"``, which is also the name of the series.
     start
         Earlier years are reported exactly.
+    area, season, unit
+        A label or a list of them, to report only that part. The series is then named as in
+        ``catch_in_north``, and leaves the total alone.
     cv, sd, rho, bias_correct, error
         The error; see ``Noisy``.
     """
@@ -49,6 +56,7 @@ class Catch(Noisy):
 
     def __post_init__(self) -> None:
         self._check_error()
+        self._check_part()
         check_bias(self.bias)
         if self.start is not None:
             check_integer("start", self.start)
@@ -57,19 +65,22 @@ class Catch(Noisy):
     @property
     def name(self) -> str:
         """The name of the series."""
-        return self.quantity
+        labels = [x for d, wanted in part_named(self).items() for x in check_labels(d, wanted)]
+        return "_".join([self.quantity, "in", *map(str, labels)]) if labels else self.quantity
 
     def __call__(self, truth: Truth) -> Array:
         """This year's report, in the stock's units of biomass."""
         check_years(truth, start=self.start)
-        true = getattr(truth, self.quantity)
+        true = getattr(
+            truth.part(area=self.area, season=self.season, unit=self.unit), self.quantity
+        )
         if self.start is not None and truth.year < self.start:
             return true
         return true * (1 + self.bias) * multiplier(self, truth)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CatchAtAge(Observer, Noisy):
+class CatchAtAge(Observer, Noisy, OfPart):
     """Reported numbers caught, ``C[a] (1 + bias) e[a]``, as (year, age, lane).
 
     Parameters
@@ -78,6 +89,8 @@ class CatchAtAge(Observer, Noisy):
         -0.2 means that 20% goes unreported.
     fleet
         One fleet's catch, which is not known for past years. By default all fleets'.
+    area, season, unit
+        A label or a list of them, to sample only that part of the catch.
     correlation
         Of the log errors between ages within a year.
 
@@ -94,6 +107,7 @@ class CatchAtAge(Observer, Noisy):
     def __post_init__(self) -> None:
         self._check_timetable()
         self._check_error(by_age=True)
+        self._check_part()
         check_bias(self.bias)
         check_range("correlation", self.correlation, 0, 1)
         if self.correlation and self.error is not None:
@@ -101,7 +115,7 @@ class CatchAtAge(Observer, Noisy):
 
     def __call__(self, truth: Truth) -> Array | None:
         """This year's report, or None if there is none."""
-        numbers = caught(truth, self.fleet) if self._is_due(truth) else None
+        numbers = caught(self, truth) if self._is_due(truth) else None
         if numbers is None:
             return None
         every_age = np.ones(truth.ages.size, bool)
@@ -113,7 +127,7 @@ _SOURCES = ("catch", "stock", "spawners")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class AgeComposition(Observer, Noisy):
+class AgeComposition(Observer, Noisy, OfPart):
     """Sampled proportions at age, (year, age, lane), adding up to 1 over the ages covered.
 
     With ``sample_size`` the sample is multinomial. With ``sd`` it is logistic-normal,
@@ -136,7 +150,8 @@ class AgeComposition(Observer, Noisy):
 
     Notes
     -----
-    ``selectivity``, ``ages``, ``plusgroup``, ``timing`` and the timetable are as for ``AgeSurvey``.
+    ``selectivity``, ``ages``, ``plusgroup``, ``timing``, ``area``, ``season``, ``unit`` and the
+    timetable are as for ``AgeSurvey``. A catch is summed over the seasons that are named.
     """
 
     source: str = "catch"
@@ -152,6 +167,7 @@ class AgeComposition(Observer, Noisy):
     def __post_init__(self) -> None:
         self._check_timetable()
         self._check_error(by_age=True)
+        self._check_part()
         check_coverage(self.ages, self.selectivity, self.timing)
         check_choice("source", self.source, _SOURCES)
         check_choice("by", self.by, ("numbers", "biomass"))
@@ -178,16 +194,11 @@ class AgeComposition(Observer, Noisy):
         return amounts
 
     def _amounts(self, truth: Truth) -> Array | None:
-        if self.source != "catch":
-            numbers = truth.numbers_at(self.timing)
-            numbers = numbers * truth.mat if self.source == "spawners" else numbers
-            return numbers * truth.stock_wt if self.by == "biomass" else numbers
-        catch = caught(truth, self.fleet)
-        if catch is None or self.by == "numbers":
-            return catch
-        if self.fleet is None or truth.is_past:
-            return catch * truth.catch_wt
-        return catch * truth.conditions.catch_wt[truth.fleets.index(self.fleet)]
+        weighed = self.by == "biomass"
+        if self.source == "catch":
+            return caught(self, truth, weighed=weighed)
+        per_fish = ("mat",) * (self.source == "spawners") + ("stock_wt",) * weighed
+        return alive(self, truth, self.timing, *per_fish)
 
 
 def multinomial(size: int, proportions: Array, chances: Array) -> Array:
@@ -206,7 +217,7 @@ def multinomial(size: int, proportions: Array, chances: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MeanLength(Observer, Noisy):
+class MeanLength(Observer, Noisy, OfPart):
     """Mean length in the catch, ``e sum(C[a] L[a]) / sum(C[a])``, over ages with ``L > lc``.
 
     As in Fischer et al. (2022), fish of one age have one length. With no catch it is NaN.
@@ -219,6 +230,8 @@ class MeanLength(Observer, Noisy):
         The length at first capture, in the same units.
     fleet
         One fleet's catch, which is not known for past years.
+    area, season, unit
+        A label or a list of them, to sample only that part of the catch.
 
     Notes
     -----
@@ -233,6 +246,7 @@ class MeanLength(Observer, Noisy):
     def __post_init__(self) -> None:
         self._check_timetable()
         self._check_error()
+        self._check_part()
         check_range("lc", self.lc, 0)
 
     def __call__(self, truth: Truth) -> Array | None:
@@ -244,7 +258,7 @@ class MeanLength(Observer, Noisy):
             if length.max() <= self.lc:
                 raise InputError(f"lc is {self.lc:g}, but no fish is longer than {length.max():g}.")
             truth.memory["weights"] = np.stack([np.ones_like(length), length]) * (length > self.lc)
-        sums = totals_caught(truth, self.fleet, truth.memory["weights"])
+        sums = totals_caught(self, truth, truth.memory["weights"])
         if sums is None:
             return None
         count, total = sums

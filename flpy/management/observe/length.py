@@ -8,13 +8,13 @@ import numpy as np
 from flpy.core.errors import InputError, check_integer, check_range
 from flpy.engine.conditions import add_up
 from flpy.kernels.compile import Array
-from flpy.management.observe.base import Observer, caught, lengths_at
+from flpy.management.observe.base import Observer, OfPart, caught, lengths_at
 from flpy.management.observe.catches import multinomial
 from flpy.management.truth import Truth
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LengthSample(Observer):
+class LengthSample(Observer, OfPart):
     """The catch by length class, and the indicators that a scientist would take from it.
 
     It gives three series: ``length_frequency``, as proportions (year, class, lane); ``lc``, the
@@ -36,6 +36,8 @@ class LengthSample(Observer):
         A fixed length at first capture, in place of each year's own.
     fleet
         One fleet's catch, which is not known for past years.
+    area, season, unit
+        A label or a list of them, to sample only that part of the catch.
 
     Notes
     -----
@@ -52,6 +54,7 @@ class LengthSample(Observer):
 
     def __post_init__(self) -> None:
         self._check_timetable()
+        self._check_part()
         check_range("classes", self.classes, 0)
         if np.ndim(self.classes) != 1 or len(self.classes) < 2 or min(np.diff(self.classes)) <= 0:
             raise InputError("classes must be two or more rising lengths, such as range(10, 90).")
@@ -75,7 +78,7 @@ class LengthSample(Observer):
 
     def __call__(self, truth: Truth) -> dict[str, Array] | None:
         """This year's sample and its indicators, or None if there is no sample."""
-        numbers = caught(truth, self.fleet) if self._is_due(truth) else None
+        numbers = caught(self, truth) if self._is_due(truth) else None
         if numbers is None:
             return None
         if "key" not in truth.memory:

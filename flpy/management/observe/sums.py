@@ -1,5 +1,7 @@
 """Sums over ages that skip the arrays at age, where one fleet fishes throughout the year."""
 
+from typing import Any
+
 import numpy as np
 
 from flpy.engine.conditions import for_kernel
@@ -7,13 +9,13 @@ from flpy.engine.world import read_only
 from flpy.kernels import sampling
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import sum_over_cells
-from flpy.management.observe.base import caught
+from flpy.management.observe.base import caught, part_named
 from flpy.management.truth import Truth
 
 
 def _fishery(truth: Truth) -> tuple[Array, Array, Array, Array] | None:
     """Numbers, M, selectivity and effort as kernels take them; None if the year is not so plain."""
-    if truth.is_past or len(truth.conditions.selectivity) > 1:
+    if truth.is_past or truth.is_pooled or len(truth.conditions.selectivity) > 1:
         return None
     if truth.conditions.timing is not None:
         return None
@@ -35,11 +37,11 @@ def total_alive(truth: Truth, weight: Array, time: float) -> Array:
     return out[: truth.lanes]
 
 
-def totals_caught(truth: Truth, fleet: str | None, weights: Array) -> Array | None:
+def totals_caught(observer: Any, truth: Truth, weights: Array) -> Array | None:
     """The sums of two weights (2, age, 1) times the numbers caught; None if those are unknown."""
-    fishery = _fishery(truth) if fleet is None else None
+    fishery = _fishery(truth) if observer.fleet is None and not part_named(observer) else None
     if fishery is None:
-        numbers = caught(truth, fleet)
+        numbers = caught(observer, truth)
         return None if numbers is None else np.array([truth.total(w, numbers) for w in weights])
     out = np.empty((2, fishery[0].shape[1]))
     sampling.sum_caught(*fishery, for_kernel(weights), out)

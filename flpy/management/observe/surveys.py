@@ -13,14 +13,18 @@ from flpy.kernels.compile import Array
 from flpy.management.observe.base import (
     Noisy,
     Observer,
+    OfPart,
     ages_seen,
+    alive,
     as_seen,
     at_age,
     check_coverage,
     check_years,
+    fishery_selectivity,
     last_past_year,
     multiplier,
     multipliers_at_age,
+    part_named,
     selected,
 )
 from flpy.management.observe.sums import total_alive
@@ -29,7 +33,7 @@ from flpy.population.processes.deviates import AR1, as_deviates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Survey(Observer, Noisy):
+class _Survey(Observer, Noisy, OfPart):
     """``I = q (1 + drift)^t X^exponent e``, for a true quantity X."""
 
     selectivity: Any = None
@@ -43,6 +47,7 @@ class _Survey(Observer, Noisy):
     def _check(self, by_age: bool) -> None:
         self._check_timetable()
         self._check_error(by_age)
+        self._check_part()
         check_coverage(self.ages, self.selectivity, self.timing)
         check_range("drift", self.drift, -1, strict=True)
         if self.drift > 0.5:
@@ -52,10 +57,15 @@ class _Survey(Observer, Noisy):
             isinstance(self.past, Index) and self.past.is_biomass != by_age
         ):
             raise InputError(f"past must be an fl.Index {'by age' if by_age else 'without ages'}.")
+        if self.past is not None and self.season is not None and self.timing is None:
+            raise InputError(
+                "The timing of past is a share of the year, so it sets the season already. Leave "
+                "out season=, or give timing= as a share of that season."
+            )
 
     @property
     def time(self) -> float:
-        """The share of the year that has passed when the survey is made."""
+        """The share of the year, or of ``season``, that has passed when the survey is made."""
         if self.timing is not None:
             return self.timing
         return 0.0 if self.past is None else sum(self.past.timing) / 2
@@ -184,7 +194,11 @@ class BiomassSurvey(_Survey):
         The first and last age covered.
     timing
         The share of the year's mortality that comes before the survey. By default that of ``past``,
-        or else spawning time for SSB and the start of the year for the rest.
+        or else spawning time for SSB and the start of the year for the rest. With ``season`` it
+        is a share of that season.
+    area, season, unit
+        A label or a list of them, to survey only that part of the stock. Areas and units are
+        summed, and seasons averaged.
     catchability
         q. By default 1, or fitted to ``past``.
     drift
@@ -221,6 +235,10 @@ class BiomassSurvey(_Survey):
 
     def _true(self, truth: Truth) -> Array:
         timed = self.timing is not None or self.past is not None
+        if truth.is_pooled or part_named(self):
+            return self._in_cells(
+                truth, None if self.quantity == "ssb" and not timed else self.time
+            )
         plain = not timed and self.selectivity is None and self.ages is None
         if plain and self.quantity != "numbers":
             return getattr(truth, self.quantity)
@@ -234,6 +252,17 @@ class BiomassSurvey(_Survey):
             deaths = truth.m * truth.m_spwn + np.nan_to_num(truth.harvest) * truth.harvest_spwn
             return truth.total(weight * np.exp(-deaths))
         return total_alive(truth, weight, self.time)
+
+    def _in_cells(self, truth: Truth, time: float | None) -> Array:
+        """The quantity, with each fish at the weight and maturity of its sex, area and season."""
+        per_fish = ("mat",) * (self.quantity == "ssb") + ("stock_wt",) * (
+            self.quantity != "numbers"
+        )
+        amounts = alive(self, truth, time, *per_fish)
+        weight = selected(self, truth, ages_seen(self.span, truth.ages))
+        if self.quantity == "exploitable_biomass":
+            weight = weight * fishery_selectivity(truth)
+        return truth.total(weight, amounts)
 
     def _weight(self, truth: Truth) -> Array:
         """What one fish of each age adds to the index."""
@@ -291,7 +320,7 @@ class AgeSurvey(_Survey):
 
     def _true(self, truth: Truth) -> Array:
         seen = ages_seen(self.span, truth.ages)
-        return as_seen(self, truth, truth.numbers_at(self.time), seen, self.counts_older)
+        return as_seen(self, truth, alive(self, truth, self.time), seen, self.counts_older)
 
     def _stated(self, truth: Truth, given: Any) -> Any:
         return at_age("catchability", given, truth.ages, ages_seen(self.span, truth.ages))
@@ -302,7 +331,7 @@ class AgeSurvey(_Survey):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Counts(Observer):
+class Counts(Observer, OfPart):
     """Negative binomial counts, such as schools seen from the air (Zahner 2023, Table 2.4).
 
     The mean is ``mu = q sum(s N)`` and the variance ``mu + mu^2 / dispersion``.
@@ -318,7 +347,8 @@ class Counts(Observer):
 
     Notes
     -----
-    ``selectivity``, ``ages``, ``timing`` and the timetable are as for ``BiomassSurvey``.
+    ``selectivity``, ``ages``, ``timing``, ``area``, ``season``, ``unit`` and the timetable are as
+    for ``BiomassSurvey``.
     """
 
     dispersion: float | None = None
@@ -331,6 +361,7 @@ class Counts(Observer):
 
     def __post_init__(self) -> None:
         self._check_timetable()
+        self._check_part()
         check_coverage(self.ages, self.selectivity, self.timing)
         check_range("catchability", self.catchability, 0, strict=True)
         if self.dispersion is not None:
@@ -345,7 +376,7 @@ class Counts(Observer):
         if not self._is_due(truth):
             return None
         weight = selected(self, truth, ages_seen(self.ages, truth.ages))
-        mean = self.catchability * truth.total(weight, truth.numbers_at(self.timing))
+        mean = self.catchability * truth.total(weight, alive(self, truth, self.timing))
         if self.error is not None:
             return mean * truth.random.multipliers(self.error, purpose="error")
         if self.dispersion is not None:  # a Poisson count whose mean is gamma distributed

@@ -6,7 +6,7 @@ Attach them with ``rule.then(...)`` or ``Modified(function, [...])``, or list th
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -260,10 +260,16 @@ class Tiered(Composite):
                 "each a quota with .then(fl.implement.Forecast()), and allocate to fleets later."
             )
 
+        if len({tier.closures for tier in fishing}) > 1:
+            raise InputError(
+                "The tiers differ in their closures, but a closure holds in all iterations or in "
+                "none. Give advice by area or season, with 0 for what is closed."
+            )
+
         def chosen(name: str) -> Any:
             given = [getattr(tier, name) for tier in tiers]
             values = [LIMITS[name] if value is None else value for value in given]
             return by_band(view, self.indicator, self.thresholds, values)
 
         limits = [n for n in LIMITS if any(getattr(tier, n, None) is not None for tier in tiers)]
-        return type(fishing[0])(chosen("value"), **{name: chosen(name) for name in limits})
+        return replace(fishing[0], **{name: chosen(name) for name in ("value", *limits)})

@@ -7,7 +7,7 @@ such as ``stock_n_draws`` (draw, age, lane) and ``fmsy_draws``.
 
 import copy
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -65,8 +65,10 @@ def _quota(wrapper: Wrapper, view: View, forecast: Modifier | None) -> Advice:
     if isinstance(advice, Catch | Landings):
         return advice
     if forecast is None and not hasattr(view, "stock_n") and isinstance(advice, F | HarvestRate):
-        return Catch(advice.value * view.biomass)
-    return advice_from(forecast or Forecast(), advice, view)
+        return Catch(advice.value * view.biomass, by=advice.by, closures=advice.closures)
+    # An estimate knows no areas or seasons, so its forecast takes all as open.
+    quota = advice_from(forecast or Forecast(), replace(advice, closures=()), view)
+    return replace(quota, closures=(*advice.closures, *quota.closures))
 
 
 def _catch_fractile(
