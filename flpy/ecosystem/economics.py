@@ -1,39 +1,33 @@
 """The prices, costs and revenue of a fishery."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from flpy.core import labels
+from flpy.core.assembly import STRUCTURE
+from flpy.core.container import labels_of
 from flpy.core.errors import InputError, check_choice, check_range, warn
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.core.units import biomass_units, kilograms
-from flpy.ecosystem.price import AutoregressivePrice
-from flpy.ecosystem.series import (
-    Outputs,
-    TimeSeries,
-    allocate,
-    as_lanes,
-    batches,
-    mass_factor,
-    ratio,
-    time_series,
-    yearly,
+from flpy.ecosystem.accounts import OF_STOCK, Accounts, Terms, Totals, Trading
+from flpy.ecosystem.price import (
+    AutoregressivePrice,
+    check_price,
+    from_record,
+    is_by_stock,
+    to_record,
 )
+from flpy.ecosystem.series import TimeSeries, as_lanes, mass_factor, time_series, yearly
 from flpy.ecosystem.settings import check_name, number, replaced, settings_of
-from flpy.engine import steps
 from flpy.engine.attachment import Follower
-from flpy.engine.state import all_fleets
 from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
-from flpy.kernels.market import add_accounts, clear_market
+from flpy.population.stocks import about
 
 # With a straight demand curve, profit peaks at half the sales that would just break even.
 _RESTRAINT = {None: 0.0, "break_even": 1.0, "profit": 0.5}
@@ -49,17 +43,20 @@ class Economics(Saveable):
     ----------
     price
         For each unit of weight: a number, ``{age: price}`` for every age, or an
-        ``AutoregressivePrice``.
+        ``AutoregressivePrice``. With several stocks each has a market of its own, and the price
+        may be ``{stock: any of those}``.
     landing_cost, variable_cost, fixed_cost
         For each unit of weight sold, for each unit of effort, and for each year. Each is a number
         or ``{fleet: cost}``. A number holds for each fleet that another argument names, or else for
         the fishery as one. Effort is that of the operating model's fleets; where it has none, it is
-        Fbar. Prices and costs on an ``fl.Fleet`` are not read.
+        Fbar, summed over any stocks. A fleet pays once, however many stocks it catches. Prices and
+        costs on an ``fl.Fleet`` are not read.
     shares
         ``{fleet: share}`` of the landings and the effort. Without shares, the fleets that costs
         name are the operating model's own.
     ceiling
-        The price of a substitute, which is the most that buyers pay.
+        The price of a substitute, which is the most that buyers pay; or ``{stock: price}`` for
+        the stocks that have one.
     withholding
         What a fleet does when selling everything would put the price below its ``landing_cost``.
         The dearest gives way first, and the next only once that one sells nothing. With
@@ -86,7 +83,7 @@ class Economics(Saveable):
     variable_cost: ByFleet = 0.0
     fixed_cost: ByFleet = 0.0
     shares: Mapping[str, float] | None = None
-    ceiling: float | None = None
+    ceiling: float | Mapping[str, float] | None = None
     withholding: str | None = None
     currency: str = "$"
     per: str = "t"
@@ -94,14 +91,19 @@ class Economics(Saveable):
 
     def __post_init__(self) -> None:
         checked = {name: _check_by_fleet(name, getattr(self, name)) for name in _COSTS}
-        checked["price"] = _check_price(self.price)
+        checked["price"] = check_price(self.price)
         if self.shares is not None:
             if not isinstance(self.shares, Mapping):
                 raise InputError("shares must be a dict such as {'trawl': 0.7, 'seine': 0.3}.")
             checked["shares"] = _check_by_fleet("shares", self.shares)
             if abs((total := sum(checked["shares"].values())) - 1) > 1e-6:
                 raise InputError(f"shares must add up to 1, not {total:g}.")
-        if self.ceiling is not None:
+        if isinstance(self.ceiling, Mapping):
+            checked["ceiling"] = {
+                check_name("A stock's name", stock): number(f"ceiling[{stock!r}]", most, 0)
+                for stock, most in self.ceiling.items()
+            }
+        elif self.ceiling is not None:
             checked["ceiling"] = number("ceiling", self.ceiling, 0)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -111,6 +113,10 @@ class Economics(Saveable):
                     f"{name} is given for {', '.join(checked[name])}, but the fleets are "
                     f"{', '.join(self.fleets)}. Give a value for each."
                 )
+        for name in set(self._stocks) & set(self.fleets):
+            raise InputError(
+                f"{name!r} names both a stock and a fleet, so their series would clash."
+            )
         check_choice("withholding", self.withholding, _RESTRAINT)
         if not isinstance(self.per, str) or (self.per and kilograms(self.per) is None):
             raise InputError(f"per must be a unit of weight such as 't' or 'kg', not {self.per!r}.")
@@ -128,76 +134,160 @@ class Economics(Saveable):
         return next((tuple(values) for values in given if isinstance(values, dict)), ())
 
     @property
+    def _stocks(self) -> tuple[str, ...]:
+        """The stocks that have prices of their own."""
+        return tuple(self.price) if is_by_stock(self.price) else ()
+
+    def _prefixed(self, *words: str) -> str:
+        return "_".join(word for word in (self.name, *words) if word)
+
+    @property
     def units(self) -> dict[str, str]:
         """The series that it adds to a simulation, with their units."""
         each = {"sold": self.per, "gross_revenue": self.currency, "net_revenue": self.currency}
-        series = {"price": f"{self.currency}/{self.per}" if self.per else self.currency, **each}
-        series |= {f"{fleet}_{k}": units for fleet in self.fleets for k, units in each.items()}
-        return {f"{self.name}_{k}" if self.name else k: units for k, units in series.items()}
+        whole = {"price": f"{self.currency}/{self.per}" if self.per else self.currency, **each}
+        owners = [("", whole), *((fleet, each) for fleet in self.fleets)]
+        owners += [(stock, {k: whole[k] for k in OF_STOCK}) for stock in self._stocks]
+        return {self._prefixed(owner, k): u for owner, series in owners for k, u in series.items()}
+
+    def _terms(self, stocks: Collection[str]) -> dict[str, Terms]:
+        """The terms of each stock's market. The first bears the fixed costs."""
+        ceilings = self.ceiling if isinstance(self.ceiling, Mapping) else {}
+        if "" in stocks and (named := self._stocks or tuple(ceilings)):
+            raise InputError(
+                f"Prices are by stock ({', '.join(named)}), so give the stocks as a dict by name."
+            )
+        for stock in (*self._stocks, *ceilings):
+            check_choice("stock in the prices", stock, stocks)
+        if self._stocks and (missing := [s for s in stocks if s not in self._stocks]):
+            raise InputError(f"price has none for the stock {missing[0]!r}. Give it one, be it 0.")
+        names = list(self.units)[: 4 + 3 * len(self.fleets)]
+        shares, *costs, fixed = (_per_fleet(self, name) for name in ("shares", *_COSTS))
+        found: dict[str, Terms] = {}
+        for stock in stocks:
+            ceiling: Any = ceilings.get(stock) if ceilings else self.ceiling
+            found[stock] = Terms(
+                names,
+                self.fleets if self.shares is None else (),
+                self.price[stock] if self._stocks else self.price,
+                ceiling or np.inf,
+                _RESTRAINT[self.withholding],
+                shares,
+                costs[0],
+                costs[1],
+                fixed * (not found),
+            )
+        return found
+
+    def _together(self, each: Mapping[str, Accounts]) -> Any:
+        own = {stock: [self._prefixed(stock, k) for k in OF_STOCK] for stock in self._stocks}
+        return each[""] if "" in each else Totals(each, own)
 
     def start(self, trajectory: Trajectory) -> Follower:
         """The accounts for one batch of a simulation's iterations."""
-        for name in ("variable_cost", "fixed_cost"):
-            unread = any(getattr(fleet, name).any() for fleet in trajectory.schedule.fleets)
-            if unread and not getattr(self, name):
-                warn(f"Net revenue leaves out the fleets' own {name}. Give it to Economics too.")
-        return Trading(self, trajectory, self._factor(trajectory.schedule.stock))
+        return self.start_stocks({"": trajectory})
 
-    def _factor(self, stock: Stock) -> float:
-        found = biomass_units(stock.units["stock_n"], stock.units["stock_wt"])
+    def start_stocks(self, trajectories: Mapping[str, Trajectory]) -> Follower:
+        """The same for several stocks, by name."""
+        schedules = [trajectory.schedule for trajectory in trajectories.values()]
+        for name in ("variable_cost", "fixed_cost"):
+            own = (getattr(fleet, name).any() for one in schedules for fleet in one.fleets)
+            if not getattr(self, name) and any(own):
+                warn(f"Net revenue leaves out the fleets' own {name}. Give it to Economics too.")
+        found = {biomass_units(one.units["stock_n"], one.units["stock_wt"]) for one in schedules}
+        if not self.per and len({kilograms(units) for units in found} - {None}) > 1:
+            warn(f"Weights in {' and '.join(sorted(found))} are added up as they are. Give per=.")
+        each, charged = {}, _charged(trajectories)
+        for stock, terms in self._terms(trajectories).items():
+            with about(stock):
+                factor = self._factor(trajectories[stock].schedule.units)
+                each[stock] = Trading(terms, trajectories[stock], factor, charged[stock])
+        return self._together(each)
+
+    def _factor(self, units: Mapping[str, str]) -> float:
+        found = biomass_units(units["stock_n"], units["stock_wt"])
         return mass_factor("For prices, the weight landed", found, self.per)
 
     def run(self, landings: Any) -> TimeSeries:
         """The revenue from a Stock, a series of landings (year[, iter]), or such series by fleet.
 
-        Prices by age and costs of effort need a Stock.
+        Prices by age and costs of effort need a Stock. For several stocks give a dict of Stocks;
+        or, if the price is by stock, a dict of any of those.
         """
-        needs_parts = self.shares is None and len(self.fleets) > 1
+        is_dict = isinstance(landings, Mapping) and landings
+        by_stock = is_dict and (
+            self._stocks or all(isinstance(x, Stock) for x in landings.values())
+        )
+        stocks = landings if by_stock else {"": landings}
+        terms, inputs = self._terms(stocks), {}
+        for stock in stocks:
+            with about(stock):
+                inputs[stock] = self._inputs(stocks[stock], terms[stock])
+        flat = {f"{s} {name}".strip(): v for s, own in inputs.items() for name, v in own.items()}
+        lanes, coords = as_lanes(flat)
+        arrays, each = iter(lanes.values()), {}
+        for stock, own in inputs.items():
+            given = {name: next(arrays) for name in own}
+            value, effort = given.pop("value", None), given.pop("effort", None)
+            landed = np.stack(list(given.values()), axis=1)
+            each[stock] = Accounts(terms[stock], len(landed), landed.shape[-1])
+            extras = (None if part is None else part[:, None] for part in (value, effort))
+            each[stock].settle(slice(0, len(landed)), landed, *extras)
+        return time_series(
+            self.name or "economics", self._together(each).series, self.units, coords
+        )
+
+    def _inputs(self, landings: Any, terms: Terms) -> dict[str, xr.DataArray]:
+        """One stock's landings, in total or by fleet, with any ``value`` and ``effort``."""
+        needs_parts = len(terms.fleets) > 1
         if needs_parts and not (isinstance(landings, Mapping) and {*landings} == {*self.fleets}):
             raise InputError(f"Give shares=, or a dict of landings for {', '.join(self.fleets)}.")
         if isinstance(landings, Stock):
-            inputs = self._from_stock(landings)
-        elif isinstance(self.price, dict) or _per_fleet(self, "variable_cost").any():
+            return self._from_stock(landings, terms)
+        if isinstance(terms.price, dict) or terms.variable_cost.any():
             raise InputError("Prices by age and costs of effort need a Stock, not only landings.")
-        elif needs_parts:
+        if needs_parts:
             parts = {f"The landings of {fleet}": landings[fleet] for fleet in self.fleets}
-            inputs = {name: self._converted(name, series) for name, series in parts.items()}
-        else:
-            inputs = {"landings": self._converted("landings", landings)}
-        given, coords = as_lanes(inputs)
-        value, effort = given.pop("value", None), given.pop("effort", None)
-        landed = np.stack(list(given.values()), axis=1)
-        accounts = Accounts(self, len(landed), landed.shape[-1])
-        extras = (None if part is None else part[:, None] for part in (value, effort))
-        accounts.settle(slice(0, len(landed)), landed, *extras)
-        return time_series(self.name or "economics", accounts.series, self.units, coords)
+            return {name: self._converted(name, series) for name, series in parts.items()}
+        return {"landings": self._converted("landings", landings)}
 
     def _converted(self, name: str, series: Any) -> xr.DataArray:
         found = getattr(series, "attrs", {}).get("units") or self.per
         return yearly(name, series) * mass_factor("For prices, the weight landed", found, self.per)
 
-    def _from_stock(self, stock: Stock) -> dict[str, xr.DataArray]:
+    def _from_stock(self, stock: Stock, terms: Terms) -> dict[str, xr.DataArray]:
+        stock = stock.collapse() if labels_of(stock).keys() & set(STRUCTURE) else stock
         stock.check_projectable("Economics")
         kind = "catch" if stock.landings().isnull().all() else "landings"
         if kind == "catch" and stock.discards().sum() > 0:
             raise InputError("The stock has discards but no landings. Give it landings_n.")
         inputs = {"landings": self._converted(kind, getattr(stock, kind)())}
-        if isinstance(self.price, dict):
+        if isinstance(terms.price, dict):
             fish, each = getattr(stock, f"{kind}_n"), getattr(stock, f"{kind}_wt")
-            prices = xr.DataArray(_prices_at(self, stock.ages), {"age": stock.ages})
+            prices = xr.DataArray(terms.prices_at(stock.ages), {"age": stock.ages})
             value = (fish * each.where(fish != 0, 0) * prices).sum("age", skipna=False)
-            inputs["value"] = yearly(f"{kind} at age", value) * self._factor(stock)
-        if _per_fleet(self, "variable_cost").any():
+            inputs["value"] = yearly(f"{kind} at age", value) * self._factor(stock.units)
+        if terms.variable_cost.any():
             inputs["effort"] = yearly("fbar", stock.fbar())
         return inputs
 
-    def plot(self, most: float | None = None, *, ax: Any = None) -> Any:
-        """Price and revenue once they have settled, against steady landings up to ``most``."""
+    def plot(self, most: float | None = None, *, stock: str | None = None, ax: Any = None) -> Any:
+        """Price and revenue once they have settled, against steady landings up to ``most``.
+
+        Where prices are by stock, ``stock`` names the one to draw.
+        """
         from flpy.plots.ecosystem import plot_prices, plot_revenue
 
-        price, unnamed = self.price, self.replace(name="", variable_cost=0)
+        price, ceiling = self.price, self.ceiling
+        if self._stocks or isinstance(ceiling, Mapping):
+            if stock is None:
+                raise InputError("Prices are by stock, so say which to draw: plot(stock=...).")
+            check_choice("stock", stock, self._stocks or [stock])
+            price = price[stock] if self._stocks else price
+        limit = ceiling.get(stock or "") if isinstance(ceiling, Mapping) else ceiling
+        unnamed = self.replace(name="", variable_cost=0, price=price, ceiling=limit)
         if isinstance(price, dict):
-            paid = {age: min(own, self.ceiling or np.inf) for age, own in price.items()}
+            paid = {age: min(own, limit or np.inf) for age, own in price.items()}
             return plot_prices(paid, unnamed.units["price"], ax=ax)
         if most is None:  # up to the landings that fetch nothing
             sloped = isinstance(price, AutoregressivePrice) and price.slope < 0
@@ -212,42 +302,19 @@ class Economics(Saveable):
         return plot_revenue(landings, self.per, run, has_effort_costs=costed, ax=ax)
 
     def _to_tree(self) -> xr.DataTree:
-        settings = settings_of(self)
-        if isinstance(self.price, AutoregressivePrice):
-            settings["price"] = dataclasses.asdict(self.price)
-        elif isinstance(self.price, dict):
-            settings["price"] = [list(pair) for pair in self.price.items()]
+        settings = settings_of(self) | {"price": to_record(self.price)}
         return xr.DataTree(xr.Dataset(attrs=settings))
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         saved = {setting.name: tree.attrs[setting.name] for setting in dataclasses.fields(cls)}
-        if isinstance(saved["price"], dict):
-            saved["price"] = AutoregressivePrice(**saved["price"])
-        elif isinstance(saved["price"], list):
-            saved["price"] = dict(saved["price"])
+        saved["price"] = from_record(saved["price"])
         return cls(**saved)
 
     def __repr__(self) -> str:
         shown = {k: v for k, v in settings_of(self).items() if v and k != "name"}
         lines = (f"  {name:<13} {value}" for name, value in shown.items())
         return "\n".join([f"Economics {self.name}".rstrip(), *lines])
-
-
-def _check_price(price: Any) -> Any:
-    if isinstance(price, AutoregressivePrice):
-        return price
-    if isinstance(price, xr.DataArray) and price.dims == ("age",):
-        price = price.to_series()
-    if isinstance(price, pd.Series):
-        price = price.to_dict()
-    if isinstance(price, Mapping):
-        ages = labels.integer_labels("price", "age", list(price)).tolist()
-        values = (number(f"The price of age {age}", v, low=0) for age, v in price.items())
-        return dict(zip(ages, values, strict=True))
-    if np.ndim(price):
-        raise InputError("Label prices by age, as in {1: 200, 2: 300}.")
-    return number("price", price, low=0)
 
 
 def _per_fleet(economics: Economics, name: str) -> Array:
@@ -258,14 +325,13 @@ def _per_fleet(economics: Economics, name: str) -> Array:
     return np.full(max(len(economics.fleets), 1), 1.0 if given is None else given)
 
 
-def _prices_at(economics: Economics, ages: np.ndarray) -> Array:
-    """The prices by age, under the ceiling."""
-    if sorted(economics.price) != ages.tolist():
-        raise InputError(
-            f"price is given for the ages {labels.describe(sorted(economics.price))}, but the "
-            f"stock has {labels.describe(ages)}. Give a price for each."
-        )
-    return np.minimum([economics.price[age] for age in ages], economics.ceiling or np.inf)
+def _charged(trajectories: Mapping[str, Trajectory]) -> dict[str, Any]:
+    """For each stock, the fleets (fleet, 1) whose effort it bears: those that first catch it."""
+    each = [trajectory.schedule.fleets for trajectory in trajectories.values()]
+    if len(each) == 1 or not each[0]:
+        return dict.fromkeys(trajectories, 1.0)
+    first = np.argmax([[fleet.selectivity.values.any() for fleet in own] for own in each], axis=0)
+    return {stock: first[:, None] == place for place, stock in enumerate(trajectories)}
 
 
 def _check_by_fleet(name: str, given: Any) -> Any:
@@ -277,126 +343,3 @@ def _check_by_fleet(name: str, given: Any) -> Any:
         check_name("A fleet's name", fleet): number(f"{name}[{fleet!r}]", value, low=0)
         for fleet, value in given.items()
     }
-
-
-class Ledger:
-    """Prices, sales and effort, (year, fleet, lane), and what follows from them."""
-
-    def __init__(self, economics: Economics, years: int, lanes: int) -> None:
-        self.landing_cost = _per_fleet(economics, "landing_cost")
-        self.fixed_cost = _per_fleet(economics, "fixed_cost")
-        self.variable_cost = _per_fleet(economics, "variable_cost")
-        fleets, by_age = self.landing_cost.size, isinstance(economics.price, dict)
-        rows = (years * fleets, years * fleets if by_age else years, years, years)
-        sold, prices, self.gross, self.net = allocate(lanes, *rows)
-        self.sold, self.prices = (values.reshape(years, -1, lanes) for values in (sold, prices))
-        self.spent = np.empty((years, fleets, lanes)) if self.variable_cost.any() else None
-
-    def series(self) -> list[Any]:
-        """In the order of ``Economics.units``."""
-        price = self.prices[:, 0] if self.prices.shape[1] == 1 else self._mean_price
-        series = [price, self._total_sold, self.gross, self.net]
-        for fleet in range(self.landing_cost.size):
-            series += [self.sold[:, fleet], partial(self._gross, fleet), partial(self._net, fleet)]
-        return series
-
-    def _total_sold(self, rows: slice, out: Array) -> None:
-        out[:] = all_fleets(self.sold[rows])
-
-    def _mean_price(self, rows: slice, out: Array) -> None:
-        ratio(self.gross[rows], all_fleets(self.sold[rows]), out)
-
-    def _gross(self, fleet: int, rows: slice, out: Array) -> None:
-        price = self.prices[rows, min(fleet, self.prices.shape[1] - 1)]
-        np.multiply(price, self.sold[rows, fleet], out=out)
-
-    def _net(self, fleet: int, rows: slice, out: Array) -> None:
-        self._gross(fleet, rows, out)
-        out -= self.landing_cost[fleet] * self.sold[rows, fleet] + self.fixed_cost[fleet]
-        if self.spent is not None:
-            out -= self.spent[rows, fleet]
-
-
-class Accounts:
-    """Takes each year's landings to market."""
-
-    def __init__(self, economics: Economics, years: int, lanes: int) -> None:
-        self._economics, self._ledger = economics, Ledger(economics, years, lanes)
-        self._shares = _per_fleet(economics, "shares")[:, None]
-        price = economics.price
-        if not isinstance(price, AutoregressivePrice):
-            price = AutoregressivePrice(intercept=0 if isinstance(price, dict) else price, slope=0)
-        limits = (economics.ceiling or np.inf, _RESTRAINT[economics.withholding])
-        self._constants = (price.intercept, price.rho, price.slope, *limits)
-        self._last_price = np.full(lanes, price.start or 0.0)
-        self._dearest_first = np.argsort(-self._ledger.landing_cost, kind="stable")
-        series = dict(zip(economics.units, self._ledger.series(), strict=False))
-        self.series = Outputs((years, lanes), series)
-
-    def settle(self, rows: slice, landed: Array, value: Array | None, effort: Array | None) -> None:
-        """Sell the next rows' landings, whose value is given if prices are by age.
-
-        Each is (year, fleet, lane), or (year, 1, lane) for a total that the shares divide.
-        """
-        ledger = self._ledger
-        sold, prices = ledger.sold[rows], ledger.prices[rows]
-        np.multiply(landed, self._shares, out=sold)
-        if value is None:
-            paid = prices.reshape(len(prices), -1)
-            costs, order = ledger.landing_cost, self._dearest_first
-            clear_market(self._constants, costs, order, self._last_price, sold, paid)
-        else:
-            prices[:] = ratio(value, landed)
-            if self._economics.withholding:
-                sold *= prices >= ledger.landing_cost[:, None]
-        gross, net = ledger.gross[rows], ledger.net[rows]
-        add_accounts(prices, sold, ledger.landing_cost, ledger.fixed_cost.sum(), gross, net)
-        if ledger.spent is not None and effort is not None:
-            ledger.spent[rows] = effort * self._shares * ledger.variable_cost[:, None]
-            net -= all_fleets(ledger.spent[rows])
-        self.series.filled = rows.stop
-
-
-class Trading(Accounts):
-    """Accounts that read their landings from a simulated fishery."""
-
-    def __init__(self, economics: Economics, trajectory: Trajectory, factor: float) -> None:
-        super().__init__(economics, len(trajectory.years), trajectory.lanes.count)
-        self._trajectory, self._factor = trajectory, factor
-        self._order: list[int] | None = None
-        if economics.fleets and economics.shares is None:
-            fishing = [fleet.name for fleet in trajectory.schedule.fleets]
-            if sorted(fishing) != sorted(economics.fleets):
-                raise InputError(
-                    f"Costs are given for {', '.join(economics.fleets)}, but the operating model's "
-                    f"fleets are: {', '.join(fishing) or 'none'}. Use its names, or give shares=."
-                )
-            self._order = [fishing.index(name) for name in economics.fleets]
-        by_age = isinstance(economics.price, dict)
-        self._at_age = _prices_at(economics, trajectory.ages)[:, None] * factor if by_age else None
-
-    def advance(self, stop: int) -> None:
-        """Fill the rows before ``stop``."""
-        trajectory = self._trajectory
-        for rows in batches(self.series.filled, stop, trajectory.lanes.count):
-            landed = self._ours(trajectory.fleet_landings[rows])
-            each, value, effort = range(rows.start, rows.stop), None, None
-            if self._at_age is not None:
-                value = self._ours(np.stack([self._value(row, self._at_age) for row in each]))
-            if self._ledger.spent is not None:
-                effort = self._ours(np.stack([self._effort(row) for row in each]))
-            self.settle(rows, landed if self._factor == 1 else landed * self._factor, value, effort)
-
-    def _ours(self, by_fleet: Array) -> Array:
-        """From the operating model's fleets to the named ones, or to one total."""
-        return all_fleets(by_fleet)[:, None] if self._order is None else by_fleet[:, self._order]
-
-    def _value(self, row: int, prices: Array) -> Array:
-        weight = self._trajectory.fleet_catch_n(row) * self._trajectory.conditions[row].landed_wt
-        return all_fleets(weight * prices)
-
-    def _effort(self, row: int) -> Array:
-        effort, conditions = self._trajectory.effort[row], self._trajectory.conditions[row]
-        if self._trajectory.schedule.fleets:
-            return effort / conditions.effort_unit
-        return steps.fbar(conditions, effort)[None]

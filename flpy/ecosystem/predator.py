@@ -1,8 +1,9 @@
 """A predator of the stock, as a delay-difference population."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 
 from flpy.core.errors import (
     InputError,
+    as_list,
     check_choice,
     check_count,
     check_integer,
@@ -20,24 +22,15 @@ from flpy.core.storage import Saveable
 from flpy.core.tables import builtin_table
 from flpy.ecosystem import links as link_kinds
 from flpy.ecosystem.links import Link
-from flpy.ecosystem.prey import Prey, age_mask, check_ages, signal_reader
-from flpy.ecosystem.series import (
-    Outputs,
-    TimeSeries,
-    allocate,
-    as_lanes,
-    batches,
-    ratio,
-    time_series,
-)
+from flpy.ecosystem.population import RATES, Feeding, Population, Preying
+from flpy.ecosystem.prey import Prey, check_ages
+from flpy.ecosystem.series import TimeSeries, as_lanes, time_series
 from flpy.ecosystem.settings import check_name, number, replaced, settings_of
 from flpy.engine.attachment import Follower
 from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
-from flpy.kernels.predators import delay_difference
 
-_RATES = ("recruitment", "mortality", "growth", "growth_slope")
-_PROCESSES = (*_RATES, "survival")
+_PROCESSES = (*RATES, "survival")
 _LONGEST_LAG = 200
 
 
@@ -55,14 +48,19 @@ class Predation:
         The ages that it eats: one, or the first and the last. By default, all.
     reference
         In the predator's numbers or biomass; by default its abundance in the first year.
+    stock
+        The prey's name, where there are several stocks.
     """
 
     share: float
     _: KW_ONLY
     ages: Any = None
     reference: float | None = None
+    stock: str | None = None
 
     def __post_init__(self) -> None:
+        if self.stock is not None:
+            check_name("stock", self.stock)
         object.__setattr__(self, "share", number("share", self.share, low=0, high=1))
         object.__setattr__(self, "ages", check_ages(self.ages))
         if self.reference is not None:
@@ -103,7 +101,8 @@ class Predator(Saveable):
         A link for any of ``recruitment``, ``mortality``, ``survival`` (1 - mortality), ``growth``
         (the intercept) and ``growth_slope``, which multiplies that rate in each year.
     predation
-        Feedback on the prey's natural mortality. By default there is none.
+        Feedback on the prey's natural mortality, or a list of them for several stocks or ages. By
+        default there is none.
 
     Examples
     --------
@@ -125,7 +124,7 @@ class Predator(Saveable):
     reference: float | None = None
     juvenile_survival: float = 1.0
     links: Mapping[str, Link] = field(default_factory=dict)
-    predation: Predation | None = None
+    predation: Predation | Sequence[Predation] | None = None
     number_units: str = "individuals"
     biomass_units: str = "t"
 
@@ -170,8 +169,15 @@ class Predator(Saveable):
                 raise InputError("A link to growth needs growth_intercept and growth_slope.")
         if {"mortality", "survival"} <= self.links.keys():
             raise InputError("Link either mortality or survival: each sets the other.")
-        if not isinstance(self.predation, Predation | None):
+        eaten = [] if self.predation is None else as_list(self.predation)
+        if not all(isinstance(one, Predation) for one in eaten):
             raise InputError(f"predation must be an fl.Predation(share), not {self.predation!r}.")
+        if not isinstance(self.predation, Predation):
+            object.__setattr__(self, "predation", tuple(eaten) or None)
+        for age, stock in {((one.ages or (0,))[0], one.stock) for one in eaten}:
+            spans = [(x.share, *(x.ages or (0, None))) for x in eaten if x.stock == stock]
+            if sum(s for s, a, b in spans if a <= age and (b is None or age <= b)) > 1 + 1e-12:
+                raise InputError("The shares of predation on one age add up to more than 1.")
         starts = self.numbers is not None or self.biomass is not None
         if not (starts and self.reference) and self.equilibrium["numbers"] == 0:
             raise InputError(
@@ -180,10 +186,11 @@ class Predator(Saveable):
             )
 
     @classmethod
-    def builtin(cls, name: str) -> Self:
+    def builtin(cls, name: str, *, stock: str | None = None) -> Self:
         """``"tuna"``, ``"tern"`` or ``"dogfish"``, as predators of Atlantic herring.
 
         They are the bluefin tuna, common tern and spiny dogfish of Deroba et al. (2019, Table 6).
+        ``stock`` names the prey, where there are several stocks.
         """
         table = builtin_table("predators").set_index("name")
         if not isinstance(name, str) or name not in table.index:
@@ -191,14 +198,17 @@ class Predator(Saveable):
         row = table.loc[name].dropna().to_dict()
         strength, level = row.pop("strength"), row.pop("threshold", None)
         row["lag"] = int(row["lag"])
+        signal = partial(Prey, stock=stock)
         if name == "tuna":
-            prey = Prey("mean_weight", ages=(3, None), selected=True, relative_to=level, units="kg")
+            prey = signal(
+                "mean_weight", ages=(3, None), selected=True, relative_to=level, units="kg"
+            )
             links = {"growth": link_kinds.Logistic(prey, round(100 * (strength - 1), 9))}
             return cls(name, links=links, **row)
         if name == "tern":
-            link = link_kinds.Saturating(Prey("biomass", relative_to=level, units="t"), strength)
+            link = link_kinds.Saturating(signal("biomass", relative_to=level, units="t"), strength)
             return cls(name, links={"recruitment": link}, number_units="pairs", **row)
-        prey = Prey("numbers", relative_to="unfished")
+        prey = signal("numbers", relative_to="unfished")
         return cls(name, links={"mortality": link_kinds.Exponential(prey, strength)}, **row)
 
     def replace(self, **changes: Any) -> Self:
@@ -254,7 +264,11 @@ class Predator(Saveable):
 
     def start(self, trajectory: Trajectory) -> Follower:
         """The predator's population for one batch of a simulation's iterations."""
-        return (Feeding if self.predation is None else Preying)(self, trajectory)
+        return self.start_stocks({"": trajectory})
+
+    def start_stocks(self, trajectories: Mapping[str, Trajectory]) -> Follower:
+        """The same beside several stocks, by name."""
+        return (Feeding if self.predation is None else Preying)(self, trajectories)
 
     def run(self, prey: Any = None, *, years: int | None = None) -> TimeSeries:
         """Follow a given prey, which does not feel the predator.
@@ -263,7 +277,7 @@ class Predator(Saveable):
         ----------
         prey
             A Stock; or the series (year[, iter]) that the links read, as for ``Prey.of``; or where
-            they read different things, a dict of series by process.
+            they read different things, a dict of series by process, or by the stocks named.
         years
             In place of ``prey``: how many years to run with all links off.
         """
@@ -275,20 +289,31 @@ class Predator(Saveable):
         elif not self.links:
             raise InputError(f"{self.name} has no links, so it ignores its prey. Give years=.")
         else:
-            read = {(v.prey.quantity, v.prey.ages, v.prey.selected) for v in self.links.values()}
-            if isinstance(prey, Mapping) and prey.keys() != self.links.keys():
-                raise InputError(f"Give one series for each of: {', '.join(self.links)}.")
-            if len(read) > 1 and not (isinstance(prey, Mapping) or hasattr(prey, "stock_n")):
-                raise InputError(
-                    "The links read different things, so give a Stock or a dict with a series for "
-                    f"each of: {', '.join(self.links)}."
-                )
-            each = prey if isinstance(prey, Mapping) else dict.fromkeys(self.links, prey)
+            each = self._by_process(prey)
             signals, coords = as_lanes({k: link.prey.of(each[k]) for k, link in self.links.items()})
         count = len(coords["year"])
         population = Population(self, count, len(coords.get("iter", [1])), prefix="")
         population.step(slice(0, count), signals)
         return time_series(self.name, population.series, self._units(), coords)
+
+    def _by_process(self, prey: Any) -> Mapping[str, Any]:
+        """What each link is to read."""
+        if isinstance(prey, Mapping) and prey.keys() == self.links.keys():
+            return prey
+        signals = {process: link.prey for process, link in self.links.items()}
+        named = dict.fromkeys(signal.stock for signal in signals.values())
+        stocks = prey if isinstance(prey, Mapping) else dict.fromkeys(named, prey)
+        if not named.keys() <= stocks.keys() or (len(named) > 1 and stocks is not prey):
+            also = "" if None in named else f"; or the stocks {', '.join(map(str, named))} by name"
+            raise InputError(f"Give one series for each of: {', '.join(self.links)}{also}.")
+        for stock in named:
+            read = {(x.quantity, x.ages, x.selected) for x in signals.values() if x.stock == stock}
+            if len(read) > 1 and not hasattr(stocks[stock], "stock_n"):
+                raise InputError(
+                    "The links read different things, so give a Stock or a dict with a series for "
+                    f"each of: {', '.join(self.links)}."
+                )
+        return {process: stocks[signal.stock] for process, signal in signals.items()}
 
     def plot(self, *, ax: Any = None) -> Any:
         """Its stock-recruit curve, and each of its links."""
@@ -302,14 +327,16 @@ class Predator(Saveable):
     def _to_tree(self) -> xr.DataTree:
         settings = settings_of(self)
         settings["links"] = {k: link_kinds.to_record(link) for k, link in self.links.items()}
-        settings["predation"] = self.predation and dataclasses.asdict(self.predation)
+        records = [dataclasses.asdict(one) for one in as_list(self.predation or ())]
+        settings["predation"] = records[0] if isinstance(self.predation, Predation) else records
         return xr.DataTree(xr.Dataset(attrs=settings))
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
         saved = {setting.name: tree.attrs[setting.name] for setting in dataclasses.fields(cls)}
         saved["links"] = {k: link_kinds.from_record(link) for k, link in saved["links"].items()}
-        saved["predation"] = saved["predation"] and Predation(**saved["predation"])
+        eaten = [Predation(**record) for record in as_list(saved["predation"] or ())]
+        saved["predation"] = eaten[0] if isinstance(saved["predation"], dict) else eaten
         return cls(**saved)
 
     def __repr__(self) -> str:
@@ -317,91 +344,3 @@ class Predator(Saveable):
         hidden = ("name", "links", *(() if self.has_biomass else ("biomass_units",)))
         lines = (f"  {k:<20} {v}" for k, v in shown.items() if v is not None and k not in hidden)
         return "\n".join([f"Predator {self.name}", *lines])
-
-
-class Population:
-    """Numbers, biomass and recruits, (year, lane), with room for those yet to come."""
-
-    def __init__(self, predator: Predator, years: int, lanes: int, prefix: str) -> None:
-        self.predator, self._off = predator, np.ones((1, lanes))
-        settled, curve = predator.equilibrium, predator.recruitment
-        self._numbers, self._biomass, self._recruits = allocate(
-            lanes, years + 1, (years + 1) * predator.has_biomass, years + predator.lag
-        )
-        weight = settled.get("weight", 1.0)
-        numbers = predator.numbers or (predator.biomass or 0) / weight or settled["numbers"]
-        self._numbers[0], self._biomass[:1] = numbers, predator.biomass or numbers * weight
-        self._recruits[: predator.lag] = settled["rec"]
-        self.abundance = self._biomass if predator.has_biomass else self._numbers
-        self._constants = (
-            *(curve["a"], curve["b"], predator.mortality, 1 - predator.exploitation),
-            *(predator.growth_intercept or 0.0, predator.growth_slope or 0.0),
-        )
-        # The formulas must not hold self: a cycle would keep each block's arrays until collected.
-        count, biomass, abundance = self._numbers, self._biomass, self.abundance
-        born, surviving = self._recruits[predator.lag :], predator.juvenile_survival
-        reference = predator.reference or settled["numbers"] * weight
-        series: dict[str, Any] = {
-            "numbers": count[:years],
-            "rec": self._recruits[:years],
-            "biomass": biomass[:years],
-            "weight": lambda rows, out: ratio(biomass[rows], count[rows], out),
-            "condition": lambda rows, out: ratio(biomass[rows], weight * count[rows], out),
-            "productivity": lambda rows, out: ratio(born[rows], surviving * count[rows], out),
-            "status": lambda rows, out: np.divide(abundance[rows], reference, out=out),
-        }
-        self.series = Outputs((years, lanes), {prefix + name: v for name, v in series.items()})
-
-    def step(self, rows: slice, signals: Mapping[str, Array]) -> None:
-        """Go through the next rows, given the signal (year, lane) for each link that is on."""
-        predator, first, stop = self.predator, rows.start, rows.stop
-        factors = {
-            k: link_kinds.multipliers(predator.links[k], v, f"The link to {predator.name} {k}")
-            for k, v in signals.items()
-        }
-        if "survival" in factors:
-            survival = np.minimum((1 - predator.mortality) * factors["survival"], 1.0)
-            factors["mortality"] = (1 - survival) / predator.mortality
-        delay_difference(
-            self._constants,  # type: ignore[arg-type]
-            predator.lag,
-            *(factors.get(name, self._off) for name in _RATES),  # type: ignore[call-arg]
-            self._numbers[first : stop + 1],
-            self._biomass[first : stop + 1],
-            self._recruits[first : stop + predator.lag],
-        )
-        self.series.filled = stop
-
-
-class Feeding(Population):
-    """A population that reads its prey from a simulated stock."""
-
-    def __init__(self, predator: Predator, trajectory: Trajectory) -> None:
-        self._lanes = trajectory.lanes.count
-        super().__init__(predator, len(trajectory.years), self._lanes, f"{predator.name}_")
-        try:
-            self._readers = {
-                k: signal_reader(v.prey, trajectory) for k, v in predator.links.items()
-            }
-        except InputError as error:
-            raise InputError(f"Predator {predator.name!r}: {error}") from None
-
-    def advance(self, stop: int) -> None:
-        """Fill the rows before ``stop``."""
-        for rows in batches(self.series.filled, stop, self._lanes):
-            self.step(rows, {process: read(rows) for process, read in self._readers.items()})
-
-
-class Preying(Feeding):
-    """A population that also changes its prey's natural mortality."""
-
-    def __init__(self, predator: Predator, trajectory: Trajectory) -> None:
-        super().__init__(predator, trajectory)
-        predation = predator.predation
-        assert predation is not None
-        self._share = predation.share * age_mask(predation.ages, trajectory.ages)
-        self._reference = predation.reference or self.abundance[0, 0]
-
-    def mortality(self, row: int) -> Array:
-        """Multipliers on the year's natural mortality, (age, lane)."""
-        return 1 + self._share * (self.abundance[row] / self._reference - 1)

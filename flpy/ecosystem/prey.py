@@ -1,6 +1,6 @@
 """What a predator notices of its prey."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from itertools import groupby
 from typing import Any
@@ -10,17 +10,23 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import labels, units
+from flpy.core.assembly import STRUCTURE
+from flpy.core.container import labels_of
 from flpy.core.errors import InputError, check_choice, check_integer, unknown
 from flpy.core.stock import Stock
 from flpy.ecosystem.series import mass_factor, ratio, yearly
-from flpy.ecosystem.settings import number
-from flpy.engine.conditions import Conditions
+from flpy.ecosystem.settings import check_name, number
+from flpy.engine.conditions import Conditions, add_up
 from flpy.engine.lanes import Lanes
 from flpy.engine.model import Model
+from flpy.engine.pooled import Pooled
+from flpy.engine.seasonal_trajectory import SeasonalTrajectory
+from flpy.engine.seasons import Seasons
 from flpy.engine.trajectory import Trajectory
 from flpy.kernels.compile import Array
 from flpy.kernels.predators import total_over_ages
 from flpy.population.equilibrium.solver import Equilibrium
+from flpy.population.equilibrium.structured import StructuredEquilibrium
 
 _QUANTITIES = ("numbers", "biomass", "mean_weight")
 # A series that is usually above this is in tonnes, fish or per cent, and is not a ratio.
@@ -51,9 +57,27 @@ def age_mask(wanted: Ages | None, ages: np.ndarray) -> Array:
     return chosen.astype(float)[:, None]
 
 
+def stock_meant(part: Any, stocks: Mapping[str, Any]) -> str:
+    """The stock that a ``Prey`` or a ``Predation`` names, or else the only one."""
+    kind = type(part).__name__
+    if part.stock is None:
+        if len(stocks) > 1:
+            raise InputError(f"Give each {kind} its stock=, one of: {', '.join(stocks)}.")
+        return next(iter(stocks))
+    if "" in stocks:
+        raise InputError(
+            f"A {kind} names the stock {part.stock!r}, but the only stock has no name. Leave out "
+            f"stock=, or give the stock as {{{part.stock!r}: stock}}."
+        )
+    check_choice("stock", part.stock, stocks)
+    return part.stock
+
+
 @dataclass(frozen=True)
 class Prey:
     """One number a year that describes the prey, at the start of the year.
+
+    A stock with sexes, seasons or areas is seen whole, as ``Stock.collapse`` has it.
 
     Parameters
     ----------
@@ -69,6 +93,8 @@ class Prey:
     units
         The units of ``relative_to``, such as ``"t"``, to which the stock's own are converted. By
         default there is no conversion.
+    stock
+        The prey's name, where there are several stocks.
 
     Examples
     --------
@@ -83,10 +109,13 @@ class Prey:
     selected: bool = False
     relative_to: float | str = 1.0
     units: str = ""
+    stock: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("prey quantity", self.quantity, _QUANTITIES)
         object.__setattr__(self, "ages", check_ages(self.ages))
+        if self.stock is not None:
+            check_name("stock", self.stock)
         if not isinstance(self.relative_to, str):
             object.__setattr__(self, "relative_to", number("relative_to", self.relative_to, 0))
         elif self.relative_to != "unfished":
@@ -103,8 +132,10 @@ class Prey:
         """The signal (year[, iter]), from a Stock or from a series of the quantity itself.
 
         Neither says what the unfished level is. For a signal that is relative to it, give a series
-        that has been divided already.
+        that has been divided already. From a dict by stock it takes its own.
         """
+        if isinstance(prey, Mapping) and prey and all(isinstance(key, str) for key in prey):
+            prey = prey[stock_meant(self, prey)]
         unfished = isinstance(self.relative_to, str)
         if not isinstance(prey, Stock):
             series = yearly(f"The prey's {self.quantity}", prey)
@@ -120,6 +151,7 @@ class Prey:
                 "relative to it, or attach the predator to an operating model."
             )
         else:
+            prey = prey.collapse() if labels_of(prey).keys() & set(STRUCTURE) else prey
             prey.check_projectable("A prey signal")
             chosen = {"age": prey.ages[age_mask(self.ages, prey.ages)[:, 0] > 0]}
             fish = prey.stock_n.sel(chosen)
@@ -131,12 +163,12 @@ class Prey:
                 mass = (fish * prey.stock_wt.sel(chosen)).sum("age", skipna=False)
                 total = mass if self.quantity == "biomass" else mass / total.clip(1e-300)
             series = yearly(f"The prey's {self.quantity}", total)
-            factor = _factor(self, _stock_units(self, prey))
+            factor = _factor(self, _stock_units(self, prey.units))
         return (series * (factor if unfished else factor / float(self.relative_to))).drop_attrs()
 
 
-def _stock_units(prey: Prey, stock: Stock) -> str:
-    fish, each = stock.units["stock_n"], stock.units["stock_wt"]
+def _stock_units(prey: Prey, of_slots: Mapping[str, str]) -> str:
+    fish, each = of_slots["stock_n"], of_slots["stock_wt"]
     if prey.quantity == "biomass":
         return units.biomass_units(fish, each)
     return fish if prey.quantity == "numbers" else each
@@ -155,7 +187,7 @@ def signal_reader(prey: Prey, trajectory: Trajectory) -> Callable[[slice], Array
     if prey.relative_to == "unfished":
         scale: Any = 1 / _unfished(prey, trajectory, mask)
     else:
-        scale = _factor(prey, _stock_units(prey, trajectory.schedule.stock))
+        scale = _factor(prey, _stock_units(prey, trajectory.schedule.units))
         scale /= float(prey.relative_to)
     is_total = prey.quantity == "biomass" and mask.all() and not prey.selected
 
@@ -163,10 +195,14 @@ def signal_reader(prey: Prey, trajectory: Trajectory) -> Callable[[slice], Array
         if is_total:
             return trajectory.biomass[rows] * scale
         signal = np.empty((rows.stop - rows.start, trajectory.lanes.count))
-        numbers, row = trajectory.stock_n[rows], 0
-        years = trajectory.conditions[rows]
+        numbers, row, each = trajectory.numbers(rows), 0, range(rows.start, rows.stop)
+        years: Iterable[Any]
         if prey.selected:
-            years = [trajectory.as_fished(range(r, r + 1)) for r in range(rows.start, rows.stop)]
+            years = (trajectory.as_fished(range(r, r + 1)) for r in each)
+        elif isinstance(trajectory, SeasonalTrajectory):
+            years = map(trajectory.pooled, each)  # only the weights are needed
+        else:
+            years = trajectory.conditions[rows]
         for conditions, alike in groupby(years):
             part = slice(row, row := row + len(list(alike)))
             _measure(prey, numbers[part], conditions, mask, signal[part])
@@ -188,20 +224,30 @@ def _measure(prey: Prey, numbers: Array, conditions: Conditions, mask: Array, ou
         ratio(out, count, out)
 
 
+def _unfished_numbers(model: Model, now: Conditions | Seasons) -> Array:
+    """The numbers at equilibrium, (cell, 1, iter)."""
+    if isinstance(now, Seasons):
+        return StructuredEquilibrium(now, model.curve, model.parameters).numbers_by_cell(0.0)
+    biology = {name: getattr(now, name) for name in ("m", "mat", "stock_wt", "m_spwn")}
+    return Equilibrium(
+        model.curve, model.parameters, selectivity=1.0, plusgroup=now.plusgroup, **biology
+    ).numbers(0.0)
+
+
 def _unfished(prey: Prey, trajectory: Trajectory, mask: Array) -> Array:
     """The unfished level of the signal, (lane,)."""
     lanes, model = trajectory.lanes, trajectory.model
     # The numbers are kept, since every block of a simulation asks for the same.
     if model not in _UNFISHED:
         now = model.schedule.conditions(model.schedule.years[0], Lanes.of(model.iters))
-        biology = {name: getattr(now, name) for name in ("m", "mat", "stock_wt", "m_spwn")}
-        equilibrium = Equilibrium(
-            model.curve, model.parameters, selectivity=1.0, plusgroup=now.plusgroup, **biology
-        )
-        _UNFISHED[model] = equilibrium.numbers(0.0)[:, 0]
-    numbers = np.array(lanes.fill(_UNFISHED[model])[None], order="C")
+        _UNFISHED[model] = _unfished_numbers(model, now)[:, 0]
+    numbers = np.array(lanes.fill(_UNFISHED[model]), order="C")
+    now = model.schedule.conditions(model.years[0], lanes)
+    if isinstance(now, Seasons):
+        idle = np.zeros((len(now.effort_shares), lanes.count))
+        numbers, now = add_up(now.by_group(numbers)), Pooled(numbers, now, idle).conditions
     level = np.empty((1, lanes.count))
-    _measure(prey, numbers, trajectory.schedule.conditions(trajectory.years[0], lanes), mask, level)
+    _measure(prey, np.ascontiguousarray(numbers[None]), now, mask, level)
     if not (np.isfinite(level) & (level > 0)).all():
         raise InputError(
             f"The prey has no unfished {prey.quantity} above 0. Give relative_to= as a number."

@@ -79,15 +79,15 @@ class Outputs(Mapping[str, Array]):
         self, shape: tuple[int, int], series: Mapping[str, Array | Callable[[slice, Array], Any]]
     ) -> None:
         self.filled = 0
-        self._shape, self._series = shape, series
+        self.shape, self._series = shape, series
         self._derived: dict[str, tuple[Array, int]] = {}
 
     def __getitem__(self, name: str) -> Array:
         source = self._series[name]
         if not callable(source):
             return source
-        values, done = self._derived.get(name) or (memory.empty(*self._shape), 0)
-        for rows in batches(done, self.filled, self._shape[1]):
+        values, done = self._derived.get(name) or (memory.empty(*self.shape), 0)
+        for rows in batches(done, self.filled, self.shape[1]):
             source(rows, values[rows])
         self._derived[name] = (values, self.filled)
         return values
