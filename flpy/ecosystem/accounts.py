@@ -168,7 +168,8 @@ class Trading(Accounts):
         effort = self._trajectory.effort[row]
         if self._trajectory.schedule.fleets:
             return effort * self._charged
-        return self._trajectory.fbar(row) * ratio(effort, add_up(effort))
+        fbar = self._trajectory.fbar(row)[None]
+        return fbar if len(effort) == 1 else fbar * ratio(effort, add_up(effort))
 
 
 class Totals:

@@ -41,6 +41,8 @@ class Truth:
         (age, lane).
     m, mat, stock_wt, catch_wt, landings_wt, discards_wt, landed_share, m_spwn, harvest_spwn
         (age, lane), or (age, 1) where all lanes are alike. So is ``selectivity``, whose Fbar is 1.
+    is_pooled
+        Whether the arrays at age stand for several sexes, seasons, areas or own fleets.
     random, memory
         The stage's random numbers, and a dict that it keeps from year to year.
     """
@@ -49,6 +51,7 @@ class Truth:
         self.world, self.year, self.random, self.memory = world, year, random, memory
         self.ages, self.lanes = world.ages, world.lanes.count
         self.row = year - world.years.start
+        self.is_pooled = isinstance(world.trajectory, SeasonalTrajectory)
 
     def __getattr__(self, name: str) -> Array:
         if name.startswith("_"):
@@ -72,11 +75,6 @@ class Truth:
     def fleets(self) -> tuple[str, ...]:
         """The names of the fleets; empty if the operating model was given none."""
         return self.world.fleets
-
-    @property
-    def is_pooled(self) -> bool:
-        """Whether the arrays at age stand for several sexes, seasons, areas or own fleets."""
-        return isinstance(self.world.trajectory, SeasonalTrajectory)
 
     def part(self, *, area: Any = None, season: Any = None, unit: Any = None) -> "Part | Truth":
         """Some areas, seasons or sexes, each as a label or a list: ``truth.part(area="n").ssb``.

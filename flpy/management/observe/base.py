@@ -186,16 +186,18 @@ class OfPart:
 
 def part_named(observer: Any) -> dict[str, Any]:
     """The areas, seasons and units that a built-in observer is confined to."""
-    if not isinstance(observer, OfPart):
+    if (
+        not isinstance(observer, OfPart)
+        or observer.area is observer.season is observer.unit is None
+    ):
         return {}
     return {d: wanted for d in DIMENSIONS if (wanted := getattr(observer, d)) is not None}
 
 
 def part_seen(observer: OfPart, truth: Truth) -> Part | None:
     """The cells that an observer sees; None if the stock has only ages."""
-    if observer.area is observer.season is observer.unit is None and not truth.is_pooled:
-        return None
-    return Part(truth.world, truth.year, part_named(observer))
+    named = part_named(observer)
+    return Part(truth.world, truth.year, named) if named or truth.is_pooled else None
 
 
 def check_years(truth: Truth, **years: int | None) -> None:
