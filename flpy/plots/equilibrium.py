@@ -36,7 +36,8 @@ def plot_equilibrium(
 
     def label(key: str) -> tuple[str, str]:
         if key == "fbar":
-            return "Fbar", "per year"
+            is_pooled = {"unit", "season", "area"} & {*inputs.dims}
+            return "Fbar of the collapsed stock" if is_pooled else "Fbar", "per year"
         if key == "share":
             return "SSB per recruit", "% of unfished"
         if per_recruit:

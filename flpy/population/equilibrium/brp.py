@@ -1,6 +1,6 @@
 """Biological and economic reference points, and the equilibrium curves behind them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -8,38 +8,36 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.core import labels
+from flpy.core import labels, structure
 from flpy.core.catch_split import assumed_years
 from flpy.core.checks import Check, as_text, from_text, warn_of_failures
 from flpy.core.checks import table as check_table
-from flpy.core.errors import InputError, check_range, warn
+from flpy.core.errors import InputError, check_range, held_warnings, warn
+from flpy.core.fleet import Fleet
 from flpy.core.hints import Hinted
-from flpy.core.stock import Stock, slot_arrays
+from flpy.core.slots import CELL
+from flpy.core.stock import Stock, check_units, slot_arrays
 from flpy.core.storage import Saveable, as_tree, from_tree
 from flpy.core.units import biomass_units
 from flpy.population.equilibrium.checks import NO_FMSY, refpt_checks
-from flpy.population.equilibrium.inputs import averaged_years, mean_vectors
+from flpy.population.equilibrium.inputs import (
+    averaged_years,
+    economics,
+    equilibrium_of,
+    mean_vectors,
+)
+from flpy.population.equilibrium.reasons import why_absent
 from flpy.population.equilibrium.solver import Equilibrium
+from flpy.population.equilibrium.structured import StructuredEquilibrium
 from flpy.population.recruitment.curve import PerIteration, StockRecruit
 from flpy.population.recruitment.models import Function
+from flpy.population.stocks import check_fleets, check_stocks, fleets_by_stock
+from flpy.population.whole import as_one, has_parts, whole_ssb
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 QUANTITIES = ("harvest", "yield", "rec", "ssb", "biomass", "revenue", "cost", "profit")
-
-_NO_LIMIT = "recruitment does not level off, so the stock has no equilibrium"
-_NOT_VIABLE = "the stock cannot replace itself even without fishing"
-_NO_PRICE = "no price was given"
-_NO_LANDINGS = "nothing is landed"
-_ABSENT = {
-    "msy": "landings keep rising with F",
-    "crash": "the stock replaces itself at any F",
-    "f0.1": "landings per recruit do not level off",
-    "fmax": "landings per recruit keep rising with F",
-    "spr": "no F takes SSB per recruit so low",
-    "mey": "profit keeps rising with F",
-}
 
 
 class BRP(Hinted, Saveable):
@@ -48,12 +46,17 @@ class BRP(Hinted, Saveable):
     Yield is landings. ``harvest`` is Fbar, an instantaneous rate, even if the stock holds harvest
     rates. A point that does not exist is NaN, and ``reasons`` says why.
 
+    The points of a stock with sexes, seasons or areas are for the whole of it. Effort is scaled in
+    one pattern, and Fbar is that of the stock at equilibrium after ``collapse()``.
+
     Parameters
     ----------
     stock, sr
         Without a stock-recruit relationship, every quantity is per recruit.
     average
         How many of the last years with real F to average (3 by default), or the years themselves.
+    fleets
+        Fleets whose effort and selectivity, in the year after those, replace the stock's own F.
     spr
         Percentages of the unfished SSB per recruit. Each gives a point, such as ``spr.30``.
     price, variable_cost, fixed_cost
@@ -83,6 +86,7 @@ class BRP(Hinted, Saveable):
         sr: StockRecruit | None = None,
         *,
         average: int | Iterable[int] | None = None,
+        fleets: Fleet | Sequence[Fleet] | None = None,
         spr: float | Iterable[float] = 30,
         price: Any = None,
         variable_cost: Any = 0.0,
@@ -93,10 +97,14 @@ class BRP(Hinted, Saveable):
             raise InputError(f"BRP takes a Stock and a StockRecruit, in that order, not {found}.")
         percentages = np.unique(list(spr) if isinstance(spr, Iterable) else spr)
         check_range("spr, a percentage,", percentages, 1, 99)
-        stock.check_projectable("BRP")
-        years = averaged_years(stock, average)
-        vectors, checks = mean_vectors(stock, years)
-        extra = _economics(price, variable_cost, fixed_cost)
+        fleets = fleets_by_stock(check_fleets(fleets), {"": stock})[""]
+        if has_parts(stock):
+            stock = check_stocks(stock, fleets)[""]
+        else:
+            check_units(stock)
+        years = averaged_years(stock, average, bool(fleets))
+        vectors, checks = mean_vectors(stock, years, fleets)
+        extra = economics(price, variable_cost, fixed_cost)
         params = {} if sr is None else {f"sr's {k}": xr.DataArray(v) for k, v in sr.params.items()}
         axes = {f"the stock's {dim}": vectors[dim] for dim in vectors.coords}
         coords = labels.common_labels(axes | params | extra)
@@ -112,6 +120,8 @@ class BRP(Hinted, Saveable):
             "number_units": units["stock_n"],
             "biomass_units": biomass_units(units["stock_n"], units["stock_wt"]),
         }
+        if self._parts:
+            self._inputs.attrs["spawning_position"] = structure.spawning_position(stock)
         self._points = self._solve(percentages)
         checks += self._refpt_checks(stock)
         # Saved with the inputs, since a file does not hold the stock's past.
@@ -123,10 +133,14 @@ class BRP(Hinted, Saveable):
         is_local = bool(self._equilibrium.rises_past_msy().any())
         meaning = "msy is a local peak: landings fall after it, but are higher at extreme F."
         checks = [Check("landings peak once", "no" if is_local else "yes", not is_local, meaning)]
+        if isinstance(self._equilibrium, StructuredEquilibrium):
+            checks += self._equilibrium.checks()
         if self._sr is None:
             return checks
         past = ~assumed_years(slot_arrays(stock))
-        ssb, fbar = (x.values.reshape(past.size, -1)[past] for x in (stock.ssb(), stock.fbar()))
+        with held_warnings():  # which season it spawns in has been said
+            series = whole_ssb(stock), as_one(stock).fbar()
+        ssb, fbar = (x.values.reshape(past.size, -1)[past] for x in series)
         params = {key: np.asarray(value) for key, value in self._sr.params.items()}
         return checks + refpt_checks(self._equilibrium.msy(), self._sr.function, params, ssb, fbar)
 
@@ -135,51 +149,44 @@ class BRP(Hinted, Saveable):
         """Whether the data support these points, in the form of ``Stock.checks``."""
         return from_text(self._inputs.attrs.get("checks", "[]"))
 
+    @property
+    def _parts(self) -> list[str]:
+        return [d for d in CELL if d in self._inputs.dims]
+
     @cached_property
     def _equilibrium(self) -> Equilibrium:
-        sr = self._sr or StockRecruit("geomean", a=1)
-        vectors = {str(name): array.values for name, array in self._inputs.items()}
-        del vectors["variable_cost"], vectors["fixed_cost"]
-        if "price" in vectors and "age" not in self._inputs["price"].dims:
-            vectors["price"] = np.atleast_2d(vectors["price"])
-        selectivity = vectors["selectivity"].reshape(self._inputs.sizes["age"], -1)
-        vectors["selectivity"] = selectivity + np.zeros(self.iters)
-        params = {key: np.asarray(value) for key, value in sr.params.items()}
-        return Equilibrium(sr.function, params, plusgroup=self._inputs.plusgroup, **vectors)
+        return equilibrium_of(self._inputs, self._sr or StockRecruit("geomean", a=1))
+
+    def _fbar(self, level: np.ndarray) -> np.ndarray:
+        """From the effort that the searches run over to Fbar. For a plain stock they are one."""
+        model = self._equilibrium
+        return model.fbar(level) if isinstance(model, StructuredEquilibrium) else level
+
+    def _level(self, fbar: np.ndarray) -> np.ndarray:
+        model = self._equilibrium
+        return model.level(fbar) if isinstance(model, StructuredEquilibrium) else fbar
 
     def _solve(self, percentages: np.ndarray) -> xr.Dataset:
         model, priced = self._equilibrium, "price" in self._inputs
         zero = np.zeros(self.iters)
-        fbar = {"virgin": zero, "msy": model.fmsy, "crash": model.fcrash}
-        fbar |= {"f0.1": model.f01, "fmax": model.fmax}
-        fbar |= {f"spr.{percent:g}": model.f_spr(percent / 100) for percent in percentages}
-        fbar["mey"] = model.fmey(self._inputs["variable_cost"].values) if priced else zero + np.nan
-        trials = np.stack(list(fbar.values()))
-        columns = self._quantities(trials, crashed=np.array([[name == "crash"] for name in fbar]))
+        levels = {"virgin": zero, "msy": model.fmsy, "crash": model.fcrash}
+        levels |= {"f0.1": model.f01, "fmax": model.fmax}
+        levels |= {f"spr.{percent:g}": model.f_spr(percent / 100) for percent in percentages}
+        levels["mey"] = (
+            model.fmey(self._inputs["variable_cost"].values) if priced else zero + np.nan
+        )
+        trials = np.stack(list(levels.values()))
+        columns = self._quantities(trials, crashed=np.array([[name == "crash"] for name in levels]))
         table = np.stack([columns[name] for name in QUANTITIES], axis=1)
-        reasons = np.stack([self._reason(name, f) for name, f in fbar.items()])
+        reasons = np.stack([why_absent(model, name, f, priced) for name, f in levels.items()])
         variables = {
             "refpts": self._labelled(table, "refpt", "quantity"),
             "reasons": self._labelled(reasons, "refpt"),
         }
-        return self._dataset(variables, refpt=list(fbar), quantity=list(QUANTITIES))
+        return self._dataset(variables, refpt=list(levels), quantity=list(QUANTITIES))
 
-    def _reason(self, name: str, fbar: np.ndarray) -> np.ndarray:
-        b0, kind = self._equilibrium.b0, name.split(".")[0] if name.startswith("spr") else name
-        absent = np.isnan(fbar)
-        unlanded = self._equilibrium.per_recruit(0.1).landings[0] == 0
-        causes = {
-            _NO_PRICE: absent & (kind == "mey" and "price" not in self._inputs),
-            _NO_LIMIT: np.isnan(b0) & (absent | (kind != "crash")),
-            _NOT_VIABLE: absent & (b0 == 0) & (kind in ("msy", "crash", "mey")),
-            _NO_LANDINGS: absent & unlanded & (kind in ("msy", "f0.1", "fmax")),
-            _ABSENT.get(kind, ""): absent,
-        }
-        texts = np.array([*causes, ""], dtype=object)
-        return texts[np.select(list(causes.values()), range(len(causes)), -1)]
-
-    def _quantities(self, fbar: np.ndarray, crashed: Any = False) -> dict[str, np.ndarray]:
-        rec, totals = self._equilibrium.at(fbar)
+    def _quantities(self, level: np.ndarray, crashed: Any = False) -> dict[str, np.ndarray]:
+        (rec, totals), fbar = self._equilibrium.at(level), self._fbar(level)
         columns = {"rec": rec, "yield": totals.landings} | totals._asdict()
         for name, values in columns.items():
             columns[name] = np.where(np.isnan(fbar), np.nan, np.where(crashed, 0, values))
@@ -210,7 +217,11 @@ class BRP(Hinted, Saveable):
 
     @property
     def inputs(self) -> xr.Dataset:
-        """The averaged vectors at age. ``selectivity`` is F per unit of Fbar."""
+        """The averaged vectors at age. ``selectivity`` is F per unit of Fbar.
+
+        With sexes, seasons or areas it is the pattern of F, whose yearly sum averages 1 over the
+        Fbar ages, units and areas.
+        """
         return self._inputs.copy(deep=True)
 
     @property
@@ -282,23 +293,33 @@ class BRP(Hinted, Saveable):
         """Equilibrium quantities (fbar[, iter]); by default from no fishing to past the crash.
 
         They are ``ssb``, ``rec``, ``landings``, ``discards``, ``catch``, ``stock`` (biomass at
-        the start of the year), ``spr``, ``ypr``, ``revenue``, ``cost`` and ``profit``.
+        the start of the year), ``spr``, ``ypr``, ``revenue``, ``cost`` and ``profit``. They are
+        NaN at an Fbar that no effort keeps up, as when part of the stock is never fished.
         """
         if fbar is None:
             harvest = self.refpts.sel(quantity="harvest")
-            typical = (harvest.median("iter") if self.iters > 1 else harvest).to_series()
-            highest = float(np.fmin(1.1 * typical["crash"], 6 * typical.drop("crash").max()))
+            usual = (harvest.median("iter") if self.iters > 1 else harvest).to_series()
+            highest = float(np.fmin(1.1 * usual["crash"], 6 * usual.drop("crash").max()))
+            if isinstance(model := self._equilibrium, StructuredEquilibrium):
+                highest = min(highest or 1.0, (1 - 1e-9) * float(model.most_fbar.min()))
             fbar = np.linspace(0, highest or 1.0, 201)
         grid = np.atleast_1d(fbar)
         check_range("fbar", grid, 0)
         if grid.ndim > 1:
             raise InputError(f"fbar must be a list of values, but has shape {grid.shape}.")
-        model, trials = self._equilibrium, grid[:, None] + np.zeros(self.iters)
+        return self._curves(grid[:, None]).assign_coords(fbar=grid.astype(float))
+
+    def _curves(self, fbar: np.ndarray) -> xr.Dataset:
+        model, trials = self._equilibrium, self._level(fbar + np.zeros(self.iters))
         columns, each = self._quantities(trials), model.per_recruit(trials)
-        weights = self._inputs["stock_wt"].values.reshape(self._inputs.sizes["age"], 1, -1)
+        if isinstance(model, StructuredEquilibrium):
+            biomass = model.starting_biomass(trials)
+        else:
+            weights = self._inputs["stock_wt"].values.reshape(self._inputs.sizes["age"], 1, -1)
+            biomass = (model.numbers(trials) * weights).sum(axis=0)
         columns |= {
             "catch": columns["landings"] + columns["discards"],
-            "stock": (model.numbers(trials) * weights).sum(axis=0),
+            "stock": biomass,
             "spr": each.ssb,
             "ypr": each.landings,
         }
@@ -309,31 +330,44 @@ class BRP(Hinted, Saveable):
         curves = self._dataset({name: self._labelled(columns[name], "fbar") for name in units})
         for name, unit in units.items():
             curves.variables[name].attrs["units"] = unit
-        return curves.assign_coords(fbar=grid.astype(float))
+        return curves
 
     def fbar_at(self, *, depletion: Any) -> PerIteration:
         """The Fbar whose equilibrium SSB is this share of the unfished SSB; NaN if none is."""
+        values = self._fbar(self._level_at(depletion)[None])[0]
+        fbar = self._dataset({"fbar": self._labelled(values)})["fbar"]
+        return fbar if fbar.ndim else fbar.item()
+
+    def _level_at(self, depletion: Any) -> np.ndarray:
         share = self._by_lane("depletion", depletion)
         check_range("depletion", share, 0, strict=True)
         check_range("depletion", share, high=1)
-        fbar = self._dataset({"fbar": self._labelled(self._equilibrium.f_depletion(share))})["fbar"]
-        return fbar if fbar.ndim else fbar.item()
+        return self._equilibrium.f_depletion(share)
 
     def stock_n(self, *, fbar: Any = None, depletion: Any = None) -> xr.DataArray:
-        """Equilibrium numbers (age[, iter]) at the start of the year.
+        """Equilibrium numbers (age[, unit, area, iter]) at the start of the year.
+
+        The first age holds all of the year's recruits, in whatever season they enter.
 
         Give either Fbar or SSB as a share of the unfished SSB, as a number or by iteration.
         """
         if (fbar is None) == (depletion is None):
             raise InputError("Give either fbar= or depletion=.")
+        model = self._equilibrium
         if fbar is None:
-            fbar = self.fbar_at(depletion=depletion)
-            if np.isnan(fbar).any():
+            if np.isnan(level := self._level_at(depletion)).any():
                 raise InputError("No constant F holds the stock at that depletion. Give fbar=.")
-        numbers = self._equilibrium.numbers(self._by_lane("fbar", fbar))[:, 0]
-        variables = {"stock_n": self._labelled(numbers, "age")}
-        array = self._dataset(variables, age=self._inputs["age"].values)["stock_n"]
-        return array.assign_attrs(units=self._inputs.number_units)
+        elif np.isnan(level := self._level(self._by_lane("fbar", fbar))).any():
+            raise InputError("No effort keeps Fbar so high, as part of the stock escapes fishing.")
+        coords = {
+            d: self._inputs[d].values for d in ("area", "unit", "age") if d in self._inputs.dims
+        }
+        find = model.numbers_by_cell if isinstance(model, StructuredEquilibrium) else model.numbers
+        numbers = find(level).reshape(*map(len, coords.values()), -1)
+        variables = {"stock_n": self._labelled(numbers, *coords).transpose(*[*coords][::-1], ...)}
+        return self._dataset(variables, **coords)["stock_n"].assign_attrs(
+            units=self._inputs.number_units
+        )
 
     def _by_lane(self, name: str, value: Any) -> np.ndarray:
         check_range(name, value, 0)
@@ -364,6 +398,9 @@ class BRP(Hinted, Saveable):
             f"{labels.describe(self.years)}, instantaneous F over ages "
             f"{attrs['minfbar']}-{attrs['maxfbar']}"
         ]
+        if self._parts:
+            parts = ", ".join(f"{self._inputs.sizes[d]} {d}s" for d in self._parts)
+            lines.append(f"For the whole stock ({parts}); Fbar is that of stock.collapse()")
         if self.iters > 1:
             lines.append(f"Medians of {self.iters} iterations, where the point exists")
             table = table.median("iter")
@@ -399,16 +436,6 @@ class BRP(Hinted, Saveable):
         return new
 
 
-def _economics(price: Any, variable_cost: Any, fixed_cost: Any) -> dict[str, xr.DataArray]:
-    """Prices (age, iter) and costs (iter), labelled and checked."""
-    arrays, given = {}, {"variable_cost": variable_cost, "fixed_cost": fixed_cost}
-    given |= {} if price is None else {"price": price}
-    for name, value in given.items():
-        check_range(name, value, 0)
-        dims = ("age", "iter") if name == "price" else ("iter",)
-        arrays[name] = array = labels.labelled(name, value, dims)
-        if not set(array.dims) <= set(dims):
-            raise InputError(f"{name} can vary only by {' and '.join(dims)}.")
-    if price is None and (np.any(variable_cost) or np.any(fixed_cost)):
-        raise InputError("Costs need a price= to be set against.")
-    return arrays
+def settled_at(brp: BRP, fbar: xr.DataArray) -> xr.Dataset:
+    """The quantities of ``curves`` at one Fbar, which may differ by iteration."""
+    return brp._curves(np.atleast_2d(fbar)).isel(fbar=0)  # noqa: SLF001

@@ -6,16 +6,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from flpy.core.checks import Check
+from flpy.core.slots import BIOLOGY, CELL, SHARE_SLOTS
 from flpy.engine.conditions import add_up
+from flpy.engine.fleet_arrays import FISHERY
+from flpy.engine.layout import Layout
 from flpy.engine.seasons import Seasons
 from flpy.kernels.compile import Array
 from flpy.population import search
 from flpy.population.equilibrium.solver import MSY, NODES, Equilibrium, Totals
 from flpy.population.recruitment.models import Function, replacement
 
-_BIOLOGY = ("m", "mat", "stock_wt", "m_spwn", "harvest_spwn", "rec_share", "movement")
 _MOST_LANES = 1024
 
 
@@ -32,6 +35,42 @@ def as_one_fleet(f: Array, landed_share: Array, landings_wt: Array, discards_wt:
         "landings_wt": mean(landings_wt, f * landed_share),
         "discards_wt": mean(discards_wt, f * (1 - landed_share)),
     }
+
+
+def seasons_of(inputs: xr.Dataset) -> Seasons:
+    """The year that a BRP's mean vectors describe, with one fleet."""
+    size = {d: inputs.sizes.get(d, 1) for d in ("age", *CELL)}
+    size["to_area"], attrs = size["area"], inputs.attrs
+
+    def array(name: str, *dims: str) -> Array:
+        values = inputs.variables[name]
+        return values.set_dims(
+            {d: size[d] for d in dims} | {"iter": values.sizes.get("iter", 1)}
+        ).values
+
+    def merged(values: Array, count: int) -> Array:
+        return values.reshape(len(values), -1, *values.shape[1 + count :])
+
+    cell = ("season", "area", "unit", "age")
+    arrays: dict[str, Any] = {name: merged(array(name, *cell), 3) for name in BIOLOGY}
+    arrays |= {name: merged(array(name, *cell), 3)[None] for name in ("selectivity", *FISHERY)}
+    arrays["rec_share"] = merged(array("rec_share", *cell[:3]), 2)
+    if "movement" in inputs:
+        arrays["movement"] = merged(
+            array("movement", "season", "unit", "age", "to_area", "area"), 2
+        )
+    fbar_ages, one = (attrs["minfbar"], attrs["maxfbar"]), np.ones((1, 1))
+    layout = Layout(
+        inputs["age"].values, fbar_ages, bool(attrs["plusgroup"]), size["unit"], size["area"]
+    )
+    return Seasons(
+        **arrays,
+        fleet_shares=one,
+        spread=np.ones((1, size["season"], size["area"], 1)),
+        effort_unit=one[0],
+        layout=layout,
+        spawning=int(attrs["spawning_position"]),
+    )
 
 
 class StructuredEquilibrium(Equilibrium):
@@ -58,7 +97,11 @@ class StructuredEquilibrium(Equilibrium):
         self._valued = replace(year, mat=np.ones_like(year.mat)).scaled(
             "landings_wt", price if len(price) > 1 else price[0]
         )
-        arrays = [*fleet.values(), price, *(getattr(year, name) for name in _BIOLOGY)]
+        arrays = [
+            *fleet.values(),
+            price,
+            *(getattr(year, name) for name in (*BIOLOGY, *SHARE_SLOTS)),
+        ]
         self._width = max(values.shape[-1] for values in arrays if values is not None)
         self.lanes = max(self._width, *map(np.size, params.values()), 1)
         self.spr0 = self._per_recruit(0.0).ssb[0]
@@ -99,7 +142,7 @@ class StructuredEquilibrium(Equilibrium):
         growing = self._passages(effort, slice(-1))
         numbers = np.empty(growing.shape[1:])
         numbers[:, :, 0] = self._year.recruit_shares.reshape(*numbers.shape[:2], -1)
-        for age in range(1, numbers.shape[2]):
+        for age in range(1, self._year.layout.ages.size):
             numbers[:, :, age] = add_up(numbers[:, None, :, age - 1] * growing[..., age, :])
         if self._year.layout.plusgroup:
             staying = self._passages(effort, slice(-1, None))[..., -1, :]
@@ -128,8 +171,9 @@ class StructuredEquilibrium(Equilibrium):
         return pooled * self._at(fbar)[0]
 
     def starting_biomass(self, level: Any) -> Array:
-        """The collapsed stock's biomass at the start of the year, (trial, lane)."""
-        each = self._each(lambda *state: [self._year.fish(*state).biomass], level)[0]
+        """The biomass (trial, lane) at the start of the first season, before any later recruits."""
+        weight = self._year.present[0] * self._year.stock_wt[0]
+        each = self._each(lambda numbers, _: [add_up(numbers * weight)], level)[0]
         return each * self._at(level)[0]
 
     def fbar(self, level: Any) -> Array:
@@ -138,17 +182,15 @@ class StructuredEquilibrium(Equilibrium):
 
     @cached_property
     def _rising(self) -> tuple[Array, Array]:
-        """Levels (node, lane) up to the first at which Fbar stops rising, and their Fbar."""
+        """Levels (node, lane) up to that of the highest Fbar; and the highest Fbar up to each."""
         nodes = self._grid[0]
         values = self.fbar(nodes)
-        fallen = np.logical_or.accumulate(np.diff(values, axis=0, prepend=0) < 0)
-        peak = search.maximise(self.fbar, nodes, np.where(fallen, 0.0, values))[0]
-        is_past = nodes > peak
-        return np.where(is_past, peak, nodes), np.where(is_past, self.fbar(peak), values)
+        peak, most = search.maximise(self.fbar, nodes, values)
+        return np.fmin(nodes, peak), np.fmax.accumulate(np.where(nodes >= peak, most, values))
 
     @property
     def most_fbar(self) -> Array:
-        """The Fbar (lane,) at which it stops rising with effort, or the search ends."""
+        """The highest Fbar (lane,) that any effort keeps up."""
         return self._rising[1][-1]
 
     def level(self, fbar: Any) -> Array:
@@ -176,15 +218,14 @@ class StructuredEquilibrium(Equilibrium):
 
     def checks(self) -> list[Check]:
         """Whether fishing at FMSY leads to MSY."""
-        below, at = self.fbar(self.fmsy * np.array([[0.999], [1.0]]))
-        is_past = bool((below > at).mean() > 0.05)
+        is_past = bool((self.level(self.fbar(self.fmsy)) < 0.999 * self.fmsy).mean() > 0.05)
         return [
             Check(
                 "Fbar rises with effort up to MSY",
                 "no" if is_past else "yes",
                 not is_past,
                 "At MSY most fish of the Fbar ages are in areas or sexes that are hardly fished, "
-                "so more effort gives a lower Fbar. Fishing at FMSY will leave the stock above "
+                "so less effort gives the same Fbar. Fishing at FMSY will leave the stock above "
                 "BMSY, and F / FMSY does not show overfishing.",
                 "Choose younger fbar_ages, or judge the stock by its SSB.",
             )

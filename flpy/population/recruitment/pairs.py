@@ -9,18 +9,19 @@ import xarray as xr
 
 from flpy.core import labels
 from flpy.core.errors import InputError, check_year, warn
-from flpy.core.stock import Stock
+from flpy.core.stock import Stock, check_units
+from flpy.population.whole import as_one, whole_ssb
 
 
 def series_of(stock: Stock, lag: int | None) -> tuple[xr.DataArray, xr.DataArray, int]:
-    """A stock's SSB and recruits, and the lag between them."""
+    """The whole stock's SSB and recruits, and the lag between them."""
     if not isinstance(stock, Stock):
         raise InputError(
             f'Expected a Stock, not {type(stock).__name__}. Write fit(stock, "bevholt"), or give '
             "series as ssb= and rec=."
         )
-    stock.check_projectable("A stock-recruit fit")
-    return stock.ssb(), stock.rec(), int(stock.ages[0]) if lag is None else lag
+    check_units(stock)
+    return whole_ssb(stock), as_one(stock).rec(), int(stock.ages[0]) if lag is None else lag
 
 
 def pair(
