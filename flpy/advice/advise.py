@@ -45,7 +45,9 @@ def advise(
         of observers, of ``Shortcut`` and of steps in the fishery. Any other estimator is run.
     stock
         The assessment, whose numbers are the estimate and whose catches are among the data. A rule
-        that reads only series needs none. Years that ``extend`` added are not read.
+        that reads only series needs none. Years that ``extend`` added are not read. One with sexes,
+        seasons or areas is read, and forecast, as ``stock.collapse()``, which is how a procedure
+        sees it in a simulation. Advice may be by its areas or seasons.
     indices, data
         Series under the names that the rule reads: each an ``Index``, a pandas Series by year, a
         DataArray or ``{year: value}``. A lone ``Index`` is called ``"survey"``. An assessment
@@ -146,7 +148,7 @@ def limits(advice: Advice, view: View) -> Advice:
         return F(np.minimum(np.maximum(advice.value, low), high) * multiplier)
     if not _can_forecast(view) or advice.axes:
         raise InputError(
-            "Limits on F or effort can be applied only to advice for all fleets together, and "
+            "Limits on F or effort can be applied only to advice for the whole fishery, and "
             "with numbers at age. Give a stock, and allocate after a Forecast; or drop the limits."
         )
     numbers, conditions = Forecast().start_of_advice_year(view)
@@ -161,7 +163,9 @@ def _dataset(trail: list[Advice], view: View, estimate: Assessed, steps: list) -
         catch = Forecast()(pooled, view).value if known else np.full(view.lanes, np.nan)
     coords: dict[str, Any] = {"iter": records.lanes.iters, "quantity": np.array(list(read), object)}
     shares = [step.shares for step in steps if hasattr(step, "shares")]
-    if advice.axes and shares:
+    if advice.axes and advice.by in records.parts.keys() - {"fleet"}:
+        coords[advice.by] = records.parts[advice.by]
+    elif advice.axes and shares:
         coords["fleet"] = np.array(list(shares[-1]), object)
     basis = np.array([value + np.zeros(view.lanes) for value in read.values()])
     units = "" if records.stock is None else records.stock.catch().attrs.get("units", "")

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from flpy.core import labels
+from flpy.core.container import labels_of
 from flpy.core.errors import InputError, as_list, check_range, unknown
 from flpy.core.index import Index
 from flpy.core.stock import Stock
@@ -18,10 +19,11 @@ from flpy.engine.conditions import Conditions
 from flpy.engine.lanes import Lanes, Stream
 from flpy.engine.layout import Layout
 from flpy.engine.schedule import Schedule, last_past_year
+from flpy.engine.seasonal_schedule import schedule_for
 from flpy.engine.state import BIOLOGY, QUANTITIES
 from flpy.engine.world import read_only
 from flpy.kernels.compile import Array
-from flpy.management.advice_check import advice_from
+from flpy.management.advice_check import advice_from, amounts
 from flpy.management.data import Data
 from flpy.management.estimate.base import Estimate
 from flpy.management.procedure import stage_name
@@ -30,7 +32,8 @@ from flpy.management.truth import NoSuchQuantity, last_years
 from flpy.management.view import View
 from flpy.population.equilibrium.brp import BRP
 from flpy.population.model import iteration_labels
-from flpy.population.stocks import check_stock
+from flpy.population.stocks import check_stocks
+from flpy.population.whole import as_one
 
 _FROM_BRP = ("fmsy", "bmsy", "msy", "b0", "r0")
 
@@ -38,7 +41,8 @@ _FROM_BRP = ("fmsy", "bmsy", "msy", "b0", "r0")
 class Records:
     """A stock, series by name and reference points, aligned as a Source; any may be absent.
 
-    Each iteration of the inputs is a lane. Inputs without iterations fill ``lanes`` lanes.
+    Each iteration of the inputs is a lane. Inputs without iterations fill ``lanes`` lanes. A stock
+    with sexes, seasons or areas is seen collapsed, as managers see it in a simulation.
     """
 
     def __init__(
@@ -51,9 +55,13 @@ class Records:
         self.observers: Mapping[str, Callable] = {}
         self.fleets: Any = None  # real data are not tied to an operating model's fleets
         self.names_read: set[str] = set()
-        self.stock = None if stock is None else check_stock(stock)
+        if isinstance(stock, Mapping):
+            raise InputError("Advise on several stocks one by one.")
+        whole = None if stock is None else check_stocks(stock, ())[""]
+        self.stock = None if whole is None else as_one(whole)
+        self.parts = {} if whole is None else labels_of(whole)
         self.given = {name: _as_series(name, values) for name, values in series.items()}
-        self.schedule = _schedule(self.stock)
+        self.schedule = _schedule(whole)
         self.refpts = _as_refpts(refpts)
         inputs: dict[str, Any] = self.given | self.refpts
         ends = {name: _last_year(values) for name, values in self.given.items()}
@@ -178,7 +186,7 @@ def _schedule(stock: Stock | None) -> Schedule | None:
         return None
     first = last_past_year(stock) + 1
     extended = stock.extend(to=max(first + 1, int(stock.years[-1])))
-    return Schedule(extended, (), range(first, first + 1))
+    return schedule_for(extended, (), range(first, first + 1))
 
 
 def _as_refpts(given: BRP | Mapping[str, Any] | None) -> dict[str, xr.DataArray]:
@@ -312,12 +320,34 @@ def view_of(estimate: Assessed, year: int, advice_lag: int, previous: Any, seed:
     )
 
 
+class _Dividing:
+    """A stage whose advice by area or season, if it is a dict, becomes an array (part, lane)."""
+
+    def __init__(self, stage: Callable) -> None:
+        self._stage, self.name = stage, stage_name(stage)
+
+    def __call__(self, *arguments: Any) -> Any:
+        advice = self._stage(*arguments)
+        if (
+            not (isinstance(advice, Advice) and isinstance(advice.value, dict))
+            or advice.by == "fleet"
+        ):
+            return advice
+        names = np.ravel(arguments[-1].data.source.parts.get(advice.by, ())).tolist()
+        if set(advice.value) != set(names):
+            raise InputError(
+                f"{self.name} gave advice for the {advice.by}s {list(advice.value)}, but the stock "
+                f"has {names or 'none'}. Give each its amount, be it 0."
+            )
+        return advice.with_value(amounts(advice, names))
+
+
 def apply(stages: list[Callable], view: View) -> list[Advice]:
     """The advice after a rule, and after each of the modifiers and steps that follow it."""
     trail: list[Advice] = []
     for stage in stages:
         try:
-            advice = advice_from(stage, *trail[-1:], view)
+            advice = advice_from(_Dividing(stage), *trail[-1:], view)
         except NoSuchQuantity as error:
             raise InputError(f"{stage_name(stage)}: {error}") from None
         value = np.asarray(advice.value, float)

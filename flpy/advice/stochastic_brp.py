@@ -7,12 +7,14 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from flpy.core.arithmetic import filled, ratio, scaled
 from flpy.core.errors import InputError, check_count, check_integer, check_range
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.engine.advice import F
-from flpy.engine.lanes import Stream
-from flpy.engine.schedule import last_past_year
+from flpy.engine.lanes import Lanes, Stream
+from flpy.engine.schedule import Schedule, last_past_year
+from flpy.engine.seasonal_schedule import SeasonalSchedule
 from flpy.kernels.compile import Array
 from flpy.management.procedure import Procedure
 from flpy.management.view import View
@@ -44,19 +46,55 @@ class _PastYears:
 
 
 def _resampled(om: OperatingModel, years: int) -> dict[str, _PastYears]:
-    schedule = model_of(om).schedule
+    schedule, iters = model_of(om).schedule, model_of(om).iters
     vary = {}
     for name in (*_BIOLOGY, "selectivity"):
-        past = schedule.past(name)[-years:]
-        mean = schedule.planned("harvest" if name == "selectivity" else name, schedule.years[:1])[0]
-        if name == "selectivity":
-            low, high = (age - int(om.stock.ages[0]) for age in om.stock.fbar_ages)
-            mean = mean / mean[low : high + 1].mean(axis=0)
+        if isinstance(schedule, SeasonalSchedule):
+            past, mean = _over_parts(schedule, name, years, iters)
+        else:
+            past, mean = schedule.past(name)[-years:], _planned(schedule, name)
         ratios = np.where(np.isfinite(past) & (mean > 0), past / np.where(mean > 0, mean, 1), 1)
         if not np.allclose(ratios, 1, rtol=1e-12, atol=0):
-            group = "biology" if name in _BIOLOGY else "fishery"
-            vary[name] = _PastYears(ratios, model_of(om).iters, group)
+            vary[name] = _PastYears(ratios, iters, "biology" if name in _BIOLOGY else "fishery")
     return vary
+
+
+def _per_fbar(f: Array, schedule: Schedule) -> Array:
+    return ratio(f, f[:, schedule.layout.fbar_rows].mean(axis=1, keepdims=True))
+
+
+def _planned(schedule: Schedule, name: str) -> Array:
+    """The projected mean, (1, age, iter)."""
+    if name != "selectivity":
+        return schedule.planned(name, schedule.years[:1])
+    return _per_fbar(schedule.planned("harvest", schedule.years[:1]), schedule)
+
+
+def _over_parts(
+    schedule: SeasonalSchedule, name: str, years: int, iters: np.ndarray
+) -> list[Array]:
+    """The last years' values and the projected mean, each (year, age, iter), over the same fish.
+
+    Those of the collapsed stock would also vary with the mix of sexes and areas, which the
+    simulation makes for itself.
+    """
+    planned = schedule.conditions(schedule.years.start, Lanes.of(iters))
+    f = planned.selectivity * planned.by_cell(planned.effort_shares)
+    is_f = name == "selectivity"
+    past = schedule.past_in_parts("harvest" if is_f else name)[-years:]
+    fish = filled(schedule.past_in_parts("stock_n")[-years:], 0.0) * np.isfinite(past)
+    if name in ("mat", "stock_wt"):
+        fish = fish * (np.arange(len(planned.m)) == planned.spawning)[:, None, None]
+    elif name in ("landings_wt", "discards_wt"):
+        landed = planned.landed_share
+        fish = fish * f * (landed if name == "landings_wt" else 1 - landed)
+    means = []
+    for values in (past, f if is_f else getattr(planned, name)):
+        total, count = (
+            planned.by_group(each).sum(axis=(0, 2, 3)) for each in (scaled(fish, values), fish)
+        )
+        means.append(_per_fbar(ratio(total, count), schedule) if is_f else ratio(total, count))
+    return means
 
 
 def _rule(view: View, target: Any = 0.0, trigger: float | None = None, error: Any = None) -> F:
@@ -69,6 +107,9 @@ class StochasticBRP(Saveable):
 
     The stock is fished at each of a range of target Fs for a long time, with random recruitment,
     biology and selectivity drawn from recent years, and autocorrelated error in the F applied.
+
+    A stock with sexes, seasons or areas keeps them, and F is the Fbar of ``stock.collapse()``. A
+    year that is drawn scales all the parts of an age alike.
 
     Attributes
     ----------

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from flpy.core.assembly import STRUCTURE
 from flpy.core.catch_split import with_split_catch
 from flpy.core.errors import InputError, as_list, warn
 from flpy.core.index import Index
@@ -16,6 +17,7 @@ from flpy.core.labels import describe, refuse_where
 from flpy.core.stock import Stock, slot_arrays, with_arrays
 from flpy.core.units import biomass_units
 from flpy.kernels.compile import Array
+from flpy.population.whole import as_one
 
 BIOLOGY = ("m", "mat", "stock_wt", "catch_wt", "m_spwn", "harvest_spwn")
 _UNREAD = {
@@ -132,9 +134,10 @@ def named_indices(indices: Any) -> dict[str, Index]:
 
 
 def refuse_extra_dimensions(what: str, array: xr.DataArray | xr.Dataset) -> None:
-    """Refuse iterations, seasons and the like."""
+    """Refuse iterations; and in an index, seasons and the like. A stock's parts are pooled."""
+    pooled = (*STRUCTURE, "to_area") if isinstance(array, xr.Dataset) else ()
     for dimension, size in array.sizes.items():
-        if dimension not in ("age", "year"):
+        if dimension not in ("age", "year", *pooled):
             raise InputError(
                 f"{what} has {size} of {dimension!r}, and an assessment fits one. "
                 f"Choose it with .sel({dimension}=...)."
@@ -175,6 +178,7 @@ def catch_weights(stock: Stock) -> xr.DataArray:
 
 def total_catch(stock: Stock) -> xr.DataArray:
     """Catch in weight. A year without ages takes its reported total, scaled as the others are."""
+    stock = as_one(stock)
     numbers = catch_numbers(stock)
     weighed = (numbers * catch_weights(stock)).where(numbers != 0, 0)
     complete = weighed.notnull().all("age")
