@@ -12,6 +12,7 @@ from flpy import datasets
 from flpy.cli import main
 from flpy.cli.mse import gaps
 from flpy.report import outcome
+from tests.engine.random_stocks import split
 
 SMALL = ["--iters", "20", "--years", "6"]
 NUMBERS = ("stock_n", "catch_n", "landings_n", "discards_n")
@@ -228,12 +229,35 @@ def test_several_stocks_need_a_name(job, brill):
     assert "South" in job(both, "--name", "south").title
 
 
-def test_sexes_are_merged_only_when_asked(job, brill):
+def test_identical_sexes_give_the_plain_results_kept_or_merged(job, brill):
     half = xr.DataArray([0.5, 0.5], {"unit": ["F", "M"]})
     stock = brill.replace(**{name: getattr(brill, name) * half for name in NUMBERS})
-    assert "--collapse" in job(stock, status=2)
-    merged = job(stock, "--collapse").performance()
-    np.testing.assert_allclose(merged, job(brill).performance(), rtol=1e-4)
+    for flags, words in (((), "2 sexes or units (F, M) are kept"), (("--collapse",), "are merged")):
+        found = job(stock, *flags)
+        assert words in found.assumptions["Structure"]
+        assert ("Fbar" in found.assumptions) == (not flags)
+        np.testing.assert_allclose(found.performance(), job(brill).performance(), rtol=1e-4)
+
+
+def test_identical_areas_and_seasons_give_the_plain_advice(job, brill):
+    plain = brill.replace(m_spwn=0, harvest_spwn=0, landings_n=None, discards_n=None)
+    stock = split(plain, 0)
+    caught = stock.stock_n * stock.harvest / stock.z() * -np.expm1(-stock.z())
+    one, parts = job(plain), job(stock.replace(catch_n=caught))
+    assert "move as in the file" in parts.assumptions["Structure"]
+    assert parts.results.area_ssb.sizes["area"] == 3
+    np.testing.assert_allclose(parts.robustness.ssb, one.robustness.ssb, rtol=1e-4)
+    for name, decision in one.advice.items():
+        assert parts.advice[name].catch == pytest.approx(decision.catch, rel=1e-4)
+
+
+def test_an_fmsy_that_a_refuge_puts_out_of_reach_is_refused(job, brill):
+    areas = xr.DataArray([0.5, 0.5], {"area": ["open", "shut"]})
+    fished = 2 * areas * (areas.area == "open")
+    slots = {name: getattr(brill, name) * fished / 2 for name in NUMBERS[1:]}
+    stock = brill.replace(stock_n=brill.stock_n * areas, harvest=brill.harvest * fished, **slots)
+    assert "escapes fishing" in job(stock, "--fmsy", 1, status=2)
+    assert "do not move" in job(stock, "--fmsy", 0.1).assumptions["Structure"]
 
 
 def test_a_stock_without_numbers_is_assessed_first(job, brill, tmp_path):
@@ -306,7 +330,9 @@ def test_real_stocks(job, reference):
     flr = reference / "reference" / "flr" / "data"
     plaice = job(str(flr / "ple4.RData"))
     assert plaice.results.refpts["blim"] == pytest.approx(203_391, abs=1)
-    assert job(str(flr / "ple4sex.RData"), "--collapse").results.years[0] == 2001
+    kept, merged = (job(str(flr / "ple4sex.RData"), *flags) for flags in ((), ("--collapse",)))
+    assert kept.results.years[0] == merged.results.years[0] == 2001
+    assert kept.results.refpts["blim"] == pytest.approx(merged.results.refpts["blim"])
     cod = job(str(reference / "reference" / "files" / "csv-cod-faroe"))
     assert "stock_wt at age 1 is 0" in cod.assumptions["Gaps"]
 

@@ -29,7 +29,7 @@ _FLAGS: dict[str, dict[str, tuple[dict[str, Any], str]]] = {
     "the stock": {
         "name": ({}, "which stock, where the file holds several"),
         "title": ({"metavar": "TEXT"}, "the report's heading"),
-        "collapse": (_SWITCH, "merge sexes, areas, seasons and fleets"),
+        "collapse": (_SWITCH, "merge sexes, areas, seasons and fleets (default: keep them)"),
         "fbar-ages": (_RANGE, "the ages in the mean F (default: as in the file)"),
         "plusgroup": ({"action": argparse.BooleanOptionalAction}, "whether the oldest age is one"),
         "fill-gaps": (_ON, "take missing weights, maturity and M from the nearest year"),

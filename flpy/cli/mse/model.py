@@ -17,9 +17,10 @@ from flpy.core.stock import Stock
 from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.schedule import extended, last_past_year
 from flpy.mse.operating_model import OperatingModel
-from flpy.population.equilibrium.brp import BRP
+from flpy.population.equilibrium.brp import BRP, settled_at
 from flpy.population.recruitment.checks import blim_check, break_point
 from flpy.population.recruitment.curve import StockRecruit
+from flpy.population.whole import as_one, whole_ssb
 
 # The usual ratio between an ICES limit and its precautionary point, exp(1.645 x 0.2).
 _MARGIN = 1.4
@@ -54,7 +55,7 @@ def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Mode
     """The operating models, and the points for the rules."""
     last = last_past_year(stock)
     past = stock.sel(year=slice(None, last))
-    ssb = past.ssb()
+    ssb = whole_ssb(past)
     sr = recruitment.curve(past, flags, assumed)
     deviates = recruitment.deviates(sr, flags, assumed)
     future = extended(stock, last + flags.years, flags.average)
@@ -118,7 +119,7 @@ def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Mode
         )
         for name, (own, curve) in worlds.items()
     }
-    current_f = typical(past.fbar().isel(year=slice(-flags.average, None)).mean("year"))
+    current_f = typical(as_one(past).fbar().isel(year=slice(-flags.average, None)).mean("year"))
     own_checks = table(
         stock=assumed.checks, reference_points=blim_checks + _target_checks(brps["Base"], given)
     )
@@ -167,6 +168,11 @@ def _fmsy(brp: BRP, given: float | None, flags: argparse.Namespace, assumed: Ass
             "--recruitment-years for a recent period, a longer --average, or --steepness."
         )
     own, is_proxy = _own_fmsy(brp)
+    if given and brp.curves(given)["ssb"].isnull().any():
+        raise InputError(
+            f"No effort keeps this stock's Fbar at an FMSY of {given:g}, since part of it escapes "
+            f"fishing. Give a lower --fmsy; the model's own is {shown(own)}."
+        )
     if flags.fmsy is not None and not _sustains(brp, flags.fmsy):
         raise InputError(
             f"--fmsy {flags.fmsy:g} would collapse this stock: it cannot replace itself above "
@@ -210,7 +216,7 @@ def _at_msy(brp: BRP, given: float | None) -> dict[str, xr.DataArray]:
     """The equilibrium at the FMSY that was given, if this stock can bear it, or else at its own."""
     own = _own_fmsy(brp)[0].fillna(0)
     fbar = xr.full_like(own, given) if given and _sustains(brp, given) else own
-    curves = brp.curves(np.unique(fbar)).sel(fbar=fbar).drop_vars("fbar")
+    curves = settled_at(brp, fbar)
     return {
         "fmsy": fbar,
         "bmsy": curves["ssb"],

@@ -4,15 +4,19 @@ import argparse
 from collections.abc import Mapping
 
 import numpy as np
+import xarray as xr
 
 from flpy.advice.advise import advise
 from flpy.advice.decision import Decision
 from flpy.cli.mse.flags import Assumptions, shown
 from flpy.cli.mse.model import Points
 from flpy.core.labels import describe
+from flpy.core.slots import CELL
+from flpy.core.stock import Stock
 from flpy.management import estimate, implement, observe, rules
 from flpy.management.procedure import Procedure
 from flpy.mse.operating_model import OperatingModel
+from flpy.population.whole import as_one
 from flpy.results import metrics
 from flpy.results.run import Results
 
@@ -92,10 +96,11 @@ def next_tacs(
     last = int(om.years[0]) - 1
     stock = om.stock.sel(year=slice(None, last))
     year = last + max(flags.data_lag + flags.advice_lag, 1 if flags.agreed is None else 2)
-    survey = {"survey": (stock.stock_n * stock.stock_wt).sum("age", skipna=False)}
+    whole = as_one(stock)
+    survey = {"survey": _surveyed(stock, whole)}
     catch = run.history["catch"].sel(year=last, drop=True)
     before = catch if flags.agreed is None else flags.agreed
-    is_recorded = stock.catch().fillna(stock.catch_total).sel(year=last).notnull().all()
+    is_recorded = whole.catch().fillna(whole.catch_total).sel(year=last).notnull().all()
     decisions = {
         name: advise(procedure, stock, data=survey, previous=before, year=year)
         for name, procedure in procedures.items()
@@ -113,6 +118,18 @@ def next_tacs(
         "The stock has several iterations, and the median is shown." if stock.iters > 1 else "",
     ]
     return decisions, " ".join(filter(None, text))
+
+
+def _surveyed(stock: Stock, whole: Stock) -> xr.DataArray:
+    """The biomass that the index rule's survey would have seen, at the start of each year."""
+    biomass = (whole.stock_n * whole.stock_wt).sum("age", skipna=False)
+    if "season" not in stock.dataset.dims:
+        return biomass
+    cells = {d: stock.dataset[d] for d in CELL if d in stock.dataset.dims}
+    first = xr.broadcast(stock.stock_n * stock.stock_wt, *cells.values())[0].isel(
+        season=0, drop=True
+    )
+    return first.sum(["age", *cells.keys() - {"season"}]).where(biomass.notnull())
 
 
 def _record_errors(flags: argparse.Namespace, assumed: Assumptions) -> None:

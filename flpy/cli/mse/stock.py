@@ -8,12 +8,19 @@ import numpy as np
 from flpy import assess, datasets, io
 from flpy.cli.mse.flags import Assumptions, in_flags
 from flpy.cli.mse.gaps import fill_gaps, filled_check
-from flpy.core.errors import InputError, warn
+from flpy.core import structure
+from flpy.core.container import labels_of
+from flpy.core.errors import InputError, held_warnings, warn
 from flpy.core.labels import describe, refuse_where
 from flpy.core.stock import Stock
 from flpy.datasets import CODES
 from flpy.engine.schedule import in_fishing_mortality, last_past_year
 from flpy.io.r.reference_points import read_reference_points
+from flpy.population.stocks import check_stocks
+from flpy.population.whole import as_one
+from flpy.report.text import listing
+
+_PARTS = {"unit": "sexes or units", "season": "seasons", "area": "areas", "fleet": "fleets"}
 
 
 def read(flags: argparse.Namespace) -> Stock:
@@ -43,18 +50,10 @@ def file_points(flags: argparse.Namespace) -> dict[str, float]:
 def prepare(
     stock: Stock, flags: argparse.Namespace, assumed: Assumptions
 ) -> tuple[Stock, assess.Fit | None]:
-    """The stock by age and year with numbers and F, and the assessment if one was needed."""
+    """The stock with numbers and F, and the assessment if one was needed."""
     name = stock.name or "The stock"
     assumed.add("Stock", in_flags(f"{name}. {' '.join(stock.description.split())}".strip()), "name")
-    words = {"unit": "sexes or units", "season": "seasons", "area": "areas", "fleet": "fleets"}
-    if parts := " and ".join(word for dim, word in words.items() if dim in stock.dataset.dims):
-        if not flags.collapse:
-            raise InputError(
-                f"The stock is split into {parts}, but the simulation is by age and year alone. "
-                "Add --collapse to merge them, which keeps the biomass and the catch."
-            )
-        assumed.add("Structure", f"{parts} are merged, keeping biomass and catch", "collapse")
-        stock = stock.collapse()
+    stock = _kept_or_merged(stock, flags, assumed)
     if stock.catch_n.isnull().all() and stock.discards_n.isnull().all():
         assumed.add("Discards", "none, as the file gives neither a catch nor discards at age")
         if stock.landings_n.notnull().any():
@@ -87,8 +86,9 @@ def prepare(
     # The first decisions rest on the last years, and a gap there would make them all fail.
     since = last + 1 - max(flags.data_lag + flags.advice_lag, 1)
     remedy = f"The first TAC is set from the years since {since}: fill it in, or shorten the lags."
+    whole = as_one(stock)
     for slot in ("stock_n", "harvest"):
-        recent = getattr(stock, slot).sel(year=slice(since, last))
+        recent = getattr(whole, slot).sel(year=slice(since, last))
         refuse_where(slot, recent, recent.isnull().values, remedy)
     assumed.add(
         "Past",
@@ -106,6 +106,56 @@ def prepare(
         "average",
     )
     return stock, fit
+
+
+def _kept_or_merged(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Stock:
+    """The stock with its parts; or without, if that is asked for or its F has yet to be found."""
+    parts = {dim: found for dim, found in labels_of(stock).items() if dim in _PARTS}
+    if not parts:
+        return stock
+    reason = ""
+    if flags.assess or not np.isfinite(stock.stock_n).any():
+        reason = ", since the assessment has none"
+    elif not np.isfinite(stock.harvest).any() and (
+        parts.keys() & {"season", "fleet"} or stock.movement is not None
+    ):
+        reason = ", since the file does not give F in each"
+    elif "fleet" in parts and not flags.collapse:
+        stock = check_stocks(stock, ())[""]
+        if "fleet" not in labels_of(stock):
+            assumed.add("Fleets", "merged, since the file does not give F and catch for each")
+            return _kept_or_merged(stock, flags, assumed)
+    if flags.collapse or reason:
+        merged = " and ".join(word for dim, word in _PARTS.items() if dim in parts)
+        assumed.add(
+            "Structure", f"{merged} are merged{reason}, keeping biomass and catch", "collapse"
+        )
+        return stock.collapse()
+    kept = [
+        f"{parts[d].size} {word} ({describe(parts[d])})" for d, word in _PARTS.items() if d in parts
+    ]
+    text = [f"{listing(kept)} are kept"]
+    if "season" in parts:
+        with held_warnings():  # it is said here
+            season = parts["season"].tolist()[structure.spawning_position(stock)]
+        is_guess = stock.spawning_season is None
+        text.append(f"spawning is in season {season}{', the first with mature fish' * is_guess}")
+        stock = stock.replace(spawning_season=season)
+    if "area" in parts:
+        moves = "do not move between areas" if stock.movement is None else "move as in the file"
+        text.append(f"fish {moves}")
+    if parts.keys() - {"fleet"}:
+        source = "recent years" if stock.rec_share is None else "the file"
+        text.append(f"recruits are shared as in {source}")
+    text.append("one TAC is set for the whole stock, and effort keeps its recent pattern")
+    assumed.add("Structure", "; ".join(text), "collapse")
+    assumed.add(
+        "Fbar",
+        "that of the collapsed stock: at each age, the yearly F that leaves as many survivors in "
+        "all its parts together. It can differ from the F that the assessment reports, so give "
+        "--fmsy on this scale",
+    )
+    return stock
 
 
 def _assess(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> assess.Fit:
