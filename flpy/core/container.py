@@ -74,7 +74,8 @@ class Container(Hinted, Saveable):
         for name, part in parts.items():
             slot = self._slots[slot_of(name)]
             checked = part if slot.finite else part._replace(values=np.nan_to_num(part.values))
-            assembly.check_values(name, checked, slot.maximum, shared)
+            most = np.inf if name == "mat" and settings.get("ssb_units") else slot.maximum
+            assembly.check_values(name, checked, most, shared)
             axes = {d: shared[d] for d in part.dims if d in shared}
             units = slot.units if part.units is None else part.units
             kept[name] = Part(part.dims, assembly.frozen(part.values), axes, units)

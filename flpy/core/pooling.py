@@ -139,7 +139,8 @@ def _keep_ssb(
         return ratio(mature * natural * fishing, ssb)
 
     def where_off(name: str, values: Variable) -> Variable:
-        return choose(is_off & values.notnull(), values.clip(0, 1), slots[name])
+        within = values.clip(0, None if name == "mat" else 1)
+        return choose(is_off & values.notnull(), within, slots[name])
 
     if not (is_off := abs(excess({}) - 1) > 1e-12).any():
         return {}

@@ -55,6 +55,9 @@ class Stock(Container):
         Without ``unit`` or ``area`` they are split equally, and without ``season`` enter the first.
     spawning_season
         A season's label. ``m``, ``harvest`` and the spawning fractions are all for one season.
+    ssb_units
+        What SSB is, if not the mature biomass: ``"eggs"``, say, or ``"t of females"``. ``mat`` is
+        then that amount for each unit of biomass, and may be above 1.
     ages, years
         Labels, needed if no slot has any.
     plusgroup
@@ -73,7 +76,7 @@ class Stock(Container):
     """
 
     _slots = STOCK_SLOTS | SHARE_SLOTS
-    _saved = ("plusgroup", "fbar_ages", "spawning_season")
+    _saved = ("plusgroup", "fbar_ages", "spawning_season", "ssb_units")
     _hints: ClassVar[Mapping[str, str]] = {
         "project": "Write fl.project(stock.extend(to=...), sr, fbar=...).",
         "stock": "FLR's stock.n and stock.wt are stock_n and stock_wt, and stock() is biomass().",
@@ -109,6 +112,7 @@ class Stock(Container):
         plusgroup: bool | int | None = True,
         fbar_ages: tuple[int, int] | None = None,
         spawning_season: Any = None,
+        ssb_units: str | None = None,
         description: str = "",
         units: Mapping[str, str] | None = None,
         **slots: Any,
@@ -116,6 +120,8 @@ class Stock(Container):
         absent = dict.fromkeys(STOCK_SLOTS, np.nan) | {"m_spwn": 0.0, "harvest_spwn": 0.0}
         given = {slot: absent.get(slot) if v is None else v for slot, v in slots.items()}
         parts = self._take(absent | given, units)
+        if not isinstance(ssb_units, str | None):
+            raise InputError(f"ssb_units must be text, such as 'eggs', not {ssb_units!r}.")
         is_one_m = not parts["m"].dims
         parts, shared = stock_input.assembled(parts, ages, years)
         self._store(
@@ -126,6 +132,7 @@ class Stock(Container):
             plusgroup=check_plusgroup(plusgroup, shared["age"]),
             fbar_ages=stock_input.check_fbar_ages(fbar_ages, shared["age"]),
             spawning_season=shares.check_season(spawning_season, shared),
+            ssb_units=str(ssb_units) if ssb_units else None,
         )
         if is_one_m:
             shares.warn_of_one_m(parts, shared)
@@ -144,6 +151,11 @@ class Stock(Container):
     def spawning_season(self) -> Any:
         """The label of the season in which the stock spawns; None if it has not been set."""
         return self._settings["spawning_season"]
+
+    @property
+    def ssb_units(self) -> str:
+        """What SSB is measured in: the units of biomass, unless others were given."""
+        return self._settings["ssb_units"] or self._mass("stock")
 
     @cached_property
     def _arrays(self) -> Slots:
@@ -237,7 +249,7 @@ class Stock(Container):
         1 - h harvest_spwn for a harvest rate h. ``when="start"`` applies none of the year's
         mortality, and ``"end"`` all of it, at this year's weights and maturity.
         """
-        return self._result("ssb", self._ssb(when), self._mass("stock"))
+        return self._result("ssb", self._ssb(when), self.ssb_units)
 
     def tsb(self) -> xr.DataArray:
         """Total stock biomass at spawning time, as in FLR. See ``biomass`` for the year's start."""

@@ -221,5 +221,7 @@ def scaled(conditions: Any, name: str, multiplier: Array) -> Any:
     names = ("stock_wt", "landings_wt", "discards_wt") if name == "weight" else (name,)
     changes = {key: getattr(conditions, key) * multiplier for key in names}
     if name in ("mat", "landed_share"):
-        changes[name] = np.minimum(changes[name], 1.0)
+        # Maturity that is given as eggs for each unit of weight has no ceiling.
+        is_share = getattr(conditions, name).max() <= 1
+        changes[name] = np.minimum(changes[name], 1.0 if is_share else np.inf)
     return replace(conditions, **changes)

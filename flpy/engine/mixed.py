@@ -88,6 +88,10 @@ class MixedFishery:
                 series["over_quota"][row] = (taken - own.total) * (
                     taken > own.total * (1 + 1e-8)
                 ) + 0.0
+        for stock, own in zip(self._stocks.values(), quotas, strict=True) if closures else ():
+            # Only a stock that a fleet catches knows where it fishes, and so what effort it lost.
+            for other, theirs in zip(self._stocks.values(), quotas, strict=True):
+                np.copyto(stock.effort[row], other.effort[row], where=theirs.catches & ~own.catches)
 
     def _solve(
         self, quotas: Sequence[Quotas], caps: Any, fixed: Any

@@ -242,12 +242,12 @@ class SeasonalSchedule(Schedule):
         # Numbers on 1 January may leave out the year's recruits, by showing none.
         return np.where(known, own, total * shares.sum(axis=0)) + np.where(total > 0, 0, np.nan)
 
-    def past_in_parts(self, name: str) -> Array:
+    def past_in_parts(self, name: str, rows: slice = slice(None)) -> Array:
         """A slot, or the landed share, over the past: (year, fleet, season, cell, iter).
 
         Catches that are not recorded at age are those that the numbers and F imply.
         """
-        past = {key: values[: len(self.past_years)] for key, values in self._by_part.items()}
+        past = {key: values[: len(self.past_years)][rows] for key, values in self._by_part.items()}
         values = past[name]
         if name == "catch_n" and has_gaps(values):
             z = past["harvest"].sum(axis=1, keepdims=True) + past["m"]

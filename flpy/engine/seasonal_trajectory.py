@@ -181,7 +181,9 @@ class SeasonalTrajectory(Trajectory):
         """
         row, layout = year - self.years.start, self.schedule.cells
         if row < 0:
-            values = self.lanes.spread(self.schedule.past_in_parts(name)[row])
+            values = self.lanes.spread(
+                self.schedule.past_in_parts(name, slice(row, row + 1 or None))[0]
+            )
             values = values[0] if name in ("stock_n", *BIOLOGY) else values
         elif name in ("harvest", "catch_n"):
             year_now = self.pooled(row)

@@ -1,6 +1,7 @@
 """A procedure at work: its stages called in turn, each with its own random numbers and memory."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -189,6 +190,9 @@ class Manager:
                 chain.append(self._checked(stage.function(chain[-1], view), strict))
             if (quota := rate_to_quota(chain[-1], view)) is not chain[-1]:
                 chain.append(self._checked(quota, strict))
+            # A closure that a rule or step has set holds, whatever later steps make of the amount.
+            if len(chain) > 1 and (closures := [c for each in chain for c in each.closures]):
+                chain[-1] = replace(chain[-1], closures=tuple(dict.fromkeys(closures)))
         except Exception as error:
             raise self.fault(stage.title, view.year, error) from error
         return chain

@@ -159,6 +159,7 @@ def has_production(view: View) -> bool:
 def for_fleets_of(conditions: Conditions, advice: Advice) -> Advice:
     """Advice added up over the parts that the estimate lacks: areas, seasons, and maybe fleets."""
     knows_fleets, most = len(conditions.selectivity) > 1, advice.max_effort
+    advice = replace(advice, closures=()) if advice.closures else advice
     if not advice.axes or (advice.by == "fleet" and knows_fleets):
         return advice
     most = add_up(most) if np.ndim(most) == 2 and not knows_fleets else most

@@ -1,6 +1,5 @@
 """From a trajectory back to a labelled stock."""
 
-
 import numpy as np
 
 from flpy.core import limits

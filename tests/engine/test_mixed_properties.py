@@ -179,6 +179,15 @@ def test_a_forecast_goes_on_after_the_only_fleet_for_a_stock_has_stayed_in_port(
     assert_allclose(run.fbar.sel(stock="cod"), fl.simulate(alone, procedure).fbar, rtol=1e-7)
 
 
+def test_a_closure_costs_a_fleet_only_the_effort_that_it_spent_there():
+    parted = {name: split(one, 1) for name, one in stocks().items()}
+    north = xr.DataArray([0.8, 0, 0.2], {"area": ["n", "c", "s"]})
+    given = [fl.Fleet(name=n, selectivity={n: 0.1}, effort=1, effort_share=north) for n in NAMES]
+    closed = fl.Procedure(rule=share_of_ssb, implement=fl.implement.Closure(area="s"))
+    run = fl.simulate(fl.OperatingModel(parted, CURVES, fleets=given, years=2), closed)
+    assert_allclose(run.effort, 0.8)
+
+
 def test_a_solver_that_does_not_settle_is_recorded(monkeypatch):
     monkeypatch.setattr(settling, "_TRIALS", 2)
     with pytest.warns(fl.InputWarning, match="did not settle"):

@@ -246,6 +246,13 @@ def test_metiers_are_fleets_that_fish_in_step():
         assert_allclose(getattr(one, name), getattr(many, name), rtol=1e-10)
 
 
+def test_a_closure_that_a_rule_sets_outlasts_a_forecast():
+    closed = (fl.implement.Closure(area="s"),)
+    run = loop(lambda view: fl.F(0.2, closures=closed), fl.implement.Forecast())
+    assert (run.area_catch.sel(area="s") == 0).all()
+    assert (run.catch > 0).all()
+
+
 def test_a_refuge_puts_a_high_f_out_of_reach_and_that_is_recorded():
     stock = random_stock(0, movement=None).extend(to=2022)
     north = xr.DataArray([1.0, 0, 0], {"area": COORDS["area"]})

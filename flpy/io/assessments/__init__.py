@@ -1,0 +1,1 @@
+"""The output of assessment programs: a reader for each, which gives an ``AcceptedAssessment``."""
