@@ -77,7 +77,11 @@ def read_text(path: Path, *, start: int | None = None, limit: int = MAX_TEXT_BYT
     """
     if start is None:
         check_size(path, "bytes", path.stat().st_size, limit)
-    data = read_bytes(path, start or limit)
+    return decode(read_bytes(path, start or limit), path, is_whole=start is None)
+
+
+def decode(data: bytes, path: Path, *, is_whole: bool = True) -> str:
+    """Bytes from a file as ``read_text`` gives them. Only a whole file warns of doubtful names."""
     encoding = _encoding(data)
     text = _INVISIBLE.sub("", data.decode(encoding, errors="replace")).rstrip("\0")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -91,7 +95,7 @@ def read_text(path: Path, *, start: int | None = None, limit: int = MAX_TEXT_BYT
     if not text.strip():
         raise InputError(f"{path} is empty.")
     garbled = "\ufffd|[^\0-\x7f\xa0]{3}" if encoding == "cp1252" else "\ufffd"
-    if start is None and not text.isascii() and (doubt := re.search(garbled, text)):
+    if is_whole and not text.isascii() and (doubt := re.search(garbled, text)):
         line = text.count("\n", 0, doubt.start()) + 1
         warn(f"{path}, line {line}: a name may be misread. Save the file as UTF-8.")
     return text
