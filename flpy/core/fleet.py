@@ -368,10 +368,36 @@ class Fleet(Container):
             parts[name] = assembly.spread(parts[name], ["age"], self._labels)
         return self._rebuilt(*merge_ages(parts, self._labels, age, merge))
 
-    def plot(self, *, ax: Any = None) -> Any:
-        """Draw selectivity against age, for each stock. Returns the axes."""
-        from flpy.plots.containers import plot_fleet
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        year: int | None = None,
+        status_quo: Any = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the fleet, and return the axes.
 
+        Parameters
+        ----------
+        kind
+            ``"selectivity"``, against age for each stock; or ``"choke"``, the effort that would use
+            up each share, which is the default for a fleet projected in a mixed fishery.
+        year, status_quo
+            For ``"choke"``: the year, by default the last; and an effort, or the fleet as it was
+            before the projection, for a line beside that of the realised effort.
+        """
+        from flpy.plots.containers import plot_fleet
+        from flpy.plots.limit_bars import plot_projected
+
+        is_asked = year is not None or status_quo is not None
+        if kind is None:
+            kind = "choke" if is_asked or self.effort_by_stock is not None else "selectivity"
+        check_choice("kind of plot", kind, ("selectivity", "choke"))
+        if kind == "choke":
+            return plot_projected([self], year, status_quo, ax)[0]
+        if is_asked:
+            raise InputError('year and status_quo are for plot("choke").')
         members: Mapping[str, Fleet] = self._members or {"": self}
         return plot_fleet(
             {s: (m.selectivity, m.ages) for s, m in members.items()}, self.name, ax=ax

@@ -3,7 +3,10 @@
 import importlib
 from typing import Any
 
-__all__ = ["boxes", "heatmap", "kobe", "ribbons", "rule", "style", "table", "tradeoff"]
+__all__ = [
+    *("areas", "boxes", "choke", "effort", "fleets", "heatmap", "kobe", "ribbons", "rule"),
+    *("seasons", "style", "table", "tradeoff"),
+]
 
 
 def __getattr__(name: str) -> Any:

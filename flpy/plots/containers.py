@@ -51,9 +51,10 @@ def plot_stock(
         "fbar": ("{}, ages {}-{}".format(rate, *fbar_ages), "per year"),
     }
     for panel, (name, label) in zip(panels, labels.items(), strict=True):
+        whole = "whole stock,\ncollapsed" if name == "fbar" and parts else ""
         if name in parts:
-            _draw(panel, series[name], "year", "whole stock", "black")
-        _draw(panel, parts.get(name, series[name]), "year")
+            _draw(panel, series[name], "year", whole or "whole stock", "black")
+        _draw(panel, parts.get(name, series[name]), "year", whole * (name not in parts))
         _finish(panel, *label)
         style.steps(panel.xaxis)
         if series[name].isnull().all():

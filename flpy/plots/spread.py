@@ -13,3 +13,13 @@ def quantiles(values: np.ndarray) -> np.ndarray:
         return np.quantile(values, LEVELS, axis=-1)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return np.nanquantile(values, LEVELS, axis=-1)
+
+
+def unbounded_quantiles(values: np.ndarray) -> np.ndarray:
+    """The same where values may be infinite. So is then a level that lies next to one.
+
+    >>> unbounded_quantiles(np.array([[1, 2, 3, 4, np.inf]]))[2:, 0]
+    array([ 3.,  4., inf])
+    """
+    levels = quantiles(np.minimum(values, 1e300))
+    return np.where(levels > 1e280, np.inf, levels)

@@ -24,6 +24,7 @@ __all__ = [
 # Okabe and Ito (2008): told apart with any common colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
 _CHARACTERS_AN_INCH = 13
+_SMALL_CHARACTER = 0.075  # inches
 
 
 def use() -> None:
@@ -86,7 +87,8 @@ def steps(axis: Axis, name: str = "Year") -> None:
 
 def from_zero(ax: Axes) -> None:
     """Run the vertical axis from 0 to just above all that is drawn."""
-    ax.set_ylim(0, 1.05 * ax.dataLim.ymax if ax.dataLim.ymax > 0 else 1)
+    top = ax.dataLim.y1  # minus infinity if nothing is drawn
+    ax.set_ylim(0, 1.05 * top if top > 0 else 1)
 
 
 def log_above(ax: Axes, knee: float, *, said: bool = True) -> None:
@@ -105,6 +107,26 @@ def log_above(ax: Axes, knee: float, *, said: bool = True) -> None:
 def title(ax: Axes, text: object, loc: Any = "center") -> None:
     """Head a panel."""
     ax.set_title(wrapped(text, 1.1 * _room(ax)), loc=loc, fontsize="medium")
+
+
+def inches(texts: list[str]) -> tuple[float, float]:
+    """About the width and height of the largest of some labels, with the space round it."""
+    lines = [text.split("\n") for text in texts]
+    longest = max(len(line) for each in lines for line in each)
+    return 0.15 + _SMALL_CHARACTER * longest, 0.16 + 0.16 * max(map(len, lines))
+
+
+def name_rows(panel: Axes, names: list[str], *, shown: bool = True) -> None:
+    """Give a panel a row for each name, from the top down."""
+    panel.set_yticks(range(len(names)), names)
+    panel.tick_params(axis="y", length=0, labelleft=shown)
+    panel.set_ylim(len(names) - 0.5, -0.5)
+
+
+def empty(ax: Axes, why: str) -> None:
+    """Say why a panel has nothing in it."""
+    ax.text(0.5, 0.5, why, ha="center", color="0.4", transform=ax.transAxes)
+    ax.set(xticks=[], yticks=[])
 
 
 def legend(owner: Axes | Figure, *entries: Any, **options: Any) -> None:

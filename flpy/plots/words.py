@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,6 +22,11 @@ _NAMES = {
     "msy": "MSY",
     "b_bmsy": "B / BMSY",
     "f_fmsy": "F / FMSY",
+}
+_SERIES = _NAMES | {
+    "area_ssb": "SSB by area",
+    "area_catch": "Catch by area",
+    "season_catch": "Catch by season",
 }
 _UNITS = {"1": "number", "f": "per year", "m": "per year"} | {
     written: word
@@ -50,6 +56,7 @@ _SLOTS = {
 }
 _IN_CODE = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9.]+)*")
 _ASIDES = re.compile(r"; (mean|median) over (years and )?iterations$| \([A-Z][^()]* \d{4}\)")
+_OF_F = re.compile(r"(?<![a-z])f(bar|msy)?(?![a-z])|fishing mortality", re.IGNORECASE)
 _LONGEST = 130
 
 
@@ -86,10 +93,40 @@ def join(label: Any) -> str:
     return " ".join(f"{part:.10g}" if isinstance(part, float) else str(part) for part in parts)
 
 
+def listing(names: Iterable[str]) -> str:
+    """Names as in a sentence.
+
+    >>> listing("abc")
+    'a, b and c'
+    """
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def percent(share: float) -> str:
+    """A share in whole per cent, which reads 0% or 100% only if it is that.
+
+    >>> [percent(share) for share in (0, 0.001, 0.5, 0.999, 1, 12.5, float("inf"))]
+    ['0%', '<1%', '50%', '>99%', '100%', '1,250%', '∞']
+    """
+    if not math.isfinite(share):
+        return "∞" if share > 0 else MISSING
+    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 - 1e-6 else f"{share:,.0%}"
+
+
+def uses_f(*texts: str) -> bool:
+    """Whether a metric's name or description speaks of fishing mortality.
+
+    >>> uses_f("mean_fbar"), uses_f("Share of years with F above FMSY"), uses_f("Mean effort")
+    (True, True, False)
+    """
+    return any(map(_OF_F.search, texts))
+
+
 def quantity(name: object) -> str:
     """A slot or series as it is printed: "SSB" for ssb, "Net revenue" for net_revenue."""
     text = str(name).replace("_", " ")
-    return _NAMES.get(str(name), text[:1].upper() + text[1:])
+    return _SERIES.get(str(name), text[:1].upper() + text[1:])
 
 
 def spelt_out(text: object) -> str:

@@ -17,6 +17,11 @@ from flpy.results import metrics
 # These limits keep the page to a few megabytes, however large the run.
 _CASES_DRAWN, _CASES_DRAWN_IN_ALL, _KOBE_POINTS, _ROWS_WITH_ERRORS = 12, 300, 100, 5000
 _INFINITE, _MOST_BOXED = 1e308, 2_000_000
+_BY_PART = {
+    "area_ssb": ("SSB", "area"),
+    "area_catch": ("Catch", "area"),
+    "season_catch": ("Catch", "season"),
+}
 _BOXED = {"mean_catch": "catch", "aav_cox": "catch", "mean_ssb": "ssb", "lowest_ssb": "ssb"}
 
 
@@ -36,13 +41,16 @@ def listed(values: Any, digits: int = 4, *, whole: bool = False) -> list:
 
 
 def chart_data(
-    runs: Mapping[str, Cases], scores: Scores, answer: Verdict, wanted: Any
+    runs: Mapping[str, Cases], scores: Scores, answer: Verdict, wanted: Any, stocks: int = 1
 ) -> dict[str, Any]:
-    """The metrics, and for each operating model its rows and the courses of some procedures."""
+    """The metrics, and for each operating model its rows and the courses of some procedures.
+
+    ``stocks`` is how many share the page with these numbers of one.
+    """
     table = scores.values
     oms, labels = (table.index.get_level_values(level).to_numpy() for level in (0, 1))
     axes = _axes(scores, answer, (oms == oms[0]) & ~np.isin(labels, answer.closed))
-    is_small = len(table) <= _ROWS_WITH_ERRORS
+    is_small = len(table) * stocks <= _ROWS_WITH_ERRORS
     models: dict[str, dict[str, Any]] = {}
     for om in dict.fromkeys(oms):
         rows = oms == om
@@ -54,7 +62,7 @@ def chart_data(
         }
     better = {name: scores.notes["better"].get(name, "") for name in axes}
     front = set(metrics.pareto(table, better).index) if all(better.values()) else set()
-    for om, courses in _courses(runs, front, wanted).items():
+    for om, courses in _courses(runs, front, wanted, stocks).items():
         # Runs that share a model have their keys put before its name, which a finished table lacks.
         names = [om, *(om.removeprefix(f"{key} ") for key in runs)]
         name = next((n for n in names if n in models and "courses" not in models[n]), om)
@@ -84,14 +92,14 @@ def _axes(scores: Scores, answer: Verdict, rows: np.ndarray) -> tuple[str, str]:
 
 
 def _courses(
-    runs: Mapping[str, Cases], front: set[tuple], wanted: Any
+    runs: Mapping[str, Cases], front: set[tuple], wanted: Any, stocks: int
 ) -> dict[str, dict[str, Any]]:
     """By operating model. Of many procedures, a spread of those on the Pareto front is drawn."""
     found: dict[str, list[tuple[Cases, int]]] = {}
     for run in runs.values():
         for om, cases in run.by_om().items() if run.main_series() else ():
             found.setdefault(om, []).extend((run, case) for case in cases)
-    most = min(_CASES_DRAWN, max(_CASES_DRAWN_IN_ALL // max(len(found), 1), 4))
+    most = min(_CASES_DRAWN, max(_CASES_DRAWN_IN_ALL // max(len(found) * stocks, 1), 4))
     drawn, spreads = {}, {id(run): _spreads(run, wanted) for run in runs.values()}
     for om, every in found.items():
         best = [(run, case) for run, case in every if (om, run.labels[case]) in front]
@@ -128,6 +136,24 @@ def _spreads(run: Cases, wanted: Any) -> dict[str, np.ndarray]:
     return found
 
 
+def _parts(run: Cases, case: int) -> list[dict[str, Any]]:
+    """The past and the median of each area and season."""
+    found = []
+    for name, (what, dimension) in _BY_PART.items():
+        if name not in run.run.series:
+            continue
+        units = run.title(name)[1]
+        for label, values in zip(run.labels_of(dimension), run.by_part(name, case), strict=True):
+            if not np.isnan(values).all():
+                past_years, past = run.past(name, case, **{dimension: label})
+                title = f"{what} in {dimension} {label}" + f" ({units})" * bool(units)
+                own = {"pastYears": past_years.tolist(), "past": listed(past), "lines": {}}
+                found.append(
+                    {"title": title, "name": name, "median": listed(quantiles(values)[2])} | own
+                )
+    return found
+
+
 def _course(run: Cases, case: int, spreads: Mapping[str, np.ndarray]) -> dict[str, Any]:
     years, series = run.run.years, []
     for name in run.main_series():
@@ -146,6 +172,8 @@ def _course(run: Cases, case: int, spreads: Mapping[str, np.ndarray]) -> dict[st
         )
     course = {"label": run.labels[case], "years": years.tolist(), "series": series}
     course["boxes"] = [[title, listed(levels[:, case])] for title, levels in spreads.items()]
+    if parts := _parts(run, case):
+        course["parts"] = parts
     if (risk := run.risk(case)) is not None:
         course["risk"] = listed(100 * risk)
     status = run.status(case)

@@ -15,13 +15,14 @@ from flpy.advice.decision import Decision
 from flpy.core.errors import InputError
 from flpy.core.files import as_path, replacing
 from flpy.core.storage import Saveable, save
-from flpy.plots.results.cases import Cases, Run
+from flpy.plots.results.cases import Run
+from flpy.report import stocks
 from flpy.report.comparison import Comparison, comparison_table, verdict
 from flpy.report.page import render
-from flpy.report.scores import Scores, gather, name_operating_models
+from flpy.report.scores import long
 from flpy.report.terminal import summary
 from flpy.report.text import as_text, printable
-from flpy.report.verdict import Verdict, gather_checks, judge
+from flpy.report.verdict import gather_checks, judge
 from flpy.results.tables import as_csv
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ class Outcome:
         for each run; or a finished table, be it with the columns om, procedure, metric and value,
         or with a column for each metric. A row label named ``om`` gives the operating model, and
         the others, joined with spaces, the procedure. The table's ``attrs`` may give ``units`` and
-        ``better`` by metric, as those of ``performance`` do.
+        ``better`` by metric, as those of ``performance`` do. For runs of several stocks, the table
+        needs the label ``stock``, as metrics.csv then has.
     descriptions
         Plain words for any metric, procedure or operating model, by its name.
     comparison
@@ -60,11 +62,12 @@ class Outcome:
         More for the report, by caption: DataFrames, matplotlib figures and short texts.
     limits
         The worst acceptable value of some metrics, by name, as in ``{"risk3": 0.05}``. A procedure
-        passes if it meets them all in every operating model. By default ICES risk 3 is held to 5%
-        where it is among the metrics; for a recovering stock, ``risk3_long_term`` if that is.
-        ``{}`` gives no verdict.
+        passes if it meets them all for every stock in every operating model. By default ICES
+        risk 3 is held to 5% where it is among the metrics; for a recovering stock,
+        ``risk3_long_term`` if that is. ``{}`` gives no verdict.
     advice
-        What ``fl.advise`` gives for each procedure, by name. It is shown as the next TAC.
+        What ``fl.advise`` gives for each procedure, by name; for several stocks, a dict of
+        those by stock. It is shown as the next TAC.
     checks
         A table of checks, such as ``om.checks``. By default those of the runs.
     robustness
@@ -83,46 +86,50 @@ class Outcome:
     figures: Mapping[str, "Figure"] = field(default_factory=dict)
     notes: Mapping[str, str] = field(default_factory=dict)
     limits: Mapping[str, float] | None = None
-    advice: Mapping[str, Decision] = field(default_factory=dict)
+    advice: Mapping[str, Decision | Mapping[str, Decision]] = field(default_factory=dict)
     checks: pd.DataFrame | None = None
     robustness: Run | None = None
 
     def __post_init__(self) -> None:
-        runs = self._runs if self.robustness is None else self._robustness
-        object.__setattr__(self, "checks", gather_checks(self.checks, runs))
+        object.__setattr__(self, "checks", gather_checks(self.checks, self._reported))
 
     @cached_property
-    def _robustness(self) -> dict[str, Cases]:
+    def _runs(self) -> dict[str, Run]:
+        named = self.results if isinstance(self.results, Mapping) else {"": self.results}
+        return {str(name): run for name, run in named.items() if _is_run(run)}
+
+    @cached_property
+    def _reported(self) -> dict[str, Run]:
+        """The robustness set if there is one, and otherwise the results."""
+        if self.robustness is None:
+            return self._runs
         if not _is_run(self.robustness) or isinstance(self.metrics, pd.DataFrame):
             raise InputError("robustness must be one run, and metrics not a finished table.")
-        return {"": Cases(self.robustness)}
+        return {"": self.robustness}
 
     @cached_property
-    def _runs(self) -> dict[str, Cases]:
-        named = self.results if isinstance(self.results, Mapping) else {"": self.results}
-        runs = {str(name): Cases(run) for name, run in named.items() if _is_run(run)}
-        name_operating_models(runs)
-        return runs
+    def _scored(self) -> stocks.Scored:
+        return stocks.scored_apart(self._runs, self.metrics)
 
     @cached_property
-    def _scores(self) -> Scores:
-        return gather(self._runs, self.metrics)
-
-    @cached_property
-    def _shown(self) -> tuple[dict[str, Cases], Scores, Verdict]:
-        """What is reported: the robustness set if there is one, and otherwise the results."""
-        runs, scores = self._runs, self._scores
-        if self.robustness is not None:
-            runs, scores = self._robustness, gather(self._robustness, self.metrics)
-        return runs, scores, judge(runs, scores, self.descriptions, self.limits, self.advice)
+    def _shown(self) -> dict[str, stocks.Judged]:
+        """What is reported of each stock."""
+        is_own = self.robustness is None
+        each = self._scored if is_own else stocks.scored_apart(self._reported, self.metrics)
+        found = {}
+        for stock, (runs, scores) in each.items():
+            advice = stocks.advice_for(self.advice, stock, each)
+            answer = judge(runs, scores, self.descriptions, self.limits, advice)
+            found[stock] = stocks.Judged(runs, scores, answer)
+        return found
 
     def performance(self) -> pd.DataFrame:
-        """The metrics, with a row for each operating model and procedure."""
-        return self._scores.values.copy()
+        """The metrics, with a row for each operating model, procedure and any stock."""
+        return stocks.stacked({name: own.values for name, (_, own) in self._scored.items()})
 
     def to_html(self) -> str:
         """The report, as one page that needs no other file."""
-        return render(vars(self), *self._shown)
+        return render(vars(self), self._reported, self._shown)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write results.nc, report.html and metrics.csv, and return their paths.
@@ -131,7 +138,7 @@ class Outcome:
         No file takes the place of an earlier one until all are complete.
         """
         target = prepare_folder(folder)
-        texts = {"report.html": self.to_html(), "metrics.csv": as_csv(self._scores.long())}
+        texts = {"report.html": self.to_html(), "metrics.csv": as_csv(long(self.performance()))}
         runs: dict[str, Any] = {"results.nc": self.results}
         if self.comparison:
             rows = comparison_table(self.comparison).drop(columns="note")
@@ -139,7 +146,8 @@ class Outcome:
             texts["comparison.csv"] = as_csv(rows)
         if self.robustness is not None:
             runs["robustness.nc"] = self.robustness
-            texts["robustness.csv"] = as_csv(self._shown[1].long())
+            each = {name: stock.scores.values for name, stock in self._shown.items()}
+            texts["robustness.csv"] = as_csv(long(stocks.stacked(each)))
         with ExitStack() as stack:
             for name, text in texts.items():
                 scratch = stack.enter_context(replacing(target / name))
@@ -150,7 +158,7 @@ class Outcome:
 
     def __repr__(self) -> str:
         robust = self.robustness is not None
-        parts = summary(*self._shown[1:], self.notes, self.checks, first_om_only=robust)
+        parts = summary(self._reported, self._shown, self.notes, self.checks, first_om_only=robust)
         if self.comparison:
             rows = comparison_table(self.comparison).drop(columns="note")
             # A long table is cut short, and the misses must not be what is cut.

@@ -11,18 +11,19 @@ import pandas as pd
 from flpy.core.labels import describe
 from flpy.core.version import __version__
 from flpy.plots import words
-from flpy.plots.results.cases import Cases
+from flpy.plots.results.cases import Cases, Run
+from flpy.report import parts
 from flpy.report.charts import chart_data
 from flpy.report.comparison import comparison_table, verdict
 from flpy.report.scores import Scores, marked
+from flpy.report.stocks import Judged, across, worst_by_stock
 from flpy.report.text import flat, is_numeric
-from flpy.report.verdict import Verdict
 
 _ROWS, _LISTED, _RISK_PANELS = 2000, 60, 6
 
 
 def render(
-    outcome: Mapping[str, Any], runs: Mapping[str, Cases], scores: Scores, answer: Verdict
+    outcome: Mapping[str, Any], wholes: Mapping[str, Run], stocks: Mapping[str, Judged]
 ) -> str:
     """The page, from the fields of an ``Outcome`` by name."""
     import jinja2
@@ -36,27 +37,45 @@ def render(
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["spelt_out"] = words.spelt_out
-    data = chart_data(runs, scores, answer, outcome["metrics"])
-    first = scores.values.loc[[data["oms"][0]["name"]]].droplevel("om")
+    each = [_stock(name, stock, outcome["metrics"], len(stocks)) for name, stock in stocks.items()]
+    (runs, scores, first), data = next(iter(stocks.values())), each[0]["data"]
     comparison = comparison_table(outcome["comparison"]).sort_values("within", kind="stable")
     return environment.get_template("report.html").render(
         outcome=outcome,
         version=__version__,
         data=data,
         facts=_facts(runs, scores),
-        answer=answer,
+        answer=across(stocks),
+        stocks=each,
+        several="" not in stocks,
+        worst=worst_by_stock(stocks),
+        fishery=parts.of_fishery(wholes, stocks),
+        bars=parts.bars(wholes, stocks),
         checks=outcome["checks"].reset_index(names="name").to_dict("records"),
-        performance=marked(first.head(_LISTED), answer.measures),
         procedures=_described(runs, scores, outcome["descriptions"], "procedure"),
         models=_described(runs, scores, outcome["descriptions"], "om"),
         grids=_grids(runs),
-        trouble=_trouble(runs),
+        trouble=_trouble(stocks),
         comparison=_cells(comparison.loc[:, (comparison != "").any()], len(comparison)),
         verdict=verdict(outcome["comparison"]),
         tables={caption: _cells(table) for caption, table in outcome["tables"].items()},
         figures={caption: _picture(figure) for caption, figure in outcome["figures"].items()},
-        stills=_stills(runs, outcome["metrics"], data, answer.closed),
+        stills=_stills(runs, outcome["metrics"], data, first.closed),
     )
+
+
+def _stock(name: str, stock: Judged, metrics: Any, count: int) -> dict[str, Any]:
+    data = chart_data(*stock, metrics, count)
+    data |= {"stock": name} if name else {}
+    first = stock.scores.values.loc[[data["oms"][0]["name"]]].droplevel("om")
+    return {
+        "name": name,
+        "data": data,
+        "answer": stock.answer,
+        "performance": marked(first.head(_LISTED), stock.answer.measures),
+        "tables": parts.of_stock(stock.runs, with_effort=not name),
+        "fbar_note": parts.fbar_note(stock.runs),
+    }
 
 
 def _facts(runs: Mapping[str, Cases], scores: Scores) -> dict[str, str]:
@@ -107,17 +126,19 @@ def _grids(runs: Mapping[str, Cases]) -> list[str]:
     return list(dict.fromkeys(filter(None, grids)))
 
 
-def _trouble(runs: Mapping[str, Cases]) -> dict[str, Any] | None:
+def _trouble(stocks: Mapping[str, Judged]) -> dict[str, Any] | None:
     """The cases with failed estimates or unmet advice, the worst first, and the reasons."""
+    runs = [(name, run) for name, stock in stocks.items() for run in stock.runs.values()]
     if not runs:
         return None
     tables = []
-    for run in runs.values():
+    for name, run in runs:
         settings, iters = run.run.settings.reset_index(drop=True), run.run.iters
         failed, unmet = settings["failure_count"], settings["shortfall_count"]
         table = {
             "Operating model": run.oms,
             "Procedure": run.labels,
+            **({"Stock": name} if name else {}),
             "Failed estimates": failed,
             "% of decisions": 100 * failed / (settings["decisions"] * iters),
             "Shortfalls": unmet,
@@ -129,7 +150,7 @@ def _trouble(runs: Mapping[str, Cases]) -> dict[str, Any] | None:
     found = found.sort_values(["% of decisions", "% of years"], ascending=False)
     if every["Operating model"].nunique() == 1:
         found = found.drop(columns="Operating model")
-    reasons = pd.concat([run.run.failures["reason"] for run in runs.values()]).value_counts()
+    reasons = pd.concat([run.run.failures["reason"] for _, run in runs]).value_counts()
     return {"table": _cells(found, _LISTED), "reasons": reasons.head(10).to_dict()}
 
 

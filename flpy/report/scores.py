@@ -31,11 +31,11 @@ class Scores(NamedTuple):
     families: np.ndarray
     notes: dict[str, dict[str, str]]
 
-    def long(self) -> pd.DataFrame:
-        """The rows of metrics.csv."""
-        rows = self.values.index.repeat(self.values.shape[1]).to_frame(index=False)
-        metric = np.tile(self.values.columns, len(self.values))
-        return rows.assign(metric=metric, value=self.values.to_numpy().ravel())
+
+def long(values: pd.DataFrame) -> pd.DataFrame:
+    """The rows of metrics.csv."""
+    rows = values.index.repeat(values.shape[1]).to_frame(index=False)
+    return rows.assign(metric=np.tile(values.columns, len(values)), value=values.to_numpy().ravel())
 
 
 class Measure(NamedTuple):
@@ -133,16 +133,19 @@ def name_operating_models(runs: Mapping[str, Cases]) -> None:
             run.oms = np.char.add(f"{key} ", run.oms)
 
 
-def gather(runs: Mapping[str, Cases], metrics: Any) -> Scores:
-    """The scores of some runs, or those of a finished table."""
+def gather(runs: Mapping[str, Cases], metrics: Any, *, is_scored: bool = False) -> Scores:
+    """The scores of some runs, or those of a finished table.
+
+    With ``is_scored``, ``metrics`` holds what each run's ``scores`` would give.
+    """
     if isinstance(metrics, pd.DataFrame):
         oms = {om for run in runs.values() for om in run.by_om()}
         return _from_table(metrics, oms.pop() if len(oms) == 1 else "all")
     if not runs:
         raise InputError("With no run among the results, metrics must be a finished table.")
     values, errors, notes = [], [], {note: {} for note in _NOTES}  # type: ignore[var-annotated]
-    for run in runs.values():
-        scored = run.run.scores(metrics)
+    for key, run in runs.items():
+        scored = metrics[key] if is_scored else run.run.scores(metrics)
         index = pd.MultiIndex.from_arrays([run.oms, run.labels], names=_LABELS)
         names = scored["metric"].values.tolist()
         for tables, name in ((values, "value"), (errors, "error")):

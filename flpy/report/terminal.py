@@ -5,7 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from flpy.report.scores import Scores, marked
+from flpy.plots.results.cases import Run
+from flpy.report import parts
+from flpy.report.scores import marked
+from flpy.report.stocks import Judged, across, worst_by_stock
 from flpy.report.text import as_text, paragraph, printable
 from flpy.report.verdict import Verdict
 
@@ -13,9 +16,40 @@ _ROWS = 40
 
 
 def summary(
-    scores: Scores, answer: Verdict, notes: Mapping[str, str], checks: Any, *, first_om_only: bool
+    wholes: Mapping[str, Run],
+    stocks: Mapping[str, Judged],
+    notes: Mapping[str, str],
+    checks: Any,
+    *,
+    first_om_only: bool,
 ) -> list[str]:
-    """The blocks of text that an outcome prints as. The verdict comes last, to stay in sight."""
+    """The blocks of text that an outcome prints as. The verdict comes last, to stay in sight.
+
+    That on several stocks also comes first, ahead of the mixed fishery and of each stock.
+    """
+    answer, noted = across(stocks), [paragraph(f"{name}. {text}") for name, text in notes.items()]
+    if "" in stocks:
+        tables = parts.of_stock(stocks[""].runs, with_effort=True)
+        blocks = [*_captioned(tables), *_stock(stocks[""], first_om_only), *noted, _status(answer)]
+        return [*blocks, _said(answer), _checks(checks)]
+    blocks = [_said(answer), *_grouped(answer.table), *_grouped(worst_by_stock(stocks))]
+    blocks += _captioned(parts.of_fishery(wholes, stocks))
+    for name, stock in stocks.items():
+        own = parts.of_stock(stock.runs, with_effort=False)
+        blocks += [f"== {printable(name)} ==", *_stock(stock, first_om_only)]
+        blocks += _captioned([table for table in own if table.cells.index.name != "Fleet"])
+        blocks += [_status(stock.answer), paragraph(stock.answer.headline[0])]
+    return [
+        *blocks,
+        "== All stocks ==" * bool(answer.headline[0]),
+        *noted,
+        _said(answer),
+        _checks(checks),
+    ]
+
+
+def _stock(stock: Judged, first_om_only: bool) -> list[str]:
+    runs, scores, answer = stock
     values, oms = scores.values, scores.values.index.unique("om")
     if oms.size == 1 or first_om_only:
         values = values.loc[oms[0]]
@@ -23,17 +57,39 @@ def summary(
     metrics = _table(marked(values.head(_ROWS), answer.measures), caption)
     if len(values) > _ROWS:
         metrics += f"\n... and {len(values) - _ROWS:,} more rows"
-    status = (
+    return [metrics, *_grouped(answer.table), paragraph(parts.fbar_note(runs))]
+
+
+def _status(answer: Verdict) -> str:
+    return "\n".join(
         paragraph(", ".join([f"{label}: {value}", *(words for words, _ in remarks)]))
         for label, value, remarks in answer.status
     )
-    parts = [metrics]
-    if not answer.table.empty:
-        groups = answer.table.columns.get_level_values(0)
-        order = sorted(groups.unique(), key=lambda om: not om)
-        parts += [_table(answer.table.loc[:, groups == om], om) for om in order]
-    parts += [paragraph(f"{heading}. {text}") for heading, text in notes.items()]
-    parts += ["\n".join(status), paragraph(" ".join([answer.headline[0], *answer.reasons]))]
+
+
+def _said(answer: Verdict) -> str:
+    return paragraph(" ".join([answer.headline[0], *answer.reasons]))
+
+
+def _captioned(tables: list[parts.Table]) -> list[str]:
+    return [
+        paragraph(f"{caption}. {meaning}" if meaning else caption)
+        + "\n"
+        + "\n\n".join(_grouped(cells))
+        for caption, meaning, cells in tables
+    ]
+
+
+def _grouped(cells: pd.DataFrame) -> list[str]:
+    """A table for each group of columns, such as an operating model's."""
+    if cells.empty:
+        return []
+    groups = cells.columns.get_level_values(0)
+    order = sorted(groups.unique(), key=lambda group: not group)
+    return [_table(cells.loc[:, groups == group], group) for group in order]
+
+
+def _checks(checks: Any) -> str:
     failed = checks[~checks["passed"]]
     lines = [f"{len(failed)} of {len(checks)} checks of the data failed"]
     for name, check in failed.iterrows():
@@ -41,7 +97,7 @@ def summary(
         lines.append(paragraph(f"{check['meaning']} {found}".strip(), "  - ", "    "))
     if failed.empty:
         lines = [f"Every check of the data passed ({len(checks)})."] if len(checks) else []
-    return [*parts, "\n".join(lines)]
+    return "\n".join(lines)
 
 
 def _table(cells: pd.DataFrame, caption: str) -> str:

@@ -2,11 +2,11 @@
 
 import re
 import textwrap
-from collections.abc import Iterable
 
 import pandas as pd
 
 from flpy.plots.words import join, number
+from flpy.plots.words import listing as listing
 
 
 def printable(text: object) -> str:
@@ -19,16 +19,6 @@ def paragraph(text: object, first: str = "", rest: str = "") -> str:
     return textwrap.fill(
         printable(text), 100, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
     )
-
-
-def listing(names: Iterable[str]) -> str:
-    """Names as in a sentence.
-
-    >>> listing("abc")
-    'a, b and c'
-    """
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def flat(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The report's answer: where the stock is, and which rules keep within the limits."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +10,14 @@ import pandas as pd
 from flpy.advice.decision import Decision
 from flpy.core.checks import table as checks_table
 from flpy.core.errors import InputError, check_range, unknown
-from flpy.plots.results.cases import RISK_LIMIT, Cases
+from flpy.plots.results.cases import RISK_LIMIT, Cases, Run
 from flpy.plots.words import MISSING, number
 from flpy.report.scores import Measure, Scores, main_gain, measures
 from flpy.report.text import listing
 
 _RISK = "ICES risk 3: probability of SSB below Blim"
 _LONG_TERM = "risk3_long_term"
-_MOST_RULES, _MOST_MODELS, _MOST_NAMED = 12, 6, 6
+MOST_RULES, _MOST_MODELS, MOST_NAMED = 12, 6, 6
 
 # Words, and whether they report a pass or a failure; None where nothing is judged.
 Marked = tuple[str, bool | None]
@@ -36,6 +36,8 @@ class Verdict(NamedTuple):
 
     ``table`` has a row for each rule, columns labelled (operating model or "", heading), and a
     ``Marked`` in each cell. ``headline`` is empty where there is no limit to judge by.
+    ``grounds`` are the ``reasons`` that say what was judged, and ``goal`` the limits in words.
+    ``passes`` holds each rule's verdict, and ``doubtful`` the rules for which chance could turn it.
     """
 
     measures: dict[str, Measure]
@@ -44,6 +46,10 @@ class Verdict(NamedTuple):
     headline: Marked
     reasons: list[str]
     table: pd.DataFrame
+    grounds: Sequence[str] = ()
+    goal: str = ""
+    passes: pd.Series | None = None
+    doubtful: Sequence[str] = ()
 
 
 def judge(
@@ -59,7 +65,8 @@ def judge(
         for run in runs.values()
         for cases in run.by_om().values()
     }
-    closed, starts = _closed(runs, scores), next(iter(runs.values())) if len(ends) == 1 else None
+    closed = closed_rules(runs.values(), scores.values)
+    starts = next(iter(runs.values())) if len(ends) == 1 else None
     why: list[str] = []
     if limits is None:
         limits, why = _usual_limits(runs, scores, starts)
@@ -91,7 +98,7 @@ def judge(
     if judged:
         columns["", "Verdict"] = [("Pass" if ok else "Fail", ok) for ok in passes.all(axis=1)]
     columns |= _advice(advice, rules, starts)
-    if judged and len(oms) <= _MOST_MODELS and len(rules) <= _MOST_RULES:
+    if judged and len(oms) <= _MOST_MODELS and len(rules) <= MOST_RULES:
         gain = main_gain(scores)
         for om in oms:
             values = scores.values.loc[om].groupby(level=0).first().reindex(rules)
@@ -99,7 +106,7 @@ def judge(
                 heading = (om if len(oms) > 1 else "", measure.label)
                 columns[heading] = [measure.marked(value) for value in values[measure.name]]
     table = pd.DataFrame(columns, rules.rename("Rule"))
-    if len(rules) > _MOST_RULES:
+    if len(rules) > MOST_RULES:
         table = table.loc[list(advice)]
     status = _status(starts) if starts and (judged or advice) else []
     if not judged:
@@ -109,42 +116,49 @@ def judge(
         text = re.sub(r"^ICES risk \d: ", "", measure.description.rstrip("."))
         text = text[:1].lower() + text[1:] if text[1:2].islower() else text
         reasons.append(f"Judged on {measure.heading}" + (f": {text}." if text else "."))
-    reasons += [*why, *_caveats(scores, judged, passes, closed)]
-    return Verdict(named, closed, status, _headline(judged, passes, closed), reasons, table)
+    grounds, goal, doubtful = [*reasons, *why], _goal(judged), _doubtful(scores, judged)
+    reasons = [*grounds, *_caveats(scores, judged, passes, closed), *in_doubt(doubtful)]
+    always = passes.all(axis=1)
+    said = headline(goal, " in every operating model" * (len(oms) > 1), always, closed)
+    return Verdict(named, closed, status, said, reasons, table, grounds, goal, always, doubtful)
 
 
-def gather_checks(given: Any, runs: Mapping[str, Cases]) -> pd.DataFrame:
+def gather_checks(given: Any, runs: Mapping[str, Run]) -> pd.DataFrame:
     """One row for each check, of the table given or else of the runs' operating models.
 
-    A check fails if it does in any operating model. It then has the words of the first.
+    A check fails if it does in any operating model or stock. It then has the words of the first.
     """
-    tables = {key: run.run.checks for key, run in runs.items()} if given is None else {"": given}
+    tables = {key: run.checks for key, run in runs.items()} if given is None else {"": given}
     found: dict[str, list[tuple[str, dict[str, Any]]]] = {}
+    where = "under"
     for key, table in tables.items():
         if not isinstance(table, pd.DataFrame) or not set(checks_table()) <= set(table):
             raise InputError("checks must be a table of checks, such as om.checks.")
         for label, row in zip(table.index, table.to_dict("records"), strict=True):
             om, name = label[-2:] if isinstance(label, tuple) else (key, label)
+            if table.index.names[-2:-1] == ["stock"]:
+                om, where = " under ".join(filter(None, [om, *(label[-3:-2] or [key])])), "for"
             found.setdefault(name, []).append((om, row))
-    rows = []
+    # A check that only some stocks have must say which.
+    rows, most = [], max(map(len, found.values()), default=0) * (where == "for")
     for each in found.values():
         failed = [(om, row) for om, row in each if not row["passed"]]
         om, row = (failed or each)[0]
-        if any(other != row for _, other in each):
+        if len(each) < most or any(other != row for _, other in each):
             row = row | {"value": f"{om}: {row['value']}"}
             if others := [name for name, _ in failed if name != om]:
-                row["meaning"] += f" This check also fails under {_some(others)}."
+                row["meaning"] += f" This check also fails {where} {some(others)}."
             row["meaning"] = f"{om}: {row['meaning']}" if failed else ""
         rows.append(row)
     index = pd.Index(list(found), name="check")
     return pd.DataFrame(rows, index, checks_table().columns).astype({"passed": bool})
 
 
-def _closed(runs: Mapping[str, Cases], scores: Scores) -> list[str]:
+def closed_rules(runs: Collection[Cases], values: pd.DataFrame) -> list[str]:
     """The procedures that never fish, unless that is all of them."""
-    each = [(run.labels[c], run.is_closed(c)) for run in runs.values() for c in range(len(run))]
-    if "mean_catch" in scores.values and not any(shut for _, shut in each):
-        each = list((scores.values["mean_catch"] == 0).droplevel("om").items())
+    each = [(run.labels[c], run.is_closed(c)) for run in runs for c in range(len(run))]
+    if "mean_catch" in values and not any(shut for _, shut in each):
+        each = list(zip(values.index.get_level_values(1), values["mean_catch"] == 0, strict=True))
     fishing = {label for label, shut in each if not shut}
     return list(dict.fromkeys(str(label) for label, _ in each if fishing and label not in fishing))
 
@@ -167,6 +181,7 @@ def _status(run: Cases) -> list[Status]:
             passed = {"Blim": side != "below", "FMSY": side != "above"}.get(point)
             remarks.append((f"{side} {point} ({number(level)} {units}".strip() + ")", passed))
         if np.isfinite(value):
+            title += " of the collapsed stock" * bool(name == "fbar" and run.parts)
             found.append(Status(f"{title} in {year}", f"{number(value)} {units}".strip(), remarks))
     year, catch, units = _last(run, "catch")
     if np.isfinite(catch):
@@ -219,19 +234,22 @@ def _advice(
     return columns
 
 
-def _headline(judged: list[Measure], passes: pd.DataFrame, closed: list[str]) -> Marked:
-    first, where = judged[0], " in every operating model" if passes.shape[1] > 1 else ""
-    goal = "within " + listing(f"the limit on {each.heading} ({each.bound})" for each in judged)
+def _goal(judged: list[Measure]) -> str:
+    first = judged[0]
     if len(judged) == 1 and first.is_risk:
-        term = " long-term" if first.name == _LONG_TERM else ""
-        goal = f"within {first.text(first.limit)}{term} risk"
-    fishing = passes.drop(closed, errors="ignore").all(axis=1)
+        return f"within {first.text(first.limit)}{' long-term' * (first.name == _LONG_TERM)} risk"
+    return "within " + listing(f"the limit on {each.heading} ({each.bound})" for each in judged)
+
+
+def headline(goal: str, where: str, passes: pd.Series, closed: list[str]) -> Marked:
+    """Which of the rules that allow fishing pass, in a sentence."""
+    fishing = passes.drop(closed, errors="ignore")
     names = fishing.index[fishing].tolist()
     if not names:
         return f"No rule {'that allows fishing ' * bool(closed)}stays {goal}{where}.", False
     if len(names) == len(fishing) > 1:
         return f"Every rule stays {goal}{where}.", True
-    if len(names) > _MOST_NAMED:
+    if len(names) > MOST_NAMED:
         return f"{len(names):,} of {len(fishing):,} rules stay {goal}{where}.", True
     return f"{listing(names)} {'stay' if names[1:] else 'stays'} {goal}{where}.", True
 
@@ -239,7 +257,7 @@ def _headline(judged: list[Measure], passes: pd.DataFrame, closed: list[str]) ->
 def _caveats(
     scores: Scores, judged: list[Measure], passes: pd.DataFrame, closed: list[str]
 ) -> list[str]:
-    """The nearest miss, where a closed fishery fails, and the verdicts that chance could turn."""
+    """The nearest miss, and where a closed fishery fails."""
     found = []
     fishing = passes.drop(closed, errors="ignore")
     if len(judged) == 1 and len(fishing) > 1 and not fishing.all(axis=1).any():
@@ -249,13 +267,17 @@ def _caveats(
         nearest = worst.index[worst == worst.min()]
         if 0 < nearest.size < worst.size:
             found.append(
-                f"Nearest to passing {'are' if nearest.size > 1 else 'is'} {_some(nearest)}, with "
+                f"Nearest to passing {'are' if nearest.size > 1 else 'is'} {some(nearest)}, with "
                 f"{measure.text(sign * worst.min())}{' at worst' * (passes.shape[1] > 1)}."
             )
     hopeless = passes.columns[~passes.loc[passes.index.isin(closed)].all()]
     if hopeless.size:
-        where = f" under {_some(hopeless)}" if passes.shape[1] > 1 else ""
+        where = f" under {some(hopeless)}" if passes.shape[1] > 1 else ""
         found.append(f"Even a closed fishery fails{where}.")
+    return found
+
+
+def _doubtful(scores: Scores, judged: list[Measure]) -> list[str]:
     near, clear_failure = (pd.Series(False, scores.values.index) for _ in range(2))
     for measure in judged:
         values = scores.values[measure.name]
@@ -264,11 +286,15 @@ def _caveats(
         clear_failure |= ~is_near & ~measure.meets(values)
     doubtful = near.groupby(level=1, sort=False).any()
     doubtful &= ~clear_failure.groupby(level=1, sort=False).any()
-    if (names := doubtful.index[doubtful]).size:
-        found.append(f"More iterations could turn the verdict on {_some(names)}.")
-    return found
+    return doubtful.index[doubtful].tolist()
 
 
-def _some(names: Any) -> str:
-    more = len(names) - _MOST_NAMED
-    return listing([*names[:_MOST_NAMED], *([f"{more:,} more"] if more > 0 else [])])
+def in_doubt(rules: Sequence[str]) -> list[str]:
+    """The sentence, if any, on verdicts that chance could turn."""
+    return [f"More iterations could turn the verdict on {some(rules)}."] if rules else []
+
+
+def some(names: Any) -> str:
+    """The first few names, as in a sentence, and how many more there are."""
+    more = len(names) - MOST_NAMED
+    return listing([*names[:MOST_NAMED], *([f"{more:,} more"] if more > 0 else [])])

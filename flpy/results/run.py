@@ -310,7 +310,8 @@ class Results(Hinted, Saveable):
         """Draw the run.
 
         The first argument, ``kind``, is "ribbons", "tradeoff", "kobe", "boxes", "table" or
-        "heatmap". The others go to the function of that name in ``fl.plots``.
+        "heatmap"; or, by part, "areas", "seasons", "effort", "fleets" or "choke". The others go to
+        the function of that name in ``fl.plots``. Each of several stocks has its own panels.
         """
         from flpy.plots.results.kinds import plot
 
@@ -321,7 +322,8 @@ class Results(Hinted, Saveable):
 
         The options are those of ``fl.studies.Outcome``: ``title``, ``summary``, ``metrics``,
         ``descriptions``, ``assumptions``, ``tables``, ``figures``, ``notes``, ``limits``,
-        ``advice``, ``checks`` and ``robustness``.
+        ``advice``, ``checks`` and ``robustness``. With several stocks, a rule passes only if it
+        does for each.
         """
         from flpy.report.outcome import write_report
 

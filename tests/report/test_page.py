@@ -1,11 +1,7 @@
 """The report, as text and in a browser."""
 
-import html
 import json
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -13,64 +9,12 @@ import pytest
 from matplotlib import pyplot as plt
 
 import flpy as fl
-from flpy.report import page
 from flpy.report.text import as_text
 from flpy.studies import Comparison, Outcome
-
-FLAGS = [
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-]
-LISTEN = """<script>
-const faults = [];
-addEventListener("error", (event) => faults.push(event.message));
-addEventListener("securitypolicyviolation", (event) => faults.push(event.blockedURI));
-const all = (selector) => [...document.querySelectorAll(selector)];
-const texts = (selector) => all(selector).map((node) => node.textContent);
-const set = (id, value, type = "change") => {
-  document.getElementById(id).value = value;
-  document.getElementById(id).dispatchEvent(new Event(type, { bubbles: true }));
-};
-</script>"""
 
 
 def data_of(text):
     return json.loads(re.search(r'<script id="data"[^>]*>(.*?)</script>', text, re.S)[1])
-
-
-@pytest.fixture
-def no_stills(monkeypatch):
-    monkeypatch.setattr(page, "_stills", lambda *_: {})
-
-
-@pytest.fixture
-def browse(tmp_path):
-    """Opens a page, acts on it as a script says, and returns what that script puts in `seen`."""
-    browser = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None
-    )
-    if browser is None:
-        pytest.skip("no Chromium on the PATH")
-
-    def visit(text, script, width=1280):
-        probe = f"""<script>const seen = {{ faults }}; {{ {script} }}
-        seen.broken = all("svg *").some((node) => /NaN|undefined|Infinity/.test(node.outerHTML));
-        document.body.dataset.seen = JSON.stringify(seen);</script></body>"""
-        path = tmp_path / "probed.html"
-        path.write_text(
-            text.replace("<body>", "<body>" + LISTEN).replace("</body>", probe), "utf-8"
-        )
-        root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-        own = [f"--user-data-dir={tmp_path / 'profile'}", f"--window-size={width},900"]
-        own += ["--dump-dom", path.as_uri()]
-        dom = subprocess.run(
-            [browser, *FLAGS, *root, *own], capture_output=True, encoding="utf-8", timeout=120
-        ).stdout
-        seen = json.loads(html.unescape(re.search(r'<body data-seen="([^"]*)"', dom)[1]))
-        assert (seen.pop("faults"), seen.pop("broken")) == ([], False)
-        return seen
-
-    return visit
 
 
 def test_the_page_needs_no_other_file_and_shows_something_without_scripts(runs, tmp_path):

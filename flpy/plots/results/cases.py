@@ -1,5 +1,6 @@
-"""A run as a flat list of cases, which is how figures and the report see it."""
+"""A run of one stock as a flat list of cases, which is how figures and the report see it."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Protocol, Self
 
@@ -47,6 +48,8 @@ class Cases:
     ----------
     oms, labels, families
         For each case: its operating model, its procedure with any grid values, and that without.
+    parts
+        What the stock is divided into, such as "seasons and areas"; blank for a plain stock.
     """
 
     def __init__(self, run: Run) -> None:
@@ -57,6 +60,7 @@ class Cases:
         family = "family" if "family" in self._dataset.coords else "procedure"
         self.families = cases.names_of(self._dataset, inputs, family).astype(str)
         self._dims, self._shape = cases.dims(self._dataset), cases.shape(self._dataset)
+        self.parts = _parts(inputs, cases.chosen_stock(self._dataset))
 
     def __len__(self) -> int:
         return self.labels.size
@@ -69,6 +73,16 @@ class Cases:
         """A case's procedure, after its operating model if there are several."""
         several = self.oms[0] != self.oms[-1]
         return f"{self.oms[case]}{between}{self.labels[case]}" if several else self.labels[case]
+
+    def labels_of(self, dimension: str) -> list[Any]:
+        """The fleets, areas or seasons that the kept series are by."""
+        is_kept = any(dimension in self._dataset[name].coords for name in self.run.series)
+        is_part = is_kept and dimension not in cases.grid_names(self._dataset)
+        return np.ravel(self._dataset[dimension].values).tolist() if is_part else []
+
+    def collapsed(self, label: str) -> str:
+        """The label of an F, which for a structured stock is that of the collapsed stock."""
+        return f"{label}, collapsed over {self.parts}" if self.parts else label
 
     def yearly(self) -> list[str]:
         """The kept series that have one number for each year and iteration."""
@@ -87,12 +101,22 @@ class Cases:
         """A series, (year, iter)."""
         return self._of(self.run[name], case).values.astype(float)
 
-    def past(self, name: str, case: int) -> tuple[np.ndarray, np.ndarray]:
-        """The years before the projection, and the series' median in each."""
+    def by_part(self, name: str, case: int) -> np.ndarray:
+        """A series by fleet, area or season, (part, year, iter), even if one part was selected."""
+        values = self.projected(name, case)
+        return values.reshape(-1, *values.shape[-2:])
+
+    def advice_kinds(self, case: int) -> set[str]:
+        """What the advice measured in any year: catch, landings, fbar and so on."""
+        return set(self._of(self._dataset["advice_kind"], case).values.item().split(" or "))
+
+    def past(self, name: str, case: int, **part: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The years before the projection, and the median in each of a series or a part of it."""
         if name not in self._history:
             return np.empty(0, int), np.empty(0)
-        years = self._history["year"].values
-        middle = quantiles(self._of(self._history[name], case).values.reshape(years.size, -1))[2]
+        years, past = self._history["year"].values, self._history[name]
+        past = past.sel({d: label for d, label in part.items() if d in past.dims})
+        middle = quantiles(self._of(past, case).values.reshape(years.size, -1))[2]
         begun = np.cumsum(~np.isnan(middle)) > 0
         return years[begun], middle[begun]
 
@@ -132,4 +156,13 @@ class Cases:
     def title(self, name: str) -> tuple[str, str]:
         """A series' short name and its units."""
         text = "Fishing mortality" if name == "fbar" else words.quantity(name)
+        text = "F of the collapsed stock" if name == "fbar" and self.parts else text
         return text, words.units(self.run[name].attrs.get("units", ""))
+
+
+def _parts(inputs: xr.Dataset, stock: str) -> str:
+    # No series is by unit, so only the operating models' own words tell of a stock's sexes.
+    start = rf"^  stock +{re.escape(stock) or '.*'}, ages (.*)"
+    lines = re.findall(start, "\n".join(inputs["om_description"].values), re.MULTILINE)
+    found = [name for name in ("units", "seasons", "areas") if f"; {name} " in "".join(lines)]
+    return words.listing(found) if found else ""

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from flpy.core.errors import InputError, check_integer, unknown
 from flpy.plots import style, ticks, words
 from flpy.plots.results.cases import Cases, Run
 from flpy.plots.results.keys import Key
+from flpy.plots.results.stocks import Group, by_model, by_stock, titled
 from flpy.plots.spread import quantiles
 
-_OWN_PANELS, _BANDS_OVERLAID, _CLOUD = 8, 3, 200
+_OWN_PANELS, _SIDE_BY_SIDE, _BANDS_OVERLAID, _CLOUD = 8, 4, 3, 200
 
 
 def ribbons(
@@ -30,7 +31,8 @@ def ribbons(
     """The past, and then the median with ribbons that hold 50% and 90% of the iterations.
 
     Up to eight cases get a column each. With more, each operating model gets a column, with the
-    median of every procedure; choose a few with ``run.sel`` to see their ribbons.
+    median of every procedure; choose a few with ``run.sel`` to see their ribbons. Of several
+    stocks, each gets a column for each operating model, on its own scale.
 
     Parameters
     ----------
@@ -41,9 +43,10 @@ def ribbons(
     history
         How many past years to draw. By default all.
     ax
-        One for each panel, row by row; or one for each series, to overlay all the cases.
+        One for each panel, row by row; or one for each series and stock, to overlay the cases.
     """
-    cases = Cases(run)
+    stocks = by_stock(run)
+    cases = next(iter(stocks.values()))
     kept = cases.yearly()
     if not kept:
         raise InputError(
@@ -54,41 +57,73 @@ def ribbons(
     for name in names:
         if name not in kept:
             raise unknown("series by year", name, kept)
+    shared = [name for name in names if "" not in stocks and "stock" not in run[name].dims]
+    stocks = {"": cases} if shared == names else stocks
+    is_overlaid = ax is not None and np.size(ax) == len(names) * len(stocks)
+    if is_overlaid:
+        groups = [Group(name, name, own, np.arange(len(own))) for name, own in stocks.items()]
+    elif len(cases) <= _OWN_PANELS and len(stocks) == 1:
+        (stock,) = stocks
+        titles = (titled(stock, cases.name(case, "\n")) for case in range(len(cases)))
+        groups = [Group(title, stock, cases, np.array([n])) for n, title in enumerate(titles)]
+    else:
+        groups = by_model(stocks)
+    labels = {n: words.quantity(n) + ", all stocks" * (n in shared) for n in names}
+    columns = _OWN_PANELS if len(stocks) == 1 else _SIDE_BY_SIDE
+    alike = len(stocks) == len(cases.by_om()) == 1
+    key = Key(cases, across_oms=is_overlaid)
+    return courses(groups, labels, key, columns, alike=alike, paths=paths, history=history, ax=ax)
+
+
+def courses(
+    groups: Sequence[Group],
+    series: Mapping[str, str],
+    key: Key,
+    columns: int = _SIDE_BY_SIDE,
+    *,
+    alike: bool,
+    paths: int,
+    history: int | None,
+    ax: Any,
+) -> Figure:
+    """A column of ribbons for each group, and a row for each series under the label given.
+
+    With ``alike``, a row has one scale.
+    """
     check_integer("paths", paths, 0)
     past = slice(None) if history is None else slice(check_integer("history", history, 0))
-    if ax is not None and np.size(ax) == len(names):
-        groups = {"": np.arange(len(cases))}
-    elif len(cases) <= _OWN_PANELS:
-        groups = {cases.name(case, "\n"): np.array([case]) for case in range(len(cases))}
-    else:
-        groups = cases.by_om()
-    key = Key(cases, across_oms="" in groups)
-    columns = min(len(groups), _OWN_PANELS)
-    stacks = _stacks(ax, len(groups), len(names), columns)
-    for name, row in zip(names, stacks.T, strict=True):
-        lines, label = [], (words.quantity(name), cases.title(name)[1])
-        for place, (panel, members) in enumerate(zip(row, groups.values(), strict=True)):
+    # Where each panel has a scale of its own stock, it needs room for that and its lines' names.
+    narrowest = 1.9 if columns > _SIDE_BY_SIDE else 2.9
+    columns = min(len(groups), columns)
+    stacks = _stacks(ax, len(groups), len(series), columns, narrowest)
+    for (name, text), row in zip(series.items(), stacks.T, strict=True):
+        lines, before = [], None
+        for place, (panel, (_, _, cases, members)) in enumerate(zip(row, groups, strict=True)):
             lines.append(_past(panel, cases, name, members, past))
             for case in members.tolist():
                 _future(panel, cases, name, case, key, len(members), paths)
+            label = (cases.collapsed(text) if name == "fbar" else text, cases.title(name)[1])
             style.steps(panel.xaxis, "")
-            style.amounts(panel.yaxis, *(("",) if place % columns else label))
-        _finish(row, alike=len(cases.by_om()) == 1, may_bend=name == "fbar")
+            style.amounts(panel.yaxis, *(("",) if place % columns and label == before else label))
+            before = label
+        _finish(row, alike, columns, may_bend=name == "fbar")
         for place, panel in enumerate(row):
             if (place + 1) % columns == 0 or lines[place + 1 : place + 2] != [lines[place]]:
                 _name_lines(panel, lines[place])
-    for stack, title in zip(stacks, groups, strict=True):
-        style.title(stack[0], title)
+    for stack, group in zip(stacks, groups, strict=True):
+        style.title(stack[0], group.title)
         stack[-1].set_xlabel("Year")
-    if any(len(members) > 1 for members in groups.values()):
+    if any(len(group.members) > 1 for group in groups):
         key.legend(stacks[0][0], own_figure=ax is None)
     return style.figure(stacks[0][0])
 
 
-def _stacks(ax: Any, groups: int, rows: int, columns: int) -> np.ndarray:
+def _stacks(ax: Any, groups: int, rows: int, columns: int, narrowest: float) -> np.ndarray:
     """Panels (group, series). Groups that do not fit side by side go in a block below."""
+    if ax is not None and np.size(ax) == groups * rows:
+        columns = groups
     count = math.ceil(groups / columns) * columns * rows
-    size = (6.4, 2.1) if columns == 1 else (max(1.9, 9 / columns), 2.0)
+    size = (6.4, 2.1) if columns == 1 else (max(narrowest, 9 / columns), 2.0)
     panels = np.array(style.panels(ax, count, columns, size, (0.8, 0.6)))
     stacks = panels.reshape(-1, rows, columns).transpose(0, 2, 1).reshape(-1, rows)
     for spare in stacks[groups:].flat:
@@ -145,7 +180,7 @@ def _future(
     panel.plot(years, levels[2], gid="median", **look)
 
 
-def _finish(row: Sequence[Axes], alike: bool, may_bend: bool) -> None:
+def _finish(row: Sequence[Axes], alike: bool, columns: int, may_bend: bool) -> None:
     """Start the panels of one series from 0, and on one scale if they show the same stock."""
     limits = np.array([panel.dataLim.intervaly for panel in row])
     limits = np.where(np.isfinite(limits), limits, 0)
@@ -156,7 +191,7 @@ def _finish(row: Sequence[Axes], alike: bool, may_bend: bool) -> None:
         if may_bend and (knee := ticks.knee(_usual(row if alike else [panel]), own.max())):
             panel.set_ylim(top=1.3 * own.max())
             style.log_above(panel, knee, said=not alike or place == 0)
-        panel.tick_params(labelleft=not alike or place == 0)
+        panel.tick_params(labelleft=not alike or place % columns == 0)
 
 
 def _usual(panels: Sequence[Axes]) -> float:
@@ -194,22 +229,30 @@ def risk_by_year(run: Run, limit: float) -> Figure:
 
 
 def kobe(run: Run, *, ax: Any = None) -> Figure:
-    """F / FMSY against SSB / BMSY, with a panel for each operating model.
+    """F / FMSY against SSB / BMSY, with a panel for each stock and operating model.
 
     A line follows each procedure's median to the last year, the large point. The small points are
     single iterations in that year. Of more than eight procedures, only the large points are drawn.
     """
-    cases = Cases(run)
-    groups = {om: rows for om, rows in cases.by_om().items() if cases.status(rows[0]) is not None}
-    if not groups:
+    every = by_model(by_stock(run))
+    known = [group.cases.status(group.members[0]) is not None for group in every]
+    if not any(known):
         raise InputError(
             "A Kobe plot needs the series ssb and fbar, and the reference points bmsy and fmsy. "
             'Give simulate keep=["ssb", "fbar"], or the operating model refpts={...}.'
         )
-    key = Key(cases)
+    # A stock that cannot be drawn keeps its panel, lest the others be taken for the whole fishery.
+    groups = [
+        group for group, is_known in zip(every, known, strict=True) if is_known or group.stock
+    ]
+    key = Key(groups[0].cases)
     size = (5.6, 4.4) if len(groups) == 1 else (3.6, 3.2)
     panels = style.panels(ax, len(groups), 3, size, (0.2, 0.2))
-    for panel, (om, members) in zip(panels, groups.items(), strict=True):
+    for panel, (title, _, cases, members) in zip(panels, groups, strict=True):
+        style.title(panel, title)
+        if cases.status(members[0]) is None:
+            style.empty(panel, "No BMSY or FMSY")
+            continue
         reach = [_track(panel, cases, case, key, len(members) <= _OWN_PANELS) for case in members]
         right, top = 1.08 * np.fmax.reduce(reach)
         knee = ticks.knee(2, top)
@@ -224,11 +267,10 @@ def kobe(run: Run, *, ax: Any = None) -> Figure:
             panel.fill_between(xs, *ys, color=colour, alpha=0.14, linewidth=0, zorder=1)
         panel.set(xlim=(0, right), ylim=(floor, top))
         style.amounts(panel.xaxis, "SSB / BMSY")
-        style.amounts(panel.yaxis, "F / FMSY")
+        style.amounts(panel.yaxis, cases.collapsed("F / FMSY"))
         if knee:
             panel.set_ylim(bottom=-0.05)
             style.log_above(panel, knee)
-        style.title(panel, om if len(cases.by_om()) > 1 else "")
     key.legend(panels[0], own_figure=ax is None)
     return style.figure(panels[0])
 

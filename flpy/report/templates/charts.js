@@ -173,6 +173,25 @@ function overlayChart(om) {
   return [lineLegend(every), ...panels, ...[...above].map((label) => aside(`${label} runs off the top of the chart.`)), ...selectionNote(om)];
 }
 
+function partsChart(om) {
+  const every = styled(om).filter((course) => course.parts);
+  if (!every.length) return [aside("This stock has no areas or seasons, or their series were not kept.")];
+  const courses = ticked(every);
+  const rows = [...new Set(every[0].parts.map(({ name }) => name))].map((name) => {
+    const own = (course) => course.parts.filter((part) => part.name === name);
+    const top = 1.05 * extent([0, ...(courses.length ? courses : every).flatMap(own).flatMap((part) => [...part.past, ...part.median])])[1] || 1;
+    return make("div", { class: "panels" }, own(every[0]).map((part) => {
+      const plot = seriesFrame(every[0], part, { top, knee: null }, { width: 360, height: 200 });
+      for (const course of courses) {
+        const median = own(course).find(({ title }) => title === part.title)?.median;
+        if (median) plot.line(...stretched(course.years, median), course.line);
+      }
+      return plot.svg;
+    }));
+  });
+  return [lineLegend(every), ...rows, ...selectionNote(om)];
+}
+
 function ribbonChart(om) {
   const courses = styled(om);
   return courses.map((course) => {
