@@ -14,7 +14,7 @@ from flpy.core.storage import Saveable
 class Decision(Hinted, Saveable):
     """One year's advice, and how it was reached.
 
-    Amounts are numbers, or DataArrays where the inputs have iterations or the advice is by fleet.
+    Amounts are numbers, or DataArrays where the inputs have iterations or the advice is divided.
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:
@@ -70,9 +70,9 @@ class Decision(Hinted, Saveable):
             f"{place}. {step}": f"{kind} {figure(value)}"
             for place, (step, kind, value) in enumerate(self.steps.itertuples(), 1)
         }
-        if "fleet" in dataset.dims:
-            by_fleet = dataset["advice"].median("iter").to_series()
-            rows["by fleet"] = ", ".join(f"{n}: {figure(v)}" for n, v in by_fleet.items())
+        for axis in dataset["advice"].dims[:-1]:
+            parts = dataset["advice"].median("iter").to_series()
+            rows[f"by {axis}"] = ", ".join(f"{n}: {figure(v)}" for n, v in parts.items())
         catch = dataset["catch"].values
         if np.isfinite(catch).all():
             low, middle, high = map(figure, np.quantile(catch, [0.05, 0.5, 0.95]))

@@ -111,11 +111,11 @@ def _by_part(name: str, value: Any, parts: Labels) -> list[tuple[dict[str, int],
     if isinstance(value, pd.Series | pd.DataFrame):
         value = from_pandas(name, value, ("year", "iter"))
     if isinstance(value, Mapping) and any(isinstance(v, xr.DataArray) for v in value.values()):
-        yearly = xr.broadcast(*xr.align(*map(xr.DataArray, value.values()), join="outer"))
-        if {"season", "area"} & set(yearly[0].dims):
-            value = xr.concat(
-                yearly, pd.Index([*value], name="year"), coords="minimal", compat="override"
-            )
+        places: dict[tuple, dict] = {}
+        for year, amount in value.items():
+            for place, piece in _by_part(name, amount, parts):
+                places.setdefault(tuple(place.items()), {})[year] = piece
+        return [(dict(place), yearly) for place, yearly in places.items()]
     dims = [d for d in ("season", "area") if d in parts and d in getattr(value, "dims", ())]
     for d in dims:
         value = value if d in value.indexes else value.assign_coords({d: parts[d]})

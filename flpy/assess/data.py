@@ -14,7 +14,7 @@ from flpy.core.catch_split import with_split_catch
 from flpy.core.errors import InputError, as_list, warn
 from flpy.core.index import Index
 from flpy.core.labels import describe, refuse_where
-from flpy.core.stock import Stock, slot_arrays, with_arrays
+from flpy.core.stock import Stock, check_units, slot_arrays, with_arrays
 from flpy.core.units import biomass_units
 from flpy.kernels.compile import Array
 from flpy.population.whole import as_one
@@ -213,7 +213,7 @@ def age_structured(stock: Any, indices: Any, *, survey_year: bool) -> Data:
     refuse_extra_dimensions("The stock", stock.dataset)
     if stock.ages.size < 3:
         raise InputError("A catch-at-age model needs 3 ages or more. Use SurplusProduction.")
-    stock.check_projectable("An assessment")
+    check_units(stock := as_one(stock))
     notes: list[str] = []
     named, years = named_indices(indices), catch_years(stock)
     later = [(index.index.reindex(year=years[-1:] + 1) > 0).any() for index in named.values()]

@@ -75,6 +75,7 @@ def test_advice_by_area_is_labelled():
     ssb = float(total(random_stock(0).ssb().sel(year=2020, season=2)))
     assert_allclose(decision.value.sel(area=["n", "c", "s"]), [0.1 * ssb, 0, 0.05 * ssb])
     assert_allclose(decision.catch, 0.15 * ssb)
+    assert "by area" in repr(decision)
     with pytest.raises(fl.InputError, match=r"zones gave advice for the areas.*has none"):
         fl.advise(zones, plain_stock(0))
 
@@ -87,3 +88,24 @@ def test_a_production_model_is_fitted_to_the_whole_catch():
     stock = fl.Stock(ages=[1], catch_n=numbers, catch_wt=1)
     one, parts = (fl.assess.SurplusProduction().fit(given, index) for given in (catch, stock))
     assert_allclose(float(parts.estimates["msy"]), float(one.estimates["msy"]))
+
+
+def test_a_total_in_one_year_is_not_given_to_each_area_of_another():
+    zones = xr.DataArray([200.0, 0.0, 50.0], {"area": ["n", "c", "s"]})
+    fished = fl.project(random_stock(0).extend(to=2022), SR, catch={2021: 300, 2022: zones})
+    assert_allclose(total(fished.catch()).sel(year=[2021, 2022]), [300, 250])
+    assert_allclose(
+        fished.catch().sel(year=2022).sum(["season", "unit"]).sel(area=zones["area"]), zones
+    )
+
+
+def test_a_catch_at_age_model_is_fitted_to_the_collapsed_stock():
+    plain = fl.datasets.stock("pollack").sel(
+        year=slice(-15 + fl.datasets.stock("pollack").years[-1], None)
+    )
+    survey = {"survey": fl.Index(0.001 * plain.stock_n, timing=(0, 0))}
+    sexes = xr.DataArray([0.4, 0.6], {"unit": ["f", "m"]})
+    numbers = ("stock_n", "catch_n", "landings_n", "discards_n")
+    parts = plain.replace(**{name: getattr(plain, name) * sexes for name in numbers})
+    one, other = (fl.assess.CatchAtAge().fit(stock, survey).stock for stock in (plain, parts))
+    assert_allclose(other.ssb(), one.ssb(), rtol=1e-4)

@@ -26,6 +26,7 @@ from flpy.core.stock import Stock
 from flpy.kernels import catch_at_age as kernel
 from flpy.kernels import cohorts
 from flpy.kernels.compile import Array
+from flpy.population.whole import as_one
 
 _DRIFTING = ByAge(every=5)
 _ONE_FOR_ALL = Survey()
@@ -270,7 +271,7 @@ class CatchAtAgeFitter(StockFitter):
 
     def fitted_stock(self, problem: Problem, stock: Any) -> Stock:
         """The stock over the years of its catch, with the model's numbers, F, M and catch."""
-        return fitted_stock(stock, self._biology(problem.source), problem)
+        return fitted_stock(as_one(stock), self._biology(problem.source), problem)
 
     def has_run_off(self, problem: Problem) -> bool:
         free = parts.has_free_scale(self.model.surveys)
