@@ -228,9 +228,9 @@ def _unfished_numbers(model: Model, now: Conditions | Seasons) -> Array:
     """The numbers at equilibrium, (cell, 1, iter)."""
     if isinstance(now, Seasons):
         return StructuredEquilibrium(now, model.curve, model.parameters).numbers_by_cell(0.0)
-    biology = {name: getattr(now, name) for name in ("m", "mat", "stock_wt", "m_spwn")}
+    biology = {name: getattr(now, name) for name in ("m", "mat", "stock_wt", "m_spwn", "plusgroup")}
     return Equilibrium(
-        model.curve, model.parameters, selectivity=1.0, plusgroup=now.plusgroup, **biology
+        model.curve, model.parameters, selectivity=1.0, fecundity=True, **biology
     ).numbers(0.0)
 
 

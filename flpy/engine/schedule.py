@@ -341,6 +341,11 @@ class Schedule:
             found[name] = filled(total, (numbers * weight).sum(axis=1))
         return found
 
+    @property
+    def numbers_given(self) -> bool:
+        """Whether the stock states the numbers that start the projection, besides recruits."""
+        return bool(np.isfinite(self._slots["stock_n"][self._rows.start, 1:]).any())
+
     def _initial_numbers(self) -> Array:
         """Survivors of the last past year, with NaN recruits; or the numbers that are given."""
         year = self.years.start - 1

@@ -195,6 +195,11 @@ class SeasonalSchedule(Schedule):
             numbers, seasons, np.zeros((len(seasons.effort_shares), lanes.count))
         ).conditions
 
+    @property
+    def numbers_given(self) -> bool:
+        """Whether the stock states the numbers that start the projection, besides recruits."""
+        return bool(np.isfinite(self._by_part["stock_n"][self._rows.start, ..., 1:, :]).any())
+
     def _initial_numbers(self) -> Array:
         return np.empty(0)  # the pooled stock is never projected
 
@@ -265,7 +270,8 @@ class SeasonalSchedule(Schedule):
             :, 0, :, :, 0, 0
         ]
         ssb = np.broadcast_to(ssb, (len(years), seasons, areas, ssb.shape[-1]))[:, self.spawning]
-        return {"area_ssb": ssb, "ssb": ssb.sum(axis=1)}
+        # Files may be blank in the seasons before fish enter, which the collapsed stock allows for.
+        return {"area_ssb": ssb, "ssb": filled(ssb.sum(axis=1), super().past("ssb"))}
 
     def past(self, name: str) -> Array:
         """A quantity over the past years: (year, iter), or (year, age, area or season, iter)."""

@@ -77,6 +77,9 @@ class State:
     def _share_recruits(self, numbers: Array, row: int, conditions: Any) -> None:
         """Divide the year's recruits, which are in the first cell, among the youngest cells."""
 
+    def _vary_survival(self, numbers: Array, row: int) -> None:
+        """Apply any process error to the survivors that start a year."""
+
     @property
     def stock_n(self) -> Array:
         """Numbers (year, age, lane), with one more row for the survivors of the last year."""
@@ -92,6 +95,7 @@ class State:
         kept = memory.empty(len(self.years) + 1, *self._numbers.shape[1:])
         kept[0] = self.lanes.spread(self.schedule.initial_numbers)
         for row in range(self.fished):
+            self._vary_survival(kept[row], row)
             kept[row, 0] = self.rec[row]
             self._share_recruits(kept[row], row, self.dynamics[row])
             if row + 1 < self.fished:

@@ -41,6 +41,7 @@ class Trajectory(State):
             name: sample(name, process, self.stream.child(name), self.years)
             for name, process in model.vary.items()
         }
+        self._survival = self._variation.pop("survival", None)
         if model.deviates is None:
             self._deviates = [np.ones(lanes.count)] * len(self.years)
         else:
@@ -57,6 +58,7 @@ class Trajectory(State):
         if m_multiplier is not None:
             conditions = conditions.scaled("m", m_multiplier)
         self.dynamics.append(conditions)
+        self._vary_survival(self._at_start(row), row)
         if self.model.lag > 0:
             ssb = self.spawners(row - self.model.lag)
             self._recruit(row, ssb, self.rec[row], self._at_start(row)[0])
@@ -66,6 +68,12 @@ class Trajectory(State):
         for name, multipliers in self._variation.items():
             conditions = conditions.scaled(name, self.lanes.repeat(multipliers[row]))
         return conditions
+
+    def _vary_survival(self, numbers: Array, row: int) -> None:
+        if self._survival is not None and (row or not self.schedule.numbers_given):
+            by_age = np.broadcast_to(self._survival[row], (self.ages.size, self.lanes.iters.size))
+            older = numbers.reshape(-1, self.ages.size, self.lanes.count)[:, 1:]
+            older *= self.lanes.repeat(by_age[1:])
 
     def spawners(self, row: int) -> Array:
         """The SSB of a fished year; negative rows are past years."""
@@ -166,6 +174,7 @@ class Trajectory(State):
         row, lag = self.fished + 1, self.model.lag
         conditions = self._varied(row, self.schedule.conditions(self.years[row], self.lanes))
         numbers = outcome.survivors.copy()
+        self._vary_survival(numbers, row)
         if lag > 0:
             self._recruit(row, outcome.ssb if lag == 1 else self.spawners(row - lag), numbers[0])
             self._share_recruits(numbers, row, conditions)

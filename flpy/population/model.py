@@ -22,7 +22,9 @@ from flpy.population.processes.deviates import Given, for_years, labels_in, mean
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.stocks import about, by_stock, fleets_by_stock, stops_of
 
-_VARIABLE = ("m", "mat", "weight", "stock_wt", "landings_wt", "discards_wt", "selectivity")
+_VARIABLE = (
+    "m", "mat", "weight", "stock_wt", "landings_wt", "discards_wt", "selectivity", "survival",
+)  # fmt: skip
 
 
 def iteration_labels(

@@ -48,7 +48,7 @@ def at_age_beliefs(
     params, spr0 = {"a": r0}, quantities["spr0"]
     if curve != "geomean":
         params = from_steepness(curve, state["steepness"], spr0, r0 * spr0)
-    points = Equilibrium(curve, params, plusgroup=data.plusgroup, **recent).msy()
+    points = Equilibrium(curve, params, plusgroup=data.plusgroup, fecundity=True, **recent).msy()
     # A stock that cannot replace itself has no yield to give.
     quantities |= {name: np.where(points.b0 == 0, 0.0, v) for name, v in points._asdict().items()}
     return Beliefs(history, quantities)

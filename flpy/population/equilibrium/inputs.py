@@ -127,7 +127,7 @@ def equilibrium_of(inputs: xr.Dataset, sr: StockRecruit) -> Equilibrium:
         return StructuredEquilibrium(seasons_of(inputs), sr.function, params, price)
     selectivity = vectors["selectivity"].reshape(inputs.sizes["age"], -1)
     vectors["selectivity"] = selectivity + np.zeros(lanes)
-    return Equilibrium(sr.function, params, plusgroup=inputs.plusgroup, **vectors)
+    return Equilibrium(sr.function, params, plusgroup=inputs.plusgroup, fecundity=True, **vectors)
 
 
 class _Window:

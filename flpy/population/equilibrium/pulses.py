@@ -36,6 +36,7 @@ def _vectors(conditions: Conditions) -> dict[str, Any]:
         "selectivity": joint.selectivity[0] / joint.limiting_f[0],
         **{n: getattr(joint, n)[0] for n in ("landed_share", "landings_wt", "discards_wt")},
         **{n: getattr(joint, n) for n in biology},
+        "fecundity": True,
     }
 
 

@@ -13,7 +13,7 @@ from flpy.population.recruitment.models import MODELS, Function, model_name, rep
 
 # The search runs over these values of F at the most selected age.
 NODES = np.concatenate([[0.0], np.geomspace(2e-3, 200, 47)])[:, None]
-_SHARES = ("mat", "landed_share", "m_spwn", "harvest_spwn", "share")
+_SHARES = ("landed_share", "m_spwn", "harvest_spwn", "share")
 
 
 class Totals(NamedTuple):
@@ -51,6 +51,8 @@ class Equilibrium:
         Weights in the catch (by default ``stock_wt``), and the share of it in numbers that is kept.
     price
         Value per unit weight of landings.
+    fecundity
+        Whether ``mat`` may be above 1, as it is when it gives eggs for each unit of weight.
 
     Examples
     --------
@@ -78,7 +80,9 @@ class Equilibrium:
         harvest_spwn: Any = 0.0,
         price: Any = 0.0,
         plusgroup: bool = True,
+        fecundity: bool = False,
     ) -> None:
+        _amounts("mat", mat, is_share=not fecundity)
         landings_wt = stock_wt if landings_wt is None else landings_wt
         discards_wt = landings_wt if discards_wt is None else discards_wt
         params = _parameters(model, params)
@@ -229,12 +233,12 @@ class Equilibrium:
         return MSY(self.fmsy, totals.ssb[0], totals.landings[0], self.b0)
 
 
-def _amounts(name: str, given: Any) -> np.ndarray:
+def _amounts(name: str, given: Any, *, is_share: bool = False) -> np.ndarray:
     """Numbers that are not negative, nor above 1 if they are shares. NaN passes."""
     values = np.asarray(given)
     if values.dtype.kind not in "biuf" or not values.size:
         raise InputError(f"{name} must be numbers, not {given!r}.")
-    is_share = name in _SHARES
+    is_share |= name in _SHARES
     bad = (values < 0) | (values > 1 + 1e-9) if is_share else values < 0
     if bad.any():
         wanted = "from 0 to 1" if is_share else "0 or more"

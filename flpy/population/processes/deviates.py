@@ -1,7 +1,7 @@
 """Random multipliers: on recruitment, on biology, and as errors in management."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -34,6 +34,8 @@ def _per_iteration(name: str, value: Any, stream: Stream) -> Array:
 
 
 def _shown(value: Any) -> str:
+    if "age" in getattr(value, "dims", ()):
+        return f"<by age, up to {float(value.max()):.3g}>"
     return f"<{np.size(value)} iterations>" if np.ndim(value) else f"{float(value):.4g}"
 
 
@@ -71,7 +73,8 @@ class AR1:
 
     Notes
     -----
-    ``sd``, ``rho`` and ``start`` are numbers, or DataArrays over ``iter``.
+    ``sd``, ``rho`` and ``start`` are numbers, or DataArrays over ``iter``. ``sd`` may also vary by
+    ``age``; each age then has its own, independent series.
     """
 
     sd: Any
@@ -88,7 +91,8 @@ class AR1:
             check_range("start", self.start)
         for name in ("sd", "rho", "start"):
             value = getattr(self, name)
-            if np.ndim(value) > 0 and getattr(value, "dims", None) != ("iter",):
+            allowed = {"iter", "age"} if name == "sd" else {"iter"}
+            if np.ndim(value) > 0 and not set(getattr(value, "dims", "?")) <= allowed:
                 raise InputError(f"{name} must be one number, or a DataArray over iter.")
 
     def __repr__(self) -> str:
@@ -105,7 +109,12 @@ class AR1:
         return cls(np.sqrt(np.log1p(np.square(cv))), rho, bias_correct=bias_correct)
 
     def sample(self, stream: Stream, years: range) -> Array:
-        """Multipliers shaped (year, iter)."""
+        """Multipliers shaped (year, iter), or (year, age, iter) if ``sd`` varies by age."""
+        if "age" in getattr(self.sd, "dims", ()):
+            rows = _positions("sd", "age", self.sd["age"].values, stream.ages)
+            each = [replace(self, sd=self.sd.isel(age=row, drop=True)) for row in rows]
+            streams = map(stream.child, stream.ages)
+            return np.stack([p.sample(s, years) for p, s in zip(each, streams, strict=True)], 1)
         sd, rho = _per_iteration("sd", self.sd, stream), _per_iteration("rho", self.rho, stream)
         anchor = stream.first_year - (self.start is not None)
         span = range(min(years.start, anchor), max(years.stop, anchor + 1))
