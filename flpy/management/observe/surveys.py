@@ -41,7 +41,7 @@ class _Survey(Observer, Noisy, OfPart):
     timing: float | None = None
     catchability: Any = None
     drift: float = 0.0
-    exponent: float = 1.0
+    exponent: Any = 1.0
     past: Index | None = None
 
     def _check(self, by_age: bool) -> None:
@@ -53,6 +53,8 @@ class _Survey(Observer, Noisy, OfPart):
         if self.drift > 0.5:
             warn(f"drift is not a percentage: {self.drift:g}% a year is {self.drift / 100:g}.")
         check_range("exponent", self.exponent, 0, strict=True)
+        if np.ndim(self.exponent) > by_age:
+            raise InputError(f"exponent must be one number{', or one for each age' * by_age}.")
         if self.past is not None and not (
             isinstance(self.past, Index) and self.past.is_biomass != by_age
         ):
@@ -104,6 +106,8 @@ class _Survey(Observer, Noisy, OfPart):
 
     def _expected(self, truth: Truth) -> Array:
         true = self._true(truth)
+        if np.ndim(self.exponent):
+            return np.where(np.isnan(true), np.nan, true ** self._stated(truth, self.exponent))
         return true if self.exponent == 1 else true**self.exponent
 
     def _real(self, truth: Truth, index: Index) -> Array | None:
@@ -196,6 +200,8 @@ class BiomassSurvey(_Survey):
         The share of the year's mortality that comes before the survey. By default that of ``past``,
         or else spawning time for SSB and the start of the year for the rest. With ``season`` it
         is a share of that season.
+    at_spawning
+        Whether an index of SSB is of that at spawning time, whatever the timing of ``past``.
     area, season, unit
         A label or a list of them, to survey only that part of the stock. Areas and units are
         summed, and seasons averaged.
@@ -218,11 +224,14 @@ class BiomassSurvey(_Survey):
     """
 
     quantity: str = "biomass"
+    at_spawning: bool = False
     name: str = "survey"
 
     def __post_init__(self) -> None:
         self._check(by_age=False)
         check_choice("quantity", self.quantity, _QUANTITIES)
+        if self.at_spawning and (self.quantity != "ssb" or self.timing is not None):
+            raise InputError('at_spawning is for quantity="ssb", without timing=.')
         if self.catchability is not None:
             check_range("catchability", self.catchability, 0, strict=True)
             if np.ndim(self.catchability):
@@ -234,7 +243,7 @@ class BiomassSurvey(_Survey):
         return self.ages if self.ages is not None or self.past is None else self.past.age_range
 
     def _true(self, truth: Truth) -> Array:
-        timed = self.timing is not None or self.past is not None
+        timed = self.timing is not None or (self.past is not None and not self.at_spawning)
         if truth.is_pooled or part_named(self):
             return self._in_cells(
                 truth, None if self.quantity == "ssb" and not timed else self.time
@@ -282,7 +291,7 @@ class AgeSurvey(_Survey):
 
     Parameters
     ----------
-    catchability, cv, sd
+    catchability, exponent, cv, sd
         One number, or one for each age.
     plusgroup
         Whether the last age covered also counts all older fish. By default as in ``past``, or not.
