@@ -1,0 +1,45 @@
+"""Find the assessments in an R file."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from flpy.io.assessments import sam
+from flpy.io.contents import blaming
+from flpy.io.r import flr
+from flpy.io.r.stream import RObject
+from flpy.mse.accepted import AcceptedAssessment
+
+#: How many lists deep a fit is looked for.
+MAX_DEPTH = 8
+_READERS = (sam,)
+
+
+def _walk(objects: dict[str, RObject]) -> Iterator[tuple[flr.Found, Callable]]:
+    pending: list[tuple[tuple[str, ...], RObject]]
+    pending = [((name,), item) for name, item in reversed(objects.items())]
+    seen: set[int] = set()
+    while pending:
+        route, item = pending.pop()
+        if id(item) in seen:
+            continue
+        seen.add(id(item))
+        if reader := next((reader for reader in _READERS if reader.is_fit(item)), None):
+            yield flr.Found(route, item, route[-1]), reader.read
+        elif len(route) < MAX_DEPTH:
+            inside = reversed([*item.items(), *item.attributes.items()])
+            pending += [
+                ((*route, n), part) for n, part in inside if part.children or part.attributes
+            ]
+
+
+def _read(read: Callable, workspace: flr.Workspace, fit: flr.Found) -> AcceptedAssessment:
+    with blaming(workspace.path), blaming("$".join(fit.route)), np.errstate(all="ignore"):
+        return read(fit.item, str(workspace.path), fit.name)
+
+
+def fits_in(workspace: flr.Workspace) -> dict[str, Callable[[], AcceptedAssessment]]:
+    """The fits in an R file by name, each as a function that reads it."""
+    found = list(_walk(workspace.objects))
+    return {"$".join(fit.route): partial(_read, read, workspace, fit) for fit, read in found}
