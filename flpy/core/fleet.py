@@ -370,7 +370,7 @@ class Fleet(Container):
 
     def plot(
         self,
-        kind: str | None = None,
+        kind: str = "selectivity",
         *,
         year: int | None = None,
         status_quo: Any = None,
@@ -382,7 +382,7 @@ class Fleet(Container):
         ----------
         kind
             ``"selectivity"``, against age for each stock; or ``"choke"``, the effort that would use
-            up each share, which is the default for a fleet projected in a mixed fishery.
+            up each share of a fleet that was projected in a mixed fishery.
         year, status_quo
             For ``"choke"``: the year, by default the last; and an effort, or the fleet as it was
             before the projection, for a line beside that of the realised effort.
@@ -390,13 +390,10 @@ class Fleet(Container):
         from flpy.plots.containers import plot_fleet
         from flpy.plots.limit_bars import plot_projected
 
-        is_asked = year is not None or status_quo is not None
-        if kind is None:
-            kind = "choke" if is_asked or self.effort_by_stock is not None else "selectivity"
         check_choice("kind of plot", kind, ("selectivity", "choke"))
         if kind == "choke":
             return plot_projected([self], year, status_quo, ax)[0]
-        if is_asked:
+        if year is not None or status_quo is not None:
             raise InputError('year and status_quo are for plot("choke").')
         members: Mapping[str, Fleet] = self._members or {"": self}
         return plot_fleet(

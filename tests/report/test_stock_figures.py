@@ -166,11 +166,11 @@ def projected(fishery, **targets):
 
 def test_zero_infinite_and_missing_bars_differ(fishery):
     found = projected(fishery, catch={"cod": 0, "had": 1e9})
-    panel = found.fleets[BEAM].plot()
+    panel = found.fleets[BEAM].plot("choke")
     assert notes(panel) == {0: "0  ◀", 1: "∞ →", 2: "no limit"}
     assert bars(panel) == {0: ("most", 0), 1: ("least", panel.get_xlim()[1])}
     assert panel.patches[1].get_hatch()
-    assert found.fleets[BEAM].plot("selectivity").get_ylabel() == "Selectivity"
+    assert found.fleets[BEAM].plot().get_ylabel() == "Selectivity"
     figure, given = plt.subplots(3)
     assert found.plot(ax=given, status_quo={"nets": 3}) is figure
     assert level(given[2], "status_quo") == 3
