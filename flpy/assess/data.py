@@ -264,9 +264,11 @@ def logarithm(values: Array) -> Array:
 
 
 def stock_units(stock: Stock) -> dict[str, str]:
-    """The units of the numbers and the biomass that an assessment estimates."""
+    """The units of the numbers and biomass that an assessment estimates, and of any other SSB."""
     numbers = stock.units["catch_n" if stock.catch_n.notnull().any() else "landings_n"]
-    return {"numbers": numbers, "biomass": biomass_units(numbers, stock.units["stock_wt"])}
+    units = {"numbers": numbers, "biomass": biomass_units(numbers, stock.units["stock_wt"])}
+    is_biomass = stock.ssb_units == biomass_units(stock.units["stock_n"], stock.units["stock_wt"])
+    return units if is_biomass else units | {"ssb": stock.ssb_units}
 
 
 def usable(

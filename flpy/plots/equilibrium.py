@@ -41,7 +41,8 @@ def plot_equilibrium(
         if key == "share":
             return "SSB per recruit", "% of unfished"
         if per_recruit:
-            return f"{words.quantity(key)} per recruit", curves["spr"].units * (key != "profit")
+            units = curves["spr" if key == "ssb" else "ypr"].units
+            return f"{words.quantity(key)} per recruit", units * (key != "profit")
         return words.quantity(key), curves[key].units
 
     for axis, (x, y) in zip(four, views, strict=True):

@@ -61,7 +61,8 @@ def _draw(panel: Axes, limits: Limits, reach: float) -> None:
 
     for row, (value, role) in enumerate(zip(limits.middle, limits.roles, strict=True)):
         if role == "none":
-            note(row, "no limit", 0, 6, color="0.45", style="italic")
+            clear = limits.effort / reach if limits.effort < 0.3 * reach else 0  # of the line
+            note(row, "no limit", clear, 6, color="0.45", style="italic")
             continue
         colour = _BARS[role][1]
         look: Any = (

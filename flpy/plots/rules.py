@@ -74,9 +74,9 @@ def plot_rule(
     ax.plot(x, advice.total(), color=style.colour(drawn), lw=2, label=text, gid="rule", zorder=3)
     for mark in marks:
         ax.axvline(mark, color=style.colour(drawn), lw=0.8, ls=":")
-    units = "" if stock is None else stock.ssb().attrs.get("units", "")
-    style.amounts(ax.xaxis, *sweep.x_label(units))
-    style.amounts(ax.yaxis, *sweep.y_label(advice, units))
+    ssb, mass = ("", "") if stock is None else (stock.ssb_units, stock.biomass().units)
+    style.amounts(ax.xaxis, *sweep.x_label(ssb if sweep.quantity == "ssb" else mass))
+    style.amounts(ax.yaxis, *sweep.y_label(advice, mass))
     top = max(np.max(line.get_ydata()) for line in ax.lines if line.get_gid() == "rule") or 1.0
     ax.set_ylim(-0.02 * top, 1.1 * top)
     ax.margins(x=0)
@@ -104,6 +104,9 @@ class _Sweep:
         level = [part.index for part in self._drawn_against("index level")]
         level += [v.series for n, v in self._found if n == "indicator" and isinstance(v, Observed)]
         self.is_trend = bool(trend)
+        indicator = next((v for n, v in self._found if n == "indicator"), "ssb")
+        indicator = getattr(indicator, "quantity", indicator)
+        self.quantity = indicator if indicator in _BIOMASSES else "ssb"
         self.index = trend[0].index if trend else next(iter(level), None)
 
     def _drawn_against(self, axis: str) -> list[Any]:
@@ -142,6 +145,7 @@ class _Sweep:
         is_made_up = self.stock is None and self.previous is None and "catch" not in self.series
         data.assumed = self.assumed if is_made_up else {}
         estimate = _Swept(data, None if self.index else x, self.assumed, (x_unit, y_unit))
+        estimate.on_axis = self.quantity
         view = view_of(estimate, records.last_year, 0, self.previous, 1)
         view.true_refpt = estimate.find  # type: ignore[method-assign, assignment]
         return view
@@ -177,7 +181,8 @@ class _Sweep:
         records = Records(self.stock, self.series, None)
         if self.index is not None:
             return float(records.given[self.index].max()) if self.index in self.series else 0.0
-        return float(records.schedule.past("ssb")[-1, 0]) if records.schedule else 0.0
+        name = "ssb" if self.quantity == "ssb" else "biomass"
+        return float(records.schedule.past(name)[-1, 0]) if records.schedule else 0.0
 
     def check_relative(self, x: Array, advice: Advice) -> None:
         """Refuse a relative axis unless the shape is the same whatever the unknown value is."""
@@ -202,9 +207,7 @@ class _Sweep:
             return f"Change in {self.index}", "% a year"
         if self.index is not None:
             return words.quantity(self.index), "index units"
-        indicator = next((v for n, v in self._found if n == "indicator"), "ssb")
-        indicator = getattr(indicator, "quantity", indicator)
-        name = words.quantity(indicator if indicator in _BIOMASSES else "ssb")
+        name = words.quantity(self.quantity)
         relative = [_SYMBOLS[name] for name in self.assumed if name in _ON_X]
         return (f"{name} / {relative[0]}", "") if relative else (name, units)
 
@@ -236,7 +239,9 @@ class _Watched(RecordedData):
 
 
 class _Swept(Assessed):
-    """An estimate whose SSB runs along the axis, and which notes the reference points it lacks."""
+    """An estimate whose size runs along the axis, and which notes the reference points it lacks."""
+
+    on_axis = "ssb"
 
     def __init__(
         self, data: RecordedData, ssb: Array | None, assumed: dict, units: tuple[float, float]
@@ -255,4 +260,4 @@ class _Swept(Assessed):
             return super().find(name)
         if not self.from_stock:
             return self._ssb
-        return super().find(name) * (self._ssb / super().find("ssb"))  # type: ignore[operator]
+        return super().find(name) * (self._ssb / super().find(self.on_axis))  # type: ignore[operator]

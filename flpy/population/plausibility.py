@@ -79,6 +79,6 @@ def warn_of_fishing(who: str, kind: str, most_fbar: float) -> None:
         )
     if kind in ("catch", "landings") and 0 < most_fbar < LEAST_FBAR:
         warn(
-            f"{who} hardly fishes: Fbar is at most {most_fbar:.2g}. Give catches and biomasses in "
-            "the units of stock.ssb(); a catch is not a rate."
+            f"{who} hardly fishes: Fbar is at most {most_fbar:.2g}. Give catches in the units of "
+            "stock.catch() and an SSB in those of stock.ssb(); a catch is not a rate."
         )

@@ -57,7 +57,7 @@ class Outcome:
     comparison
         flpy beside the paper, misses included.
     assumptions
-        What was assumed, by topic.
+        What was assumed, by topic: a text, or sentences to be set out as a list.
     tables, figures, notes
         More for the report, by caption: DataFrames, matplotlib figures and short texts.
     limits

@@ -37,6 +37,7 @@ def render(
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["spelt_out"] = words.spelt_out
+    environment.tests["sentences"] = _are_sentences
     each = [_stock(name, stock, outcome["metrics"], len(stocks)) for name, stock in stocks.items()]
     (runs, scores, first), data = next(iter(stocks.values())), each[0]["data"]
     comparison = comparison_table(outcome["comparison"]).sort_values("within", kind="stable")
@@ -64,6 +65,10 @@ def render(
     )
 
 
+def _are_sentences(value: object) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
+
+
 def _stock(name: str, stock: Judged, metrics: Any, count: int) -> dict[str, Any]:
     data = chart_data(*stock, metrics, count)
     data |= {"stock": name} if name else {}
@@ -75,6 +80,7 @@ def _stock(name: str, stock: Judged, metrics: Any, count: int) -> dict[str, Any]
         "performance": marked(first.head(_LISTED), stock.answer.measures),
         "tables": parts.of_stock(stock.runs, with_effort=not name),
         "fbar_note": parts.fbar_note(stock.runs),
+        "ssb_note": parts.ssb_note(stock.runs),
     }
 
 

@@ -76,7 +76,8 @@ def _with_units(text: str, runs: Mapping[str, Cases], name: str) -> str:
 def _means(runs: Mapping[str, Cases], name: str, dimension: str, caption: str) -> list[Table]:
     def texts(key: str, case: int) -> Iterable[tuple[Any, str]]:
         means = runs[key].by_part(name, case).mean(_OVER_ALL)
-        return zip(runs[key].labels_of(dimension), map(words.number, means), strict=True)
+        text: Any = "{:.2e}".format if (means > 1e10).all() else words.number  # as for eggs
+        return zip(runs[key].labels_of(dimension), map(text, means), strict=True)
 
     meaning = "Each fleet's effort is in its own units." * (name == "effort")
     columns = _columns(runs, name)
@@ -199,3 +200,17 @@ def fbar_note(runs: Mapping[str, Cases]) -> str:
     """What F means for a structured stock; nothing for a plain one."""
     parts = next((cases.parts for cases in runs.values() if cases.parts), "")
     return parts and f"F, or Fbar, is that of the collapsed stock: its {parts} are merged into one."
+
+
+def ssb_note(runs: Mapping[str, Cases]) -> str:
+    """What SSB is in, if not in the units of the catch."""
+    for units in (cases.run.inputs.series_units for cases in runs.values()):
+        if units["ssb"] not in ("", units["catch"]):
+            ssb = words.units(units["ssb"])
+            return f"SSB, B0, BMSY and Blim are in {ssb}, and cannot be compared with the catch."
+    return ""
+
+
+def notes(runs: Mapping[str, Cases]) -> str:
+    """What sets a stock's F or SSB apart from the usual."""
+    return f"{fbar_note(runs)} {ssb_note(runs)}".strip()

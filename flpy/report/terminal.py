@@ -57,7 +57,7 @@ def _stock(stock: Judged, first_om_only: bool) -> list[str]:
     metrics = _table(marked(values.head(_ROWS), answer.measures), caption)
     if len(values) > _ROWS:
         metrics += f"\n... and {len(values) - _ROWS:,} more rows"
-    return [metrics, *_grouped(answer.table), paragraph(parts.fbar_note(runs))]
+    return [metrics, *_grouped(answer.table), paragraph(parts.notes(runs))]
 
 
 def _status(answer: Verdict) -> str:

@@ -10,16 +10,16 @@ class Series(NamedTuple):
     dtype: type = float
 
 
-# {biomass}, {numbers} and {weight} stand for the stock's own units.
+# {biomass}, {ssb}, {numbers} and {weight} stand for the stock's own units.
 STANDARD = {
-    "ssb": Series("Spawning stock biomass", "{biomass}"),
+    "ssb": Series("Spawning stock biomass", "{ssb}"),
     "biomass": Series("Total biomass at the start of the year", "{biomass}"),
     "rec": Series("Recruits", "{numbers}"),
     "fbar": Series("Mean fishing mortality", "f"),
     "catch": Series("Catch", "{biomass}"),
     "landings": Series("Landings", "{biomass}"),
     "discards": Series("Discards", "{biomass}"),
-    "estimate": Series("Estimated SSB behind this year's decision", "{biomass}"),
+    "estimate": Series("Estimated SSB behind this year's decision", "{ssb}"),
     "rule_output": Series("What the rule gave for this year"),
     "advice": Series("Advice in force"),
     "shortfall": Series("The advice could not be met", dtype=bool),
@@ -31,7 +31,7 @@ BY_FLEET = {
     "fleet_landings": Series("Landings by fleet", "{biomass}", "fleet"),
 }
 BY_PART = {
-    "area_ssb": Series("Spawning stock biomass by area", "{biomass}", "area"),
+    "area_ssb": Series("Spawning stock biomass by area", "{ssb}", "area"),
     "area_catch": Series("Catch by area", "{biomass}", "area"),
     "season_catch": Series("Catch by season", "{biomass}", "season"),
 }
@@ -42,7 +42,7 @@ MIXED = {
     "effort_by_stock": Series("Effort that would use up the fleet's share", "", "fleet"),
 }
 ON_REQUEST = {
-    "ssb_unfished": Series("SSB with the same recruitment deviations and no fishing", "{biomass}"),
+    "ssb_unfished": Series("SSB with the same recruitment deviations and no fishing", "{ssb}"),
     "stock_n": Series("Numbers at age", "{numbers}", "age"),
     "harvest": Series("Fishing mortality at age", "f", "age"),
     "catch_n": Series("Numbers caught", "{numbers}", "age"),

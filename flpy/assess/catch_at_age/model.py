@@ -200,13 +200,13 @@ class CatchAtAgeFitter(StockFitter):
         arrays["gears"], arrays["slots"], arrays["groups"] = zip(*rows, strict=True)
         arrays |= _scratch(years, data.ages.size, len(gears), len(registry.variances))
 
-        yearly, biomass = {"year": data.years}, data.units.get("biomass", "")
-        outputs = {"ssb": Output(yearly, biomass), "fbar": Output(yearly, "per year")}
+        yearly, ssb = {"year": data.years}, data.units.get("ssb", data.units.get("biomass", ""))
+        outputs = {"ssb": Output(yearly, ssb), "fbar": Output(yearly, "per year")}
         outputs["rec"] = Output(yearly, data.units.get("numbers", ""))
         if model.m is not None:
             outputs["m"] = Output(yearly, "per year")
         if model.recruitment.model != "geomean":
-            outputs["b0"] = Output({}, biomass)
+            outputs["b0"] = Output({}, ssb)
         ordered = {name: arrays[name] for name in cohorts.ARRAYS}
         problem = Problem(kernel.objective, registry.parameters, ordered, outputs, source=data)
         if cold:

@@ -32,7 +32,8 @@ _IN_FILE = "as in the stock's file"
 class Points(NamedTuple):
     """What the managers work with: one value of each, however many iterations the stock has."""
 
-    units: str
+    ssb_units: str
+    biomass_units: str
     fmsy: float
     blim: float
     trigger: float
@@ -55,7 +56,7 @@ def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Mode
     """The operating models, and the points for the rules."""
     last = last_past_year(stock)
     past = stock.sel(year=slice(None, last))
-    ssb = whole_ssb(past)
+    ssb, mass = whole_ssb(past), past.biomass().units
     sr = recruitment.curve(past, flags, assumed)
     deviates = recruitment.deviates(sr, flags, assumed)
     future = extended(stock, last + flags.years, flags.average)
@@ -87,7 +88,7 @@ def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Mode
     assumed.add(
         "At FMSY",
         f"mean SSB settles at {shown(settled[0], ssb.units)} (BMSY) and mean landings at "
-        f"{shown(at_msy['Base']['msy'], ssb.units)}; the highest SSB of the past is "
+        f"{shown(at_msy['Base']['msy'], mass)}; the highest SSB of the past is "
         f"{shown(ssb.max('year'), ssb.units)}",
     )
     blim, blim_checks = _blim(ssb, sr, settled[0], in_file, flags, assumed)
@@ -128,7 +129,7 @@ def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Mode
     return Models(
         oms,
         descriptions,
-        Points(ssb.units, fmsy, blim, trigger, current_f, *settled),
+        Points(ssb.units, mass, fmsy, blim, trigger, current_f, *settled),
         pd.concat([checks["Base"], own_checks]),
     )
 

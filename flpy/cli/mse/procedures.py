@@ -57,7 +57,7 @@ def standard_procedures(
         rule=rules.FProxy(rate, _INDEX_YEARS, trigger=index_trigger),
         implement=error,
     )
-    target, trigger = f"FMSY ({shown(points.fmsy)})", shown(points.trigger, points.units)
+    target, trigger = f"FMSY ({shown(points.fmsy)})", shown(points.trigger, points.ssb_units)
     return {
         "No fishing": (base, "The fishery is closed. This shows what the stock can do at best."),
         "Current F": (
@@ -83,8 +83,8 @@ def standard_procedures(
             by_index,
             f"No yearly assessment. The TAC is {shown(rate)} times the mean of the last "
             f"{_INDEX_YEARS} surveys of total biomass: {_INDEX_BUFFER:.0%} of the share that "
-            f"FMSY takes. Below an index of {shown(index_trigger, points.units)} the share is cut "
-            "in proportion.",
+            f"FMSY takes. Below an index of {shown(index_trigger, points.biomass_units)} the "
+            "share is cut in proportion.",
         ),
     }
 

@@ -66,6 +66,7 @@ class _Futures:
         self._sr, self._shape = outlook.sr, (outlook.replicates, view.lanes)
         numbers, conditions = outlook.forecast.start_of_advice_year(view)
         self.biomass = steps.weighted_sum(numbers, conditions.stock_wt)
+        self.ssb = steps.weighted_sum(numbers, conditions.stock_wt * conditions.mat)
         # The solver would take a missing weight as no catch, which makes every quota look safe.
         usable = steps.weighted_sum(numbers, conditions.catch_wt[0] * conditions.selectivity[0])
         self.missing = np.isnan(usable + self.biomass + add_up(conditions.m + conditions.mat))
@@ -154,7 +155,7 @@ class Gemfish(Rule):
     Parameters
     ----------
     min_catch, max_catch, min_ssb
-        In the stock's units of biomass. The source gives no values.
+        In the stock's units of catch and of SSB. The source gives no values.
     years
         The length of the projection.
     risk
@@ -242,7 +243,9 @@ class CCAMLR(Rule):
             seldom_low = (lowest < self.depletion * b0).mean(axis=0) <= self.risk
             return seldom_low & (np.median(last, axis=0) >= self.escapement * b0)
 
-        catch = _largest(is_safe, np.zeros(view.lanes), np.maximum(futures.biomass, b0))
+        # B0 may be a number of eggs, and so far above any catch that the search would be coarse.
+        b0_by_weight = b0 * np.minimum(futures.biomass / np.maximum(futures.ssb, 1e-100), 1)
+        catch = _largest(is_safe, np.zeros(view.lanes), np.maximum(futures.biomass, b0_by_weight))
         return Catch(np.where(futures.missing, np.nan, catch))
 
 

@@ -19,7 +19,8 @@ from flpy.results.metrics.base import Metric
 from flpy.results.series import BY_FLEET, BY_PART, MIXED, ON_REQUEST, STANDARD, Series
 
 _PAST = ("ssb", "biomass", "rec", "fbar", "catch", "landings", "discards")
-_UNITS_LIKE = {"fmsy": "fbar", "r0": "rec"} | dict.fromkeys(("bmsy", "msy", "b0", "blim"), "ssb")
+_UNITS_LIKE = {"fmsy": "fbar", "r0": "rec", "msy": "landings"}
+_UNITS_LIKE |= dict.fromkeys(("bmsy", "b0", "blim"), "ssb")
 
 
 def shared_stocks(oms: Mapping[str, OperatingModel]) -> tuple[str, ...]:
@@ -70,6 +71,7 @@ def known_series(oms: Collection[OperatingModel], stock: str | None = None) -> d
         "numbers": {units["stock_n"] for units in found},
         "weight": {units["stock_wt"] for units in found},
         "biomass": {biomass_units(units["stock_n"], units["stock_wt"]) for units in found},
+        "ssb": {model.schedule.stock.ssb_units for model in models},
     }
     shared = {kind: units.pop() if len(units) == 1 else "" for kind, units in kinds.items()}
     parts = {name for model in models for name in model.schedule.parts}

@@ -138,7 +138,8 @@ def _past(
     firsts = members[np.unique(cases.oms[members], return_index=True)[1]]
     for case in firsts:
         years, values = cases.past(name, case)
-        panel.plot(years[::-1][shown], values[::-1][shown], color="0.15", linewidth=1.1)
+        years, values = years[::-1][shown], values[::-1][shown]
+        panel.plot(years, values, "o" if years.size == 1 else "-", color="0.15", lw=1.1, ms=3)
     lines = cases.reference_lines(name, firsts[0]) if firsts.size == 1 else {}
     for level in lines.values():
         panel.axhline(level, color="0.4", linewidth=0.7, linestyle="--")

@@ -119,6 +119,7 @@ class BRP(Hinted, Saveable):
             "maxfbar": stock.fbar_ages[1],
             "number_units": units["stock_n"],
             "biomass_units": biomass_units(units["stock_n"], units["stock_wt"]),
+            "ssb_units": stock.ssb_units,
         }
         if self._parts:
             self._inputs.attrs["spawning_position"] = structure.spawning_position(stock)
@@ -324,8 +325,9 @@ class BRP(Hinted, Saveable):
             "ypr": each.landings,
         }
         mass, count = self._inputs.biomass_units, self._inputs.number_units
-        units = dict.fromkeys(("ssb", "landings", "discards", "catch", "stock"), mass)
-        units |= dict.fromkeys(("spr", "ypr"), mass and f"{mass} per {count}")
+        ssb = self._inputs.attrs.get("ssb_units", mass)  # which older files lack
+        units = {"ssb": ssb} | dict.fromkeys(("landings", "discards", "catch", "stock"), mass)
+        units |= {"spr": ssb and f"{ssb} per {count}", "ypr": mass and f"{mass} per {count}"}
         units |= {"rec": count, "revenue": "", "cost": "", "profit": ""}
         curves = self._dataset({name: self._labelled(columns[name], "fbar") for name in units})
         for name, unit in units.items():
