@@ -39,7 +39,8 @@ class StockRecruit(Hinted, Saveable):
     model
         ``"bevholt"``, a S / (b + S); ``"ricker"``, a S exp(-b S); ``"segreg"``, a min(S, b);
         ``"geomean"``, a; ``"shepherd"``, a S / (1 + (S / b)^c); ``"cushing"``, a S^b; or a NumPy
-        function ``f(ssb, **params)``.
+        function ``f(ssb, **params)``. Stock Synthesis's other curves are ``"survival"``,
+        ``"rickerpower"``, ``"flattop"`` and ``"hockey"``; print one to see its formula.
     lag
         Years from spawning to recruitment. The default is the stock's first age.
     **params

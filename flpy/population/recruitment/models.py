@@ -44,6 +44,32 @@ def cushing(ssb: Any, a: Any, b: Any) -> Any:
     return a * np.power(ssb, b)
 
 
+def survival(ssb: Any, a: Any, b: Any, c: Any) -> Any:
+    """Taylor et al. (2013): a share a of the pups survives when they are few, and a / e at b."""
+    with np.errstate(over="ignore"):
+        return a * ssb * np.exp(-np.power(ssb / b, c))
+
+
+def rickerpower(ssb: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Punt and Cope (2019): a Ricker curve with a power d, level above the unfished SSB b."""
+    return a * np.minimum(ssb, b) * np.exp(c * np.power(np.maximum(1 - ssb / b, 0), d))
+
+
+def flattop(ssb: Any, a: Any, b: Any, c: Any) -> Any:
+    """A Beverton-Holt curve that is level above the SSB c."""
+    return bevholt(np.minimum(ssb, c), a, b)
+
+
+def hockey(ssb: Any, a: Any, b: Any, c: Any) -> Any:
+    """A hockey stick: a recruits above the SSB b, falling to a share c of them at none."""
+    return a * (c + (1 - c) * np.minimum(ssb / b, 1))
+
+
+def _rickerpower_ssb(spr: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    needed = np.maximum(-np.log(a * spr), 0)
+    return b * np.where(needed > 0, 1 - (needed / c) ** (1 / d), a * spr)
+
+
 class Model(NamedTuple):
     """A built-in curve."""
 
@@ -86,7 +112,29 @@ MODELS = {
         lambda a, b: np.inf * a,
         lambda spr, a, b: np.where(b < 1, (a * spr) ** (1 / (1 - b)), np.inf),
     ),
+    "survival": Model(
+        survival, "a S exp(-(S / b)^c)", ("a", "b", "c"), (),
+        lambda a, b, c: a,
+        lambda spr, a, b, c: b * np.maximum(np.log(a * spr), 0) ** (1 / c),
+    ),
+    "rickerpower": Model(
+        rickerpower, "a s exp(c (1 - s / b)^d), s = min(S, b)", ("a", "b", "c", "d"), (),
+        lambda a, b, c, d: a * np.exp(c),
+        _rickerpower_ssb,
+    ),
+    "flattop": Model(
+        flattop, "a s / (b + s), s = min(S, c)", ("a", "b", "c"), ("b",),
+        lambda a, b, c: a / b,
+        lambda spr, a, b, c: np.minimum(a * spr - b, spr * bevholt(c, a, b)),
+    ),
+    "hockey": Model(
+        hockey, "a (c + (1 - c) min(S / b, 1))", ("a", "b", "c"), ("c",),
+        lambda a, b, c: np.where(c > 0, np.inf, a / b),
+        lambda spr, a, b, c: a * spr * np.where(a * spr < b, c / (1 - a * spr * (1 - c) / b), 1),
+    ),
 }  # fmt: skip
+#: Curves that assessments state. Of their parameters only ``a`` can be fitted.
+GIVEN_SHAPES = ("survival", "rickerpower", "flattop", "hockey")
 
 # FLR's bevholtSV and rickerSV call steepness s and virgin SSB v.
 _OTHER_NAMES = {"h": "steepness", "s": "steepness", "v": "b0"}

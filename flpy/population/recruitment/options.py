@@ -79,6 +79,8 @@ def fit_settings(
             raise InputError(f"{name} needs no start or bounds. To hold a parameter, use fixed=.")
         fixed = models.check_parameters(name, fixed)
         free = len(set(MODELS[name].parameters) - set(fixed))
+        if name in models.GIVEN_SHAPES and set(MODELS[name].parameters) - {"a", *fixed}:
+            raise InputError(f"Only a can be fitted for {name}. Give the others with fixed=.")
         if set(fixed) == {"steepness", "spr0"}:
             free = 1
         elif not set(fixed) <= set(MODELS[name].parameters):

@@ -1,0 +1,171 @@
+"""Weights in the stock and fecundity, from a report."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flpy.core.errors import InputError
+from flpy.core.labels import describe
+from flpy.io.assessments.stock_synthesis.fishery import ROUNDING, Selection
+from flpy.io.assessments.stock_synthesis.frame import Frame
+from flpy.io.assessments.stock_synthesis.population import Population
+from flpy.io.assessments.stock_synthesis.report import (
+    carried,
+    contents,
+    number,
+    over,
+    parsed,
+    spread,
+)
+
+
+@dataclass
+class Spawning:
+    """What a fish weighs, (year, season, unit, age), and adds to SSB, (year, unit, age)."""
+
+    weight: np.ndarray
+    fecundity: np.ndarray
+    #: The position of the spawning season, and the share of it that comes before spawning.
+    season: int
+    timing: float
+    #: Whether a model of one sex counts only its share of females.
+    is_of_females: bool
+
+
+def spawning(frame: Frame, selection: Selection, fish: Population) -> Spawning:
+    """The weights and fecundity that the model used."""
+    printed = frame.printed("spawnbio")
+    season = int(np.argmax((printed > 0).sum(axis=(0, 2))))
+    stated = frame.report.defined("spawn_timing", "spawntiming")[-1:]
+    timing = np.nan_to_num(number(*stated or "0")) / frame.lengths[season]
+    timing = float(np.clip(timing, 0, 1))
+    weight = _weights(frame, fish.n)
+    alive = (fish.n * np.exp(-timing * (fish.m + fish.f)))[:, season].sum(axis=1)
+    ssb = frame.complete(frame.series, printed[:, season].sum(axis=1))
+
+    rows = selection.rows("Fecund")
+    is_female = (frame.sex == 1)[:, None]
+    own = frame.by_morph(rows)[:, season]
+    own = frame.complete(rows, np.where(is_female, carried(own), 0.0))
+    given = _empirical(frame, -2)[:, season] * is_female
+    # Recruits arrive after spawning, so age 0 counts only where an earlier pass left fish there.
+    older = np.ones(alive.shape) * (frame.ages > 0)
+    initial = frame.numbers.where(frame.numbers.words("beg/mid") == "B")
+    start = frame.by_cell(initial, [frame.years[0] - 1])[0, season].sum(axis=0)
+    first = older.copy()
+    first[0, :, 0] = over(np.nan_to_num(start[:, 0]), fish.n[0, season, :, :, 0].sum(axis=0))
+
+    males = np.where(is_female, 0.0, weight[:, season]) * older
+    factor, part = _sex_factors(
+        frame, ssb, *((alive * x).sum((1, 2)) for x in (own * older, males))
+    )
+    fecundity, guessed = np.empty(alive.shape), {}
+    for row, year in enumerate(frame.years):
+        # The last year's row, and the forecast's, can hold other values than those that were used.
+        choices = [own[row], *([given[row], own[row - 1]] if row >= frame.past - 1 else [])]
+        choices = [
+            factor * each * counted + part * males[row]
+            for each in choices
+            for counted in (older[row], first[row], 1.0)
+        ] + [fecundity[row - 1]] * (row >= frame.past)
+        misses = np.abs(over((alive[row] * choices).sum(axis=(1, 2)), ssb[row], 1.0) - 1)
+        best = int(np.argmax(misses < ROUNDING / 2))
+        if not misses[best] < ROUNDING / 2 and row >= frame.past:
+            best, guessed[year] = -1, misses[-1]
+        fecundity[row] = choices[best]
+    if guessed and max(guessed.values()) > 2 * ROUNDING:
+        frame.report.notes.append(
+            f"The fecundity of the forecast in {describe(np.array([*guessed]))} is not printed. "
+            f"That of {min(guessed) - 1} stands in, and puts SSB up to "
+            f"{100 * max(guessed.values()):.2g}% from the source's. With empirical weights, keep "
+            "wtatage.ss beside the report."
+        )
+    return Spawning(weight, fecundity, season, timing, factor < 1)
+
+
+def changes_sex(frame: Frame) -> bool:
+    """Whether the model has fish that change sex."""
+    return not np.isnan(frame.report.parameter("Herm_"))
+
+
+def _sex_factors(
+    frame: Frame, ssb: np.ndarray, females: np.ndarray, males: np.ndarray
+) -> tuple[float, float]:
+    """The multipliers on females' fecundity and on males' weight, which no table states."""
+    past, share = slice(frame.past), frame.report.parameter("FracFemale")
+    if changes_sex(frame):
+        part = round(float(np.median(over(ssb - females, males)[past])), 3)
+        if 0 < part <= 1:
+            frame.report.notes.append(f"SSB includes {part:.0%} of the males' biomass.")
+            return 1.0, part
+    elif (frame.sex == 1).all() and abs(np.median(over(ssb, females)[past]) - share) < 1e-3 * share:
+        return share, 0.0
+    return 1.0, 0.0
+
+
+def _weights(frame: Frame, n: np.ndarray) -> np.ndarray:
+    """Weights at the start of each season, from the best table that is there."""
+    report = frame.report
+    if report.has("MEAN_BODY_WT"):
+        table = report.table("MEAN_BODY_WT", "Morph")
+        weight = carried(frame.by_morph(table))
+    elif report.has("BIOMASS_AT_AGE"):
+        table = report.table("BIOMASS_AT_AGE", "Area")
+        biomass = frame.by_cell(table.where(table.words("beg/mid") == "B"))
+        weight = carried(over(biomass.sum(axis=2), n.sum(axis=2)))
+    elif report.has("Biology_at_age"):
+        table = report.table("Biology_at_age", "Seas", loose=True)
+        weight = at_age_in_last_year(frame, "wt_beg") * np.ones((frame.years.size, 1, 1, 1))
+        report.notes.append("The table MEAN_BODY_WT is missing, so weights are the last year's.")
+    else:
+        table = report.table("MEAN_BODY_WT", "Morph")  # refused, as a table that is missing
+    weight = frame.complete(table, weight)
+    printed = frame.printed("bio_all").sum(axis=2)
+
+    def miss(weights: np.ndarray) -> np.ndarray:
+        return np.abs(over((n.sum(axis=2) * weights).sum(axis=(2, 3)), printed, 1.0) - 1)[:, 0]
+
+    given = _empirical(frame, 0)
+    is_better = (miss(given) < ROUNDING) & (miss(weight) > ROUNDING)
+    weight[is_better] = given[is_better]
+    if (years := frame.years[(misses := miss(weight)) > 5e-3]).size:
+        report.notes.append(
+            f"Numbers times weights are up to {100 * np.nanmax(misses):.2g}% from the printed "
+            f"total biomass in {describe(years)}."
+        )
+    return weight
+
+
+def at_age_in_last_year(frame: Frame, column: str) -> np.ndarray:
+    """A column of the last year's biology, (season, unit, age)."""
+    table = frame.report.table("Biology_at_age", "Seas", loose=True)
+    ages = {"int_age" if "int_age" in table.names else "age": frame.ages}
+    return spread(table, table.numbers(column), seas=frame.seasons, morph=frame.morphs, **ages)
+
+
+def _empirical(frame: Frame, kind: int) -> np.ndarray:
+    """Rows of the file of empirical weights, (year, season, unit, age); NaN without the file.
+
+    They are used only in years in which they give what the report printed.
+    """
+    shape = (frame.years.size, frame.seasons.size, frame.morphs.size, frame.ages.size)
+    found = np.full(shape, np.nan)
+    names = ("wtatage.ss_new", "wtatage.ss_new.gz", "wtatage.ss", "wtatage.ss.gz")
+    paths = [path for name in names if (path := frame.report.path.with_name(name)).is_file()]
+    if not paths or frame.report.defined("empirical_wt") == ["0"]:
+        return found
+    header = ["yr", "seas", "sex", "gp", "birthseas", "fleet", *map(str, frame.ages)]
+    try:
+        lines = (line.partition(b"#")[0].split() for line in contents(paths[0]).split(b"\n"))
+        wanted = (w for w in lines if len(w) == len(header) and w[5] == b"%d" % kind)
+        table = parsed(paths[0].name, header, b"\n".join(map(b" ".join, wanted)))
+        labels = np.column_stack([table.whole(name) for name in header[:5]])
+    except InputError as error:
+        note = f"{paths[0].name} is not used: {error}"
+        frame.report.notes += [note] * (note not in frame.report.notes)
+        return found
+    for (year, season, *morph), values in zip(labels, table.at_age(), strict=True):
+        years = frame.years >= -year if year < 0 else frame.years == year
+        units = (np.column_stack([frame.sex, frame.pattern, frame.birth_season]) == morph).all(1)
+        found[np.ix_(years, frame.seasons == season, units)] = values
+    return np.where(found >= 0, found, np.nan)
