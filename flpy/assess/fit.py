@@ -178,7 +178,11 @@ def fit_at_mode(
         },
         {"parameter": names, "other": names},
     )
-    errors = {k: np.sqrt((np.tensordot(root.T, v, 1) ** 2).sum(0)) for k, v in slopes.items()}
+    given = problem.conditional_variances()
+    errors = {
+        name: np.sqrt((np.tensordot(root.T, slope, 1) ** 2).sum(0) + given.get(name, 0.0))
+        for name, slope in slopes.items()
+    }
     summary = {"model": model, "objective": mode.objective, "gradient": mode.gradient}
     summary["notes"] = "\n".join(getattr(problem.source, "notes", ()))
     columns = {k: v.to_numpy(str if k == "series" else None) for k, v in observations.items()}
@@ -201,7 +205,8 @@ def standard_error(problem: Problem, mode: Mode, name: str) -> float:
     points = np.vstack([mode.u + _STEP * basis.T, mode.u])
     values = report(problem.posterior, points, problem.positions(name)[-1:])[1][:, 0]
     slopes = (values[:-1] - values[-1]) / _STEP
-    return float(np.sqrt(slopes @ positive_inverse(curvature) @ slopes))
+    given = np.ravel(problem.conditional_variances().get(name, 0.0))[-1]
+    return float(np.sqrt(slopes @ positive_inverse(curvature) @ slopes + given))
 
 
 def labelled_outputs(problem: Problem, values: dict[str, Array]) -> xr.Dataset:

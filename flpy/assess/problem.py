@@ -198,6 +198,10 @@ class Problem:
         outputs = zip(self.outputs, parts, shapes, strict=False)
         return x, {name: part.reshape(len(points), *shape) for name, part, shape in outputs}
 
+    def conditional_variances(self) -> dict[str, Array]:
+        """The variance of each output if the parameters were known; none without random effects."""
+        return {}
+
     def carry_over(self, earlier: Mode) -> tuple[Array, Array]:
         """An earlier fit's mode and inverse Hessian, with parameters matched by name."""
         if self._matched[0] != earlier.names:  # every lane in turn asks for the same match

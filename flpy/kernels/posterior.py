@@ -122,6 +122,26 @@ def matrix(_context: Any, data: Any, layout: Any, _index: Any) -> Any:
     return _laid_out(2, data, layout)
 
 
+@intrinsic
+def indices(_context: Any, data: Any, layout: Any, _index: Any) -> Any:
+    """``indices(data, layout, index)``: an array of unsigned integers, packed two to a double."""
+    signature, as_doubles = _laid_out(1, data, layout)
+    kind = types.Array(types.uint32, 1, "C")
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        found = as_doubles(context, builder, signature, arguments)
+        doubles = context.make_array(signature.return_type)(context, builder, found)
+        part, size = context.make_array(kind)(context, builder), doubles.itemsize.type(4)
+        first = builder.bitcast(doubles.data, ir.IntType(32).as_pointer())
+        count = builder.add(doubles.nitems, doubles.nitems)
+        context.populate_array(
+            part, data=first, shape=[count], strides=[size], itemsize=size, meminfo=None
+        )
+        return part._getvalue()  # noqa: SLF001
+
+    return kind(data, layout, types.int64), generate
+
+
 @nested
 def bounded(u: float, lower: float, upper: float) -> tuple[float, float, float]:
     """The parameter x for an unbounded u; dx/du; and the derivative of ln |dx/du| by u."""
