@@ -382,7 +382,9 @@ def test_bam_with_eggs_and_a_ricker_curve(tmp_path):
     fit["parms"]["Ricker.R0"] *= 2
     fit["t.series"]["U.sVD.pr"] *= np.arange(1, 14)
     fit["a.series"]["reprod"] = fit["a.series"]["reprod"] * 1.1
+    fit["sel.age"] |= {"sel.v.wgted.tot": SURVEY, "sel.v.wgted.L": SURVEY / 2}
     changed = rdat_fits.read(write(tmp_path, fit))
+    assert any("selection pattern" in note for note in changed.notes)
     assert changed.checks.passed.tolist() == [False, True]
     assert any("misses BAM's recruits" in note for note in changed.notes)
     assert (list(changed.indices), changed.surveys) == (["sVD"], {})

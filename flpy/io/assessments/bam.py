@@ -210,6 +210,22 @@ def _refpts(fit: Record, suffix: str, factor: float, notes: list[str]) -> dict[s
     return {name: value for name, value in points.items() if value > 0}
 
 
+def _note_other_pattern(fit: Record, stock: Stock, notes: list[str]) -> None:
+    """Say if BAM's reference points rest on another pattern of landings than the recent mean."""
+    theirs = [fit["sel.age"][f"sel.v.wgted.{part}"].values for part in ("tot", "L")]
+    if any(part.size != stock.ages.size for part in theirs):
+        return
+    f = stock.harvest.values[:, -RECENT:]
+    landed = np.nan_to_num(stock.landings_n.values / stock.catch_n.values)[:, -RECENT:]
+    ours = np.array([f.sum(axis=1), (f * landed).sum(axis=1)])
+    misses = np.abs(ours / ours[0].max() - theirs / theirs[0].max())
+    if misses.max() > 0.05:
+        notes.append(
+            f"BAM's reference points use a selection pattern that is up to {misses.max():.2f} from "
+            f"the mean of the last {RECENT} years, which flpy projects, so flpy's will differ."
+        )
+
+
 def _future(fit: Record, stock: Stock) -> Stock | None:
     """The stock with the next year's survivors. Its recruits are only a forecast, so stay open."""
     table = fit["N.age"].matrix()
@@ -278,6 +294,7 @@ def read(fit: Record, source: str) -> AcceptedAssessment:
     is_fbar = bool(np.allclose(stock.fbar().values, f.max(axis=1), rtol=1e-4))
     if not is_fbar:
         notes.append(f"Fbar is F at age {peak}, the most fished age of the last {RECENT} years.")
+    _note_other_pattern(fit, stock, notes)
     return AcceptedAssessment(
         program="BAM",
         source=source,

@@ -20,7 +20,7 @@ MAX_BYTES = 2**26
 #: Calls inside one another. Real files have up to 8.
 MAX_DEPTH = 50
 #: Names, strings, calls and lone numbers. A vector of plain numbers or labels counts once.
-MAX_ITEMS = 500_000
+MAX_ITEMS = 100_000
 
 _GAP = r"(?:\s++|\#[^\n]*+)*+"
 _START = re.compile(
