@@ -30,6 +30,7 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers
     )
     from flpy.engine.advice import Catch, Effort, F, HarvestRate, Landings
     from flpy.io import (
+        read_assessment,
         read_fleets,
         read_indices,
         read_recruitment,
@@ -43,6 +44,7 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers
     from flpy.management.procedure import Procedure
     from flpy.management.view import View
     from flpy.mse import tuning
+    from flpy.mse.accepted import AcceptedAssessment
     from flpy.mse.operating_model import OperatingModel
     from flpy.mse.simulation import simulate
     from flpy.mse.tuning.result import Tuning
@@ -72,12 +74,13 @@ _HOMES = {
     ".core.storage": "load save",
     ".ecosystem": "AutoregressivePrice Economics Predation Predator Prey TimeSeries links",
     ".engine.advice": "Catch Effort F HarvestRate Landings",
-    ".io": "read_fleets read_indices read_recruitment read_stock read_stocks read_table "
-    "write_indices write_stock",
+    ".io": "read_assessment read_fleets read_indices read_recruitment read_stock read_stocks "
+    "read_table write_indices write_stock",
     ".management": "estimate implement indicators observe rules",
     ".management.procedure": "Procedure",
     ".management.view": "View",
     ".mse": "tuning",
+    ".mse.accepted": "AcceptedAssessment",
     ".mse.operating_model": "OperatingModel",
     ".mse.simulation": "simulate",
     ".mse.tuning.result": "Tuning",

@@ -17,6 +17,7 @@ from flpy.core.stock import Stock
 from flpy.core.storage import load, save
 from flpy.core.text.source import existing
 from flpy.io import (
+    read_assessment,
     read_fleets,
     read_indices,
     read_recruitment,
@@ -37,6 +38,7 @@ _READERS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
     "indices": (read_indices, ("timing", "decimal")),
     "recruitment": (read_recruitment, ("model", "lag", "decimal")),
     "table": (read_table, ("decimal",)),
+    "assessment": (read_assessment, ()),
 }
 _OPTIONS = {option for _, options in _READERS.values() for option in options}
 _POINTS = {"blim": "Blim", "bpa": "Bpa", "trigger": "MSY Btrigger"}
@@ -71,8 +73,8 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def register(commands: Any) -> None:
     """Add the two commands to argparse's subparsers."""
-    summary = "summarise an R, NetCDF, Lowestoft, CSV or Excel file, or a folder"
-    parser = commands.add_parser("info", help=summary, description=summary.capitalize() + ".")
+    summary = "summarise an assessment, an R, NetCDF, Lowestoft, CSV or Excel file, or a folder"
+    parser = commands.add_parser("info", help=summary, description=f"S{summary[1:]}.")
     parser.add_argument("file", metavar="FILE", help="the file or folder")
     _add_reading_options(parser)
     parser.set_defaults(run=info)
@@ -130,6 +132,11 @@ def _describe(found: Any) -> str:
         return f"Table {found.name}: {extents}{facts}\n{frame.to_string(max_rows=12)}"
     if isinstance(found, Mapping):
         return "\n\n".join(map(_describe, found.values()))
+    if hasattr(found, "estimates") and hasattr(found, "program"):
+        last = found.stock.years[-1]
+        named = {f"{name} ({one.units})": one for name, one in found.estimates.items()}
+        recent = xr.Dataset(named).to_pandas().loc[:last].tail(5)
+        return f"{found!r}\n{recent.to_string(float_format=figure)}"
     if isinstance(found, Stock | Index):
         recent = found.summary().dropna(axis=1, how="all").tail(5)
         return repr(found) + ("" if recent.empty else f"\n{recent.to_string(float_format=figure)}")
@@ -166,6 +173,9 @@ def convert(arguments: argparse.Namespace) -> None:
     if os.path.exists(target) and target.samefile(path):
         raise InputError(f"{target} is the file being read. Write to another.")
     entries = _entries(path, arguments)
+    if entries[0][0] == "assessment":  # what can be written is its stock, or its indices
+        entries = [("stock", name) for kind, name in entries if kind == "assessment"]
+        entries += [("indices", None)]
     kind = entries[0][0]
     names = [str(name) for other, name in entries if other == kind]
     if len(names) > 1:

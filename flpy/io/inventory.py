@@ -3,7 +3,10 @@
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 from flpy.core.slots import AT_AGE
+from flpy.io.assessments.read import fits_in
 from flpy.io.lowestoft import folders
 from flpy.io.names import SURVEY_FILE, plain, slot_named, split_name
 from flpy.io.r import flr, formulas
@@ -47,6 +50,12 @@ def _in_workspace(path: Path, name: str | None) -> list[Entry]:
     if workspace.of_kind("biol") or workspace.of_kind("fishery"):
         entries = [entry for entry in entries if entry[0] != "table" or name]
         entries += _mixed_fishery(workspace, name)
+    has_numbers = (
+        np.isfinite(one.item["stock.n"].numbers).any() for one in workspace.found("stock")
+    )
+    if not any(has_numbers) and not workspace.of_kind("biol"):
+        fits = [("assessment", key) for key in fits_in(workspace) if name in (None, key)]
+        entries = fits + [entry for entry in entries if not fits or entry[0] != "table"]
     return entries or [("indices" if workspace.of_kind("index") else "stock", name)]
 
 
@@ -70,8 +79,8 @@ def _in_tables(path: Path, name: str | None, decimal: str | None) -> list[Entry]
 def inventory(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
     """The kind of each thing in a file, and the name by which its reader picks it.
 
-    Kinds are ``stock``, ``indices``, ``recruitment``, ``fleets``, ``table``, and ``saved`` for
-    NetCDF. An FLBiol beside an FLStock is of the kind ``stocks``.
+    Kinds are ``stock``, ``indices``, ``recruitment``, ``fleets``, ``table``, ``assessment``, and
+    ``saved`` for NetCDF. An FLBiol beside an FLStock is of the kind ``stocks``.
     """
     form = format_of(path)
     with warnings.catch_warnings():
@@ -86,4 +95,4 @@ def inventory(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
             if surveys and all(surveys):
                 return [("indices", name)]
             return [("stock", name), ("indices", None)] if any(surveys) else [("stock", name)]
-    return [({"netcdf": "saved", "tuning": "indices", "data": "table"}[form], name)]
+    return [({"netcdf": "saved", "tuning": "indices", "data": "table"}.get(form, form), name)]

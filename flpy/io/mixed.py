@@ -11,6 +11,7 @@ from flpy.core.stock import Stock
 from flpy.core.text.numbers import check_decimal
 from flpy.core.text.sheets import read_sheets
 from flpy.core.text.source import PathLike
+from flpy.io.assessments.read import read_assessment
 from flpy.io.contents import choose
 from flpy.io.fleets import build_fleet
 from flpy.io.inventory import inventory
@@ -47,14 +48,16 @@ def read_stocks(
     >>> stocks = read_stocks("om.RData", fbar_ages={"cod": (2, 4), "had": (3, 5)})  # doctest: +SKIP
     """
     file, form = open_file(path, name, decimal)
-    workspace = flr.Workspace(file) if form == "r" else None
+    is_flr = form == "r" and any(map(flr.Workspace(file).of_kind, ("stock", "biol")))
+    workspace = flr.Workspace(file) if is_flr else None
     found: dict[str, Any]
     if workspace:
         found = {one.name: one for one in workspace.together(["stock", "biol"], name)}
     elif form == "netcdf" and name is None:
         found = {key: key for key in loaded(file, Stock)}
     else:
-        picks = [key for kind, key in inventory(file, name, decimal) if kind == "stock"] or [name]
+        kinds = ("stock", "assessment")
+        picks = [key for kind, key in inventory(file, name, decimal) if kind in kinds] or [name]
         found = {key or "": key for key in picks}
     stated: dict[str, Any] = {"plusgroup": plusgroup, "fbar_ages": fbar_ages}
     stocks = {}
@@ -108,6 +111,9 @@ def read_fleets(
             sheets.append(fleet_rows.as_sheet(table, place if len(tables) > 1 else None))
             continue
         file, form = open_file(table, name, decimal)
+        if form == "assessment" and len(tables) == 1:
+            own = {fleet.name: fleet for fleet in read_assessment(file).fleets}
+            return list(own.values()) if name is None else [choose(own, name, "fleet", file)]
         if form == "table":
             sheets += read_sheets(file)
         elif form not in ("r", "netcdf") or len(tables) > 1:

@@ -15,6 +15,7 @@ from flpy.core.text.numbers import MISSING_CODES, check_decimal
 from flpy.core.text.sheets import is_workbook
 from flpy.core.text.source import PathLike, existing, read_bytes
 from flpy.io import surveys
+from flpy.io.assessments.read import fit_meant, fits_in, is_report, read_assessment, refuse_input
 from flpy.io.blemishes import mend
 from flpy.io.contents import RecruitData, StockData, blaming, choose
 from flpy.io.lowestoft import files as lowestoft
@@ -38,13 +39,21 @@ _ELSEWHERE = {
     "index": "a Lowestoft index file. Use read_stock",
     "folder": "a folder. Give one file in it, or use read_stock",
     "netcdf": "a NetCDF file. Use load",
+    "assessment": "the output of an assessment program. Use read_assessment",
 }
 
 
 def format_of(path: Path) -> str:
-    """``folder``, ``r``, ``netcdf``, ``table``; or Lowestoft ``index``, ``data``, ``tuning``."""
+    """The kind of file, by its contents.
+
+    It is ``assessment``, ``folder``, ``r``, ``netcdf`` or ``table``; or else a Lowestoft ``index``,
+    ``data`` or ``tuning`` file.
+    """
+    if is_report(path):
+        return "assessment"
     if path.is_dir():
         return "folder"
+    refuse_input(path)
     if is_r_file(path):
         return "r"
     if read_bytes(path, 4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05"):
@@ -61,7 +70,7 @@ def open_file(path: PathLike, name: str | None, decimal: str | None) -> tuple[Pa
         raise InputError(f"name must be text, not {name!r}.")
     file = existing(path)
     form = format_of(file)
-    if decimal and form in ("r", "netcdf"):
+    if decimal and form in ("r", "netcdf", "assessment"):
         raise InputError(f"{file} is not a text file or workbook, so decimal= does not apply.")
     return file, form
 
@@ -119,6 +128,7 @@ def read_stock(
         An R file (.RData, .rds) with an FLStock or FLBiol, a NetCDF file, a Lowestoft index file,
         a folder of SAM files or of tables, a long CSV file, or an Excel workbook. An FLBiol takes
         its F and catches from the FLFisheries beside it, or else from the decline of its cohorts.
+        Or an assessment that ``read_assessment`` reads, whose ``stock`` is returned.
     name
         Which stock, where there are several.
     plusgroup
@@ -134,6 +144,10 @@ def read_stock(
     file, form = open_file(path, name, decimal)
     if form == "netcdf":
         stock = choose(loaded(file, Stock), name, "stock", file)
+        return restate(stock, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
+    if (fit := fit_meant(file, form, name)) is not None:
+        done = read_assessment(file, fit or None)
+        stock = done.stock.replace(description=" ".join([f"By {done.program}.", *done.notes]))
         return restate(stock, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
     if form == "r":
         workspace = flr.Workspace(file)
@@ -169,7 +183,8 @@ def read_indices(
     ----------
     path
         An R file with an FLIndex, FLIndexBiomass or FLIndices, a NetCDF file, a Lowestoft tuning
-        file, an index file or folder that has one, a CSV file, or an Excel workbook.
+        file, an index file or folder that has one, a CSV file, or an Excel workbook. Or an
+        assessment that ``read_assessment`` reads, whose ``indices`` are returned.
     name
         One index, or one list of them in an R file. By default, all.
     timing
@@ -181,16 +196,29 @@ def read_indices(
     file, form = open_file(path, name, decimal)
     if form == "data":
         raise _elsewhere(file, form)
-    if form == "r":
+    found: Any
+    fits = fits_in(flr.Workspace(file)) if form == "r" and _lacks_index(file, name) else {}
+    if form == "assessment" or fits:
+        found = dict(read_assessment(file, name if name in fits else None).indices)
+        name, form = None if name in fits else name, "netcdf"
+        if not found:
+            raise InputError(f"{file} is an assessment, but it has no indices that flpy can read.")
+    elif form == "r":
         items = flr.Workspace(file).required("index", name)
         held = {key: flr.index_data(item, key, f"{file}, {key}") for key, item in items.items()}
         return surveys.build_indices(held, timing)
-    found: Any = loaded(file, Index) if form == "netcdf" else surveys.in_text(file, form, decimal)
+    else:
+        found = loaded(file, Index) if form == "netcdf" else surveys.in_text(file, form, decimal)
     found = found if name is None else {name: choose(found, name, "index", file)}
     if form != "netcdf":
         return surveys.build_indices(found, timing)
     stated = surveys.timings(found, timing)
     return {k: v.replace(timing=stated[k]) if k in stated else v for k, v in found.items()}
+
+
+def _lacks_index(file: Path, name: str | None) -> bool:
+    workspace = flr.Workspace(file)
+    return not (workspace.of_kind("index") and workspace.matching("index", name))
 
 
 def read_table(

@@ -14,7 +14,7 @@ from flpy.kernels.elementary import multiply_add
 
 @bare_kernel
 def factorise(band: Array) -> float:
-    """Overwrite H with 1 / D and L of H = L D L'. Returns ln det H, or NaN if a D is not above 0."""
+    """Overwrite H with 1 / D and L of H = L D L'. Returns ln det H; NaN unless all D > 0."""
     width = np.uint64(band.shape[1])
     log_det, product = 0.0, 1.0
     for j in range(np.uint64(len(band)) - width):

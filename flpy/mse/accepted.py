@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from flpy.core.index import Index
 from flpy.core.stock import Stock
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from flpy.population.recruitment.curve import StockRecruit
 
 #: The relative difference from a printed value that rounding in the file cannot explain.
@@ -117,6 +120,16 @@ class AcceptedAssessment(Hinted):
         """Whether the stock gives the SSB and catch that were printed, as in ``Stock.checks``."""
         return table(source=self._checks)
 
+    def plot(self, *, ax: Any = None) -> "Figure":
+        """Draw SSB, recruits, F and catch as the source printed them, with any 95% intervals."""
+        from flpy.plots.assessment import plot_accepted
+
+        heading = f"Estimates of {self.program}" + ", with 95% intervals" * bool(
+            self.standard_errors
+        )
+        last = int(self.stock.years[-1])
+        return plot_accepted(self.estimates, self.standard_errors, last, heading, ax=ax)
+
     def __repr__(self) -> str:
         stock, f = self.stock, self.estimates.get("f")
         extents = [f"{d}s {labels.describe(v)}" for d, v in labels_of(stock).items() if d != "iter"]
@@ -131,7 +144,10 @@ class AcceptedAssessment(Hinted):
             "rebuilt": ", ".join(f"{c.name.split()[-1]} {c.value}" for c in self._checks),
         }
         lines = [f"  {key:<12} {text}" for key, text in parts.items() if text]
-        lines += [f"  {'note':<12} {note}" for note in self.notes]
+        lines += [
+            fill(n, 100, initial_indent=f"  {'note':<13}", subsequent_indent=" " * 15)
+            for n in self.notes
+        ]
         return "\n".join([f"Assessment by {self.program}", *lines])
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from operator import attrgetter
+from textwrap import fill
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -24,6 +25,8 @@ from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.model import Model
 from flpy.engine.schedule import extended
 from flpy.management import saving
+from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.conditioning import conditioned
 from flpy.mse.true_refpts import OWN_NAMES, ReferencePoints, check_refpts
 from flpy.population.equilibrium.brp import BRP
 from flpy.population.model import build_models
@@ -75,6 +78,10 @@ class OperatingModel(Hinted, Saveable):
         The most that the fishery can inflict, per year. A target beyond it is a recorded shortfall.
     average
         How many years go into the means that extend the stock.
+    surveys
+        Observers by name that belong to this stock, for ``Procedure(observe=om.surveys)``.
+    notes
+        Sentences on where the model comes from. They are printed, saved and reported with it.
     """
 
     _hints: ClassVar[Mapping[str, str]] = {
@@ -100,7 +107,11 @@ class OperatingModel(Hinted, Saveable):
         refpts: Mapping[str, Any] | BRP | None = None,
         max_fbar: float | Mapping[str, float] = MAX_FBAR,
         average: int = 3,
+        surveys: Mapping[str, Callable] | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
+        self._surveys = dict(surveys or {})
+        self._notes = (notes,) if isinstance(notes, str) else tuple(map(str, notes))
         self._fleets = check_fleets(fleets)
         stocks = check_stocks(stock, self._fleets)
         first = first_open_year(stocks)
@@ -147,6 +158,56 @@ class OperatingModel(Hinted, Saveable):
                     refpts=ReferencePoints(model, points),
                 )
 
+    @classmethod
+    def from_assessment(
+        cls,
+        assessment: AcceptedAssessment | Sequence[AcceptedAssessment] | Mapping[str, Any],
+        *,
+        years: int,
+        iters: int | None = None,
+        seed: int = 0,
+        uncertainty: bool | None = None,
+        **options: Any,
+    ) -> Any:
+        """Condition an operating model on an accepted assessment. Print it to see what it took.
+
+        It has the source's stock, fleets, surveys, recruitment and process error. Where the source
+        has no stock-recruit curve, a Beverton-Holt curve is fitted, or a segmented line if the data
+        do not determine that.
+
+        Parameters
+        ----------
+        assessment
+            What ``fl.read_assessment`` returned. A list of them, such as bootstraps or a grid of
+            runs, shares the iterations in order. A dict gives a model for each.
+        years
+            How many years to project.
+        iters
+            By default 100. With 1 the model is the source's point estimate, and nothing varies.
+        seed
+            For the draws from the assessment's uncertainty.
+        uncertainty
+            Whether to draw the last year's numbers from the assessment's covariance or standard
+            errors. By default yes, but not for a list, whose own spread stands for them.
+        **options
+            Any other argument of ``OperatingModel``. ``sr``, ``deviates``, ``fleets`` and
+            ``surveys`` replace the source's, and ``vary`` adds to its process error.
+
+        Returns
+        -------
+        OperatingModel
+            Or a dict of them by name, ready for ``simulate``.
+
+        Examples
+        --------
+        >>> done = fl.read_assessment("Report.sso")  # doctest: +SKIP
+        >>> om = OperatingModel.from_assessment(done, years=30, iters=500)  # doctest: +SKIP
+        """
+        if isinstance(assessment, Mapping):
+            options |= {"years": years, "iters": iters, "seed": seed, "uncertainty": uncertainty}
+            return {name: cls.from_assessment(one, **options) for name, one in assessment.items()}
+        return cls(years=years, **conditioned(assessment, iters, seed, uncertainty, options))
+
     def _each(self, part: Callable[[Model], Any]) -> Any:
         """Something of the one stock, or a dict of it by stock."""
         found = {name: part(model) for name, model in self._models.items()}
@@ -171,6 +232,16 @@ class OperatingModel(Hinted, Saveable):
     def fleets(self) -> tuple[Fleet, ...]:
         """The fleets; empty when the stock's own selection pattern is used."""
         return self._fleets
+
+    @property
+    def surveys(self) -> dict[str, Callable]:
+        """The observers that continue the stock's real surveys, by name."""
+        return dict(self._surveys)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was taken from an assessment, and what was assumed."""
+        return self._notes
 
     @property
     def years(self) -> np.ndarray:
@@ -210,7 +281,8 @@ class OperatingModel(Hinted, Saveable):
         for name in ("deviates", "vary", "agreed", "max_fbar"):
             arguments[name] = self._each(attrgetter(name))
         arguments["refpts"] = self._each(lambda m: {n: m.refpts[n] for n in m.refpts.stated})
-        return saving.arguments_to_tree(arguments | {"average": self._average})
+        arguments |= {"average": self._average, "surveys": self._surveys, "notes": self._notes}
+        return saving.arguments_to_tree(arguments)
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
@@ -242,6 +314,10 @@ class OperatingModel(Hinted, Saveable):
                 "average": "" if self._average == 3 else f"{self._average} years",
             }
             lines += [f"  {key:<12} {text}" for key, text in parts.items() if text]
+        lines += [f"  {'surveys':<12} {', '.join(self._surveys)}"] * bool(self._surveys)
+        lines += [
+            fill(note, 100, initial_indent="  ", subsequent_indent="    ") for note in self._notes
+        ]
         return "\n".join(lines)
 
 

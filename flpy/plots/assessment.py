@@ -1,6 +1,6 @@
 """Figures of an assessment: its estimates, its residuals and its retrospective pattern."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -92,4 +92,31 @@ def plot_retrospective(
             panel.plot(line["year"], line, look, c=colour, markevery=[-1], ms=4, lw=1.2, zorder=z)
         style.title(panel, f"Mohn's rho {rho[name]:+.2f}", "right")
         _finish(panel, array)
+    return style.figure(panels[0])
+
+
+def plot_accepted(
+    estimates: Mapping[str, xr.DataArray],
+    errors: Mapping[str, xr.DataArray],
+    last: int,
+    heading: str,
+    *,
+    ax: Any = None,
+) -> Figure:
+    """Another program's estimates up to a year, under its own names, with lognormal intervals."""
+    names = [name for name in ("ssb", "rec", "f", "catch") if name in estimates]
+    panels = _panels(len(names), ax, heading, 2)
+    for panel, name in zip(panels, names, strict=True):
+        series = estimates[name].sel(year=slice(None, last))
+        if name in errors:
+            cv = errors[name].reindex_like(series) / series.where(series > 0)
+            factor = np.exp(1.96 * np.sqrt(np.log1p(cv**2)))
+            style.band(panel, series["year"], series / factor, series * factor)
+        panel.plot(series["year"], series, color=style.colour(0))
+        meaning = series.attrs.get("long_name", name)
+        style.title(panel, meaning[:1].upper() + meaning[1:], "left")
+        units = "" if name == "f" else series.attrs.get("units", "")
+        style.amounts(panel.yaxis, {"ssb": "SSB", "rec": "Recruits"}.get(name, name.title()), units)
+        style.from_zero(panel)
+        panel.set_ylim(top=min(panel.get_ylim()[1], 3 * float(series.max())) or None)
     return style.figure(panels[0])
