@@ -18,6 +18,8 @@ from flpy.management.observe.surveys import AgeSurvey, BiomassSurvey
 RECENT = 3
 #: An index with no value for longer than this, and than twice its usual gap, has ended.
 _LAPSE = 5
+#: The largest sd of a log error that is simulated. It leaves no signal in an index.
+_NOISE = 3
 UNITS_ASSUMED = "The file states no units; numbers are labelled as thousands and weights as kg."
 
 
@@ -206,6 +208,12 @@ def continued(
     if stock.years[-1] - seen[-1] > max(_LAPSE, 2 * every):
         notes.append(f"{index.name} ended in {seen[-1]}, and is not continued.")
         return {}
+    if np.max(sd) > _NOISE:
+        notes.append(
+            f"{index.name} has a log error with an sd of up to {np.max(sd):.2g}, as when tiny "
+            f"values stand for zeros. It continues with at most {_NOISE}."
+        )
+        sd = np.minimum(sd, _NOISE)
     if every > 1:
         settings |= {"every": every, "every_from": int(seen[-1])}
     settings |= {"past": index, "name": index.name, "catchability": catchability, "sd": sd}

@@ -5,7 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from flpy.io.assessments import sam
+from flpy.core.errors import InputError
+from flpy.io.assessments import a4a, flsam, sam, wham
+from flpy.io.assessments.common import distinct
 from flpy.io.contents import blaming
 from flpy.io.r import flr
 from flpy.io.r.stream import RObject
@@ -13,7 +15,7 @@ from flpy.mse.accepted import AcceptedAssessment
 
 #: How many lists deep a fit is looked for.
 MAX_DEPTH = 8
-_READERS = (sam,)
+_READERS = (sam, flsam, a4a, wham)
 
 
 def _walk(objects: dict[str, RObject]) -> Iterator[tuple[flr.Found, Callable]]:
@@ -36,10 +38,22 @@ def _walk(objects: dict[str, RObject]) -> Iterator[tuple[flr.Found, Callable]]:
 
 def _read(read: Callable, workspace: flr.Workspace, fit: flr.Found) -> AcceptedAssessment:
     with blaming(workspace.path), blaming("$".join(fit.route)), np.errstate(all="ignore"):
-        return read(fit.item, str(workspace.path), fit.name)
+        try:
+            return read(fit, workspace)
+        except InputError:
+            raise
+        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+            # Each part is checked as it is taken, but not every way in which two can disagree.
+            raise InputError(f"its parts do not fit together ({error}).") from error
 
 
 def fits_in(workspace: flr.Workspace) -> dict[str, Callable[[], AcceptedAssessment]]:
-    """The fits in an R file by name, each as a function that reads it."""
+    """The SAM, FLSAM, a4a and WHAM fits in an R file, each as a function that reads it.
+
+    A fit's name is R's path to it, such as ``fit`` or ``retro$[[2]]``. An .rds file's object has
+    the name of the file.
+    """
     found = list(_walk(workspace.objects))
-    return {"$".join(fit.route): partial(_read, read, workspace, fit) for fit, read in found}
+    names = distinct(["$".join(fit.route) for fit, _ in found])
+    readers = (partial(_read, read, workspace, fit) for fit, read in found)
+    return dict(zip(names, readers, strict=True))

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from flpy.core.errors import InputError
+from flpy.io.r import flr
 from flpy.io.r.stream import RObject
 
 
@@ -26,6 +28,22 @@ def plain(item: RObject) -> np.ndarray:
     shape = item["dim"].numbers
     fits = 0 < shape.size < 9 and (shape >= 0).all() and math.prod(shape) == values.size
     return values.reshape(shape.astype(int), order="F") if fits and values.size else values
+
+
+def by_name(names: Any, values: np.ndarray, errors: np.ndarray) -> dict[str, Any]:
+    """Values and their errors, gathered under names that repeat."""
+    if not len(names) == values.size == errors.size:
+        raise InputError("its estimates, their names and their errors are not equally many.")
+    places: dict[str, list[int]] = {}
+    for place, name in enumerate(names):
+        places.setdefault(str(name), []).append(place)
+    return {name: (values[rows], errors[rows]) for name, rows in places.items()}
+
+
+def stocks_near(fit: flr.Found, workspace: flr.Workspace) -> list[flr.Found]:
+    """The file's FLStocks: those in the fit's own list first, and then the least nested."""
+    stocks = workspace.found("stock")
+    return sorted(stocks, key=lambda one: (one.route[:-1] != fit.route[:-1], len(one.route)))
 
 
 class Parts(dict[str, np.ndarray]):

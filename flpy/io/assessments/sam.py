@@ -9,8 +9,9 @@ from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.io.assessments import common
-from flpy.io.assessments.r_parts import Parts, member, plain
+from flpy.io.assessments.r_parts import Parts, by_name, member, plain
 from flpy.io.assessments.sam_surveys import surveys_of
+from flpy.io.r import flr
 from flpy.io.r.stream import RObject
 from flpy.mse.accepted import AcceptedAssessment
 from flpy.population.processes.deviates import AR1
@@ -62,16 +63,6 @@ def is_fit(item: RObject) -> bool:
     return "sam" in item["class"].strings and bool(item.children)
 
 
-def by_name(names: Any, values: np.ndarray, errors: np.ndarray) -> dict[str, Any]:
-    """Values and their errors, gathered under names that repeat."""
-    if not len(names) == values.size == errors.size:
-        raise InputError("its estimates, their names and their errors are not equally many.")
-    places: dict[str, list[int]] = {}
-    for place, name in enumerate(names):
-        places.setdefault(str(name), []).append(place)
-    return {name: (values[rows], errors[rows]) for name, rows in places.items()}
-
-
 def saved_fit(item: RObject) -> SavedFit:
     """The data, configuration and estimates of an R object of class ``sam``."""
     value = member(item, "sdrep", "value")
@@ -87,15 +78,15 @@ def saved_fit(item: RObject) -> SavedFit:
     )
 
 
-def read(item: RObject, source: str, name: str) -> AcceptedAssessment:
+def read(found: flr.Found, workspace: flr.Workspace) -> AcceptedAssessment:
     """The assessment in an R object of class ``sam``."""
-    notes = [common.UNITS_ASSUMED]
+    item, notes = found.item, [common.UNITS_ASSUMED]
     if Parts.of(item, "opt").number("convergence", 0):
         notes.append(f"The fit did not converge: {member(item, 'opt', 'message').text}.")
     elif not Parts.of(item, "sdrep").number("pdHess", 1):
         notes.append("The fit did not converge: its Hessian is not positive definite.")
     program = f"SAM {item['Version'].text}".strip()
-    return assessment(saved_fit(item), program, source, notes, name=name)
+    return assessment(saved_fit(item), program, str(workspace.path), notes, name=found.name)
 
 
 def assessment(
@@ -151,6 +142,8 @@ def assessment(
         notes.append("SAM gave some errors heavy tails; flpy draws them as lognormal.")
     sr, deviates = _recruitment(fit, stock, float(sd[0]), notes)
     logs = {key: fit.reported[name] for key, name in REPORTED.items() if name in fit.reported}
+    for key in logs.keys() & {"catch", "landings"}:
+        logs[key] = logs[key][0][: used.catch_years], logs[key][1][: used.catch_years]
     if "ssb" not in logs:
         raise InputError("it reports no SSB, so it is not a finished fit.")
     estimates = {"rec": n[:, 0]} | {key: np.exp(log) for key, (log, _) in logs.items()}
@@ -187,15 +180,20 @@ class _Biology:
         is_process = self.fit.conf.number(switch, 0) > 0
         parts, key = (self.fit.pl, states) if is_process else (self.fit.data, name)
         by_fleet = (None,) if parts[key].ndim == 3 else ()
-        values = np.atleast_3d(parts.shaped(key, None, ages, *by_fleet))[:years, :, :fleets]
+        # SAM passes over any further years, ages and fleets.
+        values = np.atleast_3d(parts.shaped(key, None, None, *by_fleet))[:years, :ages, :fleets]
         if is_process:
             values = 1 / (1 + np.exp(-values)) if states == "logitMO" else np.exp(values)
         # What belongs to the catch stops with it, often a year before the surveys do.
         held = np.flatnonzero(np.isfinite(values).any(axis=(1, 2))).max(initial=-1) + 1
         is_of_catch = name.startswith(("catch", "land", "dis"))
-        if values.shape[2] not in (1, fleets) or (held < years and not is_of_catch):
-            raise InputError(f"its {key} does not cover all its years and fleets.")
-        if 0 < held < years:
+        if values.shape[1:] not in ((ages, 1), (ages, fleets)) or (
+            held < years and not is_of_catch
+        ):
+            raise InputError(f"its {key} does not cover all its years, ages and fleets.")
+        if not held:
+            return np.full(self.shape, np.nan)
+        if held < years:
             recent = values[:held][-common.RECENT :]
             mean = common.weighted(recent, np.isfinite(recent))
             values = np.concatenate([values[:held], [mean] * (years - held)])

@@ -10,7 +10,7 @@ from flpy.io.assessments import common
 from flpy.io.assessments.r_parts import Parts
 
 _CATCHES, _AT_AGE, _ONE_NUMBER = (0, 7), 2, 3
-_NOT_INDICES = {5.0: "tagging data", 6.0: "an index of one spawning component"}
+_NOT_INDICES = {5.0: "tagging data", 6.0: "indices of spawning components"}
 #: What a one-number index follows, by its ``keyBiomassTreat``.
 _FOLLOWS = {0.0: "ssb", 1.0: "catch", 2.0: "fishable biomass", 3.0: "catch", 4.0: "landings"}
 _FOLLOWS |= {5.0: "biomass", 6.0: "numbers", 10.0: "Fbar"}
@@ -27,18 +27,24 @@ def surveys_of(
     notes: list[str],
 ) -> tuple[dict[str, Index], dict[str, Any]]:
     """The real indices and their observers, by name."""
+    if "logobs" not in data:
+        notes.append("The file holds no observations, so it gives no indices.")
+        return {}, {}
     logs = data.shaped("logobs", None)
     year, fleet, age = data.shaped("aux", logs.size, None).T[:3]
     columns = {"log": logs, "weight": data.get("weight"), "fitted": fitted}
-    indices, surveys, correlated = {}, {}, []
+    indices: dict[str, Index] = {}
+    surveys: dict[str, Any] = {}
+    correlated = []
+    unread: dict[str, list[str]] = {}
     for place, (name, kind) in enumerate(zip(names, data["fleetTypes"], strict=True)):
         rows = (fleet == place + 1) & np.isin(year, stock.years)
         rows &= np.isin(age, stock.ages) | (kind != _AT_AGE)
         if kind in _CATCHES or not rows.any():
             continue
         if kind not in (_AT_AGE, _ONE_NUMBER):
-            what = _NOT_INDICES.get(kind, f"a fleet of SAM's type {kind:g}")
-            notes.append(f"{name} is {what}, and is not read.")
+            what = _NOT_INDICES.get(kind, f"fleets of SAM's type {kind:g}")
+            unread.setdefault(what, []).append(name)
             continue
         at = (age[rows] - stock.ages[0]).astype(int) if kind == _AT_AGE else np.zeros(1, int)
         seen = slice(at.min(), at.max() + 1)
@@ -76,6 +82,7 @@ def surveys_of(
             options["correlation"] = _mean_correlation(obs_cov[place : place + 1])
         surveys |= common.continued(index, stock, notes, **options)
         correlated += [name] if name in surveys and options.get("correlation") else []
+    notes += [f"flpy does not read {what}: {', '.join(own)}." for what, own in unread.items()]
     if correlated:
         notes.append(
             f"The errors of {', '.join(correlated)} continue with one correlation between all "

@@ -16,6 +16,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ from flpy.core.limits import MAX_FILE_BYTES
 from flpy.core.text.source import read_bytes
 
 MAX_NODES = 2_000_000
+#: How deep objects may lie within one another. A saved ggplot goes to about 120.
+MAX_DEPTH = 200
 SAVE_ALONE = 'In R, save the object alone with saveRDS(x, "x.rds"), and read that file.'
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
@@ -162,7 +165,7 @@ class _Parser:
     def __init__(self, stream: _Binary) -> None:
         self.stream = stream
         self.references: list[RObject] = []
-        self.nodes = 0
+        self.nodes = self.depth = 0
 
     def count(self, nodes: int) -> None:
         self.nodes += nodes
@@ -186,10 +189,17 @@ class _Parser:
     def several(self, count: int) -> list[RObject]:
         if self.nodes + count > MAX_NODES:
             raise _TooLargeError
-        return [self.item() for _ in range(count)]
+        return list(map(self.item, repeat(None, count)))
 
     def item(self, flags: int | None = None) -> RObject:
-        flags = self.flags() if flags is None else flags
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise RecursionError
+        item = self.contents(self.flags() if flags is None else flags)
+        self.depth -= 1
+        return item
+
+    def contents(self, flags: int) -> RObject:
         kind = flags & 0xFF
         if kind in CONSTANTS:
             return RObject()
@@ -353,6 +363,8 @@ def _read_objects(path: Path, digest: bytes) -> dict[str, RObject]:
             "first set environment(x@rec@model) <- globalenv(), and the same for mat and fec."
         ) from None
     except RecursionError:
-        raise InputError(f"{path} holds objects nested too deeply. {SAVE_ALONE}") from None
+        raise InputError(
+            f"{path} holds objects nested too deeply, past the limit of {MAX_DEPTH}. {SAVE_ALONE}"
+        ) from None
     except _DAMAGE as error:
         raise InputError(f"{path} is damaged, or not an R file ({error}). {SAVE_ALONE}") from None

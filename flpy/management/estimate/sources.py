@@ -190,7 +190,8 @@ def _biomass_survey(observer: Any, values: Array, time: float) -> Series:
     shape = observer.selectivity if isinstance(observer.selectivity, str) else None
     fished = observer.quantity == "exploitable_biomass" or shape == "fishery"
     measure = "biomass" if observer.quantity == "exploitable_biomass" else observer.quantity
-    at_spawning = measure == "ssb" and observer.timing is observer.past is observer.season is None
+    untimed = observer.timing is observer.past is observer.season is None
+    at_spawning = observer.at_spawning or (measure == "ssb" and untimed)
     return Series(
         total=values,
         age_range=observer.span,
