@@ -17,10 +17,11 @@ _HIGHEST_F = 3.0
 # The power of k on each parameter of a curve, for a stock that is k times as large.
 _POWERS = {
     "bevholt": {"a": 1, "b": 1},
+    "flattop": {"a": 1, "b": 1, "c": 1},
     "geomean": {"a": 1},
+    "hockey": {"a": 1, "b": 1},
     "ricker": {"b": -1},
-    "segreg": {"b": 1},
-    "shepherd": {"b": 1},
+    **{model: {"b": 1} for model in ("rickerpower", "segreg", "shepherd", "survival")},
 }
 
 
@@ -51,8 +52,9 @@ class Draws:
         self._last, ages = int(done.stock.years[-1]), done.stock.ages
         self._state = as_one(done.stock.sel(year=[self._last]))
         count = ages.size
-        stream = Stream(seed, "assessment", iters, self._last, self._last, ages)
-        normal = np.array(stream.draw(range(2 * count + 1), normal=True))
+        # Iterations come in pairs with opposite errors, which centres them on the estimate.
+        stream = Stream(seed, "assessment", (iters + 1) // 2, self._last, self._last, ages)
+        normal = stream.draw(range(2 * count + 1), normal=True) * np.where(iters % 2, 1, -1)
         self._ssb_sd, self._b0_sd = self._log_sd("ssb", self._last), 0.0
         self._recruits = np.exp(self._log_sd("rec", self._last + 1) * normal[-1])
         self.scale: Any = 1.0

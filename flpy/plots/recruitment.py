@@ -41,16 +41,19 @@ def _model(sr: Curve) -> str:
     return _MODELS.get(sr.model, words.quantity(sr.model))
 
 
-def plot_stock_recruit(sr: Curve, *, max_ssb: float | None = None, ax: Axes | None = None) -> Axes:
-    """The curve, with its data if fitted and a 90% band if it has iterations."""
+def plot_stock_recruit(
+    sr: Curve, *, max_ssb: float | None = None, ax: Axes | None = None, data: Curve | None = None
+) -> Axes:
+    """The curve, with its data or another fit's, and a 90% band if it has iterations."""
+    data = data or sr
     max_ssb = _natural_range(sr) if max_ssb is None else max_ssb
     check_range("max_ssb", max_ssb, 0, strict=True)
     ssb = xr.DataArray(np.linspace(0, max_ssb, 301), dims="ssb")
     rec, ax, units = sr.predict(ssb), style.axes(ax), ["", ""]
     style.curve(ax, ssb, rec)
-    if sr.fitted:
-        ax.plot(style.median(sr.ssb), style.median(sr.rec), **_DOTS)  # type: ignore[arg-type]
-        units = [series.attrs.get("units", "") for series in (sr.ssb, sr.rec)]
+    if data.fitted:
+        ax.plot(style.median(data.ssb), style.median(data.rec), **_DOTS)  # type: ignore[arg-type]
+        units = [series.attrs.get("units", "") for series in (data.ssb, data.rec)]
     style.amounts(ax.xaxis, "SSB", units[0])
     style.amounts(ax.yaxis, "Recruits", units[1])
     style.title(ax, _model(sr))
@@ -59,22 +62,24 @@ def plot_stock_recruit(sr: Curve, *, max_ssb: float | None = None, ax: Axes | No
     return ax
 
 
-def plot_recent_recruitment(curves: Mapping[str, Curve], blim: float) -> Axes:
-    """The first curve with its data, Blim and the last ten years marked; and any that differ."""
+def plot_recent_recruitment(curves: Mapping[str, Curve], blim: float, pairs: Curve) -> Axes:
+    """The first curve with its data, Blim and the last ten years marked; and any that differ.
+
+    If that curve was not fitted, the data are those of ``pairs``.
+    """
     (name, sr), *others = curves.items()
-    max_ssb = max(_natural_range(sr), 1.1 * blim)
-    ax = plot_stock_recruit(sr, max_ssb=max_ssb, ax=style.axes(size=(7.6, 4.4)))
+    data = sr if sr.fitted else pairs
+    max_ssb = max(_natural_range(data), 1.1 * blim)
+    ax = plot_stock_recruit(sr, max_ssb=max_ssb, ax=style.axes(size=(7.6, 4.4)), data=data)
     ax.lines[0].set_label(style.plain(name))
     ssb = xr.DataArray(np.linspace(0, max_ssb, 301), dims="ssb")
     first = style.median(sr.predict(ssb))
     for place, (name, other) in enumerate(others, 1):
         if not np.allclose(rec := style.median(other.predict(ssb)), first):
             ax.plot(ssb, rec, "--", color=style.colour(place), label=style.plain(name))
-    if sr.fitted:
-        x, y = (style.median(series)[-_RECENT_YEARS:] for series in (sr.ssb, sr.rec))
-        years = y["year"].values
-        label = f"Recruits of {years[0]}-{years[-1]}"
-        ax.plot(x, y, "D", color=style.colour(3), mec="white", markersize=7, label=label)
+    x, y = (style.median(series)[-_RECENT_YEARS:] for series in (data.ssb, data.rec))
+    label = f"Recruits of {y['year'].values[0]}-{y['year'].values[-1]}"
+    ax.plot(x, y, "D", color=style.colour(3), mec="white", markersize=7, label=label)
     ax.axvline(blim, color="0.2", linewidth=1, linestyle=":", label="Blim")
     style.legend(style.figure(ax), loc="outside lower center", ncols=4)
     return ax
@@ -85,8 +90,10 @@ def _natural_range(sr: Curve) -> float:
     if sr.fitted:
         return 1.1 * float(style.median(sr.ssb).max())
     b = float(np.median(sr.params.get("b", 0)))
-    if b > 0 and sr.model in ("bevholt", "segreg", "shepherd", "ricker"):
+    if b > 0 and sr.model in ("bevholt", "segreg", "shepherd", "ricker", "flattop"):
         return 3 / b if sr.model == "ricker" else 8 * b
+    if b > 0 and sr.model in ("survival", "rickerpower", "hockey"):
+        return 1.5 * b
     raise InputError("This curve has no scale of its own. Give max_ssb=.")
 
 

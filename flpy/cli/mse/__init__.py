@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from flpy.assess import Fit
-from flpy.cli.mse import model, presenting, stock
+from flpy.cli.mse import model, presenting, source, stock
 from flpy.cli.mse.flags import Assumptions, add_flags, check_flags, in_flags
 from flpy.cli.mse.procedures import next_tacs, standard_metrics, standard_procedures, term
 from flpy.cli.running import checks_told_once, deliver, running_options
@@ -17,6 +17,7 @@ from flpy.core.errors import InputError, InputWarning
 from flpy.core.labels import describe
 from flpy.datasets import CODES
 from flpy.management.procedure import Procedure
+from flpy.mse.accepted import AcceptedAssessment
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.simulation import simulate
 from flpy.report.outcome import Outcome, prepare_folder
@@ -38,8 +39,8 @@ def register(commands: Any) -> None:
         "stock",
         nargs="?",
         metavar="STOCK",
-        help=f"any file or folder that flpy reads, or a built-in stock: {', '.join(CODES)} "
-        "(default: pollack)",
+        help=f"an assessment's output, any other file or folder that flpy reads, or a "
+        f"built-in stock: {', '.join(CODES)} (default: pollack)",
     )
     add_flags(parser)
     parser.set_defaults(run=mse)
@@ -58,13 +59,14 @@ def mse(flags: argparse.Namespace) -> None:
 
 
 def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
-    given, assumed = stock.read(flags), Assumptions()
+    done = source.accepted(flags)
+    given, assumed = stock.read(flags, done), Assumptions()
     prepare_folder(flags.out)
-    assessed, fit = stock.prepare(given, flags, assumed)
+    assessed, fit = stock.prepare(given, done, flags, assumed)
     with warnings.catch_warnings():
         # Curves and points are tried and dropped here. The checks on those that stay are returned.
         warnings.filterwarnings("ignore", "Failed check", InputWarning)
-        models = model.build(assessed, flags, assumed)
+        models = model.build(assessed, done, flags, assumed)
     base = next(iter(models.oms.values()))
     described = standard_procedures(models.points, flags, assumed)
     size = f"{describe(base.years)}, {base.iters} iterations, seed {flags.seed}"
@@ -80,7 +82,7 @@ def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
         print(f"{fit!r}\n")
     checks = pd.concat([models.checks, getattr(fit, "checks", None)])
     results, robustness = _simulate(models.oms, procedures, options)
-    advice, basis = next_tacs(procedures, base, results, flags)
+    advice, basis = next_tacs(procedures, models.past, results, flags)
     return Outcome(
         title=presenting.title(given, flags),
         summary=presenting.summary(models.oms, len(procedures)),
@@ -94,7 +96,7 @@ def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
         | presenting.metric_words(base.years, term(flags.years)),
         notes={"What the TACs rest on": basis},
         assumptions=assumed,
-        figures=_figures(models, fit),
+        figures=_figures(models, fit, done),
         tables={"For the analyst: how to change each assumption": presenting.flags_table(assumed)},
     )
 
@@ -113,14 +115,17 @@ def _simulate(
     return results, Results.join(runs, along="om")
 
 
-def _figures(models: model.Models, fit: Fit | None) -> dict[str, Any]:
+def _figures(
+    models: model.Models, fit: Fit | None, done: AcceptedAssessment | None
+) -> dict[str, Any]:
     from matplotlib import pyplot as plt
 
     from flpy.plots.recruitment import plot_recent_recruitment
 
-    curves = {name: om.sr for name, om in models.oms.items()}
-    recruits = plot_recent_recruitment(curves, models.points.blim)
+    recruits = plot_recent_recruitment(models.curves, models.points.blim, models.pairs)
     figures: dict[str, Any] = {"Recruits against spawning stock": recruits.figure}
+    if done is not None:
+        figures["The accepted assessment"] = done.plot()
     if fit is not None:
         figures |= {"The assessment": fit.plot(), "Its residuals": fit.plot_residuals()}
     for figure in figures.values():

@@ -33,6 +33,7 @@ _FLAGS: dict[str, dict[str, tuple[dict[str, Any], str]]] = {
         "fbar-ages": (_RANGE, "the ages in the mean F (default: as in the file)"),
         "plusgroup": ({"action": argparse.BooleanOptionalAction}, "whether the oldest age is one"),
         "fill-gaps": (_ON, "take missing weights, maturity and M from the nearest year"),
+        "uncertainty": (_ON, "draw from an assessment's errors in numbers and survival"),
         "indices": ({"metavar": "FILE"}, "surveys, to assess a stock that has no numbers or F"),
         "assess": (_SWITCH, "assess with --indices even if the stock has numbers and F"),
         "allow-unconverged": (_SWITCH, "go on with an assessment that does not converge"),

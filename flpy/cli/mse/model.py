@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.cli.mse import recruitment
+from flpy.cli.mse import recruitment, source
 from flpy.cli.mse.flags import DEFAULT_ITERS, Assumptions, shown, typical
 from flpy.cli.mse.stock import file_points
 from flpy.core.checks import Check, table
@@ -16,7 +16,9 @@ from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.schedule import extended, last_past_year
+from flpy.mse.accepted import AcceptedAssessment, source_checks
 from flpy.mse.operating_model import OperatingModel
+from flpy.mse.uncertainty import survival_error
 from flpy.population.equilibrium.brp import BRP, settled_at
 from flpy.population.recruitment.checks import blim_check, break_point
 from flpy.population.recruitment.curve import StockRecruit
@@ -50,26 +52,41 @@ class Models(NamedTuple):
     descriptions: dict[str, str]
     points: Points
     checks: pd.DataFrame
+    #: The past and the curves at their point estimates, and a fit that holds all SSB and recruits.
+    past: Stock
+    curves: dict[str, StockRecruit]
+    pairs: StockRecruit
 
 
-def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Models:
+def build(
+    stock: Stock, done: AcceptedAssessment | None, flags: argparse.Namespace, assumed: Assumptions
+) -> Models:
     """The operating models, and the points for the rules."""
     last = last_past_year(stock)
     past = stock.sel(year=slice(None, last))
     ssb, mass = whole_ssb(past), past.biomass().units
-    sr = recruitment.curve(past, flags, assumed)
-    deviates = recruitment.deviates(sr, flags, assumed)
+    fleets, is_own = source.fleets(done, flags, assumed), source.keeps_curve(done, flags)
+    if done is not None and is_own:
+        pairs = StockRecruit.fit(past, "geomean", drop_zeros=True)
+        sr, deviates = source.recruitment(done, pairs, flags, assumed)
+    else:
+        sr = recruitment.curve(past, flags, assumed)
+        deviates = recruitment.deviates(sr, flags, assumed)
+        pairs = StockRecruit.fit(past, "geomean", drop_zeros=True)
+    iters = flags.iters or (stock.iters if stock.iters > 1 else DEFAULT_ITERS)
+    draws = source.draws(done, iters, flags, assumed)
     future = extended(stock, last + flags.years, flags.average)
-    level, years = recruitment.recent(past, sr)
+    level, years = recruitment.recent(pairs, sr, is_own and deviates.bias_correct)
     higher_m = future.m.where(future.m["year"] <= last, _HIGHER_M * future.m)
     worlds = {
         "Base": (future, sr),
         "Recent recruitment": (future, recruitment.times(sr, level)),
         "Higher M": (future.replace(m=higher_m), sr),
     }
+    line = "the source's curve" if is_own else "the fitted curve"
     descriptions = {
-        "Base": "Recruitment follows the fitted curve, and biology stays as in recent years.",
-        "Recent recruitment": f"Recruitment stays at {typical(level):.0%} of the fitted curve, "
+        "Base": f"Recruitment follows {line}, and biology stays as in recent years.",
+        "Recent recruitment": f"Recruitment stays at {typical(level):.0%} of {line}, "
         f"as it was in {describe(years)}.",
         "Higher M": f"Natural mortality is {_HIGHER_M - 1:.0%} higher from {last + 1} on.",
     }
@@ -77,13 +94,14 @@ def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Mode
     # projection settles on them.
     mean = 1.0 if deviates.bias_correct else np.exp(deviates.sd**2 / 2)
     brps = {
-        name: BRP(own, recruitment.times(curve, mean), average=[last + 1], spr=40)
+        name: BRP(own, recruitment.times(curve, mean), average=[last + 1], spr=40, fleets=fleets)
         for name, (own, curve) in worlds.items()
     }
-    in_file = _usable(file_points(flags), ssb)
-    given = flags.fmsy or in_file.get("fmsy")
-    fmsy = _fmsy(brps["Base"], given, flags, assumed)
-    at_msy = {name: _at_msy(brp, given) for name, brp in brps.items()}
+    in_file = _usable(file_points(flags) if done is None else source.points(done, past, flags), ssb)
+    given, is_flat = flags.fmsy or in_file.get("fmsy"), is_own and sr.model == "geomean"
+    own_fmsy = {name: _own_fmsy(brp, is_flat) for name, brp in brps.items()}
+    fmsy = _fmsy(brps["Base"], own_fmsy["Base"], given, flags, assumed)
+    at_msy = {name: _at_msy(brp, own_fmsy[name][0], given) for name, brp in brps.items()}
     settled = [typical(at_msy["Base"][name]) for name in ("bmsy", "catch", "biomass")]
     assumed.add(
         "At FMSY",
@@ -92,37 +110,43 @@ def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Mode
         f"{shown(ssb.max('year'), ssb.units)}",
     )
     blim, blim_checks = _blim(ssb, sr, settled[0], in_file, flags, assumed)
-    trigger, source = in_file.get("trigger") or in_file.get("bpa", 0), _IN_FILE
+    trigger, basis = in_file.get("trigger") or in_file.get("bpa", 0), _IN_FILE
     if flags.trigger:
-        trigger, source = flags.trigger, "as given"
+        trigger, basis = flags.trigger, "as given"
     elif trigger < blim:
         trigger = max(_MARGIN * blim, settled[0] / 2)
-        source = f"the higher of {_MARGIN} Blim and half of BMSY"
+        basis = f"the higher of {_MARGIN} Blim and half of BMSY"
     if trigger < blim:
         raise InputError(f"--trigger is below Blim, {shown(blim, ssb.units)}. Give --blim too.")
-    assumed.add("Trigger", f"{shown(trigger, ssb.units)}, {source}", "trigger")
+    assumed.add("Trigger", f"{shown(trigger, ssb.units)}, {basis}", "trigger")
+    # Each iteration is judged by the points of a stock of its own size.
+    scale = draws.scale if draws and is_own else 1.0
     oms = {
         name: OperatingModel(
-            own,
-            curve,
+            draws.stock(own) if draws else own,
+            draws.curve(curve) if draws and is_own else curve,
             years=flags.years,
-            iters=flags.iters or (None if sr.iters > 1 else DEFAULT_ITERS),
+            iters=iters,
             deviates=deviates,
+            vary=survival_error(done) if done and draws else None,
+            fleets=fleets,
             average=flags.average,
             agreed=None if flags.agreed is None else {last + 1: flags.agreed},
             # A stock that cannot replace itself has no MSY points.
             refpts={
-                point: at_msy[name][point]
+                point: at_msy[name][point] * (1.0 if point == "fmsy" else scale)
                 for point in ("fmsy", "bmsy", "msy")
                 if (at_msy[name]["bmsy"] > 0).all()
             }
-            | {"blim": blim, "trigger": trigger},
+            | {"blim": blim * (1.0 if flags.blim else scale), "trigger": trigger},
         )
         for name, (own, curve) in worlds.items()
     }
     current_f = typical(as_one(past).fbar().isel(year=slice(-flags.average, None)).mean("year"))
     own_checks = table(
-        stock=assumed.checks, reference_points=blim_checks + _target_checks(brps["Base"], given)
+        source=[] if done is None else source_checks(done),
+        stock=assumed.checks,
+        reference_points=blim_checks + _target_checks(brps["Base"], given),
     )
     # Each model's are worked out now, so that none warns later.
     checks = {name: om.checks for name, om in oms.items()}
@@ -131,6 +155,9 @@ def build(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> Mode
         descriptions,
         Points(ssb.units, mass, fmsy, blim, trigger, current_f, *settled),
         pd.concat([checks["Base"], own_checks]),
+        past,
+        {name: curve for name, (_, curve) in worlds.items()},
+        pairs,
     )
 
 
@@ -147,20 +174,35 @@ def _usable(points: dict[str, float], ssb: xr.DataArray) -> dict[str, float]:
     return points
 
 
-def _own_fmsy(brp: BRP) -> tuple[xr.DataArray, xr.DataArray]:
-    """FMSY in each iteration, or what stands in for it; and where that is needed."""
+def _own_fmsy(brp: BRP, is_flat: bool) -> tuple[xr.DataArray, str]:
+    """FMSY in each iteration, or what stands in for it; and what it is, in words."""
     harvest = brp.refpts.sel(quantity="harvest", drop=True)
     fmsy, crash, f40 = (harvest.sel(refpt=name, drop=True) for name in ("msy", "crash", "spr.40"))
     # Under a segmented line the yield can rise right up to the F that collapses the stock.
     unusable = (fmsy > 0.9 * crash) | fmsy.isnull() | (fmsy > _HIGHEST_TARGET)
-    return fmsy.where(~unusable, np.fmin(f40, crash / _MARGIN)), unusable
+    text = "the F with the highest landings at equilibrium"
+    if is_flat and f40.notnull().all():
+        return f40, "a proxy, F40%, since the source's recruitment does not depend on SSB"
+    if unusable.any():
+        where = f" in {int(unusable.sum())} of {brp.iters} iterations" if brp.iters > 1 else ""
+        text = (
+            f"a proxy{where}: landings keep rising with F up to collapse or beyond "
+            f"{_HIGHEST_TARGET:g}, so it is the lower of F40% and the F of collapse over {_MARGIN}"
+        )
+    return fmsy.where(~unusable, np.fmin(f40, crash / _MARGIN)), text
 
 
 def _sustains(brp: BRP, fbar: float) -> bool:
     return bool((brp.curves(fbar)["ssb"] > 0).all())
 
 
-def _fmsy(brp: BRP, given: float | None, flags: argparse.Namespace, assumed: Assumptions) -> float:
+def _fmsy(
+    brp: BRP,
+    found: tuple[xr.DataArray, str],
+    given: float | None,
+    flags: argparse.Namespace,
+    assumed: Assumptions,
+) -> float:
     """The target F of the rules."""
     if not np.all(brp.refpts.sel(refpt="virgin", quantity="ssb") > 0):
         raise InputError(
@@ -168,7 +210,7 @@ def _fmsy(brp: BRP, given: float | None, flags: argparse.Namespace, assumed: Ass
             "even when unfished, or grows without limit, so it has no reference points. Try "
             "--recruitment-years for a recent period, a longer --average, or --steepness."
         )
-    own, is_proxy = _own_fmsy(brp)
+    own, text = found
     if given and brp.curves(given)["ssb"].isnull().any():
         raise InputError(
             f"No effort keeps this stock's Fbar at an FMSY of {given:g}, since part of it escapes "
@@ -180,19 +222,12 @@ def _fmsy(brp: BRP, given: float | None, flags: argparse.Namespace, assumed: Ass
             f"F = {shown(np.min(brp.fcrash))}. Give a lower one."
         )
     if given:
-        source = "as given" if flags.fmsy else _IN_FILE
-        assumed.add("FMSY", f"{given:g}, {source} (the model's is {shown(own)})", "fmsy")
+        basis = "as given" if flags.fmsy else _IN_FILE
+        assumed.add("FMSY", f"{given:g}, {basis} (the model's is {shown(own)})", "fmsy")
         return given
     if not (own < MAX_FBAR).all():
         raise InputError("This stock has no FMSY, and nothing to stand in for it. Give --fmsy.")
-    text = f"{shown(own)}, the F with the highest landings at equilibrium"
-    if is_proxy.any():
-        where = f" in {int(is_proxy.sum())} of {brp.iters} iterations" if brp.iters > 1 else ""
-        text = (
-            f"{shown(own)}, a proxy{where}: landings keep rising with F up to collapse or beyond "
-            f"{_HIGHEST_TARGET:g}, so it is the lower of F40% and the F of collapse over {_MARGIN}"
-        )
-    assumed.add("FMSY", text, "fmsy")
+    assumed.add("FMSY", f"{shown(own)}, {text}", "fmsy")
     return typical(own)
 
 
@@ -213,10 +248,9 @@ def _target_checks(brp: BRP, given: float | None) -> list[Check]:
     ]
 
 
-def _at_msy(brp: BRP, given: float | None) -> dict[str, xr.DataArray]:
+def _at_msy(brp: BRP, own: xr.DataArray, given: float | None) -> dict[str, xr.DataArray]:
     """The equilibrium at the FMSY that was given, if this stock can bear it, or else at its own."""
-    own = _own_fmsy(brp)[0].fillna(0)
-    fbar = xr.full_like(own, given) if given and _sustains(brp, given) else own
+    fbar = xr.full_like(own, given) if given and _sustains(brp, given) else own.fillna(0)
     curves = settled_at(brp, fbar)
     return {
         "fmsy": fbar,
@@ -238,27 +272,30 @@ def _blim(
     """Blim by the types of stock-recruit plot that ICES distinguishes, unless it is given."""
     series = ssb.median("iter") if "iter" in ssb.dims else ssb
     series = series.where(series > 0)
-    spawners, recruits = (pairs.values.reshape(len(pairs), -1) for pairs in (sr.ssb, sr.rec))
-    found, chosen = break_point(spawners, recruits), flags.blim or in_file.get("blim")
+    data = (sr.ssb, sr.rec) if sr.fitted else ()
+    found = break_point(*(one.values.reshape(len(one), -1) for one in data)) if data else None
+    chosen = flags.blim or in_file.get("blim")
     if chosen:
-        blim, source = chosen, "as given" if flags.blim else _IN_FILE
+        blim, basis = chosen, "as given" if flags.blim else _IN_FILE
         if found is not None and found.ssb > _MARGIN * blim:
-            source += f"; in these data recruitment falls below {shown(found.ssb, ssb.units)}"
+            basis += f"; in these data recruitment falls below {shown(found.ssb, ssb.units)}"
+    elif not sr.fitted:
+        blim, basis = bmsy / 2, "half of BMSY, the usual limit where the source has its own curve"
     elif found is None:
         blim = float(series.min())
-        source = (
+        basis = (
             f"the lowest SSB of the past, in {series.idxmin():.0f}, since the data show no SSB "
             "below which recruitment falls"
         )
     elif found.has_plateau:
-        blim, source = found.ssb, "the break point below which recruitment falls"
+        blim, basis = found.ssb, "the break point below which recruitment falls"
     else:
         blim = typical(sr.ssb.where(sr.rec > sr.rec.median("year")).min("year"))
-        source = (
+        basis = (
             "the lowest SSB that gave above-median recruitment, since recruitment rises over "
             "nearly the whole range of SSB"
         )
     if blim > bmsy:
-        source += ". It is above BMSY, so fishing at FMSY will look risky"
-    assumed.add("Blim", f"{shown(blim, ssb.units)}, {source}", "blim", "no-file-points")
-    return blim, [] if chosen else [blim_check(blim, found)]
+        basis += ". It is above BMSY, so fishing at FMSY will look risky"
+    assumed.add("Blim", f"{shown(blim, ssb.units)}, {basis}", "blim", "no-file-points")
+    return blim, [] if chosen or not sr.fitted else [blim_check(blim, found)]

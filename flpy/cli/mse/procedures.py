@@ -15,7 +15,6 @@ from flpy.core.slots import CELL
 from flpy.core.stock import Stock
 from flpy.management import estimate, implement, observe, rules
 from flpy.management.procedure import Procedure
-from flpy.mse.operating_model import OperatingModel
 from flpy.population.whole import as_one
 from flpy.results import metrics
 from flpy.results.run import Results
@@ -90,15 +89,16 @@ def standard_procedures(
 
 
 def next_tacs(
-    procedures: Mapping[str, Procedure], om: OperatingModel, run: Results, flags: argparse.Namespace
+    procedures: Mapping[str, Procedure], stock: Stock, run: Results, flags: argparse.Namespace
 ) -> tuple[dict[str, Decision], str]:
     """Each rule's first TAC from all the data, without simulated error, and what those rest on."""
-    last = int(om.years[0]) - 1
-    stock = om.stock.sel(year=slice(None, last))
+    last = int(stock.years[-1])
     year = last + max(flags.data_lag + flags.advice_lag, 1 if flags.agreed is None else 2)
     whole = as_one(stock)
     survey = {"survey": _surveyed(stock, whole)}
     catch = run.history["catch"].sel(year=last, drop=True)
+    if "iter" in catch.dims and stock.iters == 1:  # drawn about the point estimate
+        catch = catch.median("iter")
     before = catch if flags.agreed is None else flags.agreed
     is_recorded = whole.catch().fillna(whole.catch_total).sel(year=last).notnull().all()
     decisions = {

@@ -10,6 +10,7 @@ from flpy.cli.mse.flags import Assumptions, shown, typical
 from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
+from flpy.mse.conditioning import flaw
 from flpy.population.equilibrium.brp import BRP
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment.checks import recent_level
@@ -29,11 +30,11 @@ def times(sr: StockRecruit, factor: Any) -> StockRecruit:
     return StockRecruit(sr.model, lag=sr.lag, **{**sr.params, "a": sr.params["a"] * factor})
 
 
-def recent(past: Stock, sr: StockRecruit) -> tuple[Any, np.ndarray]:
-    """Recent recruitment over the curve, and its years, whichever years the curve is fitted to."""
-    pairs = StockRecruit.fit(past, "geomean", drop_zeros=True)
+def recent(pairs: StockRecruit, sr: StockRecruit, is_mean: bool) -> tuple[Any, np.ndarray]:
+    """Recent recruitment over a curve that is its mean or its median, and the years used."""
     residuals = np.log(pairs.rec / sr.predict(pairs.ssb)).transpose("year", ...)
     level, rows = recent_level(residuals.values.reshape(len(residuals), -1))
+    level = np.atleast_1d(np.exp(residuals[rows]).mean("year").values) if is_mean else level
     each = xr.DataArray(level, {"iter": residuals["iter"]}) if level.size > 1 else level[0]
     return each, residuals["year"].values[rows]
 
@@ -43,25 +44,15 @@ def _fit(stock: Stock, model: str, flags: argparse.Namespace, **options: Any) ->
     return StockRecruit.fit(stock, model, years=years, drop_zeros=True, **options)
 
 
-def _flaw(sr: StockRecruit) -> str:
-    """Why a Beverton-Holt fit should not be projected, if it should not."""
-    # Half the asymptote is reached at b. Beyond the data, the stock's size would be a guess.
-    if not np.all(sr.converged) or np.mean(sr.params["b"] > sr.ssb.max("year")) > 0.05:
-        return "does not level off within the data"
-    if np.mean(sr.params["b"] < 0.02 * sr.ssb.min("year")) > 0.05:
-        return "is flat, so that the stock could hardly collapse"
-    return ""
-
-
 def curve(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> StockRecruit:
     """The curve that was asked for; or else Beverton-Holt, if the data determine it."""
     spr0 = BRP(stock, average=min(flags.average, stock.years.size)).spr0
     held = None if flags.steepness is None else {"steepness": flags.steepness}
     fixed = held and held | {"spr0": typical(spr0)}
     sr, remark = _fit(stock, flags.recruitment or "bevholt", flags, fixed=fixed), ""
-    if flags.recruitment is None and held is None and (flaw := _flaw(sr)):
+    if flags.recruitment is None and held is None and (fault := flaw(sr)):
         sr = _fit(stock, "segreg", flags)
-        remark = f". It stands in for a Beverton-Holt curve, which {flaw}"
+        remark = f". It stands in for a Beverton-Holt curve, which {fault}"
     notes = "; ".join(sorted(set(np.ravel(sr.note)) - {""}))
     if not np.all(sr.converged) and sr.model != "segreg":
         raise InputError(

@@ -6,6 +6,7 @@ import os
 import numpy as np
 
 from flpy import assess, datasets, io
+from flpy.cli.mse import source
 from flpy.cli.mse.flags import Assumptions, in_flags
 from flpy.cli.mse.gaps import fill_gaps, filled_check
 from flpy.core import structure
@@ -16,6 +17,7 @@ from flpy.core.stock import Stock
 from flpy.datasets import CODES
 from flpy.engine.schedule import in_fishing_mortality, last_past_year
 from flpy.io.r.reference_points import read_reference_points
+from flpy.mse.accepted import AcceptedAssessment
 from flpy.population.stocks import check_stocks
 from flpy.population.whole import as_one
 from flpy.report.text import listing
@@ -23,15 +25,18 @@ from flpy.report.text import listing
 _PARTS = {"unit": "sexes or units", "season": "seasons", "area": "areas", "fleet": "fleets"}
 
 
-def read(flags: argparse.Namespace) -> Stock:
-    """The stock in the file, or a built-in one."""
+def read(flags: argparse.Namespace, done: AcceptedAssessment | None) -> Stock:
+    """The stock of the assessment or in the file, or a built-in one."""
     fbar_ages = flags.fbar_ages and tuple(flags.fbar_ages)
     settings = {"plusgroup": flags.plusgroup, "fbar_ages": fbar_ages}
-    if flags.stock is not None and (flags.stock not in CODES or os.path.exists(flags.stock)):
+    if done is not None:  # its forecast's biology belongs to its own parts and fleets
+        stock = done.stock if flags.collapse else done.future or done.stock
+    elif flags.stock is not None and (flags.stock not in CODES or os.path.exists(flags.stock)):
         return io.read_stock(flags.stock, flags.name, **settings)
-    if flags.name is not None:
+    elif flags.name is not None:
         raise InputError(f"--name picks from a file. The built-in stocks are {', '.join(CODES)}.")
-    stock = datasets.stock(flags.stock or "pollack")
+    else:
+        stock = datasets.stock(flags.stock or "pollack")
     return stock.replace(**{key: value for key, value in settings.items() if value is not None})
 
 
@@ -48,17 +53,21 @@ def file_points(flags: argparse.Namespace) -> dict[str, float]:
 
 
 def prepare(
-    stock: Stock, flags: argparse.Namespace, assumed: Assumptions
+    stock: Stock, done: AcceptedAssessment | None, flags: argparse.Namespace, assumed: Assumptions
 ) -> tuple[Stock, assess.Fit | None]:
     """The stock with numbers and F, and the assessment if one was needed."""
     name = stock.name or "The stock"
-    assumed.add("Stock", in_flags(f"{name}. {' '.join(stock.description.split())}".strip()), "name")
+    if done is None:
+        described = f"{name}. {' '.join(stock.description.split())}"
+        assumed.add("Stock", in_flags(described.strip()), "name")
+    else:
+        source.record(done, assumed)
     stock = _kept_or_merged(stock, flags, assumed)
     if stock.catch_n.isnull().all() and stock.discards_n.isnull().all():
         assumed.add("Discards", "none, as the file gives neither a catch nor discards at age")
         if stock.landings_n.notnull().any():
             stock = stock.replace(catch_n=stock.landings_n, catch_wt=stock.landings_wt)
-    if flags.fill_gaps:
+    if flags.fill_gaps and done is None:
         given, (stock, filled) = stock, fill_gaps(stock)
         if filled:
             assumed.add("Gaps", "; ".join(filled), "no-fill-gaps")
@@ -99,10 +108,14 @@ def prepare(
     )
     first = max(last - flags.average + 1, int(stock.years[0]))
     own = "; later years in the file keep their own" if stock.years[-1] > last else ""
+    basis = f"the means of {describe(np.arange(first, last + 1))}{own}"
+    if done is not None and stock.years[-1] > last + 1:
+        basis = (
+            f"as in the source's forecast to {stock.years[-1]}, and then means of its last years"
+        )
     assumed.add(
         "Future",
-        f"weights, maturity, natural mortality, selectivity and discarding are the means of "
-        f"{describe(np.arange(first, last + 1))}{own}",
+        f"weights, maturity, natural mortality, selectivity and discarding are {basis}",
         "average",
     )
     return stock, fit
@@ -145,8 +158,8 @@ def _kept_or_merged(stock: Stock, flags: argparse.Namespace, assumed: Assumption
         moves = "do not move between areas" if stock.movement is None else "move as in the file"
         text.append(f"fish {moves}")
     if parts.keys() - {"fleet"}:
-        source = "recent years" if stock.rec_share is None else "the file"
-        text.append(f"recruits are shared as in {source}")
+        origin = "recent years" if stock.rec_share is None else "the file"
+        text.append(f"recruits are shared as in {origin}")
     text.append("one TAC is set for the whole stock, and effort keeps its recent pattern")
     assumed.add("Structure", "; ".join(text), "collapse")
     assumed.add(

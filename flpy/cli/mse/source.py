@@ -1,0 +1,119 @@
+"""What ``flpy mse`` takes from an accepted assessment."""
+
+import argparse
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from flpy import io
+from flpy.cli.mse.flags import Assumptions, shown
+from flpy.core.errors import held_warnings
+from flpy.core.fleet import Fleet
+from flpy.core.stock import Stock
+from flpy.io.assessments.read import assessments_in, fit_meant
+from flpy.io.read import format_of
+from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.conditioning import measures
+from flpy.mse.uncertainty import Draws
+from flpy.population.processes.deviates import AR1
+from flpy.population.recruitment.curve import StockRecruit
+from flpy.report.text import listing
+
+_POINTS = {"fmsy": "FMSY", "bmsy": "BMSY", "msy": "MSY", "f40": "F40%", "msst": "MSST"}
+
+
+def accepted(flags: argparse.Namespace) -> AcceptedAssessment | None:
+    """The assessment in the file or folder, if it holds one that is not to be done again."""
+    if flags.stock is None or not os.path.exists(flags.stock) or flags.assess:
+        return None
+    path = Path(flags.stock)
+    with held_warnings():
+        form = format_of(path)
+        name = fit_meant(path, form, flags.name)
+        if form == "folder" and flags.indices is None and assessments_in(path):
+            name = flags.name or ""
+    return None if name is None else io.read_assessment(path, name or None)
+
+
+def record(done: AcceptedAssessment, assumed: Assumptions) -> None:
+    """Say what the source is, and what it measures."""
+    assumed.add("Source", " ".join([f"{done.program}.", *done.notes]), "name")
+    if meanings := measures(done):
+        assumed.add("Measures", " ".join(meanings), "fbar-ages")
+    printed = [f"{word} {shown(done.refpts[n])}" for n, word in _POINTS.items() if n in done.refpts]
+    if printed:
+        assumed.add("Its points", f"{listing(printed)}, in the source's own measures")
+
+
+def fleets(
+    done: AcceptedAssessment | None, flags: argparse.Namespace, assumed: Assumptions
+) -> list[Fleet]:
+    """The source's fleets, unless they are to be merged."""
+    if done is None or flags.collapse or not done.fleets:
+        return []
+    if len(done.fleets) > 1:
+        text = f"{len(done.fleets)}, which keep their selectivity and their shares of effort"
+        assumed.add("Fleets", text, "collapse")
+    return list(done.fleets)
+
+
+def points(done: AcceptedAssessment, stock: Stock, flags: argparse.Namespace) -> dict[str, float]:
+    """Those of the source's reference points that the rules can use as they are."""
+    if not flags.file_points or not keeps_curve(done, flags):
+        return {}
+    found = {"blim": done.refpts.get("blim") or done.refpts.get("msst")}
+    if done.f_is_fbar and stock.fbar_ages == done.stock.fbar_ages:
+        found["fmsy"] = done.refpts.get("fmsy")
+    return {name: value for name, value in found.items() if value}
+
+
+def keeps_curve(done: AcceptedAssessment | None, flags: argparse.Namespace) -> bool:
+    """Whether the source has a curve, and no flag asks for another."""
+    asked = (flags.recruitment, flags.recruitment_years, flags.steepness)
+    return done is not None and done.sr is not None and asked == (None,) * 3
+
+
+def recruitment(
+    done: AcceptedAssessment, pairs: StockRecruit, flags: argparse.Namespace, assumed: Assumptions
+) -> tuple[StockRecruit, AR1]:
+    """The source's curve and its deviates. ``pairs`` is any fit to its SSB and recruits."""
+    sr, deviates, origin = done.sr, done.deviates, "as in the source"
+    assert sr is not None
+    params = ", ".join(f"{name} = {value:.4g}" for name, value in sr.params.items())
+    text = f"the source's {sr.model} curve ({params})"
+    assumed.add("Recruitment", text, "recruitment", "recruitment-years", "steepness")
+    if not isinstance(deviates, AR1):
+        spread = np.log(pairs.rec / sr.predict(pairs.ssb)).std()
+        deviates, origin = AR1(float(spread)), "from the past, as the source states none"
+    given = {"sd": flags.recruitment_sd, "rho": flags.recruitment_rho}
+    given = {name: value for name, value in given.items() if value is not None}
+    given |= {"bias_correct": True} if flags.deviates == "mean" else {}
+    deviates = replace(deviates, **given)
+    assumed.add(
+        "Deviates",
+        f"lognormal, sd {shown(deviates.sd)}, autocorrelation {shown(deviates.rho)}"
+        f"{'' if given else f', {origin}'}; the curve is the "
+        f"{'mean' if deviates.bias_correct else 'median'}",
+        *("recruitment-sd", "recruitment-rho", "deviates"),
+    )
+    return sr, deviates
+
+
+def draws(
+    done: AcceptedAssessment | None, iters: int, flags: argparse.Namespace, assumed: Assumptions
+) -> Draws | None:
+    """Draws from the source's uncertainty, if there is a source and they are wanted."""
+    if done is None or done.stock.iters > 1:
+        return None
+    if not flags.uncertainty or iters == 1:
+        assumed.add("Uncertainty", "none in the starting numbers or in survival", "uncertainty")
+        return None
+    found = Draws(done, np.arange(1, iters + 1), flags.seed)
+    text = found.description(keeps_curve(done, flags))
+    text = f"drawn from {text}" if found.is_known else text
+    if done.survival_sd is not None and (most := float(done.survival_sd.max())) > 0:
+        text += f". Survival has the source's process error, with an sd of up to {shown(most)}"
+    assumed.add("Uncertainty", text, *["no-uncertainty"] * found.is_known)
+    return found
