@@ -1,10 +1,11 @@
 """Surveys of biomass and of numbers at age, and counts."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from flpy.core.errors import InputError, check_choice, check_range, warn
 from flpy.core.index import Index
@@ -193,7 +194,7 @@ class BiomassSurvey(_Survey):
         selectivity; or ``"numbers"``, without w.
     selectivity
         A further factor at age: a vector, values labelled by age, ``function(ages)``,
-        ``"maturity"`` or ``"fishery"``.
+        ``"maturity"`` or ``"fishery"``. A DataArray may be by ``unit`` too; only its units are seen.
     ages
         The first and last age covered.
     timing
@@ -267,11 +268,29 @@ class BiomassSurvey(_Survey):
         per_fish = ("mat",) * (self.quantity == "ssb") + ("stock_wt",) * (
             self.quantity != "numbers"
         )
-        amounts = alive(self, truth, time, *per_fish)
-        weight = selected(self, truth, ages_seen(self.span, truth.ages))
+        seen = ages_seen(self.span, truth.ages)
+        if isinstance(self.selectivity, xr.DataArray) and "unit" in self.selectivity.dims:
+            if "by unit" not in truth.memory:
+                truth.memory["by unit"] = self._by_unit(truth.ages, seen)
+            each = (x * alive(part, truth, time, *per_fish) for part, x in truth.memory["by unit"])
+            amounts, weight = reduce(np.add, each), seen[:, None] * 1.0
+        else:
+            amounts, weight = alive(self, truth, time, *per_fish), selected(self, truth, seen)
         if self.quantity == "exploitable_biomass":
             weight = weight * fishery_selectivity(truth)
         return truth.total(weight, amounts)
+
+    def _by_unit(self, ages: np.ndarray, seen: np.ndarray) -> list[tuple[OfPart, Array]]:
+        """Each unit that the selectivity names, with its own."""
+        if self.unit is not None:
+            raise InputError("selectivity is by unit, so leave out unit=.")
+        return [
+            (
+                OfPart(area=self.area, season=self.season, unit=unit),
+                at_age("selectivity", self.selectivity.sel(unit=unit), ages, seen),
+            )
+            for unit in self.selectivity["unit"].values.tolist()
+        ]
 
     def _weight(self, truth: Truth) -> Array:
         """What one fish of each age adds to the index."""

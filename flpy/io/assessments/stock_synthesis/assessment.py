@@ -19,9 +19,16 @@ from flpy.io.assessments.stock_synthesis.population import (
     population,
     settle,
 )
-from flpy.io.assessments.stock_synthesis.recruitment import SURVIVAL, curve_number, recruitment
+from flpy.io.assessments.stock_synthesis.recruitment import (
+    SURVIVAL,
+    check_refpts,
+    curve_number,
+    recruitment,
+)
 from flpy.io.assessments.stock_synthesis.report import Report, over
 from flpy.io.assessments.stock_synthesis.spawning import Spawning, spawning
+from flpy.io.assessments.stock_synthesis.surveys import Surveys
+from flpy.io.assessments.stock_synthesis.pooling import pool
 from flpy.mse.accepted import AcceptedAssessment
 
 _BY_FLEET = ("year", "season", "unit", "age")
@@ -30,16 +37,23 @@ _BY_FLEET = ("year", "season", "unit", "age")
 def assessment(path: Path) -> AcceptedAssessment:
     """All that a report holds."""
     try:
+        report = Report(path)
+        notes = report.notes.copy()
         with np.errstate(all="ignore"):
-            return _assessment(Report(path))
+            try:
+                return _assessment(report, with_forecast=True)
+            except InputError as error:
+                # A run without estimation lists the forecast's years, but leaves them empty.
+                report.notes = [*notes, f"The forecast was not run, or cannot be used: {error}"]
+                return _assessment(report, with_forecast=False)
     except InputError as error:
         if str(error).startswith(str(path)):
             raise
         raise InputError(f"{path}: {error}") from None
 
 
-def _assessment(report: Report) -> AcceptedAssessment:
-    frame = Frame(report)
+def _assessment(report: Report, with_forecast: bool) -> AcceptedAssessment:
+    frame = Frame(report, with_forecast)
     derived, selection = Derived(frame), Selection(frame)
     catches = fishery(frame, selection)
     fish = population(frame, catches)
@@ -50,10 +64,13 @@ def _assessment(report: Report) -> AcceptedAssessment:
     biology.weight *= over(printed.sum(axis=2), fish.n.sum(axis=2), 1.0)
     spawners = (n[:, biology.season].sum(axis=1) for n in (printed, fish.n))
     biology.fecundity *= over(*spawners, 1.0)
+    ssb_units, ssb_name = _ssb_measure(frame, biology)
+    if frame.changes_sex:
+        fish, biology, catches = pool(frame, fish, biology, catches)
+        shares = shares.sum(axis=-1, keepdims=True)
     check_survival(frame, fish, shares)
 
     measure = derived.measure()
-    ssb_units, ssb_name = _ssb_measure(frame, biology)
     slots = _slots(frame, fish, biology, catches, shares)
     settings: dict[str, Any] = {
         "name": report.path.absolute().parent.name,
@@ -72,11 +89,9 @@ def _assessment(report: Report) -> AcceptedAssessment:
     has_forecast = frame.past < frame.years.size
     future = Stock(**_to_project(frame, slots), **settings) if has_forecast else None
     refpts = derived.refpts()
-    if abs((shift := refpts.get("b0", np.nan) / refpts.get("ssb_virgin", np.nan)) - 1) > 0.01:
-        report.notes.append(
-            f"The printed reference points are for an unfished SSB {shift:.3g} times the virgin "
-            "one, which scales the stock-recruit curve."
-        )
+    if sr is not None:
+        check_refpts(report.notes, sr, refpts, derived.value("spr_msy"))
+    indices, surveys = Surveys(frame, selection, fish, biology, catches).read()
     f_is_fbar = measure.is_mean_f and "f" in estimates
     if f_is_fbar:
         ours, theirs = xr.align(stock.collapse().fbar(), estimates["f"].dropna("year"))
@@ -87,6 +102,8 @@ def _assessment(report: Report) -> AcceptedAssessment:
         stock=stock,
         future=future,
         fleets=fleets,
+        indices=indices,
+        surveys=surveys,
         sr=sr,
         deviates=deviates,
         refpts=refpts,

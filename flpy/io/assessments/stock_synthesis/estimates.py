@@ -50,7 +50,8 @@ class Derived:
     def value(self, *labels: str, column: int = 0) -> float:
         """The first of some quantities that is above 0, or in column 1 its error; or NaN."""
         rows = (self._rows.get(label, []) for label in labels)
-        row = next((row for row in rows if row and number(row[0]) > 0), [])
+        # A run without estimation prints what it never set, which can be next to 0.
+        row = next((row for row in rows if row and number(row[0]) > 1e-200), [])
         return number(row[column]) if len(row) > column else np.nan
 
     def series(self, prefix: str, column: int = 0) -> np.ndarray:

@@ -12,6 +12,7 @@ from flpy.io.assessments.stock_synthesis.report import Table, carried, over, spr
 #: The relative difference that six significant digits can explain, after a few operations.
 ROUNDING = 5e-5
 _PLANNED = ("sel_nums", "sel*wt", "sel*ret_nums", "sel*ret*wt", "dead_nums", "dead*wt")
+_FACTORS = ("Fecund", "Asel", "Asel2", "bodywt", *_PLANNED)
 
 
 @dataclass
@@ -39,17 +40,20 @@ class Selection:
     """The rows of AGE_SELEX, by their factor."""
 
     def __init__(self, frame: Frame) -> None:
-        wanted = "|".join(map(re.escape, ("Fecund", "Asel2", "bodywt", *_PLANNED)))
-        self._frame, self._table = frame, frame.report.table("AGE_SELEX", "factor", wanted)
-        self._factors = self._table.words("factor")
+        wanted = "|".join(map(re.escape, _FACTORS))
+        self._frame, table = frame, frame.report.table("AGE_SELEX", "factor", wanted)
+        factors = table.words("factor")
+        self._tables = {name: table.where(factors == name) for name in _FACTORS}
 
     def rows(self, factor: str) -> Table:
         """All the rows of one factor."""
-        return self._table.where(self._factors == factor)
+        return self._tables[factor]
 
     def yearly(self, factor: str, fleets: list[int]) -> np.ndarray:
         """(year, fleet, season, unit, age); NaN for a fleet that has no rows."""
-        return carried(self._frame.by_morph(self.rows(factor), fleet=fleets))
+        rows = self.rows(factor)
+        rows = rows.where(np.isin(rows.whole("fleet"), fleets))
+        return carried(self._frame.by_morph(rows, fleet=fleets))
 
     def planned(self, factor: str, fleets: list[int]) -> np.ndarray:
         """A factor that is printed only for the forecast, (fleet, season, unit, age)."""
@@ -90,7 +94,9 @@ def fishery(frame: Frame, selection: Selection) -> Fishery:
     # Older versions print no catch at age for the forecast.
     is_lacking = ~(caught.sum(axis=(3, 4)) > 0) | (caught < 0).any(axis=(3, 4))
     is_lacking[: frame.past] = False
-    caught[is_lacking] = _caught(frame, area, effort[..., None, None] * dead)[is_lacking]
+    exposed = np.moveaxis(frame.exposed[:, :, area], 2, 1)
+    caught[is_lacking] = (effort[..., None, None] * dead * exposed)[is_lacking]
+    frame.complete(table, caught)
     is_lost = ~(np.abs(caught.sum(axis=(3, 4)) - dead_n) <= 1e-3 * dead_n + 1e-9 * dead_n.max())
     if (years := frame.years[is_lost.any(axis=(1, 2))]).size:
         frame.report.notes.append(
@@ -122,15 +128,6 @@ def fishery(frame: Frame, selection: Selection) -> Fishery:
     return Fishery(fleets, area, effort, caught, share, landings_wt, discards_wt, dead)
 
 
-def _caught(frame: Frame, area: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """The catch from each fleet's F at age, or from its harvest rate under Pope's approximation."""
-    n, z, exposed = (np.moveaxis(x[:, :, area], 2, 1) for x in (frame.n, frame.z, frame.exposed))
-    if frame.is_pope:
-        total = np.einsum("kj,yjsua->yksua", area[:, None] == area, rates)
-        exposed = n * np.sqrt(over(np.exp(-np.nan_to_num(z)), 1 - total))
-    return rates * exposed
-
-
 def _landed_share(
     frame: Frame, fleets: list[int], caught: np.ndarray, planned: np.ndarray, total: np.ndarray
 ) -> np.ndarray:
@@ -142,10 +139,12 @@ def _landed_share(
     share = np.where(is_off, np.where(total < ours, fewer, more), planned)
     if frame.report.has("DISCARD_AT_AGE"):
         table = frame.report.table("DISCARD_AT_AGE", "Area", r"(?:\S+[ \t]+){5}ret")
-        landed = frame.by_morph(table, fleet=fleets)[: frame.past]
-        is_known = (landed >= 0) & (caught[: frame.past] > 0)
-        share[: frame.past][is_known] = over(landed, caught[: frame.past])[is_known]
-        is_off[: frame.past] &= ~is_known.any(axis=(3, 4), keepdims=True)
+        landed = over(frame.by_morph(table, fleet=fleets), caught, share)
+        # The table is empty under Pope's approximation, and in some forecasts.
+        stated = over(*((caught * x).sum(axis=(3, 4), keepdims=True) for x in (landed, 1.0)))
+        is_known = np.abs(stated - total) < ROUNDING
+        is_known[frame.past :] = False
+        share, is_off = np.where(is_known, landed, share), is_off & ~is_known
     if (is_off & (np.abs(total - ours) > 0.01))[: frame.past].any():
         frame.report.notes.append(
             "Past landings at age are not printed. They follow the forecast's retention, scaled "

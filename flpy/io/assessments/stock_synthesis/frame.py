@@ -9,7 +9,7 @@ import xarray as xr
 
 from flpy.core import limits
 from flpy.core.errors import InputError
-from flpy.io.assessments.stock_synthesis.report import Report, Table, number, over, spread
+from flpy.io.assessments.stock_synthesis.report import Report, Table, carried, number, over, spread
 
 #: The axes of the population's arrays. A unit is one of the source's morphs.
 CELLS = ("year", "season", "area", "unit", "age")
@@ -29,14 +29,14 @@ class Gear(NamedTuple):
 class Frame:
     """The labels of a model's arrays, and its numbers on the axes ``CELLS``."""
 
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: Report, with_forecast: bool) -> None:
         self.report = report
         self.series = series = report.table("TIME_SERIES", "Area")
         self.numbers = numbers = report.table("NUMBERS_AT_AGE", "Area")
         years, eras = series.whole("yr"), series.words("era")
         if not (eras == "TIME").any():
             raise series.damaged("it has no years of data")
-        self.years = np.unique(years[np.isin(eras, ("TIME", "FORE"))])
+        self.years = np.unique(years[(eras == "TIME") | ((eras == "FORE") & with_forecast)])
         #: How many of the years have data. The rest are the forecast.
         self.past = np.unique(years[eras == "TIME"]).size
         self.seasons, self.areas = (np.unique(series.whole(name)) for name in ("seas", "area"))
@@ -46,7 +46,10 @@ class Frame:
         if np.ptp(self.years) >= self.years.size or years[eras == "TIME"].max() != self.last:
             raise series.damaged("its years do not follow one another")
         if self.ages.size < 2 or not self.morphs.size:
-            raise numbers.damaged("it has no fish")
+            raise InputError(
+                "the table NUMBERS_AT_AGE is empty. Ask for the detailed report in starter.ss, and "
+                "run the model again."
+            )
         self.sex, self.pattern, self.platoon = (
             numbers.whole(name)[first] for name in ("sex", "gp", "platoon")
         )
@@ -63,8 +66,13 @@ class Frame:
         self.n = self.complete(numbers, start)
         is_seen = np.minimum(start, self.complete(numbers, middle)) > 1e-200
         self.z = -2 * np.log(np.where(is_seen, over(middle, start), np.nan))
-        #: The mean numbers in each season, which are the catch for a unit of F.
+        #: The printed M for each season, on axes that may be 1 long; NaN if it is not printed.
+        self.m = self._printed_m() * self.lengths[:, None, None, None]
+        #: The catch for a unit of F; or of harvest rate, under Pope's approximation.
         self.exposed = start * over(-np.expm1(-self.z), self.z, 1.0)
+        if self.is_pope:
+            self.exposed = start * np.exp(-self.m / 2)
+        self.changes_sex = not np.isnan(report.parameter("Herm_"))
 
     @property
     def last(self) -> int:
@@ -84,6 +92,21 @@ class Frame:
             "be at the start of one."
         )
         return np.full(count, 1 / count)
+
+    def _printed_m(self) -> np.ndarray:
+        if not self.report.has("Natural_Mortality") and not self.is_pope:
+            return np.full((1, 1, 1, 1, 1), np.nan)
+        table = self.report.table("Natural_Mortality", "Area|Yr|Bio_Pattern")
+        if "morph" in table.names:
+            return self.by_cell(table)
+        born = "settlement" if "settlement" in table.names else "birthseas"
+        own = {"gp": self.pattern, "sex": self.sex, born: self.settlement}
+        known = {name: np.unique(values, return_inverse=True) for name, values in own.items()}
+        labels = {"yr": self.years} if "yr" in table.names else {}
+        labels |= {"seas": self.seasons} | {name: found[0] for name, found in known.items()}
+        m = spread(table, table.at_age(self.ages.size), **labels)
+        m = carried(m) if "yr" in labels else m[None]
+        return m[:, :, *(found[1] for found in known.values())][:, :, None]
 
     def _units(self) -> list[str]:
         """A name for each morph, from the ways in which they differ."""
@@ -131,6 +154,14 @@ class Frame:
             year = self.years[np.argwhere(bad)[0, 0]]
             raise table.damaged(f"a value for {year} is missing or negative")
         return values
+
+    def pooled(self, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """If the fish change sex, the mean of values (..., unit, age) over some numbers."""
+        if not self.changes_sex:
+            return values
+        values, numbers = np.broadcast_arrays(values, numbers)
+        top, bottom = (x.sum(axis=-2, keepdims=True) for x in (values * numbers, numbers))
+        return over(top, bottom, values.mean(axis=-2, keepdims=True))
 
     def labelled(self, values: np.ndarray, dims: Sequence[str] = CELLS) -> xr.DataArray:
         """Values with their labels, and without a season, area or unit if there is only one."""

@@ -25,37 +25,18 @@ class Population:
 
 def population(frame: Frame, fishery: Fishery) -> Population:
     """The fish as printed. F is the one that gives the printed dead catch at age."""
-    caught, z = fishery.in_areas(fishery.caught, frame.areas.size), frame.z
-    printed = _printed_m(frame) * frame.lengths[:, None, None, None]
+    caught = fishery.in_areas(fishery.caught, frame.areas.size)
+    f, exposed = over(caught, frame.exposed), frame.exposed
     if frame.is_pope:
         frame.report.notes.append(
             "The model uses Pope's approximation. F here is the one that leaves the same "
             "survivors, and projections use Baranov's equation, so their catches differ a little."
         )
-        # Survival is (x - C / N) x, where x is the share that natural death spares in half of it.
-        taken = over(caught, frame.n)
-        f = z + 2 * np.log((taken + np.sqrt(taken**2 + 4 * np.exp(-z))) / 2)
-        f = np.where(taken > 0, np.nan_to_num(np.maximum(f, taken)), 0.0)
-        exposed = over(caught, f, frame.exposed)
-    else:
-        exposed, f = frame.exposed, over(caught, frame.exposed)
-    m = _natural_mortality(frame, printed, z - f)
+        f = -np.log1p(-np.minimum(f, 1 - 1e-9))
+        exposed = over(caught, f, np.nan_to_num(exposed))
+    # Under Pope's approximation the numbers at mid-season do not show Z.
+    m = _natural_mortality(frame, frame.m, np.where(frame.is_pope, np.nan, frame.z - f))
     return Population(frame.n.copy(), m, f, exposed, _movement(frame))
-
-
-def _printed_m(frame: Frame) -> np.ndarray:
-    """Yearly M on the population's axes, some of which may be 1 long; NaN if it is not printed."""
-    if not frame.report.has("Natural_Mortality"):
-        return np.full((1, 1, 1, 1, 1), np.nan)
-    table = frame.report.table("Natural_Mortality", "Area|Bio_Pattern")
-    if "yr" in table.names:
-        return frame.by_cell(table)
-    born = "settlement" if "settlement" in table.names else "birthseas"
-    own = {"gp": frame.pattern, "sex": frame.sex, born: frame.settlement}
-    known = {name: np.unique(values, return_inverse=True) for name, values in own.items()}
-    labels = {name: found[0] for name, found in known.items()}
-    m = spread(table, table.at_age(frame.ages.size), seas=frame.seasons, **labels)
-    return m[:, *(found[1] for found in known.values())][None, :, None]
 
 
 def _natural_mortality(frame: Frame, printed: np.ndarray, implied: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from flpy.population.recruitment.curve import StockRecruit
 CONSTANT, SURVIVAL = 4, 7
 # The program adds this to SSB before it applies the curve.
 _PADDING = 0.1
+_REGIMES = ("SR_regime", "SR_envlink")
 
 
 def curve_number(report: Report) -> float:
@@ -108,10 +109,14 @@ def _in_last_regime(
     if not (rows := np.flatnonzero((ssb > 0) & (plain > 0) & (shifted > 0))).size:
         raise table.damaged("it has no recruits")
     ssb, regimes = np.nan_to_num(np.abs(ssb)) + _PADDING, over(shifted, plain, np.nan)
-    row, ahead = rows[-1], rows[rows >= frame.past]
-    if ahead.size > 1 and np.ptp(regimes[ahead[-2:]]) > 1e-4 and rows[0] < frame.past:
-        row = rows[rows < frame.past][-1]  # the forecast's recruits are not on a curve
-    scale, regime = 1.0, float(regimes[row])
+    # A forecast can set its own recruits, even in the last years of data, and prints them as a regime.
+    is_steady = np.ptp(regimes[rows[-2:]]) < 1e-4
+    fitted = rows[(rows < frame.past) & (np.nan_to_num(deviation[rows]) != 0)]
+    row = rows[-1] if is_steady or not fitted.size else fitted[-1]
+    has_regimes = any(
+        value for label, value in frame.report.parameters.items() if label.startswith(_REGIMES)
+    )
+    scale, regime = 1.0, float(regimes[row]) if has_regimes else 1.0
     # What is printed for the survival curve may already hold the year's deviation.
     for _ in range(50 if kind != SURVIVAL else 0):
         miss = plain[row] / max(sr.predict(ssb[row]), 1e-300)
@@ -129,10 +134,27 @@ def _in_last_regime(
         notes.append(
             f"Recruitment is in the regime of {frame.years[row]}: {regime:.3g} of the curve."
         )
-    misses = np.abs(over(sr.predict(ssb - _PADDING), actual, np.nan) - 1)[frame.past :]
+    misses = np.abs(over(actual, sr.predict(ssb - _PADDING), np.nan) - 1)[frame.past :]
     if (years := frame.years[frame.past :][misses > 2e-3]).size:
+        is_padded = np.allclose(sr.predict(ssb)[frame.past :], actual[frame.past :], rtol=1e-3)
+        cause = ", since it adds 0.1 to an SSB that is small in these units" * is_padded
         notes.append(
             f"In {describe(years)} the source's forecast has recruits up to "
-            f"{100 * np.nanmax(misses):.2g}% from the curve. Projections follow the curve."
+            f"{100 * np.nanmax(misses):.2g}% from the curve{cause}. Projections follow the curve."
         )
     return sr, float(deviation[frame.past - 1])
+
+
+def check_refpts(notes: list[str], sr: StockRecruit, refpts: dict[str, float], spr: float) -> None:
+    """Note printed reference points that are not this curve's. ``spr`` is the SPR at MSY."""
+    bmsy, b0, r0, virgin = (refpts.get(n, np.nan) for n in ("bmsy", "b0", "r0", "ssb_virgin"))
+    if abs(b0 / virgin - 1) > 0.01:
+        notes.append(
+            f"The printed reference points are for an unfished SSB {b0 / virgin:.3g} times the "
+            "virgin one, which scales the stock-recruit curve."
+        )
+    elif bmsy > 0 and abs(miss := sr.predict(bmsy) * spr * b0 / r0 / bmsy - 1) > 0.01:
+        notes.append(
+            f"The printed MSY is not an equilibrium of this curve, whose recruits there are "
+            f"{miss:+.1%} from those needed. An operating model's reference points will differ."
+        )

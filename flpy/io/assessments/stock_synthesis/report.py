@@ -174,21 +174,24 @@ class Report:
             self._starts.setdefault(title[1].decode(), title.start())
         self._check_whole()
 
-    def _is_listed(self, title: str) -> bool:
-        """Whether the list of contents says that a table was written."""
-        listed = rb"\n[ \t]*[XY][ \t]+%b\b" % title.encode()
-        return bool(re.search(listed, self._text[:50_000]))
+    @cached_property
+    def switched_off(self) -> set[str]:
+        """The tables that the list of contents marks as not asked for."""
+        return {t.decode() for t in re.findall(rb"\n[ \t]*N[ \t]+(\w+)", self._text[:50_000])}
 
     def _check_whole(self) -> None:
+        """Refuse a report that stops within a line, or before the tables that end it."""
         text, start = self._text, self._starts.get("Z_AT_AGE_Annual_2")
         last = text[text.rfind(b"\n") + 1 :].strip()
         is_whole = not last or last.endswith((b"approximate", b"season 1", b"Hrate", b"#"))
         if start is not None:
             is_whole &= bool(_BLANK.search(text, start)) or b"Note:" in text[start:]
-        elif "NUMBERS_AT_AGE" in self._starts or self._is_listed("NUMBERS_AT_AGE"):
-            # Where X marks the contents, they are listed whether or not they were written.
-            is_brief = "NUMBERS_AT_AGE" not in self._starts and b"\nX " in text[:50_000]
-            is_whole &= is_brief or not self._is_listed("Dynamic_Bzero")
+        elif self.has("NUMBERS_AT_AGE") and "Dynamic_Bzero" not in self.switched_off:
+            is_whole &= b"end selex output" in text or text[-100:].rstrip().endswith(b"\n#")
+            self.notes.append(
+                "The report lacks its last tables. None is needed: the run may have been without "
+                "estimation, or the file is cut short."
+            )
         if not is_whole:
             raise InputError(
                 "the report is cut short. Copy it again, or see whether the run came to its end."

@@ -46,6 +46,7 @@ def spawning(frame: Frame, selection: Selection, fish: Population) -> Spawning:
     rows = selection.rows("Fecund")
     is_female = (frame.sex == 1)[:, None]
     own = frame.by_morph(rows)[:, season]
+    is_printed = (np.where(is_female, own, 0) > 0).any(axis=(1, 2))
     own = frame.complete(rows, np.where(is_female, carried(own), 0.0))
     given = _empirical(frame, -2)[:, season] * is_female
     # Recruits arrive after spawning, so age 0 counts only where an earlier pass left fish there.
@@ -62,30 +63,29 @@ def spawning(frame: Frame, selection: Selection, fish: Population) -> Spawning:
     fecundity, guessed = np.empty(alive.shape), {}
     for row, year in enumerate(frame.years):
         # The last year's row, and the forecast's, can hold other values than those that were used.
-        choices = [own[row], *([given[row], own[row - 1]] if row >= frame.past - 1 else [])]
+        is_sure = is_printed[row] and row < frame.past
+        choices = [own[row], given[row]] + [own[row - 1]] * (0 < row >= frame.past - 1)
         choices = [
             factor * each * counted + part * males[row]
             for each in choices
             for counted in (older[row], first[row], 1.0)
-        ] + [fecundity[row - 1]] * (row >= frame.past)
+        ]
+        if row and not is_sure:
+            growth = over(weight[row, season], weight[row - 1, season], 1.0)
+            choices += [fecundity[row - 1], fecundity[row - 1] * growth]
         misses = np.abs(over((alive[row] * choices).sum(axis=(1, 2)), ssb[row], 1.0) - 1)
         best = int(np.argmax(misses < ROUNDING / 2))
-        if not misses[best] < ROUNDING / 2 and row >= frame.past:
-            best, guessed[year] = -1, misses[-1]
+        if not misses[best] < ROUNDING / 2 and row and not is_sure:
+            best = int(np.argmin(misses[-2:])) - 2
+            guessed[year] = misses[best]
         fecundity[row] = choices[best]
     if guessed and max(guessed.values()) > 2 * ROUNDING:
         frame.report.notes.append(
-            f"The fecundity of the forecast in {describe(np.array([*guessed]))} is not printed. "
-            f"That of {min(guessed) - 1} stands in, and puts SSB up to "
-            f"{100 * max(guessed.values()):.2g}% from the source's. With empirical weights, keep "
-            "wtatage.ss beside the report."
+            f"Fecundity in {describe(np.array([*guessed]))} is not printed. Earlier years' stands "
+            f"in, and puts SSB up to {100 * max(guessed.values()):.2g}% from the source's. With "
+            "empirical weights, keep wtatage.ss beside the report."
         )
     return Spawning(weight, fecundity, season, timing, factor < 1)
-
-
-def changes_sex(frame: Frame) -> bool:
-    """Whether the model has fish that change sex."""
-    return not np.isnan(frame.report.parameter("Herm_"))
 
 
 def _sex_factors(
@@ -93,7 +93,7 @@ def _sex_factors(
 ) -> tuple[float, float]:
     """The multipliers on females' fecundity and on males' weight, which no table states."""
     past, share = slice(frame.past), frame.report.parameter("FracFemale")
-    if changes_sex(frame):
+    if frame.changes_sex:
         part = round(float(np.median(over(ssb - females, males)[past])), 3)
         if 0 < part <= 1:
             frame.report.notes.append(f"SSB includes {part:.0%} of the males' biomass.")
