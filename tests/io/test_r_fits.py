@@ -208,6 +208,14 @@ def test_a_power_at_some_ages_and_a_fit_that_did_not_converge(real):
     assert any("did not converge" in note for note in done.notes)
 
 
+def test_sam_without_landed_fractions(real):
+    workspace, before, _ = real("sam", "cod-north-sea-2015")
+    done = changed(workspace, lambda fit: put_in(fit, "data$landFrac", []))
+    np.testing.assert_allclose(before.stock.landings()[:-1], before.estimates["landings"])
+    np.testing.assert_allclose(done.stock.landings(), before.stock.catch())
+    assert any("taken as landed" in note for note in done.notes)
+
+
 def test_the_curve_of_a4a_is_in_the_stocks_units(real):
     def change(fit, *_):
         model = member(fit, "pars", "stkmodel")

@@ -107,8 +107,7 @@ def _stock(found: flr.Found, workspace: flr.Workspace, notes: list[str]) -> Stoc
             share = landed / (landed + given["discards_n"].fillna(0))
             # Where none were seen, the model's catch takes the age's usual share.
             share = share.fillna(share.mean("year")).fillna(1).clip(0, 1)
-        if "units" in given.get("catch_n", n).attrs:
-            n.attrs = caught.attrs = given.get("catch_n", n).attrs
+        n.attrs = caught.attrs = given.get("catch_n", n).attrs
         given = {name: values for name, values in given.items() if not name.endswith("_total")}
     elif model["wt"].numbers.size:
         given = {
@@ -126,6 +125,8 @@ def _stock(found: flr.Found, workspace: flr.Workspace, notes: list[str]) -> Stoc
             f"the file has no FLStock with its ages, {describe(n['age'].values)}, and years. In R, "
             'save the two together: save(stock, fit, file = "fit.RData").'
         )
+    if not all("units" in values.attrs for values in (n, given["stock_wt"])):
+        notes.append(common.UNITS_ASSUMED)
     slots["harvest"].attrs = {"units": "f"}
     slots["landings_n"] = (caught * share).assign_attrs(caught.attrs)
     slots["discards_n"] = (caught * (1 - share)).assign_attrs(caught.attrs)

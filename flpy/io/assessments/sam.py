@@ -20,6 +20,7 @@ from flpy.population.recruitment.curve import StockRecruit
 #: The logs that SAM reports, by flpy's name for each series.
 REPORTED = {"ssb": "logssb", "rec": "logR", "f": "logfbar", "catch": "logCatch"}
 REPORTED |= {"landings": "logLand", "biomass": "logtsb"}
+_SPLIT = ("landFrac", "landMeanWeight", "disMeanWeight")
 #: For biology that SAM can treat as a process: the switch, and the states that then replace it.
 _PROCESSES = {
     "propMat": ("matureModel", "logitMO"),
@@ -108,13 +109,17 @@ def assessment(
     names = common.distinct([name.strip() or f"fleet {i + 1}" for i, name in enumerate(names)])
 
     used = _Biology(fit, years, f.shape)
+    weight, is_split = used("catchMeanWeight"), all(name in data for name in _SPLIT)
+    split = [used(name) for name in _SPLIT] if is_split else [np.ones(f.shape), weight, weight]
+    if not is_split:
+        notes.append("The fit does not divide the catch, so all of it is taken as landed.")
     catches = zip(
         [names[fleet] for fleet in catching],
         f,
-        used("catchMeanWeight"),
-        used("landFrac").clip(0, 1),
-        used("landMeanWeight").clip(0),
-        used("disMeanWeight").clip(0),
+        weight,
+        split[0].clip(0, 1),
+        split[1].clip(0),
+        split[2].clip(0),
         strict=True,
     )
     fisheries = [common.Fishery(*parts) for parts in catches]
