@@ -71,6 +71,8 @@ class Parts(dict[str, np.ndarray]):
     def shaped(self, name: str, *shape: int | None) -> np.ndarray:
         """Numbers that must have this shape, in which None stands for any length."""
         values = self[name]
+        if len(shape) == 1 and values.size == max(values.shape):  # a matrix of one row or column
+            values = values.ravel()
         pairs = zip(shape, values.shape, strict=False)
         if values.dtype.kind != "f":
             raise InputError(f"{self._shown(name)} does not hold numbers.")
