@@ -80,7 +80,7 @@ def _means(runs: Mapping[str, Cases], name: str, dimension: str, caption: str) -
         return zip(runs[key].labels_of(dimension), map(text, means), strict=True)
 
     meaning = "Each fleet's effort is in its own units." * (name == "effort")
-    columns = _columns(runs, name)
+    columns = [c for c in _columns(runs, name) if len(runs[c.key].labels_of(dimension)) > 1]
     return _table(_with_units(caption, runs, name), meaning, dimension.title(), columns, texts)
 
 

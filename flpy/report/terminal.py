@@ -29,7 +29,9 @@ def summary(
     """
     answer, noted = across(stocks), [paragraph(f"{name}. {text}") for name, text in notes.items()]
     if "" in stocks:
-        tables = parts.of_stock(stocks[""].runs, with_effort=True)
+        # Those by fleet are long, and are left to the page.
+        tables = parts.of_stock(stocks[""].runs, with_effort=False)
+        tables = [table for table in tables if table.cells.index.name != "Fleet"]
         blocks = [*_captioned(tables), *_stock(stocks[""], first_om_only), *noted, _status(answer)]
         return [*blocks, _said(answer), _checks(checks)]
     blocks = [_said(answer), *_grouped(answer.table), *_grouped(worst_by_stock(stocks))]

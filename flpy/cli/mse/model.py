@@ -16,7 +16,7 @@ from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.schedule import extended, last_past_year
-from flpy.mse.accepted import AcceptedAssessment, source_checks
+from flpy.mse.accepted import AcceptedAssessment
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.uncertainty import survival_error
 from flpy.population.equilibrium.brp import BRP, settled_at
@@ -144,7 +144,7 @@ def build(
     }
     current_f = typical(as_one(past).fbar().isel(year=slice(-flags.average, None)).mean("year"))
     own_checks = table(
-        source=[] if done is None else source_checks(done),
+        source=source.checks(done, brps["Base"], flags),
         stock=assumed.checks,
         reference_points=blim_checks + _target_checks(brps["Base"], given),
     )

@@ -8,15 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from flpy import io
-from flpy.cli.mse.flags import Assumptions, shown
+from flpy.cli.mse.flags import Assumptions, shown, typical
+from flpy.core.checks import Check
 from flpy.core.errors import held_warnings
 from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
 from flpy.io.assessments.read import assessments_in, fit_meant
 from flpy.io.read import format_of
-from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.accepted import AcceptedAssessment, source_checks
 from flpy.mse.conditioning import measures
 from flpy.mse.uncertainty import Draws
+from flpy.population.equilibrium.brp import BRP, settled_at
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.report.text import listing
@@ -67,6 +69,30 @@ def points(done: AcceptedAssessment, stock: Stock, flags: argparse.Namespace) ->
     if done.f_is_fbar and stock.fbar_ages == done.stock.fbar_ages:
         found["fmsy"] = done.refpts.get("fmsy")
     return {name: value for name, value in found.items() if value}
+
+
+def checks(done: AcceptedAssessment | None, brp: BRP, flags: argparse.Namespace) -> list[Check]:
+    """Whether the stock is the one that the source printed, and has about the same MSY."""
+    if done is None:
+        return []
+    if not (keeps_curve(done, flags) and done.refpts.get("bmsy") and done.refpts.get("msy")):
+        return source_checks(done)
+    at_msy = settled_at(brp, brp.refpts.sel(refpt="msy", quantity="harvest", drop=True).fillna(0))
+    ssb, catch = typical(at_msy["ssb"]), typical(at_msy["catch"])
+    # Programs differ in whether MSY counts the dead discards.
+    yields = np.array([catch, typical(at_msy["landings"])]) / done.refpts["msy"]
+    ratios = ssb / done.refpts["bmsy"], yields[np.argmin(np.abs(yields - 1))]
+    found = "{:.2f} of its BMSY and {:.2f} of its MSY".format(*ratios)
+    same = Check(
+        "MSY and BMSY are within 15% of the source's",
+        found,
+        bool(np.abs(np.log(ratios)).max() < np.log(1.15)),
+        f"The simulated stock has other MSY points than the source printed: {found}. They are for "
+        "the biology and the mix of fleets of the first projected year, and the source may have "
+        "used those of other years.",
+        "See which years its reference points are for. To use its own, give --blim and --trigger.",
+    )
+    return [*source_checks(done), same]
 
 
 def keeps_curve(done: AcceptedAssessment | None, flags: argparse.Namespace) -> bool:
