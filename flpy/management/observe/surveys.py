@@ -194,7 +194,7 @@ class BiomassSurvey(_Survey):
         selectivity; or ``"numbers"``, without w.
     selectivity
         A further factor at age: a vector, values labelled by age, ``function(ages)``,
-        ``"maturity"`` or ``"fishery"``. A DataArray may be by ``unit`` too; only its units are seen.
+        ``"maturity"`` or ``"fishery"``. A DataArray may also be by ``unit``, and sees only those.
     ages
         The first and last age covered.
     timing

@@ -10,9 +10,11 @@ from flpy.core.errors import InputError
 from flpy.core.fleet import Fleet
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
+from flpy.io.assessments.stock_synthesis.arrays import over
 from flpy.io.assessments.stock_synthesis.estimates import Derived
 from flpy.io.assessments.stock_synthesis.fishery import Fishery, Selection, fishery
 from flpy.io.assessments.stock_synthesis.frame import BYCATCH, Frame
+from flpy.io.assessments.stock_synthesis.pooling import pool
 from flpy.io.assessments.stock_synthesis.population import (
     Population,
     check_survival,
@@ -25,12 +27,12 @@ from flpy.io.assessments.stock_synthesis.recruitment import (
     curve_number,
     recruitment,
 )
-from flpy.io.assessments.stock_synthesis.report import Report, over
+from flpy.io.assessments.stock_synthesis.report import Report
 from flpy.io.assessments.stock_synthesis.spawning import Spawning, spawning
 from flpy.io.assessments.stock_synthesis.surveys import Surveys
-from flpy.io.assessments.stock_synthesis.pooling import pool
 from flpy.mse.accepted import AcceptedAssessment
 
+Slots = dict[str, Any]
 _BY_FLEET = ("year", "season", "unit", "age")
 
 
@@ -62,8 +64,8 @@ def _assessment(report: Report, with_forecast: bool) -> AcceptedAssessment:
     shares = settle(frame, fish, derived.recruits())
     # Fish that were added have no weight, and those that were taken away leave theirs behind.
     biology.weight *= over(printed.sum(axis=2), fish.n.sum(axis=2), 1.0)
-    spawners = (n[:, biology.season].sum(axis=1) for n in (printed, fish.n))
-    biology.fecundity *= over(*spawners, 1.0)
+    before, after = (n[:, biology.season].sum(axis=1) for n in (printed, fish.n))
+    biology.fecundity *= over(before, after, 1.0)
     ssb_units, ssb_name = _ssb_measure(frame, biology)
     if frame.changes_sex:
         fish, biology, catches = pool(frame, fish, biology, catches)
@@ -84,7 +86,7 @@ def _assessment(report: Report, with_forecast: bool) -> AcceptedAssessment:
     }
     stock = Stock(**past, **settings)
     estimates, errors = derived.estimates(catches.fleets, ssb_units, ssb_name)
-    sr, deviates = recruitment(frame, derived.value("recr_virgin"))
+    sr, deviates = recruitment(frame, derived.value("recr_virgin"), fish.lag)
     fleets = _fleets(frame, fish, catches)
     has_forecast = frame.past < frame.years.size
     future = Stock(**_to_project(frame, slots), **settings) if has_forecast else None
@@ -141,7 +143,7 @@ def _ssb_measure(frame: Frame, biology: Spawning) -> tuple[str, str]:
 
 def _slots(
     frame: Frame, fish: Population, biology: Spawning, catches: Fishery, shares: np.ndarray
-) -> dict[str, xr.DataArray]:
+) -> Slots:
     """The stock's slots, over the past and the forecast."""
     weight, mat = biology.weight.copy(), np.zeros(biology.weight.shape)
     spawner = weight[:, biology.season]
@@ -168,9 +170,7 @@ def _slots(
     return labelled
 
 
-def _fbar_ages(
-    frame: Frame, slots: dict[str, xr.DataArray], stated: tuple[int, int] | None
-) -> tuple[int, int]:
+def _fbar_ages(frame: Frame, slots: Slots, stated: tuple[int, int] | None) -> tuple[int, int]:
     """The source's own, or else those that give the middle half of the last ten years' catch."""
     if stated and stated[0] <= stated[1] <= frame.ages[-1]:
         return stated
@@ -184,7 +184,7 @@ def _fbar_ages(
     return first, last
 
 
-def _to_project(frame: Frame, slots: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+def _to_project(frame: Frame, slots: Slots) -> Slots:
     """The slots with the forecast's years as ``Stock.extend`` leaves them."""
     is_past = slots["harvest"]["year"] <= frame.last
     harvest = slots["harvest"]
@@ -206,7 +206,7 @@ def _fleets(frame: Frame, fish: Population, catches: Fishery) -> list[Fleet]:
     # The printed pattern is the more precise, where the catch shows it to have been used.
     is_same = np.abs(found - catches.planned) <= 2e-4 * catches.planned.max(-1, keepdims=True)
     selectivity = np.where(is_same, catches.planned, found)
-    is_fished = effort.any(axis=(1, 2))
+    is_fished = effort.sum(axis=(1, 2)) > 0
     if (idle := frame.past + np.flatnonzero(~is_fished[frame.past :])).size and is_fished.any():
         effort[idle] = effort[np.maximum.accumulate(is_fished * np.arange(is_fished.size))[idle]]
         notes.append(
@@ -222,7 +222,7 @@ def _fleets(frame: Frame, fish: Population, catches: Fishery) -> list[Fleet]:
         arrays = {"selectivity": selectivity[:, k], "landed_share": share}
         arrays |= {"landings_n": caught * share, "landings_wt": catches.landings_wt[:, k]}
         arrays |= {"discards_n": caught * (1 - share), "discards_wt": catches.discards_wt[:, k]}
-        slots: dict[str, Any] = {name: frame.labelled(x, _BY_FLEET) for name, x in arrays.items()}
+        slots: Slots = {name: frame.labelled(x, _BY_FLEET) for name, x in arrays.items()}
         slots["effort"] = frame.labelled(effort[:, k], _BY_FLEET[:2])
         if frame.areas.size > 1:
             where = np.arange(frame.areas.size) == catches.area[k]

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flpy.core.labels import describe
+from flpy.io.assessments.stock_synthesis.arrays import ROUNDING, carried, over
 from flpy.io.assessments.stock_synthesis.frame import PREDATOR, Frame
-from flpy.io.assessments.stock_synthesis.report import Table, carried, over, spread
+from flpy.io.assessments.stock_synthesis.table import Table, spread
 
-#: The relative difference that six significant digits can explain, after a few operations.
-ROUNDING = 5e-5
 _PLANNED = ("sel_nums", "sel*wt", "sel*ret_nums", "sel*ret*wt", "dead_nums", "dead*wt")
 _FACTORS = ("Fecund", "Asel", "Asel2", "bodywt", *_PLANNED)
 
@@ -120,9 +119,9 @@ def fishery(frame: Frame, selection: Selection) -> Fishery:
         (caught * (1 - share), discards_wt, np.maximum(dead_b - landed_b, 0)),
     ):
         ours = (numbers_of * wt).sum(axis=(3, 4))
-        wt *= np.where(np.abs(ours - total) > 1e-5 * dead_b, over(total, ours, 1), 1)[
-            ..., None, None
-        ]
+        # Numbers that are wrong are not made up for, so that the check on the catch fails.
+        is_off = (np.abs(ours - total) > 1e-5 * dead_b) & ~is_lost
+        wt *= np.where(is_off, over(total, ours, 1), 1)[..., None, None]
     # Where all is landed the printed weights are exact, and the catch that they give is a check.
     share[is_whole], landings_wt[is_whole] = 1.0, weight[is_whole]
     return Fishery(fleets, area, effort, caught, share, landings_wt, discards_wt, dead)
@@ -133,7 +132,12 @@ def _landed_share(
 ) -> np.ndarray:
     """The share of the dead fish that is landed, at age, given that share over all ages."""
     total = np.clip(total, 0, 1)[..., None, None]
-    ours = over(*((caught * x).sum(axis=(3, 4), keepdims=True) for x in (planned, 1.0)), np.nan)
+
+    def overall(share: np.ndarray) -> np.ndarray:
+        top, bottom = (x.sum(axis=(3, 4), keepdims=True) for x in (caught * share, caught))
+        return over(top, bottom, np.nan)
+
+    ours = overall(planned)
     fewer, more = planned * over(total, ours), 1 - (1 - planned) * over(1 - total, 1 - ours)
     is_off = np.abs(total - ours) > 1e-5
     share = np.where(is_off, np.where(total < ours, fewer, more), planned)
@@ -141,8 +145,7 @@ def _landed_share(
         table = frame.report.table("DISCARD_AT_AGE", "Area", r"(?:\S+[ \t]+){5}ret")
         landed = over(frame.by_morph(table, fleet=fleets), caught, share)
         # The table is empty under Pope's approximation, and in some forecasts.
-        stated = over(*((caught * x).sum(axis=(3, 4), keepdims=True) for x in (landed, 1.0)))
-        is_known = np.abs(stated - total) < ROUNDING
+        is_known = np.abs(overall(landed) - total) < ROUNDING
         is_known[frame.past :] = False
         share, is_off = np.where(is_known, landed, share), is_off & ~is_known
     if (is_off & (np.abs(total - ours) > 0.01))[: frame.past].any():

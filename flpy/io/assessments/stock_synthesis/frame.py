@@ -9,7 +9,9 @@ import xarray as xr
 
 from flpy.core import limits
 from flpy.core.errors import InputError
-from flpy.io.assessments.stock_synthesis.report import Report, Table, carried, number, over, spread
+from flpy.io.assessments.stock_synthesis.arrays import carried, over
+from flpy.io.assessments.stock_synthesis.report import Report, number
+from flpy.io.assessments.stock_synthesis.table import Table, spread
 
 #: The axes of the population's arrays. A unit is one of the source's morphs.
 CELLS = ("year", "season", "area", "unit", "age")
@@ -31,8 +33,8 @@ class Frame:
 
     def __init__(self, report: Report, with_forecast: bool) -> None:
         self.report = report
-        self.series = series = report.table("TIME_SERIES", "Area")
         self.numbers = numbers = report.table("NUMBERS_AT_AGE", "Area")
+        self.series = series = report.table("TIME_SERIES", "Area")
         years, eras = series.whole("yr"), series.words("era")
         if not (eras == "TIME").any():
             raise series.damaged("it has no years of data")
@@ -106,7 +108,8 @@ class Frame:
         labels |= {"seas": self.seasons} | {name: found[0] for name, found in known.items()}
         m = spread(table, table.at_age(self.ages.size), **labels)
         m = carried(m) if "yr" in labels else m[None]
-        return m[:, :, *(found[1] for found in known.values())][:, :, None]
+        pattern, sex, settlement = (found[1] for found in known.values())
+        return m[:, :, pattern, sex, settlement][:, :, None]
 
     def _units(self) -> list[str]:
         """A name for each morph, from the ways in which they differ."""
@@ -177,7 +180,7 @@ def _gears(report: Report) -> dict[int, Gear]:
     gears = {}
     for row in report.definitions:
         if len(row) == 10 and row[7] == "#" and (n := re.fullmatch(r"Fleet:_(\d{1,6})_", row[8])):
-            row = [n[1], *row[:7], row[9]]  # noqa: PLW2901
+            row = [n[1], *row[:7], row[9]]
         if len(row) == 9 and re.fullmatch(r"\d{1,6}", row[0], re.ASCII) and "#_" not in row:
             gears[int(row[0])] = Gear(row[8], *(number(row[place]) for place in (1, 3, 6, 7)))
     if not gears:

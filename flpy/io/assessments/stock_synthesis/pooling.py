@@ -30,6 +30,7 @@ def pool(
         np.maximum(z - m, 0),
         fish.exposed.sum(axis=-2, keepdims=True),
         None if fish.movement is None else mean(fish.movement, last[:, None, None]),
+        fish.lag,
     )
     spawners = (n * np.exp(-biology.timing * (fish.m + fish.f)))[:, biology.season].sum(axis=1)
     biology = replace(

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flpy.core.labels import describe
+from flpy.io.assessments.stock_synthesis.arrays import over, percent
 from flpy.io.assessments.stock_synthesis.fishery import Fishery
 from flpy.io.assessments.stock_synthesis.frame import PREDATOR, Frame
-from flpy.io.assessments.stock_synthesis.report import over, spread
+from flpy.io.assessments.stock_synthesis.table import spread
 
 
 @dataclass
@@ -21,6 +22,8 @@ class Population:
     exposed: np.ndarray
     #: (season, area, to_area, unit, age), or None.
     movement: np.ndarray | None
+    #: The years from spawning to entry at age 0.
+    lag: int = 0
 
 
 def population(frame: Frame, fishery: Fishery) -> Population:
@@ -120,9 +123,17 @@ def settle(frame: Frame, fish: Population, recruits: np.ndarray) -> np.ndarray:
     total = entered.sum(axis=(1, 2, 3), keepdims=True)
     if not (total > 0).all():
         raise frame.numbers.damaged("a year has no recruits")
-    if (years := frame.years[np.abs(total.ravel() - recruits) > 1e-3 * recruits]).size:
+    is_off = np.abs(total.ravel() - recruits) > 1e-3 * recruits
+    if is_off.any() and np.allclose(total.ravel()[1:], recruits[:-1], rtol=1e-4, atol=0):
+        fish.lag = 1
         frame.report.notes.append(
-            f"The numbers at age 0 are not the printed recruits in {describe(years)}."
+            "Recruits enter at age 0 in the year after they are spawned. The source's series of "
+            "recruits is by the year of spawning."
+        )
+    elif is_off.any():
+        frame.report.notes.append(
+            f"Age 0 is not the printed recruits in {describe(frame.years[is_off])}. In projections "
+            "all recruits enter in the year of spawning."
         )
     return entered / total
 
@@ -153,7 +164,7 @@ def check_survival(frame: Frame, fish: Population, shares: np.ndarray) -> None:
     if (steps := np.flatnonzero(miss > 2e-3)).size:
         years = np.unique(frame.years[steps // frame.seasons.size])
         frame.report.notes.append(
-            f"In {describe(years)} the numbers at an age are up to {miss.max():.1%} from the "
+            f"In {describe(years)} the numbers at an age are up to {percent(miss.max())} from the "
             "survivors of the season before. The table MOVEMENT may be switched off, movement may "
             "vary by year, or the model may have a process that flpy lacks."
         )

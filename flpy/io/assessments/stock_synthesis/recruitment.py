@@ -1,13 +1,16 @@
 """The stock-recruit curve of a report, and the variation about it."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from flpy.core.errors import InputError, held_warnings
 from flpy.core.labels import describe
+from flpy.io.assessments.stock_synthesis.arrays import over, percent
 from flpy.io.assessments.stock_synthesis.frame import Frame
-from flpy.io.assessments.stock_synthesis.report import Report, number, over, spread
+from flpy.io.assessments.stock_synthesis.report import Report, number
+from flpy.io.assessments.stock_synthesis.table import spread
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment.curve import StockRecruit
 
@@ -58,10 +61,10 @@ def _curve(kind: float, values: list[float], r0: float, s0: float) -> StockRecru
     if kind not in forms:
         raise InputError(f"flpy does not know curve {kind:g}.")
     name, params = forms[kind]
-    return StockRecruit(name, lag=0, **{key: float(value) for key, value in params.items()})
+    return StockRecruit(name, lag=None, **{key: float(value) for key, value in params.items()})
 
 
-def recruitment(frame: Frame, r0: float) -> tuple[StockRecruit | None, AR1 | None]:
+def recruitment(frame: Frame, r0: float, lag: int) -> tuple[StockRecruit | None, AR1 | None]:
     """The curve in its last regime, which is a mean, and multipliers that average 1.
 
     ``r0`` is the printed virgin recruits, which have more digits than their logarithm; or NaN.
@@ -87,7 +90,16 @@ def recruitment(frame: Frame, r0: float) -> tuple[StockRecruit | None, AR1 | Non
         return None, None
     if kind == CONSTANT:
         report.notes.append("Recruitment does not depend on SSB. R0 is taken to be its mean.")
-    return sr, deviates
+    if any(
+        label.startswith(f"{own}_") for own in labels[first + 1 : first + 2] for label in labels
+    ):
+        report.notes.append(f"{labels[first + 1]} varies by year. The curve has its base value.")
+    return StockRecruit(sr.model, lag=lag, **_parameters(sr)), deviates
+
+
+def _parameters(sr: StockRecruit, factor: float = 1.0) -> dict[str, Any]:
+    """The parameters that give some multiple of a curve's recruits."""
+    return {key: value * (factor if key == "a" else 1) for key, value in sr.params.items()}
 
 
 def _in_last_regime(
@@ -109,7 +121,7 @@ def _in_last_regime(
     if not (rows := np.flatnonzero((ssb > 0) & (plain > 0) & (shifted > 0))).size:
         raise table.damaged("it has no recruits")
     ssb, regimes = np.nan_to_num(np.abs(ssb)) + _PADDING, over(shifted, plain, np.nan)
-    # A forecast can set its own recruits, even in the last years of data, and prints them as a regime.
+    # A forecast may set its own recruits, even in the last years of data. They look like a regime.
     is_steady = np.ptp(regimes[rows[-2:]]) < 1e-4
     fitted = rows[(rows < frame.past) & (np.nan_to_num(deviation[rows]) != 0)]
     row = rows[-1] if is_steady or not fitted.size else fitted[-1]
@@ -130,7 +142,7 @@ def _in_last_regime(
             f"values, which gives the expected recruits of {frame.years[row]}."
         )
     if abs(regime - 1) > 1e-4:
-        sr = StockRecruit(sr.model, lag=0, **(dict(sr.params) | {"a": sr.params["a"] * regime}))
+        sr = StockRecruit(sr.model, **_parameters(sr, regime))
         notes.append(
             f"Recruitment is in the regime of {frame.years[row]}: {regime:.3g} of the curve."
         )
@@ -140,7 +152,7 @@ def _in_last_regime(
         cause = ", since it adds 0.1 to an SSB that is small in these units" * is_padded
         notes.append(
             f"In {describe(years)} the source's forecast has recruits up to "
-            f"{100 * np.nanmax(misses):.2g}% from the curve{cause}. Projections follow the curve."
+            f"{percent(np.nanmax(misses))} from the curve{cause}. Projections follow the curve."
         )
     return sr, float(deviation[frame.past - 1])
 
@@ -148,6 +160,9 @@ def _in_last_regime(
 def check_refpts(notes: list[str], sr: StockRecruit, refpts: dict[str, float], spr: float) -> None:
     """Note printed reference points that are not this curve's. ``spr`` is the SPR at MSY."""
     bmsy, b0, r0, virgin = (refpts.get(n, np.nan) for n in ("bmsy", "b0", "r0", "ssb_virgin"))
+    for name, target in (("ssb_spr", "SPR"), ("btarget", "biomass")):
+        if abs(refpts.get(name, np.nan) / bmsy - 1) < 1e-5:
+            notes.append(f"The printed MSY is a proxy: it is the catch at the {target} target.")
     if abs(b0 / virgin - 1) > 0.01:
         notes.append(
             f"The printed reference points are for an unfished SSB {b0 / virgin:.3g} times the "

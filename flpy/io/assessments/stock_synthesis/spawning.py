@@ -6,17 +6,12 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.core.labels import describe
-from flpy.io.assessments.stock_synthesis.fishery import ROUNDING, Selection
+from flpy.io.assessments.stock_synthesis.arrays import ROUNDING, carried, over, percent
+from flpy.io.assessments.stock_synthesis.fishery import Selection
 from flpy.io.assessments.stock_synthesis.frame import Frame
 from flpy.io.assessments.stock_synthesis.population import Population
-from flpy.io.assessments.stock_synthesis.report import (
-    carried,
-    contents,
-    number,
-    over,
-    parsed,
-    spread,
-)
+from flpy.io.assessments.stock_synthesis.report import contents, number
+from flpy.io.assessments.stock_synthesis.table import parsed, spread
 
 
 @dataclass
@@ -38,15 +33,35 @@ def spawning(frame: Frame, selection: Selection, fish: Population) -> Spawning:
     season = int(np.argmax((printed > 0).sum(axis=(0, 2))))
     stated = frame.report.defined("spawn_timing", "spawntiming")[-1:]
     timing = np.nan_to_num(number(*stated or "0")) / frame.lengths[season]
-    timing = float(np.clip(timing, 0, 1))
+    timing = float(np.clip(timing, 0, 1 / frame.lengths[season]))
     weight = _weights(frame, fish.n)
-    alive = (fish.n * np.exp(-timing * (fish.m + fish.f)))[:, season].sum(axis=1)
+    n, z = fish.n[:, season], fish.m[:, season] + fish.f[:, season]
+    alive = (n * np.exp(-timing * z)).sum(axis=1)
     ssb = frame.complete(frame.series, printed[:, season].sum(axis=1))
 
+    fecundity, factor = _fecundity(frame, selection, season, weight[:, season], alive, ssb)
+    if timing > 1:
+        frame.report.notes.append(
+            "This version lets more than a season's mortality come before spawning. What is over "
+            "is taken off the fecundity, so in projections it does not follow F."
+        )
+        timing, fecundity = 1.0, fecundity * over(alive, (n * np.exp(-z)).sum(axis=1), 1.0)
+    return Spawning(weight, fecundity, season, timing, factor < 1)
+
+
+def _fecundity(
+    frame: Frame,
+    selection: Selection,
+    season: int,
+    weight: np.ndarray,
+    alive: np.ndarray,
+    ssb: np.ndarray,
+) -> tuple[np.ndarray, float]:
+    """The fecundity with which the spawners give each year's SSB, and the share that is female."""
     rows = selection.rows("Fecund")
     is_female = (frame.sex == 1)[:, None]
     own = frame.by_morph(rows)[:, season]
-    is_printed = (np.where(is_female, own, 0) > 0).any(axis=(1, 2))
+    is_printed = np.nansum(own * is_female, axis=(1, 2)) > 0
     own = frame.complete(rows, np.where(is_female, carried(own), 0.0))
     given = _empirical(frame, -2)[:, season] * is_female
     # Recruits arrive after spawning, so age 0 counts only where an earlier pass left fish there.
@@ -54,11 +69,11 @@ def spawning(frame: Frame, selection: Selection, fish: Population) -> Spawning:
     initial = frame.numbers.where(frame.numbers.words("beg/mid") == "B")
     start = frame.by_cell(initial, [frame.years[0] - 1])[0, season].sum(axis=0)
     first = older.copy()
-    first[0, :, 0] = over(np.nan_to_num(start[:, 0]), fish.n[0, season, :, :, 0].sum(axis=0))
+    first[0, :, 0] = over(np.nan_to_num(start[:, 0]), frame.n[0, season, :, :, 0].sum(axis=0))
 
-    males = np.where(is_female, 0.0, weight[:, season]) * older
+    males = np.where(is_female, 0.0, weight)
     factor, part = _sex_factors(
-        frame, ssb, *((alive * x).sum((1, 2)) for x in (own * older, males))
+        frame, ssb, *((alive * older * x).sum((1, 2)) for x in (own, males))
     )
     fecundity, guessed = np.empty(alive.shape), {}
     for row, year in enumerate(frame.years):
@@ -66,12 +81,12 @@ def spawning(frame: Frame, selection: Selection, fish: Population) -> Spawning:
         is_sure = is_printed[row] and row < frame.past
         choices = [own[row], given[row]] + [own[row - 1]] * (0 < row >= frame.past - 1)
         choices = [
-            factor * each * counted + part * males[row]
+            (factor * each + part * males[row]) * counted
             for each in choices
             for counted in (older[row], first[row], 1.0)
         ]
         if row and not is_sure:
-            growth = over(weight[row, season], weight[row - 1, season], 1.0)
+            growth = over(weight[row], weight[row - 1], 1.0)
             choices += [fecundity[row - 1], fecundity[row - 1] * growth]
         misses = np.abs(over((alive[row] * choices).sum(axis=(1, 2)), ssb[row], 1.0) - 1)
         best = int(np.argmax(misses < ROUNDING / 2))
@@ -82,10 +97,10 @@ def spawning(frame: Frame, selection: Selection, fish: Population) -> Spawning:
     if guessed and max(guessed.values()) > 2 * ROUNDING:
         frame.report.notes.append(
             f"Fecundity in {describe(np.array([*guessed]))} is not printed. Earlier years' stands "
-            f"in, and puts SSB up to {100 * max(guessed.values()):.2g}% from the source's. With "
+            f"in, and puts SSB up to {percent(max(guessed.values()))} from the source's. With "
             "empirical weights, keep wtatage.ss beside the report."
         )
-    return Spawning(weight, fecundity, season, timing, factor < 1)
+    return fecundity, factor
 
 
 def _sex_factors(
@@ -130,7 +145,7 @@ def _weights(frame: Frame, n: np.ndarray) -> np.ndarray:
     weight[is_better] = given[is_better]
     if (years := frame.years[(misses := miss(weight)) > 5e-3]).size:
         report.notes.append(
-            f"Numbers times weights are up to {100 * np.nanmax(misses):.2g}% from the printed "
+            f"Numbers times weights are up to {percent(np.nanmax(misses))} from the printed "
             f"total biomass in {describe(years)}."
         )
     return weight

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flpy.core.index import Index
+from flpy.io.assessments.stock_synthesis.arrays import carried, over
 from flpy.io.assessments.stock_synthesis.fishery import Fishery, Selection
 from flpy.io.assessments.stock_synthesis.frame import Frame
 from flpy.io.assessments.stock_synthesis.population import Population
-from flpy.io.assessments.stock_synthesis.report import Table, carried, over, spread
 from flpy.io.assessments.stock_synthesis.spawning import Spawning, at_age_in_last_year
+from flpy.io.assessments.stock_synthesis.table import Table, spread
 from flpy.management.observe.surveys import BiomassSurvey
 
 NUMBERS, BIOMASS, SSB, RECRUITS, DEPLETION = 0, 1, 30, 33, 34
@@ -46,7 +47,8 @@ class Surveys:
         table = report.table("INDEX_2", "Fleet", r"\d+", loose=True)
         is_data = np.isin(table.whole("yr"), frame.years[: frame.past])
         table = table.where(is_data & np.isin(table.whole("seas"), frame.seasons))
-        indices, surveys, left_out, unlike, rough = {}, {}, [], [], []
+        indices, surveys = {}, {}
+        left_out, unlike, rough = list[str](), list[str](), list[str]()
         for fleet in np.unique(table.whole("fleet"))[:1000].tolist():
             own, gear = table.where(table.whole("fleet") == fleet), frame.gear(fleet)
             name = gear.name if fleet in frame.gears else str(own.words("fleet_name")[0])
