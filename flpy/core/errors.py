@@ -44,7 +44,7 @@ def warn(message: str) -> None:
         held.append(message)
         return
     frame, level = inspect.currentframe(), 1
-    ours = ("flpy.", "contextlib")
+    ours = ("flpy.", "contextlib", "functools")
     while frame and frame.f_back and str(frame.f_globals.get("__name__")).startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)

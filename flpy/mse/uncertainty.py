@@ -36,9 +36,9 @@ class Draws:
     """Lognormal multipliers, with median 1, on the last year's state and on the stock's scale.
 
     Where the source saved the covariance of log N and log F, they are drawn from that. Otherwise
-    all ages share the error of the last SSB, and immature cohorts have more of their own, up to
-    the error of their recruitment. F then follows, so that the last catch stays. Unfished SSB is
-    drawn with the last SSB, correlated as the error of their ratio implies:
+    immature cohorts have the error of their recruitment, and all ages share one that makes up the
+    error of the last SSB. F then follows, so that the last catch stays. Unfished SSB is drawn with
+    the last SSB, correlated as the error of their ratio implies:
     ``var(ln depletion) = var(ln SSB) + var(ln B0) - 2 cov``.
 
     Attributes
@@ -66,7 +66,7 @@ class Draws:
             self._numbers, self._harvest = errors[:count], errors[count:]
         else:
             self._numbers = self._from_standard_errors(normal)
-            self._harvest = self._keeping_catch()
+            self._harvest = self._keeping_catch(self._numbers)
         self.is_known = bool((self._numbers != 1).any())
 
     def _log_sd(self, name: str, year: int) -> float:
@@ -80,23 +80,36 @@ class Draws:
         return _as_log_sd(error.item(), value.item())
 
     def _from_standard_errors(self, normal: Array) -> Array:
-        done, ages, shared = self._done, self._done.stock.ages, self._ssb_sd
+        done, ages, whole = self._done, self._done.stock.ages, self._ssb_sd
         cohorts = np.array([self._log_sd("rec", self._last - age + ages[0]) for age in ages])
         mature = self._at_age("mat")[:, 0]
-        is_young = np.maximum.accumulate(mature) < 0.5 * mature.max()
-        own = is_young * np.sqrt(np.maximum(cohorts**2 - shared**2, 0))
+        cohorts *= np.maximum.accumulate(mature) < 0.5 * mature.max()
+        early = self._at_age("harvest") * self._at_age("harvest_spwn")
+        weight = self._at_age("stock_wt") * np.exp(
+            -early - self._at_age("m") * self._at_age("m_spwn")
+        )
+        shares = mature * (self._at_age("stock_n") * weight)[:, 0]
+        # What each age's error does to log SSB. With more fish, fewer are caught before spawning.
+        shares *= (1 + early * (1 - self._keeping_catch(1.001)) / 0.001)[:, 0] / max(
+            shares.sum(), 1e-300
+        )
+        # The young cohorts' own errors reach SSB too, which leaves less for all ages to share.
+        shared = whole
+        for _ in range(30):
+            own = np.sqrt(np.maximum(cohorts**2 - shared**2, 0))
+            shared = np.sqrt(max(whole**2 - np.sum((shares * own) ** 2), 0)) / (shares.sum() or 1)
+        logs = shared * normal[0] + own[:, None] * normal[2 : ages.size + 2]
         errors, b0 = done.standard_errors, done.refpts.get("b0", np.nan)
-        if shared and {"b0", "depletion"} <= errors.keys() and done.sr and done.sr.model in _POWERS:
+        if whole and {"b0", "depletion"} <= errors.keys() and done.sr and done.sr.model in _POWERS:
             self._b0_sd = _as_log_sd(float(errors["b0"]), b0)
         if self._b0_sd:
             ratio = float(done.estimates["ssb"].sel(year=self._last)) / b0
             apart = _as_log_sd(float(errors["depletion"]), ratio)
-            rho = np.clip(
-                (shared**2 + self._b0_sd**2 - apart**2) / (2 * shared * self._b0_sd), -1, 1
-            )
-            together = rho * normal[0] + np.sqrt(1 - rho**2) * normal[1]
-            self.scale = xr.DataArray(np.exp(self._b0_sd * together), {"iter": self._iters})
-        return np.exp(shared * normal[0] + own[:, None] * normal[2 : ages.size + 2])
+            rho = np.clip((whole**2 + self._b0_sd**2 - apart**2) / (2 * whole * self._b0_sd), -1, 1)
+            score = (shares[:, None] * logs).sum(axis=0) / whole
+            score = rho * score + np.sqrt(1 - rho**2) * normal[1]
+            self.scale = xr.DataArray(np.exp(self._b0_sd * score), {"iter": self._iters})
+        return np.exp(logs)
 
     def stock(self, stock: Stock) -> Stock:
         """A stock with iterations for the last past year, and for any numbers given after it."""
@@ -136,12 +149,12 @@ class Draws:
         values = getattr(self._state, slot).values
         return np.nan_to_num(values.reshape(len(values), -1)[:, :1])
 
-    def _keeping_catch(self) -> Array:
-        """The multipliers on F at which the drawn numbers give the same catch, if they can."""
+    def _keeping_catch(self, numbers: Any) -> Array:
+        """The multipliers on F at which these on the numbers give the same catch, if they can."""
         f, m = self._at_age("harvest"), self._at_age("m")
-        factor = np.ones_like(self._numbers)
+        factor = np.ones_like(f)
         for _ in range(60):
-            factor = _exposed(f + m) / (self._numbers * _exposed(f * factor + m))
+            factor = _exposed(f + m) / (numbers * _exposed(f * factor + m))
             factor = np.minimum(factor, np.maximum(_HIGHEST_F / np.maximum(f, 1e-9), 1))
         return factor
 
