@@ -146,7 +146,10 @@ def refuse_extra_dimensions(what: str, array: xr.DataArray | xr.Dataset) -> None
 
 def on_years(array: xr.DataArray, years: np.ndarray) -> Array:
     """The values in these years, with the year first and NaN where there are none."""
-    return array.reindex(year=years).transpose("year", ...).to_numpy().astype(float)
+    rows = array.get_index("year").get_indexer(years)
+    values = np.moveaxis(array.values, array.get_axis_num("year"), 0)[rows].astype(float)
+    values[rows < 0] = np.nan
+    return values
 
 
 def catch_numbers(stock: Stock) -> xr.DataArray:
@@ -225,7 +228,9 @@ def age_structured(stock: Any, indices: Any, *, survey_year: bool) -> Data:
             given = on_years(getattr(stock, name), years[-1:])
             biology[name] = np.vstack([table, np.where(np.isnan(given), table[-1], given)])
         notes.append(f"{years[-1]} has surveys and no catch: its F continues the walk.")
-    surveys = {name: _series(name, index, stock, years, notes) for name, index in named.items()}
+    surveys = {
+        name: survey_series(name, index, stock, years, notes) for name, index in named.items()
+    }
     catch = Series(
         total=on_years(total_catch(stock), years),
         at_age=on_years(catch_numbers(stock), years),
@@ -331,7 +336,10 @@ def note_unused(name: str, index: Index, years: np.ndarray, notes: list[str]) ->
         notes.append(f"{name}: {describe(outside)} not used, being outside the catch's years.")
 
 
-def _series(name: str, index: Index, stock: Stock, years: np.ndarray, notes: list[str]) -> Series:
+def survey_series(
+    name: str, index: Index, stock: Stock, years: np.ndarray, notes: list[str]
+) -> Series:
+    """An index on the stock's ages, and on the model's years."""
     note_unused(name, index, years, notes)
     timing, ages = float(np.mean(index.timing)), stock.ages
     if index.is_biomass:

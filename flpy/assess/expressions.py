@@ -72,6 +72,10 @@ class Expression:
         """As for an array."""
         return self._each(lambda part: part.reshape(*shape, part.shape[-1]))
 
+    def transposed(self) -> "Expression":
+        """A matrix with its axes exchanged."""
+        return self._each(lambda part: part.swapaxes(0, 1))
+
     def broadcast_to(self, shape: tuple[int, ...]) -> "Expression":
         """As for an array."""
         if shape == self.shape:

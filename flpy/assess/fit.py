@@ -1,13 +1,14 @@
 """An assessment's estimates, their standard errors and its checks."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from flpy.assess.checks import fit_checks
+from flpy.assess.fitter import Fitter
 from flpy.assess.problem import Mode, Problem, covariance_root, positive_inverse
 from flpy.core.checks import table, warn_of_failures
 from flpy.core.errors import InputError, check_range, unknown
@@ -15,9 +16,14 @@ from flpy.core.hints import Hinted
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable, as_tree, from_tree
 from flpy.kernels.compile import Array
-from flpy.kernels.posterior import report
 
-_STEP = 1e-5
+
+class Solution(NamedTuple):
+    """What a fit was made from. The problem's ``source`` is its data."""
+
+    fitter: Fitter
+    problem: Problem
+    mode: Mode
 
 
 class Fit(Hinted, Saveable):
@@ -27,8 +33,19 @@ class Fit(Hinted, Saveable):
     They are NaN if the Hessian is not positive definite. A parameter at a bound counts as fixed.
     """
 
-    def __init__(self, tree: xr.DataTree, stock: Stock | None) -> None:
-        self._tree, self._stock = tree, stock
+    def __init__(
+        self, tree: xr.DataTree, stock: Stock | None, solution: Solution | None = None
+    ) -> None:
+        self._tree, self._stock, self._solution = tree, stock, solution
+
+    @property
+    def solution(self) -> Solution:
+        """A state-space model's fitter, its mode, and a copy of its problem evaluated there."""
+        if self._solution is None:
+            raise InputError(
+                "This needs a state-space model's fit, and not one loaded from a file. Fit again."
+            )
+        return self._solution._replace(problem=self._solution.problem.copy())
 
     def _group(self, name: str) -> xr.Dataset:
         return self._tree[name].to_dataset().copy(deep=True)
@@ -155,18 +172,14 @@ def fit_at_mode(
     observations: pd.DataFrame,
     stock: Stock | None,
     signs: Mapping[str, float] | None = None,
+    fitter: Fitter | None = None,
 ) -> Fit:
     """Work out the uncertainty of a fit. With ``signs`` for its checks, warn of failures."""
     held = problem.at_bounds(mode.u)
-    basis, curvature = problem.curvature(mode.u, mode.inverse, among=~held)
-    root = covariance_root(curvature)
+    slopes = problem.slopes(mode, problem.positions(*problem.outputs))
+    root = covariance_root(slopes.curvature)
     x, values = problem.report(mode.u)
-    # Derivatives of the parameters and the outputs along each column of the basis.
-    x_above, above = problem.report(mode.u + _STEP * basis.T)
-    x_below, below = problem.report(mode.u - _STEP * basis.T)
-    problem.evaluate(mode.u)
-    slopes = {name: (above[name] - below[name]) / (2 * _STEP) for name in above}
-    spread = root.T @ ((x_above - x_below) / (2 * _STEP))
+    spread = root.T @ slopes.parameters
     names = problem.all_names
     near = np.isin(names, np.array(problem.names)[held])
     parameters = xr.Dataset(
@@ -181,7 +194,7 @@ def fit_at_mode(
     given = problem.conditional_variances()
     errors = {
         name: np.sqrt((np.tensordot(root.T, slope, 1) ** 2).sum(0) + given.get(name, 0.0))
-        for name, slope in slopes.items()
+        for name, slope in problem.by_output(slopes.outputs).items()
     }
     summary = {"model": model, "objective": mode.objective, "gradient": mode.gradient}
     summary["notes"] = "\n".join(getattr(problem.source, "notes", ()))
@@ -196,15 +209,13 @@ def fit_at_mode(
     tree = xr.DataTree.from_dict(groups)
     if signs is not None:
         warn_of_failures(fit_checks(tree))
-    return Fit(tree, stock)
+    return Fit(tree, stock, Solution(fitter, problem, mode) if fitter else None)
 
 
 def standard_error(problem: Problem, mode: Mode, name: str) -> float:
     """Of the last element of one output, with a cap on the variance in flat directions."""
-    basis, curvature = problem.curvature(mode.u, mode.inverse, among=~problem.at_bounds(mode.u))
-    points = np.vstack([mode.u + _STEP * basis.T, mode.u])
-    values = report(problem.posterior, points, problem.positions(name)[-1:])[1][:, 0]
-    slopes = (values[:-1] - values[-1]) / _STEP
+    curvature, _, outputs = problem.slopes(mode, problem.positions(name)[-1:])
+    slopes = outputs[:, 0]
     given = np.ravel(problem.conditional_variances().get(name, 0.0))[-1]
     return float(np.sqrt(slopes @ positive_inverse(curvature) @ slopes + given))
 

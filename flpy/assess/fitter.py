@@ -14,6 +14,7 @@ import pandas as pd
 
 from flpy.assess.data import Data
 from flpy.assess.problem import TOLERANCE, Mode, Problem
+from flpy.core.errors import InputError
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 
@@ -34,6 +35,9 @@ class Fitter:
     """
 
     has_ages: ClassVar[bool] = False  # whether it reads catch at age and biology
+    #: Whether its problem is a state-space ``Graph``. A graph may depend on which ``inputs`` are
+    #: NaN, but all else that differs between iterations must be one of them.
+    has_states: ClassVar[bool] = False
 
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -60,6 +64,11 @@ class Fitter:
 
     def check_posterior(self) -> None:
         """Refuse settings that leave the model without a proper posterior."""
+        if self.has_states:
+            raise InputError(
+                f"{type(self.model).__name__} cannot be sampled by NUTS, since its states are "
+                "integrated out. Use fit."
+            )
 
 
 class StockFitter(Fitter):
@@ -84,7 +93,7 @@ class StockFitter(Fitter):
         """The problem for one set of data. Only its starting values depend on the observations.
 
         Given the data's ``inputs``, it is for a search from an earlier mode, so the starting values
-        may be rough.
+        may be rough. They must then not depend on the observations at all, if it ``has_states``.
         """
         raise NotImplementedError
 

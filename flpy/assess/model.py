@@ -13,6 +13,7 @@ from flpy.assess import chain
 from flpy.assess.draws import Draws, draws_of, evenly_spaced
 from flpy.assess.fit import Fit, fit_at_mode
 from flpy.assess.fitter import Fitter
+from flpy.assess.problem import Problem
 from flpy.assess.retrospective import Retrospective
 from flpy.core.errors import InputError, check_count, check_integer, warn
 from flpy.core.stock import Stock
@@ -113,14 +114,19 @@ class Model:
 
     def fit(self, stock: Any, indices: Any = None) -> Fit:
         """Fit to a stock's catches and to indices of abundance. Warns if any check fails."""
-        fitter, name = self._fitter(), type(self).__name__
-        problem = fitter.problem(stock, indices)
-        mode = fitter.search(problem)
-        if not np.isfinite(mode.objective):
-            raise InputError(f"{name} cannot be evaluated at its starting values. {_CHECK_UNITS}")
-        observations, fitted = fitter.observations(problem), fitter.fitted_stock(problem, stock)
-        signs = fitter.signs(problem, mode, observations) if mode.converged else {}
-        return fit_at_mode(name, problem, mode, observations, fitted, signs)
+        fitter = self._fitter()
+        return fit_problem(fitter, fitter.problem(stock, indices), stock)
+
+
+def fit_problem(fitter: Fitter, problem: Problem, stock: Any) -> Fit:
+    """Find a problem's mode and its uncertainty. Warns if any check fails."""
+    name, mode = type(fitter.model).__name__, fitter.search(problem)
+    if not np.isfinite(mode.objective):
+        raise InputError(f"{name} cannot be evaluated at its starting values. {_CHECK_UNITS}")
+    observations, fitted = fitter.observations(problem), fitter.fitted_stock(problem, stock)
+    signs = fitter.signs(problem, mode, observations) if mode.converged else {}
+    kept = fitter if fitter.has_states else None
+    return fit_at_mode(name, problem, mode, observations, fitted, signs, kept)
 
 
 def fitter_of(model: Model) -> Any:

@@ -15,6 +15,7 @@ from flpy.kernels.posterior import Integers, Posterior, address_of, evaluate, re
 
 TOLERANCE = 1e-4
 _LEAST_CURVATURE = 1e-3
+_STEP = 1e-5
 _NEAR_BOUND = 7.0  # on the unbounded scale
 
 
@@ -25,7 +26,8 @@ class Parameter:
     ``start``, the bounds and ``fixed`` are each one value or one for each label. When a later fit
     adds an element, it starts from ``start``, or with ``walk`` from the element before it, and
     ``sd`` is the search's first guess of how far it will move. One that rises above ``endless``
-    has run off to infinity, which counts as a bound.
+    has run off to infinity, and one that falls below ``vanishing`` to minus infinity. Either counts
+    as a bound.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Parameter:
     walk: bool = False
     sd: float = 0.3
     endless: float = math.inf
+    vanishing: float = -math.inf
 
     @property
     def names(self) -> list[str]:
@@ -66,11 +69,20 @@ class Mode(NamedTuple):
     objective: float
     gradient: float  # the largest derivative; or, where rounding rules, the norm per standard error
     evaluations: int
+    states: Array | None = None  # the random effects, with time as their first axis
 
     @property
     def converged(self) -> bool:
         """Whether ``gradient`` is below 1e-4."""
         return bool(self.gradient <= TOLERANCE)
+
+
+class Slopes(NamedTuple):
+    """Derivatives at a mode, along directions that are each about one standard error long."""
+
+    curvature: Array  # the Hessian along them
+    parameters: Array  # (direction, parameter)
+    outputs: Array  # (direction, position in the data)
 
 
 class Problem:
@@ -193,10 +205,25 @@ class Problem:
         """All the parameters, and the outputs, at each row of unbounded ``points``."""
         points = np.array(points, float, order="C", ndmin=2)
         x, values = report(self.posterior, points, self.positions(*self.outputs))
+        return x, self.by_output(values)
+
+    def by_output(self, values: Array) -> dict[str, Array]:
+        """Rows of values at the ``positions`` of all the outputs, in each output's shape."""
         shapes = [self._places[name][1] for name in self.outputs]
         parts = np.split(values, np.cumsum([math.prod(shape) for shape in shapes]), axis=1)
         outputs = zip(self.outputs, parts, shapes, strict=False)
-        return x, {name: part.reshape(len(points), *shape) for name, part, shape in outputs}
+        return {name: part.reshape(len(values), *shape) for name, part, shape in outputs}
+
+    def slopes(self, mode: Mode, positions: Integers) -> Slopes:
+        """What standard errors are made from. Parameters at a bound are held there."""
+        basis, curvature = self.curvature(mode.u, mode.inverse, among=~self.at_bounds(mode.u))
+        above, below = (
+            report(self.posterior, np.ascontiguousarray(mode.u + step * basis.T), positions)
+            for step in (_STEP, -_STEP)
+        )
+        self.evaluate(mode.u)
+        x, outputs = ((one - other) / (2 * _STEP) for one, other in zip(above, below, strict=True))
+        return Slopes(curvature, x, outputs)
 
     def conditional_variances(self) -> dict[str, Array]:
         """The variance of each output if the parameters were known; none without random effects."""
@@ -264,7 +291,8 @@ class Problem:
         """Which free parameters are within 0.1% of the range of a bound, or 1e-6 of a lone one."""
         bounds = np.isfinite(self._limits).sum(axis=1)
         near = np.where(bounds == 2, np.abs(u) > _NEAR_BOUND, u < -2 * _NEAR_BOUND)
-        return np.where(bounds > 0, near, u > self.column("endless")[self._free])
+        least, most = (self.column(end)[self._free] for end in ("vanishing", "endless"))
+        return np.where(bounds > 0, near, (u < least) | (u > most))
 
     def _released(self, mode: Mode) -> tuple[Array, Array] | None:
         """A new start, if a parameter rests at a bound only because the transform is flat there."""
@@ -289,16 +317,21 @@ class Problem:
         ``inverse`` is a guess at the inverse Hessian. Steps scaled by it stay accurate where some
         directions are millions of times stiffer than others. Only parameters ``among`` move.
         """
-        moving = np.arange(u.size)[among]
-        basis = np.zeros((u.size, moving.size))
-        try:
-            basis[moving] = np.linalg.cholesky(inverse[np.ix_(moving, moving)])
-        except np.linalg.LinAlgError:
-            basis[moving] = 0.1 * np.eye(moving.size)
-        basis /= np.maximum(np.linalg.norm(basis, axis=0), 1.0)
+        basis = directions_of(inverse, among)
         u, steps = np.array(u, float), np.ascontiguousarray(basis.T)
         second = optimise.gradient_slopes(self.posterior, u, steps, jacobian) @ basis
         return basis, 0.5 * (second + second.T)
+
+
+def directions_of(inverse: Array, among: Any) -> Array:
+    """Columns that move the parameters ``among`` by about one standard error, and by at most 1."""
+    moving = np.arange(len(inverse))[among]
+    basis = np.zeros((len(inverse), moving.size))
+    try:
+        basis[moving] = np.linalg.cholesky(inverse[np.ix_(moving, moving)])
+    except np.linalg.LinAlgError:
+        basis[moving] = 0.1 * np.eye(moving.size)
+    return basis / np.maximum(np.linalg.norm(basis, axis=0), 1.0)
 
 
 def covariance_root(hessian: Array) -> Array:

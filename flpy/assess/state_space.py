@@ -1,19 +1,30 @@
 """A state-space model, written as expressions and fitted by the Laplace approximation."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from flpy.assess.expressions import Expression, Nodes, exp, half_square
-from flpy.assess.problem import Output, Parameter, Problem
+from flpy.assess.problem import (
+    Mode,
+    Output,
+    Parameter,
+    Problem,
+    Slopes,
+    covariance_root,
+    directions_of,
+)
 from flpy.kernels import banded, laplace
 from flpy.kernels import graph as kernel
-from flpy.kernels.compile import Array
-from flpy.kernels.posterior import Integers
+from flpy.kernels.compile import Array, announcing
+from flpy.kernels.posterior import Integers, address_of
 
 _INPUT, _PARAMETER, _STATIC, _STATE, _NEEDED, _EXTRA = range(6)
+_STEP = 1e-4  # in standard errors
 
 
 class Graph:
@@ -77,13 +88,20 @@ class Graph:
         self._outputs[name] = values.stored().terms[2][..., 0], output
 
     def problem(self, source: Any = None) -> "StateSpaceProblem":
-        """The finished model."""
+        """The finished model. A parameter that neither it nor a prior bears on is fixed."""
+        _compile()
         nodes = self._nodes
         owners, scales, factors, sources = map(np.concatenate, zip(*nodes.terms, strict=True))
         weights, added = map(np.concatenate, zip(*self._added, strict=True))
         seeds = np.bincount(added, weights, nodes.varies.size)
         needed = seeds != 0
-        kernel.mark_needed(needed, owners, sources)
+        kernel.mark_needed(needed, owners, factors, sources)
+        parameters = [
+            one
+            if one.prior or needed[leaves].all()
+            else replace(one, fixed=np.logical_or(one.fixed, ~needed[leaves]))
+            for one, leaves in zip(self._parameters, self._leaves[_PARAMETER], strict=True)
+        ]
         kinds = np.where(nodes.varies, np.where(needed, _NEEDED, _EXTRA), _STATIC).astype(np.int8)
         for kind, leaves in self._leaves.items():
             kinds[np.concatenate([np.zeros(0, int), *leaves])] = kind
@@ -106,9 +124,13 @@ class Graph:
         packed = {name: _as_doubles(arrays[name]) for name in kernel.ARRAYS}
         kept = {name: np.zeros(found.shape) for name, (found, _) in self._outputs.items()}
         outputs = {name: output for name, (_, output) in self._outputs.items() if output}
-        return StateSpaceProblem(
-            self._parameters, packed | self._inputs | kept, outputs, source, [*kept]
-        )
+        return StateSpaceProblem(parameters, packed | self._inputs | kept, outputs, source, [*kept])
+
+
+@functools.cache
+def _compile() -> None:
+    with announcing("the state-space models"):
+        address_of(laplace.objective)
 
 
 def _workspace(arrays: Mapping[str, Any], limits: Integers, start: Array) -> dict[str, Any]:
@@ -165,7 +187,42 @@ class StateSpaceProblem(Problem):
         kept: Sequence[str],
     ) -> None:
         super().__init__(laplace.objective, parameters, arrays, outputs, source=source)
-        self._kept = kept
+        self._kept, self.start_states = kept, self["states"].copy()
+
+    def minimise(self, earlier: Mode | None = None, *, jacobian: bool = False) -> Mode:
+        """Find the mode. An earlier fit's states are cut short, or their last row is repeated."""
+        states = self.start_states
+        if earlier and earlier.states is not None and earlier.states.shape[1:] == states.shape[1:]:
+            states = earlier.states.take(np.arange(len(states)), axis=0, mode="clip")
+        self.start_from(states)
+        return super().minimise(earlier, jacobian=jacobian)._replace(states=self["states"].copy())
+
+    def carry_over(self, earlier: Mode) -> tuple[Array, Array]:
+        """A parameter that has run off is brought back to where new data can move it."""
+        u, inverse = super().carry_over(earlier)
+        inside = np.clip(u, *self._ends)
+        if (moved := inside != u).any():
+            inverse = inverse * np.outer(~moved, ~moved) + np.diag(moved)
+        return inside, inverse
+
+    @functools.cached_property
+    def _ends(self) -> list[Array]:
+        return [self.column(end)[self._free] for end in ("vanishing", "endless")]
+
+    def slopes(self, mode: Mode, positions: Integers) -> Slopes:
+        """By one pass of forward differences; or by central ones, if those find no minimum."""
+        basis, found = directions_of(mode.inverse, ~self.at_bounds(mode.u)), []
+        self.start_from(self.start_states if mode.states is None else mode.states)
+        for u in (mode.u, *(mode.u + _STEP * basis.T)):
+            found.append((self.evaluate(u)[1] @ basis, self._x.copy(), self.data[positions]))
+        second, x, outputs = (
+            (np.array(kind)[1:] - kind[0]) / _STEP for kind in zip(*found, strict=True)
+        )
+        curvature = 0.5 * (second + second.T)
+        if np.isnan(covariance_root(curvature)).any():
+            return super().slopes(mode, positions)
+        self.evaluate(mode.u)
+        return Slopes(curvature, x, outputs)
 
     def start_from(self, states: Array) -> None:
         """Begin the next search from these states, with no memory of earlier evaluations."""

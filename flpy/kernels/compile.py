@@ -1,10 +1,13 @@
 """The one place that sets numba's options."""
 
+import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -19,6 +22,24 @@ def _cached(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(cache=True, **(_OPTIONS | options))(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
         return cast(Function, numba.njit(**(_OPTIONS | options))(function))
+
+
+class _Announcer(event.Listener):
+    def __init__(self, what: str) -> None:
+        self.what = what
+
+    def on_start(self, _event: Any) -> None:
+        if self.what and sys.stderr is not None:
+            sys.stderr.write(f"Compiling {self.what}. This takes under a minute, once.\n")
+        self.what = ""
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+def announcing(what: str) -> AbstractContextManager:
+    """A context that says so if a kernel has to be compiled in it, and is not read from disk."""
+    return event.install_listener("numba:compile", _Announcer(what))
 
 
 def kernel(function: Function) -> Function:

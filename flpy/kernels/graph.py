@@ -260,10 +260,11 @@ def collect(gradient: Array, data: Array, layout: Integers) -> float:
 
 
 @kernel
-def mark_needed(needed: np.ndarray, owners: Integers, sources: Integers) -> None:
+def mark_needed(needed: np.ndarray, owners: Integers, factors: Integers, sources: Integers) -> None:
     """Mark every node that a marked one is made from. Terms are in the order of their owners."""
     for e in range(owners.size - 1, -1, -1):
         needed[sources[e]] |= needed[owners[e]]
+        needed[factors[e]] |= needed[owners[e]]
 
 
 @kernel

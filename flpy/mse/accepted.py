@@ -13,6 +13,7 @@ import xarray as xr
 from flpy.core import labels
 from flpy.core.checks import Check, table
 from flpy.core.container import labels_of
+from flpy.core.errors import InputError
 from flpy.core.fleet import Fleet
 from flpy.core.hints import Hinted
 from flpy.core.index import Index
@@ -21,6 +22,7 @@ from flpy.core.stock import Stock
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from flpy.assess.fit import Fit
     from flpy.population.recruitment.curve import StockRecruit
 
 #: The relative difference from a printed value that rounding in the file cannot explain.
@@ -64,6 +66,8 @@ class AcceptedAssessment(Hinted):
         By age, the standard deviation of the process error in log numbers; or None.
     notes
         What had to be assumed, what the file left out, and what flpy cannot represent.
+    saved
+        A SAM fit's own data, configuration and parameters, for ``refit``; otherwise None.
 
     Examples
     --------
@@ -87,6 +91,7 @@ class AcceptedAssessment(Hinted):
     state_covariance: np.ndarray | None = None
     survival_sd: xr.DataArray | None = None
     notes: Sequence[str] = ()
+    saved: Any = None
 
     @cached_property
     def _checks(self) -> list[Check]:
@@ -119,6 +124,21 @@ class AcceptedAssessment(Hinted):
     def checks(self) -> pd.DataFrame:
         """Whether the stock gives the SSB and catch that were printed, as in ``Stock.checks``."""
         return table(source=self._checks)
+
+    def refit(self) -> "Fit":
+        """Fit ``fl.assess.SAM`` to a SAM fit's saved data and configuration.
+
+        The search begins at the default starting values. Parameters that were held stay held.
+        """
+        from flpy.assess.sam.saved import refit
+
+        if self.saved is None:
+            raise InputError(
+                f"Only a fit saved by SAM itself can be fitted again, and {self.source} is from "
+                f"{self.program}. To fit a model to its data, use "
+                "fl.assess.SAM().fit(done.stock, done.indices)."
+            )
+        return refit(self.saved, self.stock, self.source)
 
     def plot(self, *, ax: Any = None) -> "Figure":
         """Draw SSB, recruits, F and catch as the source printed them, with any 95% intervals."""

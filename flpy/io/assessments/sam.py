@@ -1,6 +1,6 @@
 """A saved fit of SAM, the state-space assessment model of Nielsen and Berg (2014)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,8 @@ class SavedFit:
         By SAM's name, such as ``logssb``: the estimates, and their standard errors.
     last_cov
         The covariance of the last year's log N and then its log F states.
+    estimated
+        The parameters that the search moved, by name. The rest of ``pl`` were held.
     """
 
     data: Parts
@@ -57,6 +59,7 @@ class SavedFit:
     fitted: np.ndarray = field(default_factory=lambda: np.empty(0))
     reported: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     last_cov: np.ndarray = field(default_factory=lambda: np.empty(0))
+    estimated: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def is_fit(item: RObject) -> bool:
@@ -66,7 +69,8 @@ def is_fit(item: RObject) -> bool:
 
 def saved_fit(item: RObject) -> SavedFit:
     """The data, configuration and estimates of an R object of class ``sam``."""
-    value = member(item, "sdrep", "value")
+    value, free = member(item, "sdrep", "value"), member(item, "opt", "par")
+    names = np.array(free["names"].strings[: free.numbers.size])
     return SavedFit(
         Parts.of(item, "data"),
         Parts.of(item, "conf"),
@@ -76,6 +80,7 @@ def saved_fit(item: RObject) -> SavedFit:
         member(item, "rep", "predObs").numbers.copy(),
         by_name(value["names"].strings, value.numbers, member(item, "sdrep", "sd").numbers),
         plain(member(item, "sdrep", "covY")),
+        {name: free.numbers[: names.size][names == name] for name in set(names.tolist())},
     )
 
 
@@ -87,7 +92,8 @@ def read(found: flr.Found, workspace: flr.Workspace) -> AcceptedAssessment:
     elif not Parts.of(item, "sdrep").number("pdHess", 1):
         notes.append("The fit did not converge: its Hessian is not positive definite.")
     program = f"SAM {item['Version'].text}".strip()
-    return assessment(saved_fit(item), program, str(workspace.path), notes, name=found.name)
+    fit = saved_fit(item)
+    return replace(assessment(fit, program, str(workspace.path), notes, name=found.name), saved=fit)
 
 
 def assessment(

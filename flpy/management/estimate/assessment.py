@@ -28,19 +28,27 @@ class _LastFit(NamedTuple):
 
 
 class _Lanes:
-    """One problem that takes each lane's data in turn."""
+    """One problem that takes each lane's data in turn.
+
+    A state-space model's is built again for a lane that lacks other observations than the last.
+    """
 
     def __init__(self, fitter: StockFitter, observed: sources.Data) -> None:
-        self._inputs = fitter.inputs(observed)
-        first = {name: values[0] for name, values in self._inputs.items()}
-        self._problem = fitter.pack(observed.lane(0), first)
+        self._fitter, self._observed, self._inputs = fitter, observed, fitter.inputs(observed)
+        self._problems: dict[bytes, Problem] = {}
 
     def load(self, lane: int, settled: Mapping[str, Array]) -> Problem:
-        for name, values in self._inputs.items():
-            self._problem[name][...] = values[lane]
-        for name, values in settled.items():
-            self._problem[name][...] = values
-        return self._problem
+        own, gaps = {name: values[lane] for name, values in self._inputs.items()}, b""
+        if self._fitter.has_states:
+            gaps = b"".join(np.isnan(values).tobytes() for values in own.values())
+        if gaps not in self._problems:
+            model = lane if self._fitter.has_states else 0
+            first = {name: values[model] for name, values in self._inputs.items()}
+            self._problems = {gaps: self._fitter.pack(self._observed.lane(model), first)}
+        problem = self._problems[gaps]
+        for name, values in (own | dict(settled)).items():
+            problem[name][...] = values
+        return problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +64,7 @@ class Assessment:
     Parameters
     ----------
     model
-        ``fl.assess.CatchAtAge`` or ``fl.assess.SurplusProduction``.
+        ``fl.assess.CatchAtAge``, ``fl.assess.SAM`` or ``fl.assess.SurplusProduction``.
     refpts
         Whether rules are also given ``fmsy``, ``bmsy``, ``msy`` and ``b0``. A fit whose yield has
         no maximum then counts as failed.

@@ -1,0 +1,228 @@
+"""SAM joined to its data, and what a fit or a harvest control rule reads from it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flpy.assess import parts
+from flpy.assess.data import Data, logarithm
+from flpy.assess.expressions import exp
+from flpy.assess.fitter import OBSERVATION_COLUMNS, Beliefs, StockFitter
+from flpy.assess.problem import Mode, Output, Problem
+from flpy.assess.sam import config, parameters
+from flpy.assess.sam.beliefs import sam_beliefs, sam_state
+from flpy.assess.sam.data import (
+    INDEX,
+    OF_CATCH,
+    OF_STOCK,
+    TAGS,
+    SAMData,
+    from_stock,
+    gap_notes,
+    sam_data,
+)
+from flpy.assess.sam.observations import Observed, add_tags, cells_of, spare_states
+from flpy.assess.sam.population import Population
+from flpy.assess.state_space import Graph, StateSpaceProblem
+from flpy.core.stock import Stock
+from flpy.kernels.compile import Array
+
+#: The F from which the starting states are worked out: first, and then in each further attempt.
+_STARTING_F = (0.3, 0.08, 0.8)
+
+
+class SAMFitter(StockFitter):
+    """Fits a ``SAM``.
+
+    Besides its outputs, a problem keeps ``n_scores`` and ``f_scores``, the process errors made
+    independent and standard. For the fleet in row k it keeps ``logobs{k}`` by (year, age), which
+    may be changed, and ``predicted{k}`` and ``log_sd{k}`` in the order of ``cells_of``.
+    """
+
+    has_ages = has_states = True
+
+    def data(self, stock: Any, indices: Any) -> SAMData:
+        data = self.configured(self.checked(from_stock(stock, indices)))
+        estimated = [name for name, keys in config.PROCESSES.items() if data.config[keys[0]]]
+        return replace(data, notes=(*data.notes, *gap_notes(data, estimated)))
+
+    def checked(self, data: Data) -> SAMData:
+        return sam_data(data, self.model.weights, self.model.tags)
+
+    def configured(self, data: SAMData) -> SAMData:
+        """Data without lanes, with the whole configuration. Its defaults depend on the data."""
+        if data.config:
+            return data
+        found = config.completed(self.model.config, data, self.model.source)
+        fleets = data.fleets
+        for row, (name, fleet) in enumerate(fleets.items()):
+            if isinstance(self.model.weights.get(name), str):
+                variance = np.reshape(fleet.spread, fleet.values.shape) ** 2  # type: ignore[arg-type]
+                weights = variance if found["fixVarToWeight"][row] else 1 / variance
+                fleets[name] = replace(fleet, weights=weights)
+        return replace(data, catch=fleets.pop("catch"), surveys=fleets, config=found)
+
+    def inputs(self, data: Any) -> dict[str, Array]:
+        processes = [k for k, v in config.PROCESSES.items() if np.any(self.model.config.get(v[0]))]
+        names = (*OF_STOCK, *OF_CATCH, *(f"measured_{name}" for name in processes))
+        fleets = enumerate(data.fleets.values())
+        logs = {f"logobs{k}": logarithm(fleet.values) for k, fleet in fleets if fleet.kind != TAGS}
+        return {name: data.biology[name] for name in names} | logs
+
+    def pack(
+        self, data: Any, inputs: Mapping[str, Array] | None = None, f: float = _STARTING_F[0]
+    ) -> StateSpaceProblem:
+        data, graph = self.configured(data), Graph()
+        start = parameters.starting_states(data if inputs is None else _blank(data), f)
+        listed = parameters.parameters_of(data if inputs is None else _blank(data), *start, f)
+        listed = parameters.with_values(listed, self.model.start, "start")
+        listed = parameters.with_values(listed, self.model.fixed, "fixed")
+        p = {one.name: graph.parameter(one)[data.ties.get(one.name, slice(None))] for one in listed}
+        cells = cells_of(data)
+        columns, counts = spare_states(cells, data.years.size)
+        model = Population(graph, data, p, start, counts.max())
+        graph.add_normal(model.spare[np.arange(counts.max()) >= counts[:, None]], 0.0)
+        kept = {"f_scores": model.add_fishing(), "n_scores": model.add_survival()}
+        for row, fleet in enumerate(data.fleets.values()):
+            if fleet.kind == TAGS:
+                if len(fleet.tags):
+                    kept[f"predicted{row}"], kept[f"log_sd{row}"] = add_tags(model, fleet)
+            elif cells[row].years.size:
+                seen = Observed(model, row, cells[row], columns[row])
+                kept[f"predicted{row}"], kept[f"log_sd{row}"] = seen.predicted, seen.log_sd
+            else:
+                graph.input(f"logobs{row}", fleet.values)
+        _report(model, everything=inputs is None)
+        for name, values in kept.items() if inputs is None else ():
+            graph.report(name, values)
+        problem = graph.problem(data)
+        for name, table in (inputs or self.inputs(data)).items():
+            problem[name][...] = table
+        return problem
+
+    def search(self, problem: Any) -> Mode:
+        """Find the mode. A search that fails is tried again from a lower and a higher F."""
+        best = problem.minimise()
+        for f in _STARTING_F[1:]:
+            if best.converged and not self.has_run_off(problem):
+                break
+            other = self.pack(problem.source, f=f)
+            for name in self.inputs(problem.source):
+                other[name][...] = problem[name]
+            mode = other.minimise()
+            if (mode.converged, -mode.objective) > (best.converged, -best.objective) or (
+                math.isnan(best.objective)
+            ):
+                best = mode._replace(evaluations=mode.evaluations + best.evaluations)
+                problem.start_from(best.states)
+                problem.evaluate(best.u)
+        return best
+
+    def has_run_off(self, problem: Problem) -> bool:
+        return bool(problem["fbar"].max() < parts.NEGLIGIBLE_F)
+
+    def observations(self, problem: Problem) -> pd.DataFrame:
+        data: SAMData = problem.source
+        found = []
+        for row, ((name, fleet), cells) in enumerate(
+            zip(data.fleets.items(), cells_of(data), strict=True)
+        ):
+            if not (cells.years.size if fleet.tags is None else len(fleet.tags)):
+                continue
+            fitted, sd = (np.exp(problem[f"{key}{row}"]) for key in ("predicted", "log_sd"))
+            if fleet.tags is not None:
+                years, _, born, _, _, seen, _ = fleet.tags.T
+                columns = [years.astype(int), years - born, seen, fitted, (seen - fitted) / sd]
+            else:
+                seen = np.exp(problem[f"logobs{row}"][cells.years, cells.ages])
+                ages = data.ages[cells.ages] * (np.nan if fleet.kind == INDEX else 1.0)
+                columns = [data.years[cells.years], ages, seen, fitted, np.log(seen / fitted) / sd]
+                columns = [column[cells.seen] for column in columns]
+            found.append([np.full(columns[0].size, name, object), *columns])
+        joined = map(np.concatenate, zip(*found, strict=True))
+        return pd.DataFrame(dict(zip(OBSERVATION_COLUMNS, joined, strict=True)))
+
+    def signs(self, problem: Problem, mode: Mode, observations: pd.DataFrame) -> dict[str, float]:
+        """How long it is since a survey saw the spawners."""
+        data: SAMData = problem.source
+        mature = data.biology["mat"][-1] >= data.biology["mat"][-1].max() / 2
+        seen = np.zeros(data.years.size, bool)
+        for fleet in data.surveys.values():
+            if fleet.tags is not None:
+                seen |= np.isin(data.years, fleet.tags[:, 1])
+            else:
+                seen |= (fleet.values[:, mature if fleet.kind != INDEX else [0]] > 0).any(axis=1)
+        last = data.years[seen].max(initial=data.years[0] - 1)
+        return {"years_unsurveyed": float(max(data.years[-1] - data.survey_year - last, 0))}
+
+    def fitted_stock(self, problem: Problem, stock: Any) -> Stock:
+        """The stock in every year of the model, with its numbers, F and predicted catch."""
+        data: SAMData = problem.source
+        slots = {name: data.biology[name].T for name in OF_STOCK}
+        slots |= {name: problem[name] for name in ("stock_n", "harvest")}
+        slots |= {k: problem[f"fitted_{k}"] for k in OF_STOCK if f"fitted_{k}" in problem.outputs}
+        z, f = slots["harvest"] + slots["m"], problem["fleet_f"]
+        caught = slots["stock_n"] * slots["harvest"] * -np.expm1(-z) / z.clip(1e-300)
+        shares = (f + 1e-300) / (f + 1e-300).sum(axis=-1, keepdims=True)
+        tables = dict(data.biology, catch_wt=problem["fleet_wt"])
+
+        def pooled(*names: str) -> Array:
+            return (shares * math.prod(np.atleast_3d(tables[k]) for k in names)).sum(axis=-1).T
+
+        tables["discarded_share"] = 1 - tables["landed_share"]
+        for fate, share in (("landings", "landed_share"), ("discards", "discarded_share")):
+            part, weight = pooled(share), f"{fate}_wt"
+            slots[f"{fate}_n"] = caught * part
+            slots[weight] = np.divide(pooled(share, weight), part, pooled(weight), where=part > 0)
+        slots |= {name: pooled(name) for name in ("catch_wt", "harvest_spwn")}
+        numbers = ("stock_n", "catch_n", "landings_n", "discards_n")
+        first, last = map(int, data.config["fbarRange"])
+        return Stock(
+            ages=data.ages,
+            years=data.years,
+            name=stock.name,
+            description=stock.description,
+            plusgroup=bool(data.config["maxAgePlusGroup"][0]),
+            fbar_ages=(first, last),
+            ssb_units=data.units.get("ssb"),
+            units=stock.units | dict.fromkeys(numbers, data.units["numbers"]) | {"harvest": "f"},
+            catch_n=caught,
+            **slots,
+        )
+
+    def state(self, problem: Problem) -> dict[str, Array]:
+        return sam_state(problem)
+
+    def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
+        return sam_beliefs(state, data, self.model.config, average)
+
+
+def _blank(data: SAMData) -> SAMData:
+    """The data with every number 1, for starting values that must not depend on them."""
+    fleets = {name: fleet.each(np.ones_like) for name, fleet in data.fleets.items()}
+    biology = {name: np.ones_like(table) for name, table in data.biology.items()}
+    return replace(data, catch=fleets.pop("catch"), surveys=fleets, biology=biology)
+
+
+def _report(model: Population, *, everything: bool) -> None:
+    """A fit in the loop is spared what rules can work out for themselves."""
+    data, report = model.data, model.graph.report
+    yearly, at_age = {"year": data.years}, {"age": data.ages, "year": data.years}
+    numbers, biomass = (data.units.get(name, "") for name in ("numbers", "biomass"))
+    report("ssb", model.ssb, Output(yearly, data.units.get("ssb", biomass)))
+    report("fbar", model.fbar, Output(yearly, "per year"))
+    for name in [k for k in OF_STOCK if k in model.estimated]:
+        report(f"fitted_{name}", model.table(name).transposed(), Output(at_age))
+    if everything:
+        n = exp(model.n)
+        report("rec", n[:, 0], Output(yearly, numbers))
+        report("catch", model.caught("catch_wt").sum(), Output(yearly, biomass))
+        report("biomass", model.weighed(model.n, "stock_wt").sum(), Output(yearly, biomass))
+        report("stock_n", n.transposed(), Output(at_age, numbers))
+        report("harvest", model.f.transposed(), Output(at_age, "per year"))
+        report("fleet_f", model.fleet_f)
+        report("fleet_wt", model.table("catch_wt"))
