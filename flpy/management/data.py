@@ -8,6 +8,7 @@ import numpy as np
 
 from flpy.core.errors import InputError, unknown
 from flpy.core.index import Index
+from flpy.core.stock import Stock
 from flpy.engine.lanes import Lanes
 from flpy.engine.layout import Layout
 from flpy.engine.state import BIOLOGY
@@ -28,6 +29,7 @@ class Source(Protocol):
     lanes: Lanes
     observers: Mapping[str, Callable]
     fleets: Any
+    stock: Stock | None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -57,6 +59,7 @@ class Archive:
         self._world, self.observers, self.refpt = world, observers, world.refpt
         self.first_year, self.ages, self.lanes = world.first_year, world.ages, world.lanes
         self.fleets, self.layout = world.fleets, world.model.schedule.layout
+        self.stock: Stock | None = world.model.schedule.stock
         self.divisions = world.model.schedule.divisions
         self._series: dict[str, Array] = {}
         self._was_read = False

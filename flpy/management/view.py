@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import check_count, unknown
+from flpy.core.errors import check_count, unknown, warn
 from flpy.engine import fishery
 from flpy.engine.advice import Advice, Catch
 from flpy.engine.conditions import Conditions, add_up
@@ -20,6 +20,7 @@ from flpy.management.truth import NoSuchQuantity
 
 #: In ``view.memory`` once the rule has read a production model's F, which is a harvest rate.
 READS_RATES = "reads harvest rates"
+_SSB_CHECKED = "units of SSB checked"
 _RATES = ("fbar", "fmsy", "harvest_rate")
 _PRODUCTION = {"next_biomass", "r", "k", "shape"}
 
@@ -85,6 +86,15 @@ class View:
     def _note_reading(self, name: str) -> None:
         if name.removesuffix("_draws") in _RATES and has_production(self):
             self.memory[READS_RATES] = True
+        if name == "ssb" and has_production(self) and _SSB_CHECKED not in self.memory:
+            self.memory[_SSB_CHECKED], stock = True, self.data.source.stock
+            if stock is not None and stock.ssb_units != (mass := stock.biomass().units):
+                warn(
+                    f"The rule reads ssb from a production model, where it is the one biomass "
+                    f"({mass or 'in the units of the catch'}), but this stock's SSB is in "
+                    f"{stock.ssb_units}. A trigger or limit in {stock.ssb_units}, or from the "
+                    "operating model, does not apply to it. Use the model's own bmsy or b0."
+                )
 
     def history(self, name: str, years: int | None = None) -> Array:
         """The current estimate of the last so many years, or of all: (year, [age,] lane)."""

@@ -45,12 +45,14 @@ def plot_fit(
     return style.figure(panels[0])
 
 
-def plot_residuals(table: pd.DataFrame, *, ax: Any = None) -> Figure:
+def plot_residuals(
+    table: pd.DataFrame, title: str = "Standardised residuals", *, ax: Any = None
+) -> Figure:
     """Standardised residuals: bubbles by age and year, or stems by year."""
     if table.empty:
         raise InputError("This fit has no residuals.")
     series = list(table.groupby([table["series"], table["age"].notna()], sort=False))
-    heading = "Standardised residuals: blue where observed is above fitted"
+    heading = f"{title}: blue where above the model's value"
     columns = 1 if len(series) < 4 else 2 if len(series) < 9 else 3
     panels = _panels(len(series), ax, heading, columns)
     for panel, ((name, aged), rows) in zip(panels, series, strict=True):
@@ -92,6 +94,25 @@ def plot_retrospective(
             panel.plot(line["year"], line, look, c=colour, markevery=[-1], ms=4, lw=1.2, zorder=z)
         style.title(panel, f"Mohn's rho {rho[name]:+.2f}", "right")
         _finish(panel, array)
+    return style.figure(panels[0])
+
+
+def plot_refits(
+    estimates: xr.Dataset, converged: pd.Series, kind: str, *, ax: Any = None
+) -> Figure:
+    """The first run in black over the others that converged, which are named if they are few."""
+    others = converged.index[1:][converged.iloc[1:]]
+    heading = f"The fit (black) and {others.size} of {converged.size - 1} {kind} runs"
+    panels, named = _panels(len(estimates), ax, heading), kind == "leave-one-out"
+    for panel, array in zip(panels, estimates.values(), strict=True):
+        for number, run in enumerate(others):
+            look = {"c": style.colour(number % 6 if named else 0), "alpha": 1 if named else 0.4}
+            panel.plot(array["year"], array.sel(run=run), lw=1, label=style.plain(run), **look)
+        panel.plot(array["year"], array.isel(run=0), c="black", lw=1.2)
+        _finish(panel, array)
+        panel.set_ylim(top=min(panel.get_ylim()[1], 4 * float(array.isel(run=0).max())) or None)
+    if named and others.size:
+        style.legend(panels[0], ncols=min(others.size, 3))
     return style.figure(panels[0])
 
 

@@ -110,7 +110,7 @@ class SurplusProductionFitter(StockFitter):
         named = sources.named_indices(indices)
         for name, index in named.items():
             sources.note_unused(name, index, years, notes)
-            total, cv = _biomass_index(name, index, stock, notes)
+            total, cv = biomass_index(name, index, stock, notes)
             timing = float(np.mean(index.timing))
             series = Series(total=sources.on_years(total, years), timing=timing)
             surveys[name] = sources.with_cv(name, series, cv, years, years[:0], notes)
@@ -125,26 +125,12 @@ class SurplusProductionFitter(StockFitter):
         )
 
     def checked(self, data: Data) -> Data:
-        """A simulation's data, with each index at age weighed and summed."""
         missing = data.years[np.isnan(np.asarray(data.catch.total)).any(axis=0)]
         if missing.size:
             raise InputError(
                 f"a production model needs every year's catch, and lacks {missing[0]}."
             )
-        surveys = {}
-        for name, series in data.surveys.items():
-            total, spread = series.total, series.spread
-            if series.at_age is not None:
-                youngest, oldest = series.age_range or data.ages[[0, -1]]
-                seen = (data.ages >= youngest) & (data.ages <= oldest)
-                weighed = np.where(seen, series.at_age * data.biology["stock_wt"], 0)
-                total = weighed.sum(axis=-1)
-                if spread is not None:  # the ages' errors are taken as independent
-                    variance = np.nansum(weighed**2 * np.expm1(spread**2), axis=-1)
-                    spread = np.sqrt(np.log1p(variance / np.where(total > 0, total, np.nan) ** 2))
-                    spread = np.where(spread > 0, spread, np.nan)
-            surveys[name] = Series(total=total, spread=spread, timing=series.timing)
-        return replace(data, surveys=surveys)
+        return with_biomass_indices(data)
 
     def inputs(self, data: Data) -> dict[str, Array]:
         totals = np.stack([np.asarray(series.total) for series in data.surveys.values()], axis=-2)
@@ -288,7 +274,17 @@ def _finite(objective: float) -> float:
 
 
 def _catch(stock: Any) -> tuple[xr.DataArray, str]:
-    """Catches from the first year with one to the last, and their units."""
+    """Catches for every year from the first to the last, and their units."""
+    catch, units = catch_by_year(stock)
+    remedy = "A production model needs every year's catch, as a number of 0 or more."
+    labels.refuse_where(
+        "The catch", catch, ~(np.isfinite(catch.values) & (catch.values >= 0)), remedy
+    )
+    return catch, units
+
+
+def catch_by_year(stock: Any) -> tuple[xr.DataArray, str]:
+    """Catches from the first year with one to the last, with NaN in any gaps, and their units."""
     if isinstance(stock, Stock):
         sources.refuse_extra_dimensions("The stock", stock.dataset)
         aged = bool(sources.catch_numbers(stock).notnull().any())
@@ -303,16 +299,30 @@ def _catch(stock: Any) -> tuple[xr.DataArray, str]:
     if known.size < 5 or np.unique(known).size < known.size:
         raise InputError("A production model needs 5 years of catch or more, each given once.")
     catch = catch.reindex(year=np.arange(known[0], known[-1] + 1))
-    remedy = "A production model needs every year's catch, as a number of 0 or more."
-    labels.refuse_where(
-        "The catch", catch, ~(np.isfinite(catch.values) & (catch.values >= 0)), remedy
-    )
-    if not catch.any():
+    if not catch.fillna(0).any():
         raise InputError("Every catch is 0, which says nothing about the size of the stock.")
     return catch, units
 
 
-def _biomass_index(
+def with_biomass_indices(data: Data) -> Data:
+    """A simulation's data, with each index at age weighed and summed."""
+    surveys = {}
+    for name, series in data.surveys.items():
+        total, spread = series.total, series.spread
+        if series.at_age is not None:
+            youngest, oldest = series.age_range or data.ages[[0, -1]]
+            seen = (data.ages >= youngest) & (data.ages <= oldest)
+            weighed = np.where(seen, series.at_age * data.biology["stock_wt"], 0)
+            total = weighed.sum(axis=-1)
+            if spread is not None:  # the ages' errors are taken as independent
+                variance = np.nansum(weighed**2 * np.expm1(spread**2), axis=-1)
+                spread = np.sqrt(np.log1p(variance / np.where(total > 0, total, np.nan) ** 2))
+                spread = np.where(spread > 0, spread, np.nan)
+        surveys[name] = Series(total=total, spread=spread, timing=series.timing)
+    return replace(data, surveys=surveys)
+
+
+def biomass_index(
     name: str, index: Index, stock: Any, notes: list[str]
 ) -> tuple[xr.DataArray, xr.DataArray | None]:
     """An index by year, and any cv. The errors of the ages in a sum are taken as independent."""

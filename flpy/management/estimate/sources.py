@@ -30,7 +30,8 @@ def usual_observers(fitter: StockFitter) -> dict[str, Callable]:
 def observed_data(data: Data, fitter: StockFitter) -> assessed.Data:
     """What has been observed, from the first year with a catch, with lanes as the first axis."""
     total, factor = _reported_catch(data) if is_simulated(data) else (np.array(data["catch"]), 1.0)
-    total[-1] = np.nan_to_num(total[-1])  # with no lags, the last year is not yet fished
+    if fitter.has_ages or not fitter.has_states:  # SPiCT can do without a year's catch
+        total[-1] = np.nan_to_num(total[-1])  # with no lags, the last year is not yet fished
     count = len(total) - int(np.isfinite(total).any(axis=1).argmax())
     if count < 5:
         raise InputError(f"an assessment needs at least 5 years of catch, and there are {count}.")

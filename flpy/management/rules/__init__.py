@@ -56,6 +56,7 @@ if TYPE_CHECKING:
         ccamlr_krill,
         ccamlr_toothfish,
     )
+    from flpy.management.rules.spict import SPiCTFractile
     from flpy.management.rules.threshold import HockeyStick, Piecewise, Steps
 else:
     _HOMES = {
@@ -71,6 +72,7 @@ else:
         "lenfest2 northeast_arctic_haddock norwegian_herring restrepo us_msy",
         "probabilistic": "Fractile PStar",
         "projecting": "CCAMLR Gemfish Outlook ccamlr_krill ccamlr_toothfish",
+        "spict": "SPiCTFractile",
         "threshold": "HockeyStick Piecewise Steps",
     }
     __getattr__, __dir__, __all__ = lazy_names(__name__, _HOMES)

@@ -1,0 +1,1 @@
+"""The stochastic surplus production model in continuous time."""

@@ -1,0 +1,200 @@
+"""Diagnostics of any state-space model: its residuals, and fits made again.
+
+The model's graph must report two arrays of errors in standard deviations, each independent under
+the model: ``observation_scores`` and ``process_scores``. Correlated observations are whitened in
+the order in which they are predicted. The model's fitter must be ``Checkable``.
+"""
+
+import secrets
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol, Self, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from flpy.assess.data import Data
+from flpy.assess.diagnoses import Refits, Residuals
+from flpy.assess.fit import Fit, labelled_outputs
+from flpy.assess.problem import Mode
+from flpy.assess.state_space import StateSpaceProblem
+from flpy.core.errors import InputError, check_integer, check_range
+from flpy.kernels import graph as kernel
+from flpy.kernels.compile import Array
+from flpy.kernels.operations import HALF_SQUARE
+
+# A prediction whose variance is this many times the observation's own says nothing.
+_DIFFUSE = 1e8
+
+
+class Checkable(Protocol):
+    """What the diagnostics need of a fitter. Its problem's ``source`` is the ``Data``."""
+
+    def pack(self, data: Data) -> Any:
+        """The problem for one set of data, at the model's starting values."""
+
+    def search(self, problem: Any) -> Mode:
+        """Find the mode, and leave the problem evaluated there."""
+
+    def score_labels(self, problem: Any, name: str) -> pd.DataFrame:
+        """The ``series``, ``year`` and ``age`` of the observation or process scores in use.
+
+        The index is each one's place in the flattened array. Observations are in the order in
+        which they are to be predicted.
+        """
+
+    def simulated(self, problem: Any, rng: np.random.Generator) -> Data:
+        """The data with new observations, drawn about the fitted ones."""
+
+
+class _Linearised(NamedTuple):
+    """A graph's first derivatives by its states."""
+
+    outputs: sparse.csr_array  # a row for each element of one output
+    information: sparse.csc_array  # the Hessian of the model if its normal scores were linear
+
+
+def _linearised(problem: StateSpaceProblem, name: str) -> _Linearised:
+    problem.conditional_variances()  # which leaves the derivatives of the outputs in "rows"
+    work, rows = problem["work"], problem["rows"]
+    names = "row_ends", "columns", "operations", "reported"
+    ends, columns, operations, reported = (problem[k].view(np.uint32).astype(int) for k in names)
+    count = work.shape[1]
+    inner = sparse.csr_array(
+        (rows, columns[: rows.size], np.append(0, ends[:count])), (count, problem["states"].size)
+    )
+    nodes = reported[1 + problem.positions(name) - (problem.data.size - reported[0])]
+    squares = np.flatnonzero((operations[:count] == HALF_SQUARE) & (work[kernel.SLOPE] != 0))
+    weighted = sparse.diags_array(work[kernel.SLOPE, squares]) @ inner[squares]
+    outputs = sparse.diags_array(work[kernel.FIRST, nodes]) @ inner[nodes]
+    return _Linearised(outputs.tocsr(), (inner[squares].T @ weighted).tocsc())
+
+
+def one_step_ahead(problem: StateSpaceProblem, order: np.ndarray) -> Array:
+    """The error of each observation given those before it, in standard deviations.
+
+    These are the Kalman filter's innovations for the model linearised at the mode of its states,
+    with the parameters as they were last evaluated. ``order`` indexes ``observation_scores``. An
+    observation that the earlier ones do not predict at all has NaN.
+    """
+    outputs, information = _linearised(problem, "observation_scores")
+    slopes, scores = outputs[order], problem["observation_scores"].ravel()[order]
+    # The scores' precision, with the states integrated out. Leaving out the last observation is
+    # one step of elimination, whose pivot is the precision of its prediction.
+    precision = np.eye(order.size) - slopes @ splu(information).solve(slopes.T.toarray())
+    factor, residuals = np.zeros_like(precision), np.zeros(order.size)
+    for k in reversed(range(order.size)):
+        column = precision[: k + 1, k] - factor[: k + 1, k + 1 :] @ factor[k, k + 1 :]
+        if column[k] > 1 / _DIFFUSE:
+            factor[: k + 1, k] = column / np.sqrt(column[k])
+            residuals[k] = (scores[k] - factor[k] @ residuals) / factor[k, k]
+    return np.where(np.diag(factor) > 0, residuals, np.nan)
+
+
+def drawn_process_scores(problem: StateSpaceProblem, rng: np.random.Generator) -> Array:
+    """The flattened ``process_scores`` at one draw of the states, to first order."""
+    errors = problem.state_errors(rng.standard_normal((1, problem["states"].size)))[0]
+    slopes = _linearised(problem, "process_scores").outputs
+    return problem["process_scores"].ravel() + slopes @ errors
+
+
+def _generator(seed: int | None) -> np.random.Generator:
+    seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
+    return np.random.Generator(np.random.Philox(seed))
+
+
+class StateSpaceFit(Fit):
+    """A ``Fit`` of a state-space model, with the diagnostics of such models.
+
+    These work on the model and its data, which a saved fit does not hold.
+    """
+
+    @classmethod
+    def of(cls, fit: Fit) -> Self:
+        """The same fit as one of this class, for a model's own ``fit`` to return."""
+        return cls(fit._tree, fit._stock, fit.solution)  # noqa: SLF001
+
+    def _at_mode(self) -> tuple[Checkable, StateSpaceProblem, Mode]:
+        return cast(tuple[Checkable, StateSpaceProblem, Mode], self.solution)
+
+    def osa_residuals(self) -> Residuals:
+        """One-step-ahead residuals: each observation's error given those before it.
+
+        Unlike ``residuals``, they are independent and standard normal if the model is right
+        (Thygesen et al. 2017). They come from the model linearised at its mode.
+        """
+        fitter, problem, _ = self._at_mode()
+        labels = fitter.score_labels(problem, "observation_scores")
+        found = one_step_ahead(problem, labels.index.to_numpy())
+        return Residuals.of(labels.assign(residual=found), "One-step-ahead residuals")
+
+    def process_residuals(self, *, seed: int | None = 0) -> Residuals:
+        """The process errors, in standard deviations, at one random draw of the states.
+
+        They are independent and standard normal if the model is right, which those at the mode
+        are not (Thygesen et al. 2017). Each ``seed`` gives another draw.
+        """
+        fitter, problem, _ = self._at_mode()
+        labels = fitter.score_labels(problem, "process_scores")
+        found = drawn_process_scores(problem, _generator(seed))[labels.index]
+        return Residuals.of(labels.assign(residual=found), "Process residuals")
+
+    def jitter(self, *, runs: int = 10, sd: float = 0.25, seed: int | None = None) -> Refits:
+        """Fit again from random starting values, to look for other modes.
+
+        ``sd`` is that of the normal noise added to each of the model's starting values, on the
+        scale of the search, which is mostly logarithmic.
+        """
+        check_range("sd", sd, 0, strict=True)
+        (fitter, fitted, _), rng = self._at_mode(), _generator(seed)
+
+        def moved() -> StateSpaceProblem:
+            problem = fitter.pack(fitted.source)
+            problem.start = problem.start + sd * rng.standard_normal(problem.start.size)
+            return problem
+
+        return self._refits("jitter", ((run, moved()) for run in _numbered(runs)))
+
+    def self_test(self, *, runs: int = 20, seed: int | None = None) -> Refits:
+        """Fit to new observations, simulated about the fitted history (Deroba et al. 2015)."""
+        (fitter, fitted, _), rng = self._at_mode(), _generator(seed)
+        problems = ((run, fitter.pack(fitter.simulated(fitted, rng))) for run in _numbered(runs))
+        return self._refits("self-test", problems)
+
+    def leave_one_out(self) -> Refits:
+        """Fit again without each index in turn."""
+        fitter, fitted, _ = self._at_mode()
+        data = fitted.source
+        if len(data.surveys) < 2:
+            raise InputError("The fit has only one index, so none can be left out.")
+
+        def without(name: str) -> StateSpaceProblem:
+            others = {key: series for key, series in data.surveys.items() if key != name}
+            return fitter.pack(replace(data, surveys=others))
+
+        return self._refits("leave-one-out", ((f"without {k}", without(k)) for k in data.surveys))
+
+    def _refits(self, kind: str, problems: Iterable[tuple[str, StateSpaceProblem]]) -> Refits:
+        fitter, fitted, mode = self._at_mode()
+        runs = {"fit": _yearly(fitted, mode)}
+        for name, problem in problems:
+            runs[name] = _yearly(problem, fitter.search(problem))
+        return Refits(_joined(runs).assign_attrs(kind=kind))
+
+
+def _numbered(runs: int) -> list[str]:
+    return [str(run + 1) for run in range(check_integer("runs", runs, 1))]
+
+
+def _yearly(problem: StateSpaceProblem, mode: Mode) -> xr.Dataset:
+    found = labelled_outputs(problem, {name: problem[name].copy() for name in problem.outputs})
+    yearly = found[[name for name, array in found.items() if array.dims == ("year",)]]
+    return yearly.assign_coords(objective=mode.objective, converged=np.int8(mode.converged))
+
+
+def _joined(runs: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    names = xr.DataArray(np.array(list(runs)), dims="run", name="run")
+    return xr.concat(list(runs.values()), names, coords=["objective", "converged"], join="outer")
