@@ -54,6 +54,7 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers
     from flpy.population.life_history.species import LifeHistory
     from flpy.population.processes.biology import CohortGrowth, Trend
     from flpy.population.processes.deviates import AR1, Regimes, Resampled
+    from flpy.population.processes.past_years import PastYears
     from flpy.population.recruitment.curve import StockRecruit
     from flpy.results import metrics
     from flpy.results.run import Results
@@ -90,6 +91,7 @@ _HOMES = {
     ".population.life_history.species": "LifeHistory",
     ".population.processes.biology": "CohortGrowth Trend",
     ".population.processes.deviates": "AR1 Regimes Resampled",
+    ".population.processes.past_years": "PastYears",
     ".population.recruitment.curve": "StockRecruit",
     ".results": "metrics",
     ".results.run": "Results",

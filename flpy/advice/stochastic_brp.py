@@ -1,152 +1,105 @@
 """Reference points from long stochastic simulations, as ICES finds them."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+import secrets
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from flpy.core.arithmetic import filled, ratio, scaled
-from flpy.core.errors import InputError, check_count, check_integer, check_range
+from flpy.advice import scan
+from flpy.advice.long_term import PERCENTILES, SERIES, LongTerm
+from flpy.core import labels
+from flpy.core.errors import InputError, check_choice, check_count, check_integer, check_range
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
-from flpy.engine.advice import F
-from flpy.engine.lanes import Lanes, Stream
-from flpy.engine.schedule import Schedule, last_past_year
-from flpy.engine.seasonal_schedule import SeasonalSchedule
-from flpy.kernels.compile import Array
-from flpy.management.procedure import Procedure
-from flpy.management.view import View
+from flpy.core.units import biomass_units
+from flpy.engine.schedule import last_past_year
 from flpy.mse.operating_model import OperatingModel, model_of
-from flpy.mse.simulation import simulate
+from flpy.mse.running.threads import available_cores
 from flpy.population.processes.deviates import AR1, as_deviates
+from flpy.population.processes.past_years import PastYears
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.stocks import check_stock
-from flpy.results import metrics
 
-_ADVICE_ERROR = AR1(0.212, 0.423, bias_correct=False)
-_BIOLOGY = ("m", "mat", "stock_wt", "landings_wt", "discards_wt")
-_POINTS = ("fmsy", "fmsy_lower", "fmsy_upper", "fp05")
-
-
-@dataclass(frozen=True, eq=False)
-class _PastYears:
-    """Each year takes the values of a past one. Processes of one group pick the same year."""
-
-    ratios: Array  # (past year, age, iteration or 1), relative to the projected mean
-    iters: np.ndarray
-    group: str
-
-    def sample(self, stream: Stream, years: range) -> Array:
-        picks = (replace(stream, purpose=self.group).uniform(years) * len(self.ratios)).astype(int)
-        alike = self.ratios.shape[-1] == 1
-        columns = 0 if alike else np.argmax(stream.iters[:, None] == self.iters, axis=1)
-        return self.ratios[picks, :, columns].swapaxes(1, 2)
-
-
-def _resampled(om: OperatingModel, years: int) -> dict[str, _PastYears]:
-    schedule, iters = model_of(om).schedule, model_of(om).iters
-    vary = {}
-    for name in (*_BIOLOGY, "selectivity"):
-        if isinstance(schedule, SeasonalSchedule):
-            past, mean = _over_parts(schedule, name, years, iters)
-        else:
-            past, mean = schedule.past(name)[-years:], _planned(schedule, name)
-        ratios = np.where(np.isfinite(past) & (mean > 0), past / np.where(mean > 0, mean, 1), 1)
-        if not np.allclose(ratios, 1, rtol=1e-12, atol=0):
-            vary[name] = _PastYears(ratios, iters, "biology" if name in _BIOLOGY else "fishery")
-    return vary
-
-
-def _per_fbar(f: Array, schedule: Schedule) -> Array:
-    return ratio(f, f[:, schedule.layout.fbar_rows].mean(axis=1, keepdims=True))
-
-
-def _planned(schedule: Schedule, name: str) -> Array:
-    """The projected mean, (1, age, iter)."""
-    if name != "selectivity":
-        return schedule.planned(name, schedule.years[:1])
-    return _per_fbar(schedule.planned("harvest", schedule.years[:1]), schedule)
-
-
-def _over_parts(
-    schedule: SeasonalSchedule, name: str, years: int, iters: np.ndarray
-) -> list[Array]:
-    """The last years' values and the projected mean, each (year, age, iter), over the same fish.
-
-    Those of the collapsed stock would also vary with the mix of sexes and areas, which the
-    simulation makes for itself.
-    """
-    planned = schedule.conditions(schedule.years.start, Lanes.of(iters))
-    f = planned.selectivity * planned.by_cell(planned.effort_shares)
-    is_f = name == "selectivity"
-    past = schedule.past_in_parts("harvest" if is_f else name)[-years:]
-    fish = filled(schedule.past_in_parts("stock_n")[-years:], 0.0) * np.isfinite(past)
-    if name in ("mat", "stock_wt"):
-        fish = fish * (np.arange(len(planned.m)) == planned.spawning)[:, None, None]
-    elif name in ("landings_wt", "discards_wt"):
-        landed = planned.landed_share
-        fish = fish * f * (landed if name == "landings_wt" else 1 - landed)
-    means = []
-    for values in (past, f if is_f else getattr(planned, name)):
-        total, count = (
-            planned.by_group(each).sum(axis=(0, 2, 3)) for each in (scaled(fish, values), fish)
-        )
-        means.append(_per_fbar(ratio(total, count), schedule) if is_f else ratio(total, count))
-    return means
-
-
-def _rule(view: View, target: Any = 0.0, trigger: float | None = None, error: Any = None) -> F:
-    share = 1.0 if trigger is None else np.minimum(view.ssb / trigger, 1)
-    return F(target * share * (1.0 if error is None else view.random.multipliers(error)))
+_F_POINTS = ("fmsy", "fmsy_lower", "fmsy_upper", *scan.RISKS)
+_POINTS = (*_F_POINTS, "msy", "bmsy")
+_RULES = ("constant F", "advice rule")
 
 
 class StochasticBRP(Saveable):
-    """F_MSY, its range and F_p05, by the method of ICES's guidelines for category 1 stocks.
+    """FMSY, its range and Fp.05, by the method of ICES's EqSim.
 
     The stock is fished at each of a range of target Fs for a long time, with random recruitment,
-    biology and selectivity drawn from recent years, and autocorrelated error in the F applied.
+    biology and selectivity drawn from recent years, and autocorrelated error in the F applied::
 
-    A stock with sexes, seasons or areas keeps them, and F is the Fbar of ``stock.collapse()``. A
-    year that is drawn scales all the parts of an age alike.
+        F[y] = target * min(1, SSB[y] * exp(s[y]) / trigger) * exp(e[y])
+
+    The last years of all the iterations are then pooled. A stock with sexes, seasons or areas keeps
+    them, and F is the Fbar of ``stock.collapse()``.
 
     Attributes
     ----------
-    fmsy
-        The target F, per year, with the largest median landings, fished without the advice rule.
+    fmsy, msy, bmsy
+        The target F, per year, with the largest median landings, fished without the advice rule;
+        those landings; and the median SSB there.
     fmsy_lower, fmsy_upper
-        The ends of the range of F whose median landings are at least 95% of that.
-    fp05
-        The target F at which SSB is below ``blim`` in 5% of years, under the advice rule if there
-        is a ``trigger``. ICES caps F_MSY and its upper end at this; here they are left uncapped.
+        The ends of the range of F whose median landings are at least 95% of ``msy``.
+    fp05, fp10, f50
+        The target F at which SSB is below ``blim`` in 5%, 10% and 50% of years, under the advice
+        rule if there is a ``trigger``. ICES caps FMSY and its upper end at ``fp05``, as
+        ``ices_reference_points`` does; here they are left uncapped.
     reasons
         Why a point is NaN.
 
     Parameters
     ----------
     sr
-        For uncertainty in its parameters too, give one with iterations: ``sr.bootstrap(200)``.
+        For uncertainty in the curve too, give one with iterations: ``sr.bootstrap(1000, seed=1)``.
     blim, trigger
-        SSBs. Below the trigger, the advice rule cuts F in proportion to last year's SSB.
-    deviates
-        By default ``AR1(sr.sd, sr.rho, bias_correct=False)``, from the fit.
+        SSBs. Below the trigger, the advice rule cuts F in proportion to SSB.
+    deviates, rho
+        Recruitment varies by ``sr.deviates(rho=rho)``, unless ``deviates`` is given. ``rho=0``
+        turns its autocorrelation off.
+    f_cv, f_phi
+        The error in F, as ICES's reports give it: ``e[y] = f_phi e[y-1] + f_cv z``. So ``f_cv`` is
+        the sd of the yearly innovations, and that of e is ``f_cv / sqrt(1 - f_phi^2)``. By default
+        they are ICES's 0.212 and 0.423.
     error
-        Multipliers on F, or None. The default has ICES's usual sd of 0.212 and rho of 0.423.
-    average
-        How many of the last years give the biology and selectivity, which are drawn from them.
+        In place of those two, any process of multipliers on F; or None for no error.
+    ssb_cv
+        The sd of s, the error in the log SSB that the rule reads. It is independent between years.
+    data_lag
+        With 0 the rule reads the SSB of the year that is fished. Where some fishing comes before
+        spawning, SSB is then worked out with last year's F, as in EqSim. With 1 the rule reads last
+        year's SSB.
+    biology_years, selectivity_years, average
+        The years that each is drawn from, as for ``fl.PastYears``: a count, ``(first, last)`` or a
+        list. ``average`` serves for either that is not given.
+    mean_biology, mean_selectivity
+        Use the mean of those years, in place of draws.
+    maximise
+        ``"landings"`` or ``"catch"``: the yield that the MSY points are for.
     fbar
-        The targets to try; by default 66, from 0 to ten times the deterministic F_MSY.
+        The targets to try. By default they run from 0 to 5, and are closer round each point.
     years, last
         The length of the simulation, and how many of its last years count.
     iters
         By default as many as the stock or ``sr`` has, or else 100.
+
+    Examples
+    --------
+    >>> sr = fl.StockRecruit.fit(stock, ["ricker", "segreg"])  # doctest: +SKIP
+    >>> StochasticBRP(stock, sr.bootstrap(1000, seed=1), blim=106_000).fmsy  # doctest: +SKIP
     """
 
     fmsy: float
     fmsy_lower: float
     fmsy_upper: float
     fp05: float
+    fp10: float
+    f50: float
+    msy: float
+    bmsy: float
 
     def __init__(
         self,
@@ -156,8 +109,18 @@ class StochasticBRP(Saveable):
         blim: float,
         trigger: float | None = None,
         deviates: Any = None,
-        error: Any = _ADVICE_ERROR,
-        average: int = 10,
+        rho: Any = None,
+        f_cv: float | None = None,
+        f_phi: float | None = None,
+        error: Any = ...,
+        ssb_cv: float = 0.0,
+        data_lag: int = 0,
+        average: Any = 10,
+        biology_years: Any = None,
+        selectivity_years: Any = None,
+        mean_biology: bool = False,
+        mean_selectivity: bool = False,
+        maximise: str = "landings",
         fbar: Any = None,
         years: int = 200,
         last: int = 50,
@@ -166,91 +129,146 @@ class StochasticBRP(Saveable):
         threads: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        check_range("blim", blim, 0)
-        if trigger is not None:
-            check_range("trigger", trigger, 0, strict=True)
+        blim, trigger = one_number("blim", blim), one_number("trigger", trigger or 0) or None
         check_range("last", check_count("last", last), 1, check_integer("years", years))
-        if deviates is None:
-            if not getattr(sr, "fitted", True):
-                raise InputError("sr was not fitted, so give its variability: deviates=fl.AR1(sd).")
-            deviates = AR1(sr.sd, sr.rho, bias_correct=False)
+        check_choice("data_lag", data_lag, (0, 1))
+        check_choice("yield to maximise", maximise, ("landings", "catch"))
+        seed = secrets.randbits(32) if seed is None else check_integer("seed", seed, 0)
+        threads = available_cores() if threads is None else check_integer("threads", threads, 1)
+        f_error, ssb_cv = _f_error(f_cv, f_phi, error), one_number("ssb_cv", ssb_cv)
+        ssb_error = AR1(ssb_cv, bias_correct=False) if ssb_cv else None
+        targets = scan.FIRST_TARGETS if fbar is None else _targets(fbar)
+
         stock = check_stock(stock)
         stock = stock.sel(year=slice(None, last_past_year(stock)))
-        options: dict[str, Any] = {"years": years, "iters": iters, "deviates": deviates}
-        options |= {"average": check_count("average", average), "max_fbar": 100}
-        om = OperatingModel(stock, sr, **options)
-        targets = _targets(om, fbar)
-        om = OperatingModel(stock, sr, vary=_resampled(om, average), **options)
-        wanted = {
-            name: metrics.median(name, pooled=True, last=last) for name in ("landings", "ssb")
+        past = range(int(stock.years[0]), int(stock.years[-1]) + 1)
+        vary = {
+            "biology": _past_years("biology_years", biology_years, average, mean_biology),
+            "selectivity": _past_years(
+                "selectivity_years", selectivity_years, average, mean_selectivity
+            ),
         }
-        wanted["risk"] = metrics.risk1(float(blim), last=last)
-        grid: dict[str, Any] = {"target": targets, "trigger": {"constant F": None}}
-        if trigger is not None:
-            grid["trigger"]["advice rule"] = float(trigger)
-        error = None if error is None else as_deviates("error", error)
-        procedure = Procedure(rule=partial(_rule, error=error), data_lag=0)
-        run = simulate(
-            om, procedure, grid=grid, seed=seed, metrics=wanted, threads=threads, progress=progress
+        drawn = {name: process.among(past, name) for name, process in vary.items()}
+        # Parts of a stock keep the proportions of these means, so they should span the draws.
+        span = past.stop - int(min(found[0] for found in drawn.values()))
+        options: dict[str, Any] = {"years": years, "iters": iters, "average": span, "vary": vary}
+        om = OperatingModel(
+            stock, sr, deviates=_deviates(sr, deviates, rho), max_fbar=100, **options
         )
-        values = run.dataset["metric_value"].rename(target="fbar", trigger="rule")
-        curves = values.to_dataset("metric")
-        for name in ("landings", "ssb"):
-            curves[name].attrs = {"units": run.history[name].attrs["units"]}
-        curves.attrs = {"name": stock.name, "blim": float(blim), "trigger": trigger}
-        curves.attrs["seed"] = run.seed
-        self._set(curves)
+        run = LongTerm(model_of(om), f_error, ssb_error, data_lag, last, seed, threads, progress)
 
-    def _set(self, curves: xr.Dataset) -> None:
-        self._curves = curves
-        fbar = curves["fbar"].values
-        landings, risk = curves["landings"].values[:, 0], curves["risk"].values[:, -1]
-        top = int(np.argmax(landings))
-        level = 0.95 * landings[top]
-        self.fmsy = self.fmsy_lower = self.fmsy_upper = np.nan
-        if 0 < top < len(fbar) - 1:
-            bend, slope, _ = np.polyfit(fbar[top - 1 : top + 2], landings[top - 1 : top + 2], 2)
-            self.fmsy = float(-slope / (2 * bend))
-            self.fmsy_lower = _crossing(fbar[top::-1], level - landings[top::-1])
-            self.fmsy_upper = _crossing(fbar[top:], level - landings[top:])
-        self.fp05 = _crossing(fbar, risk - 0.05)
+        found = _scanned(run, targets, blim, trigger, maximise, refine=fbar is None)
+        weight = biomass_units(stock.units["stock_n"], stock.units["stock_wt"])
+        units = {"ssb": stock.ssb_units, "rec": stock.units["stock_n"]}
+        for name in SERIES:
+            found[name].attrs = {"units": units.get(name, weight)}
+        curves = found.sel(percentile=50, drop=True)
+        curves.attrs = {"name": stock.name, "blim": blim, "trigger": trigger, "seed": seed}
+        curves.attrs |= {"maximise": maximise, "iters": om.iters}
+        curves.attrs |= {f"{name}_years": labels.describe(found) for name, found in drawn.items()}
+        self._set(curves, found.drop_vars("risk"))
+
+    def _set(self, curves: xr.Dataset, percentiles: xr.Dataset | None) -> None:
+        """Read the points from the curves. A file of release 0.1.0 has no percentiles."""
+        self._curves, self._percentiles = curves, percentiles
+        fbar, risk = curves["fbar"].values, curves["risk"].values[:, -1]
+        yields = curves[curves.attrs.get("maximise", "landings")].values[:, 0]
+        points = scan.f_points(fbar, yields, risk, smooth=percentiles is not None)
+        points["msy"] = float(yields.max()) if np.isfinite(points["fmsy"]) else np.nan
+        points["bmsy"] = float(np.interp(points["fmsy"], fbar, curves["ssb"].values[:, 0]))
+        vars(self).update(points)
         outside = f"it lies outside the Fs tried, {fbar[0]:g} to {fbar[-1]:g}: give other fbar="
-        self.reasons = {name: outside for name in _POINTS if np.isnan(getattr(self, name))}
-        if risk[0] > 0.05 and fbar[0] == 0:
-            self.reasons["fp05"] = "the risk is above 5% even with no fishing"
+        self.reasons = {name: outside for name in _POINTS if np.isnan(points[name])}
+        for name, level in scan.RISKS.items():
+            if risk[0] > level and fbar[0] == 0:
+                self.reasons[name] = f"the risk is above {level:.0%} even with no fishing"
 
     @property
     def curves(self) -> xr.Dataset:
-        """Median landings and SSB, and the risk of SSB below ``blim``, by target F and rule."""
+        """By target F and rule: median landings, catch, SSB and recruits, and the risk to Blim."""
         return self._curves.copy()
 
-    def plot(self, *, ax: Any = None) -> Any:
-        """Draw median landings and risk against F, on a pair of axes."""
-        from flpy.plots.stochastic_brp import plot_stochastic_brp
+    @property
+    def percentiles(self) -> xr.Dataset:
+        """Landings, catch, SSB and recruits by target F, rule and percentile, from 2.5 to 97.5."""
+        if self._percentiles is None:
+            raise InputError("This file, from an earlier flpy, has only medians. Run it again.")
+        return self._percentiles.copy()
 
-        return plot_stochastic_brp(self._curves, {n: getattr(self, n) for n in _POINTS}, ax=ax)
+    def plot(self, kind: str = "points", *, ax: Any = None) -> Any:
+        """Draw the results against target F, and return the figure.
+
+        ``"points"`` has two panels: median yield with FMSY and its range, and risk with Fp.05.
+        ``"percentiles"`` has four: recruits, SSB and yield with 90% bands, and risk.
+        """
+        from flpy.plots.stochastic_brp import plot_percentiles, plot_stochastic_brp
+
+        check_choice("kind of plot", kind, ("points", "percentiles"))
+        points = {name: getattr(self, name) for name in _POINTS}
+        if kind == "points":
+            return plot_stochastic_brp(self._curves, points, ax=ax)
+        return plot_percentiles(self._curves, self.percentiles, points, ax=ax)
 
     def __repr__(self) -> str:
-        lines = [
-            f"  {n:<11} {self.reasons.get(n) or format(getattr(self, n), '.3f')}" for n in _POINTS
-        ]
-        return "\n".join([f"StochasticBRP {self._curves.attrs['name']}".strip(), *lines])
+        lines = [f"StochasticBRP {self._curves.attrs['name']}".strip()]
+        for name in _POINTS:
+            value = getattr(self, name)
+            shown = f"{value:.3f}" if name in _F_POINTS else amount(value)
+            lines.append(f"  {name:<11} {self.reasons.get(name, shown)}")
+        return "\n".join(lines)
 
     def _to_tree(self) -> xr.DataTree:
-        return xr.DataTree(self._curves)
+        more = {} if self._percentiles is None else {"percentiles": self._percentiles}
+        return xr.DataTree.from_dict({"/": self._curves} | more)
 
     @classmethod
     def _from_tree(cls, tree: xr.DataTree) -> Self:
-        loaded = cls.__new__(cls)
-        cls._set(loaded, tree.to_dataset())
+        loaded, more = cls.__new__(cls), tree.children.get("percentiles")
+        cls._set(loaded, tree.to_dataset(), None if more is None else more.to_dataset())
         return loaded
 
 
-def _targets(om: OperatingModel, fbar: Any) -> Array:
-    if fbar is None:
-        fmsy = np.atleast_1d(om.refpts["fmsy"])
-        scale = np.nanmedian(fmsy) if np.isfinite(fmsy).any() else 0.5
-        return scale * np.append(np.linspace(0, 2.5, 51)[:-1], np.geomspace(2.5, 10, 16))
+def amount(value: float) -> str:
+    """A biomass as it is printed."""
+    return f"{value:,.0f}" if value > 999 else f"{value:.4g}"
+
+
+def one_number(name: str, value: Any) -> float:
+    """A single number, 0 or more."""
+    check_range(name, value, 0)
+    if np.size(value) != 1:
+        raise InputError(f"{name} must be one number, the same for every iteration.")
+    return float(np.ravel(value)[0])
+
+
+def _f_error(f_cv: float | None, f_phi: float | None, error: Any) -> Any:
+    if error is not ...:
+        if f_cv is not None or f_phi is not None:
+            raise InputError("Give the error in F either as f_cv and f_phi, or as error=.")
+        return None if error is None else as_deviates("error", error)
+    f_cv, f_phi = 0.212 if f_cv is None else f_cv, 0.423 if f_phi is None else f_phi
+    check_range("f_phi", f_phi, -1, 1, strict=True)
+    return AR1(one_number("f_cv", f_cv) / np.sqrt(1 - f_phi**2), f_phi, bias_correct=False)
+
+
+def _deviates(sr: Any, deviates: Any, rho: Any) -> Any:
+    if deviates is not None and rho is not None:
+        raise InputError("Give rho within deviates=, as in fl.AR1(sd, rho), or leave deviates out.")
+    if deviates is not None or not isinstance(sr, StockRecruit):  # the operating model refuses it
+        return deviates
+    if not sr.fitted:
+        raise InputError("sr was not fitted, so give its variability: deviates=fl.AR1(sd).")
+    return sr.deviates(rho=rho)
+
+
+def _past_years(name: str, years: Any, average: Any, mean: bool) -> PastYears:
+    name, years = ("average", average) if years is None else (name, years)
+    if not np.iterable(years):
+        check_count(name, years)
+    return PastYears(years, mean=mean)
+
+
+def _targets(fbar: Any) -> np.ndarray:
     check_range("fbar", fbar, 0)
     targets = np.unique(np.asarray(fbar, float))
     if targets.size < 3:
@@ -258,9 +276,20 @@ def _targets(om: OperatingModel, fbar: Any) -> Array:
     return targets
 
 
-def _crossing(x: Array, y: Array) -> float:
-    """Where y first rises through 0, by linear interpolation."""
-    after = int(np.argmax(y > 0))
-    if after == 0:
-        return np.nan
-    return float(np.interp(0, y[after - 1 : after + 1], x[after - 1 : after + 1]))
+def _scanned(
+    run: LongTerm, targets: Any, blim: float, trigger: float | None, maximise: str, *, refine: bool
+) -> xr.Dataset:
+    """The percentiles and risk at the targets, and at closer ones round each point if asked."""
+    triggers, parts, found = (None, trigger) if trigger else (None,), [], xr.Dataset()
+    for _ in range(4 if refine else 1):
+        each = [run.summary(targets, one, blim) for one in triggers]
+        stacked = {name: np.stack([one[name] for one in each], axis=1) for name in each[0]}
+        variables = {n: (("fbar", "rule", "percentile")[: v.ndim], v) for n, v in stacked.items()}
+        coords = {"fbar": targets, "rule": [*_RULES[: len(each)]], "percentile": [*PERCENTILES]}
+        parts.append(xr.Dataset(variables, coords))
+        found = xr.concat(parts, "fbar").sortby("fbar") if len(parts) > 1 else parts[0]
+        yields = found[maximise].values[:, 0, PERCENTILES.index(50)]
+        targets = scan.finer_targets(found["fbar"].values, yields, found["risk"].values[:, -1])
+        if not targets.size:
+            break
+    return found

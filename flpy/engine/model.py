@@ -8,6 +8,7 @@ import numpy as np
 
 from flpy.core.checks import Check
 from flpy.engine.advice import Advice
+from flpy.engine.drawn import Drawn
 from flpy.engine.lanes import Deviates, Stream
 from flpy.engine.schedule import Schedule
 from flpy.kernels.compile import Array
@@ -46,6 +47,8 @@ class Model:
         The stock's name among several, which keys its random numbers; otherwise empty.
     stops
         In a mixed fishery, when each fleet stops.
+    drawn
+        The values of past years, for those entries of ``vary`` that draw from them.
     """
 
     schedule: Schedule
@@ -63,6 +66,7 @@ class Model:
     refpts: Any = None
     name: str = ""
     stops: Sequence[Stop] = ()
+    drawn: Mapping[str, Drawn] = field(default_factory=dict)
 
     @property
     def years(self) -> range:

@@ -1,6 +1,7 @@
 """Moving the population through a year: its conditions, recruits and fishing."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
@@ -17,6 +18,7 @@ from flpy.engine.settling import warn_unless_settled
 from flpy.engine.state import State
 from flpy.kernels.compile import Array
 from flpy.kernels.fishing import multiply_checked
+from flpy.kernels.lanewise import WIDTH
 
 # Advice, or what chooses a year's effort from the numbers at its start and its conditions.
 Chooser = Advice | Callable[[Array, Any], Fishing]
@@ -34,12 +36,16 @@ class Trajectory(State):
         super().__init__(model, lanes, out or {})
         self.seed, self.stream = seed, model.stream(seed, lanes.iters)
         self._planned: Conditions | None = None
+        #: The lanes that the conditions have a column for.
+        self.columns = lanes
+        self._picks = {n: d.picks(self.stream.child(n), self.years) for n, d in model.drawn.items()}
         given = add_up(self._numbers[0, self.schedule.cells.youngest])
         self._given_recruits = None if np.isnan(given).all() else given.copy()
         self._parameters = {name: lanes.spread(v) for name, v in model.parameters.items()}
         self._variation = {
             name: sample(name, process, self.stream.child(name), self.years)
             for name, process in model.vary.items()
+            if name not in model.drawn
         }
         self._survival = self._variation.pop("survival", None)
         if model.deviates is None:
@@ -50,10 +56,18 @@ class Trajectory(State):
         if self._deviates[0].ndim > 1:
             raise InputError("deviates multiply recruitment, so they cannot vary by age.")
 
+    def share_conditions(self) -> None:
+        """Let the candidates share one copy of each iteration's conditions, which is much quicker.
+
+        Only ``fish_as``, with a function for the effort, and ``expected_ssb`` can then use them.
+        """
+        if self.schedule.cells is self.schedule.layout and self.lanes.iters.size >= WIDTH:
+            self.columns = replace(self.lanes, candidates=1)
+
     def begin_year(self, m_multiplier: Array | None = None) -> None:
         """Set the conditions of the next year, and bring in recruits spawned in earlier years."""
         row = self.fished
-        self._planned = self.schedule.conditions(self.years[row], self.lanes, self._planned)
+        self._planned = self.schedule.conditions(self.years[row], self.columns, self._planned)
         conditions = self._varied(row, self._planned)
         if m_multiplier is not None:
             conditions = conditions.scaled("m", m_multiplier)
@@ -65,8 +79,10 @@ class Trajectory(State):
             self._share_recruits(self._at_start(row), row, conditions)
 
     def _varied(self, row: int, conditions: Conditions) -> Conditions:
+        for name, picks in self._picks.items():
+            conditions = self.model.drawn[name].applied(conditions, picks[row], self.columns)
         for name, multipliers in self._variation.items():
-            conditions = conditions.scaled(name, self.lanes.repeat(multipliers[row]))
+            conditions = conditions.scaled(name, self.columns.repeat(multipliers[row]))
         return conditions
 
     def _vary_survival(self, numbers: Array, row: int) -> None:
@@ -118,18 +134,22 @@ class Trajectory(State):
         self.shortfall[row] |= unsettled
         return None
 
+    def expected_ssb(self) -> Array:
+        """The SSB of the year that has begun, were last year's effort to continue."""
+        row = self.fished
+        numbers, conditions = self._at_start(row), self.dynamics[row]
+        if self.columns is not self.lanes or conditions.spawner_wt is None:
+            effort = self.exerted[row - 1] if row else np.zeros(self.exerted.shape[1:])
+            return self.fish(numbers, conditions, effort).ssb
+        return steps.weighted_sum(numbers, conditions.spawner_wt)
+
     def expect_recruits(self) -> None:
         """Bring in the recruits of this year's own SSB, were last year's effort to continue."""
         row = self.fished
-        numbers, conditions = self._at_start(row), self.dynamics[row]
+        numbers = self._at_start(row)
         numbers[self.schedule.cells.youngest] = 0.0
-        if conditions.spawner_wt is None:
-            effort = self.exerted[row - 1] if row else np.zeros(self.exerted.shape[1:])
-            ssb = self.fish(numbers, conditions, effort).ssb
-        else:
-            ssb = steps.weighted_sum(numbers, conditions.spawner_wt)
-        self._recruit(row, ssb, self.rec[row], numbers[0])
-        self._share_recruits(numbers, row, conditions)
+        self._recruit(row, self.expected_ssb(), self.rec[row], numbers[0])
+        self._share_recruits(numbers, row, self.dynamics[row])
 
     def implied_recruits(self) -> Array:
         """The recruits that come of this year's SSB, as last tried."""

@@ -189,23 +189,33 @@ def fish_and_die(
     Three inputs are None in the usual case, for which the compiler then leaves their work out:
     ``early``, the M and the share of F before spawning; ``fleets``, their number if there are
     several; and ``pulses``, the result of take_pulses, which replaces Baranov's equation.
+
+    The inputs from ``m`` to ``early`` may be narrower than the lanes, and then repeat along them.
     """
+    lanes = numbers.shape[1]
+    period = max(m.shape[1], stock_wt.shape[1], mature_wt.shape[1], selectivity.shape[2])
+    period = max(period, landed_wt.shape[2], discarded_wt.shape[2])
+    if early is not None:
+        period = max(period, early[0].shape[1], early[1].shape[1])
+    period = lanes if period == WIDTH else period
     # Each pass gives one fleet's catch, and the same survivors.
     for fleet in range(effort.shape[0]):
-        for lane in range(0, numbers.shape[1], WIDTH):
+        first = own = 0
+        while first < lanes:
+            lane = first + min(own, period - WIDTH)
             x = read(effort, (fleet, lane))
             spawners = total = landed = discarded = arriving = none = repeat(0.0)
             for cell in range(numbers.shape[0]):
-                at = (fleet, cell, lane)
+                at = (fleet, cell, own)
                 n = read(numbers, (cell, lane))
                 f = own_f = x * read(selectivity, at)
                 if fleets is not None:
                     f = none
                     for k in range(fleets):
-                        f = fused(read(effort, (k, lane)), read(selectivity, (k, cell, lane)), f)
+                        f = fused(read(effort, (k, lane)), read(selectivity, (k, cell, own)), f)
                 if pulses is not None:
                     f = read(pulses[0], (cell, lane))
-                z = f + read(m, (cell, lane))
+                z = f + read(m, (cell, own))
                 surviving, mean = decay(z)
                 caught = n * (own_f * mean) if pulses is None else n * read(pulses[1], at)
                 landed = fused(caught, read(landed_wt, at), landed)
@@ -213,15 +223,16 @@ def fish_and_die(
                 alive = where_below(n * surviving, EXTINCT, 0.0, n * surviving)
                 write(survivors, (cell, lane), arriving + alive if into[cell] == cell else arriving)
                 arriving = alive if into[cell] == cell + 1 else none
-                total = fused(n, read(stock_wt, (cell, lane)), total)
+                total = fused(n, read(stock_wt, (cell, own)), total)
                 if early is not None:
-                    before = fused(f, read(early[1], (cell, lane)), read(early[0], (cell, lane)))
+                    before = fused(f, read(early[1], (cell, own)), read(early[0], (cell, own)))
                     n *= survival(before)
-                spawners = fused(n, read(mature_wt, (cell, lane)), spawners)
+                spawners = fused(n, read(mature_wt, (cell, own)), spawners)
             write(ssb, (lane,), spawners)
             write(biomass, (lane,), total)
             write(landings, (fleet, lane), landed)
             write(discards, (fleet, lane), discarded)
+            first, own = (first, own + WIDTH) if own + WIDTH < period else (first + period, 0)
 
 
 @bare_kernel

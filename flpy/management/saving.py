@@ -20,7 +20,7 @@ from flpy.core.storage import Saveable, as_tree, from_tree, saved_class
 from flpy.population.processes.deviates import Given
 
 _NAMESPACES = ("assess", "observe", "estimate", "rules", "implement")
-_PROCESSES = ("AR1", "Resampled", "Regimes", "Trend", "CohortGrowth", "Ratio")
+_PROCESSES = ("AR1", "Resampled", "Regimes", "Trend", "CohortGrowth", "PastYears", "Ratio")
 _ADVICE = ("Catch", "Landings", "F", "HarvestRate", "Effort")
 _ARRAYS = {"array": np.ndarray, "DataArray": xr.DataArray, "Series": pd.Series}
 

@@ -62,7 +62,8 @@ class OperatingModel(Hinted, Saveable):
         Processes or arrays of multipliers, (year, iter) or (year, age, iter), on any of ``m``,
         ``mat``, ``selectivity``, ``stock_wt``, ``landings_wt``, ``discards_wt``, or ``weight`` for
         all three weights; or on ``survival``, which is process error in the numbers that reach
-        each age. Reference points ignore them.
+        each age. ``biology`` and ``selectivity`` take ``fl.PastYears``, which draws them from the
+        stock's past. Reference points ignore all of these.
     fleets
         The fleets that fish. By default one, with the stock's selection pattern. Several stocks
         with fleets are a mixed fishery; without, each is fished on its own.

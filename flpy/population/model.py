@@ -19,6 +19,7 @@ from flpy.engine.schedule import Schedule
 from flpy.engine.seasonal_schedule import schedule_for
 from flpy.population.plausibility import mean_check, scale_checks
 from flpy.population.processes.deviates import Given, for_years, labels_in, mean_of
+from flpy.population.processes.past_years import GROUPS, PastYears, drawn_from
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.stocks import about, by_stock, fleets_by_stock, stops_of
 
@@ -105,10 +106,16 @@ def _processes(sr: Any, deviates: Any, vary: Any, years: range) -> dict[str, Any
         )
     if not isinstance(vary, Mapping | None):
         raise InputError('vary must be a dict such as {"m": fl.AR1(0.1)}.')
-    for name in vary or {}:
+    vary = dict(vary or {})
+    past = {name: vary.pop(name) for name in [*vary] if isinstance(vary[name], PastYears)}
+    for name in past:
+        check_choice("quantity to draw from past years", name, GROUPS)
+    if "biology" in vary or isinstance(deviates, PastYears):
+        raise InputError('Draw from past years with vary={"biology": fl.PastYears(5)}.')
+    for name in vary:
         check_choice("quantity to vary", name, _VARIABLE)
     found = {} if deviates is None else {"deviates": for_years("deviates", deviates, years)}
-    return found | {n: for_years(f"vary[{n!r}]", v, years) for n, v in (vary or {}).items()}
+    return found | past | {n: for_years(f"vary[{n!r}]", v, years) for n, v in vary.items()}
 
 
 def _model(
@@ -129,7 +136,10 @@ def _model(
     own += mean_check(mean, typical(sr.sd)) if sr.fitted else []
     checks = {"stock": schedule.stock_checks(), "operating_model": own}
     curve = sr.function, parameters, lag
-    model = Model(schedule, iters, *curve, deviates, mean, vary, max_fbar, checks, name=name)
+    drawn = {n: drawn_from(schedule, n, v) for n, v in vary.items() if isinstance(v, PastYears)}
+    model = Model(
+        schedule, iters, *curve, deviates, mean, vary, max_fbar, checks, name=name, drawn=drawn
+    )
     for process in processes.values():
         if isinstance(process, Given):
             process.sample(model.stream(0, iters), schedule.years)

@@ -26,7 +26,8 @@ def failed(checked):
 
 
 def model(stock, **options):
-    return fl.OperatingModel(stock, fl.StockRecruit.fit(stock, "geomean"), years=2, **options)
+    sr = fl.StockRecruit.fit(stock, "geomean", years=stock.years[stock.ages[0] :])
+    return fl.OperatingModel(stock, sr, years=2, **options)
 
 
 def next_year(stock):

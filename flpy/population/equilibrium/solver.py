@@ -9,7 +9,7 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.population import search
-from flpy.population.recruitment.models import MODELS, Function, model_name, replacement
+from flpy.population.recruitment.models import Function, lookup, model_name, replacement
 
 # The search runs over these values of F at the most selected age.
 NODES = np.concatenate([[0.0], np.geomspace(2e-3, 200, 47)])[:, None]
@@ -251,7 +251,7 @@ def _parameters(model: str | Function, params: Mapping[str, Any]) -> dict[str, n
         raise InputError(f"params must be a dict by name, such as sr.params, not {params!r}.")
     if callable(model):
         return {name: np.asarray(value) for name, value in params.items()}
-    wanted = MODELS[model_name(model)].parameters
+    wanted = lookup(model_name(model)).parameters
     if set(params) != set(wanted):
         raise InputError(
             f"{model} needs {' and '.join(wanted)}, but params has {', '.join(params) or 'none'}. "

@@ -51,6 +51,16 @@ def _positions(name: str, dimension: str, known: np.ndarray, wanted: Any) -> np.
     return positions
 
 
+def _log_mean(sd: Array, clip: float | None) -> Array:
+    """The logarithm of the mean of exp(e), for a normal e that may be held within some sd of 0."""
+    if clip is None:
+        return 0.5 * sd * sd
+    from scipy.special import ndtr
+
+    within = np.exp(0.5 * sd * sd) * (ndtr(clip - sd) - ndtr(-clip - sd))
+    return np.log(within + 2 * ndtr(-clip) * np.cosh(clip * sd))
+
+
 @dataclass(frozen=True, eq=False)
 class AR1:
     """Lognormal multipliers with first-order autocorrelation.
@@ -70,6 +80,8 @@ class AR1:
     start
         The value of e in the year before the projection, such as the last recruitment residual.
         By default the series starts from its stationary distribution.
+    clip
+        Hold the finished series of e within this many ``sd`` of 0, as EqSim does with 3.
 
     Notes
     -----
@@ -82,11 +94,14 @@ class AR1:
     _: KW_ONLY
     bias_correct: bool = True
     start: Any = None
+    clip: float | None = None
 
     def __post_init__(self) -> None:
         check_range("sd", self.sd, 0)
         check_range("rho", self.rho, -1, 1)
         warn_of_percentage("sd", self.sd)
+        if self.clip is not None:
+            check_range("clip", self.clip, 0, strict=True)
         if self.start is not None:
             check_range("start", self.start)
         for name in ("sd", "rho", "start"):
@@ -99,6 +114,7 @@ class AR1:
         parts = [f"sd={_shown(self.sd)}", f"rho={_shown(self.rho)}"]
         parts += [] if self.bias_correct else ["bias_correct=False"]
         parts += [] if self.start is None else [f"start={_shown(self.start)}"]
+        parts += [] if self.clip is None else [f"clip={self.clip:g}"]
         return f"AR1({', '.join(parts)})"
 
     @classmethod
@@ -125,7 +141,11 @@ class AR1:
             draws[row], scale = _per_iteration("start", self.start, stream), np.ones_like(sd)
         if rho.any():
             autocorrelate(draws, rho, row)
-        exponentiate(draws, scale, -0.5 * self.bias_correct * sd * sd)
+        if self.clip is not None:
+            limit = self.clip * (1.0 if self.start is None else sd)
+            np.clip(draws, -limit, limit, out=draws)
+        shift = -_log_mean(sd, self.clip) if self.bias_correct else np.zeros_like(sd)
+        exponentiate(draws, scale, shift)
         return draws[years.start - span.start : years.stop - span.start]
 
 
@@ -315,7 +335,9 @@ def as_deviates(name: str, source: Any) -> Deviates:
 def mean_of(process: Deviates | None) -> Array | None:
     """The long-run mean of a stationary process, by iteration or for all; None if not known."""
     if isinstance(process, AR1) and np.any(process.sd):
-        return np.exp(np.atleast_1d(process.sd) ** 2 / 2 * (not process.bias_correct))
+        return np.exp(
+            _log_mean(np.atleast_1d(process.sd), process.clip) * (not process.bias_correct)
+        )
     if isinstance(process, Resampled):
         mean = np.atleast_1d(np.exp(process.residuals.values).mean(axis=0))
         return np.ones(1) if process.bias_correct else mean

@@ -28,7 +28,7 @@ def recruitment_checks(
     function: Function, params: Mapping[str, Any], ssb: Array, residuals: Array, years: np.ndarray
 ) -> list[Check]:
     """Checks on a fitted curve, from its SSB and log residuals, each (year, iter)."""
-    highest = np.nanmax(ssb, axis=0)
+    highest = np.fmax.reduce(ssb, axis=0, initial=1e-9)  # geomean needs no SSB
     with np.errstate(all="ignore"):
         gain = typical(function(2 * highest, **params) / function(highest, **params)) - 1
     count = int(np.isfinite(residuals).sum(axis=0).min())

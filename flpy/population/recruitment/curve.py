@@ -1,7 +1,7 @@
 """Stock-recruit relationships, given or fitted."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -18,11 +18,17 @@ from flpy.core.hints import Hinted, maker
 from flpy.core.labels import scalar_or_copy
 from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
-from flpy.population.recruitment import fitting, models, options
+from flpy.population.processes.deviates import AR1
+from flpy.population.recruitment import fitting, mixture, models, options
 from flpy.population.recruitment.checks import recruitment_checks
-from flpy.population.recruitment.models import MODELS, Function
+from flpy.population.recruitment.models import Function
 from flpy.population.recruitment.pairs import pair, series_of
-from flpy.population.recruitment.residuals import autocorrelation, diagnostics, resample
+from flpy.population.recruitment.residuals import (
+    autocorrelation,
+    diagnostics,
+    resample,
+    successive_correlation,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +47,8 @@ class StockRecruit(Hinted, Saveable):
         ``"geomean"``, a; ``"shepherd"``, a S / (1 + (S / b)^c); ``"cushing"``, a S^b; or a NumPy
         function ``f(ssb, **params)``. Stock Synthesis's other curves are ``"survival"``,
         ``"rickerpower"``, ``"flattop"`` and ``"hockey"``; print one to see its formula.
+        A mixture, such as ``"ricker+segreg"``, has one more parameter: ``curve``, the place in
+        that list of each iteration's model, from 0. ``fit`` and ``join`` make mixtures.
     lag
         Years from spawning to recruitment. The default is the stock's first age.
     **params
@@ -84,7 +92,7 @@ class StockRecruit(Hinted, Saveable):
     def fit(
         cls,
         stock: Stock | None = None,
-        model: str | Function = "bevholt",
+        model: str | Function | Sequence[Any] = "bevholt",
         *,
         ssb: Any = None,
         rec: Any = None,
@@ -102,6 +110,11 @@ class StockRecruit(Hinted, Saveable):
         stock, ssb, rec
             A stock, or two series (year[, iter]). Series that are labelled by year are matched
             using ``lag``; without it, and for plain arrays, they must be in pairs already.
+            ``"geomean"`` needs no SSB, and uses every year of recruitment.
+        model
+            A model, or a list of built-in ones such as ``["ricker", ("segreg", {"b": blim})]``,
+            where a pair holds parameters as ``fixed`` does. Of a list, the curve with the smallest
+            residuals is kept, and ``bootstrap`` chooses again for each sample.
         years
             The years of recruitment to use: a list, a range, a slice or ``(first, last)``.
         fixed
@@ -113,15 +126,33 @@ class StockRecruit(Hinted, Saveable):
             pairs are left out, with a warning unless they are at the ends of the series.
         """
         lag = None if lag is None else check_integer("lag", lag, 0)
+        if isinstance(model, str) and "+" in model:
+            model = model.split("+")
+        if isinstance(model, list | tuple) and (fixed or start or bounds):
+            raise InputError(
+                'With a list of models, give each its own fixed values: ("segreg", {"b": blim}).'
+            )
+        model, settings = _settings(model, fixed or {}, start or {}, bounds or {})
+        needs_ssb = model != "geomean"
         if stock is not None and ssb is None and rec is None:
             ssb, rec, lag = series_of(stock, lag)
-        elif stock is not None or ssb is None or rec is None:
+        elif stock is not None or (ssb is None and needs_ssb) or rec is None:
             raise InputError("Give either a stock, or both ssb= and rec=.")
-        data, lag = pair(ssb, rec, lag, years, drop_zeros)
-        settings = options.fit_settings(model, fixed or {}, start or {}, bounds or {})
+        data, lag = pair(ssb, rec, lag, years, drop_zeros, needs_ssb)
         fitted = cls._estimate(model, lag, data, data, settings)
         warn_of_failures(checks_on(fitted))
         return fitted
+
+    def refit(
+        self, model: str | Sequence[Any], *, fixed: Mapping[str, float] | None = None
+    ) -> Self:
+        """Fit another built-in model, or a list of them, to the same pairs with the same lag."""
+        listed = model if isinstance(model, list) and not fixed else [(model, fixed or {})]
+        name, settings = _settings(listed, {}, {}, {})
+        data = self._data
+        paired = (data["ssb"] > 0) | (name == "geomean")
+        data = data.assign({key: data[key].where(paired) for key in ("ssb", "rec")})
+        return self._estimate(name, self._lag, data, data, settings)
 
     @classmethod
     def _estimate(
@@ -133,26 +164,13 @@ class StockRecruit(Hinted, Saveable):
         settings: dict[str, Any],
     ) -> Self:
         """Fit to ``sample``, and keep the residuals of ``data``."""
-        name, function = options.resolve(model)
-        lanes, free = sample.sizes.get("iter", 1), settings["free"]
-        ssb, rec = (sample[key].values.T.reshape(lanes, sample.sizes["year"]) for key in sample)
-        count = np.isfinite(rec).sum(axis=1).min()
-        if count <= free:
-            raise InputError(
-                f"Fitting {name} needs at least {free + 1} pairs of SSB and recruits, but there "
-                f"are {count}. Check the years and the lag, and that the numbers are not missing."
-            )
-        pairs = fitting.Pairs.of(ssb, rec)
-        fixed, start = (
-            {key: np.full(lanes, value) for key, value in settings[part].items()}
-            for part in ("fixed", "start")
-        )
-        if function is None:
-            found, notes = fitting.fit_builtin(name, pairs, fixed)
+        shape = sample.sizes.get("iter", 1), sample.sizes["year"]
+        ssb, rec = (sample[key].values.T.reshape(shape) for key in ("ssb", "rec"))
+        pairs = fitting.Pairs.of(np.ones(shape) if model == "geomean" else ssb, rec)
+        if "candidates" in settings:
+            found, notes, sd = mixture.best_of(settings["candidates"], pairs)
         else:
-            found, notes = fitting.fit_function(function, pairs, fixed, start, settings["bounds"])
-        if free > 1:
-            notes = np.where(np.ptp(pairs.ssb, axis=1) == 0, fitting.NO_CONTRAST, notes)
+            found, notes, sd = mixture.estimate(model, pairs, settings)
 
         def labelled(values: np.ndarray) -> xr.DataArray:
             if "iter" in sample.dims:
@@ -165,18 +183,45 @@ class StockRecruit(Hinted, Saveable):
             residuals=residuals.drop_attrs().transpose("year", ...),  # type: ignore[attr-defined]
             converged=labelled(fitting.converged(notes)),
             note=labelled(notes),
+            sample_sd=labelled(sd),
         ).assign_attrs(settings=json.dumps(settings))
         return new
 
     @property
     def model(self) -> str:
-        """The model's name, or that of your function."""
+        """The model's name, or that of your function. A mixture's is like ``"ricker+segreg"``."""
         return self._model
 
     @property
     def function(self) -> Function:
         """The plain NumPy function ``f(ssb, **params)``."""
-        return self._function or MODELS[self._model].function
+        return self._function or models.lookup(self._model).function
+
+    @property
+    def _candidates(self) -> list[mixture.Candidate]:
+        if self._fit is None:
+            names = [self._model] if self._function else self._model.split("+")
+            return [{"model": name} for name in names]
+        settings = json.loads(self._fit.attrs["settings"])
+        return settings.get("candidates", [{"model": self._model, **settings}])
+
+    def _of_each_curve(self, values: Sequence[Any]) -> Any:
+        """For each iteration, the value that belongs to its curve."""
+        if len(values) == 1:
+            return values[0]
+        places = self._params["curve"]
+        return scalar_or_copy(places.copy(data=np.array(values)[places.values.astype(int)]))
+
+    @property
+    def curves(self) -> str | xr.DataArray:
+        """The name of each iteration's curve, with any parameters that its fit held."""
+        return self._of_each_curve([mixture.label(one) for one in self._candidates])
+
+    @property
+    def shares(self) -> pd.Series:
+        """The share of the iterations that each curve of a mixture has."""
+        own, names = np.asarray(self.curves), map(mixture.label, self._candidates)
+        return pd.Series({name: np.mean(own == name) for name in names}, name="share")
 
     @property
     def params(self) -> Mapping[str, PerIteration]:
@@ -243,6 +288,10 @@ class StockRecruit(Hinted, Saveable):
         return self._fit
 
     @property
+    def _data(self) -> xr.Dataset:
+        return self._fitted[[n for n in ("ssb", "rec", "all_ssb", "all_rec") if n in self._fitted]]
+
+    @property
     def ssb(self) -> xr.DataArray:
         """The SSB that was fitted to, labelled by the year in which its offspring recruit."""
         return self._fitted["ssb"].copy()
@@ -283,7 +332,8 @@ class StockRecruit(Hinted, Saveable):
     @property
     def aic(self) -> PerIteration:
         """Akaike's information criterion, counting the free parameters and ``sd``."""
-        return 2 * (json.loads(self._fitted.attrs["settings"])["free"] + 1) - 2 * self.loglik
+        loglik = self.loglik
+        return 2 * (self._of_each_curve([one["free"] for one in self._candidates]) + 1 - loglik)
 
     @property
     def converged(self) -> bool | xr.DataArray:
@@ -311,18 +361,49 @@ class StockRecruit(Hinted, Saveable):
         """
         return diagnostics(self.residuals, self.ssb)
 
+    def deviates(self, *, rho: Any = None, clip: float | None = 3.0) -> AR1:
+        """Variation about this curve as ICES's EqSim has it, for ``OperatingModel(deviates=)``.
+
+        Each iteration's sd is that of its own fit: for a bootstrap, to its own sample. There is no
+        bias correction, since the curve is a median.
+
+        Parameters
+        ----------
+        rho
+            By default, the correlation of successive residuals about each iteration's curve, over
+            the whole series. That includes any pairs that ``years=`` left out of the fit;
+            ``rho=sr.rho`` does not.
+        clip
+            The log deviates are held within this many standard deviations, or with None are not.
+        """
+        fit = self._fitted
+        if rho is None:
+            residuals = self.residuals
+            if "all_rec" in fit:
+                residuals = np.log(fit["all_rec"] / self.predict(fit["all_ssb"].fillna(1.0)))
+                residuals = residuals.where(fit["all_ssb"].notnull() | (self._model == "geomean"))
+            elif (np.diff(years := residuals["year"].values) > 1).any():
+                residuals = residuals.reindex(year=np.arange(years[0], years[-1] + 1))
+            values = successive_correlation(residuals.transpose(..., *fit["note"].dims).values)
+            rho = scalar_or_copy(fit["note"].copy(data=values).rename("rho"))
+        sd = scalar_or_copy(fit["sample_sd"]) if "sample_sd" in fit else self.sd
+        return AR1(sd, rho, bias_correct=False, clip=clip)
+
     def bootstrap(self, iters: int, *, seed: int, method: str = "pairs") -> Self:
         """Refit to resampled data, giving one set of parameters per iteration.
 
         ``method`` resamples the ``"pairs"``, or the ``"residuals"`` about the fitted curve.
         The result's residuals are those of the real data about each iteration's curve.
+        After a fit to a list of models, each sample keeps the one that fits it best (Buckland et
+        al. 1997), and ``shares`` says how often each did.
         """
-        data = self._fitted[["ssb", "rec"]]
+        data = self._data
         if self.iters > 1:
             raise InputError("Bootstrap one iteration at a time: choose it with sr.sel(iter=...).")
         sample = resample(self._fitted, iters, seed, method)
         settings = json.loads(self._fitted.attrs["settings"])
-        settings["start"] = {key: self.params[key] for key in settings["start"]}
+        if self._function is not None:
+            settings["start"] = {key: self.params[key] for key in settings["start"]}
         return self._estimate(self._function or self._model, self._lag, sample, data, settings)
 
     def sel(self, *, iter: Any) -> Self:
@@ -340,23 +421,46 @@ class StockRecruit(Hinted, Saveable):
 
     @maker
     def join(cls, parts: Iterable["StockRecruit"]) -> "StockRecruit":
-        """Join the iterations of several relationships of one model, numbering them from 1."""
+        """Join the iterations of several relationships, numbering them from 1.
+
+        Different built-in models make a mixture, in which each has the share that it is given here.
+        """
         parts = list(parts)
         if not parts or not all(isinstance(part, StockRecruit) for part in parts):
             raise InputError("Give a list of StockRecruit objects to join.")
         if len(set(map(cls._form, parts))) > 1:
             raise InputError(
-                "Only relationships with the same model and lag can be joined, and either all "
-                "fitted in the same way to the same years, or all given."
+                "Only relationships with the same lag can be joined, and either all fitted to the "
+                "same years, or all given. Your own function joins only with itself."
             )
         if len(parts) == 1:
             return parts[0]
-        params, fits = zip(*((part._params, part._fit) for part in parts), strict=True)  # noqa: SLF001
-        return cls._with(parts[0], _join(params), _join(fits) if parts[0].fitted else None)
+        listed: list[mixture.Candidate] = []
+        for one in (one for part in parts for one in cls._candidates.fget(part)):  # type: ignore[attr-defined]
+            listed += [one] * (one not in listed)
+        params = [cls._among(part, listed) for part in parts]
+        fit = _join([cls._for_joining(part) for part in parts]) if parts[0].fitted else None
+        if len(listed) == 1 or parts[0]._function is not None:  # noqa: SLF001
+            return cls._with(parts[0], _join(params), fit)
+        fit = fit and fit.assign_attrs(settings=json.dumps({"candidates": listed}))
+        name = "+".join(one["model"] for one in listed)
+        return cls._with(parts[0], _join(params), fit, _model=name)
 
     def _form(self) -> tuple[Any, ...]:
-        fit = self._fit and (self._fit.attrs["settings"], *self._fit["year"].values)
-        return self.function, self._lag, frozenset(self._params), fit
+        fit = self._fit and (self._fit.sizes.get("pair"), *self._fit["year"].values)
+        return self._function and (self._function, frozenset(self._params)), self._lag, fit
+
+    def _among(self, listed: list[mixture.Candidate]) -> xr.Dataset:
+        """The parameters as those of a mixture of these curves."""
+        if len(listed) == 1 or self._function is not None:
+            return self._params
+        places = self._of_each_curve([float(listed.index(one)) for one in self._candidates])
+        wanted = models.lookup("+".join(one["model"] for one in listed)).parameters
+        return xr.Dataset(dict.fromkeys(wanted, 0.0) | dict(self._params) | {"curve": places})
+
+    def _for_joining(self) -> xr.Dataset:
+        fit = self._fitted  # a file of release 0.1.0 has no sample_sd
+        return fit if "sample_sd" in fit else fit.assign(sample_sd=self.sd)
 
     def with_function(self, function: Function) -> Self:
         """Give back your own function to a relationship loaded from a file, which holds no code."""
@@ -383,12 +487,15 @@ class StockRecruit(Hinted, Saveable):
         return plot_residuals(self, self.residuals, self.sd, self.rho, ax=ax)
 
     def __repr__(self) -> str:
-        formula = "your function" if self._function else f"R = {MODELS[self._model].formula}"
+        formula = "your function" if self._function else f"R = {models.lookup(self._model).formula}"
         lag = "the stock's first age" if self._lag is None else self._lag
         lines = [f"StockRecruit {self._model}: {formula}; lag {lag}"]
         if self.iters > 1:
             lines.append(f"medians of {self.iters} iterations")
-        lines.append(", ".join(f"{k} = {np.median(v):.6g}" for k, v in self.params.items()))
+        if len(self._candidates) == 1:
+            lines.append(", ".join(f"{k} = {np.median(v):.6g}" for k, v in self.params.items()))
+        else:
+            lines += mixture.described(self._candidates, self.params)
         if self._fit is not None:
             sd, rho, aic = (np.median(value) for value in (self.sd, self.rho, self.aic))
             years = labels.describe(self._fit["year"])
@@ -419,6 +526,15 @@ class StockRecruit(Hinted, Saveable):
             fit = tree["fit"].to_dataset()
             new._fit = fit.assign(converged=fit["converged"] != 0, note=fit["note"].astype(str))
         return new
+
+
+def _settings(model: Any, fixed: Any, start: Any, bounds: Any) -> tuple[Any, dict[str, Any]]:
+    """A model or a list of them as one model, and the settings of its fit."""
+    if not isinstance(model, list | tuple):
+        return model, options.fit_settings(model, fixed, start, bounds)
+    listed = mixture.candidates(model)
+    name = "+".join(one["model"] for one in listed)
+    return name, {"candidates": listed} if len(listed) > 1 else listed[0]
 
 
 def checks_on(sr: StockRecruit) -> list[Check]:

@@ -37,7 +37,7 @@ class Pairs(NamedTuple):
     def of(cls, ssb: np.ndarray, rec: np.ndarray) -> "Pairs":
         """From (lane, year) arrays, with NaN for a pair to leave out."""
         used = np.ascontiguousarray(np.isfinite(ssb) & np.isfinite(rec))
-        largest = np.where(used, ssb, 0).max(axis=1, keepdims=True)
+        largest = np.where(used, ssb, 0).max(axis=1, keepdims=True, initial=0)
         ssb, rec = np.where(used, ssb, largest), np.where(used, rec, 1)
         return cls(np.ascontiguousarray(ssb), np.log(np.ascontiguousarray(rec)), used)
 

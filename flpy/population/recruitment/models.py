@@ -1,6 +1,7 @@
 """Stock-recruit curves, with FLR's names and parameters, and their equilibria."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -45,13 +46,13 @@ def cushing(ssb: Any, a: Any, b: Any) -> Any:
 
 
 def survival(ssb: Any, a: Any, b: Any, c: Any) -> Any:
-    """Taylor et al. (2013): a share a of the pups survives when they are few, and a / e at b."""
+    """Survival-based: a share a of the pups survives when they are few, and a / e at b."""
     with np.errstate(over="ignore"):
         return a * ssb * np.exp(-np.power(ssb / b, c))
 
 
 def rickerpower(ssb: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Punt and Cope (2019): a Ricker curve with a power d, level above the unfished SSB b."""
+    """A Ricker curve with a power d, level above the unfished SSB b."""
     return a * np.minimum(ssb, b) * np.exp(c * np.power(np.maximum(1 - ssb / b, 0), d))
 
 
@@ -141,8 +142,46 @@ _OTHER_NAMES = {"h": "steepness", "s": "steepness", "v": "b0"}
 _STEEPNESS_FORM = ("steepness", "spr0", "b0", "r0")
 
 
+@dataclass(frozen=True)
+class Mixture:
+    """Built-in curves, of which each lane has the one whose place in the list is its ``curve``."""
+
+    names: tuple[str, ...]
+    part: str = "function"
+
+    def __call__(self, *arguments: Any, curve: Any, **params: Any) -> Any:
+        found: Any = np.nan
+        # Each curve meets the others' parameters too, and those values are thrown away.
+        with np.errstate(all="ignore"):
+            for place, model in enumerate(MODELS[name] for name in self.names):
+                own = getattr(model, self.part)(*arguments, *(params[p] for p in model.parameters))
+                found = np.where(curve == place, own, found) if place else own
+        return found
+
+
+def lookup(name: str) -> Model:
+    """A built-in curve, or a mixture of them such as ``"ricker+segreg"``."""
+    if name in MODELS:
+        return MODELS[name]
+    names = tuple(name.split("+"))
+    each = [MODELS[one] for one in names]
+    formula = " or ".join(dict.fromkeys(model.formula for model in each))
+    own = ("curve", *dict.fromkeys(key for model in each for key in model.parameters))
+    parts = Mixture(names, "slope"), Mixture(names, "equilibrium")
+    return Model(Mixture(names), formula, own, own, *parts)
+
+
+def builtin_name(function: Any) -> str | None:
+    """The name of a built-in curve or mixture, from its function; None for a user's own."""
+    if isinstance(function, Mixture):
+        return "+".join(function.names)
+    return next((name for name, model in MODELS.items() if function is model.function), None)
+
+
 def model_name(name: Any) -> str:
-    """The key in MODELS for one of FLR's names."""
+    """The name that ``lookup`` takes, for one of FLR's names or several joined by +."""
+    if isinstance(name, str) and "+" in name:
+        return "+".join(model_name(one.strip()) for one in name.split("+"))
     if name in ("bevholtSV", "rickerSV"):
         return str(name[:-2])
     if not isinstance(name, str) or name not in MODELS:
@@ -152,7 +191,7 @@ def model_name(name: Any) -> str:
 
 def check_parameters(name: str, params: Mapping[str, Any]) -> dict[str, Any]:
     """Some or all of a built-in model's parameters, under their usual names and within range."""
-    model = MODELS[name]
+    model = lookup(name)
     known = model.parameters + (_STEEPNESS_FORM if name in ("bevholt", "ricker") else ())
     checked = {}
     for given, value in params.items():
@@ -171,8 +210,10 @@ def check_parameters(name: str, params: Mapping[str, Any]) -> dict[str, Any]:
 
 def standard_parameters(name: str, params: Mapping[str, Any]) -> dict[str, Any]:
     """All of a built-in model's own parameters, from those or from its steepness form."""
-    params, wanted = check_parameters(name, params), MODELS[name].parameters
+    params, wanted = check_parameters(name, params), lookup(name).parameters
     if set(params) == set(wanted):
+        if "+" in name:
+            _check_mixture(name.split("+"), params)
         return {key: params[key] for key in wanted}
     if set(params) in ({"steepness", "spr0", "b0"}, {"steepness", "spr0", "r0"}):
         b0 = params["b0"] if "b0" in params else params["r0"] * params["spr0"]
@@ -182,6 +223,15 @@ def standard_parameters(name: str, params: Mapping[str, Any]) -> dict[str, Any]:
         f"{name} needs {' and '.join(wanted)}{other if name in ('bevholt', 'ricker') else ''}; "
         f"it was given {', '.join(params) or 'none'}."
     )
+
+
+def _check_mixture(names: list[str], params: Mapping[str, Any]) -> None:
+    values = dict(zip(params, np.broadcast_arrays(*params.values()), strict=True))
+    if not np.isin(values["curve"], range(len(names))).all():
+        raise InputError(f"curve must be a place among {', '.join(names)}, counted from 0.")
+    for place, name in enumerate(names):
+        own = values["curve"] == place
+        check_parameters(name, {key: values[key][own] for key in MODELS[name].parameters})
 
 
 def from_steepness(name: str, steepness: Any, spr0: Any, b0: Any) -> dict[str, Any]:
@@ -196,7 +246,7 @@ def scaled(
     function: Function, params: Mapping[str, Any], factor: Any
 ) -> tuple[Function, dict[str, Any]]:
     """A curve and its parameters that give ``factor`` times as many recruits at any SSB."""
-    if any(function is model.function for model in MODELS.values()):
+    if builtin_name(function):
         return function, {**params, "a": params["a"] * factor}
     return lambda ssb, _factor, **own: _factor * function(ssb, **own), {**params, "_factor": factor}
 
@@ -210,12 +260,11 @@ class Replacement(NamedTuple):
 
 def replacement(model: str | Function, params: Mapping[str, Any], spr0: np.ndarray) -> Replacement:
     """Equilibrium recruitment for SSB per recruit up to ``spr0``; NaN where it has no limit."""
-    for name, builtin in MODELS.items():
-        model = name if model is builtin.function else model
+    model = builtin_name(model) or model
     params = {key: np.asarray(value, dtype=float) for key, value in params.items()}
     with np.errstate(all="ignore"):
         if isinstance(model, str):
-            curve = MODELS[model_name(model)]
+            curve = lookup(model_name(model))
             slope = curve.slope(**params)
             solve: search.Curve = partial(curve.equilibrium, **params)
         else:

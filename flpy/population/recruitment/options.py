@@ -28,8 +28,8 @@ def resolve(model: str | Function) -> tuple[str, Function | None]:
     """The model's name, and its function unless it is built in."""
     if not callable(model):
         return models.model_name(model), None
-    name = getattr(model, "__name__", type(model).__name__)
-    return name, None if name in MODELS and model is MODELS[name].function else model
+    builtin = models.builtin_name(model)
+    return (builtin, None) if builtin else (getattr(model, "__name__", type(model).__name__), model)
 
 
 def per_iteration(params: Mapping[str, Any]) -> dict[str, Any]:

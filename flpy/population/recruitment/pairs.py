@@ -25,16 +25,25 @@ def series_of(stock: Stock, lag: int | None) -> tuple[xr.DataArray, xr.DataArray
 
 
 def pair(
-    ssb: Any, rec: Any, lag: int | None, years: Iterable[int] | slice | None, drop_zeros: bool
+    ssb: Any,
+    rec: Any,
+    lag: int | None,
+    years: Iterable[int] | slice | None,
+    drop_zeros: bool,
+    needs_ssb: bool = True,
 ) -> tuple[xr.Dataset, int | None]:
-    """``ssb`` and ``rec`` by year of recruitment, both NaN in a pair that is left out; the lag."""
-    spawners, recruits = _series("ssb", ssb), _series("rec", rec)
+    """``ssb`` and ``rec`` by year of recruitment, both NaN in a pair that is left out; the lag.
+
+    Where ``years`` leaves some out, ``all_ssb`` and ``all_rec`` hold every year's.
+    """
+    recruits = _series("rec", rec)
+    spawners = (recruits * np.nan).drop_attrs() if ssb is None else _series("ssb", ssb)
     labels.common_labels({"ssb": spawners.isel(year=0), "rec": recruits.isel(year=0)})
     if "year" in spawners.coords and "year" in recruits.coords:
-        if lag is None:
+        if lag is None and ssb is not None:
             lag = _implied_lag(spawners, recruits)
         spawners = spawners.assign_coords(year=spawners["year"] + (lag or 0))
-        spawners, recruits = xr.align(spawners, recruits, join="inner")
+        spawners, recruits = xr.align(spawners, recruits, join="inner" if needs_ssb else "right")
     elif spawners.sizes["year"] != recruits.sizes["year"]:
         raise InputError(
             f"ssb has {spawners.sizes['year']} values but rec has {recruits.sizes['year']}. "
@@ -45,7 +54,13 @@ def pair(
     data = xr.Dataset({"ssb": spawners, "rec": recruits})
     if "year" not in data.coords:
         data = data.assign_coords(year=np.arange(1, data.sizes["year"] + 1))
-    return _usable(_select(data.sortby("year"), years), drop_zeros), lag
+    data = data.sortby("year")
+    used = _usable(_select(data, years), drop_zeros, needs_ssb)
+    if years is not None and 0 < used.sizes["year"] < data.sizes["year"]:
+        every = data.reindex(year=range(int(data["year"][0]), int(data["year"][-1]) + 1))
+        every = every.where(every > 0).drop_vars("year").rename_dims(year="pair")
+        used = used.assign(all_ssb=every["ssb"], all_rec=every["rec"])
+    return used, lag
 
 
 def _series(name: str, values: Any) -> xr.DataArray:
@@ -104,23 +119,24 @@ def year_labels(years: Any) -> np.ndarray:
     return np.unique(listed)
 
 
-def _usable(data: xr.Dataset, drop_zeros: bool) -> xr.Dataset:
+def _usable(data: xr.Dataset, drop_zeros: bool, needs_ssb: bool) -> xr.Dataset:
     """Blank out incomplete pairs, and trim the years at either end that have none."""
     ssb, rec = (array.transpose("year", ...) for array in xr.broadcast(data["ssb"], data["rec"]))
-    known = ~np.isnan(ssb.values + rec.values)
+    known = ~np.isnan(ssb.values + rec.values if needs_ssb else rec.values)
     for name, array in (("The parents' ssb", ssb), ("rec", rec)):
         bad = (array.values < 0) | np.isinf(array.values)
         labels.refuse_where(name, array, bad, "Mark a missing value with NaN.")
         remedy = "Zero has no logarithm. Leave such pairs out with drop_zeros=True or years=."
-        labels.refuse_where(name, array, known & (array.values == 0) & (not drop_zeros), remedy)
-    used = known & (ssb.values > 0) & (rec.values > 0)
+        is_refused = not drop_zeros and (needs_ssb or array is rec)
+        labels.refuse_where(name, array, known & (array.values == 0) & is_refused, remedy)
+    used = known & ((ssb.values > 0) | (not needs_ssb)) & (rec.values > 0)
     rows = np.flatnonzero(known.any(axis=tuple(range(1, known.ndim))))
     span = slice(rows[0], rows[-1] + 1) if rows.size else slice(0)
     gaps = data["year"].values[span][~known[span].all(axis=tuple(range(1, known.ndim)))]
     if gaps.size:
         warn(f"Recruits or their SSB are missing in {labels.describe(gaps)}; left out.")
     variables = {
-        name: (array.dims, np.where(used, array.values, np.nan), data[name].attrs)
+        name: (array.dims, np.where(used & (array.values > 0), array, np.nan), data[name].attrs)
         for name, array in (("ssb", ssb), ("rec", rec))
     }
     return xr.Dataset(variables, data.coords).isel(year=span)

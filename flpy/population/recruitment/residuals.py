@@ -17,6 +17,16 @@ def autocorrelation(residuals: xr.DataArray) -> xr.DataArray:
     return residuals.isel(year=0, drop=True).copy(data=rho).rename("rho")
 
 
+def successive_correlation(residuals: np.ndarray) -> np.ndarray:
+    """Pearson's correlation of each row of (year, iter) with the next; 0 if there is none."""
+    both = np.isfinite(residuals[1:] + residuals[:-1])
+    count = np.maximum(both.sum(axis=0), 1)
+    x, y = (np.where(both, part, 0) for part in (residuals[1:], residuals[:-1]))
+    x, y = ((part - part.sum(axis=0) / count) * both for part in (x, y))
+    spread = np.sqrt((x * x).sum(axis=0) * (y * y).sum(axis=0))
+    return np.clip((x * y).sum(axis=0) / np.maximum(spread, 1e-300), -1, 1) * (count > 2)
+
+
 def diagnostics(residuals: xr.DataArray, ssb: xr.DataArray) -> pd.DataFrame:
     """One row of statistics and p-values per iteration."""
     from scipy import stats
@@ -28,7 +38,7 @@ def diagnostics(residuals: xr.DataArray, ssb: xr.DataArray) -> pd.DataFrame:
     lanes = zip(residuals.values.T, spawners, autocorrelation(residuals).values, strict=True)
     for series, parents, rho in lanes:
         used = np.isfinite(series)
-        values, n = series[used], used.sum()
+        values, n, paired = series[used], used.sum(), used & np.isfinite(parents)
         if n < 4:
             raise InputError(f"Residual tests need at least 4 pairs, but there are {n}.")
         # The number of runs of one sign, as a normal score (Wald and Wolfowitz, 1940).
@@ -44,7 +54,7 @@ def diagnostics(residuals: xr.DataArray, ssb: xr.DataArray) -> pd.DataFrame:
                 "p_autocorrelation": stats.chi2.sf(n * (n + 2) * rho**2 / (n - 1), 1),
                 "p_normal": stats.shapiro(values).pvalue,
                 "p_year": stats.spearmanr(np.arange(n), values).pvalue,
-                "p_ssb": stats.spearmanr(parents[used], values).pvalue,
+                "p_ssb": stats.spearmanr(parents[paired], series[paired]).pvalue,
                 "p_runs": 2 * stats.norm.sf(abs(score)),
             }
         )

@@ -208,10 +208,10 @@ def test_pitfall_09_recruit_age_sets_the_lag(small_stock):
     assert sr.ssb.sel(year=2016) == older.ssb().sel(year=2013)
     assert sr.rec.sel(year=2016) == older.rec().sel(year=2016)
     with pytest.raises(fl.InputError, match=r"no pair .* for 2011"):
-        StockRecruit.fit(older, "geomean", years=[2011, 2012, 2013])
+        StockRecruit.fit(older, "ricker", years=[2011, 2012, 2013])
     younger = fl.Stock(**small_stock.dataset.assign_coords(age=small_stock.ages - 1))
     np.testing.assert_array_equal(StockRecruit.fit(younger, "geomean").ssb, younger.ssb())
-    assert StockRecruit.fit(younger, "geomean", lag=1).ssb.year[0] == 2010
+    assert StockRecruit.fit(younger, "segreg", lag=1).ssb.year[0] == 2010
 
 
 @pytest.mark.parametrize("years", [(2012, 2016), range(2012, 2017), slice(2012, 2016)])
@@ -265,8 +265,8 @@ def test_pitfall_02_split_and_join_restore_the_fit(model):
 
 
 def test_only_like_relationships_join():
-    with pytest.raises(fl.InputError, match="same model"):
-        StockRecruit.join([StockRecruit("geomean", a=1), StockRecruit("segreg", a=1, b=1)])
+    with pytest.raises(fl.InputError, match="same lag"):
+        StockRecruit.join([StockRecruit("geomean", a=1), StockRecruit("geomean", a=1, lag=2)])
     with pytest.raises(fl.InputError, match="in 1-2"):
         StockRecruit("geomean", a=[1, 2]).sel(iter=0)
     with pytest.raises(fl.InputError, match="not fitted"):
