@@ -29,7 +29,7 @@ def measured(path: Path) -> tuple[float, float, float]:
 
 def longer(text: bytes, last: int, added: int) -> bytes:
     """A report in which each line about its last year is repeated for later ones."""
-    year = re.compile(rb"(?<![\d.])%d(?!\d)" % last)
+    year = re.compile(rb"(?<![\d.])%d(?![\d.])" % last)
     lines = []
     for line in text.splitlines(keepends=True):
         later = range(last + 1, last + 1 + added * bool(year.search(line)))
@@ -37,26 +37,28 @@ def longer(text: bytes, last: int, added: int) -> bytes:
     return b"".join(lines)
 
 
+def in_new_process(path: Path, name: str) -> bool:
+    """Print a report's row, and say whether it is past a limit."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        first, later, peak = pool.apply(measured, (path,))
+    size = len(gzip.decompress(path.read_bytes())) / 1e6
+    print(f"{name:<24}{size:7.1f}{first:10.2f}{later:10.2f}{later / size:10.3f}{peak:9.0f}")
+    return first > SECONDS or peak > MEGABYTES
+
+
 def main() -> int:
-    texts = {path.parent.name: path for path in sorted(FOLDER.glob("*/Report.sso.gz"))}
-    sizes = {name: len(gzip.decompress(path.read_bytes())) for name, path in texts.items()}
-    largest, failed = max(sizes, key=sizes.__getitem__), False
-    print(f"{'report':<28}{'MB':>7}{'first, s':>10}{'later, s':>10}{'s per MB':>10}{'peak MB':>9}")
+    print(f"{'report':<24}{'MB':>7}{'first, s':>10}{'later, s':>10}{'s per MB':>10}{'peak MB':>9}")
+    paths = sorted(FOLDER.glob("*/Report.sso.gz"))
+    failed = [in_new_process(path, path.parent.name) for path in paths]
+    largest = max(paths, key=lambda path: len(gzip.decompress(path.read_bytes())))
+    text = gzip.decompress(largest.read_bytes())
+    years = stock_synthesis.read(largest).estimates["ssb"]["year"].values
     with tempfile.TemporaryDirectory() as folder:
-        years = stock_synthesis.read(texts[largest]).estimates["ssb"]["year"].values
-        cases = dict(texts)
         for times in (2, 4):
-            name, path = f"{largest} x {times}", Path(folder, f"{times}.sso")
-            text = gzip.decompress(texts[largest].read_bytes())
-            sizes[name] = path.write_bytes(longer(text, years[-1], (times - 1) * years.size))
-            cases[name] = path
-        for name, path in cases.items():
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                first, later, peak = pool.apply(measured, (path,))
-            size = sizes[name] / 1e6
-            print(f"{name:<28}{size:7.1f}{first:10.2f}{later:10.2f}{later / size:10.3f}{peak:9.0f}")
-            failed |= name in texts and (first > SECONDS or peak > MEGABYTES)
-    return failed
+            path = Path(folder, "Report.sso.gz")
+            path.write_bytes(gzip.compress(longer(text, years[-1], (times - 1) * years.size), 1))
+            in_new_process(path, f"{largest.parent.name} x {times}")
+    return any(failed)
 
 
 if __name__ == "__main__":

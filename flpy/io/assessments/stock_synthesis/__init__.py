@@ -1,4 +1,4 @@
-"""The report of a Stock Synthesis run (Methot and Wetzel 2013), from version 3.24 on."""
+"""The report of a Stock Synthesis run, from version 3.24 on."""
 
 import re
 import zlib

@@ -16,6 +16,7 @@ from flpy.io.assessments.stock_synthesis.table import Table, spread
 #: The axes of the population's arrays. A unit is one of the source's morphs.
 CELLS = ("year", "season", "area", "unit", "age")
 CATCH, BYCATCH, SURVEY, PREDATOR = 1, 2, 3, 4
+MAX_FLEETS = 500
 
 
 class Gear(NamedTuple):
@@ -186,10 +187,11 @@ def _gears(report: Report) -> dict[int, Gear]:
     if not gears:
         labels = ("catch_error", "fleet_area", "survey_units", "survey_error")
         lists = [[*map(number, report.defined(label))] for label in labels]
-        for place, name in enumerate(report.defined("fleet_names")[:1000]):
+        for place, name in enumerate(report.defined("fleet_names")):
             error, *rest = (each[place] if place < len(each) else np.nan for each in lists)
             kind = SURVEY if np.isnan(error) else BYCATCH if error < 0 else CATCH
             gears[place + 1] = Gear(name, kind, *rest)
+    limits.check_size("the table DEFINITIONS", "fleets", len(gears), MAX_FLEETS)
     names = [gear.name for gear in gears.values()]
     if len(set(names)) < len(names):
         return {n: gear._replace(name=f"{gear.name}_{n}") for n, gear in gears.items()}

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flpy.core.index import Index
+from flpy.core.limits import check_size
 from flpy.io.assessments.stock_synthesis.arrays import carried, over
 from flpy.io.assessments.stock_synthesis.fishery import Fishery, Selection
-from flpy.io.assessments.stock_synthesis.frame import Frame
+from flpy.io.assessments.stock_synthesis.frame import MAX_FLEETS, Frame
 from flpy.io.assessments.stock_synthesis.population import Population
 from flpy.io.assessments.stock_synthesis.spawning import Spawning, at_age_in_last_year
 from flpy.io.assessments.stock_synthesis.table import Table, spread
@@ -49,7 +50,9 @@ class Surveys:
         table = table.where(is_data & np.isin(table.whole("seas"), frame.seasons))
         indices, surveys = {}, {}
         left_out, unlike, rough = list[str](), list[str](), list[str]()
-        for fleet in np.unique(table.whole("fleet"))[:1000].tolist():
+        fleets = np.unique(table.whole("fleet")).tolist()
+        check_size("the table INDEX_2", "fleets", len(fleets), MAX_FLEETS)
+        for fleet in fleets:
             own, gear = table.where(table.whole("fleet") == fleet), frame.gear(fleet)
             name = gear.name if fleet in frame.gears else str(own.words("fleet_name")[0])
             is_used = (own.numbers("use") > 0) if "use" in own.names else True
