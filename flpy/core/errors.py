@@ -38,6 +38,12 @@ def held_warnings() -> Iterator[list[str]]:
         _held.reset(token)
 
 
+class Caution(str):
+    """A note on a result that is serious enough to be given as a warning too."""
+
+    __slots__ = ()
+
+
 def warn(message: str) -> None:
     """Give an ``InputWarning``, as from the user's own line of code."""
     if (held := _held.get()) is not None:

@@ -43,7 +43,7 @@ class AcceptedAssessment(Hinted):
     future
         That stock with the years of the source's own forecast, ready to project; or None.
     fleets
-        The fleets as they will fish, ready for ``fleets=``; empty if the source has only one.
+        The fleets as they will fish, ready for ``fleets=``. A source with only one may give none.
     indices, surveys
         By name: the real indices, and the observers that continue them in a simulation.
     sr
@@ -52,7 +52,8 @@ class AcceptedAssessment(Hinted):
         The source's variation about that curve, as a process such as ``fl.AR1``; or None.
     refpts
         The reference points that the source printed, in its own units: any of ``fmsy``, ``bmsy``,
-        ``msy``, ``b0``, ``r0`` and others. Each F is measured as ``estimates["f"]`` is.
+        ``msy``, ``b0``, ``r0`` and others. An F is in the measure of ``estimates["f"]``,
+        but is never a ratio.
     estimates, standard_errors
         By name, series by year as the source printed them, with any forecast years: ``ssb``,
         ``rec``, ``f`` and ``catch``, and maybe ``landings`` and ``biomass``. Each has ``units``,

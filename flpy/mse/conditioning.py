@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from flpy.core.errors import InputError, check_integer, held_warnings
 from flpy.core.fleet import Fleet
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
-from flpy.engine.schedule import extended
+from flpy.engine.schedule import extended, lengthened
 from flpy.mse.accepted import AcceptedAssessment
 from flpy.mse.uncertainty import Draws, survival_error
 from flpy.population.processes.deviates import AR1
@@ -28,6 +29,15 @@ def flaw(sr: StockRecruit) -> str:
     if np.mean(sr.params["b"] < 0.02 * sr.ssb.min("year")) > 0.05:
         return "is flat, so that the stock could hardly collapse"
     return ""
+
+
+def with_future(stock: Stock, last: int, years: Any, average: int) -> Stock:
+    """The stock ready to project. The biology that ends a source's forecast holds from then on."""
+    is_forecast = stock.years[-1] > last and np.isnan(stock.stock_n.isel(year=-1)).all()
+    stock = extended(stock, last + (1 if is_forecast else 2), average)
+    # A count that is not one is refused by the operating model.
+    is_count = isinstance(years, Integral) and years < 1900
+    return lengthened(stock, last + 1 + int(years)) if is_forecast and is_count else stock
 
 
 def conditioned(
@@ -87,14 +97,14 @@ def _of_one(
 ) -> dict[str, Any]:
     """The arguments for one assessment, with a note on where each came from."""
     last, average = int(done.stock.years[-1]), options.get("average", 3)
-    stock = extended(done.future or done.stock, last + 2, average)
+    stock = with_future(done.future or done.stock, last, options["years"], average)
     fleets = options.get("fleets", list(done.fleets) or None)
     taken = [f"the past, {describe(done.stock.years)}, of {done.source} ({done.program})"]
     assumed = []
-    if done.future is None or done.future.years[-1] <= last:
+    if done.future is None or done.future.years[-1] <= last + 1:
         assumed.append(f"future biology and selectivity are the means of the last {average} years")
     else:
-        taken.append(f"the biology of {describe(done.future.years[done.future.years > last])}")
+        taken.append(f"the biology of its forecast, to {done.future.years[-1]}, which then holds")
     if done.fleets and "fleets" not in options:
         taken.append("the fleets, with their selectivity and shares of effort")
 

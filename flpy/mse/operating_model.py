@@ -207,7 +207,7 @@ class OperatingModel(Hinted, Saveable):
         if isinstance(assessment, Mapping):
             options |= {"years": years, "iters": iters, "seed": seed, "uncertainty": uncertainty}
             return {name: cls.from_assessment(one, **options) for name, one in assessment.items()}
-        return cls(years=years, **conditioned(assessment, iters, seed, uncertainty, options))
+        return cls(**conditioned(assessment, iters, seed, uncertainty, options | {"years": years}))
 
     def _each(self, part: Callable[[Model], Any]) -> Any:
         """Something of the one stock, or a dict of it by stock."""

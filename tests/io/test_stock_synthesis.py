@@ -158,7 +158,7 @@ def test_reference_points_are_the_printed_ones(folder, case):
 def test_what_ssb_and_f_are(folder):
     labels = {
         "red-snapper": ("eggs", "hr", "numbers caught"),
-        "mako": ("1000 pups", "ratio", "apical F, relative to Fmsy"),
+        "mako": ("thousand pups", "ratio", "apical F, relative to Fmsy"),
         "lingcod-north": ("t of females", "ratio", "exploitation rate"),
         "herring-bothnia": ("t", "f", "mean F at ages 3-7"),
     }

@@ -17,6 +17,7 @@ from flpy.core.stock import Stock
 from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.schedule import extended, last_past_year
 from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.conditioning import with_future
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.uncertainty import survival_error
 from flpy.population.equilibrium.brp import BRP, settled_at
@@ -75,7 +76,8 @@ def build(
         pairs = StockRecruit.fit(past, "geomean", drop_zeros=True)
     iters = flags.iters or (stock.iters if stock.iters > 1 else DEFAULT_ITERS)
     draws = source.draws(done, iters, flags, assumed)
-    future = extended(stock, last + flags.years, flags.average)
+    future = stock if done is None else with_future(stock, last, flags.years, flags.average)
+    future = extended(future, last + flags.years, flags.average)
     level, years = recruitment.recent(pairs, sr, is_own and deviates.bias_correct)
     higher_m = future.m.where(future.m["year"] <= last, _HIGHER_M * future.m)
     worlds = {

@@ -110,9 +110,7 @@ def prepare(
     own = "; later years in the file keep their own" if stock.years[-1] > last else ""
     basis = f"the means of {describe(np.arange(first, last + 1))}{own}"
     if done is not None and stock.years[-1] > last + 1:
-        basis = (
-            f"as in the source's forecast to {stock.years[-1]}, and then means of its last years"
-        )
+        basis = f"as in the source's forecast to {stock.years[-1]}, whose last year then holds"
     assumed.add(
         "Future",
         f"weights, maturity, natural mortality, selectivity and discarding are {basis}",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError
+from flpy.core.errors import Caution, InputError
 from flpy.core.index import Index
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
@@ -35,7 +35,7 @@ def read(found: flr.Found, workspace: flr.Workspace) -> AcceptedAssessment:
     notes = ["a4a saves no SSB, Fbar or catch; they are computed from its numbers and F at age."]
     summary = dict(zip(_rows(item["fitSumm"]), item["fitSumm"].numbers, strict=False))
     if summary.get("convergence", 0) > 0 or summary.get("maxgrad", 0) > 0.01:
-        notes.append("The fit did not converge: a4a flagged it, or its gradient is large.")
+        notes.append(Caution("The fit did not converge: a4a flagged it, or its gradient is large."))
     stock = _stock(found, workspace, notes)
     if not (np.isfinite(stock.stock_n).all() and np.isfinite(stock.harvest).all()):
         raise InputError("it has missing numbers or F at age, as a fit that failed does.")
@@ -117,8 +117,10 @@ def _stock(found: flr.Found, workspace: flr.Workspace, notes: list[str]) -> Stoc
         given["catch_wt"] = given["stock_wt"]
         data = flr.described(item, source, slots)
         notes.append(
-            "The file has no FLStock for this fit. The catch is given the stock's weights and is "
-            "all landed, and SSB is that at the start of the year."
+            Caution(
+                "The file has no FLStock for this fit. The catch is given the stock's weights and "
+                "is all landed, and SSB is that at the start of the year."
+            )
         )
     else:
         raise InputError(
@@ -189,7 +191,9 @@ def _recruitment(
         notes.append("Recruits were estimated freely, so the fit gives no stock-recruit curve.")
         return None, None
     if len(places) != wanted:
-        notes.append("flpy lacks the fit's stock-recruit curve, or its parameters have covariates.")
+        notes.append(
+            Caution("flpy lacks the fit's stock-recruit curve, or its parameters have covariates.")
+        )
         return None, None
     table = model["coefficients"].numbers.reshape(len(rows), -1, order="F")
     p = np.exp(np.median(table[places], axis=1))

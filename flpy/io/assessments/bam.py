@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import units
-from flpy.core.errors import InputError
+from flpy.core.errors import Caution, InputError
 from flpy.core.stock import Stock
 from flpy.io.assessments import common
 from flpy.io.assessments.bam_indices import fitted_indices
@@ -117,14 +117,18 @@ def _fisheries(
     f, nothing = fit["F.age"].at_age(), np.zeros((2, *caught.shape))
     landed, dropped = _removals(fit, "L"), _removals(fit, "D")
     if not landed:
-        notes.append("The file has no landings at age, so the catch has the stock's weights.")
+        notes.append(
+            Caution("The file has no landings at age, so the catch has the stock's weights.")
+        )
         return [Fishery("all", f, weight)]
     total = sum(numbers for numbers, _ in (*landed.values(), *dropped.values()))
     counted = caught > 1e-6 * caught.max()
     if not np.allclose(np.asarray(total)[counted], caught[counted], rtol=1e-3):
         notes.append(
-            "BAM's numbers caught do not follow from its N, F and M by Baranov's equation. The "
-            "weights in the catch are scaled to keep its biomass."
+            Caution(
+                "BAM's numbers caught do not follow from its N, F and M by Baranov's equation. The "
+                "weights in the catch are scaled to keep its biomass."
+            )
         )
     fisheries = []
     for name in landed | dropped:
@@ -178,10 +182,12 @@ def _recruitment(fit: Record, stock: Stock, notes: list[str]) -> dict[str, Any]:
         mean = float(np.divide(level, parms["R0"].number()))
         notes.append("Recruitment varies about a mean, as in BAM, and does not fall with SSB.")
     else:
-        notes.append(f"BAM's recruitment model {model!r} is not one that flpy knows.")
+        notes.append(Caution(f"BAM's recruitment model {model!r} is not one that flpy knows."))
         return {}
     if (miss := _miss(fit, stock, sr, mean)) > 0.01:
-        notes.append(f"sr with BAM's deviations misses BAM's recruits by up to {miss:.0%}.")
+        notes.append(
+            Caution(f"sr with BAM's deviations misses BAM's recruits by up to {miss:.0%}.")
+        )
     if mean > 1.0001:
         notes.append(
             f"sr is mean recruitment, {mean:.3f} times BAM's median. The printed b0 and r0 are for "

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError
+from flpy.core.errors import Caution, InputError
 from flpy.core.labels import describe
 from flpy.io.assessments import common, sam
 from flpy.io.assessments.r_parts import Parts, by_name, member, plain, stocks_near
@@ -72,7 +72,9 @@ def read(found: flr.Found, workspace: flr.Workspace) -> AcceptedAssessment:
     slots = Parts.of(item)
     has_errors = slots.number("nohess", 0) or np.isfinite(fit.reported["logssb"][1]).all()
     if not has_errors or slots.number("maxgrad", 0) > 0.01:
-        notes.append("The fit did not converge: its gradient is large, or it has no errors.")
+        notes.append(
+            Caution("The fit did not converge: its gradient is large, or it has no errors.")
+        )
     program = f"FLSAM {item['info'].text}".strip()
     name = item["name"].text.strip() or found.name
     return sam.assessment(fit, program, str(workspace.path), notes, name=name, units=units)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flpy.core.checks import warn_of_failures
-from flpy.core.errors import InputError, warn
+from flpy.core.errors import Caution, InputError, warn
 from flpy.core.text.source import PathLike, existing
 from flpy.io.assessments import rdat, stock_synthesis
 from flpy.io.contents import choose
@@ -92,6 +92,7 @@ def read_assessment(path: PathLike, name: str | None = None) -> "AcceptedAssessm
 
     SSB and catch are rebuilt from the numbers at age, and a warning says if they are not what the
     program printed. What the file lacks, or flpy cannot represent, is in the result's ``notes``.
+    The serious ones warn too, such as a fit that did not converge or a table that was switched off.
 
     Parameters
     ----------
@@ -124,10 +125,9 @@ def read_assessment(path: PathLike, name: str | None = None) -> "AcceptedAssessm
     from flpy.mse.accepted import source_checks
 
     done = choose(readers, name, "assessment", file)()
-    checks = source_checks(done)
-    warn_of_failures(checks)
-    if done.notes and not all(check.passed for check in checks):
-        warn(f"{done.source}: {' '.join(done.notes)}")
+    for note in (note for note in done.notes if isinstance(note, Caution)):
+        warn(f"{done.source}: {note}")
+    warn_of_failures(source_checks(done))
     return done
 
 

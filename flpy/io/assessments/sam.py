@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError
+from flpy.core.errors import Caution, InputError
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.io.assessments import common
@@ -88,9 +88,9 @@ def read(found: flr.Found, workspace: flr.Workspace) -> AcceptedAssessment:
     """The assessment in an R object of class ``sam``."""
     item, notes = found.item, [common.UNITS_ASSUMED]
     if Parts.of(item, "opt").number("convergence", 0):
-        notes.append(f"The fit did not converge: {member(item, 'opt', 'message').text}.")
+        notes.append(Caution(f"The fit did not converge: {member(item, 'opt', 'message').text}."))
     elif not Parts.of(item, "sdrep").number("pdHess", 1):
-        notes.append("The fit did not converge: its Hessian is not positive definite.")
+        notes.append(Caution("The fit did not converge: its Hessian is not positive definite."))
     program = f"SAM {item['Version'].text}".strip()
     fit = saved_fit(item)
     return replace(assessment(fit, program, str(workspace.path), notes, name=found.name), saved=fit)
@@ -262,7 +262,7 @@ def _state_covariance(
     """That of log N and log F at age. With several fleets, log F is linear in their log states."""
     ages, states = keys.shape[1], len(fit.pl["logF"])
     if fit.last_cov.shape != (ages + states,) * 2 or not np.isfinite(fit.last_cov).all():
-        notes.append("The file has no usable covariance of the last year's numbers and F.")
+        notes.append(Caution("The file has no usable covariance of the last year's numbers and F."))
         return None
     slopes = np.zeros((2 * ages, ages + states))
     slopes[:ages, :ages] = np.eye(ages)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from flpy.core.errors import Caution
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.io.assessments import common
@@ -27,9 +28,13 @@ def read(found: flr.Found, workspace: flr.Workspace) -> AcceptedAssessment:
     item, notes = found.item, [common.UNITS_ASSUMED]
     fit, flags = WhamFit(item), Parts.of(item)
     if not member(item, "opt").children:
-        notes.append("The model was set up but not fitted, so its values are not estimates.")
+        notes.append(
+            Caution("The model was set up but not fitted, so its values are not estimates.")
+        )
     elif Parts.of(item, "opt").number("convergence", 0) or flags.number("na_sdrep", 0) == 1:
-        notes.append("The fit did not converge: WHAM flagged it, or its errors are not numbers.")
+        notes.append(
+            Caution("The fit did not converge: WHAM flagged it, or its errors are not numbers.")
+        )
     stock, fisheries = fit.stock(member(item, "model_name").text or found.name, notes)
 
     printed = fit.printed()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flpy.core.errors import InputError
+from flpy.core.errors import Caution, InputError
 from flpy.core.stock import Stock
 from flpy.io.assessments import common
 from flpy.io.assessments.r_parts import Parts, member
@@ -95,8 +95,11 @@ class WhamFit:
         weight, n, f = self.weights("ssb", stocks), self.n.sum(axis=(0, 1)), self.f
         if self.is_pooled:
             notes.append(
-                f"WHAM's stocks ({stocks}), regions ({regions}) and seasons ({self.seasons.size}) "
-                "are pooled into one stock, with the same numbers, catch at age and SSB."
+                Caution(
+                    f"WHAM's stocks ({stocks}), regions ({regions}) and seasons "
+                    f"({self.seasons.size}) are pooled into one stock, with the same numbers, "
+                    "catch at age and SSB."
+                )
             )
             # The chances of being alive in each region, or dead of each cause, a year later.
             fates = self.rep.shaped("annual_Ps", stocks, None, self.ages.size, None, None)

@@ -133,7 +133,9 @@ def _ssb_measure(frame: Frame, biology: Spawning) -> tuple[str, str]:
         has_males = fecundity[frame.sex != 1].any()
         is_whole = has_males or ((frame.sex == 1).all() and not biology.is_of_females)
         return ("t", "spawning biomass") if is_whole else ("t of females", "mature female biomass")
-    units = "1000 pups" if curve_number(report) == SURVIVAL and fecundity.max() < 200 else "eggs"
+    units = (
+        "thousand pups" if curve_number(report) == SURVIVAL and fecundity.max() < 200 else "eggs"
+    )
     report.notes.append(
         f"SSB is spawning output, not biomass. The report does not state its unit: it is labelled "
         f"{units!r}, and is thousands of fish times the model's fecundity."

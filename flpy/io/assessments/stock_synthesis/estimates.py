@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from flpy.core.errors import Caution
 from flpy.io.assessments.stock_synthesis.frame import Frame
 from flpy.io.assessments.stock_synthesis.report import number
 
@@ -41,8 +42,10 @@ class Derived:
         report, self._frame = frame.report, frame
         if not report.has("DERIVED_QUANTITIES"):
             report.notes.append(
-                "The table DERIVED_QUANTITIES is missing, and with it the source's F, reference "
-                "points and standard errors."
+                Caution(
+                    "The table DERIVED_QUANTITIES is missing, and with it the source's F, "
+                    "reference points and standard errors."
+                )
             )
         rows = report.lines("DERIVED_QUANTITIES") if report.has("DERIVED_QUANTITIES") else []
         self._rows = {row[0].lower().replace("spb_", "ssb_"): row[1:] for row in rows}

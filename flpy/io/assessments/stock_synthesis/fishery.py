@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flpy.core.errors import Caution
 from flpy.core.labels import describe
 from flpy.io.assessments.stock_synthesis.arrays import ROUNDING, carried, over
 from flpy.io.assessments.stock_synthesis.frame import PREDATOR, Frame
@@ -99,7 +100,10 @@ def fishery(frame: Frame, selection: Selection) -> Fishery:
     is_lost = ~(np.abs(caught.sum(axis=(3, 4)) - dead_n) <= 1e-3 * dead_n + 1e-9 * dead_n.max())
     if (years := frame.years[is_lost.any(axis=(1, 2))]).size:
         frame.report.notes.append(
-            f"The catch at age does not add up to the numbers in TIME_SERIES in {describe(years)}."
+            Caution(
+                "The catch at age does not add up to the numbers in TIME_SERIES in "
+                f"{describe(years)}."
+            )
         )
 
     # Weights are those of all fish caught, so the forecast says how those of each fate differ.

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from flpy.core import limits
-from flpy.core.errors import InputError
+from flpy.core.errors import Caution, InputError
 from flpy.io.assessments.stock_synthesis.arrays import carried, over
 from flpy.io.assessments.stock_synthesis.report import Report, number
 from flpy.io.assessments.stock_synthesis.table import Table, spread
@@ -91,8 +91,10 @@ class Frame:
         if lengths.size:
             raise InputError("the table DEFINITIONS is damaged: it has the wrong seasons.")
         self.report.notes.append(
-            "The table DEFINITIONS is missing, so seasons are taken to be equal, and spawning to "
-            "be at the start of one."
+            Caution(
+                "The table DEFINITIONS is missing, so seasons are taken to be equal, and spawning "
+                "to be at the start of one."
+            )
         )
         return np.full(count, 1 / count)
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flpy.core.errors import Caution
 from flpy.io.assessments.stock_synthesis.fishery import Fishery
 from flpy.io.assessments.stock_synthesis.frame import Frame
 from flpy.io.assessments.stock_synthesis.population import Population
@@ -19,8 +20,10 @@ def pool(
 ) -> tuple[Population, Spawning, Fishery]:
     """All three with their morphs merged, keeping the survivors, SSB and catch."""
     frame.report.notes.append(
-        "The fish change sex, which flpy lacks. The sexes are pooled, and the share of each age "
-        "that is female stays as in the source, however the stock is fished."
+        Caution(
+            "The fish change sex, which flpy lacks. The sexes are pooled, and the share of each "
+            "age that is female stays as in the source, however the stock is fished."
+        )
     )
     n, mean, last = fish.n, frame.pooled, fish.n[frame.past - 1].sum(axis=1)
     m, z = (-np.log(mean(np.exp(-rate), n)) for rate in (fish.m, fish.m + fish.f))

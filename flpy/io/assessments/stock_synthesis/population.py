@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flpy.core.errors import Caution
 from flpy.core.labels import describe
 from flpy.io.assessments.stock_synthesis.arrays import over, percent
 from flpy.io.assessments.stock_synthesis.fishery import Fishery
@@ -32,8 +33,11 @@ def population(frame: Frame, fishery: Fishery) -> Population:
     f, exposed = over(caught, frame.exposed), frame.exposed
     if frame.is_pope:
         frame.report.notes.append(
-            "The model uses Pope's approximation. F here is the one that leaves the same "
-            "survivors, and projections use Baranov's equation, so their catches differ a little."
+            Caution(
+                "The model uses Pope's approximation. F here is the one that leaves the same "
+                "survivors, and projections use Baranov's equation, so their catches differ a "
+                "little."
+            )
         )
         f = -np.log1p(-np.minimum(f, 1 - 1e-9))
         exposed = over(caught, f, np.nan_to_num(exposed))
@@ -48,7 +52,9 @@ def _natural_mortality(frame: Frame, printed: np.ndarray, implied: np.ndarray) -
     differs = ~(np.abs(implied - printed) < 5e-4) & ~np.isnan(implied)
     m = np.where(differs, implied, printed)
     if np.isnan(printed).all():
-        notes.append("The table Natural_Mortality is missing, so M is Z less F in each year.")
+        notes.append(
+            Caution("The table Natural_Mortality is missing, so M is Z less F in each year.")
+        )
     elif (years := frame.years[differs.any(axis=(1, 2, 3, 4))]).size:
         notes.append(
             f"M in {describe(years)} is not the one printed. It is taken as Z less F, from the "
@@ -132,8 +138,10 @@ def settle(frame: Frame, fish: Population, recruits: np.ndarray) -> np.ndarray:
         )
     elif is_off.any():
         frame.report.notes.append(
-            f"Age 0 is not the printed recruits in {describe(frame.years[is_off])}. In projections "
-            "all recruits enter in the year of spawning."
+            Caution(
+                f"Age 0 is not the printed recruits in {describe(frame.years[is_off])}. In "
+                "projections all recruits enter in the year of spawning."
+            )
         )
     return entered / total
 
@@ -164,7 +172,9 @@ def check_survival(frame: Frame, fish: Population, shares: np.ndarray) -> None:
     if (steps := np.flatnonzero(miss > 2e-3)).size:
         years = np.unique(frame.years[steps // frame.seasons.size])
         frame.report.notes.append(
-            f"In {describe(years)} the numbers at an age are up to {percent(miss.max())} from the "
-            "survivors of the season before. The table MOVEMENT may be switched off, movement may "
-            "vary by year, or the model may have a process that flpy lacks."
+            Caution(
+                f"In {describe(years)} the numbers at an age are up to {percent(miss.max())} from "
+                "the survivors of the season before. The table MOVEMENT may be switched off, "
+                "movement may vary by year, or the model may have a process that flpy lacks."
+            )
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flpy.core.errors import InputError, held_warnings
+from flpy.core.errors import Caution, InputError, held_warnings
 from flpy.core.labels import describe
 from flpy.io.assessments.stock_synthesis.arrays import over, percent
 from flpy.io.assessments.stock_synthesis.frame import Frame
@@ -86,14 +86,16 @@ def recruitment(frame: Frame, r0: float, lag: int) -> tuple[StockRecruit | None,
         with held_warnings():
             deviates = AR1(sd, rho, start=last if rho and np.isfinite(last) else None)
     except InputError as error:
-        report.notes.append(f"The stock-recruit curve cannot be read: {error}")
+        report.notes.append(Caution(f"The stock-recruit curve cannot be read: {error}"))
         return None, None
     if kind == CONSTANT:
         report.notes.append("Recruitment does not depend on SSB. R0 is taken to be its mean.")
     if any(
         label.startswith(f"{own}_") for own in labels[first + 1 : first + 2] for label in labels
     ):
-        report.notes.append(f"{labels[first + 1]} varies by year. The curve has its base value.")
+        report.notes.append(
+            Caution(f"{labels[first + 1]} varies by year. The curve has its base value.")
+        )
     return StockRecruit(sr.model, lag=lag, **_parameters(sr)), deviates
 
 
@@ -111,7 +113,9 @@ def _in_last_regime(
     """
     notes, sr = frame.report.notes, scaled(1.0)
     if not frame.report.has("SPAWN_RECRUIT"):
-        notes.append("The table SPAWN_RECRUIT is missing, so any shift in recruitment is unseen.")
+        notes.append(
+            Caution("The table SPAWN_RECRUIT is missing, so any shift in recruitment is unseen.")
+        )
         return sr, np.nan
     table = frame.report.table("SPAWN_RECRUIT", r"(?:Yr|year)[ \t]+spawn_?bio", r"-?\d+", True)
     ssb, plain, shifted, actual, deviation = (

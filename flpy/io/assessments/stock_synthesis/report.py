@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flpy.core.errors import InputError
+from flpy.core.errors import Caution, InputError
 from flpy.core.limits import check_size
 from flpy.core.text.source import MAX_TEXT_BYTES
 from flpy.io.assessments.stock_synthesis.table import MAX_VALUES, Table, parsed
@@ -122,8 +122,10 @@ class Report:
         elif self.has("NUMBERS_AT_AGE") and "Dynamic_Bzero" not in self.switched_off:
             is_whole &= b"end selex output" in text or text[-100:].rstrip().endswith(b"\n#")
             self.notes.append(
-                "The report lacks its last tables. None is needed: the run may have been without "
-                "estimation, or the file is cut short."
+                Caution(
+                    "The report lacks its last tables. None is needed: the run may have been "
+                    "without estimation, or the file is cut short."
+                )
             )
         if not is_whole:
             raise InputError(

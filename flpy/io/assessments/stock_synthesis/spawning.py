@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flpy.core.errors import InputError
+from flpy.core.errors import Caution, InputError
 from flpy.core.labels import describe
 from flpy.io.assessments.stock_synthesis.arrays import ROUNDING, carried, over, percent
 from flpy.io.assessments.stock_synthesis.fishery import Selection
@@ -131,7 +131,9 @@ def _weights(frame: Frame, n: np.ndarray) -> np.ndarray:
     elif report.has("Biology_at_age"):
         table = report.table("Biology_at_age", "Seas", loose=True)
         weight = at_age_in_last_year(frame, "wt_beg") * np.ones((frame.years.size, 1, 1, 1))
-        report.notes.append("The table MEAN_BODY_WT is missing, so weights are the last year's.")
+        report.notes.append(
+            Caution("The table MEAN_BODY_WT is missing, so weights are the last year's.")
+        )
     else:
         table = report.table("MEAN_BODY_WT", "Morph")  # refused, as a table that is missing
     weight = frame.complete(table, weight)
@@ -145,8 +147,10 @@ def _weights(frame: Frame, n: np.ndarray) -> np.ndarray:
     weight[is_better] = given[is_better]
     if (years := frame.years[(misses := miss(weight)) > 5e-3]).size:
         report.notes.append(
-            f"Numbers times weights are up to {percent(np.nanmax(misses))} from the printed "
-            f"total biomass in {describe(years)}."
+            Caution(
+                f"Numbers times weights are up to {percent(np.nanmax(misses))} from the printed "
+                f"total biomass in {describe(years)}."
+            )
         )
     return weight
 

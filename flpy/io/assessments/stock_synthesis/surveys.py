@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from flpy.core.errors import Caution
 from flpy.core.index import Index
 from flpy.core.limits import check_size
 from flpy.io.assessments.stock_synthesis.arrays import carried, over
@@ -43,7 +44,9 @@ class Surveys:
         frame, report = self.frame, self.frame.report
         if not report.has("INDEX_2"):
             if "INDEX_2" in report.switched_off:
-                report.notes.append("The table INDEX_2 was switched off, so there are no indices.")
+                report.notes.append(
+                    Caution("The table INDEX_2 was switched off, so there are no indices.")
+                )
             return {}, {}
         table = report.table("INDEX_2", "Fleet", r"\d+", loose=True)
         is_data = np.isin(table.whole("yr"), frame.years[: frame.past])
