@@ -11,6 +11,8 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers
     from flpy.advice.advise import advise
     from flpy.advice.catch_options import catch_options
     from flpy.advice.decision import Decision
+    from flpy.advice.ices_points import ICESReferencePoints
+    from flpy.advice.ices_rules import ices_reference_points
     from flpy.advice.projection import project, project_fleets
     from flpy.advice.stochastic_brp import StochasticBRP
     from flpy.advice.targets import Ratio
@@ -65,6 +67,8 @@ _HOMES = {
     ".advice.advise": "advise",
     ".advice.catch_options": "catch_options",
     ".advice.decision": "Decision",
+    ".advice.ices_points": "ICESReferencePoints",
+    ".advice.ices_rules": "ices_reference_points",
     ".advice.projection": "project project_fleets",
     ".advice.stochastic_brp": "StochasticBRP",
     ".advice.targets": "Ratio",

@@ -164,8 +164,17 @@ class StochasticBRP(Saveable):
             found[name].attrs = {"units": units.get(name, weight)}
         curves = found.sel(percentile=50, drop=True)
         curves.attrs = {"name": stock.name, "blim": blim, "trigger": trigger, "seed": seed}
-        curves.attrs |= {"maximise": maximise, "iters": om.iters}
-        curves.attrs |= {f"{name}_years": labels.describe(found) for name, found in drawn.items()}
+        notes = [
+            f"The last {last} of {years} years count, in {om.iters:,} iterations with seed {seed}.",
+            *(
+                f"{name.capitalize()} is {'the mean of' if vary[name].mean else 'drawn from'} "
+                f"{labels.describe(past_years)}."
+                for name, past_years in drawn.items()
+            ),
+            f"Recruits vary by {_in_words(run.model.deviates)}, and F by {_in_words(f_error)}. "
+            f"The error in log SSB has an sd of {ssb_cv:g}.",
+        ]
+        curves.attrs |= {"maximise": maximise, "notes": [" ".join(notes)]}
         self._set(curves, found.drop_vars("risk"))
 
     def _set(self, curves: xr.Dataset, percentiles: xr.Dataset | None) -> None:
@@ -194,6 +203,11 @@ class StochasticBRP(Saveable):
         if self._percentiles is None:
             raise InputError("This file, from an earlier flpy, has only medians. Run it again.")
         return self._percentiles.copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the simulation assumed, in sentences."""
+        return tuple(self._curves.attrs.get("notes", ()))
 
     def plot(self, kind: str = "points", *, ax: Any = None) -> Any:
         """Draw the results against target F, and return the figure.
@@ -239,6 +253,13 @@ def one_number(name: str, value: Any) -> float:
     if np.size(value) != 1:
         raise InputError(f"{name} must be one number, the same for every iteration.")
     return float(np.ravel(value)[0])
+
+
+def _in_words(process: Any) -> str:
+    if isinstance(process, AR1) and np.any(process.sd):
+        sd, rho = np.median(process.sd), np.median(process.rho)
+        return f"a log sd of {sd:.3g} with autocorrelation {rho:.2g}"
+    return "nothing" if isinstance(process, AR1 | None) else "the multipliers given"
 
 
 def _f_error(f_cv: float | None, f_phi: float | None, error: Any) -> Any:

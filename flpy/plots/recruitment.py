@@ -34,11 +34,20 @@ class Curve(Protocol):
     def ssb(self) -> xr.DataArray: ...
     @property
     def rec(self) -> xr.DataArray: ...
+    @property
+    def curves(self) -> Any: ...
+    @property
+    def shares(self) -> Any: ...
     def predict(self, ssb: Any) -> Any: ...
 
 
 def _model(sr: Curve) -> str:
-    return _MODELS.get(sr.model, words.quantity(sr.model))
+    return "Mixture of curves" if "+" in sr.model else _name(sr.model)
+
+
+def _name(curve: str) -> str:
+    model, space, fixed = curve.partition(" (")
+    return _MODELS.get(model, words.quantity(model)) + space + fixed
 
 
 def plot_stock_recruit(
@@ -50,7 +59,15 @@ def plot_stock_recruit(
     check_range("max_ssb", max_ssb, 0, strict=True)
     ssb = xr.DataArray(np.linspace(0, max_ssb, 301), dims="ssb")
     rec, ax, units = sr.predict(ssb), style.axes(ax), ["", ""]
-    style.curve(ax, ssb, rec)
+    is_mixed = "+" in sr.model
+    style.curve(ax, ssb, rec, name="All curves" if is_mixed and "iter" in rec.dims else "")
+    for place, (name, share) in enumerate(sr.shares.items() if is_mixed else (), 1):
+        if share:
+            own = rec.isel(iter=np.asarray(sr.curves) == name) if share < 1 else rec
+            label = f"{_name(name)}: {share:.0%}"
+            ax.plot(ssb, style.median(own), "--", color=style.colour(place), label=label)
+    if is_mixed:
+        style.legend(ax)
     if data.fitted:
         ax.plot(style.median(data.ssb), style.median(data.rec), **_DOTS)  # type: ignore[arg-type]
         units = [series.attrs.get("units", "") for series in (data.ssb, data.rec)]
@@ -87,12 +104,19 @@ def plot_recent_recruitment(curves: Mapping[str, Curve], blim: float, pairs: Cur
 
 def _natural_range(sr: Curve) -> float:
     """An SSB beyond the data, or beyond the bend of a given curve."""
-    if sr.fitted:
+    if sr.fitted and sr.ssb.notnull().any():
         return 1.1 * float(style.median(sr.ssb).max())
-    b = float(np.median(sr.params.get("b", 0)))
-    if b > 0 and sr.model in ("bevholt", "segreg", "shepherd", "ricker", "flattop"):
-        return 3 / b if sr.model == "ricker" else 8 * b
-    if b > 0 and sr.model in ("survival", "rickerpower", "hockey"):
+    if "+" in sr.model:
+        curve, b = np.broadcast_arrays(sr.params["curve"], sr.params.get("b", 0))
+        place = int(np.bincount(np.ravel(curve).astype(int)).argmax())
+        return _range_of(sr.model.split("+")[place], float(np.median(b[curve == place])))
+    return _range_of(sr.model, float(np.median(sr.params.get("b", 0))))
+
+
+def _range_of(model: str, b: float) -> float:
+    if b > 0 and model in ("bevholt", "segreg", "shepherd", "ricker", "flattop"):
+        return 3 / b if model == "ricker" else 8 * b
+    if b > 0 and model in ("survival", "rickerpower", "hockey"):
         return 1.5 * b
     raise InputError("This curve has no scale of its own. Give max_ssb=.")
 

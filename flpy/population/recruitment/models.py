@@ -151,11 +151,13 @@ class Mixture:
 
     def __call__(self, *arguments: Any, curve: Any, **params: Any) -> Any:
         found: Any = np.nan
-        # Each curve meets the others' parameters too, and those values are thrown away.
         with np.errstate(all="ignore"):
             for place, model in enumerate(MODELS[name] for name in self.names):
-                own = getattr(model, self.part)(*arguments, *(params[p] for p in model.parameters))
-                found = np.where(curve == place, own, found) if place else own
+                # In other curves' lanes it gets an SSB of 0, since exp is slow where it underflows.
+                is_own = curve == place
+                given = [value * is_own for value in arguments]
+                own = getattr(model, self.part)(*given, *(params[p] for p in model.parameters))
+                found = np.where(is_own, own, found) if place else own
         return found
 
 
