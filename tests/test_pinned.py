@@ -113,7 +113,7 @@ RULES = {
     "steps": rules.Steps([600, 1000], [0.05, 0.2, 0.3]),
     "piecewise": rules.Piecewise([600, 1000], [0.05, 0.3]),
     "tiered": rules.Tiered([rules.ConstantF(0.1), F], [900]),
-    "ices": rules.ices_msy(trigger=1200, blim=700),
+    "ices": rules.ices_msy(trigger=1200, blim=700, below_blim="close"),
     "forty ten": rules.forty_ten(),
     "us": rules.us_msy(),
     "p star": rules.PStar(),

@@ -16,7 +16,7 @@ from flpy.engine import fishery
 from flpy.engine.advice import LIMITS, Advice, Catch, F
 from flpy.management.estimate.shortcut import Perfect, Shortcut
 from flpy.management.estimation import checked_estimate, failures_of
-from flpy.management.forecast import Forecast, rate_to_quota
+from flpy.management.forecast import Forecast, can_forecast, rate_to_quota
 from flpy.management.parameters import fresh_copy, walk
 from flpy.management.procedure import Procedure, observers_of, stage_name, steps_of
 from flpy.management.rules.base import Modified
@@ -134,10 +134,6 @@ def _stages(rule: Callable, steps: list[Callable]) -> list[Callable]:
     return [rule, *steps]
 
 
-def _can_forecast(view: View) -> bool:
-    return {"stock_n", "fbar", "selectivity"} <= set(view.whole_estimate.names())
-
-
 def limits(advice: Advice, view: View) -> Advice:
     """What the limits on advice leave of it. In a simulation, the fishery applies them."""
     if isinstance(advice, F) and advice.max_effort is None and not advice.axes:
@@ -146,7 +142,7 @@ def limits(advice: Advice, view: View) -> Advice:
             for name, neutral in LIMITS.items()
         )
         return F(np.minimum(np.maximum(advice.value, low), high) * multiplier)
-    if not _can_forecast(view) or advice.axes:
+    if not can_forecast(view) or advice.axes:
         raise InputError(
             "Limits on F or effort can be applied only to advice for the whole fishery, and "
             "with numbers at age. Give a stock, and allocate after a Forecast; or drop the limits."
@@ -159,8 +155,9 @@ def _dataset(trail: list[Advice], view: View, estimate: Assessed, steps: list) -
     advice, records, read = trail[-1], estimate.records, dict(estimate.read)
     catch = advice.total()
     if advice.kind != "catch":
-        known, pooled = _can_forecast(view), advice.with_value(catch)
-        catch = Forecast()(pooled, view).value if known else np.full(view.lanes, np.nan)
+        known, pooled = can_forecast(view), advice.with_value(catch)
+        own = (part for _, _, part in walk(steps) if isinstance(part, Forecast))
+        catch = next(own, Forecast())(pooled, view).value if known else np.full(view.lanes, np.nan)
     coords: dict[str, Any] = {"iter": records.lanes.iters, "quantity": np.array(list(read), object)}
     shares = [step.shares for step in steps if hasattr(step, "shares")]
     if advice.axes and advice.by in records.parts.keys() - {"fleet"}:

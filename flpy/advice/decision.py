@@ -42,8 +42,9 @@ class Decision(Hinted, Saveable):
 
     @property
     def catch(self) -> Any:
-        """The catch that the advice means, by ``implement.Forecast()`` if it is not a quota.
+        """The catch that the advice means, by a forecast if it is not a quota.
 
+        That is the forecast which the rule reads, or else ``implement.Forecast()``.
         NaN if it is not a quota and there are no numbers at age to forecast from.
         """
         return _plain(self._dataset["catch"])

@@ -65,6 +65,8 @@ class View:
         self.data, self.ages, self.lanes = data, data.ages, data.lanes
         self.year, self.data_year, self.advice_year = year, data.year, advice_year
         self.random, self.memory = random, memory
+        #: What one stage of this decision works out and later ones need, such as the forecast.
+        self.notes: dict[Any, Any] = {}
 
     def __getattr__(self, name: str) -> Array:
         if name.startswith("_"):

@@ -62,7 +62,11 @@ CASES = {
         {100: 0, 250: 0.05, 599: 0.2, 600: 0.6, 900: 0.6},
     ),
     "ices": (rules.ices_msy(trigger=500), "fbar", {100: 0.06, 500: 0.3, 800: 0.3}),
-    "ices blim": (rules.ices_msy(trigger=500, blim=200), "fbar", {199: 0, 200: 0.12}),
+    "ices blim": (
+        rules.ices_msy(trigger=500, blim=200, below_blim="close"),
+        "fbar",
+        {199: 0, 200: 0.12},
+    ),
     "us": (rules.us_msy(), "fbar", {160: 0.15, 320: 0.3}),
     "us short-lived": (rules.us_msy(m=0.9), "fbar", {100: 0.15, 200: 0.3}),
     "40-10": (rules.forty_ten(), "fbar", {0: 0, 100: 0, 250: 0.8 * 0.3, 400: 0.3, 900: 0.3}),

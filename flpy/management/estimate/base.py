@@ -20,6 +20,12 @@ def _numbers(values: Any) -> Array:
     return np.asarray(values, float)
 
 
+def sum_of_logs(values: Array) -> tuple[Array, Array]:
+    """Over the years of (year, lane): the sum of the logs of the known values, and their count."""
+    logs, known = np.log(np.maximum(values, 1e-300)), np.isfinite(values)
+    return add_up(np.where(known, logs, 0.0)), known.sum(axis=0)
+
+
 class Estimate:
     """Estimated quantities by name, each with lanes on its last axis.
 
@@ -73,6 +79,12 @@ class Estimate:
             f"the estimator gave no history of {name!r}. It can: "
             f"Estimate(history={{{name!r}: array of (year, lane)}})."
         )
+
+    def mean_recruits(self, years: int | None, skip: int, data: Data) -> Array:
+        """The geometric mean of the last so many years' recruits, without the ``skip`` latest."""
+        recruits = self.series("rec", years, data)
+        total, count = sum_of_logs(recruits[: max(len(recruits) - skip, 1)])
+        return np.exp(total / np.maximum(count, 1))
 
     def conditions(self, average: int, data: Data) -> Conditions:
         """One fleet, with the means of the last years, as in a short-term forecast."""

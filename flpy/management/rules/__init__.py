@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         Multiplier,
         Tiered,
     )
+    from flpy.management.rules.plans import KeepAbove
     from flpy.management.rules.points import Observed, Projected, Relative
     from flpy.management.rules.population_state import BigFish, Evenness, Gradient, evenness
     from flpy.management.rules.presets import (
@@ -66,6 +67,7 @@ else:
         "data_limited": "RFB RelativeHarvestRate TwoOverThree ices_chr ices_rb ices_rfb",
         "empirical": "FProxy IndexRatio IndexSlope IndexTarget",
         "modifiers": "Blocks Bounds Buffer ChangeLimit Multiplier Tiered",
+        "plans": "KeepAbove",
         "points": "Observed Projected Relative",
         "population_state": "BigFish Evenness Gradient evenness",
         "presets": "MinimumStockSize canada_provisional dfo_herring forty_ten ices_msy lenfest1 "

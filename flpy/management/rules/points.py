@@ -187,6 +187,8 @@ class Projected:
 
     def __post_init__(self) -> None:
         check_choice("quantity", self.quantity, _PROJECTED)
+        if not isinstance(self.forecast, Forecast):
+            raise InputError(f"forecast must be an fl.implement.Forecast, not {self.forecast!r}.")
 
     def __call__(self, view: View) -> Array:
         """The biomass, (lane,)."""
@@ -200,6 +202,8 @@ class Projected:
         numbers, conditions = self.forecast.start_of_advice_year(view)
         if self.quantity == "exploitable_biomass":
             return steps.weighted_sum(numbers, conditions.exploitable_wt)
+        if self.quantity == "ssb" and conditions.spawner_wt is not None:
+            return steps.weighted_sum(numbers, conditions.spawner_wt)
         effort = fishery.effort_for(numbers, conditions, F(view.fbar)).effort
         return getattr(steps.fish(numbers, conditions, effort), self.quantity)
 

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flpy.core.errors import check_choice
 from flpy.engine.advice import Catch
 from flpy.kernels.compile import Array
 from flpy.management.forecast import Forecast
 from flpy.management.rules.base import Modified, Rule
 from flpy.management.rules.modifiers import ChangeLimit, Multiplier
+from flpy.management.rules.plans import KeepAbove
 from flpy.management.rules.points import (
     Observed,
     Point,
@@ -53,15 +55,39 @@ def ices_msy(
     trigger: Point,
     fmsy: Point = "fmsy",
     blim: Point | None = None,
-    indicator: Point = _ADVICE_YEAR_SSB,
+    indicator: Point | None = None,
+    forecast: Forecast | None = None,
+    below_blim: str = "rebuild",
 ) -> Rule:
     """The ICES MSY advice rule: ``F = Fmsy min(1, SSB / Btrigger)`` (Zahner 2023, Chapter 1).
 
-    SSB is forecast to the advice year. With ``blim``, advice is 0 while SSB is below it. That is
-    stricter than ICES, which advises a catch if the stock can be back above Blim within the year.
+    Parameters
+    ----------
+    trigger, fmsy
+        MSY Btrigger, in the units of SSB, and FMSY, per year.
+    blim
+        If that F would leave the next year's SSB below Blim, it is cut to the F that leaves Blim,
+        or else to 0. Being below Blim does not by itself close the fishery. See ``KeepAbove``.
+    indicator
+        By default the SSB forecast for the advice year.
+    forecast
+        The assumptions behind both years' SSB; by default those of a ``Projected`` indicator.
+    below_blim
+        ``"close"`` advises 0 whenever the indicator is below Blim, which is stricter than ICES.
+
+    Examples
+    --------
+    >>> rule = ices_msy(trigger=42_838, blim=30_828, forecast=Forecast(selectivity_average=5))
     """
+    check_choice("below_blim", below_blim, ("rebuild", "close"))
+    forecast = forecast or (indicator.forecast if isinstance(indicator, Projected) else Forecast())
+    indicator = Projected("ssb", forecast) if indicator is None else indicator
     rule = HockeyStick(fmsy, trigger, indicator=indicator)
-    return rule if blim is None else rule.then(Multiplier(0.0, below=blim, indicator=indicator))
+    if blim is None:
+        return rule
+    if below_blim == "close":
+        return rule.then(Multiplier(0.0, below=blim, indicator=indicator))
+    return rule.then(KeepAbove(blim, forecast=forecast, indicator=indicator))
 
 
 def us_msy(
