@@ -75,3 +75,13 @@ def plot_production(estimates: xr.Dataset, *, ax: Any = None) -> Figure:
     style.amounts(panel.yaxis, "Surplus production in a year", units)
     style.legend(panel)
     return style.figure(panel)
+
+
+def plot_hockey_stick(share: Callable[[Any], Any], most: float, *, ax: Any = None) -> Figure:
+    """The fractile rule's F / FMSY, up to a B / BMSY of ``most``."""
+    panel, status = style.axes(ax), np.linspace(1e-9, most, 1000)
+    panel.plot(status, share(status), color=style.colour(0))
+    panel.set_xlim(0, most)
+    style.amounts(panel.xaxis, words.quantity("b_bmsy"))
+    style.amounts(panel.yaxis, words.quantity("f_fmsy"))
+    return style.figure(panel)

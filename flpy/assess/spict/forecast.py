@@ -99,10 +99,13 @@ class Fractiles:
             if np.max(getattr(self, name)) > 5:
                 raise InputError(f"{name} is a share of BMSY, such as 0.5, and not a biomass.")
 
+    def share_of_fmsy(self, status: Array) -> Array:
+        """The hockey stick: F / FMSY at a B / BMSY above 0."""
+        return np.where(status < self.blim, 0, status / np.maximum(status, self.trigger))
+
     def catch_for(self, outlook: Outlook, gap: int) -> Array:
         """The advised catch, for the year that follows ``gap`` years at the last F."""
         start = project(outlook, gap)
-        status = start["b_bmsy"].fractile(self.b_bmsy)
-        share = np.where(status < self.blim, 0, status / np.maximum(status, self.trigger))
+        share = self.share_of_fmsy(start["b_bmsy"].fractile(self.b_bmsy))
         factor = share / start["f_fmsy"].fractile(1 - np.asarray(self.f_fmsy))
         return project(outlook, gap, factor)["catch"].fractile(self.catch)

@@ -65,11 +65,10 @@ class SPiCT(StockModel):
 
     Examples
     --------
-    >>> catch = pd.Series([90, 160, 220, 240, 180, 120, 60, 40, 45, 40, 60], range(2010, 2021))
-    >>> index = pd.Series([99, 90, 81, 64, 52, 44, 47, 49, 62, 64, 76], catch.index)
-    >>> fit = SPiCT(n=2, initial=LogNormal(0.9, 0.2)).fit(catch, index)
-    >>> fit.converged, round(float(fit.estimates["msy"]), -1)
-    (True, 120.0)
+    >>> import flpy as fl
+    >>> fit = SPiCT().fit(fl.datasets.stock("pollack"), fl.datasets.indices("pollack"))
+    >>> fit.converged, round(float(fit.estimates["b_bmsy"].sel(year=2025)), 1)
+    (True, 1.1)
     """
 
     n: Setting = _SCHAEFER
@@ -210,7 +209,7 @@ class SPiCTFitter(StockFitter):
         if average is not None:
             names = "b0", "bmsy", "fmsy", "msy", "outlook", "outlook_covariance"
             found |= {name: state[name] for name in names}
-            found["euler_step"] = np.full(len(last["b"]), self.model.step)
+            found["euler_step"] = np.full((len(last["b"]), 1), self.model.step)
         return Beliefs(history, found | {"blim": _BLIM * state["bmsy"]})
 
     def observations(self, problem: Problem) -> pd.DataFrame:

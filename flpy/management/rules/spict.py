@@ -1,7 +1,7 @@
 """ICES's advice rule for stocks that are assessed with SPiCT."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -39,6 +39,12 @@ class SPiCTFractile(Fractiles, Rule):
     """
 
     name: ClassVar[str] = "spict_fractile"
+
+    def plot(self, stock: Any = None, **options: Any) -> Any:
+        """The hockey stick. It is relative to the model's own MSY levels, so needs no stock."""
+        from flpy.plots.spict import plot_hockey_stick
+
+        return plot_hockey_stick(self.share_of_fmsy, max(1.5, 1.5 * self.trigger), **options)
 
     def __call__(self, view: View) -> Advice:
         """The advice."""
