@@ -26,7 +26,7 @@ def extents(shared: Labels, plusgroup: bool) -> dict[str, str]:
 
 def figure(value: float, digits: int = 4) -> str:
     """A number to so many significant figures, or whole if it is in the thousands."""
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e10 else f"{value:.{digits}g}"
 
 
 def _rows(parts: Mapping[str, Part]) -> list[tuple[str, ...]]:

@@ -77,7 +77,7 @@ def number(value: Any) -> str:
         return MISSING
     if size == 0:
         return "0"
-    if not 1e-5 <= size < 1e12:
+    if not 1e-5 <= size < 1e10:
         return f"{value:.2e}"
     text = f"{value:,.{max(2 - math.floor(math.log10(size)), 0)}f}"
     return re.sub(r"(\.\d{3}\d*?)0*$", r"\1", text)

@@ -32,7 +32,7 @@ def listed(values: Any, digits: int = 4, *, whole: bool = False) -> list:
     """
 
     def rounded(value: float) -> float:
-        is_large = whole and 10**digits <= abs(value) < 1e12
+        is_large = whole and 10**digits <= abs(value) < 1e10
         return round(value) if is_large else float(f"{value:.{digits}g}")
 
     array = np.clip(np.asarray(values, float), -_INFINITE, _INFINITE)

@@ -76,8 +76,7 @@ def _with_units(text: str, runs: Mapping[str, Cases], name: str) -> str:
 def _means(runs: Mapping[str, Cases], name: str, dimension: str, caption: str) -> list[Table]:
     def texts(key: str, case: int) -> Iterable[tuple[Any, str]]:
         means = runs[key].by_part(name, case).mean(_OVER_ALL)
-        text: Any = "{:.2e}".format if (means > 1e10).all() else words.number  # as for eggs
-        return zip(runs[key].labels_of(dimension), map(text, means), strict=True)
+        return zip(runs[key].labels_of(dimension), map(words.number, means), strict=True)
 
     meaning = "Each fleet's effort is in its own units." * (name == "effort")
     columns = [c for c in _columns(runs, name) if len(runs[c.key].labels_of(dimension)) > 1]

@@ -18,6 +18,7 @@ from flpy.report.text import listing
 _ANONYMOUS = re.compile(
     r"((fl)?(stock|stk)s?|data|in(put)?s?|out(put)?s?|index|model|results?|report|run|fit|final|"
     r"prep(aration)?|assessment|tables?|files?|boot(strap)?|downloads|desktop|documents|te?mp|"
+    r"exp(ected)?|base|rdat|sso|sam|mod|"
     r"home|om|na|none|obj(ect)?|x|[\W\d_])*",
     re.IGNORECASE,
 )

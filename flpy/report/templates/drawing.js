@@ -32,7 +32,7 @@ function format(value) {
   const size = Math.abs(value);
   if (size >= INFINITE) return value > 0 ? "∞" : "-∞";
   if (size === 0) return "0";
-  if (size < 1e-5 || size >= 1e12) return value.toExponential(2);
+  if (size < 1e-5 || size >= 1e10) return value.toExponential(2);
   const digits = Math.max(2 - Math.floor(Math.log10(size)), 0);
   return value.toLocaleString("en", { minimumFractionDigits: Math.min(digits, 3), maximumFractionDigits: digits });
 }
