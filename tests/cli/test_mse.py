@@ -9,8 +9,7 @@ import xarray as xr
 
 import flpy as fl
 from flpy import datasets
-from flpy.cli import main
-from flpy.cli.mse import gaps
+from flpy.cli import gaps, main
 from flpy.report import outcome
 from tests.engine.random_stocks import split
 

@@ -9,8 +9,11 @@ from typing import Any
 import pandas as pd
 
 from flpy.assess import Fit
-from flpy.cli.mse import model, presenting, source, stock
-from flpy.cli.mse.flags import Assumptions, add_flags, check_flags, in_flags
+from flpy.cli import stock
+from flpy.cli.assumptions import Assumptions
+from flpy.cli.flags import in_flags
+from flpy.cli.mse import model, presenting
+from flpy.cli.mse.flags import add_flags, check_flags
 from flpy.cli.mse.procedures import next_tacs, standard_metrics, standard_procedures, term
 from flpy.cli.running import checks_told_once, deliver, running_options
 from flpy.core.errors import InputError, InputWarning
@@ -21,7 +24,6 @@ from flpy.mse.accepted import AcceptedAssessment
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.simulation import simulate
 from flpy.report.outcome import Outcome, prepare_folder
-from flpy.report.text import paragraph
 from flpy.results.run import Results
 
 
@@ -59,10 +61,10 @@ def mse(flags: argparse.Namespace) -> None:
 
 
 def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
-    done = source.accepted(flags)
+    done = stock.accepted(flags)
     given, assumed = stock.read(flags, done), Assumptions()
     prepare_folder(flags.out)
-    assessed, fit = stock.prepare(given, done, flags, assumed)
+    assessed, fit = stock.prepare(given, done, flags, assumed, flags.data_lag + flags.advice_lag)
     with warnings.catch_warnings():
         # Curves and points are tried and dropped here. The checks on those that stay are returned.
         warnings.filterwarnings("ignore", "Failed check", InputWarning)
@@ -71,12 +73,7 @@ def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
     described = standard_procedures(models.points, flags, assumed)
     size = f"{describe(base.years)}, {base.iters} iterations, seed {flags.seed}"
     assumed.add("Projection", size, "years", "iters", "seed")
-    width = max(map(len, assumed)) + 2
-    print("Assumptions [and the flags that change them]")
-    for topic, text in assumed.items():
-        line = f"{text} [{', '.join(assumed.flags[topic])}]" if assumed.flags[topic] else text
-        print(paragraph(line, f"  {topic:<{width}}", " " * (width + 2)))
-    print(flush=True)
+    print(assumed.printed(), end="\n\n", flush=True)
     procedures = {name: procedure for name, (procedure, _) in described.items()}
     if fit is not None:
         print(f"{fit!r}\n")
@@ -97,7 +94,7 @@ def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
         notes={"What the TACs rest on": basis},
         assumptions=assumed,
         figures=_figures(models, fit, done),
-        tables={"For the analyst: how to change each assumption": presenting.flags_table(assumed)},
+        tables={"For the analyst: how to change each assumption": assumed.flags_table("flpy mse")},
     )
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from flpy.cli.assumptions import Assumptions, shown, typical
 from flpy.cli.mse import recruitment, source
-from flpy.cli.mse.flags import DEFAULT_ITERS, Assumptions, shown, typical
-from flpy.cli.mse.stock import file_points
+from flpy.cli.mse.flags import DEFAULT_ITERS
+from flpy.cli.stock import file_points, usable
 from flpy.core.checks import Check, table
-from flpy.core.errors import InputError, warn
+from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.engine.fishery import MAX_FBAR
@@ -99,7 +100,7 @@ def build(
         name: BRP(own, recruitment.times(curve, mean), average=[last + 1], spr=40, fleets=fleets)
         for name, (own, curve) in worlds.items()
     }
-    in_file = _usable(file_points(flags) if done is None else source.points(done, past, flags), ssb)
+    in_file = usable(file_points(flags) if done is None else source.points(done, past, flags), ssb)
     given, is_flat = flags.fmsy or in_file.get("fmsy"), is_own and sr.model == "geomean"
     own_fmsy = {name: _own_fmsy(brp, is_flat) for name, brp in brps.items()}
     fmsy = _fmsy(brps["Base"], own_fmsy["Base"], given, flags, assumed)
@@ -161,19 +162,6 @@ def build(
         {name: curve for name, (_, curve) in worlds.items()},
         pairs,
     )
-
-
-def _usable(points: dict[str, float], ssb: xr.DataArray) -> dict[str, float]:
-    """A file's points, unless they are relative, in other units, or for another stock."""
-    low, high = float(ssb.where(ssb > 0).min()) / 20, 5 * float(ssb.max())
-    for name, value in points.items():
-        if not (value < MAX_FBAR if name.startswith("f") else low < value < high):
-            warn(
-                f"The file's {name}, {value:g}, is not on the scale of this stock, so its "
-                "reference points are not used. Give --blim, --trigger and --fmsy."
-            )
-            return {}
-    return points
 
 
 def _own_fmsy(brp: BRP, is_flat: bool) -> tuple[xr.DataArray, str]:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from flpy.advice.advise import advise
 from flpy.advice.decision import Decision
-from flpy.cli.mse.flags import Assumptions, shown
+from flpy.cli.assumptions import Assumptions, shown
 from flpy.cli.mse.model import Points
 from flpy.core.labels import describe
 from flpy.core.slots import CELL

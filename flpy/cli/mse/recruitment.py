@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flpy.cli.mse.flags import Assumptions, shown, typical
+from flpy.cli.assumptions import Assumptions, shown, typical
 from flpy.core.errors import InputError
 from flpy.core.labels import describe
 from flpy.core.stock import Stock

@@ -1,52 +1,20 @@
 """What ``flpy mse`` takes from an accepted assessment."""
 
 import argparse
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from flpy import io
-from flpy.cli.mse.flags import Assumptions, shown, typical
+from flpy.cli.assumptions import Assumptions, shown, typical
+from flpy.cli.stock import source_points
 from flpy.core.checks import Check
-from flpy.core.errors import held_warnings
 from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
-from flpy.io.assessments.read import assessments_in, fit_meant
-from flpy.io.read import format_of
 from flpy.mse.accepted import AcceptedAssessment, source_checks
-from flpy.mse.conditioning import measures
 from flpy.mse.uncertainty import Draws
 from flpy.population.equilibrium.brp import BRP, settled_at
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment.curve import StockRecruit
-from flpy.report.text import listing
-
-_POINTS = {"fmsy": "FMSY", "bmsy": "BMSY", "msy": "MSY", "f40": "F40%", "msst": "MSST"}
-
-
-def accepted(flags: argparse.Namespace) -> AcceptedAssessment | None:
-    """The assessment in the file or folder, if it holds one that is not to be done again."""
-    if flags.stock is None or not os.path.exists(flags.stock) or flags.assess:
-        return None
-    path = Path(flags.stock)
-    with held_warnings():
-        form = format_of(path)
-        name = fit_meant(path, form, flags.name)
-        if form == "folder" and flags.indices is None and assessments_in(path):
-            name = flags.name or ""
-    return None if name is None else io.read_assessment(path, name or None)
-
-
-def record(done: AcceptedAssessment, assumed: Assumptions) -> None:
-    """Say what the source is, and what it measures."""
-    assumed.add("Source", " ".join([f"{done.program}.", *done.notes]), "name")
-    if meanings := measures(done):
-        assumed.add("Measures", " ".join(meanings), "fbar-ages")
-    printed = [f"{word} {shown(done.refpts[n])}" for n, word in _POINTS.items() if n in done.refpts]
-    if printed:
-        assumed.add("Its points", f"{listing(printed)}, in the source's own measures")
 
 
 def fleets(
@@ -63,12 +31,7 @@ def fleets(
 
 def points(done: AcceptedAssessment, stock: Stock, flags: argparse.Namespace) -> dict[str, float]:
     """Those of the source's reference points that the rules can use as they are."""
-    if not flags.file_points or not keeps_curve(done, flags):
-        return {}
-    found = {"blim": done.refpts.get("blim") or done.refpts.get("msst")}
-    if done.f_is_fbar and stock.fbar_ages == done.stock.fbar_ages:
-        found["fmsy"] = done.refpts.get("fmsy")
-    return {name: value for name, value in found.items() if value}
+    return source_points(done, stock, flags) if keeps_curve(done, flags) else {}
 
 
 def checks(done: AcceptedAssessment | None, brp: BRP, flags: argparse.Namespace) -> list[Check]:

@@ -2,27 +2,66 @@
 
 import argparse
 import os
+import re
+from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from flpy import assess, datasets, io
-from flpy.cli.mse import source
-from flpy.cli.mse.flags import Assumptions, in_flags
-from flpy.cli.mse.gaps import fill_gaps, filled_check
+from flpy.cli.assumptions import Assumptions, shown
+from flpy.cli.flags import in_flags
+from flpy.cli.gaps import fill_gaps, filled_check
 from flpy.core import structure
 from flpy.core.container import labels_of
 from flpy.core.errors import InputError, held_warnings, warn
 from flpy.core.labels import describe, refuse_where
 from flpy.core.stock import Stock
 from flpy.datasets import CODES
+from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.schedule import in_fishing_mortality, last_past_year
+from flpy.io.assessments.read import assessments_in, fit_meant
 from flpy.io.r.reference_points import read_reference_points
+from flpy.io.read import format_of
 from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.conditioning import measures
 from flpy.population.stocks import check_stocks
 from flpy.population.whole import as_one
 from flpy.report.text import listing
 
 _PARTS = {"unit": "sexes or units", "season": "seasons", "area": "areas", "fleet": "fleets"}
+_POINTS = {"fmsy": "FMSY", "bmsy": "BMSY", "msy": "MSY", "f40": "F40%", "msst": "MSST"}
+# Names that say what an object, file or folder is, but not which stock it holds.
+_ANONYMOUS = re.compile(
+    r"((fl)?(stock|stk)s?|data|in(put)?s?|out(put)?s?|index|model|results?|report|run|fit|final|"
+    r"prep(aration)?|assessment|tables?|files?|boot(strap)?|downloads|desktop|documents|te?mp|"
+    r"exp(ected)?|base|rdat|sso|sam|mod|"
+    r"home|om|na|none|obj(ect)?|x|[\W\d_])*",
+    re.IGNORECASE,
+)
+
+
+def accepted(flags: argparse.Namespace) -> AcceptedAssessment | None:
+    """The assessment in the file or folder, if it holds one that is not to be done again."""
+    if flags.stock is None or not os.path.exists(flags.stock) or flags.assess:
+        return None
+    path = Path(flags.stock)
+    with held_warnings():
+        form = format_of(path)
+        name = fit_meant(path, form, flags.name)
+        if form == "folder" and flags.indices is None and assessments_in(path):
+            name = flags.name or ""
+    return None if name is None else io.read_assessment(path, name or None)
+
+
+def _record(done: AcceptedAssessment, assumed: Assumptions) -> None:
+    """Say what the source is, and what it measures."""
+    assumed.add("Source", " ".join([f"{done.program}.", *done.notes]), "name")
+    if meanings := measures(done):
+        assumed.add("Measures", " ".join(meanings), "fbar-ages")
+    printed = [f"{word} {shown(done.refpts[n])}" for n, word in _POINTS.items() if n in done.refpts]
+    if printed:
+        assumed.add("Its points", f"{listing(printed)}, in the source's own measures")
 
 
 def read(flags: argparse.Namespace, done: AcceptedAssessment | None) -> Stock:
@@ -52,16 +91,54 @@ def file_points(flags: argparse.Namespace) -> dict[str, float]:
     return points
 
 
+def source_points(
+    done: AcceptedAssessment, stock: Stock, flags: argparse.Namespace
+) -> dict[str, float]:
+    """Those of an accepted assessment's reference points that rules can use as they are."""
+    found = {"blim": done.refpts.get("blim") or done.refpts.get("msst")}
+    if done.f_is_fbar and stock.fbar_ages == done.stock.fbar_ages:
+        found["fmsy"] = done.refpts.get("fmsy")
+    return {name: value for name, value in found.items() if value and flags.file_points}
+
+
+def usable(points: dict[str, float], ssb: xr.DataArray) -> dict[str, float]:
+    """A file's points, unless they are relative, in other units, or for another stock."""
+    low, high = float(ssb.where(ssb > 0).min()) / 20, 5 * float(ssb.max())
+    for name, value in points.items():
+        if not (value < MAX_FBAR if name.startswith("f") else low < value < high):
+            warn(
+                f"The file's {name}, {value:g}, is not on the scale of this stock, so its "
+                "reference points are not used. Give --blim, --trigger and --fmsy."
+            )
+            return {}
+    return points
+
+
+def name_of(stock_name: str, flags: argparse.Namespace) -> str:
+    """The stock's name, or else that of its file or the folders above; or nothing."""
+    path = Path(flags.stock or "")
+    stem = path.name if path.is_dir() else path.stem
+    names = (stock_name, flags.name or "", stem, path.parent.name, path.parent.parent.name)
+    return next((name.strip() for name in names if not _ANONYMOUS.fullmatch(name)), "")
+
+
 def prepare(
-    stock: Stock, done: AcceptedAssessment | None, flags: argparse.Namespace, assumed: Assumptions
+    stock: Stock,
+    done: AcceptedAssessment | None,
+    flags: argparse.Namespace,
+    assumed: Assumptions,
+    lags: int = 1,
 ) -> tuple[Stock, assess.Fit | None]:
-    """The stock with numbers and F, and the assessment if one was needed."""
+    """The stock with numbers and F, and the assessment if one was needed.
+
+    ``lags`` is how many of the last years must be complete.
+    """
     name = stock.name or "The stock"
     if done is None:
         described = f"{name}. {' '.join(stock.description.split())}"
         assumed.add("Stock", in_flags(described.strip()), "name")
     else:
-        source.record(done, assumed)
+        _record(done, assumed)
     stock = _kept_or_merged(stock, flags, assumed)
     if stock.catch_n.isnull().all() and stock.discards_n.isnull().all():
         assumed.add("Discards", "none, as the file gives neither a catch nor discards at age")
@@ -93,8 +170,9 @@ def prepare(
         stock = stock.sel(iter=stock.dataset["iter"].values[: flags.iters])
     last = last_past_year(stock)
     # The first decisions rest on the last years, and a gap there would make them all fail.
-    since = last + 1 - max(flags.data_lag + flags.advice_lag, 1)
-    remedy = f"The first TAC is set from the years since {since}: fill it in, or shorten the lags."
+    since = last + 1 - max(lags, 1)
+    remedy = f"The first TAC is set from the years since {since}: fill it in"
+    remedy += ", or shorten the lags." if lags > 1 else "."
     whole = as_one(stock)
     for slot in ("stock_n", "harvest"):
         recent = getattr(whole, slot).sel(year=slice(since, last))
