@@ -185,7 +185,7 @@ def write_report(
     return Path(path)
 
 
-def prepare_folder(folder: str | os.PathLike[str]) -> Path:
+def prepare_folder(folder: str | os.PathLike[str], files: Sequence[str] = FILES) -> Path:
     """Make the folder for an outcome, and make sure that each of its files can be written."""
     if not str(folder):
         raise InputError("The name of the output folder is empty. Give a folder.")
@@ -195,7 +195,7 @@ def prepare_folder(folder: str | os.PathLike[str]) -> Path:
     except OSError as error:
         reason = "a file has that name" if target.exists() else error.strerror
         raise InputError(f"Cannot make the folder {folder}: {reason}. Choose another.") from None
-    for path in (target / name for name in FILES):
+    for path in (target / name for name in files):
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
             raise InputError(f"Cannot replace {path}. Move it, or choose another folder.")
     try:

@@ -33,7 +33,7 @@ def summary(
         tables = parts.of_stock(stocks[""].runs, with_effort=False)
         tables = [table for table in tables if table.cells.index.name != "Fleet"]
         blocks = [*_captioned(tables), *_stock(stocks[""], first_om_only), *noted, _status(answer)]
-        return [*blocks, _said(answer), _checks(checks)]
+        return [*blocks, _said(answer), failed_checks(checks)]
     blocks = [_said(answer), *_grouped(answer.table), *_grouped(worst_by_stock(stocks))]
     blocks += _captioned(parts.of_fishery(wholes, stocks))
     for name, stock in stocks.items():
@@ -46,7 +46,7 @@ def summary(
         "== All stocks ==" * bool(answer.headline[0]),
         *noted,
         _said(answer),
-        _checks(checks),
+        failed_checks(checks),
     ]
 
 
@@ -91,7 +91,8 @@ def _grouped(cells: pd.DataFrame) -> list[str]:
     return [_table(cells.loc[:, groups == group], group) for group in order]
 
 
-def _checks(checks: Any) -> str:
+def failed_checks(checks: Any) -> str:
+    """How many checks failed, and what each failure means."""
     failed = checks[~checks["passed"]]
     lines = [f"{len(failed)} of {len(checks)} checks of the data failed"]
     for name, check in failed.iterrows():
