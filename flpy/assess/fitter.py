@@ -85,6 +85,10 @@ class StockFitter(Fitter):
         """A simulation's data in the form that the model fits, after refusing what it cannot."""
         return data
 
+    def reads_cv(self, name: str) -> bool:
+        """Whether it weights the observations of an index by their cv."""
+        return True
+
     def inputs(self, data: Data) -> dict[str, Array]:
         """The problem's arrays that hold the data, with any lanes first."""
         raise NotImplementedError

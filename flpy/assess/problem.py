@@ -102,6 +102,10 @@ class Problem:
         The model's own record of the data. A fit shows its ``notes``, if it has any.
     """
 
+    noise = 0.0  # how much the objective may be out, beyond the rounding of a sum
+    stride = 1.0  # what the steps of central differences are multiplied by
+    budget = (4, 500)  # searches, and the evaluations in each beyond 5 for every parameter
+
     def __init__(
         self,
         objective: Callable[..., float],
@@ -217,12 +221,13 @@ class Problem:
     def slopes(self, mode: Mode, positions: Integers) -> Slopes:
         """What standard errors are made from. Parameters at a bound are held there."""
         basis, curvature = self.curvature(mode.u, mode.inverse, among=~self.at_bounds(mode.u))
+        step = _STEP * self.stride
         above, below = (
-            report(self.posterior, np.ascontiguousarray(mode.u + step * basis.T), positions)
-            for step in (_STEP, -_STEP)
+            report(self.posterior, np.ascontiguousarray(mode.u + move * basis.T), positions)
+            for move in (step, -step)
         )
         self.evaluate(mode.u)
-        x, outputs = ((one - other) / (2 * _STEP) for one, other in zip(above, below, strict=True))
+        x, outputs = ((one - other) / (2 * step) for one, other in zip(above, below, strict=True))
         return Slopes(curvature, x, outputs)
 
     def conditional_variances(self) -> dict[str, Array]:
@@ -268,9 +273,9 @@ class Problem:
     def _descend(self, u: Array, inverse: Array, jacobian: bool) -> Mode:
         """BFGS, begun again from the true curvature whenever it stalls."""
         posterior, evaluations = self.posterior, 0
-        for _ in range(4):
+        for _ in range(self.budget[0]):
             value, gradient, used = optimise.minimise(
-                posterior, u, inverse, jacobian, TOLERANCE, 500 + 5 * u.size
+                posterior, u, inverse, jacobian, TOLERANCE, self.budget[1] + 5 * u.size, self.noise
             )
             evaluations += used
             if gradient <= TOLERANCE or not math.isfinite(gradient):
@@ -318,8 +323,8 @@ class Problem:
         directions are millions of times stiffer than others. Only parameters ``among`` move.
         """
         basis = directions_of(inverse, among)
-        u, steps = np.array(u, float), np.ascontiguousarray(basis.T)
-        second = optimise.gradient_slopes(self.posterior, u, steps, jacobian) @ basis
+        u, steps = np.array(u, float), np.ascontiguousarray(basis.T) * self.stride
+        second = optimise.gradient_slopes(self.posterior, u, steps, jacobian) @ basis / self.stride
         return basis, 0.5 * (second + second.T)
 
 

@@ -178,6 +178,9 @@ class StateSpaceProblem(Problem):
     ``problem["states"]`` holds their mode, as the last evaluation left it.
     """
 
+    noise = 1e-4  # ln det H loses digits as a variance goes to 0 or a correlation to 1
+    stride, budget = 500.0, (3, 150)
+
     def __init__(
         self,
         parameters: Sequence[Parameter],
@@ -210,9 +213,11 @@ class StateSpaceProblem(Problem):
         return [self.column(end)[self._free] for end in ("vanishing", "endless")]
 
     def slopes(self, mode: Mode, positions: Integers) -> Slopes:
-        """By one pass of forward differences; or by central ones, if those find no minimum."""
-        basis, found = directions_of(mode.inverse, ~self.at_bounds(mode.u)), []
+        """By one pass of forward differences; or by central ones, if rounding may spoil those."""
         self.start_from(self.start_states if mode.states is None else mode.states)
+        if self.at_bounds(mode.u).any():
+            return super().slopes(mode, positions)
+        basis, found = directions_of(mode.inverse, slice(None)), []
         for u in (mode.u, *(mode.u + _STEP * basis.T)):
             found.append((self.evaluate(u)[1] @ basis, self._x.copy(), self.data[positions]))
         second, x, outputs = (
@@ -235,6 +240,11 @@ class StateSpaceProblem(Problem):
         laplace.conditional_variances(self.data, self._layout, found)
         parts = zip(self._kept, np.split(found, np.cumsum(sizes)), strict=False)
         return {name: part.reshape(self[name].shape) for name, part in parts}
+
+    def state_variances(self) -> Array:
+        """The variance of each state if the parameters were known, at the last evaluation."""
+        states = self["states"]
+        return self["inverse"][: states.size, self["band"].shape[1] - 1].reshape(states.shape)
 
     def solved(self, columns: Array) -> Array:
         """The conditional covariance of the flattened states, times each row of ``columns``."""

@@ -18,7 +18,7 @@ from flpy.kernels.posterior import Integers, indices, matrix, vector
 
 _SETTLED = 1e-8  # the longest step in any state at which the search ends
 _LONGEST_STEP = 3.0
-_MOST_STEPS = 300
+_MOST_STEPS, _MOST_CUTS = 300, 10
 
 
 def objective(x: Array, gradient: Array, data: Array, layout: Integers) -> float:
@@ -98,7 +98,7 @@ def _find_states(data: Array, layout: Integers, has_factors: bool) -> tuple[floa
         if is_fresh and size < _SETTLED:
             return value, log_det
         length, found = min(1.0, _LONGEST_STEP / size), math.nan
-        for _ in range(40 if is_fresh else 1):
+        for _ in range(_MOST_CUTS if is_fresh else 1):
             for j in range(u.size):
                 u[j] = start[j] + length * step[j]
             found = graph.forward(data, layout, needed, extra)

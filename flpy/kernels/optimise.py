@@ -15,13 +15,19 @@ _DIFFERENCE = 1e-5
 
 @kernel
 def minimise(
-    posterior: Posterior, u: Array, inverse: Array, jacobian: bool, tolerance: float, budget: int
+    posterior: Posterior,
+    u: Array,
+    inverse: Array,
+    jacobian: bool,
+    tolerance: float,
+    budget: int,
+    noise: float,
 ) -> tuple[float, float, int]:
     """Move ``u`` downhill until no derivative exceeds ``tolerance``, in ``budget`` evaluations.
 
     ``inverse`` is a guess at the inverse Hessian, and is improved in place (Nocedal and Wright
     2006, algorithm 6.1). Returns the objective, its largest derivative and the evaluations used.
-    The model's outputs are left at the last ``u``.
+    The model's outputs are left at the last ``u``. A rise of under ``noise`` may be rounding.
     """
     size = u.size
     gradient, trial, trial_gradient = np.empty(size), np.empty(size), np.empty(size)
@@ -32,7 +38,7 @@ def minimise(
     _multiply(inverse, gradient, newton)
     while _largest(gradient) > tolerance and used < budget and math.isfinite(value):
         found, tries = _search(
-            posterior, u, value, gradient, newton, jacobian, trial, trial_gradient
+            posterior, u, value, noise, gradient, newton, jacobian, trial, trial_gradient
         )
         used += tries
         if not math.isfinite(found):
@@ -53,6 +59,7 @@ def _search(
     posterior: Posterior,
     u: Array,
     value: float,
+    noise: float,
     gradient: Array,
     newton: Array,
     jacobian: bool,
@@ -71,7 +78,7 @@ def _search(
         for k in range(u.size):
             slope_there -= trial_gradient[k] * newton[k]
         # Close to the mode the fall is lost in rounding, and only the slopes can be trusted.
-        level = found <= value + 1e-12 * abs(value) and slope_there < -0.9 * slope
+        level = found <= value + 1e-12 * abs(value) + noise and slope_there < -0.9 * slope
         if not (math.isfinite(found) and math.isfinite(slope_there)):
             longest = length = 0.25 * length
         elif found > value + 1e-4 * length * slope and not level:

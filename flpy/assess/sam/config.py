@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from flpy.assess.sam.data import CATCH, INDEX, SURVEY, TAGS, Fleet, SAMData
-from flpy.core.errors import InputError, nearest
+from flpy.core.errors import InputError, nearest, warn
 from flpy.core.text.source import existing, fault, quote, read_text
 
 Config = dict[str, np.ndarray]
@@ -21,7 +21,7 @@ PROCESSES = {
 }
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "maxAgePlusGroup": (0, 1),
-    "corFlag": (0, 1, 2, 4),
+    "corFlag": (0, 1, 2, 3, 4),
     "obsCorStruct": ("ID", "AR", "US"),
     "stockRecruitmentModelCode": (0, 1, 2, 3, 61, 62),
     "keyBiomassTreat": (-1, 0, 1, 2, 3, 4, 5, 6, 10),
@@ -182,6 +182,9 @@ def completed(given: Mapping[str, np.ndarray], data: SAMData, source: str) -> Co
             shape = (values.size // math.prod(shape[1:]), *shape[1:])
         if not values.size:
             continue
+        if "maxAge" in given and values.ndim == 2 == len(shape) and values.shape[1] > shape[1]:
+            warn(f"{source}: {key} has columns past maxAge. They are left out, as in SAM.")
+            values = values[:, : shape[1]]
         if key == "maxAgePlusGroup" and values.size == 1:  # an old file gives only the catch's
             config[key][data.of_kind(CATCH)] = values.flat[0]
         elif key == "corFlag" and values.size == len(data.fleets) > config[key].size:
@@ -222,6 +225,8 @@ def _disagreement(config: Config, data: SAMData) -> str:
         return "keyLogFsta must count up from 0 with no gaps, in the rows of catch fleets only."
     if (config["keyVarF"][states >= 0] < 0).any() or (config["keyVarLogN"] < 0).any():
         return "keyVarF needs a key at every age that has an F, and keyVarLogN at every age."
+    if 3 in config["corFlag"] and (len(catching) > 1 or config["initState"]):
+        return "corFlag 3 is for one catch fleet, and without initState."
     if not ages[0] <= config["fbarRange"][0] <= config["fbarRange"][1] <= ages[-1]:
         return f"fbarRange must be a first and a last age within {ages[0]}-{ages[-1]}."
     scaled = int(config["noScaledYears"])

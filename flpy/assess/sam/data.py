@@ -122,7 +122,7 @@ def from_stock(stock: Any, indices: Any) -> Data:
     tables["catch_wt"] = on_years(shared.catch_weights(stock), years)
     slots, rows = with_split_catch(slot_arrays(stock), stock.years)[0], years - stock.years[0]
     landings, discards, tables["landings_wt"], tables["discards_wt"] = (
-        slots[name].reshape(stock.ages.size, -1).T.take(rows, axis=0, mode="clip")
+        slots[name].reshape(-1, stock.ages.size).take(rows, axis=0, mode="clip")
         for name in ("landings_n", "discards_n", "landings_wt", "discards_wt")
     )
     tables["landed_share"] = landings / np.where(
@@ -185,8 +185,8 @@ def sam_data(data: Data, weights: Mapping[str, Any], tags: Array | None) -> SAMD
     """Data in SAM's form. Weights given as ``"cv"`` wait for the configuration."""
     if data.catch.at_age is None or any(s.shares for s in (data.catch, *data.surveys.values())):
         raise InputError(
-            "SAM needs the catch in numbers at age, as from fl.observe.CatchAtAge, and cannot use "
-            "age compositions."
+            "SAM needs the catch in numbers at age, and cannot use age compositions. Put "
+            '"catch_n": fl.observe.CatchAtAge(cv=0.2) in observe=.'
         )
     fleets = {"catch": replace(as_fleet(data.catch), kind=CATCH, plusgroup=data.plusgroup)}
     fleets |= {name: as_fleet(series) for name, series in data.surveys.items()}

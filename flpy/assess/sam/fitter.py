@@ -16,16 +16,18 @@ from flpy.assess.problem import Mode, Output, Problem
 from flpy.assess.sam import config, parameters
 from flpy.assess.sam.beliefs import sam_beliefs, sam_state
 from flpy.assess.sam.data import (
+    CATCH,
     INDEX,
     OF_CATCH,
     OF_STOCK,
+    SURVEY,
     TAGS,
     SAMData,
     from_stock,
     gap_notes,
     sam_data,
 )
-from flpy.assess.sam.observations import Observed, add_tags, cells_of, spare_states
+from flpy.assess.sam.observations import Cells, Observed, add_tags, cells_of, spare_states
 from flpy.assess.sam.population import Population
 from flpy.assess.state_space import Graph, StateSpaceProblem
 from flpy.core.stock import Stock
@@ -33,6 +35,7 @@ from flpy.kernels.compile import Array
 
 #: The F from which the starting states are worked out: first, and then in each further attempt.
 _STARTING_F = (0.3, 0.08, 0.8)
+_MOST_VARIANCE = 25.0  # of log numbers that the data determine
 
 
 class SAMFitter(StockFitter):
@@ -44,6 +47,7 @@ class SAMFitter(StockFitter):
     """
 
     has_ages = has_states = True
+    settled = ("anchor",)
 
     def data(self, stock: Any, indices: Any) -> SAMData:
         data = self.configured(self.checked(from_stock(stock, indices)))
@@ -60,11 +64,14 @@ class SAMFitter(StockFitter):
         found = config.completed(self.model.config, data, self.model.source)
         fleets = data.fleets
         for row, (name, fleet) in enumerate(fleets.items()):
-            if isinstance(self.model.weights.get(name), str):
+            if self.reads_cv(name):
                 variance = np.reshape(fleet.spread, fleet.values.shape) ** 2  # type: ignore[arg-type]
                 weights = variance if found["fixVarToWeight"][row] else 1 / variance
                 fleets[name] = replace(fleet, weights=weights)
         return replace(data, catch=fleets.pop("catch"), surveys=fleets, config=found)
+
+    def reads_cv(self, name: str) -> bool:
+        return isinstance(self.model.weights.get(name), str)
 
     def inputs(self, data: Any) -> dict[str, Array]:
         processes = [k for k, v in config.PROCESSES.items() if np.any(self.model.config.get(v[0]))]
@@ -81,12 +88,16 @@ class SAMFitter(StockFitter):
         listed = parameters.parameters_of(data if inputs is None else _blank(data), *start, f)
         listed = parameters.with_values(listed, self.model.start, "start")
         listed = parameters.with_values(listed, self.model.fixed, "fixed")
-        p = {one.name: graph.parameter(one)[data.ties.get(one.name, slice(None))] for one in listed}
+        p = {
+            one.name: parameters.in_graph(graph, one)[data.ties.get(one.name, slice(None))]
+            for one in listed
+        }
         cells = cells_of(data)
         columns, counts = spare_states(cells, data.years.size)
         model = Population(graph, data, p, start, counts.max())
         graph.add_normal(model.spare[np.arange(counts.max()) >= counts[:, None]], 0.0)
         kept = {"f_scores": model.add_fishing(), "n_scores": model.add_survival()}
+        model.add_anchor(_unseen_at_first(data, cells))
         for row, fleet in enumerate(data.fleets.values()):
             if fleet.kind == TAGS:
                 if len(fleet.tags):
@@ -120,7 +131,7 @@ class SAMFitter(StockFitter):
                 best = mode._replace(evaluations=mode.evaluations + best.evaluations)
                 problem.start_from(best.states)
                 problem.evaluate(best.u)
-        return best
+        return _without_anchor(problem, best) if problem["anchor"] and best.converged else best
 
     def has_run_off(self, problem: Problem) -> bool:
         return bool(problem["fbar"].max() < parts.NEGLIGIBLE_F)
@@ -199,6 +210,44 @@ class SAMFitter(StockFitter):
 
     def beliefs(self, state: Mapping[str, Array], data: Data, average: int | None) -> Beliefs:
         return sam_beliefs(state, data, self.model.config, average)
+
+
+def _unseen_at_first(data: SAMData, cells: list[Cells]) -> np.ndarray:
+    """The two ages that make up the plus group, where the first year has no observation of them.
+
+    The other age can then stand for both, so the likelihood stays level as this one goes to 0.
+    """
+    if data.config["initState"] or not data.config["maxAgePlusGroup"][0]:
+        return np.zeros(0, int)
+    seen = [
+        cells[k].ages[(cells[k].years == 0) & cells[k].seen] for k in data.of_kind(CATCH, SURVEY)
+    ]
+    return np.setdiff1d([data.ages.size - 2, data.ages.size - 1], np.concatenate(seen))
+
+
+def _without_anchor(problem: StateSpaceProblem, anchored: Mode) -> Mode:
+    """The nearest mode of SAM's own likelihood, if it has one."""
+    assert anchored.states is not None
+    free, ages = problem.copy(), problem.source.ages.size
+    free["anchor"][...], free.budget = 0.0, (1, 0)
+
+    def is_held() -> bool:
+        return free.state_variances()[0, ages - 2 : ages].max() < _MOST_VARIANCE
+
+    if math.isfinite(free.evaluate(anchored.u)[0]) and is_held():
+        mode = free.minimise(anchored)
+        if mode.converged and is_held():
+            problem.data[:] = free.data
+            problem.evaluate(mode.u)
+            return mode._replace(evaluations=mode.evaluations + anchored.evaluations)
+    note = (
+        "The data do not determine the first year's oldest fish. Their log numbers were given a "
+        "prior about the next year's with sd 1, which SAM's own objective lacks."
+    )
+    problem.source = replace(
+        problem.source, notes=tuple(dict.fromkeys((*problem.source.notes, note)))
+    )
+    return anchored
 
 
 def _blank(data: SAMData) -> SAMData:

@@ -42,7 +42,7 @@ def cells_of(data: SAMData) -> list[Cells]:
     config, found = data.config, []
     for row, fleet in enumerate(data.fleets.values()):
         if fleet.kind == TAGS:
-            found.append(Cells(*np.zeros((3, 0), int)))
+            found.append(Cells(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool)))
             continue
         listed = np.zeros(fleet.values.shape, bool)
         listed[:, columns_of(fleet, data.ages)] = True

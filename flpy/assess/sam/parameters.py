@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from flpy.assess.data import logarithm
+from flpy.assess.expressions import Expression, at_most_0
 from flpy.assess.problem import Parameter
 from flpy.assess.sam import biology
 from flpy.assess.sam.config import PROCESSES, Config, columns_of
 from flpy.assess.sam.data import CATCH, INDEX, SURVEY, SAMData, nearest
+from flpy.assess.state_space import Graph
 from flpy.core.errors import InputError, unknown
 from flpy.kernels.compile import Array
 
 #: A log sd below this has gone to 0, and a log distance between ages above that to infinity.
 _LEAST_LOG_SD, _FARTHEST = -6.0, 2.5
+#: Past this an error is too small to matter, and would only cost the determinant its digits.
+_WALL = 10.0
 
 
 def tag_types(data: SAMData) -> np.ndarray:
@@ -93,7 +97,8 @@ def parameters_of(data: SAMData, n: Array, log_f: Array, f: float) -> list[Param
     zero = {"vanishing": _LEAST_LOG_SD}
     add("logFpar", log_q, "keyLogFpar", 0.3)
     add("logQpow", 0.0, "keyQpow", 0.03)
-    add("logSdLogFsta", -1.4, "keyVarF", **zero)
+    separable = 3 in config["corFlag"]
+    add("logSdLogFsta", -1.4, 0 if separable else "keyVarF", **zero)
     add("logSdLogN", np.where(_of_recruits(config), -0.35, -1.6), "keyVarLogN", **zero)
     add("logSdLogObs", -1.0, "keyVarObs", 0.3, **zero)
     add("transfIRARdist", 0.05, "keyCorObs", 1.0, endless=_FARTHEST, **zero)
@@ -103,6 +108,12 @@ def parameters_of(data: SAMData, n: Array, log_f: Array, f: float) -> list[Param
     add("logScale", 0.0, "keyParScaledYA" if config["noScaledYears"] else 0, 0.3)
     add("logitReleaseSurvival", 0.0, tag_types(data).size, endless=8)
     add("logitRecapturePhi", 0.0, tag_types(data).size, endless=8)
+    if separable:
+        level = log_f.mean()
+        drifts = np.append(log_f.mean(axis=0)[:-1] - level, -level) * (1 - math.tanh(1))
+        add("sepFalpha", drifts, drifts.size, 0.1)
+        add("sepFlogitRho", 1.0, 2, endless=5, vanishing=-5)
+        add("sepFlogSd", -1.0, 2, **zero)
     add("predVarObs", 0.0, "predVarObsLink", 0.1, **zero)
     for table, (switch, title, _) in PROCESSES.items():
         if config[switch]:
@@ -119,6 +130,17 @@ def parameters_of(data: SAMData, n: Array, log_f: Array, f: float) -> list[Param
         add("initF", log_f[0], log_f.shape[1], 1.0)
         add("initN", n[0], n.shape[1], 1.0)
     return found
+
+
+def in_graph(graph: Graph, parameter: Parameter) -> Expression:
+    """A parameter as the density takes it. A free variance stops just short of 0."""
+    values = graph.parameter(parameter)
+    free = ~np.broadcast_to(parameter.fixed, values.shape)
+    if parameter.name in ("logSdLogFsta", "logSdLogN", "logSdLogObs", "sepFlogSd"):
+        return (values - at_most_0(values + _WALL) * free).stored()
+    if parameter.name == "itrans_rho":
+        return (values + at_most_0(_WALL - values) * free).stored()
+    return values
 
 
 def _of_recruits(config: Config) -> np.ndarray:

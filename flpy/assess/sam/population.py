@@ -1,5 +1,6 @@
 """SAM's states, what follows from them, and the density of their changes from year to year."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from flpy.assess.expressions import (
     at_most_0,
     concatenate,
     exp,
+    half_square,
     log,
     log_exposed,
     softplus,
@@ -22,6 +24,10 @@ from flpy.assess.state_space import Graph
 from flpy.kernels.compile import Array
 
 _NEAR_PERFECT = 0.99  # the correlation of F under corFlag 4
+
+
+def _tanh(values: Expression) -> Expression:
+    return 1 - 2 * exp(-softplus(2 * values))
 
 
 class Population:
@@ -129,6 +135,8 @@ class Population:
     def add_fishing(self) -> Expression:
         """Add the random walk of log F, and return its scores by (year, state)."""
         config, keys, count = self.config, self.keys.T, self.log_f.shape[1]
+        if 3 in config["corFlag"]:
+            return self._add_separable_fishing()
         changes = self._changes(self.log_f, self.log_f[:-1], "initF")
         # A state has the variance of the first age that uses it, and belongs to the last fleet.
         first = [np.argwhere(keys == state)[0] for state in range(count)]
@@ -146,7 +154,7 @@ class Population:
             )
             rho: Any = log_sd.like(_NEAR_PERFECT)
             if flag in (1, 2) and own.size > 1:
-                rho, free = 1 - 2 * exp(-softplus(2 * self.p["itrans_rho"][free])), free + 1
+                rho, free = _tanh(self.p["itrans_rho"][free]), free + 1
             if flag == 0 or own.size == 1:
                 scores = errors.independent(steps)
             elif flag == 2:
@@ -163,6 +171,17 @@ class Population:
         self.graph.add(log_sd * changes.shape[0])
         return concatenate(found, axis=1)[:, np.argsort(np.concatenate(order))]
 
+    def _add_separable_fishing(self) -> Expression:
+        """AR(1) processes for the mean log F, and for all states but the last about that mean."""
+        years, count = self.log_f.shape
+        level, is_level = self.log_f.sum()[:, None] / count, (np.arange(count) == count - 1) * 1
+        parts = concatenate([self.log_f[:, :-1] - level, level], axis=1).stored()
+        drift, log_sd = self.p["sepFalpha"] * (1 - 2 * is_level), self.p["sepFlogSd"][is_level]
+        changes = parts[1:] - parts[:-1] * _tanh(self.p["sepFlogitRho"])[is_level] - drift
+        self.graph.add_normal(changes, log_sd)
+        self.graph.add(level.like(years * math.log(count)))  # the Jacobian of the parts
+        return changes * exp(-log_sd)
+
     def add_survival(self) -> Expression:
         """Add recruitment and survival, and return their scores by (year, age)."""
         config, left = self.config, (self.n - self.z)[:-1]
@@ -178,6 +197,14 @@ class Population:
         errors.add_scores(self.graph, (scores, log_sd * scores.shape[0]), config["fracMixN"])
         return scores
 
+    def add_anchor(self, ages: np.ndarray) -> None:
+        """While the input ``anchor`` is 1, give the first log N at some ages a prior.
+
+        It is normal about the next year's, with sd 1.
+        """
+        squares = half_square(self.n[0, ages] - self.n[1, ages]) + 0.5 * math.log(2 * math.pi)
+        self.graph.add(squares * self.graph.input("anchor", float(ages.size > 0)))
+
     def _recruits(self) -> Expression:
         """The expected log recruits of each year but the first."""
         code, last, years = (
@@ -191,7 +218,7 @@ class Population:
         if code == 3:
             return p[np.searchsorted(np.unique(self.config["constRecBreaks"]), years[1:])]
         if code == 62:
-            return p[0] + (last - p[0]) * (1 - 2 * exp(-softplus(p[1])))
+            return p[0] + (last - p[0]) * _tanh(p[1] / 2)
         ssb = self.ssb[(np.arange(1, years.size) - self.data.ages[0]).clip(0)]
         if code == 61:
             return p[0] + at_most_0(log(ssb) - p[1])
