@@ -158,7 +158,12 @@ def _indices(data: Data, fitter: StockFitter) -> dict[str, Series]:
         if series is not None:
             found[name] = series
     for name, index in data.indices.items():
-        if name in found and fitter.reads_cv(name) and index.cv is not None and (index.cv > 0).any():
+        if (
+            name in found
+            and fitter.reads_cv(name)
+            and index.cv is not None
+            and (index.cv > 0).any()
+        ):
             survey = named.get(name) if named else settings
             if found[name].at_age is not None and getattr(survey, "compositions", None):
                 warn(f"The assessment does not use the cv of {name!r}, which it fits as shares.")
