@@ -10,6 +10,8 @@ from flpy.kernels.compile import Array
 from flpy.population.recruitment import fitting
 from flpy.population.recruitment.checks import break_point
 
+# ICES's usual ratio. Two SSBs that are closer than this are hard to tell apart.
+_BPA_OVER_BLIM = 1.4
 _BASES = {
     "break point": "the break point of a segmented line",
     "bloss": "the lowest SSB",
@@ -78,12 +80,23 @@ def stock_type(ssb: Array, rec: Array) -> int:
     return 4 if falls else 5
 
 
-def type_check(number: int) -> Check:
-    """Whether the type is one for which ICES has a firm rule."""
-    found = TYPES[number]
+def choice(number: int, found: pd.DataFrame) -> tuple[str, str]:
+    """The candidate that suits a type of plot, and the reason in words."""
+    name, why = TYPES[number].candidate, f"a plot of type {number}: {TYPES[number].shows}"
+    if name == "bloss" and found["ssb"]["empirical"] > _BPA_OVER_BLIM * found["ssb"]["bloss"]:
+        return "empirical", f"{why}, but no good recruitment near the lowest SSB"
+    return name, why
+
+
+def type_check(number: int, found: pd.DataFrame) -> Check:
+    """Whether the type is one for which ICES has a firm rule, and the other evidence agrees."""
+    value, doubt = f"type {number}: {TYPES[number].shows}", TYPES[number].doubt
+    times = found["ssb"][choice(number, found)[0]] / found["ssb"]["empirical"]
+    if times > 2 and not doubt:
+        value += f", but Blim is {times:.1f} times the empirical candidate"
+        doubt = "Good year classes have come from less than half of Blim, so it may be too high."
     remedy = 'Look at plot("blim"), and give blim=.'
-    value = f"type {number}: {found.shows}"
-    return Check("the stock-recruit plot settles Blim", value, not found.doubt, found.doubt, remedy)
+    return Check("the stock-recruit plot settles Blim", value, not doubt, doubt, remedy)
 
 
 def _largest_tenth(rec: Array) -> np.ndarray:

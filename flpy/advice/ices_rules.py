@@ -24,7 +24,7 @@ from flpy.core.stock import Stock
 from flpy.engine.schedule import in_fishing_mortality, last_past_year
 from flpy.population.equilibrium.checks import refpt_checks
 from flpy.population.equilibrium.solver import MSY
-from flpy.population.recruitment.checks import blim_check, break_point
+from flpy.population.recruitment.checks import LEVELS_OFF, blim_check, break_point
 from flpy.population.recruitment.curve import StockRecruit, checks_on
 from flpy.population.stocks import check_stock
 from flpy.population.whole import as_one, whole_ssb
@@ -60,9 +60,9 @@ def ices_reference_points(
     Parameters
     ----------
     sr
-        The recruitment to simulate. A fit without iterations is bootstrapped. By default it is a
-        mixture of a segmented line that breaks at Blim, and the Ricker and Beverton-Holt curves
-        where the data determine them.
+        The recruitment to simulate. A fit is bootstrapped, unless it or the stock has iterations.
+        By default it is a mixture of a segmented line that breaks at Blim, and the Ricker and
+        Beverton-Holt curves if they rise and level off within the data.
     blim
         An SSB in the stock's units, or a candidate: ``"break point"``, ``"bloss"``,
         ``"empirical"``, ``"large year class"`` or ``"highest"``. By default it follows from the
@@ -115,10 +115,11 @@ def ices_reference_points(
         count = (
             check_integer("iters", iters, 2) if iters is not None else count if count > 1 else 1000
         )
-        curves = sr or pairs.refit(_usual_curves(pairs, limit))
+        with held_warnings():  # the checks that matter are those of the curves, given below
+            curves = sr or pairs.refit(_usual_curves(pairs, limit))
+            line = pairs.refit("segreg", fixed={"b": limit})
         own_checks, notes = checks_on(curves), [] if sr else ["The curves were chosen by flpy."]
-        curves = _with_iterations(curves, count, seed, stock)
-        line = _with_iterations(pairs.refit("segreg", fixed={"b": limit}), count, seed, stock)
+        curves, line = (_with_iterations(one, count, seed, stock) for one in (curves, line))
         options |= {"blim": limit, "iters": count, "seed": seed}
 
         def simulate(curve: StockRecruit, **changes: Any) -> StochasticBRP:
@@ -130,13 +131,11 @@ def ices_reference_points(
         if points["trigger"].value != run.curves.attrs["trigger"]:
             run = simulate(curves, trigger=points["trigger"].value)
         points["flim"] = _flim(simulate(line, **_NO_ERROR))
-        points |= _capped(run)
-    checks = [limits.type_check(kind)] if blim is None else []
+        points |= _capped(run, points["flim"].value)
+    checks = [limits.type_check(kind, candidates)] if blim is None else []
     checks += _checks(points, run, curves, past)
-    # The fits above were only steps, so the checks on them that matter are those of the curves.
-    for message in dict.fromkeys(said):
-        if not message.startswith("Failed check: rec") or "scale" in message:
-            warn(message)
+    for message in dict.fromkeys(said):  # each simulation has said the same of the stock
+        warn(message)
     warn_of_failures(checks + ([] if sr else own_checks))
 
     steps = {"fpa_from_flim": points["flim"].value * float(np.exp(-_Z * sigma))}
@@ -154,10 +153,15 @@ def ices_reference_points(
 
 def _pairs(stock: Stock, sr: StockRecruit | None, years: Any, lag: int | None) -> StockRecruit:
     """A segmented line through the pairs that Blim and Flim rest on."""
-    if sr is not None and sr.fitted:
-        return sr.refit("segreg")
     lag = sr.lag if lag is None and sr is not None else lag
-    return StockRecruit.fit(stock, "segreg", years=years, lag=lag, drop_zeros=True)
+    with held_warnings() as said:
+        if sr is not None and sr.fitted:
+            return sr.refit("segreg")
+        line = StockRecruit.fit(stock, "segreg", years=years, lag=lag, drop_zeros=True)
+    for message in said:
+        if not message.startswith("Failed check"):  # it is not this line that is simulated
+            warn(message)
+    return line
 
 
 def _past(stock: Stock, pairs: StockRecruit) -> xr.Dataset:
@@ -182,11 +186,11 @@ def _blim(given: Any, candidates: Any, kind: int) -> _Point:
                 f"{amount(seen.min())} to {amount(seen.max())}."
             )
         return _Point(value, "As given.")
-    name = limits.TYPES[kind].candidate if given is None else given
+    name, reason = limits.choice(kind, candidates) if given is None else (given, "")
     check_choice("candidate for Blim", name, candidates.dropna().index)
     value, basis = candidates.loc[name]
-    why = f" Chosen by flpy, for a plot of type {kind}: {limits.TYPES[kind].shows}."
-    return _Point(float(value), f"{basis[0].upper()}{basis[1:]}.{why if given is None else ''}")
+    why = reason and f" Chosen by flpy, for {reason}."
+    return _Point(float(value), f"{basis[0].upper()}{basis[1:]}.{why}")
 
 
 def _bpa(given: float | None, blim: float, sigma: float) -> _Point:
@@ -197,9 +201,13 @@ def _bpa(given: float | None, blim: float, sigma: float) -> _Point:
 
 
 def _usual_curves(pairs: StockRecruit, blim: float) -> list[Any]:
-    """A curve that is flat, or never levels off, says nothing of one end of the range of SSB."""
+    """A curve that is flat, or still rising steeply, says nothing of one end of the range."""
     fits = {name: pairs.refit(name) for name in ("ricker", "bevholt")}
-    sound = [name for name, fit in fits.items() if np.mean(np.asarray(fit.note) == "") > 0.5]
+    sound = [
+        name
+        for name, fit in fits.items()
+        if np.mean(np.asarray(fit.note) == "") > 0.5 and fit.checks["passed"][LEVELS_OFF]
+    ]
     return [("segreg", {"b": blim}), *sound]
 
 
@@ -239,12 +247,13 @@ def _flim(run: StochasticBRP) -> _Point:
     return _Point(run.f50, f"{basis} and a segmented line that breaks at Blim.")
 
 
-def _capped(run: StochasticBRP) -> dict[str, _Point]:
+def _capped(run: StochasticBRP, flim: float) -> dict[str, _Point]:
     """Fp.05 and Fpa, and FMSY and its range held at or below them."""
     basis = "The F that leaves SSB below Blim in 5% of years, with error and the advice rule."
     missing = f"There is none: {run.reasons.get('fp05')}."
     points = {"fp05": _Point(run.fp05, missing if np.isnan(run.fp05) else basis)}
-    points["fpa"] = _Point(run.fp05, missing if np.isnan(run.fp05) else "Fp.05.")
+    above = " It is above Flim, so it is safe only with the advice rule." * (run.fp05 > flim)
+    points["fpa"] = _Point(run.fp05, missing if np.isnan(run.fp05) else f"Fp.05.{above}")
     curves = run.curves
     name, is_unsafe = curves.attrs["maximise"], curves["risk"].values[0, -1] > 0.05
     rises = curves[name].values[:, 0].argmax() > 0

@@ -96,6 +96,7 @@ class LongTerm:
             if is_circle:
                 stock.ssb[row] = ssb
             stock.end_year()
+            stock.dynamics[row] = None  # nothing looks back, and all the years would fill memory
             tick(lanes.count)
         rows = slice(-self.last, None)
         landings = all_fleets(stock.fleet_landings[rows])

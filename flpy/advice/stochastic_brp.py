@@ -129,7 +129,10 @@ class StochasticBRP(Saveable):
         threads: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        blim, trigger = one_number("blim", blim), one_number("trigger", trigger or 0) or None
+        blim, trigger = (
+            one_number("blim", blim),
+            one_number("trigger", 0 if trigger is None else trigger) or None,
+        )
         check_range("last", check_count("last", last), 1, check_integer("years", years))
         check_choice("data_lag", data_lag, (0, 1))
         check_choice("yield to maximise", maximise, ("landings", "catch"))

@@ -106,9 +106,13 @@ def baranov_share(f: Array, z: Array) -> Array:
 
 
 def weighted_sum(numbers: Array, weight: Array) -> Array:
-    """The sum over cells of numbers times a weight (cell,), (cell, 1) or (cell, lane)."""
+    """The sum over cells of numbers times a weight (cell,), (cell, 1) or (cell, lane).
+
+    Candidates that share their conditions may share weights (cell, iteration) too.
+    """
     weight = np.asarray(weight, float).reshape(len(numbers), -1)
-    if weight.shape[1] not in (1, numbers.shape[1]):
+    repeats = weight.shape[1] >= WIDTH and numbers.shape[1] % weight.shape[1] == 0
+    if weight.shape[1] not in (1, numbers.shape[1]) and not repeats:
         raise InputError(f"Weights of shape {weight.shape} do not fit numbers {numbers.shape}.")
     return fishing.sum_over_cells(as_input(numbers), as_input(weight))[: numbers.shape[1]]
 

@@ -288,13 +288,18 @@ def take_pulses(
 
 @kernel
 def sum_over_cells(numbers: Array, weight: Array) -> Array:
-    """Sum of numbers[cell, lane] * weight[cell, lane], always in the same order."""
+    """Sum of numbers[cell, lane] * weight[cell, lane], always in the same order.
+
+    Weights that are narrower than the lanes repeat along them.
+    """
     totals = np.empty(numbers.shape[1])
-    for lane in range(0, totals.size, WIDTH):
-        total = repeat(0.0)
-        for cell in range(numbers.shape[0]):
-            total = fused(read(numbers, (cell, lane)), read(weight, (cell, lane)), total)
-        write(totals, (lane,), total)
+    period = totals.size if weight.shape[1] == WIDTH else weight.shape[1]
+    for first in range(0, totals.size, period):
+        for own in range(0, period, WIDTH):
+            lane, total = first + min(own, period - WIDTH), repeat(0.0)
+            for cell in range(numbers.shape[0]):
+                total = fused(read(numbers, (cell, lane)), read(weight, (cell, own)), total)
+            write(totals, (lane,), total)
     return totals
 
 

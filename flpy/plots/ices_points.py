@@ -79,4 +79,6 @@ def _past(
     style.steps(ax.xaxis)
     style.amounts(ax.yaxis, name, series.attrs.get("units", "") if name == "SSB" else "per year")
     ax.set_ylim(0, 1.3 * np.nanmax([series.max(), *(points[key] for key in lines)]))
-    style.legend(ax, loc="upper center", ncols=3, columnspacing=0.8, fontsize="x-small")
+    style.legend(
+        ax, loc="upper center", ncols=3, columnspacing=0.8, handlelength=1.2, fontsize="x-small"
+    )

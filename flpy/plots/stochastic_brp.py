@@ -1,6 +1,7 @@
 """Long-term yield, SSB, recruits and risk against F."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,10 +21,11 @@ def plot_stochastic_brp(
     name, shown = curves.attrs.get("maximise", "landings"), _within_reach(curves, points)
     _lines(left, shown[name])
     if np.isfinite(ends := (points["fmsy_lower"], points["fmsy_upper"])).all():
-        left.axvspan(*ends, color="0.9", zorder=0, label="95% of the maximum")
+        left.axvspan(*ends, ymax=0.8, color="0.9", zorder=0, label="FMSY range")
     style.amounts(left.yaxis, f"Median {name}", curves[name].attrs["units"])
     style.from_zero(left)
-    _mark(left, points, "fmsy")
+    left.set_ylim(top=1.35 * left.get_ylim()[1])  # room for the key
+    _mark(left, points, "fmsy", loc="upper center", ncols=2, columnspacing=1)
     _risk(right, shown, points)
     return style.figure(left)
 
@@ -75,10 +77,11 @@ def _risk(ax: Axes, curves: xr.Dataset, points: Mapping[str, float]) -> None:
     _mark(ax, points, "fp05")
 
 
-def _mark(ax: Axes, points: Mapping[str, float], key: str) -> None:
+def _mark(ax: Axes, points: Mapping[str, float], key: str, **placing: Any) -> None:
     if np.isfinite(point := points[key]):
-        ax.axvline(point, color="0.3", linestyle="--", label=f"{_NAMES[key]} = {point:.3f}")
+        label = f"{_NAMES[key]} = {point:.3f}"
+        ax.axvline(point, ymax=0.8, color="0.3", linestyle="--", label=label)
     else:
         ax.plot([], [], " ", label=f"No {_NAMES[key]} found")
     style.amounts(ax.xaxis, "Target Fbar", "per year")
-    style.legend(ax)
+    style.legend(ax, **placing)

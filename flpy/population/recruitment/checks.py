@@ -13,6 +13,7 @@ from flpy.population.recruitment.models import Function, segreg
 
 #: How many years count as recent recruitment.
 RECENT_YEARS = 10
+LEVELS_OFF = "recruitment curve levels off within the data"
 
 
 def recent_level(residuals: Array) -> tuple[Array, np.ndarray]:
@@ -42,7 +43,7 @@ def recruitment_checks(
         ),
         # A Beverton-Holt curve gains a third when the data end at half of its asymptote.
         Check(
-            "recruitment curve levels off within the data",
+            LEVELS_OFF,
             f"twice the highest SSB gives {gain:+.0%} recruits",
             not gain > 1 / 3,
             "Recruitment is still rising steeply at the highest SSB ever seen, so the data do not "

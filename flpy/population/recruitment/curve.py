@@ -21,6 +21,7 @@ from flpy.core.storage import Saveable
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment import fitting, mixture, models, options
 from flpy.population.recruitment.checks import recruitment_checks
+from flpy.population.recruitment.joining import Contents, joined
 from flpy.population.recruitment.models import Function
 from flpy.population.recruitment.pairs import pair, series_of
 from flpy.population.recruitment.residuals import (
@@ -132,7 +133,7 @@ class StockRecruit(Hinted, Saveable):
             raise InputError(
                 'With a list of models, give each its own fixed values: ("segreg", {"b": blim}).'
             )
-        model, settings = _settings(model, fixed or {}, start or {}, bounds or {})
+        model, settings = mixture.settings_for(model, fixed or {}, start or {}, bounds or {})
         needs_ssb = model != "geomean"
         if stock is not None and ssb is None and rec is None:
             ssb, rec, lag = series_of(stock, lag)
@@ -148,11 +149,15 @@ class StockRecruit(Hinted, Saveable):
     ) -> Self:
         """Fit another built-in model, or a list of them, to the same pairs with the same lag."""
         listed = model if isinstance(model, list) and not fixed else [(model, fixed or {})]
-        name, settings = _settings(listed, {}, {}, {})
+        name, settings = mixture.settings_for(listed, {}, {}, {})
         data = self._data
         paired = (data["ssb"] > 0) | (name == "geomean")
         data = data.assign({key: data[key].where(paired) for key in ("ssb", "rec")})
-        return self._estimate(name, self._lag, data, data, settings)
+        if "iter" in data.dims and not data[["ssb", "rec"]].diff("iter").fillna(0).to_array().any():
+            data = data.isel(iter=0, drop=True)  # joining gave each iteration a copy
+        fitted = self._estimate(name, self._lag, data, data, settings)
+        warn_of_failures(checks_on(fitted))
+        return fitted
 
     @classmethod
     def _estimate(
@@ -435,32 +440,16 @@ class StockRecruit(Hinted, Saveable):
             )
         if len(parts) == 1:
             return parts[0]
-        listed: list[mixture.Candidate] = []
-        for one in (one for part in parts for one in cls._candidates.fget(part)):  # type: ignore[attr-defined]
-            listed += [one] * (one not in listed)
-        params = [cls._among(part, listed) for part in parts]
-        fit = _join([cls._for_joining(part) for part in parts]) if parts[0].fitted else None
-        if len(listed) == 1 or parts[0]._function is not None:  # noqa: SLF001
-            return cls._with(parts[0], _join(params), fit)
-        fit = fit and fit.assign_attrs(settings=json.dumps({"candidates": listed}))
-        name = "+".join(one["model"] for one in listed)
-        return cls._with(parts[0], _join(params), fit, _model=name)
+        first, contents = parts[0], list(map(cls._contents, parts))
+        listed, params, fit = joined(contents, may_mix=bool(models.builtin_name(first.function)))
+        return cls._with(first, params, fit, _model="+".join(one["model"] for one in listed))
+
+    def _contents(self) -> Contents:
+        return Contents(self._candidates, self._params, self._fit)
 
     def _form(self) -> tuple[Any, ...]:
         fit = self._fit and (self._fit.sizes.get("pair"), *self._fit["year"].values)
         return self._function and (self._function, frozenset(self._params)), self._lag, fit
-
-    def _among(self, listed: list[mixture.Candidate]) -> xr.Dataset:
-        """The parameters as those of a mixture of these curves."""
-        if len(listed) == 1 or self._function is not None:
-            return self._params
-        places = self._of_each_curve([float(listed.index(one)) for one in self._candidates])
-        wanted = models.lookup("+".join(one["model"] for one in listed)).parameters
-        return xr.Dataset(dict.fromkeys(wanted, 0.0) | dict(self._params) | {"curve": places})
-
-    def _for_joining(self) -> xr.Dataset:
-        fit = self._fitted  # a file of release 0.1.0 has no sample_sd
-        return fit if "sample_sd" in fit else fit.assign(sample_sd=self.sd)
 
     def with_function(self, function: Function) -> Self:
         """Give back your own function to a relationship loaded from a file, which holds no code."""
@@ -528,15 +517,6 @@ class StockRecruit(Hinted, Saveable):
         return new
 
 
-def _settings(model: Any, fixed: Any, start: Any, bounds: Any) -> tuple[Any, dict[str, Any]]:
-    """A model or a list of them as one model, and the settings of its fit."""
-    if not isinstance(model, list | tuple):
-        return model, options.fit_settings(model, fixed, start, bounds)
-    listed = mixture.candidates(model)
-    name = "+".join(one["model"] for one in listed)
-    return name, {"candidates": listed} if len(listed) > 1 else listed[0]
-
-
 def checks_on(sr: StockRecruit) -> list[Check]:
     """The checks on a fit. Iterations are judged by their median, but each must converge."""
     if not sr.fitted:
@@ -557,10 +537,3 @@ def checks_on(sr: StockRecruit) -> list[Check]:
     years = residuals["year"].values
     ssb, values = (array.values.reshape(years.size, -1) for array in (sr.ssb, residuals))
     return [found, *recruitment_checks(sr.function, params, ssb, values, years)]
-
-
-def _join(parts: Iterable[xr.Dataset]) -> xr.Dataset:
-    unlabelled = [part.drop_vars("iter", errors="ignore") for part in parts]
-    expanded = [part if "iter" in part.dims else part.expand_dims("iter") for part in unlabelled]
-    joined = xr.concat(expanded, "iter", data_vars="all", join="exact").transpose(..., "iter")
-    return joined.assign_coords(iter=np.arange(1, joined.sizes["iter"] + 1))

@@ -41,6 +41,15 @@ def candidates(listed: Sequence[Any]) -> list[Candidate]:
     return found
 
 
+def settings_for(model: Any, fixed: Any, start: Any, bounds: Any) -> tuple[Any, dict[str, Any]]:
+    """A model or a list of them as one model, and the settings of its fit."""
+    if not isinstance(model, list | tuple):
+        return model, options.fit_settings(model, fixed, start, bounds)
+    listed = candidates(model)
+    name = "+".join(one["model"] for one in listed)
+    return name, {"candidates": listed} if len(listed) > 1 else listed[0]
+
+
 def label(candidate: Candidate) -> str:
     """A candidate's name, with any parameters that it holds."""
     fixed = ", ".join(f"{key} = {value:.6g}" for key, value in candidate.get("fixed", {}).items())
