@@ -121,6 +121,9 @@ def advise(
     if trail[-1].has_limits:
         steps.append(limits)
         trail += apply([lambda _view: trail[-1], limits], view)[1:]
+    for step in steps_of(procedure):
+        if getattr(step, "in_fishery", False) and hasattr(step, "on_decision"):
+            estimate.read |= step.on_decision(trail[-1], view, {}) or {}
     estimate.read |= view.memory.get("components", {})
     for _, _, part in walk([procedure.rule, *steps]):
         if isinstance(part, Projected):

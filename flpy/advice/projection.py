@@ -73,6 +73,8 @@ def project(
         DataArray by year, iter or both, or a ``Ratio`` to an earlier year. It is for the year and
         the whole stock, whose Fbar is that of ``stock.collapse()``. One with a ``season`` or
         ``area`` dimension is met in each, and its parts add up to the whole.
+    catch_n
+        A target for the numbers caught from the whole stock, in the units of ``stock_n``.
     ssb, ssb_end, ssb_next
         Targets for SSB: at this year's spawning; at the year's end, with this year's ages and
         weights; or at next year's spawning, with any fishing before it at this year's effort.

@@ -32,8 +32,16 @@ class _Year:
     #: The Fbar at which the search for a bound ends.
     ceiling: Array | float = fishery.MAX_FBAR
 
+    def counting(self) -> "_Year":
+        """This year with each fish that is caught weighing 1, so that a catch is a number."""
+        weights = ("landings_wt", "discards_wt")
+        ones = {name: np.ones_like(getattr(self.conditions, name)) for name in weights}
+        return replace(self, conditions=replace(self.conditions, **ones))
+
     def measure(self, demand: Demand, effort: Array) -> Array:
         """What a quantity comes to with this effort, for one fleet or all."""
+        if demand.quantity == "catch_n":
+            return self.counting().measure(demand._replace(quantity="catch"), effort)
         quantity, fleet, conditions = demand.quantity, demand.fleet, self.conditions
         own = add_up if fleet is None else itemgetter(fleet)
         if quantity == "effort":
@@ -67,6 +75,8 @@ class _Year:
 
     def meet(self, demand: Demand, value: Array, max_fbar: Array | float) -> Fishing:
         """Move all fleets in step until a quantity has the value."""
+        if demand.quantity == "catch_n":
+            return self.counting().effort_for(Catch(value), max_fbar)
         if demand.quantity not in SPAWNERS:
             return self.effort_for(ADVICE[demand.quantity](value), max_fbar)
         if demand.quantity == "ssb" and not self.conditions.fished_before_spawning.any():
@@ -130,6 +140,8 @@ class _SeasonalYear(_Year):
     """The same for a stock with sexes, seasons or areas, whose demands may be for a part."""
 
     def measure(self, demand: Demand, effort: Array) -> Array:
+        if demand.quantity == "catch_n":
+            return super().measure(demand, effort)
         quantity, seasons = demand.quantity, self.conditions
         rows = seasonal_fishery.rows_of(seasons, **demand.place)
         if quantity == "effort":
@@ -254,6 +266,8 @@ def _realised(trajectory: Trajectory, demand: Demand, year: int, ratio: Ratio) -
         return trajectory.value("fbar", year) / np.where(last > 0, last, np.inf)
     if demand.quantity in ("fbar", "catch", "landings", "ssb"):
         return trajectory.value(demand.quantity, year)
+    if demand.quantity == "catch_n":
+        return add_up(trajectory.value("catch_n", year))
     past = schedule.past_conditions(year, trajectory.lanes)
     then = _Year(trajectory, trajectory.value("stock_n", year), past)
     return then.measure(demand, trajectory.value("fbar", year)[None])

@@ -17,7 +17,7 @@ from flpy.core.labels import Labels, Part
 from flpy.engine.advice import Advice
 from flpy.kernels.compile import Array
 
-REMOVALS = ("fbar", "catch", "landings", "harvest_rate", "effort")
+REMOVALS = ("fbar", "catch", "landings", "harvest_rate", "effort", "catch_n")
 SPAWNERS = ("ssb", "ssb_end", "ssb_next")
 QUANTITIES = REMOVALS + SPAWNERS
 

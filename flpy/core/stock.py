@@ -291,8 +291,17 @@ class Stock(Container):
         return self._result("fbar", mean, self.units["harvest"])
 
     def rec(self) -> xr.DataArray:
-        """Recruits: numbers at the first age."""
-        return self._result("rec", self._arrays["stock_n"][:, 0], self.units["stock_n"])
+        """Recruits: numbers at the first age.
+
+        If that is also the plus group, they are the numbers less last year's survivors; and unknown
+        in the first year, or where the survivors are more.
+        """
+        numbers = self._arrays["stock_n"][:, 0]
+        if self.plusgroup == self.ages[0] and not {"season", "area"} & self._labels.keys():
+            survivors = numbers * np.exp(-self._f() - self._arrays["m"])[:, 0]
+            numbers = numbers - np.concatenate([survivors[:1] * np.nan, survivors[:-1]])
+            numbers[numbers < 0] = np.nan
+        return self._result("rec", numbers, self.units["stock_n"])
 
     def _f(self) -> np.ndarray:
         f = self._all_fleets(self._arrays["harvest"])
@@ -377,7 +386,16 @@ class Stock(Container):
 
         Numbers are summed. Each weight in the catch is averaged by its own numbers, and all else
         by ``stock_n``, or by ``catch_n`` where that is missing. Without numbers the mean is plain.
+
+        An age above the plus group divides it. The new ages have its weights and mortality, so
+        total numbers, biomass and catch are kept. Its fish are shared among them as in a steady
+        state in the first year, and from then on as the year classes that entered it.
         """
+        if self.plusgroup is not None and check_integer("The plus group", age) > self.plusgroup:
+            limits.check_shape("The result", age=age + 1 - self.ages[0], year=self.years.size)
+            whole = self.collapse() if self._labels.keys() & STRUCTURE else self
+            shares = regroup.shares_of_plusgroup(whole.stock_n, whole.z(), whole.m, age)
+            return self._rebuilt(*regroup.divide_ages(self._parts, self._labels, shares))
         parts, shared = regroup.merge_ages(self._parts, self._labels, age, regroup.merge_stock_ages)
         first, last = self.fbar_ages
         if last > age:

@@ -39,6 +39,11 @@ class Layout:
         return np.where(self.age == self.ages[-1], oldest, self.cells + 1)
 
     @property
+    def recruits_join(self) -> bool:
+        """Whether recruits join survivors in their cell, as in a plus group of the only age."""
+        return self.plusgroup and self.ages.size == 1
+
+    @property
     def youngest(self) -> slice:
         """The cells that recruits enter."""
         return slice(None, None, self.ages.size)

@@ -137,6 +137,8 @@ class Schedule:
         self._future = Future(self._future_arrays())
         self._width = self._future.width
         self._spawning = {"ssb": ssb_array(stock)[:count], "rec": slots["stock_n"][:count, 0]}
+        if stock.ages.size == 1:
+            self._spawning["rec"] = stock.rec().values.reshape(stock.years.size, -1)[:count]
         self.cells, self.initial_numbers = self.layout, self._initial_numbers()
 
     @cached_property
@@ -364,5 +366,9 @@ class Schedule:
         # Without a plus group the oldest fish go to cell -1, so there is a spare row for them.
         numbers = np.zeros((len(n) + 1, survivors.shape[1]))
         np.add.at(numbers, self.layout.older, survivors)
+        if self.layout.recruits_join:
+            #: In a stock of one age, the survivors that the first recruits join, (iter,).
+            self.first_survivors = np.fmin(numbers[0], given[0, 0])
+            return given[0] - self.first_survivors
         numbers[0] = np.nan
         return np.where(np.isnan(given[0]), numbers[:-1], given[0])

@@ -205,6 +205,11 @@ class SeasonalSchedule(Schedule):
 
     def _initial_cells(self) -> Array:
         """Survivors of the last past year, with NaN recruits; or the numbers that are given."""
+        if self.cells.recruits_join:
+            raise InputError(
+                "A stock of one age cannot be projected by sex, season, area or its own fleets. "
+                "Merge them with stock.collapse(), or add an age with stock.with_plusgroup(...)."
+            )
         year, row, slots = self.years.start - 1, self._rows.start, self._by_part
         warn_of_unused(slots["stock_n"][self._rows], self.years.start)
         given = self._in_cells(slots["stock_n"][row, 0])

@@ -61,6 +61,10 @@ class State:
         # This year's numbers and next year's, until something asks for stock_n.
         self._numbers = memory.empty(2, self.schedule.cells.cells.size, lanes.count)
         self._numbers[0] = lanes.spread(self.schedule.initial_numbers)
+        # In a stock of one age, the survivors that each year's recruits join.
+        self._joined: Array | None = None
+        if self.schedule.cells.recruits_join:
+            self._joined = np.empty((shape[0] + 1, lanes.count))
         self._last_tried = -1
         self._copy: Array | None = None
         self._as_fished: tuple[range, Conditions] | None = None
@@ -76,6 +80,8 @@ class State:
 
     def _share_recruits(self, numbers: Array, row: int, conditions: Any) -> None:
         """Divide the year's recruits, which are in the first cell, among the youngest cells."""
+        if self._joined is not None:
+            numbers[0] += self._joined[row]
 
     def _vary_survival(self, numbers: Array, row: int) -> None:
         """Apply any process error to the survivors that start a year."""

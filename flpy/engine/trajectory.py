@@ -59,7 +59,7 @@ class Trajectory(State):
     def share_conditions(self) -> None:
         """Let the candidates share one copy of each iteration's conditions, which is much quicker.
 
-        Only ``fish_as``, with a function for the effort, and ``expected_ssb`` can then use them.
+        A year must then be fished by ``fish_as``, with a function that gives the effort.
         """
         if self.schedule.cells is self.schedule.layout and self.lanes.iters.size >= WIDTH:
             self.columns = replace(self.lanes, candidates=1)
@@ -72,7 +72,7 @@ class Trajectory(State):
         if m_multiplier is not None:
             conditions = conditions.scaled("m", m_multiplier)
         self.dynamics.append(conditions)
-        self._vary_survival(self._at_start(row), row)
+        self._take_survivors(self._at_start(row), row)
         if self.model.lag > 0:
             ssb = self.spawners(row - self.model.lag)
             self._recruit(row, ssb, self.rec[row], self._at_start(row)[0])
@@ -90,6 +90,15 @@ class Trajectory(State):
             by_age = np.broadcast_to(self._survival[row], (self.ages.size, self.lanes.iters.size))
             older = numbers.reshape(-1, self.ages.size, self.lanes.count)[:, 1:]
             older *= self.lanes.repeat(by_age[1:])
+
+    def _take_survivors(self, numbers: Array, row: int) -> None:
+        """Begin a year with these survivors, before any recruits."""
+        self._vary_survival(numbers, row)
+        if self._joined is not None:
+            first = self.lanes.spread(self.schedule.first_survivors)
+            self._joined[row] = numbers[0] if row else first
+            if self._survival is not None and (row or self._given_recruits is None):
+                self._joined[row] *= self.lanes.repeat(self._survival[row].ravel())
 
     def spawners(self, row: int) -> Array:
         """The SSB of a fished year; negative rows are past years."""
@@ -138,7 +147,7 @@ class Trajectory(State):
         """The SSB of the year that has begun, were last year's effort to continue."""
         row = self.fished
         numbers, conditions = self._at_start(row), self.dynamics[row]
-        if self.columns is not self.lanes or conditions.spawner_wt is None:
+        if conditions.spawner_wt is None:
             effort = self.exerted[row - 1] if row else np.zeros(self.exerted.shape[1:])
             return self.fish(numbers, conditions, effort).ssb
         return steps.weighted_sum(numbers, conditions.spawner_wt)
@@ -147,7 +156,7 @@ class Trajectory(State):
         """Bring in the recruits of this year's own SSB, were last year's effort to continue."""
         row = self.fished
         numbers = self._at_start(row)
-        numbers[self.schedule.cells.youngest] = 0.0
+        numbers[self.schedule.cells.youngest] = 0.0 if self._joined is None else self._joined[row]
         self._recruit(row, self.expected_ssb(), self.rec[row], numbers[0])
         self._share_recruits(numbers, row, self.dynamics[row])
 
@@ -194,7 +203,7 @@ class Trajectory(State):
         row, lag = self.fished + 1, self.model.lag
         conditions = self._varied(row, self.schedule.conditions(self.years[row], self.lanes))
         numbers = outcome.survivors.copy()
-        self._vary_survival(numbers, row)
+        self._take_survivors(numbers, row)
         if lag > 0:
             self._recruit(row, outcome.ssb if lag == 1 else self.spawners(row - lag), numbers[0])
             self._share_recruits(numbers, row, conditions)

@@ -74,6 +74,11 @@ class Archive:
         """Whether there are observations, and nothing has read any."""
         return bool(self._series) and not self._was_read
 
+    def projected(self) -> dict[str, Array]:
+        """The projected years of each series that an observer has given."""
+        first = self._world.years.start - self.first_year
+        return {name: values[first:] for name, values in self._series.items()}
+
     def record(self, name: str, year: int, value: Any) -> None:
         """Store one year of a series."""
         world, values = self._world, np.asarray(value, float)

@@ -86,6 +86,8 @@ class Forecast:
 
     def recruits(self, view: View) -> Array:
         """The recruitment assumed for the years to come, (lane,)."""
+        if AdviceYear in view.notes:
+            return view.notes[AdviceYear].recruits
         if self.recruitment is not None:
             return np.full(view.lanes, self.recruitment)
         key = self, view.whole_estimate, "recruits"
@@ -93,7 +95,7 @@ class Forecast:
             count = self.recruitment_years and self.recruitment_years + self.skip_recruits
             mean = view.whole_estimate.mean_recruits(count, self.skip_recruits, view.data)
             view.notes[key] = fishery.per_lane(mean, view.lanes)
-        return view.notes[key]
+        return view.notes[key].copy()
 
     def _conditions(self, view: View) -> Conditions:
         conditions = view.conditions(self.average)
@@ -125,11 +127,18 @@ class Forecast:
     def start_of_advice_year(self, view: View) -> tuple[Array, Conditions]:
         """The forecast numbers (age, lane) at the start of the advice year, and its conditions.
 
-        All the stages of a decision that make the same assumptions share these arrays.
+        All the stages of a decision that make the same assumptions share the work. A table of
+        catch options puts its own forecast in the view's notes, and that is then the only one.
         """
+        if AdviceYear in view.notes:
+            return view.notes[AdviceYear].numbers, view.notes[AdviceYear].conditions
         key = self, view.whole_estimate
-        if key in view.notes:
-            return view.notes[key]
+        if key not in view.notes:
+            view.notes[key] = self._carry_forward(view)
+        numbers, conditions = view.notes[key]
+        return numbers.copy(), conditions
+
+    def _carry_forward(self, view: View) -> tuple[Array, Conditions]:
         numbers, conditions = np.array(view.stock_n, order="C"), self._conditions(view)
         for year in range(view.data_year, view.advice_year):
             if year == view.data_year:
@@ -139,11 +148,12 @@ class Forecast:
             effort = fishery.effort_for(numbers, own, fishing or F(view.fbar), max_fbar).effort
             numbers = steps.fish(numbers, own, effort).survivors
             numbers[0] += self.recruits(view)
-        view.notes[key] = numbers, conditions
         return numbers, conditions
 
     def advice_year(self, view: View) -> AdviceYear:
         """The forecast stock, to try amounts of fishing on."""
+        if AdviceYear in view.notes:
+            return view.notes[AdviceYear]
         return AdviceYear(*self.start_of_advice_year(view), self.recruits(view))
 
     def __call__(self, advice: Advice, view: View) -> Advice:

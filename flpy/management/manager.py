@@ -1,6 +1,6 @@
 """A procedure at work: its stages called in turn, each with its own random numbers and memory."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,15 +23,25 @@ from flpy.management.randomness import Random
 from flpy.management.stage_check import cause_of
 from flpy.management.trail import Trail
 from flpy.management.truth import Truth
-from flpy.management.view import READS_RATES, View
+from flpy.management.view import FAILED, READS_RATES, View
 
 
-def advice_years(model: Model, procedure: Procedure) -> range:
+def advice_years(model: Model, procedure: Procedure) -> Sequence[int]:
     """The first year that each decision governs."""
     years, first = model.years, model.schedule.past_years.start
     first_open = max([years.start - 1, *model.agreed]) + 1
     check_year("start", procedure.start, years)
     start = first_open if procedure.start is None else procedure.start
+    listed = None
+    if isinstance(procedure.interval, tuple):
+        lag = procedure.advice_lag
+        listed = [year + lag for year in procedure.interval if year + lag < years.stop]
+        if not listed or listed[0] < first_open:
+            raise InputError(
+                f"interval lists a decision in {procedure.interval[0]}, but the first must be from "
+                f"{first_open - lag} to {years[-1] - lag}. Its advice applies {lag} year(s) later."
+            )
+        start = listed[0]
     if not first_open <= start <= max(years[-1], first_open):
         raise InputError(f"start is {start}, but must be from {first_open} to {years[-1]}.")
     needed = start - procedure.advice_lag - procedure.data_lag
@@ -40,7 +50,7 @@ def advice_years(model: Model, procedure: Procedure) -> range:
             f"With these lags the advice for {start} needs data from {needed}, but the stock "
             f"starts in {first}. Shorten the lags, or give first catches as agreed=."
         )
-    return range(start, years.stop, procedure.interval)
+    return listed or range(start, years.stop, procedure.spacing)
 
 
 class _Stage:
@@ -81,6 +91,10 @@ class Manager:
         self._checked = AdviceCheck(world)
         self.trail = Trail(world, self._archive, out)
         self._fallback = Fallback(world, self.trail)
+
+    def observed(self) -> dict[str, Array]:
+        """What the observers gave in the projected years, by series: (year, [age,] lane)."""
+        return self._archive.projected()
 
     def fault(self, stage: str, year: int, error: Exception) -> InputError:
         """The error to raise for one that a stage raised."""
@@ -165,6 +179,13 @@ class Manager:
         else:
             chain = self._advise(rule, view, strict=True)
         trail.record(advice_year, chain, view.whole_estimate.get("ssb"))
+        view.notes[FAILED] = list(reasons)
+        for stage in self._in_fishery:
+            if hasattr(stage.function, "on_decision"):
+                try:
+                    stage.function.on_decision(chain[-1], view, stage.memory)
+                except Exception as error:
+                    raise self.fault(stage.title, view.year, error) from error
         is_last = advice_year == self.governed[-1]
         unread = is_last and self._has_own_observers and self._archive.is_unread
         if unread and self._estimation.ignores_data and read_from(view):

@@ -73,10 +73,12 @@ class Procedure(Hinted, Saveable):
     implement
         One or a list of ``step(advice, view)``, each returning new advice. A step whose attribute
         ``in_fishery`` is true is instead called as ``step(advice, truth)`` in each year fished, and
-        does not change the advice on record. With no steps, a catch is taken as a quota and an F is
-        applied as it is.
+        does not change the advice on record; its ``on_decision(advice, view, memory)``, if it has
+        one, hears of each decision. With no steps, a catch is taken as a quota and an F is applied
+        as it is.
     interval
-        Years between decisions. Advice holds until the next one.
+        Years between decisions, or a list of the years in which they are made. Advice holds until
+        the next one.
     data_lag, advice_lag
         A decision in year y sees data up to y - data_lag and applies from y + advice_lag. With both
         0 it sees year y before any fishing: SSB is what it would be with no fishing before
@@ -98,7 +100,7 @@ class Procedure(Hinted, Saveable):
     observe: Callable[..., Any] | Sequence[Callable] | Mapping[str, Callable] | None = None
     estimate: Callable[..., Any] = field(default_factory=Perfect)
     implement: Callable[..., Any] | Sequence[Callable] | None = None
-    interval: int = 1
+    interval: int | Sequence[int] = 1
     data_lag: int = 1
     advice_lag: int = 1
     start: int | None = None
@@ -132,11 +134,25 @@ class Procedure(Hinted, Saveable):
                 "In implement=, put the steps that shape the advice before those that act in the "
                 "fishery, such as implementation error."
             )
-        check_count("interval", self.interval)
+        if np.iterable(self.interval) and not isinstance(self.interval, str):
+            listed = sorted({check_integer("Each year in interval", y) for y in self.interval})
+            if not listed or self.start is not None:
+                raise InputError("A list as interval needs one year or more, and no start=.")
+            object.__setattr__(self, "interval", tuple(listed))
+        else:
+            check_count("interval", self.interval)
         check_count("data_lag", self.data_lag, 0)
         check_count("advice_lag", self.advice_lag, 0)
         if self.start is not None:
             check_integer("start", self.start)
+
+    @property
+    def spacing(self) -> int:
+        """The years between decisions; 0 if they are listed and not evenly spaced."""
+        if not isinstance(self.interval, Sequence):
+            return self.interval
+        gaps = set(np.diff(self.interval).tolist())
+        return gaps.pop() if len(gaps) == 1 else 0
 
     def _check_stocks(self, stocks: Any) -> None:
         each = list(stocks.values()) if isinstance(stocks, Mapping) else []
@@ -181,12 +197,13 @@ class Procedure(Hinted, Saveable):
             for name, own in for_stocks(self, self.stocks).items():
                 lines += [f"  {name}", *(f"  {line}" for line in repr(own).splitlines()[1:])]
             return "\n".join(["Procedure", *lines])
+        when = "decisions in" if isinstance(self.interval, tuple) else "interval"
         parts = {
             "observe": ", ".join(f"{n}: {_described(o)}" for n, o in observers_of(self).items()),
             "estimate": _described(self.estimate),
             "joint rule" if self.joint else "rule": _described(self.rule),
             "implement": ", ".join(map(_described, steps_of(self))),
-            "timing": f"interval {self.interval}, data lag {self.data_lag}, "
+            "timing": f"{when} {_described(self.interval)}, data lag {self.data_lag}, "
             f"advice lag {self.advice_lag}",
         }
         return "Procedure\n" + "\n".join(f"  {k:<10} {v}" for k, v in parts.items() if v)

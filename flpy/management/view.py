@@ -20,6 +20,8 @@ from flpy.management.truth import NoSuchQuantity
 
 #: In ``view.memory`` once the rule has read a production model's F, which is a harvest rate.
 READS_RATES = "reads harvest rates"
+#: In ``view.notes``, the lanes whose estimate has failed.
+FAILED = "failed lanes"
 _SSB_CHECKED = "units of SSB checked"
 _RATES = ("fbar", "fmsy", "harvest_rate")
 _PRODUCTION = {"next_biomass", "r", "k", "shape"}

@@ -15,6 +15,7 @@ from flpy.management.procedure import Procedure
 from flpy.management.trail import TRAIL, Trail
 from flpy.mse import loop
 from flpy.mse.run_warnings import warn_of_mix, warn_of_scale
+from flpy.results.series import OBSERVED
 
 _OF_FLEETS = ("shortfall", "effort", "fleet_catch", "fleet_landings")
 
@@ -27,17 +28,21 @@ class Finished:
     trail: Trail
     procedure: Procedure
     decisions: int
+    observed: Mapping[str, Array]
 
     @property
     def available(self) -> tuple[str, ...]:
         """The names of its series."""
-        return (*self.world.names, *TRAIL, *_OF_FLEETS, *self.world.trajectory.by_part)
+        by_part = self.world.trajectory.by_part
+        return (*self.world.names, *TRAIL, *_OF_FLEETS, *by_part, *self.observed)
 
     def series(self, name: str) -> np.ndarray:
         """A series over the projected years: (year, lane), or (year, age or other part, lane)."""
         world, trajectory = self.world, self.world.trajectory
         if name not in self.available:
             raise unknown("series", name, self.available)
+        if name in self.observed:
+            return self.observed[name]
         if name in TRAIL:
             return self.trail.series(name)
         if name == "fleet_catch":
@@ -74,5 +79,7 @@ def run_batch(
         warn_of_scale(world, manager.trail, manager.who)
         if lanes.positions.start == 0:
             warn_of_mix(world, manager.who)
-        finished[stock] = Finished(world, manager.trail, manager.procedure, len(manager.governed))
+        observed = {OBSERVED + series: values for series, values in manager.observed().items()}
+        decisions = len(manager.governed)
+        finished[stock] = Finished(world, manager.trail, manager.procedure, decisions, observed)
     return finished

@@ -56,6 +56,8 @@ class Grid:
         columns = {name: _column(name, values) for name, values in given.items()}
         # A parameter named like a result, such as catch, cannot also name a dimension.
         shown = {name: f"{name}_value" if name in taken else name for name in given}
+        if "interval" in given and not all(isinstance(v, Real) for v in columns["interval"]):
+            shown["interval"] = "interval_value"  # lists of years, beside the run's own setting
         labels = {shown[name]: _labels(given[name], columns[name]) for name in given}
         self.coords: dict[str, Any]
         if isinstance(grid, pd.DataFrame):

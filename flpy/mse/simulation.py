@@ -20,6 +20,7 @@ from flpy.mse.running.cluster import run_on_cluster, worker_threads
 from flpy.mse.running.collector import Collector
 from flpy.mse.running.context import is_plain, known_series, series_to_keep
 from flpy.mse.running.job import Block, Job, Output
+from flpy.mse.running.observed import is_observed
 from flpy.mse.running.threads import available_cores, progress_bar, run_on_threads
 from flpy.results.metrics.base import as_metrics
 from flpy.results.run import Results
@@ -73,8 +74,9 @@ def simulate(
         memory does not grow with the run.
     keep
         More series to keep: ``stock_n``, ``harvest``, ``catch_n``, ``m``, ``stock_wt``,
-        ``ssb_unfished`` or, in a mixed fishery, ``effort_by_stock``. With ``metrics``, only the
-        series named here are kept.
+        ``ssb_unfished`` or, in a mixed fishery, ``effort_by_stock``. ``"observed_survey"`` is what
+        the observer ``survey`` reported in the projected years, and ``"observed"`` is every such
+        series. With ``metrics``, only the series named here are kept.
     threads
         By default, one for each core.
     progress
@@ -102,6 +104,9 @@ def simulate(
         workers = max(worker_threads(client), 16)
     else:
         raise InputError("Give threads= or client=, not both: a cluster's workers have their own.")
+    keep, known = [keep] if isinstance(keep, str) else list(keep or ()), known_series(oms.values())
+    observed = [name for name in keep if is_observed(name) and name not in known]
+    keep = [name for name in keep if name not in observed]
     series = series_to_keep(list(oms.values()), keep, metrics is not None)
     candidates = Grid(grid, () if grid is None else _taken(list(oms.values())))
     wanted = {} if metrics is None else as_metrics(metrics)
@@ -109,6 +114,9 @@ def simulate(
         if seed is None:
             seed = secrets.randbits(32) if saved is None or saved.seed is None else saved.seed
         job = Job(oms, named, candidates, seed, list(series), wanted)
+        if observed:
+            job.keep_observed(observed)
+            series |= job.observed
         collector = Collector(
             job, series, (isinstance(om, Mapping), isinstance(procedures, Mapping))
         )

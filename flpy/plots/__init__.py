@@ -4,8 +4,8 @@ import importlib
 from typing import Any
 
 __all__ = [
-    *("areas", "boxes", "choke", "effort", "fleets", "heatmap", "kobe", "ribbons", "rule"),
-    *("seasons", "style", "table", "tradeoff"),
+    *("areas", "boxes", "choke", "effort", "fleets", "heatmap", "kobe", "plans", "ribbons"),
+    *("rule", "seasons", "style", "table", "tradeoff"),
 ]
 
 

@@ -19,11 +19,11 @@ from flpy.engine.advice import Advice
 from flpy.engine.lanes import Lanes
 from flpy.kernels.compile import Array
 from flpy.management.parameters import walk
-from flpy.management.rules.points import Observed, value_of
+from flpy.management.rules.points import Observed, Trigger, value_of
 from flpy.management.view import View
 from flpy.plots import style, words
 
-_POINTS = ("limit", "trigger", "thresholds", "above", "below", "escapement", "min_ssb")
+_POINTS = ("limit", "trigger", "thresholds", "above", "below", "blim", "escapement", "min_ssb")
 _BIOMASSES = ("ssb", "biomass", "exploitable_biomass")
 _SYMBOLS = {name: words.quantity(name) for name in ("b0", "bmsy", "blim", "fmsy", "msy")}
 _ON_X = ("b0", "bmsy", "blim")
@@ -104,7 +104,7 @@ class _Sweep:
         level = [part.index for part in self._drawn_against("index level")]
         level += [v.series for n, v in self._found if n == "indicator" and isinstance(v, Observed)]
         self.is_trend = bool(trend)
-        indicator = next((v for n, v in self._found if n == "indicator"), "ssb")
+        indicator = next((v for n, v in self._found if n == "indicator" and v is not None), "ssb")
         indicator = getattr(indicator, "quantity", indicator)
         self.quantity = indicator if indicator in _BIOMASSES else "ssb"
         self.index = trend[0].index if trend else next(iter(level), None)
@@ -162,7 +162,8 @@ class _Sweep:
         if self._drawn_against("unmarked"):
             points = []
         points += [getattr(part, "target", None) for part in self._drawn_against("index level")]
-        values = (float(np.ravel(value_of(p, view))[0]) for p in points if p is not None)
+        points = [p for p in points if p is not None and not isinstance(p, Trigger)]
+        values = (float(np.ravel(value_of(p, view))[0]) for p in points)
         return sorted({value for value in values if value > 0})
 
     def positions(self, marks: list[float], upto: float | None) -> Array:

@@ -39,8 +39,6 @@ def check_stock(stock: Stock) -> Stock:
             f"Expected a Stock first, as fl.read_stock() gives, not {type(stock).__name__}."
         )
     check_units(stock)
-    if stock.ages.size < 2:
-        raise InputError("A projection needs a stock with at least two ages.")
     return in_fishing_mortality(stock)
 
 

@@ -15,6 +15,7 @@ from flpy.plots.results.cases import Cases, Run
 from flpy.report import parts
 from flpy.report.charts import chart_data
 from flpy.report.comparison import comparison_table, verdict
+from flpy.report.plans import plan_grids
 from flpy.report.scores import Scores, marked
 from flpy.report.stocks import Judged, across, worst_by_stock
 from flpy.report.text import flat, is_numeric
@@ -26,22 +27,10 @@ def render(
     outcome: Mapping[str, Any], wholes: Mapping[str, Run], stocks: Mapping[str, Judged]
 ) -> str:
     """The page, from the fields of an ``Outcome`` by name."""
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("flpy.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters["spelt_out"] = words.spelt_out
-    environment.tests["sentences"] = _are_sentences
     each = [_stock(name, stock, outcome["metrics"], len(stocks)) for name, stock in stocks.items()]
     (runs, scores, first), data = next(iter(stocks.values())), each[0]["data"]
     comparison = comparison_table(outcome["comparison"]).sort_values("within", kind="stable")
-    return environment.get_template("report.html").render(
+    return template("report.html").render(
         outcome=outcome,
         version=__version__,
         data=data,
@@ -57,12 +46,32 @@ def render(
         models=_described(runs, scores, outcome["descriptions"], "om"),
         grids=_grids(runs),
         trouble=_trouble(stocks),
-        comparison=_cells(comparison.loc[:, (comparison != "").any()], len(comparison)),
+        comparison=cells(comparison.loc[:, (comparison != "").any()], len(comparison)),
         verdict=verdict(outcome["comparison"]),
-        tables={caption: _cells(table) for caption, table in outcome["tables"].items()},
-        figures={caption: _picture(figure) for caption, figure in outcome["figures"].items()},
+        tables={caption: cells(table) for caption, table in outcome["tables"].items()},
+        plans={
+            caption: picture(figure) for caption, figure in plan_grids(stocks, outcome["metrics"])
+        },
+        figures={caption: picture(figure) for caption, figure in outcome["figures"].items()},
         stills=_stills(runs, outcome["metrics"], data, first.closed),
     )
+
+
+def template(name: str) -> Any:
+    """One of the pages' templates, which escapes all that it is given."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("flpy.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters["spelt_out"] = words.spelt_out
+    environment.tests["sentences"] = _are_sentences
+    return environment.get_template(name)
 
 
 def _are_sentences(value: object) -> bool:
@@ -157,10 +166,10 @@ def _trouble(stocks: Mapping[str, Judged]) -> dict[str, Any] | None:
     if every["Operating model"].nunique() == 1:
         found = found.drop(columns="Operating model")
     reasons = pd.concat([run.run.failures["reason"] for _, run in runs]).value_counts()
-    return {"table": _cells(found, _LISTED), "reasons": reasons.head(10).to_dict()}
+    return {"table": cells(found, _LISTED), "reasons": reasons.head(10).to_dict()}
 
 
-def _cells(table: pd.DataFrame, most: int = _ROWS) -> dict[str, Any]:
+def cells(table: pd.DataFrame, most: int = _ROWS) -> dict[str, Any]:
     """A table for the template: each cell as its text, and the value that it is sorted by."""
     shown = flat(table.head(most))
     numeric = [is_numeric(column) for _, column in shown.items()]
@@ -175,7 +184,7 @@ def _cells(table: pd.DataFrame, most: int = _ROWS) -> dict[str, Any]:
     return {"headings": headings, "rows": rows, "more": max(len(table) - most, 0)}
 
 
-def _picture(drawn: Any, dpi: int = 150) -> dict[str, Any]:
+def picture(drawn: Any, dpi: int = 150) -> dict[str, Any]:
     """A figure, or the figure that some axes are in, as an address that holds it."""
     figure = drawn.flat[0].figure if hasattr(drawn, "flat") else drawn.figure
     stream = io.BytesIO()
@@ -219,4 +228,4 @@ def _stills(
             figures["kobe"] = kobe(run)
     for figure in figures.values():
         plt.close(figure)
-    return {name: _picture(figure, 100) for name, figure in figures.items()}
+    return {name: picture(figure, 100) for name, figure in figures.items()}

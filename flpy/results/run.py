@@ -22,7 +22,7 @@ from flpy.engine.world import read_only
 from flpy.results import cases, display, joining, scoring, selection, stocks, tables
 from flpy.results.context import Parts
 from flpy.results.metrics.base import by_name
-from flpy.results.series import BY_FLEET, ON_REQUEST, STANDARD
+from flpy.results.series import BY_FLEET, OBSERVED, ON_REQUEST, STANDARD
 
 _ADVICE = {"advice", "rule_output"}
 _KINDS = {"catch": "{catch}", "landings": "{catch}", "fbar": "f", "harvest_rate": "hr"}
@@ -101,7 +101,8 @@ class Results(Hinted, Saveable):
         if isinstance(self._given, Arrays) and (series := _quickly(self._given, name)) is not None:
             return series
         if name not in self._dataset.variables:
-            if name in STANDARD | BY_FLEET | ON_REQUEST or name in self._units:
+            can_be_kept = name in STANDARD | BY_FLEET | ON_REQUEST or name in self._units
+            if can_be_kept or str(name).startswith(OBSERVED):
                 raise InputError(f"The run did not keep {name!r}. Give simulate keep=[{name!r}].")
             for dimension in {"om", "procedure", "stock"} & set(self._stored.dims):
                 if name in self._stored[dimension].values.tolist():
@@ -309,8 +310,8 @@ class Results(Hinted, Saveable):
     def plot(self, *args: Any, **options: Any) -> Any:
         """Draw the run.
 
-        The first argument, ``kind``, is "ribbons", "tradeoff", "kobe", "boxes", "table" or
-        "heatmap"; or, by part, "areas", "seasons", "effort", "fleets" or "choke". The others go to
+        The first argument, ``kind``, is "ribbons", "tradeoff", "kobe", "boxes", "table", "heatmap"
+        or "plans"; or, by part, "areas", "seasons", "effort", "fleets" or "choke". The others go to
         the function of that name in ``fl.plots``. Each of several stocks has its own panels.
         """
         from flpy.plots.results.kinds import plot

@@ -72,7 +72,7 @@ def _select_one(dataset: xr.Dataset, name: str, wanted: Any) -> xr.Dataset:
             raise InputError("A run needs consecutive years. For others, use run.ssb.sel(year=).")
         return dataset.sel(year=slice(None, years[-1])).assign_attrs(first_year=int(years[0]))
     single = np.ndim(wanted) == 0 and not isinstance(wanted, slice)
-    drops = single and name in (*cases.dims(dataset), *DIMENSIONS.values())
+    drops = single and name in (*cases.dims(dataset), *DIMENSIONS.values(), "bin")
     return dataset.isel({dimension: found[0] if drops else found})
 
 

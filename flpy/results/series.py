@@ -49,6 +49,8 @@ ON_REQUEST = {
     "m": Series("Natural mortality", "m", "age"),
     "stock_wt": Series("Weight in the stock", "{weight}", "age"),
 }
+#: The start of the name of each series that an observer gave.
+OBSERVED = "observed_"
 #: The dimension that a series has before ``year``, if it has one.
 DIMENSIONS = {
     name: series.dimension

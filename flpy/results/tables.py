@@ -63,7 +63,8 @@ def series(dataset: xr.Dataset, inputs: xr.Dataset, names: Sequence[str] | None)
     kept = cases.series_names(dataset)
     if not kept:
         raise InputError("The run kept only metrics. Give simulate keep=[...], or no metrics=.")
-    within = [d for d in ("age", "fleet", "area", "season") if d not in cases.dims(dataset)]
+    parts = ("age", "fleet", "area", "season", "bin")
+    within = [d for d in parts if d not in cases.dims(dataset)]
     if names is None:
         names = [n for n in kept if set(within).isdisjoint(dataset[n].dims)] or kept
     names = [names] if isinstance(names, str) else list(names)

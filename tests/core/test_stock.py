@@ -80,7 +80,7 @@ def test_plus_group_keeps_totals_in_every_iteration(small_stock):
     for name in ("biomass", "catch", "landings", "discards"):
         assert_allclose(getattr(merged, name)(), getattr(stock, name)())
     with pytest.raises(fl.InputError, match="one of the ages 1-6, not 7"):
-        stock.with_plusgroup(7)
+        stock.replace(plusgroup=False).with_plusgroup(7)
 
 
 def test_plus_group_without_stock_numbers_uses_the_catch():

@@ -7,16 +7,42 @@ from typing import Any
 import numpy as np
 
 from flpy.core.errors import InputError, check_range, warn_of_percentage
-from flpy.engine.conditions import Conditions
+from flpy.engine.conditions import Conditions, add_up
 from flpy.engine.state import BIOLOGY
 from flpy.kernels.compile import Array
 from flpy.management.data import Data
-from flpy.management.estimate.base import Estimate
+from flpy.management.estimate.base import Estimate, sum_of_logs
 from flpy.management.truth import Truth
 from flpy.population.processes.deviates import AR1, as_deviates
 
 _ABUNDANCE = ("ssb", "biomass", "exploitable_biomass", "rec", "stock_n")
 _AT_AGE = tuple(name for name in (*BIOLOGY, "selectivity") if name != "catch_wt")
+
+
+def _mean_of(years: list[Conditions], fbar: Array) -> Conditions:
+    """What ``Estimate.conditions`` gives for one fleet, without first copying the years."""
+
+    def mean(arrays: list[Array]) -> Array:
+        if all(array is arrays[0] for array in arrays):
+            return arrays[0]
+        first, second, *others = np.broadcast_arrays(*arrays)
+        total = first + second
+        for array in others:
+            total += array
+        total /= len(arrays)
+        return total
+
+    means: dict[str, Any] = {
+        name: mean([getattr(year, name) for year in years])
+        for name in _AT_AGE
+        if name != "selectivity"
+    }
+    total = add_up(fbar)
+    weights = np.where(total > 0, fbar / np.where(total > 0, total, 1.0), 1 / len(years))
+    selectivity = np.zeros((*years[0].selectivity.shape[:2], total.size))
+    for year, weight in zip(years, weights, strict=True):
+        selectivity += year.selectivity * (weight / np.maximum(year.fbar_per_effort, 1e-99))
+    return replace(years[0], **means, selectivity=selectivity)
 
 
 class _ScaledTruth(Estimate):
@@ -47,6 +73,20 @@ class _ScaledTruth(Estimate):
     def series(self, name: str, years: int | None, data: Data) -> Array:
         return self._scaled(name, self._truth.history(name, years))
 
+    def mean_recruits(self, years: int | None, skip: int, data: Data) -> Array:
+        truth = self._truth
+        first, stop = truth.world.first_year, truth.year + 1 - skip
+        if years is not None or skip == 0 or stop <= first:
+            return super().mean_recruits(years, skip, data)
+        # The true past does not change, so each decision adds only its new years to the sum.
+        key = "log recruits", skip
+        start, total, count = truth.memory.get(key, (first, 0.0, 0))
+        for year in range(start, stop):
+            more, known = sum_of_logs(truth.world.value("rec", year)[None])
+            total, count = total + more, count + known
+        truth.memory[key] = stop, total, count
+        return self._scaled("rec", np.exp(total / np.maximum(count, 1)))
+
     def conditions(self, average: int, data: Data) -> Conditions:
         trajectory, stop = self._truth.world.trajectory, self._truth.row + 1
         rows = slice(max(stop - average, 0), max(stop, 0))
@@ -54,6 +94,9 @@ class _ScaledTruth(Estimate):
         is_steady = stop >= average and all(year is recent[0] for year in recent)
         if is_steady and not self._truth.is_pooled:
             return trajectory.as_fished(range(stop - average, stop))
+        if len(recent) == average and not self._truth.is_pooled and recent[0].is_plain:
+            fbar = np.nan_to_num(self._truth.history("fbar", average))
+            return replace(_mean_of(recent, fbar), effort_unit=data.source.fbar_per_effort())
         if not is_steady and (stop <= 0 or recent[0].timing is None):
             return super().conditions(average, data)
         # Pulses cannot be told from F at age, and a pooled stock's conditions move with its

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
         Multiplier,
         Tiered,
     )
-    from flpy.management.rules.plans import KeepAbove
-    from flpy.management.rules.points import Observed, Projected, Relative
+    from flpy.management.rules.plans import ICESPlan, KeepAbove
+    from flpy.management.rules.points import Observed, Projected, Relative, Trigger
     from flpy.management.rules.population_state import BigFish, Evenness, Gradient, evenness
     from flpy.management.rules.presets import (
         MinimumStockSize,
@@ -67,8 +67,8 @@ else:
         "data_limited": "RFB RelativeHarvestRate TwoOverThree ices_chr ices_rb ices_rfb",
         "empirical": "FProxy IndexRatio IndexSlope IndexTarget",
         "modifiers": "Blocks Bounds Buffer ChangeLimit Multiplier Tiered",
-        "plans": "KeepAbove",
-        "points": "Observed Projected Relative",
+        "plans": "ICESPlan KeepAbove",
+        "points": "Observed Projected Relative Trigger",
         "population_state": "BigFish Evenness Gradient evenness",
         "presets": "MinimumStockSize canada_provisional dfo_herring forty_ten ices_msy lenfest1 "
         "lenfest2 northeast_arctic_haddock norwegian_herring restrepo us_msy",

@@ -2,7 +2,8 @@
 
 Attach them with ``rule.then(...)`` or ``Modified(function, [...])``, or list them in
 ``implement=``. They act on whatever the advice measures: to limit the quota of an F rule, put
-``implement.Forecast()`` before them.
+``implement.Forecast()`` before them. An ``indicator`` that is left out is the data year's SSB,
+unless the point is the rule's ``Trigger()``; ``ChangeLimit`` also follows a forecast SSB.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +17,7 @@ from flpy.engine.advice import LIMITS, Advice
 from flpy.kernels.compile import Array
 from flpy.management.advice_check import advice_from
 from flpy.management.rules.base import Composite, check_callable
-from flpy.management.rules.points import Point, check_points, value_of
+from flpy.management.rules.points import Control, Point, check_points, indicator_for, value_of
 from flpy.management.rules.threshold import as_points, by_band, check_rising
 from flpy.management.view import View
 
@@ -31,7 +32,9 @@ def lognormal_factor(probability: Any, sd: Any) -> Any:
 def _only_above(modifier: Any, view: View, changed: Any, unchanged: Any) -> Array:
     if modifier.above is None:
         return changed
-    return by_band(view, modifier.indicator, [modifier.above], [unchanged, changed])
+    follows = isinstance(modifier, ChangeLimit)
+    indicator = indicator_for(modifier.above, modifier.indicator, view, forecast=follows)
+    return by_band(view, indicator, [modifier.above], [unchanged, changed])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,9 @@ class ChangeLimit:
     up, down
         The same for one direction. A direction with no limit given is free.
     above, indicator
-        Apply the limit only while the indicator is at or above this point.
+        Apply the limit only while the indicator is at or above this point. ``Trigger()`` is the
+        rule's own trigger and indicator. With another point, the indicator is by default SSB: the
+        advice year's if the rule read that, and otherwise the data year's.
     """
 
     change: Any = None
@@ -57,7 +62,7 @@ class ChangeLimit:
     up: Any = None
     down: Any = None
     above: Point | None = None
-    indicator: Point = "ssb"
+    indicator: Point | None = None
 
     def __post_init__(self) -> None:
         if (self.change is None) == (self.up is None and self.down is None):
@@ -91,7 +96,7 @@ class Bounds:
     minimum: Point | None = None
     maximum: Point | None = None
     above: Point | None = None
-    indicator: Point = "ssb"
+    indicator: Point | None = None
 
     def __post_init__(self) -> None:
         if self.minimum is None and (self.maximum is None or self.above is not None):
@@ -116,17 +121,18 @@ class Multiplier:
     factor: Point
     _: KW_ONLY
     below: Point | None = None
-    indicator: Point = "ssb"
+    indicator: Point | None = None
 
     def __post_init__(self) -> None:
-        check_points(self, "factor", "indicator")
-        check_points(self, "below", optional=True)
+        check_points(self, "factor")
+        check_points(self, "below", "indicator", optional=True)
 
     def __call__(self, advice: Advice, view: View) -> Advice:
         """The scaled advice."""
         factor = value_of(self.factor, view)
         if self.below is not None:
-            factor = by_band(view, self.indicator, [self.below], [factor, 1.0])
+            indicator = indicator_for(self.below, self.indicator, view)
+            factor = by_band(view, indicator, [self.below], [factor, 1.0])
         return advice.with_value(advice.value * factor)
 
 
@@ -180,7 +186,7 @@ class Blocks:
     _: KW_ONLY
     start: int | None = None
     above: Point | None = None
-    indicator: Point = "ssb"
+    indicator: Point | None = None
 
     def __post_init__(self) -> None:
         check_count("years", self.years, 1)
@@ -253,6 +259,7 @@ class Tiered(Composite):
     def __call__(self, view: View) -> Advice:
         """The advice of the tier that applies, lane by lane."""
         tiers = [advice_from(rule, view) for rule in self._parts()]
+        view.notes.pop(Control, None)  # no one tier's trigger is that of the whole
         fishing = [tier for tier in tiers if np.ndim(tier.value) or tier.value != 0] or tiers[:1]
         if len({(tier.kind, tier.axes) for tier in fishing}) > 1:
             raise InputError(

@@ -4,13 +4,13 @@ Wherever a rule takes a control point or an indicator, it takes any of these:
 
 - a number;
 - the name of something estimated, such as ``"ssb"`` or ``"fmsy"``;
-- ``Relative``, ``Observed`` or ``Projected``;
+- ``Relative``, ``Observed`` or ``Projected``; or after a rule, its own ``Trigger``;
 - your own ``function(view)``.
 """
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -206,6 +206,63 @@ class Projected:
             return steps.weighted_sum(numbers, conditions.spawner_wt)
         effort = fishery.effort_for(numbers, conditions, F(view.fbar)).effort
         return getattr(steps.fish(numbers, conditions, effort), self.quantity)
+
+
+class Control(NamedTuple):
+    """The indicator that a rule with a trigger has just read, its level, and the trigger."""
+
+    indicator: Point
+    level: Any
+    trigger: Any
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """The trigger of the rule that has just given advice, whatever a grid or a tuner has made it.
+
+    A modifier or a step that is given this compares it with the rule's own indicator.
+
+    Examples
+    --------
+    >>> from flpy import rules
+    >>> limit = rules.ChangeLimit(up=0.25, down=0.2, above=Trigger())
+    """
+
+    def __call__(self, view: View) -> Any:
+        """The trigger: one number, or one for each lane."""
+        return _control(view).trigger
+
+
+def _control(view: View) -> Control:
+    if Control not in view.notes:
+        raise InputError(
+            "Trigger() must follow a rule with one trigger, such as HockeyStick, ICESPlan or "
+            "ices_msy. After any other, give the point itself."
+        )
+    return view.notes[Control]
+
+
+def _projected_ssb(view: View) -> Projected | None:
+    """The rule's indicator, if that is the advice year's SSB."""
+    read = view.notes[Control].indicator if Control in view.notes else None
+    return read if isinstance(read, Projected) and read.quantity == "ssb" else None
+
+
+def forecast_of(view: View) -> Forecast:
+    """The forecast that the rule has read its SSB from, or else the usual one."""
+    return (_projected_ssb(view) or Projected()).forecast
+
+
+def indicator_for(point: Point, given: Point | None, view: View, forecast: bool = False) -> Point:
+    """What a modifier compares with a point: as given, the rule's own indicator, or SSB.
+
+    That SSB is the data year's; or with ``forecast``, the advice year's if the rule read that.
+    """
+    if given is not None:
+        return given
+    if isinstance(point, Trigger):
+        return _control(view).level
+    return (_projected_ssb(view) if forecast else None) or "ssb"
 
 
 def natural_mortality(view: View) -> Array:

@@ -71,6 +71,9 @@ class _Futures:
         usable = steps.weighted_sum(numbers, conditions.catch_wt[0] * conditions.selectivity[0])
         self.missing = np.isnan(usable + self.biomass + add_up(conditions.m + conditions.mat))
         self._conditions = self._widened(conditions)
+        if view.advice_year > view.data_year:  # each replicate has its own recruits
+            numbers = numbers.copy()
+            numbers[0] -= outlook.forecast.recruits(view)
         self._numbers = self._wide(numbers)
         if outlook.cv:
             errors = view.random.lognormal(outlook.cv, size=self._shape[0], purpose="outlook start")
@@ -109,7 +112,7 @@ class _Futures:
                 # Fish that recruit in the year of their birth are taken from the last SSB known.
                 parents = None if sr is None else spawners[-max(self._lag, 1)]
                 median = self._median if sr is None else sr.function(parents, **sr.params)
-                numbers[0] = median * deviates
+                numbers[0] += median * deviates
             quota = Catch(np.broadcast_to(catch, self._shape).ravel())
             outcome = steps.fish(
                 numbers, conditions, fishery.effort_for(numbers, conditions, quota).effort

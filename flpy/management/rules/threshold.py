@@ -11,7 +11,14 @@ from flpy.core.errors import InputError, check_choice, warn
 from flpy.engine.advice import Advice, F
 from flpy.kernels.compile import Array
 from flpy.management.rules.base import Rule
-from flpy.management.rules.points import Point, Relative, check_point, check_points, value_of
+from flpy.management.rules.points import (
+    Control,
+    Point,
+    Relative,
+    check_point,
+    check_points,
+    value_of,
+)
 from flpy.management.view import View
 
 _TINY = 1e-200
@@ -111,6 +118,7 @@ class HockeyStick(Rule):
         """The advice at the indicator's present level."""
         level, trigger = value_of(self.indicator, view), value_of(self.trigger, view)
         check_scale(self, view, level, self.trigger)
+        view.notes[Control] = Control(self.indicator, level, trigger)
         share = ramp(level, value_of(self.limit, view), trigger)
         if self.linear_in == "catch":
             share = share * np.maximum(trigger / np.maximum(level, _TINY), 1.0)

@@ -32,7 +32,7 @@ class Collector:
         fisheries = {name: len(labels) for name, labels in outer.items()} | job.grid.sizes
         self._sizes = fisheries | {name: len(labels) for name, labels in stocks.items()}
         self._coords: dict[str, Any] = outer | job.grid.coords | stocks
-        self._inner = inner_labels(job.oms.values(), series)
+        self._inner = inner_labels(job.oms.values(), series, job.bins)
         self._coords |= {name: part_labels(labels) for name, labels in self._inner.items()}
         self._coords |= {"year": np.array(job.years), "iter": job.iters}
         self.shapes = {
@@ -93,7 +93,8 @@ class Collector:
             if dimension is None:
                 return values
             model = models_of(list(self._job.oms.values())[block.om])[self._job.stocks[stock]]
-            own, every = labels_of(model)[dimension], self._inner[dimension]
+            every = self._inner[dimension]
+            own = every[: values.shape[1]] if dimension == "bin" else labels_of(model)[dimension]
             if own == every:
                 return values
             places = [every.index(label) for label in own]
@@ -161,10 +162,8 @@ class Collector:
         self._report_shortfalls()
         varied = [name for name in job.grid.coords if name != "candidate"]
         dataset = Arrays(variables, coords, {"seed": str(job.seed), "grid": varied})
-        rest = functools.partial(
-            background, job.oms, job.procedures, self._named[0], self._failure_table, job.metrics
-        )
-        return Results(dataset, rest)
+        inputs = job.oms, job.procedures, self._named[0], self._failure_table, job.metrics
+        return Results(dataset, functools.partial(background, *inputs, list(job.observed)))
 
     @property
     def _failure_table(self) -> dict[str, np.ndarray]:

@@ -115,7 +115,7 @@ def series_to_keep(
 
 
 def inner_labels(
-    oms: Collection[OperatingModel], series: Mapping[str, Series]
+    oms: Collection[OperatingModel], series: Mapping[str, Series], bins: int
 ) -> dict[str, list[Any]]:
     """The labels of the dimensions that these series have before ``year``."""
     wanted = dict.fromkeys(s.dimension for s in series.values() if s.dimension)
@@ -126,7 +126,7 @@ def inner_labels(
                     f"To keep series by {dimension}, all operating models need the same "
                     f"{dimension}s."
                 )
-    every = all_labels(oms) if wanted else {}
+    every = all_labels(oms) | {"bin": list(range(bins))} if wanted else {}
     return {dimension: every[dimension] for dimension in wanted}
 
 
@@ -136,6 +136,7 @@ def background(
     by_om: bool,
     failures: Mapping[str, np.ndarray],
     metrics: Mapping[str, Metric],
+    observed: Sequence[str],
 ) -> Parts:
     """Everything but the projection, as plain data."""
 
@@ -145,6 +146,7 @@ def background(
 
     def of(stock: str) -> Parts:
         units = {name: s.units for name, s in known_series(oms.values(), stock).items()}
+        units |= dict.fromkeys(observed, "")
         return {
             "history": joined(_past, stock),
             "refpts": joined(_refpts, stock),

@@ -22,10 +22,11 @@ from flpy.mse.batch import Finished, run_batch
 from flpy.mse.grid import Grid
 from flpy.mse.operating_model import OperatingModel, model_of, models_of
 from flpy.mse.running import context
+from flpy.mse.running.observed import observed_series
 from flpy.results.metrics.base import Metric, Trajectories, summarise
 from flpy.results.metrics.scale import per_iteration
 from flpy.results.metrics.trajectories import with_parts
-from flpy.results.series import BY_PART, DIMENSIONS
+from flpy.results.series import BY_PART, DIMENSIONS, Series
 
 # Enough lanes to dwarf the interpreter's share of a year; a bound on a block's memory.
 _LANES = 10_000
@@ -73,6 +74,9 @@ class Job:
     ) -> None:
         self.oms, self.procedures, self.grid = dict(oms), dict(procedures), grid
         self.seed, self.keep, self.metrics = seed, tuple(keep), dict(metrics)
+        #: The observed series that are kept, and how many bins the longest has.
+        self.observed: dict[str, Series] = {}
+        self.bins = 0
         #: A single stock's name is blank.
         self.stocks = context.shared_stocks(oms) or ("",)
         #: The series that are the same from every stock, and are kept from the first.
@@ -124,6 +128,22 @@ class Job:
                 if parameters.varies_by_lane(procedure, path):
                     found[path] = np.atleast_1d(value.values)
         return found
+
+    def keep_observed(self, names: Sequence[str]) -> None:
+        """Keep these observed series too; ``"observed"`` stands for all of them."""
+        trials = (
+            (models_of(om), name, self._procedure(Block(0, which, (int(group[0]),), 0, 1), True))
+            for which, name in enumerate(self.procedures)
+            for group in self.grid.groups(self._paths[which].keys() - self._by_lane[which])
+            for om in self.oms.values()
+        )
+        found, self.bins = observed_series(trials, self.seed)
+        if not found:
+            raise InputError("There are no observed series to keep. Give a procedure observe=.")
+        for name in set(names) - {*found, "observed"}:
+            raise unknown("series to keep", name, found)
+        self.observed = {n: s for n, s in found.items() if n in names or "observed" in names}
+        self.keep += tuple(self.observed)
 
     def blocks(self, block_size: int | None, workers: int) -> list[Block]:
         """Blocks of at most ``block_size`` lanes, after checking each distinct procedure."""
@@ -215,11 +235,15 @@ class Job:
         def projected(name: str) -> np.ndarray:
             if name in by_part and not own[DIMENSIONS[name]]:
                 return np.full((len(self.years), 1, 1), np.nan)
+            if name in self.observed and name not in done.available:
+                return np.full((len(self.years), 1), np.nan)
             if name == "effort_by_stock" and name in known and name not in done.available:
                 raise InputError(f"{name} is worked out only on request. Give keep=[{name!r}].")
             return done.series(name)
 
         def past(name: str) -> np.ndarray:
+            if name in done.observed or name in self.observed:
+                return np.full((len(schedule.past_years), 1), np.nan)
             if name not in by_part:
                 return world.series(name, schedule.past_years)
             if not own[DIMENSIONS[name]]:
@@ -227,13 +251,13 @@ class Job:
             return lanes.spread(schedule.past(name))
 
         now, before = (with_parts(read, known, own, every) for read in (projected, past))
-        interval = done.procedure.interval
+        interval = done.procedure.spacing
         return Trajectories(self.years, now, before, world.refpt, lanes.count, interval)
 
     def _output(self, stock: str, done: Finished, lanes: Lanes) -> Output:
-        settings = {n: getattr(done.procedure, n) for n in ("interval", "data_lag", "advice_lag")}
+        settings = {n: getattr(done.procedure, n) for n in ("data_lag", "advice_lag")}
         settings |= {f"{n}_kind": done.trail.kinds(n) for n in ("rule_output", "advice")}
-        settings["decisions"] = done.decisions
+        settings |= {"interval": done.procedure.spacing, "decisions": done.decisions}
         shortfalls = done.series("shortfall").reshape(len(self.years), lanes.candidates, -1)
         kept = set(done.available) - (set() if stock == self.stocks[0] else self.shared)
         output = Output(

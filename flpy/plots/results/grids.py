@@ -1,43 +1,46 @@
-"""A metric over a grid of parameters."""
+"""A metric over a grid of parameters, and ICES's figure for a grid of management plans."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
 
-from flpy.core.errors import InputError, unknown
+from flpy.core.errors import InputError, check_range, unknown
 from flpy.plots import style, ticks
-from flpy.plots.results.cases import Run
+from flpy.plots.results.cases import RISK_LIMIT, Cases, Run
 from flpy.plots.results.metrics import metric_label
 from flpy.plots.results.stocks import by_stock, scored, titled
-from flpy.plots.words import join, number
+from flpy.plots.words import join, number, percent
+from flpy.results import metrics
+from flpy.results.scoring import kept_metrics
 
-_MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS = 24, 7, 64
+_MOST_PANELS, _MOST_TICKS, _MOST_NUMBERS, _MOST_PLANS = 24, 7, 64, 1000
+_PLAN_AXES = {"Ftarget": ("target", "fmsy", "ftarget"), "Btrigger": ("trigger", "btrigger")}
+_BLUES = LinearSegmentedColormap.from_list("catch", ["#F2F7FC", "#6BAED6"]).with_extremes(bad="w")
+_RISKY: dict[str, Any] = {
+    "facecolor": "#FBE3D6",
+    "edgecolor": "#EDB79A",
+    "hatch": "////",
+    "linewidth": 0,
+}
+_BEST: dict[str, Any] = {"fill": False, "edgecolor": "black", "linewidth": 2.2}
 
 
-def heatmap(
-    run: Run, metric: Any = None, *, x: str | None = None, y: str | None = None, ax: Any = None
-) -> Figure:
-    """A metric over two parameters of the grid; over one, a line.
-
-    There is a panel for each operating model, procedure and value of any other parameter, all on
-    one scale. Each stock has its own panels and scale. Cells that were not simulated are blank.
-
-    Parameters
-    ----------
-    metric
-        A metric or its name. By default the first of ``performance``.
-    x, y
-        The parameters on the axes. By default the first two of the grid.
-    """
-    stocks = by_stock(run)
-    cases = next(iter(stocks.values()))
-    settings = cases.run.settings.reset_index(drop=True)
+def _varied(run: Run, settings: pd.DataFrame) -> list[str]:
     grid = [name for name in run.dataset.attrs["grid"] if name in settings]
-    varied = [name for name in grid if settings[name].nunique() > 1]
+    return [name for name in grid if settings[name].nunique() > 1]
+
+
+def _layout(
+    run: Run, cases: Cases, x: str | None, y: str | None
+) -> tuple[pd.DataFrame, str, str | None, pd.Series]:
+    """Each case's settings, the parameters across and up, and the title of each case's panel."""
+    settings = cases.run.settings.reset_index(drop=True)
+    varied = _varied(run, settings)
     if not varied:
         raise InputError("A heat map needs a run with a grid. Give simulate grid={...}.")
     for name in (x, y):
@@ -58,6 +61,27 @@ def heatmap(
             f"That heat map would have {titles.nunique():,} panels; the limit is {_MOST_PANELS}. "
             f"Fix some of {', '.join(['om', 'procedure', *others])} with run.sel(...)."
         )
+    return settings, across, up, titles
+
+
+def heatmap(
+    run: Run, metric: Any = None, *, x: str | None = None, y: str | None = None, ax: Any = None
+) -> Figure:
+    """A metric over two parameters of the grid; over one, a line.
+
+    There is a panel for each operating model, procedure and value of any other parameter, all on
+    one scale. Each stock has its own panels and scale. Cells that were not simulated are blank.
+
+    Parameters
+    ----------
+    metric
+        A metric or its name. By default the first of ``performance``.
+    x, y
+        The parameters on the axes. By default the first two of the grid.
+    """
+    stocks = by_stock(run)
+    cases = next(iter(stocks.values()))
+    settings, across, up, titles = _layout(run, cases, x, y)
     count = titles.nunique()
     size = (5.4, 4.0) if count * len(stocks) == 1 else (3.6, 3.0)
     each = count // len(cases.by_om())
@@ -110,3 +134,127 @@ def _cells(panel: Axes, cells: pd.DataFrame, scale: Normalize) -> None:
             if not np.isnan(value):
                 ink = "black" if scale(value) > 0.55 else "white"
                 panel.text(column, row, number(value), c=ink, ha="center", va="center", size=8)
+
+
+def plan_axes(run: Run) -> list[str | None]:
+    """The parameters of the grid that are Ftarget and Btrigger, by their names; or None."""
+    varied = _varied(run, run.settings)
+    return [
+        next((name for name in varied if set(name.lower().split(".")) & set(words)), None)
+        for words in _PLAN_AXES.values()
+    ]
+
+
+def _plan_metric(run: Run, given: Any, word: str) -> Any:
+    """The catch or the risk: as given, as the run kept it, or over the last ten years."""
+    kept = [name for name in kept_metrics(run.dataset) if word in name.lower()]
+    kept.sort(key=lambda name: ("long" not in name, "3" not in name))
+    if given is not None or kept:
+        return kept[0] if given is None else given
+    if ("catch" if word == "catch" else "ssb") not in run.series:
+        raise InputError(f"Say which of the run's metrics is the {word}, with {word}=.")
+    last = min(10, len(run.years))
+    if word == "risk":
+        return metrics.risk3(last=last)
+    return metrics.median("catch", pooled=True, last=last)
+
+
+def plans(
+    run: Run,
+    catch: Any = None,
+    risk: Any = None,
+    *,
+    limit: float = RISK_LIMIT,
+    x: str | None = None,
+    y: str | None = None,
+    ax: Any = None,
+) -> Figure:
+    """ICES's grid of Ftarget by Btrigger, with the catch in each cell (WKNSMSE; ICES 2019).
+
+    Cells whose risk is over the limit are hatched, and of the others the one with the highest
+    catch is boxed. There is a panel for each stock, operating model, procedure and value of any
+    other parameter.
+
+    Parameters
+    ----------
+    catch, risk
+        Metrics, or their names. By default those so named that ``simulate`` was given; or else the
+        median catch and risk 3, both in the last ten years.
+    limit
+        The highest acceptable risk.
+    x, y
+        The parameters on the axes. By default the rule's target and its trigger.
+    """
+    check_range("limit", limit, 0, 1)
+    stocks, (target, trigger) = by_stock(run), plan_axes(run)
+    if x is y is None:
+        x, y = target, trigger
+    settings, across, up, titles = _layout(run, next(iter(stocks.values())), x, y)
+    if up is None:
+        raise InputError('A grid of plans needs two parameters. For one, draw run.plot("heatmap").')
+    count, names = titles.nunique(), dict(zip((target, trigger), _PLAN_AXES, strict=True))
+    wide, high = (settings[name].nunique() for name in (across, up))
+    if wide * high > _MOST_PLANS:
+        raise InputError('That grid has too many cells to label. Draw run.plot("heatmap").')
+    size = (max(0.52 * wide + 1.0, 5.0), max(0.27 * high + 0.9, 3.0))
+    panels = style.panels(ax, count * len(stocks), int(max(12 // size[0], 1)), size, (0.2, 0.7))
+    catches, risks = (
+        scored(run, stocks, [_plan_metric(run, *wanted)])
+        for wanted in ((catch, "catch"), (risk, "risk"))
+    )
+    free = iter(panels)
+    for stock, cases in stocks.items():
+        both = [scores[stock].isel(metric=0) for scores in (catches, risks)]
+        table = pd.DataFrame(
+            {n: scores["value"].values.ravel() for n, scores in zip("cr", both, strict=True)}
+        )
+        if table["r"].isna().all():
+            raise InputError("The risk is unknown. Give the operating model refpts={'blim': ...}.")
+        (what, units), (risk_words, _) = (metric_label(scores, cases) for scores in both)
+        for title, rows in titles.groupby(titles, sort=False):
+            panel, part = next(free), settings.loc[rows.index]
+            cells = table.loc[rows.index].groupby([part[up], part[across]]).mean().unstack()
+            scale = _plan_cells(panel, cells["c"], cells["r"] <= limit * (1 + 1e-12))
+            shown = " ".join(filter(None, [scale, units]))
+            heading = [titled(stock, title), what + f" ({shown})" * bool(shown)]
+            style.title(panel, ": ".join(filter(None, heading)))
+            panel.set_xlabel(style.plain(names.get(across, across)))
+            panel.set_ylabel(style.plain(names.get(up, up)))
+    if ax is None:
+        keys = [f"Over {percent(limit)} ({risk_words})", "The highest catch of the others"]
+        marks = [Patch(**_RISKY), Patch(**_BEST)]
+        style.legend(
+            style.figure(panels[0]), marks, [*map(style.plain, keys)], loc="outside lower left"
+        )
+    return style.figure(panels[0])
+
+
+def _plan_cells(panel: Axes, catch: pd.DataFrame, is_safe: pd.DataFrame) -> str:
+    """Draw one grid, and say what its numbers are multiples of."""
+    values = catch.to_numpy()
+    safe = np.where(is_safe.to_numpy(), values, np.nan)
+    thousands = int(np.clip(np.log10(np.nanmax(np.abs(values), initial=1)) // 3, 0, 2))
+    panel.imshow(np.ma.masked_invalid(safe), cmap=_BLUES, origin="lower", aspect="auto")
+    panel.grid(False)
+    for axis, labels in ((panel.xaxis, catch.columns), (panel.yaxis, catch.index)):
+        texts = [
+            style.plain(x) if isinstance(x, str) else f"{x:,.0f}" if x >= 1000 else f"{x:.3g}"
+            for x in labels
+        ]
+        is_long = axis is panel.xaxis and max(map(len, texts)) > 6
+        axis.set_ticks(range(len(labels)), texts, size="small", rotation=45 * is_long)
+    best = None if np.isnan(safe).all() else np.unravel_index(np.nanargmax(safe), safe.shape)
+    for (row, column), value in np.ndenumerate(values / 1000**thousands):
+        if np.isnan(value):
+            continue
+        corner, is_risky = (column - 0.5, row - 0.5), np.isnan(safe[row, column])
+        if is_risky:
+            panel.add_artist(Rectangle(corner, 1, 1, gid="risky", **_RISKY))
+        if (row, column) == best:
+            panel.add_artist(Rectangle(corner, 1, 1, gid="best", zorder=4, clip_on=False, **_BEST))
+        font: dict[str, Any] = {"size": 8, "weight": "bold" if (row, column) == best else "normal"}
+        ink = "#8A3A00" if is_risky else "black"
+        panel.text(
+            column, row, number(value), c=ink, ha="center", va="center", in_layout=False, **font
+        )
+    return ("", "thousand", "million")[thousands]

@@ -6,14 +6,14 @@ from matplotlib.figure import Figure
 
 from flpy.core.errors import unknown
 from flpy.plots.results.cases import Run
-from flpy.plots.results.grids import heatmap
+from flpy.plots.results.grids import heatmap, plans
 from flpy.plots.results.metrics import MOST_ROWS, boxes, table, tradeoff
 from flpy.plots.results.parts import areas, choke, effort, fleets, seasons
 from flpy.plots.results.series import kobe, ribbons
 from flpy.plots.results.stocks import by_stock
 
 KINDS: dict[str, Any] = {f.__name__: f for f in (ribbons, tradeoff, kobe, boxes, table, heatmap)}
-KINDS |= {f.__name__: f for f in (areas, seasons, effort, fleets, choke)}
+KINDS |= {f.__name__: f for f in (plans, areas, seasons, effort, fleets, choke)}
 
 
 def plot(run: Run, kind: str | None = None, *args: Any, **options: Any) -> Figure:

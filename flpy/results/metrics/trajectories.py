@@ -31,7 +31,7 @@ class Trajectories:
     lanes
         The number of lanes.
     interval
-        The procedure's years between decisions.
+        The procedure's years between decisions; 1 if they are not evenly spaced.
     """
 
     def __init__(
@@ -45,7 +45,7 @@ class Trajectories:
     ) -> None:
         self.years = self._all_years = years
         self._projected, self._past, self._refpt = projected, past, refpt
-        self.lanes, self.interval = lanes, interval
+        self.lanes, self.interval = lanes, interval or 1
         self._cache: dict[Any, Any] = {}
 
     def _over_lanes(self, values: np.ndarray) -> np.ndarray:
