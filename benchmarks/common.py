@@ -8,6 +8,7 @@ from pathlib import Path
 import flpy as fl
 
 REFERENCE = Path(os.environ.get("FLPY_REFERENCE", Path(__file__).parents[2] / "shared"))
+os.environ["FLPY_DATA"] = str(REFERENCE)  # so that nothing is downloaded
 
 
 def ple4(path: Path | None = None) -> fl.Stock:

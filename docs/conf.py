@@ -1,6 +1,7 @@
 """Sphinx settings. Build with: sphinx-build -W docs docs/_build/html"""
 
 import inspect
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -36,6 +37,7 @@ nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
 nb_output_stderr = "remove"
+os.environ["FLPY_DATA"] = str(Path(__file__).parent / "_static")  # so that nothing is downloaded
 
 _lessons = Path(__file__).parent / "lessons"
 _lessons.mkdir(exist_ok=True)
