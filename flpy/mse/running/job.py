@@ -294,7 +294,8 @@ def _lane_cost(model: Model) -> tuple[float, float]:
     units, seasons, areas = (len(schedule.parts.get(d, (1,))) for d in ("unit", "season", "area"))
     if not schedule.parts and fleets < 2:
         # About a dozen series, and with attachments the numbers at age as well.
-        return 12 + ages * bool(model.attach), 1
+        # Biology that is drawn from past years is kept by age too, in some twenty arrays.
+        return 12 + ages * (bool(model.attach) + 20 * bool(model.drawn)), 1
     numbers = 12 + max(fleets, 1) * (6 + seasons * areas) + ages * units * areas
     return numbers, units * areas * seasons * max(fleets / 2, 1)
 

@@ -224,7 +224,10 @@ def plans(
         keys = [f"Over {percent(limit)} ({risk_words})", "The highest catch of the others"]
         marks = [Patch(**_RISKY), Patch(**_BEST)]
         style.legend(
-            style.figure(panels[0]), marks, [*map(style.plain, keys)], loc="outside lower left"
+            style.figure(panels[0]),
+            marks,
+            [style.wrapped(key, 13 * size[0]) for key in keys],
+            loc="outside lower left",
         )
     return style.figure(panels[0])
 
