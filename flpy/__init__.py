@@ -13,6 +13,7 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers
     from flpy.advice.decision import Decision
     from flpy.advice.ices_points import ICESReferencePoints
     from flpy.advice.ices_rules import ices_reference_points
+    from flpy.advice.options_table import CatchOptions
     from flpy.advice.projection import project, project_fleets
     from flpy.advice.stochastic_brp import StochasticBRP
     from flpy.advice.targets import Ratio
@@ -69,6 +70,7 @@ _HOMES = {
     ".advice.decision": "Decision",
     ".advice.ices_points": "ICESReferencePoints",
     ".advice.ices_rules": "ices_reference_points",
+    ".advice.options_table": "CatchOptions",
     ".advice.projection": "project project_fleets",
     ".advice.stochastic_brp": "StochasticBRP",
     ".advice.targets": "Ratio",

@@ -1,35 +1,50 @@
 """The table of catch options that goes with next year's advice."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from flpy.advice.projection import project
-from flpy.advice.targets import Ratio
-from flpy.core.errors import InputError, check_count, check_range
+from flpy.advice.ices_points import LABELS
+from flpy.advice.options_table import CatchOptions, ices_round
+from flpy.advice.rule_option import advice_of
+from flpy.advice.short_term import SAME_F, Option, ShortTerm, future_of, targets_of
+from flpy.advice.summary import fishery
+from flpy.core.checks import typical
+from flpy.core.errors import InputError, check_range, held_warnings, warn
+from flpy.core.labels import labelled
 from flpy.core.stock import Stock
-from flpy.engine.advice import Advice
-from flpy.engine.schedule import extended, last_past_year, without_numbers
+from flpy.engine.schedule import last_past_year, without_numbers
+from flpy.management.rules.presets import ices_msy
 from flpy.population.equilibrium.brp import BRP
+from flpy.population.plausibility import is_far
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.stocks import check_stock
 from flpy.population.whole import as_one, whole_ssb
 
-_STATUS_QUO = {"fbar": Ratio(1.0)}
+HEADLINE = "MSY approach"
+Options = Mapping[str, Option | Callable[..., Any]]
 
 
 def catch_options(
     stock: Stock,
     sr: StockRecruit,
-    options: Mapping[str, Advice | Mapping[str, Any]] | None = None,
+    options: Options | None = None,
     *,
-    intermediate: Advice | Mapping[str, Any] | None = _STATUS_QUO,
+    refpts: Mapping[str, Any] | None = None,
+    standard: bool = False,
+    intermediate: Option | None = SAME_F,
+    year_after: Option | None = None,
+    tac: float | None = None,
     previous_advice: float | None = None,
     average: int = 3,
-) -> pd.DataFrame:
+    selectivity_average: int | None = None,
+    discard_average: int | None = None,
+    selectivity: Any = None,
+    discard_ages: tuple[int, int] | None = None,
+) -> CatchOptions:
     """What each way of fishing the advice year would catch, and leave for the year after.
 
     A stock with sexes, seasons or areas is projected with them. The table is for the whole of it,
@@ -40,87 +55,187 @@ def catch_options(
     sr
         The recruitment to assume, such as ``StockRecruit.fit(stock, "geomean")``.
     options
-        By name: advice such as ``fl.F(0.21)``, or a dict of ``project``'s targets and bounds for
-        that year, such as ``{"ssb_next": 300_000}``. Advice may be by area or season. By default:
-        no fishing, the status quo F and, where it exists, F_MSY.
+        By name: advice such as ``fl.F(0.21)``, which may be by area or season; a dict of
+        ``project``'s targets and bounds for that year, such as ``{"ssb_next": 300_000}``; or a rule
+        such as ``fl.rules.ices_msy(...)``, which reads this table's forecast in place of its own.
+        By default the standard rows: with ``refpts``, ICES's, led by the ``"MSY approach"``;
+        without, no fishing, the status quo F and, where it exists, F_MSY.
+    refpts
+        Reference points by name, as from ``fl.ices_reference_points``: any of ``fmsy``,
+        ``fmsy_lower``, ``fmsy_upper``, ``fpa``, ``flim``, ``blim``, ``bpa`` and ``trigger``.
+    standard
+        Put the standard rows before your own options.
     intermediate
         How the year after the last data year is fished; by default at the last Fbar. With None
         there is no intermediate year, and the advice is for that year.
-    previous_advice
-        The catch advised last time, for the change in advice.
-    average
-        How many years go into the means of biology and selectivity.
+    year_after
+        How the year after the advice year is fished, which matters only where fishing precedes
+        spawning. By default at each option's own F.
+    tac, previous_advice
+        The TAC in force and the catch advised last time, in the stock's units, for the changes
+        from each. A rule's previous quota is the first of them that is given.
+    average, selectivity_average, discard_average
+        How many last years go into the means of biology, of F at age and of the landed share. The
+        second and third are by default the first.
+    selectivity
+        In place of a mean, the selection pattern itself, by age and on any scale.
+    discard_ages
+        The first and last age in the mean F of discards; by default the Fbar ages.
 
     Returns
     -------
-    pandas.DataFrame
-        A row for each option: catch, landings, discards, Fbar and SSB in the advice year, SSB in
-        the year after (fished alike, where fishing precedes spawning), changes in percent, and
-        whether the option was not met. With iterations, medians and the share that fell short.
-        ``attrs["advice_year"]`` is the year.
+    CatchOptions
+        A DataFrame with a row for each option: ``catch``, ``landings``, ``discards``, ``fbar``,
+        ``f_landings``, ``f_discards`` and ``ssb`` in the advice year, ``ssb_next`` in the year
+        after, changes in percent, and ``shortfall``, which is 1 if the option was not met. With
+        iterations, medians and the share that fell short. It prints with ICES's rounding, and has
+        the ``intermediate`` year and the ``footnotes``. ``attrs["advice_year"]`` is the year.
+
+    Examples
+    --------
+    >>> import flpy as fl
+    >>> pollack = fl.LifeHistory.builtin("pol")
+    >>> stock = pollack.stock(range(2020, 2025), fbar=0.1)
+    >>> table = fl.catch_options(stock, pollack.sr, refpts={"fmsy": 0.12, "trigger": 100})
+    >>> table.rounded().loc["MSY approach", "F 2026"]
+    '0.120'
     """
     if options is not None and not (isinstance(options, Mapping) and options):
         raise InputError('options must be a dict by name, such as {"F 0.2": fl.F(0.2)}.')
     stock = check_stock(stock)
-    first = last_past_year(stock) + 1
+    bases = {"tac": tac, "advice": previous_advice}
+    for name, amount in (("tac", tac), ("previous_advice", previous_advice)):
+        if amount is not None:
+            check_range(name, amount, 0)
+    ages = _ages(stock, discard_ages)
+    points, first = _points(refpts, stock), last_past_year(stock) + 1
     year = first + (intermediate is not None)
-    future = extended(stock, year + 1, check_count("average", average))
-    if previous_advice is not None:
-        check_range("previous_advice", previous_advice, 0, strict=True)
-    between = {} if intermediate is None else _for_year(first, intermediate)
-    at_start = project(future, sr, **between) if between else future
-    if options is None:
-        points = BRP(without_numbers(stock, first), sr, average=average).refpts
-        fmsy = points.sel(refpt="msy", quantity="harvest", drop=True)
-        options = {"No fishing": {"fbar": 0}, "Status quo F": _STATUS_QUO}
-        options |= {"F_MSY": {"fbar": fmsy}} if np.isfinite(fmsy).all() else {}
-    rows = {}
-    for name, option in options.items():
-        targets = _for_year(year, option)
-        if any("effort" in key for key in targets):
-            if any(
-                _divided_unalike(targets[key][year], between[key][first])
-                for key in targets.keys() & between.keys()
-            ):
-                raise InputError("Divide the intermediate year's effort as the option's is.")
-            # Effort is a multiple of the last Fbar of the data, so start from there.
-            both = {key: between.get(key, {}) | targets.get(key, {}) for key in targets | between}
-            fished = project(future, sr, **both)
-        else:
-            fished = project(at_start, sr, **targets)
-        result = project(fished, sr, fbar={year + 1: Ratio(1.0)})
-        whole, ssb = as_one(result), whole_ssb(result)
-        row = {
-            n: getattr(whole, n)().sel(year=year) for n in ("catch", "landings", "discards", "fbar")
-        }
-        row["ssb"], row["ssb_next"] = ssb.sel(year=year), ssb.sel(year=year + 1)
-        row["ssb_change_percent"] = 100 * (row["ssb_next"] / row["ssb"] - 1)
-        if previous_advice is not None:
-            row["advice_change_percent"] = 100 * (row["catch"] / previous_advice - 1)
-        rows[name] = {column: float(np.median(values)) for column, values in row.items()}
-        rows[name]["shortfall"] = float(whole.shortfall.sel(year=year).mean())
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("option")
-    table.attrs["advice_year"] = year
+    spans = {"selectivity_average": selectivity_average, "discard_average": discard_average}
+    rows, footnotes = {}, {}
+    with held_warnings() as said:
+        future = future_of(stock, year + 1, average, spans, selectivity)
+        forecast, wanted = ShortTerm(future, sr, intermediate, year_after), dict(options or {})
+        if refpts is not None and (standard or not wanted):
+            wanted = {**_ices_rows(points, year, tac), **wanted}
+        elif standard or not wanted:
+            wanted = {**_plain_rows(without_numbers(stock, first), sr, average), **wanted}
+        for name, option in wanted.items():
+            previous = previous_advice if tac is None else tac
+            asked = advice_of(option, forecast, points, previous) if callable(option) else option
+            result = forecast.fish(asked)
+            rows[name] = _row(result, year, bases, ages)
+            if rows[name]["shortfall"]:
+                footnotes[name] = _footnote(targets_of(year, asked), rows[name], year)
+        before = _year_before(forecast.fish({"fbar": 0}), year)
+    for message in dict.fromkeys(said):
+        warn(message)
+    table = CatchOptions(list(rows.values()), pd.Index(list(rows), name="option"))
+    if not np.allclose(table["ssb"], before["ssb_advice_year"], rtol=1e-9, atol=0):
+        before["ssb_advice_year"] = np.nan
+    units = {"catch": result.catch().attrs.get("units", ""), "ssb": result.ssb_units}
+    table.attrs = {"advice_year": year, "intermediate": before, "footnotes": footnotes}
+    table.attrs |= {"units": units, "iters": result.iters}
     return table
 
 
-def _divided_unalike(*amounts: Any) -> bool:
-    """Whether amounts differ in being by area or season."""
-    return len({frozenset(getattr(one, "dims", ())) - {"iter"} for one in amounts}) > 1
-
-
-def _for_year(year: int, option: Advice | Mapping[str, Any]) -> dict[str, Any]:
-    if isinstance(option, Advice):
-        if option.multiplier is not None or option.closures:
-            raise InputError("A catch option cannot have a multiplier or a closure.")
-        value = option.value
-        if isinstance(value, Mapping) and option.by != "fleet":
-            value = xr.concat(map(xr.DataArray, value.values()), pd.Index([*value], name=option.by))
-        limits = {name: getattr(option, name) for name in ("min_fbar", "max_effort", "max_fbar")}
-        option = {option.kind: value} | {n: v for n, v in limits.items() if v is not None}
-    if not isinstance(option, Mapping) or isinstance(option, xr.Dataset):
+def _ages(stock: Stock, ages: tuple[int, int] | None) -> tuple[int, int]:
+    if ages is None:
+        return stock.fbar_ages
+    if np.shape(ages) != (2,) or not np.isin(ages, stock.ages).all() or ages[0] > ages[1]:
         raise InputError(
-            f"An option is advice such as fl.F(0.2), or a dict of targets for fl.project; "
-            f"not {option!r}."
+            f"discard_ages must be the first and last of some ages from {stock.ages[0]} to "
+            f"{stock.ages[-1]}, not {ages!r}."
         )
-    return {name: {year: value} for name, value in option.items()}
+    return ages
+
+
+def _points(refpts: Mapping[str, Any] | None, stock: Stock) -> dict[str, Any]:
+    """The points that exist, with MSY Btrigger under one name."""
+    if not isinstance(refpts, Mapping | None):
+        raise InputError('refpts must be a dict by name, such as {"fmsy": 0.2, "trigger": 4e4}.')
+    points = {}
+    for key, given in (refpts or {}).items():
+        name = str(key).lower()
+        name = "trigger" if name in ("btrigger", "msy_btrigger") else name
+        values = labelled(name, np.nan if given is None else given, ("iter",))
+        if values.notnull().any():
+            check_range(f"The reference point {name}", values.values, 0)
+            points[name] = values if values.ndim else float(values)
+    for name in sorted(points.keys() & {"blim", "bpa", "trigger"}):
+        if is_far(np.ravel(points[name]), past := whole_ssb(stock).values, 200):
+            warn(
+                f"{name} is {typical(points[name]):g}, but is an SSB in the stock's units, and the "
+                f"past's is about {typical(past):,.0f}."
+            )
+    return points
+
+
+def _plain_rows(stock: Stock, sr: StockRecruit, average: int) -> Options:
+    fmsy = BRP(stock, sr, average=average).refpts.sel(refpt="msy", quantity="harvest", drop=True)
+    rows: dict[str, Option] = {"No fishing": {"fbar": 0}, "Status quo F": SAME_F}
+    return rows | ({"F_MSY": {"fbar": fmsy}} if np.isfinite(fmsy).all() else {})
+
+
+def _ices_rows(points: Mapping[str, Any], year: int, tac: float | None) -> Options:
+    if not points.keys() & LABELS.keys():
+        raise InputError(f"refpts has none of the points of the rows: {', '.join(LABELS)}.")
+
+    def at(*names: str) -> dict[str, Option]:
+        return {f"F = {LABELS[n]}": {"fbar": points[n]} for n in names if n in points}
+
+    rows: dict[str, Any] = {}
+    trigger = points.get("trigger", points.get("bpa"))
+    if "fmsy" in points and trigger is not None:
+        rows[HEADLINE] = ices_msy(trigger=trigger, blim=points.get("blim"))
+    rows |= at("fmsy", "fmsy_lower", "fmsy_upper") | {"F = 0": {"fbar": 0}} | at("fpa", "flim")
+    for name in ("blim", "bpa", "trigger"):
+        if name in points:
+            rows[f"SSB {year + 1} = {LABELS[name]}"] = {"ssb_next": points[name]}
+    rows[f"F = F {year - 1}"] = SAME_F
+    return rows | ({"Same TAC": {"catch": tac}} if tac else {})
+
+
+def _median(values: xr.DataArray) -> float:
+    return float(np.median(values))
+
+
+def _row(
+    result: Stock, year: int, bases: Mapping[str, float | None], discard_ages: tuple[int, int]
+) -> dict[str, float]:
+    near = result.sel(year=slice(year, year + 1))
+    whole, ssb = as_one(near).sel(year=slice(year, year)), whole_ssb(near)
+    row = {n: getattr(whole, n)() for n in ("catch", "landings", "discards", "fbar")}
+    row["ssb"], row["ssb_next"] = ssb.sel(year=year), ssb.sel(year=year + 1)
+    row["ssb_change_percent"] = 100 * (row["ssb_next"] / row["ssb"] - 1)
+    changes = {
+        name: 100 * (row["catch"] / (base or np.nan) - 1)
+        for name, base in bases.items()
+        if base is not None
+    }
+    if "advice" in changes:
+        row["advice_change_percent"] = changes["advice"]
+    row["shortfall"] = whole.shortfall.mean()
+    for fate, ages in (("landings", result.fbar_ages), ("discards", discard_ages)):
+        share = (getattr(whole, f"{fate}_n") / whole.catch_n).fillna(0)
+        row[f"f_{fate}"] = (whole.fishing_mortality() * share).sel(age=slice(*ages)).mean("age")
+    if "tac" in changes:
+        row["tac_change_percent"] = changes["tac"]
+    return {column: _median(values) for column, values in row.items()}
+
+
+def _year_before(result: Stock, year: int) -> dict[str, float]:
+    whole, ssb = as_one(result), whole_ssb(result)
+    series = fishery(whole) | {"ssb": ssb, "recruits": whole.rec()}
+    found = {name: _median(values.sel(year=year - 1)) for name, values in series.items()}
+    later = ("recruits", "ssb")
+    return found | {f"{n}_advice_year": _median(series[n].sel(year=year)) for n in later}
+
+
+def _footnote(targets: Mapping[str, Any], row: Mapping[str, float], year: int) -> str:
+    is_bounded = any(key.startswith(("min_", "max_")) for key in targets)
+    why = "Out of reach, or overruled by a bound" if is_bounded else "Out of reach"
+    if row["shortfall"] < 1:
+        return f"{why}{',' * is_bounded} in {100 * row['shortfall']:.3g}% of the iterations."
+    if row["fbar"] == 0 and not is_bounded:
+        return f"Out of reach even with no catch in {year}, so the row is for F = 0."
+    return f"{why}, so the row is for F = {ices_round(row['fbar'])}."

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from flpy.cli import files, lessons, mse, study
+from flpy.cli import advice, files, lessons, mse, study
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.version import __version__
 from flpy.core.vocabulary import nearest
@@ -34,6 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"flpy {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     mse.register(commands)
+    advice.register(commands)
     study.register(commands, words)
     files.register(commands)
     lessons.register(commands)

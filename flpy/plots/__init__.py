@@ -5,7 +5,7 @@ from typing import Any
 
 __all__ = [
     *("areas", "boxes", "choke", "effort", "fleets", "heatmap", "kobe", "plans", "ribbons"),
-    *("rule", "seasons", "style", "table", "tradeoff"),
+    *("rule", "seasons", "standard_graphs", "style", "table", "tradeoff"),
 ]
 
 
@@ -15,6 +15,8 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name == "style":
         return importlib.import_module(f"{__name__}.style")
+    if name == "standard_graphs":
+        return importlib.import_module(f"{__name__}.sheet").standard_graphs
     if name == "rule":
         return importlib.import_module(f"{__name__}.rules").plot_rule
     return getattr(importlib.import_module(f"{__name__}.results.kinds"), name)

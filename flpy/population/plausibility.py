@@ -14,7 +14,7 @@ from flpy.population.recruitment.curve import StockRecruit
 LEAST_FBAR, MOST_FBAR = 1e-3, 10.0
 
 
-def _is_far(values: Array, past: Array, factor: float) -> bool:
+def is_far(values: Array, past: Array, factor: float) -> bool:
     """Whether all values are that many times above, or below, all of the past."""
     values, past = values[values > 0], past[past > 0]
     if not (values.size and past.size):
@@ -28,7 +28,7 @@ def scale_checks(sr: StockRecruit, params: Mapping[str, Array], schedule: Schedu
     with np.errstate(all="ignore"):
         predicted = np.ravel(sr.function(spawners, **params))
     name = "recruitment is on the scale of the stock"
-    if not _is_far(predicted, recruits, 50):
+    if not is_far(predicted, recruits, 50):
         return [Check(name, "yes", True)]
     meaning = (
         f"The stock-recruit curve gives {np.nanmedian(predicted):.3g} recruits at the largest past "
@@ -59,7 +59,7 @@ def stated_refpt_checks(stated: Mapping[str, Array], schedule: Schedule) -> list
     """Find a biomass given as a share or in kilograms, or an F that is a biomass."""
     faults = []
     for name, values in stated.items():
-        if name in ("blim", "bmsy", "b0") and _is_far(values, schedule.past("ssb"), 200):
+        if name in ("blim", "bmsy", "b0") and is_far(values, schedule.past("ssb"), 200):
             faults.append(
                 f"{name} is {np.median(values):g}, but is an SSB in the stock's units, and the "
                 f"past's is about {np.nanmedian(schedule.past('ssb')):,.0f}."

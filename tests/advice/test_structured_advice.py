@@ -27,6 +27,15 @@ def test_identical_parts_have_the_same_catch_options(options):
     pd.testing.assert_frame_equal(parts, one, rtol=1e-6)
 
 
+@pytest.mark.parametrize("blim", [0.0, 1.0])
+def test_a_rule_reads_the_structured_forecast(blim):
+    stock = random_stock(0)
+    low, high = fl.catch_options(stock, SR, {"a": fl.F(0.2), "b": fl.F(0)})["ssb_next"]
+    rule = fl.rules.ices_msy(fmsy=2.0, trigger=2 * high, blim=blim * low)
+    row = fl.catch_options(stock, SR, {"rule": rule}).loc["rule"]
+    assert_allclose(row["fbar"], 0.2 if blim else row["ssb"] / high, rtol=1e-6)
+
+
 def test_catch_options_keep_the_structure():
     stock, zones = random_stock(0), {"n": 900.0, "c": 0.0, "s": 100.0}
     table = fl.catch_options(stock, SR, {"zones": fl.Catch(zones, by="area")}, intermediate=None)

@@ -192,6 +192,8 @@ class Projected:
 
     def __call__(self, view: View) -> Array:
         """The biomass, (lane,)."""
+        if self.quantity == "ssb" and Projected in view.notes:  # from a table of catch options
+            return view.notes[Projected]
         if view.advice_year == view.data_year:
             return getattr(view, self.quantity)
         if not hasattr(view, "stock_n"):

@@ -1,0 +1,56 @@
+"""``flpy advice``: from an assessment, or from a stock's few series, to next year's advice."""
+
+import argparse
+from dataclasses import replace
+from typing import Any
+
+from flpy.cli.advice import assessed, data_limited
+from flpy.cli.advice.flags import add_flags, check_flags, is_data_limited
+from flpy.cli.assumptions import Assumptions
+from flpy.cli.flags import in_flags
+from flpy.cli.running import checks_told_once
+from flpy.core.errors import InputError, held_warnings, warn
+from flpy.report.outcome import prepare_folder
+
+
+def register(commands: Any) -> None:
+    """Add the command to argparse's subparsers."""
+    summary = "give reference points, catch options and next year's advice for a stock"
+    parser = commands.add_parser(
+        "advice",
+        help=summary,
+        description=f"G{summary[1:]}. Biomasses and catches are in the stock's own units.",
+        usage="%(prog)s [STOCK] --out DIR [flags]",
+        allow_abbrev=False,
+    )
+    add_flags(parser)
+    parser.set_defaults(run=advice)
+
+
+def advice(flags: argparse.Namespace) -> None:
+    """Work out the advice, write the files, and print the main tables."""
+    from matplotlib import pyplot as plt
+
+    is_limited = is_data_limited(flags)
+    check_flags(flags, is_limited)
+    prepare_folder(flags.out, ["report.html"])
+    assumed = Assumptions()
+    with checks_told_once() as told:
+        try:
+            with held_warnings() as said:
+                sheet = (data_limited if is_limited else assessed).sheet(flags, assumed)
+        except InputError as error:
+            raise InputError(in_flags(str(error))) from None
+        finally:
+            for message in dict.fromkeys(said):
+                warn(in_flags(message))
+        print(assumed.printed(), end="\n\n")
+        # Whoever reads only the page must see the warnings too.
+        told += sheet.checks.index.tolist()
+        known = tuple(f"Failed check: {name} (" for name in told)
+        if others := [in_flags(text) for text in dict.fromkeys(said) if not text.startswith(known)]:
+            sheet = replace(sheet, assumptions={**assumed, "Warnings": others})
+        written = sheet.write(flags.out)
+    for figure in (sheet.graphs, *sheet.figures.values()):
+        plt.close(figure)
+    print(f"{sheet!r}\n\nWrote {', '.join(map(str, written))}")
