@@ -77,7 +77,9 @@ def projection(with_fleets=(), **targets):
 
 
 def study(name, **options):
-    return lambda: [fl.studies.run(name, threads=1, **options).performance().to_numpy()]
+    return lambda: [
+        fl.studies.run(name, simulated=True, threads=1, **options).performance().to_numpy()
+    ]
 
 
 def from_survey(name):

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from flpy.cli import advice, files, lessons, mse, study
+from flpy.cli import advice, datasets, files, lessons, mse, study
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.version import __version__
 from flpy.core.vocabulary import nearest
@@ -36,6 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     mse.register(commands)
     advice.register(commands)
     study.register(commands, words)
+    datasets.register(commands)
     files.register(commands)
     lessons.register(commands)
     arguments = parser.parse_args(words)

@@ -1,10 +1,12 @@
 """The flags that ``flpy mse`` and ``flpy advice`` share, and the tables that declare flags."""
 
 import argparse
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
 
+from flpy import datasets
 from flpy.cli.running import ranged
 from flpy.core.errors import InputError
 from flpy.core.text.source import existing
@@ -47,13 +49,24 @@ def add_groups(parser: argparse.ArgumentParser, groups: Mapping[str, Flags]) -> 
             group.add_argument(f"--{name}", help=text, **options)
 
 
+def is_example(stock: str | None) -> bool:
+    """Whether STOCK is a name that ``flpy datasets`` lists. A file of that name comes first."""
+    return not os.path.exists(stock or "") and stock in datasets.available().index
+
+
+def has_own_surveys(stock: str | None) -> bool:
+    """Whether STOCK is an example that comes with surveys."""
+    return is_example(stock) and bool(datasets.available().loc[stock, "surveys"])
+
+
 def check_stock_flags(flags: argparse.Namespace, *ranges: str) -> None:
     """Refuse flags of the stock that contradict one another, and any range that runs backwards."""
     for name in ("fbar_ages", *ranges):
         first, last = getattr(flags, name) or (0, 0)
         if first > last:
             raise InputError(f"--{name.replace('_', '-')} takes the first and then the last.")
-    if flags.indices is None and (flags.assess or flags.allow_unconverged):
+    needs_surveys = flags.assess or flags.allow_unconverged
+    if needs_surveys and flags.indices is None and not has_own_surveys(flags.stock):
         raise InputError("--assess and --allow-unconverged need surveys. Give --indices FILE.")
     if flags.indices is not None:
         existing(flags.indices)

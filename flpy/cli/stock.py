@@ -10,7 +10,7 @@ import xarray as xr
 
 from flpy import assess, datasets, io
 from flpy.cli.assumptions import Assumptions, shown
-from flpy.cli.flags import in_flags
+from flpy.cli.flags import has_own_surveys, in_flags, is_example
 from flpy.cli.gaps import fill_gaps, filled_check
 from flpy.core import structure
 from flpy.core.container import labels_of
@@ -65,15 +65,18 @@ def _record(done: AcceptedAssessment, assumed: Assumptions) -> None:
 
 
 def read(flags: argparse.Namespace, done: AcceptedAssessment | None) -> Stock:
-    """The stock of the assessment or in the file, or a built-in one."""
+    """The stock of the assessment or in the file, or one that ``flpy datasets`` lists."""
     fbar_ages = flags.fbar_ages and tuple(flags.fbar_ages)
     settings = {"plusgroup": flags.plusgroup, "fbar_ages": fbar_ages}
     if done is not None:  # its forecast's biology belongs to its own parts and fleets
         stock = done.stock if flags.collapse else done.future or done.stock
-    elif flags.stock is not None and (flags.stock not in CODES or os.path.exists(flags.stock)):
+    elif flags.stock is not None and not is_example(flags.stock):
         return io.read_stock(flags.stock, flags.name, **settings)
     elif flags.name is not None:
-        raise InputError(f"--name picks from a file. The built-in stocks are {', '.join(CODES)}.")
+        raise InputError(
+            f"--name picks from a file. The built-in stocks are {', '.join(CODES)}; "
+            "flpy datasets lists the real ones."
+        )
     else:
         stock = datasets.stock(flags.stock or "pollack")
     return stock.replace(**{key: value for key, value in settings.items() if value is not None})
@@ -248,12 +251,14 @@ def _kept_or_merged(stock: Stock, flags: argparse.Namespace, assumed: Assumption
 
 
 def _assess(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> assess.Fit:
-    if flags.indices is None:
+    if flags.indices is None and not has_own_surveys(flags.stock):
         raise InputError(
             "The stock has no numbers at age with their F, so it must be assessed first. "
             "Give its surveys with --indices FILE."
         )
-    indices = io.read_indices(flags.indices)
+    indices = (
+        datasets.indices(flags.stock) if flags.indices is None else io.read_indices(flags.indices)
+    )
     fit = assess.CatchAtAge().fit(stock, indices)
     if not (fit.converged or flags.allow_unconverged):
         raise InputError(

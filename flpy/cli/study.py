@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal
 from flpy import studies
 from flpy.cli.running import add_running_flags, checks_told_once, deliver, ranged, running_options
 from flpy.report.outcome import prepare_folder
+from flpy.studies._originals import LACKING
 from flpy.studies._running import find, own_settings
 
 
@@ -25,7 +26,11 @@ def register(commands: Any, words: Sequence[str]) -> None:
     )
     names = studies.names()
     parser.add_argument("name", metavar="NAME", choices=names, help=", ".join(names))
-    parser.add_argument("--data", metavar="DIR", help="a folder with the study's real series")
+    add_one_of = parser.add_mutually_exclusive_group().add_argument
+    add_one_of(
+        "--data", metavar="DIR", help="the study's tables (default: download the authors' files)"
+    )
+    add_one_of("--simulated", action="store_true", help="use a simulated history, and no network")
     parser.add_argument("--full", action="store_true", help="run the paper's whole design")
     add_running_flags(parser)
     parser.set_defaults(run=study)
@@ -68,6 +73,8 @@ def study(arguments: argparse.Namespace) -> None:
         studies.DataFolder(arguments.data)
     prepare_folder(arguments.out)
     with checks_told_once() as told, running_options(arguments) as options:
-        settings = {"data": arguments.data, "full": arguments.full} | options | own
-        outcome = studies.run(arguments.name, **settings)
+        settings = {name: getattr(arguments, name) for name in ("data", "simulated", "full")}
+        outcome = studies.run(arguments.name, **settings, **options, **own)
         told += deliver(outcome, arguments.out)
+    if LACKING in outcome.notes:
+        print(f"\n{outcome.notes[LACKING]}")

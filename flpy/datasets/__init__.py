@@ -1,16 +1,15 @@
-"""Example data: built-in stocks with a simulated past, and FLR's real examples."""
+"""Example data: built-in stocks with a simulated past, and real stocks that are downloaded."""
 
-import os
-from collections.abc import Mapping
+from pathlib import Path
 
 import pandas as pd
 
-from flpy import io
-from flpy.core.errors import InputError, check_integer, unknown
+from flpy.core.errors import InputError, check_choice, check_integer
 from flpy.core.index import Index
 from flpy.core.stock import Stock
 from flpy.core.tables import builtin_table
-from flpy.datasets.examples import fetch
+from flpy.datasets import real
+from flpy.datasets.originals import Folder, known_files, obtain
 
 __all__ = ["available", "fetch", "indices", "stock"]
 
@@ -24,42 +23,53 @@ CODES = {
     "dogfish": "syc2",
     "angler": "ang3",
 }
-_REAL = {
-    "ple4": "North Sea plaice, 1957-2017, with six surveys",
-    "ple4sex": "North Sea plaice by sex, 1958-2000",
-}
-_STOCK_FILES = {"ple4": "ple4.RData", "ple4sex": "ple4sex.RData"}
-_INDEX_FILES = {"ple4": "ple4.indices.RData"}
-Folder = str | os.PathLike[str] | None
 
 
 def available() -> pd.DataFrame:
-    """The example stocks, by name. The built-in ones need no network.
+    """The example stocks. The built-in ones need no network, and neither does this list.
 
+    Returns
+    -------
+    DataFrame
+        By name: the ``source`` ("built in", "FLR" or a repository on GitHub), ``description``,
+        ``years``, number of ``surveys``, whether it is ``assessed`` (has numbers at age and F),
+        the ``licence`` of its repository and the ``address`` of its file.
+
+    Examples
+    --------
     >>> available().loc["pollack", "source"]
     'built in'
+    >>> available().loc["cod.27.1-2", ["source", "years", "licence"]].tolist()
+    ['laurieKell/icesdata', '1946-2020', 'MIT']
     """
     species = builtin_table("life_history").set_index("name")["species"]
-    rows = {n: ("built in", f"Simulated {species[c]}, with two surveys") for n, c in CODES.items()}
-    rows |= {name: ("FLR", text) for name, text in _REAL.items()}
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["source", "description"])
-    return table.rename_axis("name")
+    rows = {}
+    for name, code in CODES.items():
+        description = f"Simulated {species[code]}, with two surveys"
+        rows[name] = ["built in", description, "1976-2025", 2, True, "MIT", ""]
+    shown = ["description", "years", "surveys", "assessed"]
+    for name, row in real.catalogue().iterrows():
+        file = real.files(name)[0]
+        source = "FLR" if file.repo == real.FLR else file.repo
+        rows[name] = [source, *row[shown], file.licence, file.address]
+    columns = ["source", *shown, "licence", "address"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("name")
 
 
 def stock(name: str = "pollack", *, seed: int | None = None, folder: Folder = None) -> Stock:
-    """An example stock.
+    """An example stock. A real one is downloaded on first use, as by ``fetch``.
 
     Parameters
     ----------
     name
-        One of ``available()``.
+        One of ``available()``, such as ``"whiting"`` (simulated) or ``"cod.27.1-2"`` (real).
     seed
         For a built-in stock: gives it another past. The default is 1.
     folder
-        For one of FLR's: where its file is, so that nothing is downloaded. See ``fetch``.
+        For a real stock: where its file is, so that nothing is downloaded. See ``fetch``.
     """
-    if _is_real(name, _STOCK_FILES, seed, folder):
-        return io.read_stock(fetch(_STOCK_FILES[name], folder=folder))
+    if _is_real(name, seed, folder):
+        return real.stock(name, folder)
     from flpy.datasets.simulated import simulated_stock  # a real stock needs no engine
 
     return simulated_stock(name, CODES[name], _seed(seed))
@@ -69,22 +79,43 @@ def indices(
     name: str = "pollack", *, seed: int | None = None, folder: Folder = None
 ) -> dict[str, Index]:
     """The surveys of an example stock, by name. The arguments are those of ``stock``."""
-    if _is_real(name, _INDEX_FILES, seed, folder):
-        return io.read_indices(fetch(_INDEX_FILES[name], folder=folder))
+    if _is_real(name, seed, folder):
+        return real.indices(name, folder)
     from flpy.datasets.simulated import simulated_surveys
 
     return simulated_surveys(stock(name, seed=seed), _seed(seed))
+
+
+def fetch(file: str, *, folder: Folder = None) -> Path:
+    """The path of an original file of a real stock or a study, with its SHA-256 sum checked.
+
+    It is downloaded once, from a fixed commit of its authors' repository, to your cache or to the
+    folder in the environment variable ``FLPY_CACHE``. It stays under its authors' licence.
+
+    Parameters
+    ----------
+    file
+        Its name, such as ``"ple4.RData"``, or its path in its repository.
+    folder
+        A folder that holds it, at that path or by its name; nothing is then downloaded. The
+        default is the environment variable ``FLPY_DATA``, if that is set.
+    """
+    known = known_files()
+    check_choice("example file", file, [*(one.name for one in known.values()), *known])
+    first, *others = (path for path, one in known.items() if file in (path, one.name))
+    if others:
+        raise InputError(f"Several files are called {file}. Give {first} or {' or '.join(others)}.")
+    return obtain(known[first], folder)
 
 
 def _seed(seed: int | None) -> int:
     return 1 if seed is None else check_integer("seed", seed, 0)
 
 
-def _is_real(name: str, files: Mapping[str, str], seed: int | None, folder: Folder) -> bool:
-    if name not in CODES and name not in files:
-        raise unknown("example", name, [*CODES, *files])
-    if name in files and seed is not None:
+def _is_real(name: str, seed: int | None, folder: Folder) -> bool:
+    check_choice("example", name, [*CODES, *real.catalogue().index])
+    if name not in CODES and seed is not None:
         raise InputError(f"{name} is a real stock, so it takes no seed=.")
     if name in CODES and folder is not None:
         raise InputError(f"{name} is built in, so it takes no folder=.")
-    return name in files
+    return name not in CODES

@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from flpy.core.errors import check_integer, unknown
+from flpy.core.errors import InputError, check_integer, unknown
 from flpy.mse.running.threads import available_cores, progress_bar
 from flpy.report.outcome import Outcome
 from flpy.studies._folder import DataFolder
+from flpy.studies._originals import converted
 
 Found = TypeVar("Found")
 
@@ -104,14 +105,24 @@ def own_settings(study: Callable[..., Outcome]) -> dict[str, inspect.Parameter]:
 
 
 def run(
-    name: str, *, data: str | os.PathLike[str] | None = None, full: bool = False, **settings: Any
+    name: str,
+    *,
+    data: str | os.PathLike[str] | None = None,
+    simulated: bool = False,
+    full: bool = False,
+    **settings: Any,
 ) -> Outcome:
     """Run a published study, as ``flpy study`` does. ``outcome.write(folder)`` writes its files.
+
+    By default it runs on the authors' own files, which are downloaded once or taken from the folder
+    in ``FLPY_DATA``. Where they cannot be had, it warns and runs on a simulated history.
 
     Parameters
     ----------
     data
-        A folder with the study's real series. Without one it runs on built-in constants.
+        A folder with the study's tables, to use in place of the authors' files.
+    simulated
+        Run on built-in constants and a simulated history, with no download.
     full
         Run the paper's whole design, rather than a part that takes under a minute.
     settings
@@ -121,4 +132,10 @@ def run(
     study = find(name)
     common = [field.name for field in dataclasses.fields(Options)]
     options = Options(**{key: settings.pop(key) for key in common if key in settings})
-    return study(None if data is None else DataFolder(data), full, options, **settings)
+    inspect.signature(study).bind(None, full, options, **settings)  # before any download
+    if data is not None and simulated:
+        raise InputError("Give either data or simulated, not both.")
+    if data is not None:
+        return study(DataFolder(data), full, options, **settings)
+    with converted(name, simulated, options.progress) as source:
+        return source.describe(study(source.data, full, options, **settings))

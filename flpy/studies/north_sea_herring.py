@@ -40,7 +40,7 @@ METRICS = {
 }
 LOW = "Lower than printed throughout; the authors' starting state is not known."
 NOISE = "Survey error alone keeps this below 0.34 when N_TAC = N_SSB = 1."
-STAND_IN = "From a simulated starting state; --data gives the real one."
+STAND_IN = "From a simulated starting state, not the real one."
 # Table 1, with a column for each of CASES; then each row's tolerance, and why it misses.
 TABLE_1 = [
     ([0.66, 0.27, 0.58, 0.43], 0.07, ""),

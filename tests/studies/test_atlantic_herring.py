@@ -23,7 +23,7 @@ def outcome():
         "original_draws": True,
         "objectives": ["relyield>=0.6", "closure<=0"],
     }
-    return studies.run("atlantic-herring", threads=1, **settings)
+    return studies.run("atlantic-herring", simulated=True, threads=1, **settings)
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +108,7 @@ def test_the_recomputed_metrics_are_matched(outcome, expected):
 )
 def test_bad_settings_are_refused_before_the_run(settings, message):
     with pytest.raises(fl.InputError, match=message):
-        studies.run("atlantic-herring", **settings)
+        studies.run("atlantic-herring", simulated=True, **settings)
 
 
 def test_a_target_that_cannot_be_checked_is_refused_before_the_run(tmp_path):

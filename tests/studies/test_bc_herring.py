@@ -61,7 +61,7 @@ def test_the_empirical_rule_needs_a_biomass_that_was_recovered_from():
 
 
 def test_one_stock_with_the_assessment_in_the_loop():
-    outcome = studies.run("bc-herring", stocks=["CC"], replicates=2, threads=1)
+    outcome = studies.run("bc-herring", simulated=True, stocks=["CC"], replicates=2, threads=1)
     table = outcome.performance()
     assert "simulated, not the paper's" in outcome.summary
     assert "800 times, and 0 of the fits failed" in outcome.summary
@@ -77,9 +77,9 @@ def test_one_stock_with_the_assessment_in_the_loop():
 
 def test_bad_settings_and_histories_are_refused(tmp_path):
     with pytest.raises(fl.InputError, match="some of SOG"):
-        studies.run("bc-herring", stocks=["sog"])
+        studies.run("bc-herring", simulated=True, stocks=["sog"])
     with pytest.raises(fl.InputError, match="replicates must be"):
-        studies.run("bc-herring", replicates=0)
+        studies.run("bc-herring", simulated=True, replicates=0)
     (tmp_path / "om_history.csv").write_text("stock,year,rec_dev,F,M,alpha\nSOG,1951,0,0.3,0.5,9\n")
     with pytest.raises(fl.InputError, match="each year from 1951 to 2013"):
         studies.run("bc-herring", data=tmp_path)

@@ -30,7 +30,7 @@ def test_random_numbers_are_rs():
 
 
 def test_the_default_run_matches_the_authors_for_pollack():
-    outcome = fl.studies.run("data-limited", stocks=["pol"])
+    outcome = fl.studies.run("data-limited", simulated=True, stocks=["pol"])
     assert len(outcome.comparison) == 16 and all(row.within for row in outcome.comparison)
     table = outcome.performance()
     assert list(table) == ["risk", "collapse", "ssb_rel", "f_rel", "catch_rel", "icv", "fitness_pa"]
@@ -106,15 +106,15 @@ def test_replicates_without_a_target_match_for_megrim(reference):
 
 def test_a_setting_that_would_do_nothing_is_refused():
     with pytest.raises(fl.InputError, match="--full"):
-        fl.studies.run("data-limited", population=10)
+        fl.studies.run("data-limited", simulated=True, population=10)
     with pytest.raises(fl.InputError, match="no stock 'cod'"):
-        fl.studies.run("data-limited", stocks=["cod"])
+        fl.studies.run("data-limited", simulated=True, stocks=["cod"])
 
 
 def test_searches_in_processes_give_the_numbers_of_one_thread(tmp_path):
     small = {"stocks": ["san"], "parts": ["figure-9"], "replicates": 8, "population": 6}
     alone, apart = (
-        fl.studies.run("data-limited", threads=threads, generations=2, **small)
+        fl.studies.run("data-limited", simulated=True, threads=threads, generations=2, **small)
         for threads in (1, 2)
     )
     pd.testing.assert_frame_equal(apart.performance(), alone.performance(), check_exact=True)

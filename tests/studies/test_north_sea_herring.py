@@ -35,7 +35,7 @@ def test_survey_noise_is_why_two_ratios_deplete_the_stock(reference):
 
 
 def test_the_built_in_stock_says_that_it_is_simulated():
-    outcome = studies.run("north-sea-herring", replicates=2000)
+    outcome = studies.run("north-sea-herring", simulated=True, replicates=2000)
     assert "simulated history" in outcome.summary
     final = [cell.flpy for cell in outcome.comparison[:4]]
     assert final[0] > final[2] > final[3] > final[1]

@@ -40,7 +40,7 @@ def test_the_first_recruits_of_an_original_replicate():
 
 
 def test_the_study_runs_without_data():
-    outcome = studies.run("pws-herring", replicates=40, as_printed=True)
+    outcome = studies.run("pws-herring", simulated=True, replicates=40, as_printed=True)
     table = outcome.performance().loc["as printed"]
     assert table.shape == (10, 9)
     assert table.loc["No Fishing", ["catch_t", "b_average", "p_closed"]].tolist() == [0, 1, 1]
@@ -58,7 +58,7 @@ def test_the_default_run_returns_the_published_numbers(reference):
 
 def test_bad_numbers_of_replicates_are_refused():
     with pytest.raises(fl.InputError, match="replicates must be"):
-        studies.run("pws-herring", replicates=0)
+        studies.run("pws-herring", simulated=True, replicates=0)
 
 
 def test_as_run_a_replicate_repeats_its_sampling_errors():

@@ -95,7 +95,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         metavar="STOCK",
         help="an assessment's output, any other file or folder that flpy reads, a table of year, "
-        f"catch and index, or a built-in stock: {', '.join(CODES)}",
+        "catch and index, a real stock that flpy datasets lists, or a built-in stock: "
+        f"{', '.join(CODES)}",
     )
     parser.add_argument("--out", required=True, metavar="DIR", help="the folder to write to")
     add_groups(parser, {"any stock": _EITHER, **_ASSESSED, "a data-limited stock": _LIMITED})

@@ -41,8 +41,9 @@ def register(commands: Any) -> None:
         "stock",
         nargs="?",
         metavar="STOCK",
-        help=f"an assessment's output, any other file or folder that flpy reads, or a "
-        f"built-in stock: {', '.join(CODES)} (default: pollack)",
+        help=f"an assessment's output, any other file or folder that flpy reads, a real "
+        f"stock that flpy datasets lists, or a built-in stock: {', '.join(CODES)} "
+        "(default: pollack)",
     )
     add_flags(parser)
     parser.set_defaults(run=mse)

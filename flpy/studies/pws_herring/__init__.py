@@ -80,7 +80,7 @@ def run(
     scores.attrs = {"better": BETTER, "units": {"catch_t": "t"}}
     source = "Supplied" if supplied else "Newly drawn"
     best = ", ".join(f"{rule} ({x:.3f})" for rule, x in table["utility"].nlargest(3).items())
-    caveat = " The history is simulated: give --data to start from the real assessment."
+    caveat = " The history is simulated, not that of the real assessment."
     return Outcome(
         title="Prince William Sound herring (Zahner 2023)",
         summary=f"The rules with the highest utility are {best}.{caveat * (data is None)}",
