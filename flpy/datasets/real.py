@@ -41,17 +41,17 @@ def stock(name: str, folder: Folder) -> Stock:
     if file.repo == FLR:
         return found
     if name == "herring-norwegian":
-        found = _from_millions(found)
+        found = _norwegian_herring(found)
     source = f"From {file.repo} on GitHub, commit {file.commit[:7]}; licence: {file.licence}."
     return found.replace(name=row["description"], description=f"{source} {found.description}")
 
 
-def _from_millions(found: Stock) -> Stock:
-    """A SAM fit states no units. This one counts millions, where flpy assumes thousands."""
-    slots = {slot: found.dataset[slot] for slot in (*NUMBERS, *TOTALS) if slot in found.dataset}
-    return found.replace(
-        description=f"{found.description} The fit counts millions, so its numbers are multiplied "
-        "by 1,000.",
+def _norwegian_herring(fitted: Stock) -> Stock:
+    """The SAM fit counts millions, where flpy assumes thousands, and its last year has no catch."""
+    past = fitted.sel(year=fitted.years[:-1])
+    slots = {slot: past.dataset[slot] for slot in (*NUMBERS, *TOTALS) if slot in past.dataset}
+    return past.replace(
+        description="By SAM, with its numbers in thousands and without 2024, which has no catch.",
         **{slot: values.copy(data=1000 * values.values) for slot, values in slots.items()},
     )
 

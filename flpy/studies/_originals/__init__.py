@@ -70,7 +70,7 @@ def converted(study: str, simulated: bool, progress: bool | None) -> Iterator[So
         instead = "The study has all its inputs, but is compared with fewer of their results."
         lacking = (
             f"The authors' files could not be had. {instead if paths else recipe.STAND_IN} "
-            f"{error.reason} For a machine with no network, run `flpy datasets {study} --to DIR` "
+            f"{error.reason} For a machine with no network, run 'flpy datasets {study} --to DIR' "
             "on another, and give that folder in the environment variable FLPY_DATA."
         )
         warn(lacking)

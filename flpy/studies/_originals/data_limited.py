@@ -42,7 +42,7 @@ _VARIED = {
     "obs_idx_lngth_rho": ("rho_obs", "sigmaB_rho"),
 }
 # The rows that an independent rebuild of the authors' description misses by more than 0.01. The
-# comparison marks a miss of flpy's there as a known one, and allows the other rows no extra gap.
+# comparison allows 0.01 more there and marks a miss as known; the other rows get no extra gap.
 _MISSED_BY_REBUILD = {
     **{"bll one-way": "9c 9c-cond 9d", "bll random": "9b 9d", "her roller-coaster": "default"},
     **{"her one-way": "9c 9c-cond 9d 9e 9f 9g 9h default"},
