@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -31,13 +32,14 @@ from flpy.io.inventory import Entry, inventory
 from flpy.io.r.reference_points import read_reference_points
 from flpy.io.write import destination
 
+_TEXT = ("decimal", "encoding")
 _READERS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
-    "stock": (read_stock, ("plusgroup", "fbar_ages", "units", "decimal")),
-    "stocks": (read_stocks, ("plusgroup", "fbar_ages", "units", "decimal")),
-    "fleets": (read_fleets, ("decimal",)),
-    "indices": (read_indices, ("timing", "decimal")),
-    "recruitment": (read_recruitment, ("model", "lag", "decimal")),
-    "table": (read_table, ("decimal",)),
+    "stock": (read_stock, ("plusgroup", "fbar_ages", "units", *_TEXT)),
+    "stocks": (read_stocks, ("plusgroup", "fbar_ages", "units", *_TEXT)),
+    "fleets": (read_fleets, _TEXT),
+    "indices": (read_indices, ("timing", *_TEXT)),
+    "recruitment": (read_recruitment, ("model", "lag", *_TEXT)),
+    "table": (read_table, _TEXT),
     "assessment": (read_assessment, ()),
 }
 _OPTIONS = {option for _, options in _READERS.values() for option in options}
@@ -69,6 +71,7 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--model", help="the curve to fit to spawners and recruits")
     add("--lag", type=int, help="years from spawning to recruitment")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="the code page of text that is not Unicode, such as cp1251")
 
 
 def register(commands: Any) -> None:
@@ -90,7 +93,7 @@ def register(commands: Any) -> None:
 def _entries(path: Path, arguments: argparse.Namespace) -> list[Entry]:
     if arguments.kind:
         return [(arguments.kind, arguments.name)]
-    entries = inventory(path, arguments.name, arguments.decimal)
+    entries = inventory(path, arguments.name, arguments.decimal, encoding=arguments.encoding)
     if entries[0][0] != "saved":
         return entries
     saved = load(path)
@@ -161,6 +164,8 @@ def info(arguments: argparse.Namespace) -> None:
         heading = f"[{entry[1]}]\n" if len(entries) > 1 and entry[1] else ""
         # A file could drive the terminal with control characters.
         text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", heading + text)
+        shown = sys.stdout.encoding or "utf-8"
+        text = text.encode(shown, errors="replace").decode(shown)
         print(text, end="\n\n" if entry is not entries[-1] else "\n")
     if faults:
         raise InputError("\n".join(faults))

@@ -11,6 +11,7 @@ _COUNTS |= {"million": 1e6, "billion": 1e9}
 _SYMBOLS = {"g": 1e-3, "kg": 1.0, "t": 1e3, "kt": 1e6}
 _KILOGRAMS = _SYMBOLS | {"gram": 1e-3, "kilogram": 1.0, "tonne": 1e3, "lb": 0.45359237}
 _RATES = ("f", "m", "z", "hr")
+_OPERATOR = re.compile(r"((?<!\d[eE])\+|(?<!\*)\*(?!\*)|/| - )")
 
 
 def _word(label: str) -> str:
@@ -63,6 +64,35 @@ def biomass_units(numbers: str, weight: str) -> str:
     if tonnes > 1 and math.isclose(tonnes, round(tonnes)):
         return f"{round(tonnes)} t"
     return weight if fish == 1 else f"{fish:.0f} {weight}"
+
+
+def simplified(label: str) -> str:
+    """The units that a label stands for, where FLR has written down the sum that made the values.
+
+    The result is empty if no units are stated. A label that cannot be worked out is kept.
+
+    >>> [simplified(label) for label in ("1000 + 1000", "thousands * kg", "t / 1000", "NA + NA")]
+    ['1000', 't', 'kg', '']
+    """
+    parts = [part.strip(" ()") for part in _OPERATOR.split(label)]
+    terms, signs = [term for term in parts[::2] if term != "NA"], set(parts[1::2]) - {"+", "-"}
+    if not terms or len(parts) == 1:
+        return label if terms else ""
+    if not signs:
+        sizes = {(kind(term), count(term) or kilograms(term) or term) for term in terms}
+        return terms[0] if len(sizes) == 1 and terms[0] else label
+    numbers, masses = [*filter(count, terms)], [*filter(kilograms, terms)]
+    fish, mass = set(map(count, numbers)), set(map(kilograms, masses))
+    if len(fish) != 1 or len(mass) != 1 or len(numbers + masses) != len(parts[::2]):
+        return label
+    if signs == {"*"} and len(numbers) == len(masses):
+        return biomass_units(numbers[0], masses[0])
+    if signs == {"*", "/"} and len(numbers) == 2 * len(masses):  # a mean weighted by numbers
+        return masses[0]
+    if parts == [masses[0], "/", numbers[0]]:
+        each = (kilograms(masses[0]) or 0) / (count(numbers[0]) or 1)
+        return next((name for name, size in _SYMBOLS.items() if math.isclose(size, each)), label)
+    return label
 
 
 def check_alike(labels: Mapping[str, str]) -> None:

@@ -1,15 +1,19 @@
 """What a file holds, for commands that take any file."""
 
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from flpy.core.errors import InputError
 from flpy.core.slots import AT_AGE
+from flpy.core.text.source import takes_encoding
 from flpy.io.assessments.read import fits_in
 from flpy.io.lowestoft import folders
 from flpy.io.names import SURVEY_FILE, plain, slot_named, split_name
 from flpy.io.r import flr, formulas
+from flpy.io.r.tables import has_table
 from flpy.io.read import format_of
 from flpy.io.tables.fleet_rows import holds_fleets
 from flpy.io.tables.headings import RECRUITS, SPAWNERS
@@ -46,7 +50,12 @@ def _in_workspace(path: Path, name: str | None) -> list[Entry]:
             if kind == "index":
                 entries += [("indices", name)] if found else []
             else:
-                entries += [(_R_KINDS[kind], key) for key in found]
+                filled = [
+                    k
+                    for k, item in found.items()
+                    if name or kind != "quantity" or np.isfinite(item.numbers).any()
+                ]
+                entries += [(_R_KINDS[kind], key) for key in filled]
     if workspace.of_kind("biol") or workspace.of_kind("fishery"):
         entries = [entry for entry in entries if entry[0] != "table" or name]
         entries += _mixed_fishery(workspace, name)
@@ -56,16 +65,24 @@ def _in_workspace(path: Path, name: str | None) -> list[Entry]:
     if not any(has_numbers) and not workspace.of_kind("biol"):
         fits = [("assessment", key) for key in fits_in(workspace) if name in (None, key)]
         entries = fits + [entry for entry in entries if not fits or entry[0] != "table"]
+    if not entries and has_table(workspace.path, name):
+        with suppress(InputError):  # the reader will say what is wrong
+            entries = _in_quantities(workspace.path, name, None)
     return entries or [("indices" if workspace.of_kind("index") else "stock", name)]
 
 
 def _in_tables(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
     if holds_fleets(path):
         return [("fleets", name)]
+    return _in_quantities(path, name, decimal)
+
+
+def _in_quantities(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
     found = read_quantities(path, decimal, only=name)
     words = {plain(quantity.name) for quantity in found}
     slots = {slot_named(q.name) if q.name else split_name(q.sheet)[1] for q in found}
-    if "index" in words or (words == {""} and (found[0].group or SURVEY_FILE.search(path.stem))):
+    is_survey = found[0].group or SURVEY_FILE.search(path.stem)
+    if "index" in words or (is_survey and "" in words and not any(map(slot_named, words))):
         return [("indices", name)]
     has_ages = any("age" in quantity.values.dims for quantity in found)
     if len(slots - {None}) > 1 and slots.intersection(AT_AGE) and has_ages:
@@ -76,7 +93,10 @@ def _in_tables(path: Path, name: str | None, decimal: str | None) -> list[Entry]
     return [("table", key) for key in ([name] if name else by_name(found))]
 
 
-def inventory(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
+@takes_encoding
+def inventory(
+    path: Path, name: str | None, decimal: str | None, *, encoding: str | None = None
+) -> list[Entry]:
     """The kind of each thing in a file, and the name by which its reader picks it.
 
     Kinds are ``stock``, ``indices``, ``recruitment``, ``fleets``, ``table``, ``assessment``, and
@@ -90,9 +110,14 @@ def inventory(path: Path, name: str | None, decimal: str | None) -> list[Entry]:
         if form == "table":
             return _in_tables(path, name, decimal)
         if form in ("folder", "index"):
-            kinds = folders.text_files(path) if form == "folder" else folders.listed_files(path)[1]
+            kinds = (
+                folders.project_files(path) if form == "folder" else folders.listed_files(path)[1]
+            )
             surveys = [k == "tuning" if k else SURVEY_FILE.search(p.stem) for p, k in kinds.items()]
-            if surveys and all(surveys):
+            has_stock = any(
+                k in ("data", "index") or split_name(p.stem)[1] for p, k in kinds.items()
+            )
+            if any(surveys) and (all(surveys) or not has_stock):
                 return [("indices", name)]
             return [("stock", name), ("indices", None)] if any(surveys) else [("stock", name)]
     return [({"netcdf": "saved", "tuning": "indices", "data": "table"}.get(form, form), name)]

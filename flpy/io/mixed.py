@@ -10,7 +10,7 @@ from flpy.core.fleet import Fleet
 from flpy.core.stock import Stock
 from flpy.core.text.numbers import check_decimal
 from flpy.core.text.sheets import read_sheets
-from flpy.core.text.source import PathLike
+from flpy.core.text.source import PathLike, takes_encoding
 from flpy.io.assessments.read import read_assessment
 from flpy.io.contents import choose
 from flpy.io.fleets import build_fleet
@@ -21,6 +21,7 @@ from flpy.io.stocks import build_stock
 from flpy.io.tables import fleet_rows, fleet_slots
 
 
+@takes_encoding
 def read_stocks(
     path: PathLike,
     name: str | None = None,
@@ -29,6 +30,7 @@ def read_stocks(
     fbar_ages: tuple[int, int] | Mapping[str, tuple[int, int]] | None = None,
     units: Mapping[str, str] | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> dict[str, Stock]:
     """Read all the stocks in a file, such as those of an FLBiols or FLStocks, by name.
 
@@ -36,7 +38,7 @@ def read_stocks(
 
     Parameters
     ----------
-    path, units, decimal
+    path, units, decimal, encoding
         As for ``read_stock``.
     name
         One list in an R file, where several hold stocks of the same name; or one stock.
@@ -74,11 +76,13 @@ def read_stocks(
     return stocks
 
 
+@takes_encoding
 def read_fleets(
     path: PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame],
     name: str | None = None,
     *,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> list[Fleet]:
     """Read fleets, ready for ``fleets=``. No value is rescaled.
 
@@ -93,6 +97,8 @@ def read_fleets(
         One fleet, or one list of them in an R file. By default, all.
     decimal
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
+    encoding
+        The code page of a text file that is not Unicode, such as ``"cp1251"`` or ``"gbk"``.
 
     Examples
     --------

@@ -5,17 +5,18 @@ import re
 from flpy.core.slots import SLOTS
 
 # "landed_fraction" is SAM's landed fraction, from which landings and discards are worked out.
+# "any_wt" and "m_or_mat" have two meanings each, which ``meaning.settle_names`` chooses between.
 _ALIASES = {
     "stock_n": "n natage stocknumbers numbers numbersatage abundance naa",
-    "stock_wt": "sw west wstock stockweight stockweights stockweightatage stockmeanweight",
+    "stock_wt": "sw west wstock stockweight stockweights stockweightatage stockmeanweight stockwaa",
     "catch_n": "cn canum catage catchnumbers catchatage catchnumbersatage caa",
-    "catch_wt": "cw weca wcatch catchweight catchweights catchweightatage catchmeanweight",
+    "catch_wt": "cw weca wcatch catchweight catchweights catchweightatage catchmeanweight catchwaa",
     "landings_n": "ln lanum latage landingsnumbers landingsatage landn",
     "landings_wt": "lw wela weland wlandings landingsweight landingsweights landwt",
     "discards_n": "dn dinum disnum datage discardn discardnumbers discardsnumbers discardsatage",
     "discards_wt": "dw wedi wedis wdiscards discardwt discardweight discardweights discardsweights",
     "m": "nm natmor natmort natmortality naturalmortality",
-    "mat": "mo maturity matprop matage propmat maturityogive",
+    "mat": "mo maturity matprop matage propmat maturityogive maturityatage matatage",
     "harvest": "f fatage fishingmortality faa",
     "m_spwn": "pm mprop propm",
     "harvest_spwn": "pf fprop propf fspwn",
@@ -24,6 +25,8 @@ _ALIASES = {
     "discards_total": "discards diton diston totaldiscards",
     "stock_total": "stock",
     "landed_fraction": "lf landfrac",
+    "any_wt": "waa weightatage wtatage",
+    "m_or_mat": "maa",
 }
 _UNITS = {
     "1000": r"thousands?|1000s?|'?000'?s|10\^3|1e\+?0?3",
@@ -37,6 +40,7 @@ _UNIT_WORDS = {"thousands": "1000", "millions": "1e6", "kg": "kg", "kilograms": 
 _UNIT_WORDS |= {"tonnes": "t", "thousand tonnes": "kt"}
 _UNITS_OF_KIND = {"n": ("1000", "1e6"), "wt": ("kg", "g"), "total": ("t", "kt", "kg")}
 SURVEY_FILE = re.compile("survey|index|indices|[cl]pue|tuning", re.IGNORECASE)
+TIMING_FILE = re.compile(r"(survey|index)s?[-_. ]?(times?|timings?)$", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]{0,40})[)\]]")
 
 
@@ -71,7 +75,7 @@ def kind_of(slot: str) -> str:
 
 def units_in(title: str, slot: str) -> str | None:
     """The units that a title or heading states, in brackets or in full, if they suit the slot."""
-    for inside in _BRACKETS.findall(title) if slot in SLOTS else ():
+    for inside in _BRACKETS.findall(title) if slot in (*SLOTS, "any_wt") else ():
         stated = re.fullmatch(r"\s*(units\s*[:=]\s*)?(?:in )?(.*?)\s*", inside, re.I | re.S)
         assert stated is not None
         for units in _UNITS_OF_KIND.get(kind_of(slot), ()):

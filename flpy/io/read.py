@@ -13,7 +13,7 @@ from flpy.core.stock import Stock
 from flpy.core.storage import load
 from flpy.core.text.numbers import MISSING_CODES, check_decimal
 from flpy.core.text.sheets import is_workbook
-from flpy.core.text.source import PathLike, existing, read_bytes
+from flpy.core.text.source import PathLike, existing, read_bytes, takes_encoding
 from flpy.io import surveys
 from flpy.io.assessments.read import fit_meant, fits_in, is_report, read_assessment, refuse_input
 from flpy.io.blemishes import mend
@@ -23,10 +23,11 @@ from flpy.io.lowestoft import folders
 from flpy.io.names import plain, slot_named, split_name
 from flpy.io.r import biols, flr, formulas
 from flpy.io.r.stream import is_r_file
+from flpy.io.r.tables import has_table
 from flpy.io.stocks import build_stock, restate
 from flpy.io.surveys import Timing
 from flpy.io.tables.headings import FIRST_CALENDAR_YEAR, RECRUITS, SPAWNERS
-from flpy.io.tables.long import by_name, read_quantities
+from flpy.io.tables.long import by_name, read_quantities, table_at_age
 
 if TYPE_CHECKING:
     from flpy.population.recruitment.curve import StockRecruit
@@ -75,6 +76,24 @@ def open_file(path: PathLike, name: str | None, decimal: str | None) -> tuple[Pa
     return file, form
 
 
+def _form_for(file: Path, form: str, kinds: tuple[str, ...], name: str | None) -> str:
+    """The format, which is ``table`` where only an R file's plain tables can answer."""
+    if form != "r" or not has_table(file, None):
+        return form
+    workspace = flr.Workspace(file)
+    held = [kind for kind in kinds if workspace.of_kind(kind)]
+    if any(workspace.matching(kind, name) for kind in held):
+        return form
+    if (
+        name is not None
+        and has_table(file, name)
+        and (kinds == ("quantity",) or name not in fits_in(workspace))
+    ):
+        return "table"
+    is_flr = any(map(workspace.of_kind, ("stock", "index", "recruitment", "biol", "fishery")))
+    return form if held or is_flr or fits_in(workspace) else "table"
+
+
 def _elsewhere(file: Path, form: str) -> InputError:
     return InputError(f"{file} is {_ELSEWHERE[form]}.")
 
@@ -111,6 +130,7 @@ def r_stock(workspace: flr.Workspace, found: flr.Found, source: str) -> StockDat
     return data
 
 
+@takes_encoding
 def read_stock(
     path: PathLike,
     name: str | None = None,
@@ -119,6 +139,7 @@ def read_stock(
     fbar_ages: tuple[int, int] | None = None,
     units: Mapping[str, str] | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Stock:
     """Read a stock. What had to be assumed is listed in its ``description``.
 
@@ -126,7 +147,8 @@ def read_stock(
     ----------
     path
         An R file (.RData, .rds) with an FLStock or FLBiol, a NetCDF file, a Lowestoft index file,
-        a folder of SAM files or of tables, a long CSV file, or an Excel workbook. An FLBiol takes
+        a folder of SAM files or of tables, a TAF project, a long CSV file, an Excel workbook, or
+        R's data frames and matrices. An FLBiol takes
         its F and catches from the FLFisheries beside it, or else from the decline of its cohorts.
         Or an assessment that ``read_assessment`` reads, whose ``stock`` is returned.
     name
@@ -140,8 +162,11 @@ def read_stock(
         not say, thousands, kg and tonnes. No value is rescaled.
     decimal
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
+    encoding
+        The code page of a text file that is not Unicode, such as ``"cp1251"`` or ``"gbk"``.
     """
     file, form = open_file(path, name, decimal)
+    form = _form_for(file, form, ("stock", "biol"), name)
     if form == "netcdf":
         stock = choose(loaded(file, Stock), name, "stock", file)
         return restate(stock, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
@@ -170,12 +195,14 @@ def read_stock(
     return build_stock(data, plusgroup=plusgroup, fbar_ages=fbar_ages, units=units)
 
 
+@takes_encoding
 def read_indices(
     path: PathLike,
     name: str | None = None,
     *,
     timing: Timing | Mapping[str, Timing] | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> dict[str, Index]:
     """Read indices of abundance, by name.
 
@@ -192,8 +219,11 @@ def read_indices(
         does not say, the whole year.
     decimal
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
+    encoding
+        The code page of a text file that is not Unicode, such as ``"cp1251"`` or ``"gbk"``.
     """
     file, form = open_file(path, name, decimal)
+    form = _form_for(file, form, ("index",), name)
     if form == "data":
         raise _elsewhere(file, form)
     found: Any
@@ -208,7 +238,10 @@ def read_indices(
         held = {key: flr.index_data(item, key, f"{file}, {key}") for key, item in items.items()}
         return surveys.build_indices(held, timing)
     else:
-        found = loaded(file, Index) if form == "netcdf" else surveys.in_text(file, form, decimal)
+        found = (
+            loaded(file, Index) if form == "netcdf" else surveys.in_text(file, form, name, decimal)
+        )
+        name = None if is_r_file(file) and name not in found and has_table(file, name) else name
     found = found if name is None else {name: choose(found, name, "index", file)}
     if form != "netcdf":
         return surveys.build_indices(found, timing)
@@ -221,8 +254,13 @@ def _lacks_index(file: Path, name: str | None) -> bool:
     return not (workspace.of_kind("index") and workspace.matching("index", name))
 
 
+@takes_encoding
 def read_table(
-    path: PathLike, name: str | None = None, *, decimal: str | None = None
+    path: PathLike,
+    name: str | None = None,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> xr.DataArray:
     """Read one quantity by age and year, or by either, from a loose file.
 
@@ -232,13 +270,16 @@ def read_table(
     ----------
     path
         A long or wide CSV file, an Excel workbook, a Lowestoft data file, or an R file with an
-        FLQuant.
+        FLQuant, a data frame or a matrix.
     name
         Which sheet, column, slot or object, where there are several.
     decimal
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
+    encoding
+        The code page of a text file that is not Unicode, such as ``"cp1251"`` or ``"gbk"``.
     """
     file, form = open_file(path, name, decimal)
+    form = _form_for(file, form, ("quantity",), name)
     if form == "r":
         (_, item, key), source = _one_r_object(flr.Workspace(file), "quantity", name)
         with blaming(source):
@@ -252,7 +293,10 @@ def read_table(
         return mend(file.name, values, str(file)).rename(file.stem)
     if form != "table":
         raise _elsewhere(file, form)
-    found = by_name(read_quantities(file, decimal, only=name))
+    held = read_quantities(file, decimal, only=name)
+    found = by_name(table_at_age(held) if name is None else held)
+    if is_r_file(file) and name not in found and has_table(file, name):
+        name = None
     if name is not None and name not in found:
         slot = slot_named(name)
         alike = {
@@ -300,6 +344,7 @@ def _table_pairs(file: Path, name: str | None, lag: int | None, decimal: str | N
     return RecruitData(str(file), ssb, rec, lag)
 
 
+@takes_encoding
 def read_recruitment(
     path: PathLike,
     name: str | None = None,
@@ -308,6 +353,7 @@ def read_recruitment(
     lag: int | None = None,
     fit: bool = True,
     decimal: str | None = None,
+    encoding: str | None = None,
     **options: Any,
 ) -> "StockRecruit":
     """Read spawners and recruits, and fit a curve to them.
@@ -330,12 +376,15 @@ def read_recruitment(
         that has no data.
     decimal
         The decimal mark, ``"."`` or ``","``, for a text file whose numbers leave it in doubt.
+    encoding
+        The code page of a text file that is not Unicode, such as ``"cp1251"`` or ``"gbk"``.
     **options
         Passed to ``StockRecruit.fit``, such as ``years`` or ``drop_zeros``.
     """
     from flpy.population.recruitment.curve import StockRecruit  # the other readers need no numba
 
     file, form = open_file(path, name, decimal)
+    form = _form_for(file, form, ("recruitment", "biol"), name)
     lag = None if lag is None else check_integer("lag", lag, 0)
     if form == "netcdf" and (model, lag, options) == (None, None, {}):
         return choose(loaded(file, StockRecruit), name, "recruitment object", file)

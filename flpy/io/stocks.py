@@ -2,10 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from flpy.core.errors import InputError, unknown, warn
 from flpy.core.labels import common_labels, describe
@@ -14,10 +15,9 @@ from flpy.core.stock import Stock
 from flpy.core.units import check_alike
 from flpy.io.blemishes import mend
 from flpy.io.contents import Slots, StockData, blaming, check_filled, check_span
+from flpy.io.meaning import ROUNDING, warn_of_proportions, warn_of_scale
 from flpy.io.names import kind_of
 
-#: How far rounding may take landings or discards above the catch, as a share of it.
-ROUNDING = 0.01
 _KINDS = {"n": "numbers", "wt": "weights", "total": "totals"}
 
 
@@ -34,6 +34,30 @@ def span(slots: Slots, dimension: str) -> np.ndarray:
     return np.arange(first, last + 1)
 
 
+def _with_young_uncaught(slots: Slots, youngest: int, source: str, notes: list[str]) -> Slots:
+    """The numbers caught that start above the stock's first age, with zeros below.
+
+    They stay as they are if F, or another part of the catch, shows that younger fish were caught.
+    """
+    caught = {s: slots[s] for s in NUMBERS[1:] if s in slots and "age" in slots[s].dims}
+    starts = {slot: int(array["age"][0]) for slot, array in caught.items()}
+    first = min(starts.values(), default=youngest)
+    harvest = slots.get("harvest", xr.DataArray())
+    if "age" in harvest.dims and (harvest.sel(age=slice(first - 1)) > 0).any():
+        return {}
+    filled = {}
+    for slot, array in caught.items():
+        if starts[slot] > youngest and (starts[slot] == first or "catch_n" not in caught):
+            ages = np.arange(youngest, int(array["age"][-1]) + 1)
+            check_filled(slot, ages.size * array.isel(age=0).size)
+            wider = array.reindex(age=ages)
+            is_young = (wider["age"] < starts[slot]) & array.notnull().any("age")
+            filled[slot] = _in_units_of(wider.where(~is_young, 0), array)
+            notes.append(f"Nothing is caught below age {starts[slot]}, where {slot} starts")
+            warn(f"{source}: {slot} starts at age {starts[slot]}, and is 0 at younger ages.")
+    return filled
+
+
 def _aligned(slots: Slots, source: str, notes: list[str]) -> Slots:
     """The slots mended, and on common ages and years: missing wherever a file has nothing."""
     counted = {slot: slots[slot] for slot in NUMBERS if slot in slots and "age" in slots[slot].dims}
@@ -44,6 +68,7 @@ def _aligned(slots: Slots, source: str, notes: list[str]) -> Slots:
     slots = slots | {slot: slots[slot].sel(age=slice(oldest)) for slot in longer}
     slots = {slot: mend(slot, array, source, notes) for slot, array in slots.items()}
     axes = {dimension: span(slots, dimension) for dimension in ("age", "year")}
+    slots |= _with_young_uncaught(slots, int(axes["age"][0]), source, notes)
     padded, short = {}, defaultdict(list)
     for slot, array in slots.items():
         wanted = axes if slot in AT_AGE else {"year": axes["year"]}
@@ -63,15 +88,26 @@ def _aligned(slots: Slots, source: str, notes: list[str]) -> Slots:
     return padded
 
 
+def _in_units_of(values: xr.DataArray, *models: xr.DataArray) -> xr.DataArray:
+    """Worked-out values with the units of their like. xarray keeps those of any operand."""
+    values = values.copy(deep=False)
+    values.attrs = {key: value for model in models[::-1] for key, value in model.attrs.items()}
+    return values
+
+
+def _check_alike(slots: Slots, names: Iterable[str]) -> None:
+    check_alike({name: slots[name].attrs.get("units", "") for name in names})
+
+
 def _complete_numbers(slots: Slots, suffix: str, notes: list[str]) -> None:
     """Fill in whichever of catch, landings and discards follow from the others."""
     names = [f"{part}_{suffix}" for part in ("catch", "landings", "discards")]
     catch, landings, discards = map(slots.get, names)
     if catch is not None and landings is None and discards is None and "landed_fraction" in slots:
         if suffix == "n":
-            landed = catch * slots["landed_fraction"]
-            slots[names[1]] = landed.assign_attrs(catch.attrs)
-            slots[names[2]] = (catch - landed).assign_attrs(catch.attrs)
+            landed = (catch * slots["landed_fraction"]).where(catch != 0, 0)
+            slots[names[1]] = _in_units_of(landed, catch)
+            slots[names[2]] = _in_units_of(catch - landed, catch)
         return
     known = catch if catch is not None else landings
     if known is None:
@@ -80,19 +116,19 @@ def _complete_numbers(slots: Slots, suffix: str, notes: list[str]) -> None:
         if suffix != "n" and "discards_n" in slots and (slots["discards_n"] > 0).any():
             return
         notes.append("There are no discards, so catch and landings are the same")
-        slots[names[2]] = (0 * known).assign_attrs(known.attrs)
+        slots[names[2]] = _in_units_of(0 * known, known)
     absent = [name for name in names if name not in slots]
     if not absent:
         return
     given = {name: slots[name] for name in names if name in slots}
-    check_alike({name: array.attrs.get("units", "") for name, array in given.items()})
+    _check_alike(slots, given)
     first, second = given.values()
     if catch is None:
-        slots[absent[0]] = (first + second).assign_attrs(known.attrs)
+        slots[absent[0]] = _in_units_of(first + second, first, second)
     else:
         rest = first - second  # nothing where rounding has made the part the larger
         rest = rest.clip(min=0).where(rest >= -ROUNDING * first)
-        slots[absent[0]] = rest.assign_attrs(first.attrs)
+        slots[absent[0]] = _in_units_of(rest, first, second)
         if (second > (1 + ROUNDING) * first).any():
             warn(f"{list(given)[1]} exceeds {names[0]} in places; {absent[0]} is missing there.")
 
@@ -102,11 +138,12 @@ def _complete_weights(slots: Slots, notes: list[str]) -> None:
     discarding = "discards_n" in slots and bool((slots["discards_n"] > 0).any())
     parts = ("landings_n", "discards_n", "landings_wt", "discards_wt")
     if "catch_wt" not in slots and discarding and all(part in slots for part in parts):
+        _check_alike(slots, parts[2:])
         landed, discarded, landed_wt, discarded_wt = (slots[part] for part in parts)
         weight = (landed * landed_wt).where(landed != 0, 0)
         weight = weight + (discarded * discarded_wt).where(discarded != 0, 0)
         mean = (weight / (landed + discarded)).where(landed + discarded != 0, landed_wt)
-        slots["catch_wt"] = mean.assign_attrs(landed_wt.attrs)
+        slots["catch_wt"] = _in_units_of(mean, landed_wt, discarded_wt)
     if "catch_wt" not in slots and "landings_wt" in slots and not discarding:
         slots["catch_wt"] = slots["landings_wt"]
     if "catch_wt" not in slots:
@@ -215,6 +252,9 @@ def build_stock(
         stated, slots = _stated_units(units), _aligned(data.slots, data.source, notes)
         slots |= {k: v.assign_attrs(units=stated[k]) for k, v in slots.items() if k in stated}
         common_labels(slots)
+        given = dict(slots)
+        for slot in (slot for slot in NUMBERS if slot in slots):
+            warn_of_proportions(slot, slots[slot], data.source)
         slots = _complete_catches(slots, data, notes)
         ages = span(slots, "age")
         if plusgroup is None and data.plusgroup is None:
@@ -225,6 +265,7 @@ def build_stock(
             "fbar_ages": _fbar_ages(slots, data, notes) if fbar_ages is None else fbar_ages,
             "units": _units(slots, data.source, notes) | stated,
         }
+        warn_of_scale(slots, given, options["units"], data.source)
         assumed = "".join(f"\nAssumed: {note}." for note in dict.fromkeys(notes))
         description = (data.description + assumed).strip()
         options.update(slots)

@@ -11,15 +11,20 @@ import numpy as np
 from flpy.core.errors import InputError, check_choice, warn
 from flpy.core.index import Index
 from flpy.core.slots import INDEX_SLOTS
-from flpy.core.text.numbers import MISSING_CODES
+from flpy.core.text.numbers import MISSING_CODES, is_number, parse
+from flpy.core.text.sheets import read_sheets
 from flpy.io.blemishes import mend
 from flpy.io.contents import FLR_INDEX_SLOTS, IndexData, Slots, blaming
 from flpy.io.lowestoft import files as lowestoft
-from flpy.io.lowestoft.folders import listed_files, text_files
-from flpy.io.names import SURVEY_FILE, plain, slot_named
+from flpy.io.lowestoft.folders import listed_files, project_files
+from flpy.io.meaning import warn_of_proportions
+from flpy.io.names import SURVEY_FILE, TIMING_FILE, plain, slot_named
+from flpy.io.r.stream import is_r_file
+from flpy.io.r.tables import has_table, plain_tables
 from flpy.io.tables.long import Quantity, read_quantities
 
 Timing = tuple[float, float] | float
+Sheets = dict[tuple[str, str], list[Quantity]]
 
 _PARTS = {plain(flr): slot for slot, flr in FLR_INDEX_SLOTS.items()}
 _PARTS |= {plain(slot): slot for slot in INDEX_SLOTS}
@@ -44,13 +49,29 @@ def _survey(name: str, found: dict[str, Quantity]) -> IndexData:
     return IndexData(source, name, parts, timing, any(q.plusgroup for q in found.values()))
 
 
-def _from_tables(path: Path, decimal: str | None) -> list[IndexData]:
+def _meant_as_surveys(path: Path, sheets: Sheets, name: str | None) -> Sheets:
+    """The tables of an R workspace, which may hold anything, that are evidently surveys."""
+    meant = {
+        (sheet, group): found
+        for (sheet, group), found in sheets.items()
+        if name in (group, *(q.name for q in found))
+        or any(SURVEY_FILE.search(words) for words in (sheet, *(q.name for q in found)))
+    }
+    tables = plain_tables(path)
+    if not meant and len(tables) > 1:
+        raise InputError(f"{path}: choose the table of indices with name=: {', '.join(tables)}.")
+    return meant or sheets
+
+
+def _from_tables(path: Path, decimal: str | None, only: str | None = None) -> list[IndexData]:
     """Surveys named by a column of names, by the headings of their columns, or by their sheets."""
-    sheets: dict[tuple[str, str], list[Quantity]] = defaultdict(list)
-    for quantity in read_quantities(path, decimal):
+    sheets: Sheets = defaultdict(list)
+    for quantity in read_quantities(path, decimal, only):
         sheets[quantity.sheet, quantity.group].append(quantity)
     if len(sheets) > 1:
         sheets = {key: found for key, found in sheets.items() if not slot_named(key[0])} or sheets
+    if is_r_file(path) and not (only and has_table(path, only)):
+        sheets = _meant_as_surveys(path, sheets, only)
     surveys = []
     for (sheet, group), found in sheets.items():
         if any(slot_named(q.name) in ("stock_n", "harvest", "mat") for q in found):
@@ -60,6 +81,7 @@ def _from_tables(path: Path, decimal: str | None) -> list[IndexData]:
         series = [
             q for q in others if "index" not in parts and not _UNCERTAINTY.fullmatch(plain(q.name))
         ]
+        series = [q for q in series if "age" in q.values.dims] or series
         if len(series) < len(others):
             spare = ", ".join(q.name for q in others if not any(q is kept for kept in series))
             warn(f"{found[0].source}: not part of an index, and not read: {spare}.")
@@ -81,20 +103,58 @@ def _fleets(kinds: Mapping[Path, str | None], decimal: str | None) -> list[Index
     return [fleet for path in paths for fleet in lowestoft.read_tuning(path, decimal)]
 
 
-def in_text(path: Path, form: str, decimal: str | None) -> dict[str, IndexData]:
+def _times(path: Path, decimal: str | None) -> dict[str, tuple[float, float]]:
+    """TAF's table of timings: a column for each survey, with its start and then its end."""
+    sheet = read_sheets(path)[0]
+    rows = sheet.rows
+    if rows and {"start", "end"} <= set(map(plain, rows[0])) and len(set(map(len, rows))) == 1:
+        picked = [0, *([*map(plain, rows[0])].index(key) for key in ("start", "end"))]
+        rows = [[row[column] for row in rows[1:]] for column in picked]  # a row for each survey
+    if len(rows) not in (2, 3) or len(set(map(len, rows))) > 1:
+        raise InputError(f"{path}: expected the surveys' names, a row of starts and a row of ends.")
+    times = {}
+    for name, *cells in zip(*rows, strict=True):
+        if name and any(map(is_number, cells)):
+            ends = parse(cells, [sheet.lines[-1]] * len(cells), sheet.source, decimal)
+            times[name] = float(ends[0]), float(ends[-1])
+    return times
+
+
+def _from_folder(paths: list[Path], decimal: str | None) -> list[IndexData]:
+    """The tables that are named as surveys, or that a table of timings names."""
+
+    def key(name: str) -> str:
+        return plain(SURVEY_FILE.sub("", name))
+
+    lists = [path for path in paths if TIMING_FILE.search(path.stem)]
+    times = {name: ends for path in lists for name, ends in _times(path, decimal).items()}
+    keys = {key(name): name for name in times}
+    tables = [
+        p for p in paths if p not in lists and (SURVEY_FILE.search(p.stem) or key(p.stem) in keys)
+    ]
+    found = [survey for path in tables for survey in _from_tables(path, decimal)]
+    for survey in found:
+        named = keys.get(
+            key(survey.name), next(iter(times)) if len(times) == len(found) == 1 else ""
+        )
+        survey.timing = survey.timing or times.get(named)
+    absent = [name for k, name in keys.items() if k not in {key(one.name) for one in found}]
+    if absent and not len(times) == len(found) == 1:
+        warn(f"{lists[0]} times {', '.join(absent)}, but no table beside it is named so.")
+    return found
+
+
+def in_text(path: Path, form: str, name: str | None, decimal: str | None) -> dict[str, IndexData]:
     """The surveys of a file or folder, with a number after any name that is used again."""
     if form == "folder":  # SAM's survey.dat, the index's tuning file, any others, or tables
-        kinds = text_files(path)
+        kinds = project_files(path)
         sam = {file: kind for file, kind in kinds.items() if file.name.lower() == "survey.dat"}
         indexes = [file for file, kind in kinds.items() if kind == "index"]
         listed = listed_files(indexes[0])[1] if len(indexes) == 1 and not sam else {}
-        tables = [
-            file for file, kind in kinds.items() if not kind and SURVEY_FILE.search(file.stem)
-        ]
         found = _fleets(sam or listed, decimal) or _fleets(kinds, decimal)
-        found = found or [survey for file in tables for survey in _from_tables(file, decimal)]
+        found = found or _from_folder([file for file, kind in kinds.items() if not kind], decimal)
     elif form == "table":
-        found = _from_tables(path, decimal)
+        found = _from_tables(path, decimal, name if is_r_file(path) else None)
     else:
         found = _fleets(listed_files(path)[1] if form == "index" else {path: form}, decimal)
     if not found and form == "index":
@@ -103,13 +163,13 @@ def in_text(path: Path, form: str, decimal: str | None) -> dict[str, IndexData]:
         raise InputError(f"{path} holds no tuning file and no table of a survey. Give its path.")
     named: dict[str, IndexData] = {}
     for data in found:
-        name, copy = data.name, 1
-        while name in named:
+        key, copy = data.name, 1
+        while key in named:
             copy += 1
-            name = f"{data.name} ({copy})"
+            key = f"{data.name} ({copy})"
         if copy > 1:
-            warn(f"{data.source}: the name {data.name!r} is used twice; this one becomes {name!r}.")
-        named[name] = data
+            warn(f"{data.source}: the name {data.name!r} is used twice; this one becomes {key!r}.")
+        named[key] = data
     return named
 
 
@@ -136,7 +196,10 @@ def _mended(data: IndexData) -> Slots:
     slots = {slot: mend(slot, values, source) for slot, values in slots.items()}
     if "index" not in slots:
         with np.errstate(over="ignore"):
-            return slots | {"index": slots["catch_n"] / slots["effort"].where(slots["effort"] > 0)}
+            index = slots["catch_n"] / slots["effort"].where(slots["effort"] > 0)
+        index.attrs = {}  # xarray would keep the units of either
+        return slots | {"index": index}
+    warn_of_proportions("the index", slots["index"], source)
     return {slot: values for slot, values in slots.items() if slot == "index" or values.count()}
 
 

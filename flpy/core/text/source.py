@@ -3,7 +3,11 @@
 import codecs
 import os
 import re
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import wraps
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 from flpy.core.errors import InputError, warn
 from flpy.core.limits import check_size
@@ -21,6 +25,33 @@ _MARKS = (
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+_stated: ContextVar[str | None] = ContextVar("stated encoding", default=None)
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def takes_encoding(reader: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Make a reader's keyword ``encoding`` hold for every text file that it opens."""
+
+    @wraps(reader)
+    def read(*args: Arguments.args, **options: Arguments.kwargs) -> Result:
+        encoding = options.get("encoding")
+        if encoding is None:
+            return reader(*args, **options)
+        try:
+            b"\xe0".decode(encoding, errors="replace")  # type: ignore[arg-type]
+        except (LookupError, TypeError, ValueError):
+            raise InputError(
+                f"Unknown encoding {encoding!r}. Give a name such as cp1251, gbk or shift_jis."
+            ) from None
+        token = _stated.set(str(encoding))
+        try:
+            return reader(*args, **options)
+        finally:
+            _stated.reset(token)
+
+    return read
 
 
 def fault(source: object, line: int, message: str) -> InputError:
@@ -58,6 +89,8 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
+    if stated := _stated.get():
+        return stated
     start = data[:2000]
     if 3 * start[1::2].count(0) > len(start):
         return "utf-16-le"
@@ -72,8 +105,8 @@ def _encoding(data: bytes) -> str:
 def read_text(path: Path, *, start: int | None = None, limit: int = MAX_TEXT_BYTES) -> str:
     """A file's text, or that of its first ``start`` bytes, with every line ending in ``\\n``.
 
-    Text that is not Unicode is read as Windows-1252, which includes Latin-1. A wrong code page
-    can misspell a name but cannot change a number.
+    Text that is not Unicode is read as Windows-1252, which includes Latin-1, unless the reader
+    was given an encoding. A wrong code page can misspell a name but cannot change a number.
     """
     if start is None:
         check_size(path, "bytes", path.stat().st_size, limit)
@@ -97,5 +130,8 @@ def decode(data: bytes, path: Path, *, is_whole: bool = True) -> str:
     garbled = "\ufffd|[^\0-\x7f\xa0]{3}" if encoding == "cp1252" else "\ufffd"
     if is_whole and not text.isascii() and (doubt := re.search(garbled, text)):
         line = text.count("\n", 0, doubt.start()) + 1
-        warn(f"{path}, line {line}: a name may be misread. Save the file as UTF-8.")
+        warn(
+            f"{path}, line {line}: a name may be misread. Save the file as UTF-8, or state its "
+            'code page, as in encoding="cp1251".'
+        )
     return text

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import xarray as xr
@@ -15,9 +15,13 @@ from flpy.core.text.source import quote
 from flpy.io.contents import Slots, StockData, blaming, check_filled, choose
 from flpy.io.lowestoft import files as lowestoft
 from flpy.io.lowestoft.files import DataFile
+from flpy.io.meaning import ROUNDING, settle_names
 from flpy.io.names import SURVEY_FILE, plain, slot_named, split_name, units_in
-from flpy.io.stocks import ROUNDING, span
-from flpy.io.tables.long import Quantity, read_quantities
+from flpy.io.r.stream import is_r_file
+from flpy.io.r.tables import has_table
+from flpy.io.stocks import span
+from flpy.io.tables.headings import FIRST_CALENDAR_YEAR
+from flpy.io.tables.long import Quantity, read_quantities, table_at_age
 
 CONTENT_CODES = {
     1: "landings_total",
@@ -38,6 +42,9 @@ CONTENT_CODES = {
     28: "stock_n",
 }
 _TEXT_SUFFIXES = (".txt", ".dat", ".csv", ".tsv", ".tab", ".idx", ".ind", ".tun", ".vpa", "")
+#: Where a TAF project keeps its data: as prepared, or else as first supplied.
+_TAF_DATA = ("data", "boot/data", "bootstrap/data", "boot/initial/data", "bootstrap/initial/data")
+_SETTINGS = re.compile("(control|ctrl)$", re.IGNORECASE)
 _ESSENTIAL = ("stock_wt", "m", "mat")
 
 
@@ -48,17 +55,51 @@ def _listing(folder: Path) -> list[Path]:
         raise InputError(f"{folder} cannot be read: {error.strerror}.") from None
 
 
+def _kinds(paths: Iterable[Path]) -> dict[Path, str | None]:
+    """Each text file's kind, if it is a Lowestoft file. One named for a slot must be text."""
+    kinds = {}
+    for path in paths:
+        try:
+            kinds[path] = lowestoft.kind_of_file(path)
+        except InputError:
+            if slot_named(path.stem):
+                raise
+    return kinds
+
+
 def text_files(folder: Path) -> dict[Path, str | None]:
     """The files of a folder that may hold data, each with its kind if it is a Lowestoft file."""
-    kinds = {}
-    for path in _listing(folder):
-        if path.suffix.lower() in _TEXT_SUFFIXES and path.name[0] != "." and os.path.isfile(path):
-            try:
-                kinds[path] = lowestoft.kind_of_file(path)
-            except InputError:
-                if slot_named(path.stem):
-                    raise
-    return kinds
+    paths = (path for path in _listing(folder) if path.suffix.lower() in _TEXT_SUFFIXES)
+    return _kinds(path for path in paths if path.name[0] != "." and os.path.isfile(path))
+
+
+def _hold_data(kinds: Mapping[Path, str | None]) -> bool:
+    return any(
+        kind in ("data", "tuning") or split_name(path.stem)[1] or SURVEY_FILE.search(path.stem)
+        for path, kind in kinds.items()
+    )
+
+
+def project_files(folder: Path) -> dict[Path, str | None]:
+    """A folder's ``text_files``; or, for a TAF project, those of its data and its output.
+
+    Where both have a slot, numbers and F are the output's, and anything else is the data's.
+    """
+    own = text_files(folder)
+    if _hold_data(own) or any(kind == "index" and _lists_files(p) for p, kind in own.items()):
+        return own
+    places = (folder / place for place in _TAF_DATA)
+    data = next(filter(_hold_data, map(text_files, filter(os.path.isdir, places))), {})
+    output = text_files(folder / "output") if os.path.isdir(folder / "output") else {}
+    names = {path: split_name(path.stem) for path in data | output}
+    estimated = {names[path] for path in output if names[path][1] in ("stock_n", "harvest")}
+    data = {path: kind for path, kind in data.items() if names[path] not in estimated}
+    given = {names[path] for path in data}
+    return data | {p: k for p, k in output.items() if names[p][1] and names[p] not in given} or own
+
+
+def _lists_files(index: Path) -> bool:
+    return any(_locate(index.parent, entry) for _, entry in lowestoft.read_index(index)[1])
 
 
 def _locate(folder: Path, entry: str) -> Path | None:
@@ -86,7 +127,7 @@ def listed_files(index: Path) -> tuple[str, dict[Path, str | None]]:
         if path is None:
             warn(f"{index}, line {line}: {quote(entry)} is listed but is not there.")
         else:
-            kinds[path] = lowestoft.kind_of_file(path)
+            kinds[path] = _kinds([path]).get(path)
     return title, kinds
 
 
@@ -162,7 +203,9 @@ def _spread(files: dict[str, DataFile]) -> Slots:
     return slots
 
 
-def _warn_of_absent(data: StockData, beside: list[Path]) -> StockData:
+def _settled(data: StockData, beside: list[Path]) -> StockData:
+    """The stock with every doubtful name settled, after a warning of what it lacks."""
+    settle_names(data)
     absent = [slot for slot in _ESSENTIAL if slot not in data.slots]
     likely = [path.name for path in beside if split_name(path.stem)[1] in absent and path.is_file()]
     if absent:
@@ -178,20 +221,39 @@ def _lowestoft_stock(source: Path, name: str, files: dict[str, DataFile]) -> Sto
         return StockData(str(source), _spread(files), name)
 
 
+def _listed_data(index: Path, kinds: dict[Path, str | None], decimal: str | None) -> list[DataFile]:
+    """The data files among those that an index lists, which may include settings and notes."""
+    files, others = [], {}
+    for path in (path for path, kind in kinds.items() if kind != "tuning"):
+        is_named = split_name(path.stem)[1]
+        try:
+            files.append(lowestoft.read_data(path, decimal))
+        except InputError as error:
+            is_data = is_named or (kinds[path] and lowestoft.has_data_header(path))
+            if is_data and not _SETTINGS.search(path.stem):
+                raise
+            others[path] = f" If it is meant as data: {error}"
+    # A few lines of small numbers can pass for a header, but not for the years of the rest.
+    undated = [file for file in files if file.values["year"][-1] < FIRST_CALENDAR_YEAR]
+    for file in files:
+        is_odd = len(files) > 2 * len(undated) and any(file is one for one in undated)
+        if _SETTINGS.search(file.path.stem) or (is_odd and not split_name(file.path.stem)[1]):
+            others[file.path] = ""
+    for path, why in others.items():
+        warn(f"{index}: {path.name} is taken for another program's settings, and is not read.{why}")
+    return [file for file in files if file.path not in others]
+
+
 def stock_from_index(index: Path, decimal: str | None) -> StockData:
     """The stock that a Lowestoft index file lists."""
     title, kinds = listed_files(index)
-    paths = [path for path, kind in kinds.items() if kind != "tuning"]
-    for path in [path for path in paths if re.search("(control|ctrl)$", path.stem, re.IGNORECASE)]:
-        warn(f"{index}: {path.name} is taken for another program's settings, and is not read.")
-        paths.remove(path)
-    files = _by_codes([lowestoft.read_data(path, decimal) for path in paths], index)
+    files = _by_codes(_listed_data(index, kinds, decimal), index)
     data = _lowestoft_stock(index, title, files)
     settings = re.search(r" ?\(Fbar ages (\d{1,4})-(\d{1,4}); (no )?plus group\)$", title)
     if settings:
         data.name, data.plusgroup = title[: settings.start()], not settings[3]
         data.fbar_ages = int(settings[1]), int(settings[2])
-    return _warn_of_absent(data, _listing(index.parent))
+    return _settled(data, _listing(index.parent))
 
 
 def _named_sets(paths: list[Path]) -> dict[str, dict[str, list[Path]]]:
@@ -207,12 +269,8 @@ def _named_sets(paths: list[Path]) -> dict[str, dict[str, list[Path]]]:
 
 def stock_from_folder(folder: Path, name: str | None, decimal: str | None) -> StockData:
     """The stock in a folder: by its index file, by the files' names, or by their content codes."""
-    kinds = text_files(folder)
-    indexes = {
-        path.name: path
-        for path, kind in kinds.items()
-        if kind == "index" and any(_locate(folder, e) for _, e in lowestoft.read_index(path)[1])
-    }
+    kinds = project_files(folder)
+    indexes = {p.name: p for p, kind in kinds.items() if kind == "index" and _lists_files(p)}
     sets = _named_sets([path for path, kind in kinds.items() if kind in ("data", None)])
     is_sam = any(path.name.lower() == "cn.dat" for path in sets.get("", {}).get("catch_n", []))
     if indexes and name not in sets and not is_sam:
@@ -221,7 +279,7 @@ def stock_from_folder(folder: Path, name: str | None, decimal: str | None) -> St
     title = folder.resolve().name
     if coded and not any(len(files) > 1 for files in sets.values()):
         files = _by_codes([lowestoft.read_data(path, decimal) for path in coded], folder)
-        return _warn_of_absent(_lowestoft_stock(folder, title, files), [])
+        return _settled(_lowestoft_stock(folder, title, files), [])
     if not sets:
         raise InputError(
             f"{folder} holds no stock: no Lowestoft index file, and no files named for slots, such "
@@ -244,7 +302,8 @@ def stock_from_folder(folder: Path, name: str | None, decimal: str | None) -> St
     tables = {}
     for slot in (slot for slot in paths if slot not in files):
         held = read_quantities(paths[slot], decimal)
-        held = [q for q in held if slot_named(q.name) == slot or plain(q.name) == "total"] or held
+        own = [q for q in held if slot_named(q.name) == slot or plain(q.name) == "total"]
+        held = own or table_at_age(held)
         if len(held) > 1:
             names = ", ".join(quantity.name or quantity.group for quantity in held)
             raise InputError(f"{paths[slot]} should hold {slot} alone, but has {names}. Keep one.")
@@ -259,7 +318,7 @@ def stock_from_folder(folder: Path, name: str | None, decimal: str | None) -> St
         if exceeds and "discards_n" not in paths:
             warn(f"{paths['landings_n']} exceeds the catch, so it is not landings; not read.")
             del data.slots["landings_n"]
-    return _warn_of_absent(data, [])
+    return _settled(data, [])
 
 
 def _table_stock(source: str, name: str, tables: Mapping[str, Quantity]) -> StockData:
@@ -291,7 +350,7 @@ def stock_from_tables(path: Path, name: str | None, decimal: str | None) -> Stoc
     """The stock in one long table, or in a workbook with a sheet for each slot."""
     groups: dict[str, dict[str, Quantity]] = defaultdict(dict)
     spare = []
-    for quantity in read_quantities(path, decimal):
+    for quantity in read_quantities(path, decimal, only=name if is_r_file(path) else None):
         slot = slot_named(quantity.name) if quantity.name else split_name(quantity.sheet)[1]
         if slot is None:
             spare.append(quantity.name or quantity.sheet)
@@ -304,7 +363,8 @@ def stock_from_tables(path: Path, name: str | None, decimal: str | None) -> Stoc
         )
     if spare:
         warn(f"{path}: not a slot of a stock, and not read: {', '.join(dict.fromkeys(spare))}.")
+    name = None if is_r_file(path) and name not in groups and has_table(path, name) else name
     tables = choose(groups, name, "stock", path)
     data = _table_stock(str(path), next(iter(tables.values())).group or path.stem, tables)
     data.from_flr = set(SLOTS) <= set(tables)
-    return _warn_of_absent(data, [])
+    return _settled(data, [])

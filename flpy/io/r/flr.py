@@ -14,6 +14,7 @@ import xarray as xr
 
 from flpy.core.errors import InputError, unknown, warn
 from flpy.core.slots import AT_AGE
+from flpy.core.units import simplified
 from flpy.io.contents import FLR_INDEX_SLOTS, FLR_SLOTS, IndexData, Slots, StockData, blaming
 from flpy.io.r.stream import MAX_NODES, RObject, read_objects
 
@@ -224,8 +225,8 @@ def quant(name: str, item: RObject, *, by_age: bool) -> xr.DataArray:
         kept = [d for d, n in sizes.items() if n > 1 or d == "year" or (d == "age" and by_age)]
         coords = _axes(names, {d: sizes[d] for d in kept})
     values = item.numbers.reshape([sizes[d] for d in kept], order="F").copy()
-    units = item["units"].text.strip()
-    attrs = {} if units in ("", "NA") else {"units": units}
+    units = simplified(item["units"].text.strip())
+    attrs = {"units": units} if units else {}
     array = xr.DataArray(values, coords, kept, attrs=attrs)
     unsorted = [d for d in ("age", "year") if d in kept and (np.diff(coords[d]) < 0).any()]
     return array.sortby(unsorted) if unsorted else array

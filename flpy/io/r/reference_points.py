@@ -12,6 +12,7 @@ from flpy.io.contents import choose
 from flpy.io.names import plain
 from flpy.io.r import flr
 from flpy.io.r.stream import RObject, is_r_file
+from flpy.io.r.tables import has_table
 
 Route = tuple[str, ...]
 Columns = dict[str, list[str | float]]
@@ -120,6 +121,8 @@ def read_reference_points(path: PathLike, name: str | None = None) -> dict[str, 
         return {}
     workspace = flr.Workspace(file)
     kind = workspace.kind_for("stock", name)
+    if not workspace.of_kind(kind) and has_table(file, None):  # a stock in plain tables
+        return {}
     stock = choose(workspace.required(kind, name), None, "stock", file)
     stocks = workspace.of_kind(kind)
     home = next(route for route, item in stocks if item is stock)

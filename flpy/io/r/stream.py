@@ -313,7 +313,8 @@ class _Parser:
 
 def is_r_file(path: Path) -> bool:
     """Whether a file starts as R's files do."""
-    return read_bytes(path, 8).startswith((*_OPENERS, _ZSTANDARD, *_WORKSPACES, *_SINGLE_OBJECTS))
+    starts = (*_OPENERS, _ZSTANDARD, *_WORKSPACES, *_SINGLE_OBJECTS)
+    return not path.is_dir() and read_bytes(path, 8).startswith(starts)
 
 
 def _parse(file: io.BufferedIOBase, default_name: str) -> dict[str, RObject]:

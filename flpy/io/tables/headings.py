@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from flpy.core.cells import unguard
 from flpy.core.errors import InputError, warn
@@ -17,7 +17,7 @@ _ROLES = {
     "year": "year years yr år aar jahr année annee año ano jaar",
     "age": "age ages agegroup ageclass alder alter âge edad",
     "unit": "unit sex",
-    "season": "season quarter",
+    "season": "season seas quarter qtr step timestep semester halfyear",
     "area": "area",
     "iter": "iter iteration",
     "quantity": "slot quantity variable",
@@ -28,6 +28,7 @@ _ROLES = {
 ROLE = {word: role for role, words in _ROLES.items() for word in words.split()}
 SPAWNERS = ("ssb", "s", "spawners", "spawner", "spawningbiomass", "spawningstockbiomass", "stock")
 RECRUITS = ("rec", "r", "recruits", "recruit", "recruitment")
+_COMPOSITION = re.compile(r"(vuln[ _])?ca[al](?![a-z])", re.IGNORECASE)
 
 
 class NoTableError(InputError):
@@ -44,6 +45,8 @@ class Header:
     across: str | None = None
     labelled: dict[int, tuple[int, bool]] = field(default_factory=dict)
     named: dict[int, str] = field(default_factory=dict)
+    #: Whether each row is a series, named in a column that has no heading of its own.
+    in_rows: bool = False
 
     @property
     def lead(self) -> int:
@@ -63,6 +66,10 @@ def _orient(header: Header, below: list[str]) -> bool:
     stated = [key for key in ("year", "age") if key in header.keys]
     if len(stated) == 2 or (not calendar and max(labels) >= FIRST_CALENDAR_YEAR):
         return False
+    if calendar and header.keys in ({}, {"year": 0}) and _names_series(header, below):
+        header.keys, header.across, header.in_rows = {"quantity": 0}, "year", True
+        header.named.pop(0, None)
+        return True
     if stated:
         column = header.keys.pop(stated[0])
     else:
@@ -84,6 +91,13 @@ def _orient(header: Header, below: list[str]) -> bool:
     header.named.pop(column, None)
     header.keys["age" if header.across == "year" else "year"] = column
     return True
+
+
+def _names_series(header: Header, below: list[str]) -> bool:
+    """Whether the years start in the second column, and the first holds a name and not an age."""
+    is_name = not numbers.is_number(below[0]) and not re.match(r"\W*\d", below[0])
+    is_run = len(header.labelled) > 1 and min(header.labelled) == 1
+    return is_run and is_name and not numbers.label(below[0])
 
 
 def _could_be_key(header: Header, column: int, below: list[str], calendar: bool) -> bool:
@@ -135,6 +149,20 @@ def _has_digits(cell: str) -> bool:
     )
 
 
+def with_headings(sheet: Sheet) -> Sheet:
+    """The sheet, under a header if it is only a column of consecutive years and one of values."""
+    if len(sheet.rows) < 2 or any(len(row) != 2 for row in sheet.rows):
+        return sheet
+    first = numbers.label(sheet.rows[0][0])
+    if not first or first[0] < FIRST_CALENDAR_YEAR:
+        return sheet
+    if any(row[0] != str(year) for year, row in enumerate(sheet.rows, start=first[0])):
+        return sheet
+    return replace(
+        sheet, lines=[sheet.lines[0], *sheet.lines], rows=[["year", "value"], *sheet.rows]
+    )
+
+
 def find_header(sheet: Sheet) -> Header:
     """The first row that reads as a header; rows above it are titles."""
     for place, row in enumerate(sheet.rows[:LATEST_HEADER]):
@@ -172,8 +200,24 @@ def _check(header: Header, sheet: Sheet) -> None:
         seen.add(word)
 
 
+def _only_series(sheet: Sheet, header: Header) -> Sheet:
+    """A sheet of named rows without its single values, its text and its compositions.
+
+    DLMtool's data files have all of these below their row of years.
+    """
+    top, width = header.place + 1, len(header.cells)
+    lines, rows = sheet.lines[:top], sheet.rows[:top]
+    for line, row in zip(sheet.lines[top:], map(trimmed, sheet.rows[top:]), strict=True):
+        if any(map(_has_digits, row[2:])) and not _COMPOSITION.match(row[0]):
+            lines.append(line)
+            rows.append(row + [""] * (width - len(row)))
+    return replace(sheet, lines=lines, rows=rows)
+
+
 def data_rows(sheet: Sheet, header: Header) -> tuple[list[int], list[list[str]]]:
     """The lines and rows of data, all as wide as the header, without notes above or below."""
+    if header.in_rows:
+        sheet = _only_series(sheet, header)
     return rows_below(
         sheet, header, lambda row: not any(map(_has_digits, row)), lambda row: _is_note(row, header)
     )

@@ -16,9 +16,13 @@ from flpy.core.labels import DIMENSIONS, describe
 from flpy.core.text import numbers
 from flpy.core.text.sheets import Sheet, read_sheets
 from flpy.core.text.source import fault, quote
+from flpy.core.units import simplified
 from flpy.io.contents import check_filled, check_span
 from flpy.io.names import plain, slot_named
-from flpy.io.tables.headings import Header, NoTableError, data_rows, find_header
+from flpy.io.r.stream import is_r_file
+from flpy.io.r.tables import r_sheets
+from flpy.io.tables.headings import Header, NoTableError, data_rows, find_header, with_headings
+from flpy.io.tables.runs import ages_in_headings
 
 NO_AGE = -1
 MAX_QUANTITIES = 2000
@@ -136,12 +140,15 @@ def _records(sheet: Sheet, header: Header, decimal: str | None) -> pd.DataFrame:
     values = numbers.parse(cells, places, sheet.source, decimal, semicolons=sheet.delimiter == ";")
     if len(columns) > MAX_QUANTITIES:
         raise fault(sheet.source, lines[0], f"more than the limit of {MAX_QUANTITIES:,} columns.")
-    parts = []
+    parts, at_age = [], ages_in_headings(header, sheet)
     for column, series in zip(columns, values.reshape(len(rows), -1).T, strict=True):
         part = keys.assign(value=series)
         if column in header.labelled:
             label, plus = header.labelled[column]
             part = part.assign(**{str(header.across): label}, plus=part["plus"] | plus)
+        elif column in at_age:
+            name, age, plus = at_age[column]
+            part = part.assign(quantity=name, age=age, plus=plus)
         elif column in header.named:
             part = part.assign(quantity=header.named[column])
             if plain(header.named[column]) in SURVEY_COLUMNS:
@@ -211,11 +218,13 @@ def _array(records: pd.DataFrame, source: str) -> xr.DataArray:
         line = records["line"][records["units"] == units[1]].iloc[0]
         raise fault(source, line, f"the units change from {units[0]} to {units[1]}. Use one.")
     coords = {dimension: labels for dimension, (_, labels) in axes.items()}
-    return xr.DataArray(values, coords, dims, attrs={"units": units[0]} if units else {})
+    label = simplified(units[0]) if units else ""
+    return xr.DataArray(values, coords, dims, attrs={"units": label} if label else {})
 
 
 def sheet_quantities(sheet: Sheet, decimal: str | None) -> list[Quantity]:
     """Every array in one sheet."""
+    sheet = with_headings(sheet)
     header = find_header(sheet)
     titles = " ".join(cell for row in sheet.rows[: header.place] for cell in row)
     groups = _records(sheet, header, decimal).groupby(["group", "quantity"], sort=False)
@@ -235,8 +244,13 @@ def sheet_quantities(sheet: Sheet, decimal: str | None) -> list[Quantity]:
 
 
 def read_quantities(path: Path, decimal: str | None, only: str | None = None) -> list[Quantity]:
-    """Every array in a CSV file or workbook, or ``only`` in one sheet if there is one so named."""
-    sheets = read_sheets(path)
+    """Every array in a CSV file, a workbook or an R file's plain tables.
+
+    If a sheet or R object has the name ``only``, the others are left out.
+    """
+    sheets, decimal = (
+        (r_sheets(path, only), ".") if is_r_file(path) else (read_sheets(path), decimal)
+    )
     sheets = [sheet for sheet in sheets if sheet.name == only] or sheets
     found: list[Quantity] = []
     skipped: dict[str, InputError] = {}
@@ -252,6 +266,17 @@ def read_quantities(path: Path, decimal: str | None, only: str | None = None) ->
     if skipped:
         warn(f"{path}: no table was found in sheet {', '.join(map(repr, skipped))}.")
     return found
+
+
+def table_at_age(quantities: list[Quantity]) -> list[Quantity]:
+    """A sheet's one table at age without the columns by year beside it, or else all that it has."""
+    tables = [q for q in quantities if "age" in q.values.dims]
+    others = [q.name for q in quantities if q.name]
+    if len(tables) != 1 or tables[0].name or len({(q.sheet, q.group) for q in quantities}) > 1:
+        return quantities
+    if others:
+        warn(f"{tables[0].source}: {', '.join(map(quote, others))} not read.")
+    return tables
 
 
 def by_name(quantities: list[Quantity]) -> dict[str, Quantity]:
