@@ -16,6 +16,7 @@ if _typing.TYPE_CHECKING:  # for editors and type checkers
     from flpy.advice.options_table import CatchOptions
     from flpy.advice.projection import project, project_fleets
     from flpy.advice.stochastic_brp import StochasticBRP
+    from flpy.advice.stochastic_forecast import stochastic_forecast
     from flpy.advice.targets import Ratio
     from flpy.core.errors import InputError, InputWarning
     from flpy.core.fleet import Fleet
@@ -73,6 +74,7 @@ _HOMES = {
     ".advice.options_table": "CatchOptions",
     ".advice.projection": "project project_fleets",
     ".advice.stochastic_brp": "StochasticBRP",
+    ".advice.stochastic_forecast": "stochastic_forecast",
     ".advice.targets": "Ratio",
     ".core.errors": "InputError InputWarning",
     ".core.fleet": "Fleet",

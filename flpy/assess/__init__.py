@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from flpy.assess.priors import Beta, LogNormal, Normal
     from flpy.assess.production.model import SurplusProduction
     from flpy.assess.retrospective import Retrospective
+    from flpy.assess.sam.fit import SAMFit
     from flpy.assess.sam.model import SAM
     from flpy.assess.spict.fit import SPiCTFit
     from flpy.assess.spict.model import SPiCT
@@ -40,6 +41,7 @@ else:
         "priors": "Beta LogNormal Normal",
         "production.model": "SurplusProduction",
         "retrospective": "Retrospective",
+        "sam.fit": "SAMFit",
         "sam.model": "SAM",
         "spict.fit": "SPiCTFit",
         "spict.model": "SPiCT",

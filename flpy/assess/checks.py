@@ -96,22 +96,14 @@ def _at_age_checks(cv: float, signs: Mapping[Any, Any]) -> Iterator[Check]:
         yield Check(
             "last SSB holds with flat selectivity beyond the surveys",
             f"{ratio:.2f} times, if flat from age {age}",
-            1 / _NOTABLE <= ratio <= _NOTABLE,
+            is_slight(ratio),
             "The last SSB depends on how hard the oldest fish are fished, and no survey sees "
             "enough of them to tell.",
             f"Fit with selectivity=fl.assess.ByAge(every=5, plateau={age}) too, and prefer that "
             "unless old fish are known to escape the fishery.",
         )
     if (rho := signs.get("mohns_rho")) is not None:
-        yield Check(
-            "last SSB holds as years are added",
-            f"Mohn's rho {rho:+.2f}",
-            1 / _NOTABLE <= 1 + rho <= _NOTABLE,
-            f"Earlier estimates of SSB have been revised {'down' if rho > 0 else 'up'} as data "
-            "came in, and the last one may be too.",
-            "See the model's retrospective(), and look for a change in catchability, natural "
-            "mortality or the reporting of catch.",
-        )
+        yield retrospective_check(rho)
     if (correlation := signs.get("year_effects")) is not None:
         # Catches that are fitted closely hold the surveys in check; loose ones do not.
         most = 1 / 3 if signs.get("catch_gap", 1) > 1.1 else 1 / 2
@@ -133,3 +125,24 @@ def _at_age_checks(cv: float, signs: Mapping[Any, Any]) -> Iterator[Check]:
             "Look for unreported catch or a wrong natural mortality. To hold the model to the "
             "reported weight, give it compositions=fl.assess.Multinomial(100).",
         )
+
+
+def is_slight(ratio: float) -> bool:
+    """Whether an SSB that is so many times another would leave the advice much the same."""
+    return 1 / _NOTABLE <= ratio <= _NOTABLE
+
+
+def retrospective_check(rho: float) -> Check:
+    """From Mohn's rho of SSB, which is NaN if no peel converged."""
+    revised = (
+        f"Earlier estimates of SSB have been revised {'down' if rho > 0 else 'up'} as data "
+        "came in, and the last one may be too."
+    )
+    return Check(
+        "last SSB holds as years are added",
+        f"Mohn's rho {rho:+.2f}",
+        is_slight(1 + rho),
+        "The model does not converge with fewer years of data." if math.isnan(rho) else revised,
+        "See the model's retrospective(), and look for a change in catchability, natural "
+        "mortality or the reporting of catch.",
+    )

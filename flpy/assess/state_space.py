@@ -190,7 +190,7 @@ class StateSpaceProblem(Problem):
         kept: Sequence[str],
     ) -> None:
         super().__init__(laplace.objective, parameters, arrays, outputs, source=source)
-        self._kept, self.start_states = kept, self["states"].copy()
+        self.kept, self.start_states = kept, self["states"].copy()
 
     def minimise(self, earlier: Mode | None = None, *, jacobian: bool = False) -> Mode:
         """Find the mode. An earlier fit's states are cut short, or their last row is repeated."""
@@ -235,10 +235,10 @@ class StateSpaceProblem(Problem):
 
     def conditional_variances(self) -> dict[str, Array]:
         """The variance of each output if the parameters were known, at the last evaluation."""
-        sizes = [self[name].size for name in self._kept]
+        sizes = [self[name].size for name in self.kept]
         found = np.empty(sum(sizes))
         laplace.conditional_variances(self.data, self._layout, found)
-        parts = zip(self._kept, np.split(found, np.cumsum(sizes)), strict=False)
+        parts = zip(self.kept, np.split(found, np.cumsum(sizes)), strict=False)
         return {name: part.reshape(self[name].shape) for name, part in parts}
 
     def state_variances(self) -> Array:

@@ -3,6 +3,9 @@
 The model's graph must report two arrays of errors in standard deviations, each independent under
 the model: ``observation_scores`` and ``process_scores``. Correlated observations are whitened in
 the order in which they are predicted. The model's fitter must be ``Checkable``.
+
+Observations that are not normal get no residuals, and the rest are predicted given all of them. The
+graph reports what predicts them as ``other_predictors``, and their ``other_information`` on that.
 """
 
 import secrets
@@ -20,6 +23,7 @@ from flpy.assess.data import Data
 from flpy.assess.diagnoses import Refits, Residuals
 from flpy.assess.fit import Fit, labelled_outputs
 from flpy.assess.problem import Mode
+from flpy.assess.retrospective import Retrospective
 from flpy.assess.state_space import StateSpaceProblem
 from flpy.core.errors import InputError, check_integer, check_range
 from flpy.kernels import graph as kernel
@@ -66,11 +70,18 @@ def _linearised(problem: StateSpaceProblem, name: str) -> _Linearised:
     inner = sparse.csr_array(
         (rows, columns[: rows.size], np.append(0, ends[:count])), (count, problem["states"].size)
     )
-    nodes = reported[1 + problem.positions(name) - (problem.data.size - reported[0])]
+
+    def slopes(output: str) -> sparse.csr_array:
+        nodes = reported[1 + problem.positions(output) - (problem.data.size - reported[0])]
+        return (sparse.diags_array(work[kernel.FIRST, nodes]) @ inner[nodes]).tocsr()
+
     squares = np.flatnonzero((operations[:count] == HALF_SQUARE) & (work[kernel.SLOPE] != 0))
     weighted = sparse.diags_array(work[kernel.SLOPE, squares]) @ inner[squares]
-    outputs = sparse.diags_array(work[kernel.FIRST, nodes]) @ inner[nodes]
-    return _Linearised(outputs.tocsr(), (inner[squares].T @ weighted).tocsc())
+    information = inner[squares].T @ weighted
+    if "other_predictors" in problem.kept:
+        others = slopes("other_predictors")
+        information += others.T @ sparse.diags_array(problem["other_information"]) @ others
+    return _Linearised(slopes(name), information.tocsc())
 
 
 def one_step_ahead(problem: StateSpaceProblem, order: np.ndarray) -> Array:
@@ -120,13 +131,17 @@ class StateSpaceFit(Fit):
     def _at_mode(self) -> tuple[Checkable, StateSpaceProblem, Mode]:
         return cast(tuple[Checkable, StateSpaceProblem, Mode], self.solution)
 
+    def _with_known_variances(self) -> tuple[Checkable, StateSpaceProblem]:
+        """The model in a form in which no observation's variance depends on the states."""
+        return self._at_mode()[:2]
+
     def osa_residuals(self) -> Residuals:
         """One-step-ahead residuals: each observation's error given those before it.
 
         Unlike ``residuals``, they are independent and standard normal if the model is right
         (Thygesen et al. 2017). They come from the model linearised at its mode.
         """
-        fitter, problem, _ = self._at_mode()
+        fitter, problem = self._with_known_variances()
         labels = fitter.score_labels(problem, "observation_scores")
         found = one_step_ahead(problem, labels.index.to_numpy())
         return Residuals.of(labels.assign(residual=found), "One-step-ahead residuals")
@@ -141,6 +156,11 @@ class StateSpaceFit(Fit):
         labels = fitter.score_labels(problem, "process_scores")
         found = drawn_process_scores(problem, _generator(seed))[labels.index]
         return Residuals.of(labels.assign(residual=found), "Process residuals")
+
+    def retrospective(self, *, peels: int = 5) -> Retrospective:
+        """Fit again with up to ``peels`` years taken off the end of the data."""
+        fitter, problem, _ = self.solution
+        return fitter.model.retrospective(problem.source, None, peels=peels)
 
     def jitter(self, *, runs: int = 10, sd: float = 0.25, seed: int | None = None) -> Refits:
         """Fit again from random starting values, to look for other modes.
@@ -167,15 +187,17 @@ class StateSpaceFit(Fit):
     def leave_one_out(self) -> Refits:
         """Fit again without each index in turn."""
         fitter, fitted, _ = self._at_mode()
-        data = fitted.source
-        if len(data.surveys) < 2:
+        each = self._without_each(fitted.source)
+        if len(each) < 2:
             raise InputError("The fit has only one index, so none can be left out.")
+        problems = ((f"without {name}", fitter.pack(data)) for name, data in each.items())
+        return self._refits("leave-one-out", problems)
 
-        def without(name: str) -> StateSpaceProblem:
-            others = {key: series for key, series in data.surveys.items() if key != name}
-            return fitter.pack(replace(data, surveys=others))
-
-        return self._refits("leave-one-out", ((f"without {k}", without(k)) for k in data.surveys))
+    def _without_each(self, data: Any) -> dict[str, Any]:
+        return {
+            name: replace(data, surveys={k: one for k, one in data.surveys.items() if k != name})
+            for name in data.surveys
+        }
 
     def _refits(self, kind: str, problems: Iterable[tuple[str, StateSpaceProblem]]) -> Refits:
         fitter, fitted, mode = self._at_mode()

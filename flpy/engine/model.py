@@ -40,7 +40,7 @@ class Model:
         The long-run mean of the deviates, where it is known.
     checks
         By what they are about.
-    attach, agreed, refpts
+    attach, agreed, refpts, surveys
         As for ``OperatingModel``; a projection has none. ``refpts`` is a mapping whose
         ``array(name)`` has a value for each iteration or for all. Its ``stated`` are the user's.
     name
@@ -67,6 +67,7 @@ class Model:
     name: str = ""
     stops: Sequence[Stop] = ()
     drawn: Mapping[str, Drawn] = field(default_factory=dict)
+    surveys: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def years(self) -> range:

@@ -71,7 +71,7 @@ class Manager:
         self._world, self.procedure, self.who = world, procedure, who
         self._data_lag, self._advice_lag = procedure.data_lag, procedure.advice_lag
         self.governed = advice_years(world.model, procedure)
-        observers = observers_of(procedure)
+        observers = observers_of(procedure, world.model.surveys)
         self._has_own_observers = procedure.observe is not None
         self._observers = {
             key: _Stage(world, f"observe/{key}", f"the observer {key!r}", observer)

@@ -242,14 +242,22 @@ def _in_fishery(step: Callable) -> bool:
     return bool(getattr(step, "in_fishery", False))
 
 
-def observers_of(procedure: Procedure) -> dict[str, Callable]:
-    """By name. An estimator or a rule may name the data that it needs, should none be given."""
+def observers_of(
+    procedure: Procedure, surveys: Mapping[str, Callable] | None = None
+) -> dict[str, Callable]:
+    """By name. An estimator or a rule may name the data that it needs, should none be given.
+
+    An estimator that ``reads_real_data`` is given an operating model's own ``surveys``, if they
+    include its catch at age.
+    """
     observe = procedure.observe
     if observe is None:
-        needs = (
+        needs = [
             getattr(stage, "default_observers", {})
             for stage in (procedure.rule, procedure.estimate)
-        )
+        ]
+        if "catch_n" in (surveys or ()) and getattr(procedure.estimate, "reads_real_data", False):
+            needs[1] = surveys
         return {name: observer for need in needs for name, observer in need.items()}
     if isinstance(observe, Mapping):
         return dict(observe)

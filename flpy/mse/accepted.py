@@ -22,7 +22,7 @@ from flpy.core.stock import Stock
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from flpy.assess.fit import Fit
+    from flpy.assess.sam.fit import SAMFit
     from flpy.population.recruitment.curve import StockRecruit
 
 #: The relative difference from a printed value that rounding in the file cannot explain.
@@ -46,6 +46,9 @@ class AcceptedAssessment(Hinted):
         The fleets as they will fish, ready for ``fleets=``. A source with only one may give none.
     indices, surveys
         By name: the real indices, and the observers that continue them in a simulation.
+    observers
+        Of a SAM fit, all that it was fitted to: ``surveys`` and those that have ended, in its
+        order, and ``catch_n``. Each reports the real past. They become ``om.surveys``.
     sr
         The source's stock-recruit curve; None if it has none that can be projected.
     deviates
@@ -85,6 +88,7 @@ class AcceptedAssessment(Hinted):
     fleets: Sequence[Fleet] = field(default_factory=list)
     indices: Mapping[str, Index] = field(default_factory=dict)
     surveys: Mapping[str, Callable] = field(default_factory=dict)
+    observers: Mapping[str, Callable] = field(default_factory=dict)
     sr: "StockRecruit | None" = None
     deviates: object = None
     refpts: Mapping[str, float] = field(default_factory=dict)
@@ -126,7 +130,7 @@ class AcceptedAssessment(Hinted):
         """Whether the stock gives the SSB and catch that were printed, as in ``Stock.checks``."""
         return table(source=self._checks)
 
-    def refit(self) -> "Fit":
+    def refit(self) -> "SAMFit":
         """Fit ``fl.assess.SAM`` to a SAM fit's saved data and configuration.
 
         The search begins at the default starting values. Parameters that were held stay held.

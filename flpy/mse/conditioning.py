@@ -14,6 +14,7 @@ from flpy.core.labels import describe
 from flpy.core.stock import Stock
 from flpy.engine.schedule import extended, lengthened
 from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.common_form.sam_fit import is_sam_fit, of_fit
 from flpy.mse.uncertainty import Draws, survival_error
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment.curve import StockRecruit
@@ -45,9 +46,10 @@ def conditioned(
 ) -> dict[str, Any]:
     """The arguments of ``OperatingModel`` for one assessment or a list, with the user's own."""
     runs = list(given) if isinstance(given, Sequence) else [given]
-    if not runs or not all(isinstance(run, AcceptedAssessment) for run in runs):
+    if not runs or not all(isinstance(run, AcceptedAssessment) or is_sam_fit(run) for run in runs):
         raise InputError(
-            "Give from_assessment what fl.read_assessment returned, or a list or dict of them."
+            "Give from_assessment what fl.read_assessment returned or a fit of fl.assess.SAM, or "
+            "a list or dict of them."
         )
     if iters is None:
         is_fixed = "deviates" in options and options["deviates"] is None and not uncertainty
@@ -58,6 +60,8 @@ def conditioned(
     if check_integer("iters", iters, 1) < len(runs):
         raise InputError(f"iters is {iters}, fewer than the {len(runs)} assessments.")
     is_drawn = iters > 1 and (len(runs) == 1 if uncertainty is None else uncertainty)
+    jointly = {"iters": iters, "seed": seed} if is_drawn and len(runs) == 1 else {}
+    runs = [run if isinstance(run, AcceptedAssessment) else of_fit(run, **jointly) for run in runs]
     shares = np.array_split(np.arange(1, iters + 1), len(runs))
     model = _model_for_all(runs) if len(runs) > 1 and "sr" not in options else None
     each = [
@@ -126,7 +130,12 @@ def _of_one(
     else:
         taken.append("the variation of recruitment about its curve")
 
-    if is_drawn:
+    if getattr(done.saved, "drawn", None):
+        taken.append(
+            "joint draws of its whole history, its catchabilities and any curve; its variances "
+            "stay as estimated"
+        )
+    elif is_drawn:
         draws = Draws(done, iters, seed)
         stock, sr = draws.stock(stock), draws.curve(sr) if is_own else sr
         (taken if draws.is_known else assumed).append(draws.description(is_own))
@@ -137,7 +146,12 @@ def _of_one(
     )
     if vary:
         taken.append("its process error in survival, which the reference points leave out")
-    if done.surveys and "surveys" not in options:
+    if "catch_n" in done.observers and "surveys" not in options:
+        taken.append(
+            "its surveys and catch at age, continued with their catchability and error. They are "
+            "om.surveys, which fl.assess.SAM reads unless it is given observe="
+        )
+    elif done.surveys and "surveys" not in options:
         taken.append("the catchability and error of its surveys; use observe=om.surveys")
     notes = [f"Taken: {text}." for text in taken] + [f"Assumed: {text}." for text in assumed]
     return {
@@ -146,7 +160,7 @@ def _of_one(
         "deviates": deviates,
         "vary": vary,
         "fleets": fleets,
-        "surveys": options.get("surveys", done.surveys),
+        "surveys": options.get("surveys", done.observers or done.surveys),
         "notes": [*notes, *measures(done), *done.notes],
     }
 
@@ -206,8 +220,10 @@ def _joined(
         found["vary"] = {"survival": process([vary.get("survival") for vary in column["vary"]])}
     if "surveys" not in options:  # each run has its own scale
         found["surveys"] = {
-            name: replace(survey, catchability=None) if getattr(survey, "past", None) else survey
-            for name, survey in first["surveys"].items()
+            name: replace(one, catchability=None)
+            if getattr(one, "past", None) and hasattr(one, "catchability")
+            else one
+            for name, one in first["surveys"].items()
         }
     counts = describe(np.unique([share.size for share in shares]))
     text = (

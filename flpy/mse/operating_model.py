@@ -25,7 +25,6 @@ from flpy.engine.fishery import MAX_FBAR
 from flpy.engine.model import Model
 from flpy.engine.schedule import extended
 from flpy.management import saving
-from flpy.mse.accepted import AcceptedAssessment
 from flpy.mse.conditioning import conditioned
 from flpy.mse.true_refpts import OWN_NAMES, ReferencePoints, check_refpts
 from flpy.population.equilibrium.brp import BRP
@@ -155,6 +154,7 @@ class OperatingModel(Hinted, Saveable):
                 self._models[name] = replace(
                     model,
                     attach=attach,
+                    surveys=self._surveys if not name else {},
                     agreed={y: _in_order(y, advice, model) for y, advice in settled[name].items()},
                     refpts=ReferencePoints(model, points),
                 )
@@ -162,7 +162,7 @@ class OperatingModel(Hinted, Saveable):
     @classmethod
     def from_assessment(
         cls,
-        assessment: AcceptedAssessment | Sequence[AcceptedAssessment] | Mapping[str, Any],
+        assessment: Any,
         *,
         years: int,
         iters: int | None = None,
@@ -179,8 +179,9 @@ class OperatingModel(Hinted, Saveable):
         Parameters
         ----------
         assessment
-            What ``fl.read_assessment`` returned. A list of them, such as bootstraps or a grid of
-            runs, shares the iterations in order. A dict gives a model for each.
+            What ``fl.read_assessment`` returned, or a fit of ``fl.assess.SAM``, whose whole history
+            is then drawn. A list of them, such as bootstraps or a grid of runs, shares the
+            iterations in order. A dict gives a model for each.
         years
             How many years to project.
         iters

@@ -106,7 +106,10 @@ def plot_refits(
     panels, named = _panels(len(estimates), ax, heading), kind == "leave-one-out"
     for panel, array in zip(panels, estimates.values(), strict=True):
         for number, run in enumerate(others):
-            look = {"c": style.colour(number % 6 if named else 0), "alpha": 1 if named else 0.4}
+            look: Any = {
+                "c": style.colour(number % 6 if named else 0),
+                "alpha": 1 if named else 0.4,
+            }
             panel.plot(array["year"], array.sel(run=run), lw=1, label=style.plain(run), **look)
         panel.plot(array["year"], array.isel(run=0), c="black", lw=1.2)
         _finish(panel, array)
@@ -140,4 +143,19 @@ def plot_accepted(
         style.amounts(panel.yaxis, {"ssb": "SSB", "rec": "Recruits"}.get(name, name.title()), units)
         style.from_zero(panel)
         panel.set_ylim(top=min(panel.get_ylim()[1], 3 * float(series.max())) or None)
+    return style.figure(panels[0])
+
+
+def plot_forecast(
+    past: Mapping[str, xr.DataArray], table: pd.DataFrame, level: float, *, ax: Any = None
+) -> Figure:
+    """The recent estimates in black, and each forecast year's median and interval."""
+    heading = f"The assessment (black), and the forecast's medians and {level:.0%} intervals"
+    panels = _panels(len(past), ax, heading, 2)
+    for panel, (name, array) in zip(panels, past.items(), strict=True):
+        recent, ahead = array.tail(year=_YEARS_BEFORE_PEELS), table[name].dropna()
+        panel.plot(recent["year"], recent, c="black", lw=1.2)
+        panel.vlines(ahead.index, ahead["lower"], ahead["upper"], style.colour(0), lw=4, alpha=0.35)
+        panel.plot(ahead.index, ahead["median"], "o-", c=style.colour(0), ms=4)
+        _finish(panel, array.rename(name))
     return style.figure(panels[0])

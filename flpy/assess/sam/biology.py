@@ -62,17 +62,21 @@ def add_field(graph: Graph, anomalies: Expression, log_phi: Expression, log_sd: 
 
 def add_measurements(
     graph: Graph, table: str, states: Expression, measured: Expression, error: Expression
-) -> None:
-    """Add measurements of a field: beta for maturity, and lognormal for the rest."""
+) -> Expression | None:
+    """Add measurements of a field: beta for maturity, and lognormal for the rest.
+
+    For maturity, returns about how much information each has on its state.
+    """
     if table != "mat":
         graph.add_normal(log(measured) - states, error)
-        return
+        return None
     seen = (1 - _SQUEEZE) * (measured - 0.5) + 0.5
     precision = exp(math.log(_MOST_PRECISION) - softplus(-error))
     mature = exp(-softplus(-states)) * precision
     immature = exp(-softplus(states)) * precision
     graph.add(log_gamma(mature) + log_gamma(immature) - log_gamma(precision))
     graph.add(-(mature - 1) * log(seen) - (immature - 1) * log(1 - seen))
+    return 1 + exp(log(precision) - softplus(states) - softplus(-states))
 
 
 def starting_field(table: str, biology: Mapping[str, Array]) -> Array:

@@ -190,6 +190,10 @@ def sam_data(data: Data, weights: Mapping[str, Any], tags: Array | None) -> SAMD
         )
     fleets = {"catch": replace(as_fleet(data.catch), kind=CATCH, plusgroup=data.plusgroup)}
     fleets |= {name: as_fleet(series) for name, series in data.surveys.items()}
+    for name, fleet in fleets.items():
+        listed = np.isfinite(fleet.values).any(axis=-1).reshape(-1, data.years.size).any(axis=0)
+        if fleet.span == Fleet.span and listed.any():  # a simulation does not state it
+            fleets[name] = replace(fleet, span=tuple(data.years[listed][[0, -1]]))
     for name, given in weights.items():
         if name not in fleets:
             raise unknown("fleet in weights", name, fleets)

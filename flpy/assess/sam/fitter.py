@@ -10,7 +10,7 @@ import pandas as pd
 
 from flpy.assess import parts
 from flpy.assess.data import Data, logarithm
-from flpy.assess.expressions import exp
+from flpy.assess.expressions import Expression, concatenate, exp
 from flpy.assess.fitter import OBSERVATION_COLUMNS, Beliefs, StockFitter
 from flpy.assess.problem import Mode, Output, Problem
 from flpy.assess.sam import config, parameters
@@ -27,8 +27,10 @@ from flpy.assess.sam.data import (
     gap_notes,
     sam_data,
 )
+from flpy.assess.sam.history import stock_at
 from flpy.assess.sam.observations import Cells, Observed, add_tags, cells_of, spare_states
 from flpy.assess.sam.population import Population
+from flpy.assess.sam.scores import score_labels, simulated
 from flpy.assess.state_space import Graph, StateSpaceProblem
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
@@ -41,15 +43,17 @@ _MOST_VARIANCE = 25.0  # of log numbers that the data determine
 class SAMFitter(StockFitter):
     """Fits a ``SAM``.
 
-    Besides its outputs, a problem keeps ``n_scores`` and ``f_scores``, the process errors made
-    independent and standard. For the fleet in row k it keeps ``logobs{k}`` by (year, age), which
-    may be changed, and ``predicted{k}`` and ``log_sd{k}`` in the order of ``cells_of``.
+    Besides its outputs, a problem keeps what ``state_space_checks`` needs. For the fleet in row k
+    it keeps ``logobs{k}`` by (year, age), which may be changed; ``predicted{k}`` and ``log_sd{k}``
+    in the order of ``cells_of``; and ``correlation{k}`` between its ages, if they have any.
     """
 
     has_ages = has_states = True
     settled = ("anchor",)
 
     def data(self, stock: Any, indices: Any) -> SAMData:
+        if isinstance(stock, SAMData):  # a fit's own, for its retrospective
+            return stock
         data = self.configured(self.checked(from_stock(stock, indices)))
         estimated = [name for name, keys in config.PROCESSES.items() if data.config[keys[0]]]
         return replace(data, notes=(*data.notes, *gap_notes(data, estimated)))
@@ -96,7 +100,8 @@ class SAMFitter(StockFitter):
         columns, counts = spare_states(cells, data.years.size)
         model = Population(graph, data, p, start, counts.max())
         graph.add_normal(model.spare[np.arange(counts.max()) >= counts[:, None]], 0.0)
-        kept = {"f_scores": model.add_fishing(), "n_scores": model.add_survival()}
+        fishing, survival = model.add_fishing(), model.add_survival()
+        kept, fleets = {}, []
         model.add_anchor(_unseen_at_first(data, cells))
         for row, fleet in enumerate(data.fleets.values()):
             if fleet.kind == TAGS:
@@ -105,11 +110,13 @@ class SAMFitter(StockFitter):
             elif cells[row].years.size:
                 seen = Observed(model, row, cells[row], columns[row])
                 kept[f"predicted{row}"], kept[f"log_sd{row}"] = seen.predicted, seen.log_sd
+                fleets.append(seen)
             else:
                 graph.input(f"logobs{row}", fleet.values)
         _report(model, everything=inputs is None)
-        for name, values in kept.items() if inputs is None else ():
-            graph.report(name, values)
+        if inputs is None:
+            for name, values in (kept | _for_checks(model, fleets, survival, fishing)).items():
+                graph.report(name, values)
         problem = graph.problem(data)
         for name, table in (inputs or self.inputs(data)).items():
             problem[name][...] = table
@@ -170,40 +177,15 @@ class SAMFitter(StockFitter):
         last = data.years[seen].max(initial=data.years[0] - 1)
         return {"years_unsurveyed": float(max(data.years[-1] - data.survey_year - last, 0))}
 
+    def score_labels(self, problem: Problem, name: str) -> pd.DataFrame:
+        return score_labels(problem, name)
+
+    def simulated(self, problem: Problem, rng: np.random.Generator) -> SAMData:
+        return simulated(problem, rng)
+
     def fitted_stock(self, problem: Problem, stock: Any) -> Stock:
         """The stock in every year of the model, with its numbers, F and predicted catch."""
-        data: SAMData = problem.source
-        slots = {name: data.biology[name].T for name in OF_STOCK}
-        slots |= {name: problem[name] for name in ("stock_n", "harvest")}
-        slots |= {k: problem[f"fitted_{k}"] for k in OF_STOCK if f"fitted_{k}" in problem.outputs}
-        z, f = slots["harvest"] + slots["m"], problem["fleet_f"]
-        caught = slots["stock_n"] * slots["harvest"] * -np.expm1(-z) / z.clip(1e-300)
-        shares = (f + 1e-300) / (f + 1e-300).sum(axis=-1, keepdims=True)
-        tables = dict(data.biology, catch_wt=problem["fleet_wt"])
-
-        def pooled(*names: str) -> Array:
-            return (shares * math.prod(np.atleast_3d(tables[k]) for k in names)).sum(axis=-1).T
-
-        tables["discarded_share"] = 1 - tables["landed_share"]
-        for fate, share in (("landings", "landed_share"), ("discards", "discarded_share")):
-            part, weight = pooled(share), f"{fate}_wt"
-            slots[f"{fate}_n"] = caught * part
-            slots[weight] = np.divide(pooled(share, weight), part, pooled(weight), where=part > 0)
-        slots |= {name: pooled(name) for name in ("catch_wt", "harvest_spwn")}
-        numbers = ("stock_n", "catch_n", "landings_n", "discards_n")
-        first, last = map(int, data.config["fbarRange"])
-        return Stock(
-            ages=data.ages,
-            years=data.years,
-            name=stock.name,
-            description=stock.description,
-            plusgroup=bool(data.config["maxAgePlusGroup"][0]),
-            fbar_ages=(first, last),
-            ssb_units=data.units.get("ssb"),
-            units=stock.units | dict.fromkeys(numbers, data.units["numbers"]) | {"harvest": "f"},
-            catch_n=caught,
-            **slots,
-        )
+        return stock_at(problem.source, problem["states"], stock)
 
     def state(self, problem: Problem) -> dict[str, Array]:
         return sam_state(problem)
@@ -273,5 +255,17 @@ def _report(model: Population, *, everything: bool) -> None:
         report("biomass", model.weighed(model.n, "stock_wt").sum(), Output(yearly, biomass))
         report("stock_n", n.transposed(), Output(at_age, numbers))
         report("harvest", model.f.transposed(), Output(at_age, "per year"))
-        report("fleet_f", model.fleet_f)
-        report("fleet_wt", model.table("catch_wt"))
+
+
+def _for_checks(
+    model: Population, fleets: list[Observed], survival: Expression, fishing: Expression
+) -> dict[str, Expression]:
+    found = {
+        "observation_scores": concatenate([fleet.scores for fleet in fleets]),
+        "process_scores": concatenate([survival, fishing], axis=1),
+    }
+    if model.not_normal:
+        predictors, information = map(concatenate, zip(*model.not_normal, strict=True))
+        found |= {"other_predictors": predictors, "other_information": information}
+    correlations = {f"correlation{fleet.row}": fleet.correlation for fleet in fleets}
+    return found | {name: one for name, one in correlations.items() if one is not None}

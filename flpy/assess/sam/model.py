@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from flpy.assess.model import StockModel
+from flpy.assess.model import StockModel, fit_problem
 from flpy.assess.sam import config as configuration
 from flpy.assess.sam.data import checked_tags, checked_weights
+from flpy.assess.sam.fit import SAMFit
 from flpy.assess.sam.fitter import SAMFitter
 from flpy.core.errors import InputError, brief
 from flpy.kernels.compile import Array
@@ -23,7 +24,7 @@ class SAM(StockModel):
     The states are integrated out by the Laplace approximation. This is an independent
     implementation, which reads SAM's configuration and gives its negative log-likelihood.
 
-    ``fit(stock, indices)`` returns a ``Fit``. Its estimates are ``ssb``, ``fbar``, ``rec``,
+    ``fit(stock, indices)`` returns a ``SAMFit``. Its estimates are ``ssb``, ``fbar``, ``rec``,
     ``catch``, ``biomass``, ``stock_n`` and ``harvest``, in the stock's units. Its parameters have
     SAM's names and scales.
 
@@ -92,9 +93,18 @@ class SAM(StockModel):
     def _fitter(self) -> SAMFitter:
         return SAMFitter(self)
 
+    def fit(self, stock: Any, indices: Any = None) -> SAMFit:
+        """Fit to a stock's catch at age and to indices of abundance. Warns if any check fails."""
+        fitter = self._fitter()
+        return SAMFit.of(fit_problem(fitter, fitter.problem(stock, indices), stock))
+
     def __repr__(self) -> str:
         named = {name: getattr(self, name) for name in ("config", "fixed", "start", "weights")}
-        parts = [f"{name}=<{', '.join(given)}>" for name, given in named.items() if given]
+        parts = [
+            f"{name}=<{', '.join(given) if len(given) < 9 else f'{len(given)} keys'}>"
+            for name, given in named.items()
+            if given
+        ]
         parts += [] if self.tags is None else [f"tags=<{len(self.tags)} rows>"]
         return f"SAM({', '.join(parts)})"
 

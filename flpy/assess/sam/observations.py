@@ -1,6 +1,7 @@
 """The density of SAM's observations, given the population."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,7 @@ def spare_states(cells: list[Cells], years: int) -> tuple[list[Integers], Intege
 
 
 class Observed:
-    """One fleet's terms. ``predicted`` and ``log_sd`` are of the log of each of its cells."""
+    """One fleet's terms. ``predicted``, ``log_sd`` and ``scores`` are of the log of each cell."""
 
     def __init__(self, population: Population, row: int, cells: Cells, spare: Integers) -> None:
         self.population, self.row, self.cells = population, row, cells
@@ -85,11 +86,18 @@ class Observed:
         self.log_sd, scale = self._spread()
         if scale.varies:
             values, scale = values * scale, scale.like(np.ones(scale.shape))
+        self._correlation: Callable[[], Expression | None] = lambda: None
         scores = self._scores(errors.Errors(values, scale, cells.years, cells.ages))
+        self.scores = scores[0]
         errors.add_scores(
             graph, scores, self.config["fracMixObs"][row] * (self.fleet.kind != INDEX)
         )
         graph.add(self.log_sd)
+
+    @property
+    def correlation(self) -> Expression | None:
+        """That between the errors at the fleet's ages; None if they are independent."""
+        return self._correlation()
 
     def _keys(self, key: str) -> Integers:
         return self.config[key][self.row, self.cells.ages]
@@ -191,16 +199,20 @@ class Observed:
                     "whose obsCorStruct is AR."
                 )
             halvings = exp(self._keyed("transfIRARdist", keys)) * math.log(0.5)
-            return errors.autoregressive(
-                found,
-                lambda i, j: exp((halvings * ((gaps >= i[:, None]) & (gaps < j[:, None]))).sum()),
-            )
+
+            def between(i: Integers, j: Integers) -> Expression:
+                return exp((halvings * ((gaps >= i[..., None]) & (gaps < j[..., None]))).sum())
+
+            ends = [pick.outer(columns, columns) for pick in (np.minimum, np.maximum)]
+            self._correlation = lambda: between(*ends)
+            return errors.autoregressive(found, between)
         keys = np.full((columns.size, columns.size), -1)
-        ends = np.cumsum([0, *unstructured_sizes(data)])
-        keys[np.tril_indices(columns.size, -1)] = np.arange(*ends[self.row : self.row + 2])
+        starts = np.cumsum([0, *unstructured_sizes(data)])
+        keys[np.tril_indices(columns.size, -1)] = np.arange(*starts[self.row : self.row + 2])
         root = (self._keyed("sigmaObsParUS", keys) + np.eye(columns.size)).stored()
         root = (root * exp(-0.5 * log((root * root).sum()))[:, None]).stored()
         correlation = (root[:, None] * root[None]).sum().stored()
+        self._correlation = lambda: correlation
         return errors.correlated(found._replace(ages=found.ages - columns[0]), correlation)
 
 
@@ -217,4 +229,5 @@ def add_tags(population: Population, fleet: Fleet) -> tuple[Expression, Expressi
     some = found > 0
     factorials = np.array([math.lgamma(count + 1) for count in found[some]])
     population.graph.add(log_gamma(size[some]) - log_gamma(size[some] + found[some]) + factorials)
+    population.not_normal.append((log_mean, exp(log_mean + log_phi[kind])))
     return log_mean, 0.5 * (log_mean - log_phi[kind])

@@ -56,6 +56,8 @@ class Population:
         self.n, self.log_f = states[:years, :ages], states[:years, ages : ends[1]]
         self.spare = states[:years, ends[1] : ends[2]]
         self.logs: dict[str, Expression] = {}  # the tables that are estimated
+        #: For observations that are not normal: what predicts them, and their information on it.
+        self.not_normal: list[tuple[Expression, Expression]] = []
         for name, first, last in zip(self.estimated, ends[2:], ends[3:], strict=False):
             self._add_biology(name, states[:, first:last].reshape(rows.size, ages, -1))
         if fields:  # past the last year the other states are idle, and integrate to 1
@@ -83,7 +85,9 @@ class Population:
         values = values.reshape(*measured.shape)[seen]
         keys = self.config[f"key{title}ObsVar"].reshape(fleets, -1) * (name != "mat")
         error = error[0] if name == "mat" else error[keys[seen[2], seen[1]]]
-        biology.add_measurements(self.graph, name, states[seen], values, error)
+        information = biology.add_measurements(self.graph, name, states[seen], values, error)
+        if information is not None:
+            self.not_normal.append((states[seen], information))
         states = states[: len(measured)] if name == "catch_wt" else states[: len(measured), :, 0]
         self.logs[name] = -softplus(-states) if name == "mat" else states
 

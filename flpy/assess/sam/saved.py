@@ -7,24 +7,21 @@ from typing import Any
 import numpy as np
 
 from flpy.assess.data import stock_units
-from flpy.assess.fit import Fit
 from flpy.assess.model import fit_problem
 from flpy.assess.problem import Problem
+from flpy.assess.sam.arrays import CATCH_TABLES, STOCK_TABLES
 from flpy.assess.sam.data import CATCH, INDEX, SURVEY, TAGS, Fleet, SAMData, without_gaps
+from flpy.assess.sam.fit import SAMFit
 from flpy.assess.sam.fitter import SAMFitter
 from flpy.assess.sam.model import SAM
 from flpy.core.errors import InputError
 from flpy.core.stock import Stock
 from flpy.kernels.compile import Array
 
-_OF_STOCK = {"m": "natMor", "mat": "propMat", "stock_wt": "stockMeanWeight", "m_spwn": "propM"}
-_OF_CATCH = {"catch_wt": "catchMeanWeight", "harvest_spwn": "propF", "landed_share": "landFrac"}
-_OF_CATCH |= {"landings_wt": "landMeanWeight", "discards_wt": "disMeanWeight"}
 
-
-def refit(saved: Any, stock: Stock, source: str) -> Fit:
+def refit(saved: Any, stock: Stock, source: str) -> SAMFit:
     """From the default starting values. ``saved`` is as for ``saved_problem``."""
-    return fit_problem(*saved_problem(saved, stock, source), stock)
+    return SAMFit.of(fit_problem(*saved_problem(saved, stock, source), stock))
 
 
 def saved_problem(saved: Any, stock: Stock, source: str) -> tuple[SAMFitter, Problem]:
@@ -80,8 +77,8 @@ def _data(given: Mapping[str, Array], names: list[str], stock: Stock) -> SAMData
         whole[: len(values)] = values
         return whole if more else whole[..., 0]
 
-    tables = {name: table(own) for name, own in _OF_STOCK.items()}
-    tables |= {name: table(own, (kinds == CATCH).sum()) for name, own in _OF_CATCH.items()}
+    tables = {name: table(own) for name, own in STOCK_TABLES.items()}
+    tables |= {name: table(own, (kinds == CATCH).sum()) for name, own in CATCH_TABLES.items()}
     tables |= {name: tables[name].clip(0) for name in ("landings_wt", "discards_wt")}
     tables["landed_share"] = tables["landed_share"].clip(0, 1)
     biology = without_gaps(tables, 0)

@@ -161,8 +161,7 @@ class SPiCTFit(StateSpaceFit):
 
         It adds a retrospective analysis of so many ``peels``, and ``runs`` from other starts.
         """
-        fitter, problem, _ = self.solution
-        retrospective, rows = fitter.model.retrospective(problem.source, None, peels=peels), []
+        retrospective, rows = self.retrospective(peels=peels), []
         for name, words in {"b_bmsy": "B / BMSY", "f_fmsy": "F / FMSY"}.items():
             lines = retrospective.estimates[name][retrospective.converged.to_numpy()]
             lower, upper = self.interval(name).transpose("limit", ...)

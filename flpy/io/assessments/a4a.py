@@ -10,13 +10,13 @@ from flpy.core.errors import Caution, InputError
 from flpy.core.index import Index
 from flpy.core.labels import describe
 from flpy.core.stock import Stock
-from flpy.io.assessments import common
 from flpy.io.assessments.r_parts import Parts, member, stocks_near
 from flpy.io.r import flr
 from flpy.io.r.stream import RObject
 from flpy.io.stocks import build_stock
 from flpy.io.surveys import build_indices
 from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.common_form import common
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment.curve import StockRecruit
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.core.stock import Stock
-from flpy.io.assessments import common, rdat
-from flpy.io.assessments.common import Fishery
+from flpy.io.assessments import rdat
 from flpy.io.assessments.rdat_indices import FittedIndex, indices_and_surveys
 from flpy.io.assessments.rdat_record import Record
 from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.common_form import common
+from flpy.mse.common_form.common import Fishery
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment.curve import StockRecruit
 

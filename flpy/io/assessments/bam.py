@@ -12,12 +12,12 @@ import xarray as xr
 from flpy.core import units
 from flpy.core.errors import Caution, InputError
 from flpy.core.stock import Stock
-from flpy.io.assessments import common
 from flpy.io.assessments.bam_indices import fitted_indices
-from flpy.io.assessments.common import RECENT, Fishery
 from flpy.io.assessments.rdat_indices import indices_and_surveys
 from flpy.io.assessments.rdat_record import Record
 from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.common_form import common
+from flpy.mse.common_form.common import RECENT, Fishery
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment.curve import StockRecruit
 

@@ -7,11 +7,11 @@ import xarray as xr
 
 from flpy.core.errors import Caution, InputError
 from flpy.core.labels import describe
-from flpy.io.assessments import common, sam
 from flpy.io.assessments.r_parts import Parts, by_name, member, plain, stocks_near
 from flpy.io.r import flr
 from flpy.io.r.stream import RObject
 from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.common_form import common, sam
 
 #: SAM's names for the slots of the control: the keys to parameters, and then the rest.
 _KEYS = {"states": "keyLogFsta", "catchabilities": "keyLogFpar", "power.law.exps": "keyQpow"}

@@ -7,11 +7,11 @@ import numpy as np
 
 from flpy.core.errors import InputError
 from flpy.io.assessments import a4a, flsam, sam, wham
-from flpy.io.assessments.common import distinct
 from flpy.io.contents import blaming
 from flpy.io.r import flr
 from flpy.io.r.stream import RObject
 from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.common_form.common import distinct
 
 #: How many lists deep a fit is looked for.
 MAX_DEPTH = 8

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flpy.core.stock import Stock
-from flpy.io.assessments.common import RECENT, by_age, continued, index_from
+from flpy.mse.common_form.common import RECENT, by_age, continued, index_from
 
 
 @dataclass(frozen=True, kw_only=True)

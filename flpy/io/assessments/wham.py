@@ -7,12 +7,12 @@ import numpy as np
 from flpy.core.errors import Caution
 from flpy.core.index import Index
 from flpy.core.stock import Stock
-from flpy.io.assessments import common
 from flpy.io.assessments.r_parts import Parts, by_name, member, plain
 from flpy.io.assessments.wham_fit import WhamFit
 from flpy.io.r import flr
 from flpy.io.r.stream import RObject
 from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.common_form import common
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment.curve import StockRecruit
 

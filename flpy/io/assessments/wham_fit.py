@@ -4,9 +4,9 @@ import numpy as np
 
 from flpy.core.errors import Caution, InputError
 from flpy.core.stock import Stock
-from flpy.io.assessments import common
 from flpy.io.assessments.r_parts import Parts, member
 from flpy.io.r.stream import RObject
+from flpy.mse.common_form import common
 
 
 class WhamFit:

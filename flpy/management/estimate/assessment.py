@@ -98,6 +98,12 @@ class Assessment:
         """The data that the model is given if the procedure has no ``observe=``."""
         return usual_observers(fitter_of(self.model))
 
+    @property
+    def reads_real_data(self) -> bool:
+        """Whether an operating model's own surveys and catch at age come before those."""
+        fitter = fitter_of(self.model)
+        return fitter.has_ages and fitter.has_states
+
     def __call__(self, data: Data) -> Estimate:
         """The estimate for the last year of data."""
         fitter: StockFitter = fitter_of(self.model)

@@ -131,8 +131,10 @@ def _indices(data: Data, fitter: StockFitter) -> dict[str, Series]:
     """The built-in surveys, and any other series that the model names."""
     settings = getattr(fitter.model, "surveys", None)
     named = settings if isinstance(settings, Mapping) else {}
-    found = {}
-    for name in data:
+    found, names = {}, list(data)
+    if fitter.has_states:  # SAM's rows follow the observers, and not the years that they began
+        names = [name for name in dict.fromkeys([*data.observers, *names]) if name in names]
+    for name in names:
         observer, series = data.observers.get(name), None
         if isinstance(observer, observe.BiomassSurvey):
             series = _biomass_survey(observer, data[name], _in_year(observer, observer.time, data))

@@ -19,6 +19,7 @@ from flpy.core.errors import (
     unknown,
     warn_of_percentage,
 )
+from flpy.core.index import Index
 from flpy.engine.conditions import add_up
 from flpy.engine.lanes import Stream
 from flpy.kernels.compile import Array
@@ -147,21 +148,26 @@ class Observer:
         Years between observations, counted from ``start``, or else from the last past year.
     every_from
         The year from which ``every`` applies and is counted; earlier years are all observed.
+    end
+        The last year observed; by default there is none.
     """
 
     start: int | None = None
     every: int = 1
     every_from: int | None = None
+    end: int | None = None
 
     def _check_timetable(self) -> None:
         check_count("every", self.every)
-        for name in ("start", "every_from"):
+        for name in ("start", "every_from", "end"):
             if getattr(self, name) is not None:
                 check_integer(name, getattr(self, name))
 
     def _is_due(self, truth: Truth) -> bool:
         year, anchor = truth.year, self.every_from
-        check_years(truth, start=self.start, every_from=anchor)
+        check_years(truth, start=self.start, every_from=anchor, end=self.end)
+        if self.end is not None and year > self.end:
+            return False
         if self.start is not None and year < self.start:
             return False
         if self.every == 1 or (anchor is not None and year < anchor):
@@ -325,3 +331,34 @@ def caught(observer: Any, truth: Truth, *, weighed: bool = False) -> Array | Non
     if not weighed:
         return numbers
     return numbers * (truth.catch_wt if which is None else truth.conditions.catch_wt[which])
+
+
+def real_by_year(index: Index, truth: Truth) -> dict[int, Array]:
+    """A real index as ([age,] lane or 1) for each year."""
+    values = index.index
+    if "age" in values.dims:
+        values = values.reindex(age=truth.ages)
+    if values.sizes.get("iter", 1) > 1:
+        if values.sizes["iter"] != truth.world.model.iters.size:
+            raise InputError(
+                f"past has {values.sizes['iter']} iterations but the operating model has "
+                f"{truth.world.model.iters.size}."
+            )
+        values = values.sel(iter=truth.iters)
+    elif "iter" not in values.dims:
+        values = values.expand_dims("iter")
+    rows = values.transpose("year", ..., "iter").values
+    return dict(zip(index.years.tolist(), rows, strict=True))
+
+
+def by_lane(name: str, given: xr.DataArray, truth: Truth) -> Array:
+    """Values by iteration, and maybe by age, as ([age,] lane); 0 at other ages."""
+    if name not in truth.memory:
+        if given.sizes["iter"] != truth.world.model.iters.size:
+            raise InputError(
+                f"{name} has {given.sizes['iter']} iterations but the operating model has "
+                f"{truth.world.model.iters.size}."
+            )
+        given = given.reindex(age=truth.ages, fill_value=0.0) if "age" in given.dims else given
+        truth.memory[name] = given.sel(iter=truth.iters).transpose(..., "iter").values
+    return truth.memory[name]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from flpy.core.errors import InputError, check_choice, check_integer, check_range, warn
+from flpy.core.index import Index
 from flpy.engine.conditions import add_up
 from flpy.kernels.compile import Array
 from flpy.management.observe.base import (
@@ -23,6 +24,7 @@ from flpy.management.observe.base import (
     multiplier,
     multipliers_at_age,
     part_named,
+    real_by_year,
 )
 from flpy.management.observe.sums import totals_caught
 from flpy.management.parts import check_labels
@@ -93,6 +95,9 @@ class CatchAtAge(Observer, Noisy, OfPart):
         A label or a list of them, to sample only that part of the catch.
     correlation
         Of the log errors between ages within a year.
+    past
+        The real catch at age, as an ``Index``. It is reported up to its last year, or the last
+        past year. Only the ages that it has are reported after that.
 
     Notes
     -----
@@ -102,6 +107,7 @@ class CatchAtAge(Observer, Noisy, OfPart):
     bias: float = 0.0
     fleet: str | None = None
     correlation: float = 0.0
+    past: Index | None = None
     name: str = "catch_n"
 
     def __post_init__(self) -> None:
@@ -110,6 +116,8 @@ class CatchAtAge(Observer, Noisy, OfPart):
         self._check_part()
         check_bias(self.bias)
         check_range("correlation", self.correlation, 0, 1)
+        if self.past is not None and (not isinstance(self.past, Index) or self.past.is_biomass):
+            raise InputError("past must be an fl.Index by age.")
         if self.correlation and self.error is not None:
             warn("error= is used as it is, so correlation has no effect. Leave it out.")
 
@@ -118,6 +126,13 @@ class CatchAtAge(Observer, Noisy, OfPart):
         numbers = caught(self, truth) if self._is_due(truth) else None
         if numbers is None:
             return None
+        if self.past is not None:
+            if "real" not in truth.memory:
+                real = truth.memory["real"] = real_by_year(self.past, truth)
+                truth.memory["sampled"] = (np.array([*real.values()]) > 0).any(axis=0)
+            if truth.is_past and truth.year <= self.past.years[-1]:
+                return truth.memory["real"].get(truth.year)
+            numbers = np.where(truth.memory["sampled"], numbers, np.nan)
         every_age = np.ones(truth.ages.size, bool)
         errors = multipliers_at_age(self, truth, every_age, self.correlation)
         return numbers * (1 + self.bias) * errors

@@ -19,6 +19,7 @@ from flpy.management.observe.base import (
     alive,
     as_seen,
     at_age,
+    by_lane,
     check_coverage,
     check_years,
     fishery_selectivity,
@@ -26,6 +27,7 @@ from flpy.management.observe.base import (
     multiplier,
     multipliers_at_age,
     part_named,
+    real_by_year,
     selected,
 )
 from flpy.management.observe.sums import total_alive
@@ -54,7 +56,7 @@ class _Survey(Observer, Noisy, OfPart):
         if self.drift > 0.5:
             warn(f"drift is not a percentage: {self.drift:g}% a year is {self.drift / 100:g}.")
         check_range("exponent", self.exponent, 0, strict=True)
-        if np.ndim(self.exponent) > by_age:
+        if np.ndim(self.exponent) - _has_iters(self.exponent) > by_age:
             raise InputError(f"exponent must be one number{', or one for each age' * by_age}.")
         if self.past is not None and not (
             isinstance(self.past, Index) and self.past.is_biomass != by_age
@@ -79,6 +81,10 @@ class _Survey(Observer, Noisy, OfPart):
     def _stated(self, truth: Truth, given: Any) -> Any:
         """A stated catchability or spread, shaped to multiply an observation."""
         return given
+
+    def _setting(self, truth: Truth, name: str) -> Any:
+        given = getattr(self, name)
+        return by_lane(name, given, truth) if _has_iters(given) else self._stated(truth, given)
 
     def _error(self, truth: Truth, source: Noisy) -> Any:
         return multiplier(source, truth)
@@ -108,15 +114,15 @@ class _Survey(Observer, Noisy, OfPart):
     def _expected(self, truth: Truth) -> Array:
         true = self._true(truth)
         if np.ndim(self.exponent):
-            return np.where(np.isnan(true), np.nan, true ** self._stated(truth, self.exponent))
+            return np.where(np.isnan(true), np.nan, true ** self._setting(truth, "exponent"))
         return true if self.exponent == 1 else true**self.exponent
 
     def _real(self, truth: Truth, index: Index) -> Array | None:
         """A past year's real values, with the log residuals kept for the catchability."""
         if "real" not in truth.memory:
-            truth.memory["real"], truth.memory["residuals"] = _by_year(index, truth), []
+            truth.memory["real"], truth.memory["residuals"] = real_by_year(index, truth), []
         real = truth.memory["real"].get(truth.year)
-        if real is None or (self.start is not None and truth.year < self.start):
+        if real is None or not (self.start or -np.inf) <= truth.year <= (self.end or np.inf):
             return None
         expected = self._expected(truth)
         real = np.where(np.isnan(expected), np.nan, real)
@@ -128,7 +134,7 @@ class _Survey(Observer, Noisy, OfPart):
     def _fitted(self, truth: Truth) -> tuple[Any, Any]:
         """Catchability, and the log error's spread if none was stated, from any real past."""
         fits_sd = self.cv is None and self.sd is None and self.error is None
-        stated = None if self.catchability is None else self._stated(truth, self.catchability)
+        stated = None if self.catchability is None else self._setting(truth, "catchability")
         if self.past is None or (stated is not None and not fits_sd):
             return 1.0 if stated is None else stated, None
         wanted = ~np.isnan(self._true(truth))
@@ -150,6 +156,10 @@ class _Survey(Observer, Noisy, OfPart):
         return q, sd if fits_sd else None
 
 
+def _has_iters(value: Any) -> bool:
+    return "iter" in getattr(value, "dims", ())
+
+
 def _sampling_sd(index: Index, ages: np.ndarray) -> Any:
     """The typical log sd that an index's ``cv`` states, as one number or (age, 1); else 0."""
     if index.cv is None:
@@ -158,24 +168,6 @@ def _sampling_sd(index: Index, ages: np.ndarray) -> Any:
     logs: Any = 0.5 * np.log(np.log1p(cv.where((cv > 0) & (index.index > 0)) ** 2))
     sd = np.exp(logs.mean([dim for dim in cv.dims if dim != "age"])).fillna(0.0)
     return float(sd) if index.is_biomass else sd.reindex(age=ages, fill_value=0.0).values[:, None]
-
-
-def _by_year(index: Index, truth: Truth) -> dict[int, Array]:
-    """A real index as ([age,] lane or 1) for each year."""
-    values = index.index
-    if "age" in values.dims:
-        values = values.reindex(age=truth.ages)
-    if values.sizes.get("iter", 1) > 1:
-        if values.sizes["iter"] != truth.world.model.iters.size:
-            raise InputError(
-                f"past has {values.sizes['iter']} iterations but the operating model has "
-                f"{truth.world.model.iters.size}."
-            )
-        values = values.sel(iter=truth.iters)
-    elif "iter" not in values.dims:
-        values = values.expand_dims("iter")
-    rows = values.transpose("year", ..., "iter").values
-    return dict(zip(index.years.tolist(), rows, strict=True))
 
 
 _QUANTITIES = ("ssb", "biomass", "exploitable_biomass", "numbers")
@@ -207,7 +199,7 @@ class BiomassSurvey(_Survey):
         A label or a list of them, to survey only that part of the stock. Areas and units are
         summed, and seasons averaged.
     catchability
-        q. By default 1, or fitted to ``past``.
+        q. By default 1, or fitted to ``past``. It and ``exponent`` may be DataArrays over ``iter``.
     drift
         The relative change in q each projected year: 0.02 is 2% creep.
     exponent
@@ -218,7 +210,7 @@ class BiomassSurvey(_Survey):
         least that of the index's own ``cv``.
     cv, sd, rho, bias_correct, error
         The error; see ``Noisy``.
-    start, every, every_from
+    start, every, every_from, end
         The timetable; see ``Observer``.
     name
         Of the series, unless ``observe=`` is a dict.
@@ -235,7 +227,7 @@ class BiomassSurvey(_Survey):
             raise InputError('at_spawning is for quantity="ssb", without timing=.')
         if self.catchability is not None:
             check_range("catchability", self.catchability, 0, strict=True)
-            if np.ndim(self.catchability):
+            if np.ndim(self.catchability) > _has_iters(self.catchability):
                 raise InputError("catchability must be one number; give selectivity= by age.")
 
     @property

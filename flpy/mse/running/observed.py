@@ -24,12 +24,16 @@ def _same_catch(view: View) -> Catch:
     return Catch(view.previous(Catch))
 
 
-def _only_observing(procedure: Procedure, stocks: Iterable[str]) -> Procedure:
+def _only_observing(procedure: Procedure, models: Mapping[str, Model]) -> Procedure:
     each = {
         stock: own.replace(
-            observe=observers_of(own), estimate=None, rule=_same_catch, implement=None, joint=False
+            observe=observers_of(own, models[stock].surveys),
+            estimate=None,
+            rule=_same_catch,
+            implement=None,
+            joint=False,
         )
-        for stock, own in for_stocks(procedure, stocks).items()
+        for stock, own in for_stocks(procedure, models).items()
     }
     return fresh_copy(each[""] if "" in each else Procedure(stocks=each))
 

@@ -1,0 +1,1 @@
+"""From the arrays of an assessment, read or made here, to an ``AcceptedAssessment``."""
