@@ -76,6 +76,9 @@ def _responses(problem: StateSpaceProblem, mode: Mode) -> tuple[Array, Array]:
     """How the parameters and the states' mode move with each of some independent unit errors."""
     slopes = problem.slopes(mode, problem.positions("states"))
     root = covariance_root(slopes.curvature).T
+    if np.isfinite(root).all():  # the symmetric root does not depend on the path of the search
+        left, _, right = np.linalg.svd(root @ slopes.parameters, full_matrices=False)
+        root = (left @ right).T @ root
     return root @ slopes.parameters, root @ slopes.outputs
 
 
