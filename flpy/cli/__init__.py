@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from flpy.cli import advice, datasets, files, lessons, mse, study
+from flpy.cli import advice, assess, datasets, files, lessons, mse, study
 from flpy.core.errors import InputError, InputWarning
 from flpy.core.version import __version__
 from flpy.core.vocabulary import nearest
@@ -35,6 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     mse.register(commands)
     advice.register(commands)
+    assess.register(commands)
     study.register(commands, words)
     datasets.register(commands)
     files.register(commands)

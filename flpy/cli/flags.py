@@ -37,6 +37,17 @@ STOCK: Flags = {
     "allow-unconverged": (SWITCH, "go on with an assessment that does not converge"),
     "average": (value(ranged(int, 1), "N", 3), "last years that give future biology"),
 }
+#: Beside ``--model``, whose choices are each command's own.
+SAM: Flags = {
+    "config": ({"metavar": "FILE"}, "SAM's configuration (default: the folder's, if it has one)"),
+    "tags": ({"metavar": "FILE", "nargs": "+"}, "tagging data for SAM"),
+}
+
+
+def check_model_flags(flags: argparse.Namespace) -> None:
+    """Refuse SAM's flags with another model."""
+    if flags.model != "sam" and (flags.config or flags.tags):
+        raise InputError("--config and --tags are for --model sam.")
 
 
 def add_groups(parser: argparse.ArgumentParser, groups: Mapping[str, Flags]) -> None:
@@ -65,7 +76,8 @@ def check_stock_flags(flags: argparse.Namespace, *ranges: str) -> None:
         first, last = getattr(flags, name) or (0, 0)
         if first > last:
             raise InputError(f"--{name.replace('_', '-')} takes the first and then the last.")
-    needs_surveys = flags.assess or flags.allow_unconverged
+    # A model that is named looks for surveys in the stock's own file or folder.
+    needs_surveys = (flags.assess or flags.allow_unconverged) and not getattr(flags, "model", None)
     if needs_surveys and flags.indices is None and not has_own_surveys(flags.stock):
         raise InputError("--assess and --allow-unconverged need surveys. Give --indices FILE.")
     if flags.indices is not None:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from flpy import assess, datasets, io
+from flpy.cli import fitting
 from flpy.cli.assumptions import Assumptions, shown
 from flpy.cli.flags import has_own_surveys, in_flags, is_example
 from flpy.cli.gaps import fill_gaps, filled_check
@@ -251,25 +252,25 @@ def _kept_or_merged(stock: Stock, flags: argparse.Namespace, assumed: Assumption
 
 
 def _assess(stock: Stock, flags: argparse.Namespace, assumed: Assumptions) -> assess.Fit:
-    if flags.indices is None and not has_own_surveys(flags.stock):
+    model = getattr(flags, "model", None)
+    if model is None and flags.indices is None and not has_own_surveys(flags.stock):
         raise InputError(
             "The stock has no numbers at age with their F, so it must be assessed first. "
             "Give its surveys with --indices FILE."
         )
-    indices = (
-        datasets.indices(flags.stock) if flags.indices is None else io.read_indices(flags.indices)
-    )
-    fit = assess.CatchAtAge().fit(stock, indices)
+    indices = fitting.indices_of(flags)
+    fit = fitting.fitted(stock, indices, flags, assumed)
     if not (fit.converged or flags.allow_unconverged):
         raise InputError(
-            f"{fit!r}\nNo advice should rest on this fit. Look at it with fl.assess.CatchAtAge in "
-            "Python, or add --allow-unconverged to go on all the same."
+            f"{fit!r}\nNo advice should rest on this fit. Look at it with flpy assess --model "
+            f"{model or 'catch-at-age'}, or add --allow-unconverged to go on all the same."
         )
     assumed.add(
         "Assessment",
-        f"catch-at-age model with the surveys {', '.join(indices)}: "
-        f"{'converged' if fit.converged else 'NOT CONVERGED'}. Its estimates are taken as the "
-        "true past, without their uncertainty",
-        "indices",
+        f"{fitting.MODELS[model or 'catch-at-age']} with the surveys {', '.join(indices)}: "
+        f"{'converged' if fit.converged else 'NOT CONVERGED'}"
+        + ". Its estimates are taken as the true past, without their uncertainty"
+        * (model != "sam"),
+        *["indices", "model"][: 1 + hasattr(flags, "model")],
     )
     return fit

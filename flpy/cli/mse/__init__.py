@@ -21,6 +21,7 @@ from flpy.core.labels import describe
 from flpy.datasets import CODES
 from flpy.management.procedure import Procedure
 from flpy.mse.accepted import AcceptedAssessment
+from flpy.mse.common_form.sam_fit import of_fit
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.simulation import simulate
 from flpy.report.outcome import Outcome, prepare_folder
@@ -66,10 +67,11 @@ def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
     given, assumed = stock.read(flags, done), Assumptions()
     prepare_folder(flags.out)
     assessed, fit = stock.prepare(given, done, flags, assumed, flags.data_lag + flags.advice_lag)
+    source = of_fit(fit) if flags.model == "sam" else done  # which carries its uncertainty forward
     with warnings.catch_warnings():
         # Curves and points are tried and dropped here. The checks on those that stay are returned.
         warnings.filterwarnings("ignore", "Failed check", InputWarning)
-        models = model.build(assessed, done, flags, assumed)
+        models = model.build(assessed, source, flags, assumed)
     base = next(iter(models.oms.values()))
     described = standard_procedures(models.points, flags, assumed)
     size = f"{describe(base.years)}, {base.iters} iterations, seed {flags.seed}"

@@ -6,10 +6,12 @@ from flpy.cli.flags import (
     ON,
     POSITIVE,
     RANGE,
+    SAM,
     SPREAD,
     STOCK,
     Flags,
     add_groups,
+    check_model_flags,
     check_stock_flags,
     value,
 )
@@ -24,6 +26,11 @@ _MODELS = ("bevholt", "ricker", "segreg", "geomean", "shepherd")
 _FLAGS: dict[str, Flags] = {
     "the stock": STOCK
     | {
+        "model": (
+            {"choices": ("catch-at-age", "sam")},
+            "assess the stock with this (default: catch-at-age, where the stock needs it)",
+        ),
+        **SAM,
         "uncertainty": (ON, "draw from an assessment's errors in numbers and survival"),
     },
     "recruitment": {
@@ -85,6 +92,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def check_flags(flags: argparse.Namespace) -> None:
     """Refuse flags that contradict one another."""
+    check_model_flags(flags)
+    flags.assess |= flags.model is not None
     check_stock_flags(flags, "recruitment_years")
     if flags.steepness is not None:
         if flags.recruitment not in (None, "bevholt", "ricker"):
