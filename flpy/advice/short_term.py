@@ -9,6 +9,7 @@ import xarray as xr
 
 from flpy.advice.projection import project
 from flpy.advice.targets import Ratio
+from flpy.core.checks import Check, warn_of_failures
 from flpy.core.container import labels_of
 from flpy.core.errors import InputError, check_count, check_range, held_warnings, warn
 from flpy.core.labels import labelled
@@ -79,10 +80,10 @@ class ShortTerm:
         self._after = None if after is None else targets_of(self.year + 1, after)
         self.at_start = self._project(future, self._between) if self._between else future
         if self._between and self.at_start.shortfall.sel(year=self.year - 1).any():
-            warn(
-                f"The target of the intermediate year, {self.year - 1}, is not met, and every "
-                "option rests on that year. Check its units."
-            )
+            name, value = "the intermediate year's target is met", f"not in {self.year - 1}"
+            meaning = f"The fishing assumed for {self.year - 1} is out of reach, and every option "
+            meaning += "rests on that year."
+            warn_of_failures([Check(name, value, False, meaning, "Check its units.")])
 
     def _project(self, stock: Stock, targets: Mapping[str, Any]) -> Stock:
         """A projection that leaves it to the caller to tell of a target that was missed."""

@@ -106,7 +106,7 @@ def test_an_option_out_of_reach_has_a_footnote_and_no_warning(small_stock):
     assert "[1] <b>: Out of reach even with no catch in 2022" in repr(table)
     assert "[2] all: Out of reach, so the row is for F = 4.0" in repr(table)
     assert "<b>" not in table._repr_html_()
-    with pytest.warns(fl.InputWarning, match="intermediate year, 2021, is not met"):
+    with pytest.warns(fl.InputWarning, match="assumed for 2021 is out of reach"):
         fl.catch_options(small_stock, SR, options, intermediate=fl.Catch(1e6))
 
 

@@ -90,6 +90,13 @@ def test_the_sheet_has_the_librarys_numbers_and_keeps_text_as_text(advice, saved
     assert "advice for 2021" in advice(saved, *POINTS, "--advice-year", 2021).lower()
 
 
+def test_a_check_that_fails_in_the_forecast_is_on_the_page(advice, small_stock, tmp_path):
+    small_stock.replace(harvest=small_stock.harvest / 2).to_netcdf(tmp_path / "stock.nc")
+    printed = advice(tmp_path / "stock.nc", *POINTS, "--last-year", 2019)
+    assert "advice for 2021" in printed.lower()
+    assert "of the catch of 2019" in advice.page().partition("<main>")[0]
+
+
 def test_missing_points_are_simulated_and_the_page_holds_its_figures(tmp_path, capsys):
     assert (
         main(["advice", "whiting", "--blim", "bloss", "--iters", "20", "--out", str(tmp_path)]) == 0

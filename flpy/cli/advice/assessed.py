@@ -16,6 +16,8 @@ from flpy.cli.advice import forecast, points
 from flpy.cli.advice.wording import changes, title
 from flpy.cli.assumptions import Assumptions
 from flpy.core.checks import table
+from flpy.core.errors import InputError
+from flpy.core.labels import describe
 from flpy.mse.accepted import source_checks
 from flpy.plots import words
 from flpy.report.sheet import Sheet, Status, Table
@@ -26,7 +28,13 @@ def sheet(flags: argparse.Namespace, assumed: Assumptions) -> Sheet:
     from flpy.plots.sheet import plot_summary
 
     done = stocks.accepted(flags)
-    stock, fit = stocks.prepare(stocks.read(flags, done), done, flags, assumed)
+    stock = stocks.read(flags, done)
+    if flags.last_year is not None:
+        if flags.last_year not in stock.years:
+            raise InputError(f"--last-year must lie within {describe(stock.years)}.")
+        stock = stock.sel(year=slice(None, flags.last_year))
+    stock, fit = stocks.prepare(stock, done, flags, assumed)
+    assumed.flags["Past"] += ("--last-year",)
     source = fit or done
     history, last = summary(stock, source), last_catch_year(stock, source)
     past = stock.sel(year=slice(None, last))

@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 
 from flpy.advice.advise import advise
-from flpy.advice.decision import Decision
-from flpy.advice.options_table import ices_round, whole
+from flpy.advice.options_table import whole
 from flpy.cli.advice import series
+from flpy.cli.advice.components import components, components_table
 from flpy.cli.advice.wording import changes, title
 from flpy.cli.assumptions import Assumptions
 from flpy.core.checks import Check
 from flpy.core.checks import table as checks_table
 from flpy.core.errors import InputError
-from flpy.core.labels import describe
 from flpy.management import indicators
 from flpy.management.procedure import Procedure
 from flpy.management.rules.data_limited import ices_chr, ices_rb, ices_rfb
@@ -27,8 +26,6 @@ _UNUSED = {
     "rb": ("lengths", "linf", "lc", "reference_length", "harvest_rate"),
     "rfb": ("harvest_rate",),
 }
-#: By name: the label, the value and its note.
-Rows = dict[str, tuple[str, float, str]]
 
 
 def sheet(flags: argparse.Namespace, assumed: Assumptions) -> Sheet:
@@ -43,7 +40,7 @@ def sheet(flags: argparse.Namespace, assumed: Assumptions) -> Sheet:
     previous = _previous(table, year, flags, assumed)
     table = table.drop(columns=["advice", *["mean_length"] * (reference is None)], errors="ignore")
     # A survey of the year of the decision is used, but its catch and lengths are not yet whole.
-    data_lag = int((flags.advice_year is not None and surveyed > year - 1) or surveyed < year - 1)
+    data_lag = int(surveyed < year - 1)
     table = table.loc[: year - 1 - data_lag].copy()
     table.loc[year - 1 :, table.columns != "index"] = np.nan
     if table[["catch", "index"]].isna().all().any():
@@ -65,7 +62,7 @@ def sheet(flags: argparse.Namespace, assumed: Assumptions) -> Sheet:
     assumed.add("Advice year", years, "advice-year")
     loss = "as given" if flags.index_loss else f"the index of {table['index'].idxmin()}, its lowest"
     assumed.add("Safeguard", f"Itrigger is 1.4 Iloss, which is {loss}", "index-loss")
-    rows = _components(name, decision, table, previous, reference, flags)
+    rows = components(name, decision, table, previous, reference, flags)
     lines = {"index": ("Itrigger", decision.basis["I_trigger"])}
     lines |= {"mean_length": ("Reference length", reference)} if reference else {}
     if name == "chr":
@@ -79,7 +76,7 @@ def sheet(flags: argparse.Namespace, assumed: Assumptions) -> Sheet:
         reasons=[*reasons, "Catches are in the units of the table."],
         status=_status(table, lines),
         graphs=plot_data_limited(table, lines),
-        tables=[_table(name, rows), _history(table)],
+        tables=[components_table(name, rows), _history(table)],
         figures={},
         checks=checks_table(advice=assumed.checks + _checks(table, year, previous, flags)),
         assumptions=assumed,
@@ -175,89 +172,6 @@ def _rule(name: str, reference: float | None, flags: argparse.Namespace) -> Any:
     return ices_rb(**given) if name == "rb" else ices_chr(reference_length=reference, **given)
 
 
-def _components(
-    name: str,
-    decision: Decision,
-    table: pd.DataFrame,
-    previous: float,
-    reference: float | None,
-    flags: argparse.Namespace,
-) -> Rows:
-    """The rows of ICES's table."""
-    read, index = decision.basis, table["index"].dropna()
-    rows: Rows = {"previous_advice": ("Previous advice", previous, "")}
-    if name != "chr":
-        for letter, part in (("A", index.iloc[-2:]), ("B", index.iloc[-5:-2])):
-            note = f"The mean of {describe(part.index.to_numpy())}."
-            rows[f"index_{letter.lower()}"] = f"Index {letter}", part.mean(), note
-        rows["r"] = "r: the trend", read["r"], "Index A over index B."
-    if name == "rfb" and reference is not None:
-        lengths = table["mean_length"].dropna()
-        rows["mean_length"] = "Mean length", lengths.iloc[-1], f"In {lengths.index[-1]}."
-        rows["reference_length"] = "Reference length", reference, ""
-        rows["f"] = (
-            "f: fishing pressure",
-            read["f"],
-            "The mean length over its reference; 1 after no catch.",
-        )
-    rows["index"] = "I: the last index", index.iloc[-1], f"In {index.index[-1]}."
-    if name == "chr":
-        note = "As given."
-        if reference is not None:
-            years = table.index[
-                (table["mean_length"] >= reference) & (table["index"] > 0) & table["catch"].notna()
-            ]
-            note = f"The mean catch over index in {describe(years.to_numpy())}, "
-            note += "when the mean length reached its reference."
-        rows["target_harvest_rate"] = "H: the target harvest rate", read["H"], note
-    rows["index_trigger"] = "Itrigger", read["I_trigger"], "1.4 Iloss."
-    rows["b"] = "b: the biomass safeguard", read["b"], "I over Itrigger, and 1 at most."
-    rows["multiplier"] = (
-        "m: the multiplier",
-        read["multiplier"],
-        "As given." if flags.multiplier else "ICES's for this rule.",
-    )
-    formula = {
-        "rfb": "Previous advice x r x f x b x m",
-        "rb": "Previous advice x r x b x m",
-        "chr": "I x H x b x m",
-    }[name]
-    rows["before_cap"] = "The rule's catch", read["before cap"], f"{formula}."
-    note = "The stability clause (+20%, -30%) does not bind."
-    if read["b"] < 1:
-        note = "The stability clause does not apply, as the index is below Itrigger."
-    elif not np.isclose(decision.value, read["before cap"], rtol=1e-12, atol=0):
-        note = f"The rule gives {whole(read['before cap'])}, "
-        note += "but the stability clause (+20%, -30%) limits the change."
-    rows["advice"] = "Catch advice", decision.value, note
-    if "discards" in table and len(
-        known := table[["discards", "catch"]].dropna().query("catch > 0").tail(flags.average)
-    ):
-        rate = (known["discards"] / known["catch"]).mean()
-        note = f"If {rate:.0%} is discarded, the mean of {describe(known.index.to_numpy())}."
-        rows["landings"] = "Landings", decision.value * (1 - rate), note
-    for key, word, base in (("advice", "Advice", previous), ("tac", "TAC", flags.tac)):
-        if base:
-            rows[f"{key}_change_percent"] = f"{word} change", 100 * (decision.value / base - 1), ""
-    return rows
-
-
-def _shown(name: str, value: float) -> str:
-    if name.endswith("_percent"):
-        return ices_round(value, percent=True)
-    return ices_round(value) if name in ("r", "f", "b", "multiplier") else whole(value)
-
-
-def _table(name: str, rows: Rows) -> Table:
-    exact = pd.DataFrame.from_dict(rows, orient="index", columns=["label", "value", "basis"])
-    text = {
-        "Value": [_shown(*pair) for pair in exact["value"].items()],
-        "Notes": exact["basis"].tolist(),
-    }
-    shown = pd.DataFrame(text, pd.Index(exact["label"], name="Component"))
-    return Table("components.csv", f"The {name} rule", exact.rename_axis("component"), shown)
-
-
 def _history(table: pd.DataFrame) -> Table:
     text = table.map(whole, na_action="ignore").fillna("").iloc[::-1].rename_axis("Year")
     text.columns = [name.replace("_", " ").capitalize() for name in table]
@@ -314,6 +228,10 @@ def _checks(
             "Check the units, or start from recent catches with --previous-advice.",
         ),
     ]
+    if flags.index_loss is None and table["index"].min() == 0:
+        meaning = "The lowest index is 0, so the biomass safeguard can never apply."
+        remedy = "Leave a year without a survey empty, or give --index-loss."
+        checks.append(Check("Itrigger is above 0", "it is 0", False, meaning, remedy))
     if flags.k is not None:
         meaning = "These rules are not meant for a stock that grows so fast, and is so short-lived."
         remedy = "Test a rule for this stock by simulation."

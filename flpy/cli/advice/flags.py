@@ -42,7 +42,8 @@ _EITHER: Flags = {
     "average": (STOCK["average"][0], "last years in the means of biology, F at age and discarding"),
 }
 _ASSESSED: dict[str, Flags] = {
-    "an assessed stock": {name: flag for name, flag in STOCK.items() if name not in _EITHER},
+    "an assessed stock": {name: flag for name, flag in STOCK.items() if name not in _EITHER}
+    | {"last-year": (value(int, "YEAR"), "leave out the stock's later years")},
     "its forecast": {
         "intermediate-f": (value(_AMOUNT, "F"), "in the intermediate year (default: the last F)"),
         "intermediate-catch": (value(_AMOUNT, "CATCH"), "in place of that F"),

@@ -234,6 +234,17 @@ def _amount_checks(
                 "Give it in the stock's units.",
             )
         )
+    if HEADLINE in options.index and most > 0:
+        ratio = options.loc[HEADLINE, "catch"] / most
+        checks.append(
+            Check(
+                "the stock has yielded as much as is advised",
+                f"the advice is {ratio:.0%} of the largest past catch",
+                ratio <= 1,
+                f"The advice is {ratio:.0%} of the largest catch ever taken.",
+                "Look again at FMSY, and at the size of the last year classes.",
+            )
+        )
     is_status_quo = (flags.intermediate_f, flags.intermediate_catch) == (None, None)
     if flags.tac and is_status_quo and options.attrs["advice_year"] == last + 2:
         ratio = options.intermediate["catch"] / flags.tac

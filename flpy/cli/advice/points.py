@@ -2,6 +2,8 @@
 
 import argparse
 import re
+import sys
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from flpy.advice.ices_points import LABELS, ICESReferencePoints
 from flpy.advice.ices_rules import ices_reference_points
 from flpy.advice.options_table import shown, whole
 from flpy.cli.assumptions import Assumptions
+from flpy.cli.mse.recruitment import times
 from flpy.cli.stock import file_points, source_points, usable
 from flpy.core.checks import Check
 from flpy.core.errors import InputError
@@ -49,6 +52,8 @@ def find(
         except InputError as error:
             if flags.recruitment_years or isinstance(flags.blim, str):
                 raise
+            if "no lower than Blim" in str(error):
+                raise InputError(f"{error} That Blim is from the data: give --blim.") from None
             notes.append(f"No others could be worked out: {error}")
     if simulated is not None:
         # A range belongs to its own FMSY.
@@ -73,8 +78,15 @@ def find(
     if notes:
         names = ("recruitment-years", "simulation-average", "iters", "seed")
         assumed.add("Simulation", " ".join(notes), *names)
-    assumed.checks += _checks(values, simulated)
+    assumed.checks += _checks(
+        values, simulated is not None, any("source" in found[n][1] for n in values)
+    )
     return Points(values, table, simulated)
+
+
+def _has_curve(done: AcceptedAssessment, flags: argparse.Namespace) -> bool:
+    """Whether the source's recruits follow its own curve of SSB, and no other is asked for."""
+    return bool(done.sr and done.sr.model != "geomean" and not flags.recruitment_years)
 
 
 def _known(
@@ -85,6 +97,9 @@ def _known(
     found = {name: (value, "As in the stock's file.") for name, value in own.items()}
     if done is not None and "blim" in own and "blim" not in done.refpts:
         found["blim"] = own["blim"], "The source's minimum stock size threshold."
+    # Recruits that were estimated about a curve say little of where they would be impaired.
+    if done and _has_curve(done, flags) and flags.file_points and done.refpts.get("bmsy"):
+        found.setdefault("blim", (done.refpts["bmsy"] / 2, "Half of the source's BMSY."))
     if done is not None and "fmsy" in own:
         found["fmsy"] = own["fmsy"], "The source's own, which is not capped for risk as ICES's is."
     if isinstance(flags.blim, str):
@@ -133,15 +148,21 @@ def _simulate(
     options |= {"iters": None if past.iters > 1 else iters, "seed": flags.seed}
     if flags.recruitment_years:
         options["recruitment_years"] = slice(*flags.recruitment_years)
-    elif done and done.sr and done.sr.model != "geomean" and isinstance(done.deviates, AR1):
-        options |= {"sr": done.sr, "deviates": done.deviates}
+    elif (
+        done and done.sr and isinstance(deviates := done.deviates, AR1) and _has_curve(done, flags)
+    ):
+        # Flim is found with a fitted line, which is a median. So this curve is made one too.
+        median = times(done.sr, np.exp(-(deviates.sd**2) / 2) if deviates.bias_correct else 1.0)
+        options |= {"sr": median, "deviates": replace(deviates, bias_correct=False)}
         text = f"the source's {done.sr.model} curve, with its spread, is simulated"
         assumed.add("Curve", text, "recruitment-years")
+    if has_parts(past):
+        print("Simulating reference points. With --collapse it is quicker.", file=sys.stderr)
     average = min(flags.simulation_average, past.years.size)
     return ices_reference_points(past, sigma=sigma, average=average, **options)
 
 
-def _checks(values: dict[str, float], simulated: ICESReferencePoints | None) -> list[Check]:
+def _checks(values: dict[str, float], is_simulated: bool, is_sources: bool) -> list[Check]:
     missing = [name for name in ("fmsy", "trigger", "blim") if name not in values]
     checks = [
         Check(
@@ -152,14 +173,16 @@ def _checks(values: dict[str, float], simulated: ICESReferencePoints | None) -> 
             f"Give {', '.join(f'--{name}' for name in missing)}.",
         )
     ]
-    if simulated is not None:
+    if is_simulated or is_sources:
+        origin = "were worked out here, with standard settings"
+        origin = origin if is_simulated else "are the assessment model's own estimates"
         checks.append(
             Check(
                 "Blim and FMSY are agreed ones",
                 "not both",
                 False,
-                "Some reference points were worked out here, with standard settings. They are a "
-                "first look, and may be far from those that a benchmark would agree.",
+                f"Some reference points {origin}. They are a first look, and may be far from "
+                "those that a benchmark would agree.",
                 "Give the agreed points with --blim, --trigger and --fmsy.",
             )
         )
