@@ -112,6 +112,9 @@ def assessment(
         **settings,
     )
     notes += used.notes()
+    for name, (switch, states) in _PROCESSES.items():
+        if conf.number(switch, 0) > 0 and states not in pl:
+            notes.append(f"{switch} is set, but the fit has no {states}; {name} is used as given.")
     drawn_stock, drawn = fit.drawn or (stock, pl)
     if conf.number("noScaledYears", 0):
         scaled = describe(np.unique(conf["keyScaledYears"]).astype(int))
@@ -162,7 +165,7 @@ class _Biology:
     def __call__(self, name: str) -> np.ndarray:
         fleets, years, ages = self.shape
         switch, states = _PROCESSES.get(name, ("", ""))
-        is_process = self.fit.conf.number(switch, 0) > 0
+        is_process = self.fit.conf.number(switch, 0) > 0 and states in self.fit.pl
         parts, key = (self.fit.pl, states) if is_process else (self.fit.data, name)
         by_fleet = (None,) if parts[key].ndim == 3 else ()
         # SAM passes over any further years, ages and fleets.
