@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 
 from flpy.core.errors import InputError
@@ -15,7 +16,7 @@ _OPERATOR = re.compile(r"((?<!\d[eE])\+|(?<!\*)\*(?!\*)|/| - )")
 
 
 def _word(label: str) -> str:
-    return label.strip().lower().removesuffix("s")
+    return unicodedata.normalize("NFKC", label).strip().rstrip(".").lower().removesuffix("s")
 
 
 def count(label: str) -> float | None:
@@ -74,7 +75,7 @@ def simplified(label: str) -> str:
     >>> [simplified(label) for label in ("1000 + 1000", "thousands * kg", "t / 1000", "NA + NA")]
     ['1000', 't', 'kg', '']
     """
-    parts = [part.strip(" ()") for part in _OPERATOR.split(label)]
+    parts = [part.strip(" ()") for part in _OPERATOR.split(unicodedata.normalize("NFKC", label))]
     terms, signs = [term for term in parts[::2] if term != "NA"], set(parts[1::2]) - {"+", "-"}
     if not terms or len(parts) == 1:
         return label if terms else ""

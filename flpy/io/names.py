@@ -12,9 +12,10 @@ _ALIASES = {
     "catch_n": "cn canum catage catchnumbers catchatage catchnumbersatage caa",
     "catch_wt": "cw weca wcatch catchweight catchweights catchweightatage catchmeanweight catchwaa",
     "landings_n": "ln lanum latage landingsnumbers landingsatage landn",
-    "landings_wt": "lw wela weland wlandings landingsweight landingsweights landwt",
+    "landings_wt": "lw wela weland wlandings landingsweight landingsweights landwt landmeanweight",
     "discards_n": "dn dinum disnum datage discardn discardnumbers discardsnumbers discardsatage",
-    "discards_wt": "dw wedi wedis wdiscards discardwt discardweight discardweights discardsweights",
+    "discards_wt": "dw wedi wedis wdiscards discardwt discardweight discardweights discardsweights "
+    "dismeanweight",
     "m": "nm natmor natmort natmortality naturalmortality",
     "mat": "mo maturity matprop matage propmat maturityogive maturityatage matatage",
     "harvest": "f fatage fishingmortality faa",

@@ -146,11 +146,11 @@ def read_stock(
     Parameters
     ----------
     path
-        An R file (.RData, .rds) with an FLStock or FLBiol, a NetCDF file, a Lowestoft index file,
-        a folder of SAM files or of tables, a TAF project, a long CSV file, an Excel workbook, or
-        R's data frames and matrices. An FLBiol takes
-        its F and catches from the FLFisheries beside it, or else from the decline of its cohorts.
-        Or an assessment that ``read_assessment`` reads, whose ``stock`` is returned.
+        An R file (.RData, .rds) with an FLStock, an FLBiol or plain tables, a NetCDF file, a
+        Lowestoft index file, a folder of SAM files or of tables, a TAF project, a long CSV file, or
+        an Excel workbook. An FLBiol takes its F and catches from the FLFisheries beside it, or else
+        from the decline of its cohorts. Or an assessment that ``read_assessment`` reads, whose
+        ``stock`` is returned.
     name
         Which stock, where there are several.
     plusgroup

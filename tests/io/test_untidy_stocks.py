@@ -64,6 +64,7 @@ def test_grams_are_not_averaged_with_kilograms(folder):
         ("10**3 + NA", "10**3"),
         ("tonnes - t", "tonnes"),
         ("NA + NA", ""),
+        ("thousands + thousands.", "thousands"),
         ("millions * g + millions * g", "t"),
         ("thousands * kg + thousands * kg / thousands + thousands", "kg"),
         ("t / 1e6", "g"),
@@ -182,6 +183,13 @@ def test_a_taf_project(folder, inputs):
     assert stock.ssb().values.tolist() == [150, 120]
     assert stock.catch_n[0, 0] == 400
     assert fl.read_indices(project, timing=0.5)["survey"].index[1, 1] == 4
+
+
+def test_output_that_an_index_file_leaves_out(folder):
+    files = {f"data/{name}": text for name, text in PARTS.items()}
+    files["data/index.txt"] = "\n".join(["Cod", "1", *PARTS])
+    with pytest.warns(fl.InputWarning, match="natage.csv is not read"):
+        fl.read_stock(folder(files | {"output/natage.csv": wide("9,5", "8,4")}))
 
 
 @pytest.mark.parametrize(

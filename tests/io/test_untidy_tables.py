@@ -39,6 +39,12 @@ def test_numbered_surveys_stay_apart(put, names):
     assert list(fl.read_indices(path, timing=0.5)) == names.split(",")
 
 
+def test_a_gap_in_the_ages(put):
+    path = put("s.csv", "year,NAge1,NAge2,NAge4\n2001,5,2,1\n")
+    with pytest.warns(fl.InputWarning, match="nothing for age 3"):
+        np.testing.assert_array_equal(fl.read_table(path)[:, 0], [5, 2, np.nan, 1])
+
+
 def test_two_runs_of_ages(put):
     path = put("s.csv", "year,NAge1,WAge1,NAge2,WAge2\n2001,5,0.1,2,0.4\n")
     assert fl.read_table(path, "WAge").values.tolist() == [[0.1], [0.4]]
@@ -59,7 +65,7 @@ def test_a_row_for_each_series(put, corner):
 
 
 def test_years_and_values_without_a_header(put):
-    assert fl.read_table(put("tac.csv", "2001,600\n2002,530\n")).sel(year=2001) == 600
+    assert fl.read_table(put("tac.csv", "2001.0,600,\n2002.0,530,\n")).sel(year=2001) == 600
     with pytest.raises(fl.InputError, match="expected a header"):
         fl.read_table(put("pairs.csv", "2001,600\n1850,530\n"))
 

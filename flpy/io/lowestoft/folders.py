@@ -274,7 +274,12 @@ def stock_from_folder(folder: Path, name: str | None, decimal: str | None) -> St
     sets = _named_sets([path for path, kind in kinds.items() if kind in ("data", None)])
     is_sam = any(path.name.lower() == "cn.dat" for path in sets.get("", {}).get("catch_n", []))
     if indexes and name not in sets and not is_sam:
-        return stock_from_index(choose(indexes, name, "index file", folder), decimal)
+        index = choose(indexes, name, "index file", folder)
+        data = stock_from_index(index, decimal)
+        for path in (path for path in kinds if path.parent != index.parent):
+            if split_name(path.stem)[1] not in data.slots:
+                warn(f"{path} is not read, as {index.name} does not list it.")
+        return data
     coded = [path for path, kind in kinds.items() if kind == "data"]
     title = folder.resolve().name
     if coded and not any(len(files) > 1 for files in sets.values()):

@@ -151,16 +151,13 @@ def _has_digits(cell: str) -> bool:
 
 def with_headings(sheet: Sheet) -> Sheet:
     """The sheet, under a header if it is only a column of consecutive years and one of values."""
-    if len(sheet.rows) < 2 or any(len(row) != 2 for row in sheet.rows):
-        return sheet
-    first = numbers.label(sheet.rows[0][0])
+    rows = [row[:2] for row in sheet.rows if len(row) > 1 and not any(row[2:])]
+    first = numbers.label(rows[0][0]) if 1 < len(rows) == len(sheet.rows) else None
     if not first or first[0] < FIRST_CALENDAR_YEAR:
         return sheet
-    if any(row[0] != str(year) for year, row in enumerate(sheet.rows, start=first[0])):
+    if any(numbers.label(row[0]) != (year, False) for year, row in enumerate(rows, first[0])):
         return sheet
-    return replace(
-        sheet, lines=[sheet.lines[0], *sheet.lines], rows=[["year", "value"], *sheet.rows]
-    )
+    return replace(sheet, lines=[sheet.lines[0], *sheet.lines], rows=[["year", "value"], *rows])
 
 
 def find_header(sheet: Sheet) -> Header:

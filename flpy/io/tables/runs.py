@@ -44,7 +44,8 @@ def ages_in_headings(header: Header, sheet: Sheet) -> dict[int, Column]:
     for stem, columns in stems.items():
         run = sorted(columns.values())
         ages = [one.age for one in run]
-        if len(run) < 2 or ages != list(range(ages[0], ages[-1] + 1)):
+        has_gaps = ages != list(range(ages[0], ages[-1] + 1))
+        if len(run) < 2 or (has_gaps and not _OF_AGE.search(stem)):
             continue
         where = f"{sheet.source}, line {sheet.lines[header.place]}"
         span = f"{header.cells[min(columns)]} to {header.cells[max(columns)]}"
