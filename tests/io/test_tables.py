@@ -151,7 +151,10 @@ def test_pitfall_26_spawners_and_recruits(put):
 
 def test_recruits_listed_by_year_take_a_lag(put):
     path = put("sr.csv", "year,ssb,rec\n2001,1,9\n2002,2,4\n2003,3,16\n")
-    assert fl.read_recruitment(path, model="geomean", lag=1).params["a"] == pytest.approx(8)
+    sr = fl.read_recruitment(path, model="geomean", lag=1)
+    assert sr.params["a"] == pytest.approx((9 * 4 * 16) ** (1 / 3))  # it needs no SSB
+    pairs = zip(sr.ssb.values.ravel(), sr.rec.values.ravel(), strict=True)
+    assert [pair for pair in pairs if np.isfinite(pair).all()] == [(1, 4), (2, 16)]
     with pytest.warns(fl.InputWarning, match="give lag="):
         assert fl.read_recruitment(path, model="geomean").rec.size == 3
 
