@@ -8,6 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+#: The share of the catch below which discards only stand for none, and are not shown.
+NEGLIGIBLE = 1e-5
+
 
 def ices_round(value: float, *, percent: bool = False) -> str:
     """Two significant figures, or three where the first is a 1 (ICES technical guideline 16.5.3).
@@ -63,10 +66,9 @@ class CatchOptions(pd.DataFrame):
 
     def rounded(self) -> pd.DataFrame:
         """The table as text, with ICES's headings and rounding, and a mark for each footnote."""
-        year, has_discards = (
-            self.attrs["advice_year"],
-            bool(self.get("discards", pd.Series([1])).any()),
-        )
+        year, has_discards = self.attrs["advice_year"], "discards" in self
+        if has_discards and "catch" in self:
+            has_discards = bool((self["discards"] > NEGLIGIBLE * self["catch"]).any())
         headings = {
             "catch": f"Catch {year}",
             "landings": "Landings" * has_discards,

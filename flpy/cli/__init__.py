@@ -1,6 +1,7 @@
 """The flpy command."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -42,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     lessons.register(commands)
     arguments = parser.parse_args(words)
     os.environ.setdefault("MPLBACKEND", "agg")  # figures only go to files
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a stock's name may not suit the terminal
+        sys.stdout.reconfigure(errors="replace")
     with warnings.catch_warnings():
         warnings.simplefilter("once", InputWarning)
         warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)

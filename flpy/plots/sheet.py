@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from flpy.advice.ices_points import LABELS
-from flpy.advice.options_table import CatchOptions
+from flpy.advice.options_table import NEGLIGIBLE, CatchOptions
 from flpy.advice.summary import Source, summary
 from flpy.core.checks import typical
 from flpy.core.errors import InputError
@@ -98,7 +98,7 @@ def _catches(panel: Axes, table: pd.DataFrame, units: str) -> None:
     for (label, part), shade in zip(
         parts.items(), (0, 1, 7 if name != "Catch" else 0), strict=True
     ):
-        if part.any():
+        if part.sum() > NEGLIGIBLE * table["catch"].sum():
             panel.bar(table.index, part, bottom=bottom, color=style.colour(shade), label=label)
             bottom = bottom + part
     style.amounts(panel.yaxis, "Catch", units)

@@ -113,6 +113,7 @@ def test_without_points_there_are_options_but_no_advice(advice, small_stock, tmp
     small_stock.sel(year=slice(2020, None)).to_netcdf(tmp_path / "short.nc")
     assert "gives no advice for 2022" in advice(tmp_path / "short.nc", "--average", 1)
     assert advice.table("catch_options")["fbar"].tolist() == pytest.approx([0, 0.45])
+    assert "no catch in 2022" in advice(tmp_path / "short.nc", "--average", 1, "--blim", 5000)
 
 
 @pytest.mark.parametrize(

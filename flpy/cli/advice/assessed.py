@@ -9,7 +9,7 @@ import pandas as pd
 
 from flpy.advice.catch_options import HEADLINE
 from flpy.advice.ices_points import LABELS
-from flpy.advice.options_table import CatchOptions, ices_round, shown, whole
+from flpy.advice.options_table import NEGLIGIBLE, CatchOptions, ices_round, shown, whole
 from flpy.advice.summary import last_catch_year, summary
 from flpy.cli import stock as stocks
 from flpy.cli.advice import forecast, points
@@ -89,13 +89,14 @@ def _headline(
     flags: argparse.Namespace,
 ) -> tuple[str, list[str]]:
     year = options.attrs["advice_year"]
+    # This needs no FMSY.
+    if options.loc["F = 0", "ssb_next"] <= at.get("blim", 0):
+        why = f"Even with no catch, SSB in {year + 1} would not be above Blim."
+        return f"Under the MSY approach, there should be no catch in {year}.", [why]
     if HEADLINE not in options.index:
         why = "FMSY or MSY Btrigger is not known. The catch options show what other Fs would give."
         return f"The MSY approach gives no advice for {year}.", [why]
     row = options.loc[HEADLINE]
-    if row["catch"] == 0:
-        why = f"Even with no catch, SSB in {year + 1} would not be above Blim."
-        return f"Under the MSY approach, there should be no catch in {year}.", [why]
     share, fbar = min(row["ssb"] / at["trigger"], 1), ices_round(row["fbar"])
     if options.attrs["iters"] > 1:
         why = (
@@ -143,7 +144,7 @@ def _intermediate(
     options: CatchOptions, bases: Mapping[str, str], units: Mapping[str, str]
 ) -> Table:
     year, values = options.attrs["advice_year"], options.intermediate.dropna()
-    if not values.get("discards"):
+    if values.get("discards", 0) <= NEGLIGIBLE * values.get("catch", 0):
         values = values.drop(["landings", "discards"], errors="ignore")
     kinds = {
         "fbar": ("F", ""),
