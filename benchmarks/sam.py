@@ -23,9 +23,7 @@ def simulate(model: fl.assess.SAM, years: int, iters: int, threads: int) -> fl.R
     done = fl.read_assessment(FOLDER / "fit.expected.Rdata")
     om = fl.OperatingModel.from_assessment(done, years=years, iters=iters)
     procedure = fl.Procedure(
-        observe={"catch_n": fl.observe.CatchAtAge(cv=0.2), **om.surveys},
-        estimate=model,
-        rule=fl.rules.HockeyStick(target=0.31, trigger=150_000),
+        estimate=model, rule=fl.rules.HockeyStick(target=0.31, trigger=150_000)
     )
     return fl.simulate(om, procedure, seed=1, threads=threads, progress=False)
 

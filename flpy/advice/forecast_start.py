@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flpy.core.errors import InputError, check_integer, warn
+from flpy.core.errors import InputError, check_integer
 from flpy.core.labels import describe
 from flpy.core.limits import check_shape
 from flpy.core.stock import Stock
@@ -36,8 +36,6 @@ def accepted(fit: Any) -> AcceptedAssessment:
             f"There is no covariance of the last year's numbers and F in {done.source}, so there "
             "is nothing to draw from. It needs a fit of SAM that has converged."
         )
-    if is_sam_fit(fit) and not fit.converged:
-        warn("The fit has not converged, so its forecast cannot be trusted.")
     return done
 
 

@@ -103,9 +103,14 @@ def _assessed(flags: argparse.Namespace) -> AssessmentReport:
 
 
 def _saved_by_sam(flags: argparse.Namespace) -> Any:
-    """The assessment in a file that SAM saved, unless a flag changes its data or its model."""
+    """The fit that SAM saved in the file or folder, unless a flag changes its data or its model.
+
+    A folder's text files come first, but for those with tags, which a script has to filter.
+    """
     changes = (flags.indices, flags.config, flags.tags, flags.fbar_ages, flags.plusgroup)
-    if flags.model == "sam" and os.path.isfile(flags.stock) and changes == (None,) * 5:
+    path = Path(flags.stock)
+    has_text = path.is_dir() and any(path.glob("*.dat")) and not any(path.glob("tag*.dat"))
+    if flags.model == "sam" and path.exists() and not has_text and changes == (None,) * 5:
         with suppress(InputError), held_warnings():  # any fault is told when the stock is read
             done = io.read_assessment(flags.stock, flags.name)
             return None if done.saved is None else done
@@ -134,6 +139,7 @@ def _diagnosed(fit: Any, stock: Any, indices: Any, flags: argparse.Namespace) ->
     # The models are loaded only when one is fitted, so that other commands start quickly.
     from flpy.assess.sam.acceptance import Diagnostics
     from flpy.assess.sam.fit import acceptance_of, diagnostics_of
+    from flpy.assess.spict import fit as spict
 
     if isinstance(fit, assess.SAMFit):
         found = diagnostics_of(fit, flags.peels, flags.runs, flags.seed)
@@ -150,7 +156,7 @@ def _diagnosed(fit: Any, stock: Any, indices: Any, flags: argparse.Namespace) ->
         fit.process_residuals(seed=flags.seed),
         fit.retrospective(peels=peels) if peels else None,
         fit.leave_one_out() if len(fit.solution.problem.source.surveys) > 1 else None,
-        fit.jitter(sd=1.0, **random) if flags.runs else None,
+        fit.jitter(sd=spict.JITTER_SD, **random) if flags.runs else None,
         fit.self_test(**random) if flags.runs else None,
     )
-    return found, fit.acceptance(peels=peels, **random) if peels and flags.runs else fit.checks
+    return found, spict.acceptance_of(fit, found.retrospective, found.jitter)

@@ -49,7 +49,7 @@ def test_a_fit_is_saved_and_can_be_projected(fit, tmp_path):
 
 def test_the_solution_is_the_users_own_copy(fit):
     fitter, problem, mode = fit.solution
-    assert problem["n_scores"].shape == (29, 7)
+    assert problem["process_scores"].shape == (29, 7 + 6)
     problem["logobs1"][...] += 1
     assert fitter.search(problem).u[0] == pytest.approx(mode.u[0] + 1, abs=1e-4)
     assert fit.solution.problem.evaluate(mode.u)[0] == pytest.approx(fit.objective, abs=1e-6)

@@ -11,7 +11,7 @@ from flpy.assess.diagnoses import Refits, Residuals
 from flpy.assess.retrospective import Retrospective
 from flpy.core.checks import Check
 
-_LEVEL, _SAME_OBJECTIVE, _YEAR_EFFECT, _FEWEST_PAIRS = 0.05, 0.01, 1 / 3, 30
+_LEVEL, _SAME, _YEAR_EFFECT, _FEWEST_PAIRS = 0.05, 0.01, 1 / 3, 30
 _TESTS = {
     "bias": (
         "The model's predictions of a series are too high or too low on average.",
@@ -57,12 +57,13 @@ def checks_of(found: Diagnostics) -> Iterator[Check]:
         yield _of_leaving_out(found.leave_one_out.table.iloc[1:])
     if found.jitter is not None:
         table = found.jitter.table
-        gains = (table["objective"].iloc[0] - table["objective"])[table["converged"]].iloc[1:]
-        better = int((gains > _SAME_OBJECTIVE).sum())
+        runs = table[table["converged"]].iloc[1:]
+        differs = (runs[["ssb", "fbar"]] - 1).abs().max(axis=1) > _SAME
+        better = int((differs & (runs["objective"] < table["objective"].iloc[0] - _SAME)).sum())
         yield Check(
             "other starting values find no better fit",
-            f"{better} of the {gains.size} runs that converged did",
-            better == 0 and gains.size > 0,
+            f"{better} of the {len(runs)} runs that converged did",
+            better == 0 and len(runs) > 0,
             "More than one history fits the data, and this may not be the best.",
             "See jitter(). Give other start= values, or share more parameters.",
         )

@@ -286,10 +286,13 @@ def checked_tags(given: Any) -> Array:
         raise InputError(f"{source} must be a table with the columns {', '.join(TAG_COLUMNS)}.")
     table = given[list(TAG_COLUMNS)].apply(pd.to_numeric, errors="coerce").to_numpy(float)
     bad = ~np.isfinite(table).all(axis=1) | (table[:, 3:6] < 0).any(axis=1)
-    bad |= (table[:, 3:5] == 0).any(axis=1) & (table[:, 5] > 0)
     if bad.any():
         raise InputError(
-            f"{source}, row {bad.argmax() + 1}: each value must be a number, with no count below "
-            "0, and no recaptures where none were released or scanned."
+            f"{source}, row {bad.argmax() + 1}: each value must be a number, with no count below 0."
+        )
+    if (odd := (table[:, 3:5] == 0).any(axis=1) & (table[:, 5] > 0)).any():
+        warn(
+            f"{source} has recaptures where none were released or scanned, first in row "
+            f"{odd.argmax() + 1}. Those {odd.sum()} rows are left out."
         )
     return table[(table[:, 3:5] > 0).all(axis=1)]

@@ -10,8 +10,10 @@ import xarray as xr
 from scipy.special import ndtri
 
 from flpy.assess.checks import fit_checks
+from flpy.assess.diagnoses import Refits
 from flpy.assess.fit import Solution
 from flpy.assess.problem import Mode, covariance_root
+from flpy.assess.retrospective import Retrospective
 from flpy.assess.spict.forecast import QUANTITIES, Fractiles, Outlook, project
 from flpy.assess.state_space import StateSpaceProblem
 from flpy.assess.state_space_checks import StateSpaceFit
@@ -29,6 +31,7 @@ _TESTS = {
 _PRIORS = "Give priors to n, r or initial, as far as there is evidence for them."
 _FURTHEST = 20  # years of forecast
 _MOST_F = 5.0
+JITTER_SD = 1.0
 
 
 def outlook_covariance(problem: StateSpaceProblem, mode: Mode) -> Array:
@@ -161,34 +164,9 @@ class SPiCTFit(StateSpaceFit):
 
         It adds a retrospective analysis of so many ``peels``, and ``runs`` from other starts.
         """
-        retrospective, rows = self.retrospective(peels=peels), []
-        for name, words in {"b_bmsy": "B / BMSY", "f_fmsy": "F / FMSY"}.items():
-            lines = retrospective.estimates[name][retrospective.converged.to_numpy()]
-            lower, upper = self.interval(name).transpose("limit", ...)
-            outside = int(((lines < lower) | (lines > upper)).any("year").sum())
-            rho, failed = retrospective.mohns_rho[name], (~retrospective.converged).sum()
-            rows.append(
-                Check(
-                    f"retrospective runs of {words} stay within its 95% limits",
-                    f"{outside} outside, {failed} not converged; Mohn's rho {rho:+.2f}",
-                    outside == 0 and math.isfinite(rho) and self.converged,
-                    "The estimates have been revised by more than their stated uncertainty.",
-                    "See the model's retrospective().",
-                )
-            )
-        runs_made = self.jitter(runs=runs, sd=1.0, seed=seed).table.iloc[1:]
-        ratios = runs_made.loc[runs_made["converged"], ["b_bmsy", "f_fmsy"]]
-        other = int(((ratios - 1).abs() > 0.01).any(axis=1).sum())
-        rows.append(
-            Check(
-                "other starting values give the same estimates",
-                f"{other} of the {len(ratios)} runs that converged differ",
-                other == 0 and len(ratios) > 0,
-                "More than one history fits the data, and this may not be the best.",
-                f"Compare their objectives in jitter(sd=1). {_PRIORS}",
-            )
+        return acceptance_of(
+            self, self.retrospective(peels=peels), self.jitter(runs=runs, sd=JITTER_SD, seed=seed)
         )
-        return pd.concat([self.checks, table(assessment=rows)])
 
     def _outlook(self, year: int | None) -> tuple[Outlook, int]:
         """What a forecast starts from, and the years between the data and its own."""
@@ -277,3 +255,39 @@ class SPiCTFit(StateSpaceFit):
         lines = super().__repr__().splitlines()
         lines[0] = lines[0].replace(f"{len(self.params)} par", f"{len(self.covariance)} par", 1)
         return "\n".join(lines)
+
+
+def acceptance_of(
+    fit: SPiCTFit, retrospective: Retrospective | None, jitter: Refits | None
+) -> pd.DataFrame:
+    """The fit's own checks, and those of any of these runs."""
+    rows = []
+    if retrospective is not None:
+        for name, words in {"b_bmsy": "B / BMSY", "f_fmsy": "F / FMSY"}.items():
+            lines = retrospective.estimates[name][retrospective.converged.to_numpy()]
+            lower, upper = fit.interval(name).transpose("limit", ...)
+            outside = int(((lines < lower) | (lines > upper)).any("year").sum())
+            rho, failed = retrospective.mohns_rho[name], (~retrospective.converged).sum()
+            rows.append(
+                Check(
+                    f"retrospective runs of {words} stay within its 95% limits",
+                    f"{outside} outside, {failed} not converged; Mohn's rho {rho:+.2f}",
+                    outside == 0 and math.isfinite(rho) and fit.converged,
+                    "The estimates have been revised by more than their stated uncertainty.",
+                    "See the model's retrospective().",
+                )
+            )
+    if jitter is not None:
+        runs_made = jitter.table.iloc[1:]
+        ratios = runs_made.loc[runs_made["converged"], ["b_bmsy", "f_fmsy"]]
+        other = int(((ratios - 1).abs() > 0.01).any(axis=1).sum())
+        rows.append(
+            Check(
+                "other starting values give the same estimates",
+                f"{other} of the {len(ratios)} runs that converged differ",
+                other == 0 and len(ratios) > 0,
+                "More than one history fits the data, and this may not be the best.",
+                f"Compare their objectives in jitter(sd=1). {_PRIORS}",
+            )
+        )
+    return pd.concat([fit.checks, table(assessment=rows)]) if rows else fit.checks

@@ -36,6 +36,17 @@ class _Lanes:
     def __init__(self, fitter: StockFitter, observed: sources.Data) -> None:
         self._fitter, self._observed, self._inputs = fitter, observed, fitter.inputs(observed)
         self._problems: dict[bytes, Problem] = {}
+        self._afresh: dict[bytes, tuple[Problem, Mode, str]] = {}
+
+    def fitted_afresh(self, lane: int, refpts: bool) -> tuple[Problem, Mode, str]:
+        """A fit from the starting values, and its fault. A real past is the same in every lane."""
+        fitter, own = self._fitter, (values[lane].tobytes() for values in self._inputs.values())
+        key = b"".join(own) if fitter.has_states else str(lane).encode()
+        if key not in self._afresh:
+            problem = fitter.pack(self._observed.lane(lane))
+            mode = fitter.search(problem)
+            self._afresh = {key: (problem, mode, fitter.fault(problem, mode, refpts))}
+        return self._afresh[key]
 
     def load(self, lane: int, settled: Mapping[str, Array]) -> Problem:
         own, gaps = {name: values[lane] for name, values in self._inputs.items()}, b""
@@ -117,9 +128,7 @@ class Assessment:
                 problem = lanes.load(lane, earlier.settled)
                 mode = problem.minimise(earlier.mode)
             if not warm or (fault := fitter.fault(problem, mode, self.refpts)):
-                problem = fitter.pack(observed.lane(lane))
-                mode = fitter.search(problem)
-                fault = fitter.fault(problem, mode, self.refpts)
+                problem, mode, fault = lanes.fitted_afresh(lane, self.refpts)
             states.append(fitter.state(problem))
             failure.append(fault)
             if not fault:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from flpy.core.errors import Caution, InputError, held_warnings
+from flpy.core.errors import Caution, InputError, held_warnings, warn
 from flpy.mse.accepted import AcceptedAssessment
 from flpy.mse.common_form.arrays import Arrays
 from flpy.mse.common_form.sam import SavedFit, assessment
@@ -37,7 +37,8 @@ def of_fit(fit: Any, iters: int | None = None, seed: int = 0) -> AcceptedAssessm
         groups["estimated"],
     )
     if not fit.converged:
-        notes.append(Caution("The fit did not converge."))
+        notes.append(Caution("The fit did not converge, so nothing should rest on it."))
+        warn(str(notes[-1]))
     elif iters is not None and (whole := _with_solution(fit, saved)) is not None:
         drawn, parameters = draws_of(whole, iters, seed)
         values = by_parameter(whole.solution.problem, parameters.to_numpy().T)
