@@ -3,7 +3,6 @@
 import argparse
 import os
 import re
-import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -164,8 +163,6 @@ def info(arguments: argparse.Namespace) -> None:
         heading = f"[{entry[1]}]\n" if len(entries) > 1 and entry[1] else ""
         # A file could drive the terminal with control characters.
         text = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", heading + text)
-        shown = sys.stdout.encoding or "utf-8"
-        text = text.encode(shown, errors="replace").decode(shown)
         print(text, end="\n\n" if entry is not entries[-1] else "\n")
     if faults:
         raise InputError("\n".join(faults))

@@ -79,6 +79,6 @@ def _past(
     style.steps(ax.xaxis)
     style.amounts(ax.yaxis, name, series.attrs.get("units", "") if name == "SSB" else "per year")
     ax.set_ylim(0, 1.3 * np.nanmax([series.max(), *(points[key] for key in lines)]))
-    style.legend(
-        ax, loc="upper center", ncols=3, columnspacing=0.8, handlelength=1.2, fontsize="x-small"
-    )
+    if ax.get_legend_handles_labels()[0]:
+        spacing = {"columnspacing": 0.8, "handlelength": 1.2}
+        style.legend(ax, loc="upper center", ncols=3, fontsize="x-small", **spacing)
