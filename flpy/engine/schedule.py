@@ -141,6 +141,11 @@ class Schedule:
             self._spawning["rec"] = stock.rec().values.reshape(stock.years.size, -1)[:count]
         self.cells, self.initial_numbers = self.layout, self._initial_numbers()
 
+    @property
+    def as_given(self) -> Stock:
+        """The stock, which may end before the projection does."""
+        return self._whole
+
     @cached_property
     def stock(self) -> Stock:
         """The stock, over the past and all the projected years."""

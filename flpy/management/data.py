@@ -59,7 +59,7 @@ class Archive:
         self._world, self.observers, self.refpt = world, observers, world.refpt
         self.first_year, self.ages, self.lanes = world.first_year, world.ages, world.lanes
         self.fleets, self.layout = world.fleets, world.model.schedule.layout
-        self.stock: Stock | None = world.model.schedule.stock
+        self.stock: Stock | None = world.model.schedule.as_given
         self.divisions = world.model.schedule.divisions
         self._series: dict[str, Array] = {}
         self._was_read = False

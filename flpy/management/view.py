@@ -90,8 +90,9 @@ class View:
     def _note_reading(self, name: str) -> None:
         if name.removesuffix("_draws") in _RATES and has_production(self):
             self.memory[READS_RATES] = True
-        if name == "ssb" and has_production(self) and _SSB_CHECKED not in self.memory:
-            self.memory[_SSB_CHECKED], stock = True, self.data.source.stock
+        if name == "ssb" and _SSB_CHECKED not in self.memory:
+            self.memory[_SSB_CHECKED] = True
+            stock = self.data.source.stock if has_production(self) else None
             if stock is not None and stock.ssb_units != (mass := stock.biomass().units):
                 warn(
                     f"The rule reads ssb from a production model, where it is the one biomass "

@@ -88,7 +88,7 @@ class ReferencePoints(Mapping[str, Any]):
         return iter(dict.fromkeys([*OWN_NAMES, *self.stated]))
 
     def __len__(self) -> int:
-        return sum(1 for _ in self)
+        return len({*OWN_NAMES, *self.stated})
 
     def __contains__(self, name: object) -> bool:
         return any(name == known for known in self)

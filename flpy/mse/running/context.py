@@ -71,7 +71,7 @@ def known_series(oms: Collection[OperatingModel], stock: str | None = None) -> d
         "numbers": {units["stock_n"] for units in found},
         "weight": {units["stock_wt"] for units in found},
         "biomass": {biomass_units(units["stock_n"], units["stock_wt"]) for units in found},
-        "ssb": {model.schedule.stock.ssb_units for model in models},
+        "ssb": {model.schedule.as_given.ssb_units for model in models},
     }
     shared = {kind: units.pop() if len(units) == 1 else "" for kind, units in kinds.items()}
     parts = {name for model in models for name in model.schedule.parts}
@@ -195,7 +195,7 @@ def _inputs(
     oms: Mapping[str, OperatingModel], procedures: Mapping[str, Procedure], stock: str
 ) -> xr.Dataset:
     models = _models(oms.values(), stock)
-    own = [model.schedule.stock for model in models]
+    own = [model.schedule.as_given for model in models]
     by_om = {
         "om_name": texts(oms),
         "om_description": texts(map(repr, oms.values())),
