@@ -2,6 +2,7 @@
 
 Each version runs in a process of its own, and they take turns, to meet the same load. The answers
 are compared before the times, which are the best CPU times. Needs git and the project's history.
+To compare with another commit, name it in the environment variable FLPY_COMMIT.
 """
 
 import io
@@ -19,7 +20,7 @@ from common import ple4
 
 import flpy as fl
 
-RELEASE = "7b769b2"
+RELEASE = os.environ.get("FLPY_COMMIT", "7b769b2")
 ROOT = Path(__file__).resolve().parents[1]
 DEVIATES = np.random.default_rng(1).lognormal(0, 0.5, (30, 500))
 TURNS, REPEATS = 8, 4
@@ -38,6 +39,14 @@ def model(stock: fl.Stock, sr: fl.StockRecruit) -> fl.OperatingModel:
     return fl.OperatingModel(stock, sr, years=30, iters=500, deviates=fl.AR1(0.5, 0.3))
 
 
+def closed_loop(stock: fl.Stock, iters: int) -> xr.DataArray:
+    om = fl.OperatingModel(stock, curve(), years=30, iters=iters, deviates=fl.AR1(0.5, 0.3))
+    procedure = fl.Procedure(
+        estimate=fl.estimate.Shortcut(cv=0.2), rule=lambda view: fl.Catch(0.15 * view.ssb)
+    )
+    return fl.simulate(om, procedure, seed=1, threads=1, progress=False).ssb
+
+
 # Each takes the stock, the same stock extended, and a fitted curve.
 JOBS = {
     "F projection, 500 x 30": lambda _, future, fitted: projected(future, fbar=0.3),
@@ -48,6 +57,8 @@ JOBS = {
     "Catch projection and its SSB": lambda _, future, fitted: projected(future, catch=1e5).ssb(),
     "OperatingModel, stated curve": lambda stock, _, fitted: model(stock, curve()),
     "OperatingModel, fitted curve": lambda stock, _, fitted: model(stock, fitted),
+    "Closed loop, 500 x 30": lambda stock, _, fitted: closed_loop(stock, 500),
+    "Closed loop, 20,000 x 30": lambda stock, _, fitted: closed_loop(stock, 20_000),
 }
 
 
@@ -103,7 +114,7 @@ def main() -> None:
                 assert abs(ours / theirs - 1) < 1e-6, f"{job}: {ours} against {theirs}"
                 print(
                     f"{job}: {RELEASE} {then * 1e3:.1f} ms, now {now * 1e3:.1f} ms: "
-                    f"{then / now:.1f} times as fast"
+                    f"{then / now:.2f} times as fast"
                 )
 
 

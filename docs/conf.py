@@ -22,10 +22,8 @@ html_title = f"flpy {release}"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
-autodoc_default_options = {
-    "members": True,
-    "inherited-members": "BaseException, Mapping, object, DataFrame, NDFrame, IndexingMixin, OpsMixin",
-}
+_FOREIGN = "BaseException, Mapping, object, DataFrame, NDFrame, IndexingMixin, OpsMixin"
+autodoc_default_options = {"members": True, "inherited-members": _FOREIGN}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 toc_object_entries_show_parents = "hide"

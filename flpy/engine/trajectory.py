@@ -72,11 +72,10 @@ class Trajectory(State):
         if m_multiplier is not None:
             conditions = conditions.scaled("m", m_multiplier)
         self.dynamics.append(conditions)
-        self._take_survivors(self._at_start(row), row)
+        self._take_survivors(numbers := self._at_start(row), row)
         if self.model.lag > 0:
-            ssb = self.spawners(row - self.model.lag)
-            self._recruit(row, ssb, self.rec[row], self._at_start(row)[0])
-            self._share_recruits(self._at_start(row), row, conditions)
+            self._recruit(row, self.spawners(row - self.model.lag), self.rec[row], numbers[0])
+            self._share_recruits(numbers, row, conditions)
 
     def _varied(self, row: int, conditions: Conditions) -> Conditions:
         for name, picks in self._picks.items():

@@ -48,7 +48,7 @@ class Managers:
 
     def catch_up(self) -> None:
         """Observe the past years, and make the decisions that fall in them."""
-        due: dict[int, dict[str, int | None]] = {}
+        due: dict[int, dict[str, int]] = {}
         for stock, manager in self.each.items():
             manager.observe_past()
             for year in manager.governed:
@@ -64,15 +64,20 @@ class Managers:
 
     def decide_if_due(self, year: int, *, before_fishing: bool) -> None:
         """Make the decisions that fall before, or after, a year's fishing."""
-        self._decide({n: m.due(year, before_fishing=before_fishing) for n, m in self.each.items()})
+        due = {}
+        for stock, manager in self.each.items():
+            if (first := manager.due(year, before_fishing=before_fishing)) is not None:
+                due[stock] = first
+        if due:
+            self._decide(due)
 
     def advice_in_force(self, year: int) -> dict[str, Advice]:
         """Each stock's advice for a year, after the steps that act in the fishery."""
         return {stock: manager.advice_in_force(year) for stock, manager in self.each.items()}
 
-    def _decide(self, due: Mapping[str, int | None]) -> None:
-        seen = {n: self.each[n].assess(year) for n, year in due.items() if year is not None}
-        if self._procedure.joint and seen:
+    def _decide(self, due: Mapping[str, int]) -> None:
+        seen = {stock: self.each[stock].assess(year) for stock, year in due.items()}
+        if self._procedure.joint:
             return self._decide_jointly(seen)
         for stock, (view, reasons) in seen.items():
             self.each[stock].decide(view, reasons)
