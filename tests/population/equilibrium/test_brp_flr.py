@@ -80,9 +80,9 @@ def test_fits_reach_the_optimum(ple4, flr_table, data, model):
     best = flr_table("sr_fits").query("data == @data and model == @model and fit == 'optimum'")
     best = best.iloc[0]
     pairs = flr_table("sr_data").query("data == @data")
-    source = (
-        {"stock": ple4} if data == "ple4" else {"ssb": pairs.ssb.values, "rec": pairs.rec.values}
-    )
+    source = {"ssb": pairs.ssb.values, "rec": pairs.rec.values}
+    if data == "ple4":  # FLR's geometric mean leaves out the first recruits, which have no SSB
+        source = {"stock": ple4, "years": (1958, 2017) if model == "geomean" else None}
     if best.converged:
         sr = StockRecruit.fit(model=model, **source)
         assert dict(sr.params) == pytest.approx(best[list(sr.params)].to_dict(), rel=1e-6)
