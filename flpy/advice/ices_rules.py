@@ -24,8 +24,8 @@ from flpy.core.stock import Stock
 from flpy.engine.schedule import in_fishing_mortality, last_past_year
 from flpy.population.equilibrium.checks import refpt_checks
 from flpy.population.equilibrium.solver import MSY
-from flpy.population.recruitment.checks import LEVELS_OFF, blim_check, break_point
-from flpy.population.recruitment.curve import StockRecruit, checks_on
+from flpy.population.recruitment.checks import LEVELS_OFF, blim_check, break_point, checks_on
+from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.stocks import check_stock
 from flpy.population.whole import as_one, whole_ssb
 

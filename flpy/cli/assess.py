@@ -16,7 +16,7 @@ from flpy.cli.running import checks_told_once, ranged
 from flpy.core.errors import InputError, held_warnings
 from flpy.core.text.source import existing
 from flpy.report.assessment import FILES, AssessmentReport
-from flpy.report.outcome import prepare_folder
+from flpy.report.folder import prepare_folder
 
 _FLAGS: dict[str, Flags] = {
     "the data": {

@@ -10,7 +10,8 @@ from typing import Annotated, Any, Literal
 
 from flpy import studies
 from flpy.cli.running import add_running_flags, checks_told_once, deliver, ranged, running_options
-from flpy.report.outcome import prepare_folder
+from flpy.report.folder import prepare_folder
+from flpy.report.outcome import FILES
 from flpy.studies._originals import LACKING
 from flpy.studies._running import find, own_settings
 
@@ -71,7 +72,7 @@ def study(arguments: argparse.Namespace) -> None:
     own = {name: getattr(arguments, name) for name in own_settings(find(arguments.name))}
     if arguments.data is not None:
         studies.DataFolder(arguments.data)
-    prepare_folder(arguments.out)
+    prepare_folder(arguments.out, FILES)
     with checks_told_once() as told, running_options(arguments) as options:
         settings = {name: getattr(arguments, name) for name in ("data", "simulated", "full")}
         outcome = studies.run(arguments.name, **settings, **options, **own)

@@ -29,7 +29,7 @@ from flpy.mse.conditioning import conditioned
 from flpy.mse.true_refpts import OWN_NAMES, ReferencePoints, check_refpts
 from flpy.population.equilibrium.brp import BRP
 from flpy.population.model import build_models
-from flpy.population.recruitment import curve as recruitment
+from flpy.population.recruitment import checks as recruitment
 from flpy.population.recruitment.curve import StockRecruit
 from flpy.population.stocks import about, by_stock, check_fleets, check_stocks, first_open_year
 

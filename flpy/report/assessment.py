@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,11 +9,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from flpy.core.cells import guard
-from flpy.core.files import replacing
-from flpy.core.storage import save
 from flpy.core.version import __version__
 from flpy.plots import words
-from flpy.report.outcome import prepare_folder
+from flpy.report.folder import prepare_folder, write_files
 from flpy.report.page import cells, picture, template
 from flpy.report.terminal import failed_checks
 from flpy.report.text import paragraph, printable
@@ -172,12 +169,7 @@ class AssessmentReport:
             {"stock.nc": self.fit.stock} if "stock_n.csv" in texts else {}
         )
         target = prepare_folder(folder, FILES)
-        with ExitStack() as stack:
-            for name, text in texts.items():
-                scratch = stack.enter_context(replacing(target / name))
-                scratch.write_bytes(text.encode("utf-8", "replace"))
-            for name, item in saved.items():
-                save(item, stack.enter_context(replacing(target / name)))
+        write_files(target, texts | saved)
         return [Path(folder) / name for name in FILES if name in texts or name in saved]
 
     def __repr__(self) -> str:

@@ -1,9 +1,7 @@
 """What a study or ``flpy mse`` gives back, and the files that it becomes."""
 
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,11 +11,12 @@ import pandas as pd
 
 from flpy.advice.decision import Decision
 from flpy.core.errors import InputError
-from flpy.core.files import as_path, replacing
-from flpy.core.storage import Saveable, save
+from flpy.core.files import replacing
+from flpy.core.storage import Saveable
 from flpy.plots.results.cases import Run
 from flpy.report import stocks
 from flpy.report.comparison import Comparison, comparison_table, verdict
+from flpy.report.folder import prepare_folder, write_files
 from flpy.report.page import render
 from flpy.report.scores import long
 from flpy.report.terminal import summary
@@ -137,7 +136,7 @@ class Outcome:
         A comparison adds comparison.csv, and a robustness set robustness.nc and robustness.csv.
         No file takes the place of an earlier one until all are complete.
         """
-        target = prepare_folder(folder)
+        target = prepare_folder(folder, FILES)
         texts = {"report.html": self.to_html(), "metrics.csv": as_csv(long(self.performance()))}
         runs: dict[str, Any] = {"results.nc": self.results}
         if self.comparison:
@@ -148,12 +147,7 @@ class Outcome:
             runs["robustness.nc"] = self.robustness
             each = {name: stock.scores.values for name, stock in self._shown.items()}
             texts["robustness.csv"] = as_csv(long(stocks.stacked(each)))
-        with ExitStack() as stack:
-            for name, text in texts.items():
-                scratch = stack.enter_context(replacing(target / name))
-                scratch.write_bytes(text.encode("utf-8", "replace"))
-            for name, run in runs.items():
-                save(run, stack.enter_context(replacing(target / name)))
+        write_files(target, texts | runs)
         return [Path(folder) / name for name in FILES if name in runs or name in texts]
 
     def __repr__(self) -> str:
@@ -183,23 +177,3 @@ def write_report(
         page = Outcome(title=title, results=run, **contents).to_html()
         scratch.write_bytes(page.encode("utf-8", "replace"))
     return Path(path)
-
-
-def prepare_folder(folder: str | os.PathLike[str], files: Sequence[str] = FILES) -> Path:
-    """Make the folder for an outcome, and make sure that each of its files can be written."""
-    if not str(folder):
-        raise InputError("The name of the output folder is empty. Give a folder.")
-    target = as_path(folder)
-    try:
-        target.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        reason = "a file has that name" if target.exists() else error.strerror
-        raise InputError(f"Cannot make the folder {folder}: {reason}. Choose another.") from None
-    for path in (target / name for name in files):
-        if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
-            raise InputError(f"Cannot replace {path}. Move it, or choose another folder.")
-    try:
-        tempfile.TemporaryFile(dir=target).close()
-    except OSError as error:
-        raise InputError(f"Cannot write in {folder}: {error.strerror}. Choose another.") from None
-    return target

@@ -2,16 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from flpy.core.files import replacing
 from flpy.core.version import __version__
-from flpy.report.outcome import prepare_folder
+from flpy.report.folder import prepare_folder, write_files
 from flpy.report.page import cells, picture, template
 from flpy.report.terminal import failed_checks
 from flpy.report.text import as_text, paragraph, printable
@@ -68,10 +66,7 @@ class Sheet:
         texts = {"report.html": self.to_html()}
         texts |= {table.file: table.exact.to_csv(lineterminator="\n") for table in self.tables}
         target = prepare_folder(folder, list(texts))
-        with ExitStack() as stack:
-            for name, text in texts.items():
-                scratch = stack.enter_context(replacing(target / name))
-                scratch.write_bytes(text.encode("utf-8", "replace"))
+        write_files(target, texts)
         return [Path(folder) / name for name in texts]
 
     def __repr__(self) -> str:

@@ -15,16 +15,9 @@ import flpy as fl
 from flpy.io.assessments import stock_synthesis
 from flpy.io.assessments.stock_synthesis import report as reports
 from flpy.population.recruitment import models
+from tests.engine.test_structure_reference import FORECASTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::flpy.InputWarning")
-FORECASTS = [
-    "simple-3.30.25",
-    "lingcod-north",
-    "albacore-indian",
-    "hake-northern",
-    "swordfish-indian",
-    "red-snapper",
-]
 SIMPLE = ["simple-3.24", "simple-3.30.13", "simple-3.30.25"]
 CASES = [
     *FORECASTS,

@@ -14,7 +14,7 @@ from flpy.cli.flags import in_flags
 from flpy.cli.running import checks_told_once
 from flpy.core.checks import Check, table
 from flpy.core.errors import InputError, held_warnings, warn
-from flpy.report.outcome import prepare_folder
+from flpy.report.folder import prepare_folder
 from flpy.report.sheet import Sheet
 
 

@@ -24,7 +24,8 @@ from flpy.mse.accepted import AcceptedAssessment
 from flpy.mse.common_form.sam_fit import of_fit
 from flpy.mse.operating_model import OperatingModel
 from flpy.mse.simulation import simulate
-from flpy.report.outcome import Outcome, prepare_folder
+from flpy.report.folder import prepare_folder
+from flpy.report.outcome import FILES, Outcome
 from flpy.results.run import Results
 
 
@@ -65,7 +66,7 @@ def mse(flags: argparse.Namespace) -> None:
 def _compare(flags: argparse.Namespace, options: dict[str, Any]) -> Outcome:
     done = stock.accepted(flags)
     given, assumed = stock.read(flags, done), Assumptions()
-    prepare_folder(flags.out)
+    prepare_folder(flags.out, FILES)
     assessed, fit = stock.prepare(given, done, flags, assumed, flags.data_lag + flags.advice_lag)
     source = of_fit(fit) if flags.model == "sam" else done  # which carries its uncertainty forward
     with warnings.catch_warnings():

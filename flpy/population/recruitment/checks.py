@@ -8,7 +8,7 @@ import numpy as np
 from flpy.core.checks import Check, typical
 from flpy.core.labels import describe
 from flpy.kernels.compile import Array
-from flpy.population.recruitment import fitting
+from flpy.population.recruitment import fitting, options
 from flpy.population.recruitment.models import Function, segreg
 
 #: How many years count as recent recruitment.
@@ -25,7 +25,29 @@ def recent_level(residuals: Array) -> tuple[Array, np.ndarray]:
     return np.exp(np.nanmean(residuals[rows], axis=0)), rows
 
 
-def recruitment_checks(
+def checks_on(sr: Any) -> list[Check]:
+    """The checks on a ``StockRecruit``. Iterations are judged by their median, but each must converge."""
+    if not sr.fitted:
+        return []
+    failed = np.ravel(sr.note)[~np.ravel(sr.converged)]
+    where = f" in {failed.size} of {sr.iters} iterations" if sr.iters > 1 else ""
+    cause, _, advice = str(failed[0] if failed.size else "").partition("; ")
+    found = Check(
+        "recruitment fit converged",
+        f"no{where}" if failed.size else "yes",
+        not failed.size,
+        f"The {sr.model} fit did not converge{where}: {cause}.",
+        advice and f"{advice.capitalize()}.",
+    )
+    if isinstance(sr.function, options.Unsaved):
+        return [found]
+    residuals, params = sr.residuals, {key: np.asarray(v) for key, v in sr.params.items()}
+    years = residuals["year"].values
+    ssb, values = (array.values.reshape(years.size, -1) for array in (sr.ssb, residuals))
+    return [found, *_curve_checks(sr.function, params, ssb, values, years)]
+
+
+def _curve_checks(
     function: Function, params: Mapping[str, Any], ssb: Array, residuals: Array, years: np.ndarray
 ) -> list[Check]:
     """Checks on a fitted curve, from its SSB and log residuals, each (year, iter)."""

@@ -12,7 +12,7 @@ import xarray as xr
 
 from flpy.core import labels
 from flpy.core.arithmetic import mean_over_years
-from flpy.core.checks import Check, table, warn_of_failures
+from flpy.core.checks import table, warn_of_failures
 from flpy.core.errors import InputError, check_integer, check_range, warn
 from flpy.core.hints import Hinted, maker
 from flpy.core.labels import scalar_or_copy
@@ -20,7 +20,7 @@ from flpy.core.stock import Stock
 from flpy.core.storage import Saveable
 from flpy.population.processes.deviates import AR1
 from flpy.population.recruitment import fitting, mixture, models, options
-from flpy.population.recruitment.checks import recruitment_checks
+from flpy.population.recruitment.checks import checks_on
 from flpy.population.recruitment.joining import Contents, joined
 from flpy.population.recruitment.models import Function
 from flpy.population.recruitment.pairs import pair, series_of
@@ -515,25 +515,3 @@ class StockRecruit(Hinted, Saveable):
             fit = tree["fit"].to_dataset()
             new._fit = fit.assign(converged=fit["converged"] != 0, note=fit["note"].astype(str))
         return new
-
-
-def checks_on(sr: StockRecruit) -> list[Check]:
-    """The checks on a fit. Iterations are judged by their median, but each must converge."""
-    if not sr.fitted:
-        return []
-    failed = np.ravel(sr.note)[~np.ravel(sr.converged)]
-    where = f" in {failed.size} of {sr.iters} iterations" if sr.iters > 1 else ""
-    cause, _, advice = str(failed[0] if failed.size else "").partition("; ")
-    found = Check(
-        "recruitment fit converged",
-        f"no{where}" if failed.size else "yes",
-        not failed.size,
-        f"The {sr.model} fit did not converge{where}: {cause}.",
-        advice and f"{advice.capitalize()}.",
-    )
-    if isinstance(sr.function, options.Unsaved):
-        return [found]
-    residuals, params = sr.residuals, {key: np.asarray(v) for key, v in sr.params.items()}
-    years = residuals["year"].values
-    ssb, values = (array.values.reshape(years.size, -1) for array in (sr.ssb, residuals))
-    return [found, *recruitment_checks(sr.function, params, ssb, values, years)]
