@@ -63,9 +63,8 @@ def conditioned(
     jointly = {"iters": iters, "seed": seed} if is_drawn and len(runs) == 1 else {}
     runs = [run if isinstance(run, AcceptedAssessment) else of_fit(run, **jointly) for run in runs]
     shares = np.array_split(np.arange(1, iters + 1), len(runs))
-    model = _model_for_all(runs) if len(runs) > 1 and "sr" not in options else None
     each = [
-        _of_one(run, share, check_integer("seed", seed, 0), is_drawn, iters > 1, model, options)
+        _of_one(run, share, check_integer("seed", seed, 0), is_drawn, iters > 1, options)
         for run, share in zip(runs, shares, strict=True)
     ]
     found = each[0] if len(runs) == 1 else _joined(each, shares, options)
@@ -74,20 +73,10 @@ def conditioned(
     return {**options, **found, "vary": vary, "notes": notes, "iters": iters}
 
 
-def _model_for_all(runs: Sequence[AcceptedAssessment]) -> str | None:
-    """The one kind of curve to fit to all of several runs that have none."""
-    if all(run.sr is not None for run in runs):
-        return None
+def _fitted(done: AcceptedAssessment) -> StockRecruit:
     with held_warnings():
-        return "segreg" if any(_fitted(run, None).model == "segreg" for run in runs) else "bevholt"
-
-
-def _fitted(done: AcceptedAssessment, model: str | None) -> StockRecruit:
-    if model is None:
-        with held_warnings():
-            is_flawed = flaw(StockRecruit.fit(done.stock, "bevholt", drop_zeros=True))
-        model = "segreg" if is_flawed else "bevholt"
-    return StockRecruit.fit(done.stock, model, drop_zeros=True)
+        is_flawed = flaw(StockRecruit.fit(done.stock, "bevholt", drop_zeros=True))
+    return StockRecruit.fit(done.stock, "segreg" if is_flawed else "bevholt", drop_zeros=True)
 
 
 def _of_one(
@@ -96,7 +85,6 @@ def _of_one(
     seed: int,
     is_drawn: bool,
     is_random: bool,
-    model: str | None,
     options: Mapping[str, Any],
 ) -> dict[str, Any]:
     """The arguments for one assessment, with a note on where each came from."""
@@ -113,8 +101,8 @@ def _of_one(
         taken.append("the fleets, with their selectivity and shares of effort")
 
     sr, deviates = options.get("sr", done.sr), done.deviates
-    if "sr" not in options and (sr is None or model):
-        sr = _fitted(done, model)
+    if "sr" not in options and sr is None:
+        sr = _fitted(done)
         assumed.append(f"a {sr.model} curve, fitted to its SSB and recruits, as it has no curve")
     elif "sr" not in options:
         taken.append("its stock-recruit curve")
@@ -189,8 +177,17 @@ def _joined(
         return [p for part, share in pairs for p in [part] * (share.size // part.iters)]
 
     def process(parts: Sequence[Any]) -> AR1 | None:
-        if not all(isinstance(part, AR1) for part in parts):
-            return next(filter(None, parts), None)
+        if all(part is parts[0] for part in parts):
+            return parts[0]
+        if {part.bias_correct if isinstance(part, AR1) else None for part in parts} not in (
+            {True},
+            {False},
+        ):
+            raise InputError(
+                "These assessments differ in the kind of their process errors, such as whether a "
+                "curve is the mean or the median. Give them as a dict by name, for a set of "
+                "operating models."
+            )
 
         def by_iteration(name: str) -> xr.DataArray:
             values = (xr.DataArray(getattr(part, name)) for part in parts)

@@ -13,7 +13,7 @@ from flpy.core.storage import save
 
 
 def prepare_folder(folder: str | os.PathLike[str], files: Sequence[str]) -> Path:
-    """Make the folder for a command's output, and make sure that each of its files can be written."""
+    """Make the folder for a command's output, and check that each file can be written."""
     if not str(folder):
         raise InputError("The name of the output folder is empty. Give a folder.")
     target = as_path(folder)

@@ -94,6 +94,16 @@ def test_a_list_shares_the_iterations_and_a_dict_gives_a_set(small_stock):
         condition("Report.sso", years=3)
 
 
+def test_each_run_of_a_list_keeps_its_own_curve_or_the_list_is_refused(small_stock):
+    one = made_up(small_stock)
+    other = replace(one, sr=fl.StockRecruit("ricker", a=2, b=1e-4))
+    recruits = condition([one, other], years=2, iters=2).sr.predict(800)
+    assert_allclose(recruits, [one.sr.predict(800), other.sr.predict(800)])
+    for unlike in ({"sr": None}, {"deviates": fl.AR1(0.4, bias_correct=False)}, {"deviates": None}):
+        with pytest.raises(fl.InputError, match="dict by name"):
+            condition([one, replace(one, **unlike)], years=2)
+
+
 def test_what_was_taken_and_assumed_is_printed_saved_and_reported(small_stock, tmp_path):
     rate = small_stock.fbar().assign_attrs(long_name="exploitation rate <b>")
     done = made_up(small_stock.replace(ssb_units="eggs"), sr=None, deviates=None)

@@ -26,7 +26,7 @@ def recent_level(residuals: Array) -> tuple[Array, np.ndarray]:
 
 
 def checks_on(sr: Any) -> list[Check]:
-    """The checks on a ``StockRecruit``. Iterations are judged by their median, but each must converge."""
+    """The checks on a ``StockRecruit``. All iterations must converge; the rest use medians."""
     if not sr.fitted:
         return []
     failed = np.ravel(sr.note)[~np.ravel(sr.converged)]
