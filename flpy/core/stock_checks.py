@@ -91,7 +91,9 @@ def season_checks(parts: Mapping[str, Part], shared: Labels) -> list[Check]:
 def _spawning(slots: Slots) -> list[Check]:
     """Find F saved in place of its share before spawning."""
     share = slots["harvest_spwn"]
-    if not (given := share > 0).any():
+    # Years that were added for a projection have no numbers, and must not outweigh the past.
+    counted = np.isfinite(slots["stock_n"]).any(axis=(1, 2), keepdims=True)
+    if not (given := (share > 0) & (counted | ~counted.any())).any():
         return []
     # F and its share may both be one round number, so only many values are evidence.
     same = (share == slots["harvest"]).all(axis=2, keepdims=True) & given

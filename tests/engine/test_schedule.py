@@ -54,3 +54,11 @@ def test_ssb_has_the_iterations_of_f_even_if_no_fishing_comes_before_spawning(pl
 def test_targets_by_year_may_come_in_any_order(ple4):
     result = fl.project(ple4.extend(to=2019), SR, fbar={2019: 0.2 * SPREAD, 2018: 0.3})
     np.testing.assert_allclose(result.fbar().sel(year=[2018, 2019], iter=6), [0.3, 0.22])
+
+
+def test_added_years_do_not_hide_f_saved_as_its_share_before_spawning(small_stock):
+    name = "the share of F before spawning is not F itself"
+    stock = small_stock.replace(harvest_spwn=small_stock.harvest.values).extend(to=2050)
+    with pytest.warns(fl.InputWarning, match=name):
+        om = fl.OperatingModel(stock, fl.StockRecruit("geomean", a=1000), years=30)
+    assert not om.checks["passed"][name]
