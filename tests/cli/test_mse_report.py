@@ -69,7 +69,7 @@ def test_no_file_is_replaced_unless_all_are(tmp_path, monkeypatch, capsys):
             raise OSError("The disk is full.")
         fl.save(run, path)
 
-    monkeypatch.setattr(outcome, "save", save)
+    monkeypatch.setattr("flpy.report.folder.save", save)
     assert main(["mse", "--out", str(tmp_path), *SMALL]) == 2
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"] * len(FILES)
 
